@@ -1,0 +1,16 @@
+/** Negative, as the kernel returns them. */
+export const EIO = -5;
+export const EAGAIN = -11;
+export const ENOMEM = -12;
+export const EFAULT = -14;
+export const EINVAL = -22;
+export const ENOSPC = -28;
+export const EOPNOTSUPP = -95;
+
+export const ERRNO = { EIO, EAGAIN, ENOMEM, EFAULT, EINVAL, ENOSPC, EOPNOTSUPP } as const;
+
+const NAMES = new Map<number, string>(Object.entries(ERRNO).map(([name, code]) => [code, name]));
+
+export function errnoName(code: number): string {
+  return NAMES.get(code) ?? `E${-code}`;
+}

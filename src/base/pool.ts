@@ -1,0 +1,16 @@
+/** Objects that live until the end of a batch. Reusing them keeps the collector out of the replay loop. */
+export class Pool<T> {
+  readonly items: T[] = [];
+  used = 0;
+
+  constructor(private readonly create: () => T) {}
+
+  take(): T {
+    if (this.used === this.items.length) this.items.push(this.create());
+    return this.items[this.used++];
+  }
+
+  freeAll(): void {
+    this.used = 0;
+  }
+}

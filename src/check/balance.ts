@@ -1,0 +1,89 @@
+import { doubledFloats, doubledInts, INITIAL_ENTRIES } from "../base/growth.js";
+import type { Hold } from "../mm/folio.js";
+import type { Account } from "../mm/ledger.js";
+
+/** Pages given back early are among the latest taken, so the search for them stops here. */
+const GIVE_BACK_REACH_RUNS = 512;
+
+/**
+ * Proves, run by run, that every page of an account was released once, after it was taken, and in the same way.
+ * It follows the orders that a sound kernel uses; when it cannot, the page-by-page audit decides.
+ */
+export class BalanceCheck {
+  private pfns = new Float64Array(INITIAL_ENTRIES);
+  private pages = new Int32Array(INITIAL_ENTRIES);
+  private oldest = 0;
+  private count = 0;
+
+  proves(account: Account): boolean {
+    if (account.heldPages !== 0) return false;
+    return mirrors(account) || this.follows(account);
+  }
+
+  private follows(account: Account): boolean {
+    const { pfns, pages, count } = account.runs;
+    while (this.pfns.length < count) {
+      this.pfns = doubledFloats(this.pfns);
+      this.pages = doubledInts(this.pages);
+    }
+    this.oldest = 0;
+    this.count = 0;
+    let hold: Hold | null = null;
+    for (let index = 0; index < account.entryCount; index++) {
+      const entry = account.entries[index];
+      if (entry.action === "mark") continue;
+      hold ??= entry.hold;
+      if (entry.hold !== hold) return false;
+      const { firstRun, endRun } = entry;
+      if (entry.action === "take") {
+        for (let run = firstRun; run < endRun; run++) {
+          this.pfns[this.count] = pfns[run];
+          this.pages[this.count++] = pages[run];
+        }
+      } else {
+        for (let run = firstRun; run < endRun; run++) if (!this.strike(pfns[run], pages[run])) return false;
+      }
+    }
+    return true;
+  }
+
+  /** Strikes a released run off the oldest held runs, or else off either end of a recent one. */
+  private strike(firstPfn: number, releasedPages: number): boolean {
+    const { pfns, pages, count } = this;
+    let pfn = firstPfn;
+    let left = releasedPages;
+    for (; this.oldest < count && left > 0; this.oldest++) {
+      const run = this.oldest;
+      if (pages[run] === 0) continue;
+      if (pfns[run] !== pfn) break;
+      const struck = Math.min(left, pages[run]);
+      pfn += struck;
+      left -= struck;
+      pfns[run] = pfn;
+      pages[run] -= struck;
+      if (pages[run] > 0) break;
+    }
+    for (let run = count - 1; left > 0 && run >= Math.max(this.oldest, count - GIVE_BACK_REACH_RUNS); run--) {
+      if (pages[run] < left || (pfns[run] !== pfn && pfns[run] + pages[run] !== pfn + left)) continue;
+      if (pfns[run] === pfn) pfns[run] += left;
+      pages[run] -= left;
+      left = 0;
+    }
+    return left === 0;
+  }
+}
+
+/** One take, then one release of the very same runs. */
+function mirrors({ entries, entryCount, runs }: Account): boolean {
+  if (entryCount !== 2) return false;
+  const taken = entries[0];
+  const released = entries[1];
+  if (taken.action !== "take" || released.action !== "release" || taken.hold !== released.hold) return false;
+  const half = taken.endRun;
+  if (released.endRun !== 2 * half) return false;
+  const { pfns, pages } = runs;
+  for (let run = 0; run < half; run++) {
+    if (pfns[run] !== pfns[half + run] || pages[run] !== pages[half + run]) return false;
+  }
+  return true;
+}

@@ -1,0 +1,37 @@
+export const FINDING_KINDS = {
+  "over-release": "a page was released more often than it was taken, so it can be freed while in use",
+  "lost-read": "data was read into a page that the process no longer maps",
+  "lost-error": "the device failed the I/O, but the caller was told that it succeeded",
+  "wrong-release": "a pin was released as a reference, or the reverse",
+  leak: "a page was taken and never released",
+  "iterator-drift": "the iterator moved by other than the bytes added to the bio",
+  "size-mismatch": "the bio's size is not the sum of its bvecs",
+  "allocation-leak": "a heap allocation was never freed",
+  warning: "the kernel would print a warning",
+} as const;
+
+/** Listed worst first in FINDING_KINDS. */
+export type FindingKind = keyof typeof FINDING_KINDS;
+
+/** The exit of pages that went down no error path. */
+export const NORMAL_EXIT = "completion";
+
+/** One broken invariant in one I/O. */
+export interface Violation {
+  kind: FindingKind;
+  site: string;
+  exit: string;
+  /** For an over-release: the release before the one at `site`, or null if the page was never taken. */
+  firstRelease: string | null;
+  /** References and pins concerned. */
+  pages: number;
+  /** The distinct frames among them. */
+  pfns: number[];
+  /** The first frames of the folios that can now never be freed. */
+  strandedFolios: number[];
+  detail: string;
+}
+
+export function violation(kind: FindingKind, site: string, exit: string, detail: string): Violation {
+  return { kind, site, exit, firstRelease: null, pages: 0, pfns: [], strandedFolios: [], detail };
+}

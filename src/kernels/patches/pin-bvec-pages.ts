@@ -1,0 +1,18 @@
+import type { Patch } from "../../dio/patch-api.js";
+
+/** Proposed in 2022, and not merged. */
+export const pinBvecPages: Patch = {
+  name: "pin-bvec-pages",
+  summary: "kernel pages are pinned with pin_user_page, so that every bio is released alike",
+  kernels: ["5.10", "5.15", "6.1", "6.6", "6.12", "6.18"],
+  replace: (base) => ({
+    fillBio(io, bio, iter): number {
+      const error = base.fillBio(io, bio, iter);
+      if (error === 0 && !iter.userBacked) {
+        bio.forEachSegment((pfn) => io.pinUserPages(pfn, 1, "pin_user_page"));
+        bio.cleanup = "pin";
+      }
+      return error;
+    },
+  }),
+};

@@ -1,0 +1,13 @@
+import type { Patch } from "../../dio/patch-api.js";
+
+export const putPinned: Patch = {
+  name: "put-pinned",
+  summary: "made up: completion releases a pin as if it were a reference",
+  kernels: ["6.6", "6.12", "6.18"],
+  replace: (base) => ({
+    releasePages(io, bio): void {
+      if (bio.cleanup === "pin") bio.cleanup = "ref";
+      base.releasePages(io, bio);
+    },
+  }),
+};

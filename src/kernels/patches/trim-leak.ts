@@ -1,0 +1,13 @@
+import type { Patch } from "../../dio/patch-api.js";
+
+/** Fixed in Linux commit e97424fd4472. */
+export const trimLeak: Patch = {
+  name: "trim-leak",
+  summary: "trimming a round to a whole block forgets the page that it cuts off",
+  kernels: ["6.1", "6.6", "6.12"],
+  replace: () => ({
+    trimRound(_io, _bio, iter, pages, keptBytes): void {
+      iter.revert(pages.lengthBytes - keptBytes);
+    },
+  }),
+};
