@@ -1,0 +1,56 @@
+import { InputError } from "../base/errors.js";
+import { count } from "../base/human.js";
+import { decode, type Fields } from "./fields.js";
+import { MAX_DEVICES } from "./limits.js";
+
+const MAX_NAME_CHARACTERS = 4096;
+
+/** Numbers a trace's device names. 0 is the one device of a trace that names none. */
+export class DeviceNames {
+  readonly names = [""];
+  private readonly byName = new Map([["", 0]]);
+  /** The spelling last seen with each hash, so that a known name costs no string. */
+  private readonly byHash = new Map<number, { spelling: Buffer; device: number }>();
+  private latest = { spelling: Buffer.alloc(0) as Buffer, device: 0 };
+
+  named(name: string): number {
+    const known = this.byName.get(name);
+    if (known !== undefined) return known;
+    if (this.names.length > MAX_DEVICES) {
+      throw new InputError(`more than ${count(MAX_DEVICES)} devices`, "Check the device column, or split the trace.");
+    }
+    if (name.length > MAX_NAME_CHARACTERS) {
+      throw new InputError(
+        `a device name of over ${count(MAX_NAME_CHARACTERS)} characters`,
+        "Check the device column.",
+      );
+    }
+    this.byName.set(name, this.names.length);
+    return this.names.push(name) - 1;
+  }
+
+  /** The device that cells `first` to `last` name together. */
+  inCells({ bytes, starts, ends }: Fields, first: number, last: number): number {
+    const start = starts[first];
+    const end = ends[last];
+    if (spells(this.latest.spelling, bytes, start, end)) return this.latest.device;
+    let hash = 0;
+    for (let at = start; at < end; at++) hash = (Math.imul(hash, 33) + bytes[at]) & 0xfffff;
+    let entry = this.byHash.get(hash);
+    if (entry === undefined || !spells(entry.spelling, bytes, start, end)) {
+      entry = {
+        device: this.named(decode(bytes, start, end).trim()),
+        spelling: Buffer.from(bytes.subarray(start, end)),
+      };
+      this.byHash.set(hash, entry);
+    }
+    this.latest = entry;
+    return entry.device;
+  }
+}
+
+export function spells(spelling: Buffer, bytes: Buffer, start: number, end: number): boolean {
+  if (spelling.length !== end - start) return false;
+  for (let at = 0; at < spelling.length; at++) if (spelling[at] !== bytes[start + at]) return false;
+  return true;
+}

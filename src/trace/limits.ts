@@ -1,0 +1,34 @@
+import { InputError } from "../base/errors.js";
+import { count } from "../base/human.js";
+
+/** Each is well above real use. docs/formats.md lists them. */
+export const MAX_LINE_BYTES = 4194304;
+/** MAX_RW_COUNT: Linux moves no more in one call. */
+export const MAX_IO_BYTES = 2147479552;
+export const MAX_IOVECS = 1024;
+export const MAX_BATCH_ROWS = 65536;
+export const MAX_BATCH_IOVECS = 262144;
+export const MAX_BATCH_BYTES = 17179869184;
+export const MAX_DEVICES = 65536;
+/** Addresses lie below 2^52, the widest that any Linux port gives a process. */
+export const ADDRESS_LIMIT = 4503599627370496;
+
+/** Refuses a transfer that no kernel could have been asked for. */
+export function checkExtent(offsetBytes: number, lengthBytes: number, movesData: boolean): void {
+  if (movesData && lengthBytes > MAX_IO_BYTES) {
+    throw new InputError(
+      `an I/O of ${count(lengthBytes)} bytes is over Linux's limit of ${count(MAX_IO_BYTES)}`,
+      "Check the unit of the length, or split the I/O.",
+    );
+  }
+  if (offsetBytes + lengthBytes > Number.MAX_SAFE_INTEGER) {
+    throw new InputError(
+      "the I/O ends above 2^53 - 1 bytes, the largest exact integer",
+      "Check the unit of the offset.",
+    );
+  }
+}
+
+export function tooManyIovecs(): InputError {
+  return new InputError(`more than ${count(MAX_IOVECS)} iovecs, which is Linux's limit for one call`, "Split the I/O.");
+}
