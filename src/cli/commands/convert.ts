@@ -1,0 +1,18 @@
+import { count, plural } from "../../base/human.js";
+import { convertTrace } from "../../trace/convert.js";
+import { type Command, EXIT } from "../invocation.js";
+import { withOutput } from "../output.js";
+import { say, warn } from "../terminal.js";
+
+export const command: Command = async ({ operands, flags }) => {
+  const summary = await withOutput(flags.output, async (write) => {
+    const reader = await convertTrace(operands, { ...flags, onWarning: warn }, write);
+    reader.requireIo();
+    return reader.intake.summary();
+  });
+  const { format, stage, replayed, records, skipped, assumptions } = summary;
+  const left = Object.entries(skipped).map(([reason, times]) => `${reason} (${count(times)})`);
+  const read = `converted ${count(replayed)} of ${plural(records, `${format} record`)}${stage ? ` (${stage} events)` : ""}`;
+  say([read, ...(left.length > 0 ? [`skipped ${left.join(", ")}`] : []), ...assumptions].join("; "));
+  return EXIT.done;
+};

@@ -1,0 +1,41 @@
+import type { PatchWatch } from "../../kernels/apply.js";
+import { runWhole } from "../../replay/run.js";
+import { warningsOf } from "../../report/assumptions.js";
+import { diffDocument } from "../../report/diff-report.js";
+import { diffJunit } from "../../report/junit.js";
+import type { ReportedRun } from "../../report/summary.js";
+import { diffStats } from "../../stats/diff.js";
+import { loadStats } from "../../stats/saved.js";
+import { expandInputs } from "../../trace/cpu-set.js";
+import { type Input, openSource } from "../../trace/source.js";
+import { emit } from "../emit.js";
+import { illustrated } from "../illustrate.js";
+import type { Command, Flags } from "../invocation.js";
+import { optionsOf, withHooks } from "../options.js";
+import { warn } from "../terminal.js";
+
+const DIFF_FLAGS = ["format", "output", "failOn", "allowNewFindings"];
+
+/** Saved stats, or the replay of a trace. */
+async function sideOf(path: string, flags: Flags, watch: PatchWatch | undefined): Promise<ReportedRun> {
+  const files = expandInputs([path], warn) as Input[];
+  const source = files.length === 1 ? await openSource(files[0]) : null;
+  if (source && /^\s*\{/.test(source.head.toString("latin1", 0, 1024))) {
+    const unused = Object.keys(flags).some((flag) => !DIFF_FLAGS.includes(flag));
+    if (unused)
+      warn(`${source.name}: saved stats keep the settings that they were made with; options apply only to a trace`);
+    return { stats: await loadStats(source), fileNames: [], timeline: [] };
+  }
+  const run = await withHooks(flags, watch, (hooks) => runWhole(source ? [source] : files, optionsOf(flags), hooks));
+  for (const warning of warningsOf(run.stats)) warn(`${path}: ${warning}`);
+  return illustrated(run, flags);
+}
+
+export const command: Command = async ({ operands, flags }, watch) => {
+  const base = await sideOf(operands[0], flags, watch);
+  const head = await sideOf(operands[1], flags, watch);
+  const diff = diffStats(base.stats, head.stats, flags);
+  const document = (): ReturnType<typeof diffDocument> =>
+    diffDocument({ diff, base, head, names: operands, illustrated: flags.format === "html" });
+  return emit(flags, { json: diff, document, junit: () => diffJunit(diff) }, !diff.passed);
+};

@@ -1,0 +1,17 @@
+import { batchOf } from "../../dio/call.js";
+import { CsvWriter } from "../../trace/csv-writer.js";
+import { checkWhole } from "../../trace/options.js";
+import { generate } from "../../trace/workloads.js";
+import { type Command, EXIT } from "../invocation.js";
+import { withOutput } from "../output.js";
+
+export const command: Command = async ({ operands: [workload], flags: { count = 1000, seed = 1, output } }) => {
+  checkWhole("--count", count, 1, Number.MAX_SAFE_INTEGER);
+  checkWhole("--seed", seed, 0, Number.MAX_SAFE_INTEGER);
+  const writer = new CsvWriter(["batch", "api", "op", "offset", "length", "iov", "fault"]);
+  await withOutput(output, (write) => {
+    write(writer.header());
+    for (const calls of generate(workload, count, seed)) write(writer.rows(batchOf(calls), []));
+  });
+  return EXIT.done;
+};

@@ -1,0 +1,88 @@
+import { setMaxListeners } from "node:events";
+import { InputError, quoted } from "../base/errors.js";
+import type { Hooks } from "../replay/feed.js";
+import { runShard, runWhole } from "../replay/run.js";
+import { planShards, type ShardPlan } from "../replay/shard-plan.js";
+import { joinTimelines } from "../replay/timeline.js";
+import { WORST_IOS } from "../replay/worst-ios.js";
+import type { ReportedRun } from "../report/summary.js";
+import { mergeShards } from "../stats/merge.js";
+import { checkWhole } from "../trace/options.js";
+import { illustrated } from "./illustrate.js";
+import type { Invocation } from "./invocation.js";
+import { optionsOf } from "./options.js";
+import { warn } from "./terminal.js";
+import { runInWorker } from "./threads.js";
+
+const MAX_JOBS = 256;
+
+export async function runPart(
+  { operands, flags }: Invocation,
+  plan: ShardPlan,
+  hooks: Hooks,
+  onWarning = warn,
+): Promise<ReportedRun> {
+  return illustrated(await runShard(operands, optionsOf(flags, onWarning), plan, hooks), flags);
+}
+
+/** --shard I/N. */
+export async function runOneShard(invocation: Invocation, hooks: Hooks): Promise<ReportedRun> {
+  const { operands, flags } = invocation;
+  const match = /^(\d+)\/(\d+)$/.exec(flags.shard ?? "");
+  if (!match) throw new InputError(`--shard ${quoted(flags.shard ?? "")} is not I/N`, "Write it like 1/4.");
+  if (flags.jobs !== undefined)
+    throw new InputError("--shard does not go with --jobs", "Use more shards, and run them side by side.");
+  if (flags.baseline !== undefined)
+    throw new InputError("--shard does not go with --baseline", "Give the baseline to merge.");
+  const [plan] = await planShards(operands, optionsOf(flags), [Number(match[1])], Number(match[2]));
+  if (plan.reason) warn(`the trace cannot be cut (${plan.reason}), so shard 1 runs it whole and the others are empty`);
+  return runPart(invocation, plan, hooks);
+}
+
+/** --jobs N. This thread takes the first part. */
+export async function runJobs(invocation: Invocation, hooks: Hooks): Promise<ReportedRun> {
+  const { operands, flags } = invocation;
+  const { jobs = 1 } = flags;
+  checkWhole("--jobs", jobs, 1, MAX_JOBS);
+  const options = optionsOf(flags);
+  const indices = Array.from({ length: jobs }, (_, at) => at + 1);
+  const plans = hooks.onBatch ? [] : await planShards(operands, options, indices, jobs);
+  if (plans.length === 0 || plans[0].reason) {
+    warn(
+      `the trace cannot be cut (${plans[0]?.reason ?? "--detail is written in order"}), so it runs whole, in one thread`,
+    );
+    return illustrated(await runWhole(operands, options, hooks), flags);
+  }
+  const stop = new AbortController();
+  setMaxListeners(MAX_JOBS, stop.signal);
+  const pending = plans.slice(1).map((plan) => runInWorker<ReportedRun>({ invocation, plan }, stop.signal));
+  const settled = Promise.allSettled(pending);
+  try {
+    // In order, so that the error reported is the first in the trace.
+    const parts = [await runPart(invocation, plans[0], hooks)];
+    for (const part of pending) parts.push(await part);
+    return joined(parts);
+  } finally {
+    stop.abort();
+    await settled;
+  }
+}
+
+function joined(parts: readonly ReportedRun[]): ReportedRun {
+  let linesBefore = 0;
+  const portraits = parts.flatMap(({ portraits = [], stats: { shard } }) => {
+    const placed = portraits.map((portrait) => ({
+      ...portrait,
+      io: { ...portrait.io, line: portrait.io.line + linesBefore },
+    }));
+    if (shard?.cut === "bytes") linesBefore += shard.lines;
+    return placed;
+  });
+  const distinct = portraits.filter(({ score }, at) => portraits.findIndex((other) => other.score === score) === at);
+  return {
+    stats: mergeShards(parts.map(({ stats }) => stats)),
+    fileNames: parts[0].fileNames,
+    timeline: joinTimelines(parts.map(({ timeline }) => timeline)),
+    portraits: parts[0].portraits && distinct.sort((a, b) => b.score - a.score).slice(0, WORST_IOS),
+  };
+}

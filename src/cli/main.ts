@@ -1,0 +1,62 @@
+import { CommanderError } from "commander";
+import { InputError } from "../base/errors.js";
+import { printable } from "../base/printable.js";
+import { isPatchFile } from "../settings/patch-name.js";
+import { dispatch } from "./dispatch.js";
+import { EXIT, type Invocation } from "./invocation.js";
+import { PipeClosed, withOutput, writeAll } from "./output.js";
+import { buildProgram } from "./program.js";
+import { clearProgress, say } from "./terminal.js";
+
+function loadsUserCode({ flags }: Invocation): boolean {
+  const varied = (flags.vary ?? []).flatMap((rule) => /^\s*patch\s*=(.*)/.exec(rule)?.[1] ?? []);
+  return [...(flags.patch ?? []), ...varied].some(isPatchFile);
+}
+
+async function execute(argv: readonly string[]): Promise<number> {
+  let invocation: Invocation | undefined;
+  let help = "";
+  const program = buildProgram(
+    (asked) => {
+      invocation = asked;
+    },
+    {
+      writeOut: (text) => {
+        help += text;
+      },
+      writeErr: (text) => writeAll(2, text.split("\n").map(printable).join("\n")),
+      outputError: (text, write) => write(text.replace(/^error:/, "bioreplay:")),
+      getOutHelpWidth: () => 100,
+      getErrHelpWidth: () => 100,
+      getOutHasColors: () => false,
+      getErrHasColors: () => false,
+    },
+  );
+  try {
+    program.parse(argv, { from: "user" });
+  } catch (error) {
+    if (!(error instanceof CommanderError)) throw error;
+    await withOutput(undefined, (write) => write(help));
+    return error.exitCode === 0 ? EXIT.done : EXIT.badInput;
+  }
+  if (invocation === undefined) return EXIT.badInput;
+  return loadsUserCode(invocation) ? (await import("./threads.js")).runSupervised(invocation) : dispatch(invocation);
+}
+
+/** Runs a command line and returns its exit code. */
+export async function main(argv: readonly string[]): Promise<number> {
+  try {
+    return await execute(argv);
+  } catch (error) {
+    if (error instanceof PipeClosed) return EXIT.done;
+    if (error instanceof InputError) {
+      say(error.message);
+      return EXIT.badInput;
+    }
+    say("internal error. This is a fault in bioreplay: please report it, with the command and these lines.");
+    for (const line of String(error instanceof Error ? error.stack : error).split("\n")) say(line);
+    return EXIT.internal;
+  } finally {
+    clearProgress();
+  }
+}

@@ -1,0 +1,28 @@
+import { InputError, quoted } from "../base/errors.js";
+import type { PatchWatch } from "../kernels/apply.js";
+import type { Hooks } from "../replay/feed.js";
+import type { Options } from "../settings/options.js";
+import type { Flags } from "./invocation.js";
+import { withOutput } from "./output.js";
+import { progressLine, warn } from "./terminal.js";
+
+export function optionsOf(flags: Flags, onWarning = warn): Options {
+  const limits = (flags.limit ?? []).map((entry) => {
+    const [, key, value] = /^([^=]+)=(.*)$/.exec(entry) ?? [];
+    if (key === undefined)
+      throw new InputError(`--limit ${quoted(entry)} is not KEY=VALUE`, "Write it like max_segments=64.");
+    return [key.trim(), value.trim()];
+  });
+  return { ...flags, limits: Object.fromEntries(limits), patches: flags.patch, onWarning };
+}
+
+/** Runs `replay` with a progress line, and with --detail going to its file. */
+export async function withHooks<T>(
+  { detail }: Flags,
+  watch: PatchWatch | undefined,
+  replay: (hooks: Hooks) => Promise<T>,
+): Promise<T> {
+  const hooks = { watch, onProgress: await progressLine() };
+  if (detail === undefined) return replay(hooks);
+  return withOutput(detail, (write) => replay({ ...hooks, onBatch: (batch) => write(`${JSON.stringify(batch)}\n`) }));
+}

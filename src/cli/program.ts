@@ -1,0 +1,125 @@
+import { Command, InvalidArgumentError, Option, type OutputConfiguration } from "commander";
+import type { Invocation, OutputFormat } from "./invocation.js";
+import { VERSION } from "./version.js";
+
+const REPORTS: OutputFormat[] = ["text", "json", "markdown", "html"];
+
+function number(text: string): number {
+  if (/^(\d+\.?\d*|\.\d+)(e-?\d+)?$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("Give a number, such as 100.");
+}
+
+const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
+function withOutput(command: Command, formats: OutputFormat[] = []): Command {
+  if (formats.length > 0)
+    command.addOption(new Option("--format <format>", "the report's format (default: text)").choices(formats));
+  return command.option("-o, --output <file>", "write there, not to standard output");
+}
+
+function withModel(command: Command): Command {
+  return command
+    .optionsGroup("What is modelled:")
+    .option("--kernel <version>", "4.17, 4.19, 5.10, 5.15, 6.1, 6.6, 6.12 or 6.18 (default: 6.12)")
+    .option("--device <device>", "a preset, a JSON file or a sysfs folder (default: nvme)")
+    .option("--limit <key=value>", "override one device key; repeatable", repeatable)
+    .option("--memory <layout>", "scattered, contiguous, thp, folios:SIZE or runs:MEAN_PAGES (default: scattered)")
+    .option("--pagemap <file>", "the real layout, in place of --memory")
+    .option("--extents <file>", "the target is a file with these extents")
+    .option("--on-fault <policy>", "partial, rollback or keep (default: partial)")
+    .option("--patch <name|file>", "a built-in change to the kernel, or your own module; repeatable", repeatable)
+    .option("--fault-rate <share>", "inject faults into this share of I/Os (default: 0)", number)
+    .option("--seed <n>", "for --fault-rate and runs: layouts (default: 1)", number);
+}
+
+function withReading(command: Command): Command {
+  return command
+    .optionsGroup("How the trace is read:")
+    .option("--input-format <format>", "override detection; see bioreplay list")
+    .option("--columns <spec>", "any other CSV, such as op=2,offset=3:sectors,length=4")
+    .option("--time-unit <unit>", "s, ms, us or ns, in place of the format's own")
+    .option("--offset-unit <unit>", "bytes, sectors, kib or pages, in place of the format's own")
+    .option("--length-unit <unit>", "the same for lengths")
+    .option("--stage <stage>", "queue, insert, issue or complete: which block events to replay")
+    .option("--assume-direct", "strace: descriptors whose open is not shown are O_DIRECT")
+    .option("--only-device <name>", "replay this device alone")
+    .option("--head <n>", "stop after this many I/Os", number)
+    .option("--batch <n>", "submit I/Os this many at a time", number)
+    .option("--batch-window <time>", "submit together the I/Os within this time, such as 100us")
+    .option("--skip-bad-lines", "count malformed lines and go on");
+}
+
+/** The command line. It only parses: `onCommand` gets what was asked for. */
+export function buildProgram(onCommand: (invocation: Invocation) => void, output: OutputConfiguration): Command {
+  const program = new Command("bioreplay")
+    .description("Replays direct-I/O traces against a model of the Linux block layer. A trace of - is standard input.")
+    .version(VERSION)
+    .configureOutput(output)
+    .showHelpAfterError("See bioreplay --help, or bioreplay COMMAND --help.")
+    .addHelpText(
+      "after",
+      "\nExit codes: 0 nothing found, 1 a finding or a failed limit, 2 bad usage or input, 70 a fault in bioreplay.",
+    )
+    .enablePositionalOptions()
+    .exitOverride();
+  const add = (usage: string, description: string): Command => {
+    const command = program.command(usage).description(description);
+    return command.action(() => onCommand({ command: command.name(), operands: command.args, flags: command.opts() }));
+  };
+  const replaying = (command: Command, formats: OutputFormat[]): Command =>
+    withReading(withModel(withOutput(command, formats)));
+  const baseline = ["--baseline <file>", "accept the findings in these saved stats"] as const;
+
+  replaying(
+    add("run <trace...>", "replay, and print the summary")
+      .option("--detail <file>", "write one JSON line for each batch")
+      .option(...baseline)
+      .option("--shard <I/N>", "replay only part I of N, from 1; merge adds the parts up")
+      .option("--jobs <n>", "replay in this many threads", number),
+    REPORTS,
+  );
+  replaying(
+    add("leaks <trace...>", "replay, then fail every fault point in turn, and print the leak report")
+      .option("--detail <file>", "write one JSON line for each batch of the replay")
+      .option(...baseline)
+      .option("--budget <points>", "the most fault points to try (default: 1000000)", number),
+    [...REPORTS, "junit", "sarif"],
+  );
+  replaying(
+    add("explain <trace...>", "tell the story of one I/O, and what would help it")
+      .requiredOption("--line <n>", "the I/O's line or, in a binary trace, its record", number)
+      .option("--nth <n>", "which I/O, if the line has several", number)
+      .option("--all-steps", "leave no repeated step out"),
+    REPORTS,
+  );
+  replaying(
+    add("diff <base> <head>", "compare two saved stats files, or two traces")
+      .option("--fail-on <rule>", "such as 'requests.total>+5%'; repeatable", repeatable)
+      .option("--allow-new-findings", "do not fail on a new finding"),
+    [...REPORTS, "junit"],
+  );
+  replaying(
+    add("compare <trace...>", "one trace under several settings, side by side").requiredOption(
+      "--vary <option=a,b>",
+      "kernel, memory, device, on-fault, patch or a device key; repeatable",
+      repeatable,
+    ),
+    REPORTS,
+  );
+  withOutput(add("merge <stats...>", "add up the stats of shards").option(...baseline), REPORTS);
+  withReading(withOutput(add("convert <trace...>", "write any readable format as the trace CSV")));
+  withOutput(
+    add("record <command...>", "run a program under strace, and write its direct I/O as a trace CSV"),
+  ).passThroughOptions();
+  withOutput(
+    add("generate <workload>", "write a seeded trace: database, log-writer, backup-stream, vectored or faulty"),
+  )
+    .option("--count <n>", "reads and writes (default: 1000)", number)
+    .option("--seed <n>", "(default: 1)", number);
+  withOutput(add("list [topic]", "kernels, patches, devices, memory layouts, trace formats and workloads"), [
+    "text",
+    "json",
+    "markdown",
+  ]);
+  return program;
+}

@@ -1,0 +1,48 @@
+import type { BatchDetail } from "./replay/detail.js";
+import { type LeakOptions, runLeaks } from "./replay/leaks.js";
+import { runShard, runWhole } from "./replay/run.js";
+import { planShards } from "./replay/shard-plan.js";
+import type { Options } from "./settings/options.js";
+import { mergeShards } from "./stats/merge.js";
+import { loadStats } from "./stats/saved.js";
+import type { Stats } from "./stats/stats.js";
+import type { Input } from "./trace/source.js";
+
+export { InputError } from "./base/errors.js";
+export type { FillStart, PageHold, Patch, PatchBio, PatchIo, PatchIter, PatchPages, Steps } from "./dio/patch-api.js";
+export { definePatch } from "./dio/patch-api.js";
+export { type Diff, type DiffOptions, diffStats } from "./stats/diff.js";
+export type { Finding } from "./stats/stats.js";
+export type { BatchDetail, Input, LeakOptions, Options, Stats };
+
+export interface ReplayOptions extends Options {
+  /** Called for each batch, with what --detail writes. */
+  onBatch?: (detail: BatchDetail) => void;
+  /** Replay only this part, from 1. `mergeStats` adds the parts up. */
+  shard?: { index: number; count: number };
+}
+
+/** `bioreplay run`. Bad input or options reject with an InputError. */
+export async function replay(trace: Input | Input[], options: ReplayOptions = {}): Promise<Stats> {
+  const inputs = [trace].flat();
+  const { shard, onBatch } = options;
+  if (shard === undefined) return (await runWhole(inputs, options, { onBatch })).stats;
+  const [plan] = await planShards(inputs, options, [shard.index], shard.count);
+  if (plan.reason) options.onWarning?.(`the trace cannot be cut (${plan.reason}), so shard 1 runs it whole`);
+  return (await runShard(inputs, options, plan, { onBatch })).stats;
+}
+
+/** `bioreplay leaks`. */
+export async function findLeaks(trace: Input | Input[], options: LeakOptions = {}): Promise<Stats> {
+  return (await runLeaks([trace].flat(), options)).stats;
+}
+
+/** Reads and checks a saved stats file. */
+export function readStats(file: Input): Promise<Stats> {
+  return loadStats(file);
+}
+
+/** `bioreplay merge`. */
+export function mergeStats(shards: Stats[]): Stats {
+  return mergeShards(shards);
+}

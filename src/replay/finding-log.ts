@@ -1,0 +1,91 @@
+import type { Violation } from "../check/finding.js";
+import { type Batch, type Call, copyBatch } from "../dio/call.js";
+import type { Dio } from "../dio/dio.js";
+import type { AddressSpace } from "../mm/address-space.js";
+import { Damage } from "../stats/page-set.js";
+import { type Finding, findingKey, worstFirst } from "../stats/stats.js";
+
+export interface FindingGroup {
+  finding: Finding;
+  damage: Damage;
+  /** The first batch that showed it, after the rows that set up its registered buffers. */
+  witness: Call[][];
+}
+
+export function keyOf({ kind, site, exit, firstRelease }: Violation): string {
+  return findingKey({ kind, site, exit, first_release: firstRelease });
+}
+
+function addDamage(
+  damage: Damage,
+  pfns: Iterable<number>,
+  strandedFolios: Iterable<number>,
+  space: AddressSpace,
+): void {
+  for (const pfn of pfns) {
+    if (space.isOwnFrame(pfn)) damage.distinct.addOwn(1);
+    else damage.distinct.add(pfn, 1);
+  }
+  for (const head of strandedFolios) {
+    if (space.isOwnFrame(head)) damage.stranded.addOwn(space.folioPages(head));
+    else damage.stranded.add(head, space.folioPages(head));
+  }
+}
+
+/** Groups violations by kind, site and exit path, in memory that does not grow with their number. */
+export class FindingLog {
+  readonly groups = new Map<string, FindingGroup>();
+  /** Over all groups. */
+  readonly damage = new Damage();
+  leakedPages = 0;
+  overReleasedPages = 0;
+
+  constructor(private readonly foundBy: Finding["found_by"]) {}
+
+  /** `registered` gives the rows that set up the buffers in use, and is asked only for a new finding. */
+  add(dio: Dio, violations: readonly Violation[], batch: Batch, registered: () => Call[]): void {
+    const { space } = dio.system;
+    for (const found of violations) {
+      const key = keyOf(found);
+      let group = this.groups.get(key);
+      if (group === undefined) {
+        const witness = [...registered().map((call) => [call]), copyBatch(batch)];
+        group = { finding: this.blankFinding(found, dio.call), damage: new Damage(), witness };
+        this.groups.set(key, group);
+      }
+      group.finding.count++;
+      group.finding.pages += found.pages;
+      addDamage(group.damage, found.pfns, found.strandedFolios, space);
+      if (found.kind === "leak") this.leakedPages += found.pages;
+      if (found.kind === "over-release") this.overReleasedPages += found.pages;
+    }
+    const leaked = violations.flatMap((found) => (found.kind === "leak" ? found.pfns : []));
+    addDamage(this.damage, new Set(leaked), new Set(violations.flatMap((found) => found.strandedFolios)), space);
+  }
+
+  /** Worst first, with their figures filled in. */
+  sorted(): FindingGroup[] {
+    const groups = [...this.groups.values()];
+    for (const { finding, damage } of groups) Object.assign(finding, damage.figures());
+    return groups.sort((a, b) => worstFirst(a.finding, b.finding));
+  }
+
+  private blankFinding({ kind, site, exit, firstRelease, detail }: Violation, call: Call): Finding {
+    return {
+      kind,
+      site,
+      exit,
+      first_release: firstRelease,
+      detail,
+      found_by: this.foundBy,
+      count: 0,
+      pages: 0,
+      distinct_pages: 0,
+      stranded_bytes: 0,
+      lower_bound: false,
+      first_file: call.file,
+      first_line: call.line,
+      reproducer: null,
+    };
+  }
+}

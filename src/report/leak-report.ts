@@ -1,0 +1,37 @@
+import { count, plural } from "../base/human.js";
+import type { Sweep } from "../stats/stats.js";
+import { configRows, traceRows } from "./assumptions.js";
+import type { Cell, Document } from "./document.js";
+import { findingBlocks, leftOutText, verdictOf } from "./findings.js";
+import { iosRow, pagesRow, pictureBlocks, type ReportedRun, titleOf } from "./summary.js";
+
+function sweepRows(sweep: Sweep): [string, Cell][] {
+  const { page, alloc, request } = sweep.tried;
+  const kinds = `${plural(page, "page")}, ${plural(alloc, "allocation")}, ${plural(request, "request")}`;
+  const reached = Object.entries(sweep.paths_reached).map(([path, times]) => `${path} (${count(times)})`);
+  const rows: [string, Cell][] = [
+    [
+      "Sweep",
+      `${count(sweep.points_tried)} of ${plural(sweep.points, "fault point")} tried in ${plural(sweep.shapes, "I/O shape")}: ${kinds}`,
+    ],
+    ["Reached", reached.join(", ") || "no error path"],
+  ];
+  if (sweep.paths_not_reached.length > 0)
+    rows.push(["Untested", { text: `not reached: ${sweep.paths_not_reached.join(", ")}`, tone: "warn" }]);
+  if (!sweep.complete) rows.push(["Left out", { text: leftOutText(sweep), tone: "warn" }]);
+  return rows;
+}
+
+export function leakDocument(run: ReportedRun): Document {
+  const { stats, fileNames } = run;
+  return {
+    title: titleOf("leaks", fileNames),
+    verdict: verdictOf(stats),
+    blocks: [
+      { kind: "facts", rows: [...configRows(stats.config), ...traceRows(stats)] },
+      { kind: "facts", rows: [iosRow(stats), pagesRow(stats), ...(stats.sweep ? sweepRows(stats.sweep) : [])] },
+      ...findingBlocks(stats.findings, fileNames),
+      ...(run.portraits ? [{ kind: "heading", text: "The replay" } as const, ...pictureBlocks(run).flat()] : []),
+    ],
+  };
+}

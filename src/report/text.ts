@@ -1,0 +1,67 @@
+import { printable } from "../base/printable.js";
+import { type Block, type Cell, type Document, type Tone, textOf, toneOf } from "./document.js";
+import { chartsText, drawingText, widest } from "./text-art.js";
+
+const LINE_COLUMNS = 100;
+
+export type Paint = (style: Tone | "bold", text: string) => string;
+
+const plain = (cell: Cell): string => printable(textOf(cell));
+
+function wrap(text: string, columns: number): string[] {
+  const lines = [""];
+  for (const word of text.split(" ")) {
+    const line = lines[lines.length - 1];
+    if (line !== "" && line.length + word.length >= columns) lines.push(word);
+    else lines[lines.length - 1] = line === "" ? word : `${line} ${word}`;
+  }
+  return lines;
+}
+
+function blockLines(block: Block, paint: Paint): string[] {
+  const toned = (cell: Cell, text: string): string => (typeof cell === "string" ? text : paint(cell.tone, text));
+  switch (block.kind) {
+    case "heading":
+      return [paint("bold", plain(block.text))];
+    case "text":
+      return wrap(plain(block.text), LINE_COLUMNS);
+    case "facts": {
+      const columns = Math.max(8, widest(block.rows.map(([label]) => plain(label)))) + 2;
+      return block.rows.flatMap(([label, value]) =>
+        wrap(plain(value), Math.max(40, LINE_COLUMNS - columns)).map(
+          (line, at) => paint("bold", (at === 0 ? plain(label) : "").padEnd(columns)) + toned(value, line),
+        ),
+      );
+    }
+    case "table": {
+      const rows = [block.head, ...block.rows];
+      const columns = block.head.map((_, at) => widest(rows.map((row) => plain(row[at]))));
+      const cellText = (cell: Cell, at: number): string => {
+        const text = plain(cell)[block.numeric.includes(at) ? "padStart" : "padEnd"](columns[at]);
+        return toneOf(cell) ? toned(cell, text) : text;
+      };
+      return rows
+        .map((row) => row.map(cellText).join("  ").trimEnd())
+        .map((line, at) => (at === 0 ? paint("bold", line) : line));
+    }
+    case "charts":
+      return chartsText(block.charts).map(printable);
+    case "code":
+      return block.lines.map((line) => `  ${printable(line)}`);
+    case "drawing":
+      return drawingText(block.drawing);
+    case "timeline":
+      return [];
+  }
+}
+
+/** For a terminal, where the verdict goes last, next to the prompt. */
+export function renderText({ verdict, blocks }: Document, paint: Paint = (_style, text) => text): string {
+  let text = "";
+  const last: Block[] = verdict ? [{ kind: "facts", rows: [["Verdict", verdict]] }] : [];
+  for (const block of [...blocks, ...last]) {
+    const lines = blockLines(block, paint);
+    if (lines.length > 0) text += `${lines.join("\n")}\n${block.kind === "heading" ? "" : "\n"}`;
+  }
+  return text.slice(0, -1);
+}
