@@ -4,15 +4,24 @@ import type { Account, Entry } from "../mm/ledger.js";
 import { type FindingKind, NORMAL_EXIT, type Violation, violation } from "./finding.js";
 
 const HOLD_WORDS: Record<Hold, string> = { ref: "reference", pin: "pin" };
+const STILL_HELD: Record<Hold, string> = {
+  ref: "a reference was still held when the I/O was over",
+  pin: "a pin was still held when the I/O was over",
+};
+
+/** A take that no release has answered yet, and the exit path that had to release it, if one did. */
+interface Holding {
+  take: Entry;
+  dueIn: Entry | null;
+}
 
 /** One page's history within one I/O. */
 interface PageRecord {
   pfn: number;
-  /** The takes that no release has answered yet. */
-  held: Entry[];
+  held: Holding[];
   releasedAt: string | null;
-  /** The latest exit path that answered for this page in particular. */
-  exit: string | null;
+  /** The exit path that released it last, if one did. */
+  releasedOn: string | null;
   folio: FolioCounts;
   reportedIn: Violation | null;
 }
@@ -24,16 +33,20 @@ class Audit {
   private readonly folios = new Map<number, FolioCounts>();
   /** The latest exit path of the I/O as a whole. */
   private exit = NORMAL_EXIT;
+  /** The exit path that is giving pages back at this point in the account. */
+  private givingBack: Entry | null = null;
 
   constructor(
     private readonly account: Account,
     private readonly space: AddressSpace,
   ) {
-    for (let index = 0; index < account.entryCount; index++) this.apply(account.entries[index]);
+    for (let index = 0; index < account.entryCount; index++) {
+      if (index === this.givingBack?.endEntry) this.givingBack = null;
+      this.apply(account.entries[index]);
+    }
     for (const page of this.pages.values()) {
-      for (const { site, hold } of page.held) {
-        this.report("leak", site, page, null, `a ${HOLD_WORDS[hold]} was still held when the I/O was over`);
-      }
+      for (const { take, dueIn } of page.held)
+        this.groupOf("leak", take.site, dueIn?.site ?? this.exit, page, null).detail ||= STILL_HELD[take.hold];
     }
     for (const found of this.violations) {
       if (found.kind === "over-release") continue;
@@ -46,36 +59,45 @@ class Audit {
   }
 
   private apply(entry: Entry): void {
-    if (entry.action === "mark" && entry.firstRun === entry.endRun) this.exit = entry.site;
+    if (entry.action === "mark") {
+      if (entry.firstRun === entry.endRun) this.exit = entry.site;
+      else this.givingBack = entry;
+    }
     this.account.forEachPage(entry, (pfn) => {
       const page = this.pageAt(pfn);
-      if (entry.action === "mark") page.exit = entry.site;
-      else if (entry.action === "release") this.release(page, entry);
-      else {
-        page.held.push(entry);
+      if (entry.action === "release") this.release(page, entry);
+      else if (entry.action === "take") {
+        page.held.push({ take: entry, dueIn: null });
         page.folio.add(entry.hold, 1);
+      } else {
+        const holding = page.held.findLast(({ dueIn }) => dueIn === null);
+        if (holding) holding.dueIn = entry;
       }
     });
   }
 
   private release(page: PageRecord, { hold, site }: Entry): void {
+    const { givingBack } = this;
     page.folio.add(hold, -1);
-    const alike = page.held.findLastIndex((take) => take.hold === hold);
-    const [take] = page.held.splice(alike, 1);
+    // Holds on one page are interchangeable, so a release is credited to the one that it was meant for.
+    let meant = page.held.findLastIndex(({ take, dueIn }) => take.hold === hold && dueIn === givingBack);
+    if (meant < 0) meant = page.held.findLastIndex(({ take }) => take.hold === hold);
+    const take: Entry | undefined = page.held.splice(meant, 1)[0]?.take;
     if (take === undefined) {
-      const earlier = page.releasedAt
-        ? `had already been released in ${page.releasedAt}`
-        : "was never taken by this I/O";
-      this.report("over-release", site, page, page.releasedAt, `a page released in ${site} ${earlier}`);
+      const found = this.groupOf(
+        "over-release",
+        site,
+        givingBack?.site ?? page.releasedOn ?? this.exit,
+        page,
+        page.releasedAt,
+      );
+      found.detail ||= `a page released in ${site} ${page.releasedAt ? `had already been released in ${page.releasedAt}` : "was never taken by this I/O"}`;
       return;
     }
     page.releasedAt = site;
-    if (take.hold !== hold) {
-      const { refcount, pincount } = page.folio;
-      const counts = `reference count ${refcount}${page.folio.pages > 1 ? ` and pin count ${pincount}` : ""}`;
-      const swap = `a ${HOLD_WORDS[take.hold]} from ${take.site} was released as a ${HOLD_WORDS[hold]}`;
-      this.report("wrong-release", site, page, null, `${swap}, which left its folio with ${counts}`);
-    }
+    page.releasedOn = givingBack?.site ?? null;
+    if (take.hold !== hold)
+      this.groupOf("wrong-release", site, NORMAL_EXIT, page, null).detail ||= swapText(take, hold, page.folio);
   }
 
   private pageAt(pfn: number): PageRecord {
@@ -84,26 +106,39 @@ class Audit {
       const head = this.space.folioHead(pfn);
       const folio = this.folios.get(head) ?? new FolioCounts(this.space.folioPages(pfn));
       this.folios.set(head, folio);
-      page = { pfn, held: [], releasedAt: null, exit: null, folio, reportedIn: null };
+      page = { pfn, held: [], releasedAt: null, releasedOn: null, folio, reportedIn: null };
       this.pages.set(pfn, page);
     }
     return page;
   }
 
-  private report(kind: FindingKind, site: string, page: PageRecord, firstRelease: string | null, detail: string): void {
-    const exit = kind === "wrong-release" ? NORMAL_EXIT : (page.exit ?? this.exit);
+  /** Counts the page in the violation that it belongs to, and returns that. */
+  private groupOf(
+    kind: FindingKind,
+    site: string,
+    exit: string,
+    page: PageRecord,
+    firstRelease: string | null,
+  ): Violation {
     let found = this.violations.find(
       (other) =>
         other.kind === kind && other.site === site && other.exit === exit && other.firstRelease === firstRelease,
     );
     if (found === undefined) {
-      found = { ...violation(kind, site, exit, detail), firstRelease };
+      found = violation(kind, site, exit, "");
+      found.firstRelease = firstRelease;
       this.violations.push(found);
     }
     found.pages++;
     if (page.reportedIn !== found) found.pfns.push(page.pfn);
     page.reportedIn = found;
+    return found;
   }
+}
+
+function swapText(take: Entry, hold: Hold, { refcount, pincount, pages }: FolioCounts): string {
+  const swap = `a ${HOLD_WORDS[take.hold]} from ${take.site} was released as a ${HOLD_WORDS[hold]}`;
+  return `${swap}, which left its folio with reference count ${refcount}${pages > 1 ? ` and pin count ${pincount}` : ""}`;
 }
 
 /** The leaks, over-releases and wrong releases in the account of an I/O that is over. */

@@ -16,7 +16,7 @@ import type { Checked } from "../check/invariants.js";
 import { type Cleanup, Extraction, NO_FAULT_BYTES } from "../iter/extraction.js";
 import { IovIter } from "../iter/iov-iter.js";
 import type { AddressSpace } from "../mm/address-space.js";
-import { Account, type Ledger } from "../mm/ledger.js";
+import { Account, type Entry, type Ledger } from "../mm/ledger.js";
 import { type Api, Call, LAST_PIECE } from "./call.js";
 import type { ErrorRule, Exit } from "./exits.js";
 import type { PatchIo, StepsOf } from "./patch-api.js";
@@ -217,20 +217,26 @@ export class Dio implements BioOwner, Checked, Omit<PatchIo, "steps"> {
     return this.system.space.folioPages(pfn);
   }
 
-  /** Notes an exit path. It answers for the runs just pushed onto the account or, if none, for the whole I/O. */
-  reach(exit: Exit): void {
+  /** Notes an exit path of the I/O as a whole. */
+  reach(exit: Exit): Entry {
     const { exits, tracer } = this.system;
     if (exit !== "same-page-merge") this.exit = exit;
-    this.account.mark(exit);
     exits.set(exit, (exits.get(exit) ?? 0) + 1);
     tracer?.reached?.(this, exit);
+    return this.account.mark(exit);
+  }
+
+  /** Notes an exit path whose `step` must give back the runs just pushed onto the account. */
+  giveBack(exit: Exit, step: () => void): void {
+    const mark = this.reach(exit);
+    step();
+    mark.endEntry = this.account.entryCount;
   }
 
   /** Each piece came with a hold, but completion will see their page once. */
   mergedSamePage(bio: Bio, pfn: number): void {
     this.account.runs.push(pfn, 1);
-    this.reach("same-page-merge");
-    this.steps.samePageMerged(this, bio, pfn);
+    this.giveBack("same-page-merge", () => this.steps.samePageMerged(this, bio, pfn));
   }
 
   report(found: Violation): void {

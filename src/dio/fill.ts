@@ -98,8 +98,7 @@ function trimBio(dio: Dio, bio: Bio, iter: IovIter): number {
   const excessBytes = bio.sizeBytes & (dio.logicalBlockBytes - 1);
   if (excessBytes === 0) return 0;
   forEachTailRun(bio, excessBytes, (pfn, pages) => dio.account.runs.push(pfn, pages));
-  dio.reach("align-down");
-  dio.steps.alignDown(dio, bio, iter, excessBytes);
+  dio.giveBack("align-down", () => dio.steps.alignDown(dio, bio, iter, excessBytes));
   return bio.vecs.count === 0 ? EFAULT : 0;
 }
 
@@ -112,8 +111,7 @@ export function fillRound(dio: Dio, bio: Bio, iter: IovIter): number {
 
   const keptBytes = kernel.trim === "each-round" ? pinnedBytes & -limits.logicalBlockBytes : pinnedBytes;
   if (keptBytes < pinnedBytes) {
-    reachWithUnusedPages(dio, "trim", keptBytes);
-    dio.steps.trimRound(dio, bio, iter, pages, keptBytes);
+    giveBackAfter(dio, bio, iter, "trim", keptBytes);
     if (keptBytes === 0) return EFAULT;
     pages.lengthBytes = keptBytes;
   }
@@ -121,18 +119,24 @@ export function fillRound(dio: Dio, bio: Bio, iter: IovIter): number {
   if (bio.op === "append" && kernel.zoneAppend === "limited-while-adding") {
     const addedBytes = addAppendPages(dio, bio, pages);
     if (addedBytes === keptBytes) return 0;
-    reachWithUnusedPages(dio, "append-refused", addedBytes);
-    dio.steps.refuseAppend(dio, bio, iter, pages, addedBytes);
+    giveBackAfter(dio, bio, iter, "append-refused", addedBytes);
     return EINVAL;
   }
   if (kernel.multiPageBvecs) addRuns(dio, bio, pages);
-  else pages.forEachPage((pfn, offsetBytes, lengthBytes) => bio.add(pfn, offsetBytes, lengthBytes));
+  else addSinglePages(bio, pages);
   return 0;
 }
 
-function reachWithUnusedPages(dio: Dio, exit: Exit, keptBytes: number): void {
+function giveBackAfter(dio: Dio, bio: Bio, iter: IovIter, exit: "trim" | "append-refused", keptBytes: number): void {
   dio.pages.forEachRunAfter(keptBytes, (pfn, pages) => dio.account.runs.push(pfn, pages));
-  dio.reach(exit);
+  dio.giveBack(exit, () =>
+    dio.steps[exit === "trim" ? "trimRound" : "refuseAppend"](dio, bio, iter, dio.pages, keptBytes),
+  );
+}
+
+/** Before multi-page bvecs, nothing merges on this path. */
+function addSinglePages(bio: Bio, extracted: Extraction): void {
+  extracted.forEachPage((pfn, offsetBytes, lengthBytes) => bio.add(pfn, offsetBytes, lengthBytes));
 }
 
 /** A contiguous run goes in as one piece, which gives the bvecs that adding it page by page would. */

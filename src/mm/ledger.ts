@@ -24,6 +24,8 @@ export class Entry {
   /** This entry's pages are the account's runs from `firstRun` up to `endRun`. */
   firstRun = 0;
   endRun = 0;
+  /** For a mark with pages: the entries before this index are the path's own doing. */
+  endEntry = 0;
 }
 
 /** Every take and release of one I/O, in order, each with its site. */
@@ -71,9 +73,10 @@ export class Account {
     return pages;
   }
 
-  /** Notes an exit path. It answers for the runs pushed since the last entry or, if there are none, for all pages. */
-  mark(path: string): void {
+  /** Notes an exit path. It answers for one hold on each page pushed since the last entry or, if none, for all. */
+  mark(path: string): Entry {
     this.close("mark", "pin", path);
+    return this.entries[this.entryCount - 1];
   }
 
   private close(action: Entry["action"], hold: Hold, site: string): number {
