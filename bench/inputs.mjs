@@ -1,0 +1,67 @@
+// The benchmark's traces. They are seeded, and written to a scratch folder on each run.
+import { closeSync, openSync, writeSync } from "node:fs";
+
+const KIB = 1024;
+const SIZES_BYTES = [4, 4, 4, 8, 16, 64, 128].map((size) => size * KIB);
+
+function seeded() {
+  let state = 1;
+  return (limit) => {
+    state = (state * 48271) % 2147483647;
+    return state % limit;
+  };
+}
+
+function writeRows(path, header, rows, rowOf, footer = "") {
+  const descriptor = openSync(path, "w");
+  const below = seeded();
+  let text = header;
+  for (let row = 0; row < rows; row++) {
+    text += rowOf(below, row);
+    if (text.length < 65536) continue;
+    writeSync(descriptor, text);
+    text = "";
+  }
+  writeSync(descriptor, text + footer);
+  closeSync(descriptor);
+  return path;
+}
+
+const randomIo = (below) => [
+  below(2) ? "read" : "write",
+  below(2 ** 24) * 4096,
+  SIZES_BYTES[below(SIZES_BYTES.length)],
+];
+
+export function iolog(path, ios) {
+  const header = "fio version 2 iolog\n/dev/null add\n/dev/null open\n";
+  return writeRows(path, header, ios, (below) => `/dev/null ${randomIo(below).join(" ")}\n`, "/dev/null close\n");
+}
+
+/** The same I/Os as `iolog`. */
+export function csv(path, ios) {
+  return writeRows(path, "op,offset,length\n", ios, (below) => `${randomIo(below).join(",")}\n`);
+}
+
+/** 1 MiB in 16 iovecs. */
+export function vectored(path, ios) {
+  const iov = (below) =>
+    Array.from({ length: 16 }, () => `0x${(2 ** 44 + below(2 ** 16) * 65536).toString(16)}+65536`).join(" ");
+  return writeRows(path, "op,offset,iov\n", ios, (below) => `write,${below(2 ** 16) * 2 ** 20},${iov(below)}\n`);
+}
+
+/** Runs of 32 adjacent 4 KiB writes, each run in one call. */
+export function merged(path, ios) {
+  return writeRows(path, "batch,op,offset,length\n", ios, (_below, row) => `${row >> 5},write,${row * 4096},4096\n`);
+}
+
+/** Two halves of a page that no other row uses, on which same-page-leak leaks. */
+export function freshAddresses(path, ios) {
+  const address = (row, offsetBytes) => `0x${(2 ** 44 + row * 4096 + offsetBytes).toString(16)}`;
+  return writeRows(
+    path,
+    "op,offset,iov\n",
+    ios,
+    (_below, row) => `write,0,${address(row, 0)}+512 ${address(row, 512)}+512\n`,
+  );
+}

@@ -1,0 +1,128 @@
+// Whole-process timings, side by side with fio and blkparse. Usage: npm run bench [-- WORD ...], to run only the
+// workloads whose names have one of the words. BLKTRACE_SET names the folder of the 33-CPU capture.
+import { spawnSync } from "node:child_process";
+import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { availableParallelism, cpus, tmpdir } from "node:os";
+import { join } from "node:path";
+import * as inputs from "./inputs.mjs";
+
+const IOS = 2_000_000;
+const capture = process.env.BLKTRACE_SET ?? "../shared/public-traces/big/hadoop-33cpu";
+const scratch = mkdtempSync(join(tmpdir(), "bioreplay-bench-"));
+const file = (name) => join(scratch, name);
+const installed = (program, ...args) => spawnSync(program, args).error === undefined;
+const hasGnuTime = spawnSync("time", ["-f", "%M", "true"]).status === 0;
+
+const bioreplay = (...args) => [process.execPath, "bin/bioreplay.js", ...args];
+const recording = (name) => join("traces/recordings/6.12/shapes-nvme", name);
+const fio = (log) => [
+  "fio",
+  "--name=replay",
+  "--ioengine=null",
+  `--read_iolog=${log}`,
+  "--replay_no_stall=1",
+  "--read_iolog_chunked=1",
+];
+
+/** Each makes its input, and returns our command and perhaps a peer's. `exits` is the exit code that is due. */
+const WORKLOADS = {
+  "fio iolog, 2M I/Os": () => ({
+    ios: IOS,
+    ours: bioreplay("run", inputs.iolog(file("log"), IOS)),
+    peer: fio(file("log")),
+  }),
+  "the same as trace CSV": () => ({
+    ios: IOS,
+    ours: bioreplay("run", inputs.csv(file("csv"), IOS)),
+    peer: fio(inputs.iolog(file("log"), IOS)),
+  }),
+  "blktrace, 33 CPUs": () =>
+    existsSync(capture) && {
+      ours: bioreplay("run", capture),
+      peer: ["blkparse", "-D", capture, "-i", "sdb", "-o", "/dev/null"],
+    },
+  "vectored 1 MiB, scattered": () => ({ ios: 100_000, ours: bioreplay("run", inputs.vectored(file("csv"), 100_000)) }),
+  "vectored 1 MiB, huge pages": () => ({
+    ios: 100_000,
+    ours: bioreplay("run", inputs.vectored(file("csv"), 100_000), "--memory", "thp"),
+  }),
+  "merged batches, 2M I/Os": () => ({ ios: IOS, ours: bioreplay("run", inputs.merged(file("csv"), IOS)) }),
+  "leak sweep, 150 batches": () => ({
+    ours: bioreplay(
+      "leaks",
+      recording("trace.csv"),
+      "--device",
+      recording("device.json"),
+      "--pagemap",
+      recording("pagemap.csv"),
+    ),
+  }),
+  "start-up, one line": () => ({
+    ours: bioreplay("run", inputs.csv(file("csv"), 1)),
+    peer: [process.execPath, "-e", "0"],
+    runs: 21,
+  }),
+  "scale: CSV, 20M I/Os": () => ({ ios: 10 * IOS, ours: bioreplay("run", inputs.csv(file("csv"), 10 * IOS)), runs: 1 }),
+  "scale: CSV, 20M I/Os, --jobs 2": () => ({
+    ios: 10 * IOS,
+    ours: bioreplay("run", inputs.csv(file("csv"), 10 * IOS), "--jobs", "2"),
+    runs: 1,
+  }),
+  "scale: a new page leaks in each of 2M": () => leaking(IOS),
+  "scale: a new page leaks in each of 20M": () => leaking(10 * IOS),
+};
+
+function leaking(ios) {
+  return {
+    ios,
+    ours: bioreplay("run", inputs.freshAddresses(file("csv"), ios), "--patch", "same-page-leak"),
+    exits: 1,
+    runs: 1,
+  };
+}
+
+function measure(command, exits = 0) {
+  const [program, ...args] = hasGnuTime ? ["time", "-q", "-o", file("peak"), "-f", "%M", ...command] : command;
+  const start = performance.now();
+  const { status, stderr } = spawnSync(program, args, { stdio: ["ignore", "ignore", "pipe"] });
+  const seconds = (performance.now() - start) / 1000;
+  if (status !== exits) throw new Error(`${command.join(" ")} exited with ${status}: ${stderr}`);
+  return { seconds, peakMib: hasGnuTime ? Number(readFileSync(file("peak"), "utf8")) / 1024 : Number.NaN };
+}
+
+function summarise(samples) {
+  const seconds = samples.map((sample) => sample.seconds).sort((a, b) => a - b)[samples.length >> 1];
+  const peakMib = Math.max(...samples.map((sample) => sample.peakMib));
+  return {
+    seconds,
+    text: `${seconds.toFixed(seconds < 1 ? 3 : 2)} s, ${hasGnuTime ? `${Math.round(peakMib)} MiB` : "memory needs GNU time"}`,
+  };
+}
+
+function rowOf({ ios, ours, peer, exits, runs = 5 }) {
+  const peerRuns = peer && installed(peer[0], "--version");
+  // In turns, so that a busy moment falls on both.
+  const pairs = Array.from({ length: runs }, () => [measure(ours, exits), peerRuns && measure(peer)]);
+  const own = summarise(pairs.map(([sample]) => sample));
+  const cells = [own.text, ios ? `${(ios / own.seconds / 1e6).toFixed(2)}M` : ""];
+  if (!peerRuns) return [...cells, peer ? `${peer[0]}: not run, not installed` : "", ""];
+  const other = summarise(pairs.map(([, sample]) => sample));
+  return peer[0] === process.execPath
+    ? [...cells, `node -e 0: ${other.text}`, `+${Math.round((own.seconds - other.seconds) * 1000)} ms`]
+    : [...cells, `${peer[0]}: ${other.text}`, `${(other.seconds / own.seconds).toFixed(1)}x`];
+}
+
+try {
+  const words = process.argv.slice(2);
+  console.log(`${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.version}\n`);
+  console.log("| Workload | bioreplay | I/Os a second | Peer | Against it |\n|---|---|---|---|---|");
+  for (const [name, prepare] of Object.entries(WORKLOADS)) {
+    if (words.length > 0 && !words.some((word) => name.includes(word))) continue;
+    const workload = prepare();
+    console.log(
+      `| ${[name, ...(workload ? rowOf(workload) : ["not run: set BLKTRACE_SET", "", "", ""])].join(" | ")} |`,
+    );
+  }
+} finally {
+  rmSync(scratch, { recursive: true });
+}
