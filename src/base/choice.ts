@@ -1,13 +1,16 @@
 import { InputError, quoted } from "./errors.js";
 
+/** Two letters swapped are one edit. */
 function editDistance(from: string, to: string): number {
+  let earlier: number[] = [];
   let row = Array.from({ length: to.length + 1 }, (_, column) => column);
   for (let i = 0; i < from.length; i++) {
     const next = [i + 1];
     for (let j = 0; j < to.length; j++) {
-      next.push(Math.min(row[j] + (from[i] === to[j] ? 0 : 1), row[j + 1] + 1, next[j] + 1));
+      const swapped = from[i] === to[j - 1] && from[i - 1] === to[j] ? earlier[j - 1] + 1 : Number.POSITIVE_INFINITY;
+      next.push(Math.min(row[j] + (from[i] === to[j] ? 0 : 1), row[j + 1] + 1, next[j] + 1, swapped));
     }
-    row = next;
+    [earlier, row] = [row, next];
   }
   return row[to.length];
 }

@@ -1,7 +1,7 @@
 import { keysOf } from "../base/choice.js";
 import { plural } from "../base/human.js";
 import { BIO_MAX_VECS } from "../block/bio.js";
-import type { Violation } from "../check/finding.js";
+import { NORMAL_EXIT, type Violation } from "../check/finding.js";
 import { DIO_INLINE_BIO_VECS } from "../dio/blkdev.js";
 import { batchOf, type Call, type Fault } from "../dio/call.js";
 import type { Dio } from "../dio/dio.js";
@@ -18,6 +18,12 @@ export const DEFAULT_BUDGET = 1_000_000;
 
 type Point = [fault: Fault, index: number];
 
+interface Usual extends Pick<Violation, "kind" | "site" | "pages"> {
+  /** null if it is only the I/O's latest exit, which any fault would replace. */
+  exit: string | null;
+  pfns: Set<number>;
+}
+
 /** An I/O, and what its run without a fault showed. */
 interface Subject {
   call: Call;
@@ -25,7 +31,7 @@ interface Subject {
   pieces: number;
   allocates: boolean;
   /** What it does wrong with no fault at all. */
-  usual: { kind: string; site: string; pfns: Set<number> }[];
+  usual: Usual[];
   cost: number;
   tried: number;
 }
@@ -118,7 +124,11 @@ export class Sweeper {
       pieces: dio.pieces,
       allocates:
         firstBio !== null && (path === "iomap" || (path === "simple" && firstBio.maxVecs > DIO_INLINE_BIO_VECS)),
-      usual: dio.violations.map(({ kind, site, pfns }) => ({ kind, site, pfns: new Set(pfns) })),
+      usual: dio.violations.map((found) => ({
+        ...found,
+        exit: found.exit === dio.exit || found.exit === NORMAL_EXIT ? null : found.exit,
+        pfns: new Set(found.pfns),
+      })),
       cost: Math.max(1, pages / BIO_MAX_VECS),
       tried: 0,
     };
@@ -131,8 +141,15 @@ export class Sweeper {
     this.tried[fault === "page" || fault === "alloc" ? fault : "request"]++;
     const dio = this.run(Object.assign(call, { fault, faultIndex }));
     // What befalls the same pages with no fault is not this fault's doing.
-    const isUsual = ({ kind, site, pfns }: Violation): boolean =>
-      usual.some((other) => other.kind === kind && other.site === site && pfns.every((pfn) => other.pfns.has(pfn)));
+    const isUsual = ({ kind, site, exit, pages, pfns }: Violation): boolean =>
+      usual.some(
+        (other) =>
+          other.kind === kind &&
+          other.site === site &&
+          (other.exit ?? exit) === exit &&
+          pages <= other.pages &&
+          pfns.every((pfn) => other.pfns.has(pfn)),
+      );
     this.record(
       dio,
       dio.violations.filter((found) => !isUsual(found)),

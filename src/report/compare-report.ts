@@ -1,4 +1,4 @@
-import { count, plural } from "../base/human.js";
+import { plural } from "../base/human.js";
 import { EVIDENCE } from "../kernels/versions.js";
 import type { Comparison } from "../replay/compare.js";
 import { directionOf, isHistogramBin, isScaled, metricsOf } from "../stats/metrics.js";
@@ -36,7 +36,7 @@ function verdictOf({ variants }: Comparison, labels: readonly string[]): Verdict
   ]);
   const [best] = ranks.toSorted((a, b) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2]);
   const winners = labels.filter((_, at) => String(ranks[at]) === String(best));
-  const figures = `${plural(best[1], "request")} of ${plural(best[2], "segment")}${best[0] > 0 ? `, with ${count(best[0])} I/Os failed or short` : ""}`;
+  const figures = `${plural(best[1], "request")} and ${plural(best[2], "segment")}${best[0] > 0 ? ` (${plural(best[0], "I/O")} failed or short)` : ""}`;
   const ranking =
     winners.length === labels.length ? `All give ${figures}.` : `Best: ${winners.join("; ")}, with ${figures}.`;
   return faulty.length > 0

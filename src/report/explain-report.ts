@@ -16,8 +16,8 @@ function gainText({ change, before, after }: Alternative): Cell {
 }
 
 function verdictOf({ result, result_text, requests, segments, findings, io }: Explanation): Verdict {
-  const sent = requests > 0 ? `, in ${plural(requests, "request")} of ${plural(segments, "segment")}` : "";
-  const found = findings.length > 0 ? ` Findings: ${findings.map(({ kind }) => kind).join(", ")}.` : "";
+  const sent = requests > 0 ? `, in ${plural(requests, "request")} with ${plural(segments, "segment")}` : "";
+  const found = findings.length > 0 ? ` Findings: ${[...new Set(findings.map(({ kind }) => kind))].join(", ")}.` : "";
   return {
     tone: found ? "bad" : result < io.length ? "warn" : "good",
     text: `Line ${io.line}: ${result_text}${sent}.${found}`,

@@ -10,7 +10,8 @@ const plain = (cell: Cell): string => printable(textOf(cell));
 
 function wrap(text: string, columns: number): string[] {
   const lines = [""];
-  for (const word of text.split(" ")) {
+  // A size stays with its unit.
+  for (const word of text.split(/ (?!(?:[KMGTP]i)?B\b)/)) {
     const line = lines[lines.length - 1];
     if (line !== "" && line.length + word.length >= columns) lines.push(word);
     else lines[lines.length - 1] = line === "" ? word : `${line} ${word}`;
