@@ -1,0 +1,44 @@
+import { readdirSync } from "node:fs";
+import { expect, test } from "vitest";
+import { bioreplay } from "../support/cli.js";
+import { rows } from "../support/replay.js";
+import { scratch } from "../support/scratch.js";
+
+const replacing = (steps: string) => `export default { name: "mine", replace: (base) => ({ ${steps} }) };`;
+
+function withPatch(source: string, ...more: string[]) {
+  const { folder } = scratch({ "mine.mjs": source, "t.csv": rows("sync,write,0,0x10000000+8192") });
+  return { folder, ...bioreplay(["run", "t.csv", "--patch", "./mine.mjs", ...more], { cwd: folder }) };
+}
+
+test("a patch file's leak is found, and its reproducer names the file", () => {
+  const { status, stdout } = withPatch(replacing("releasePages() {}"), "--format", "json");
+  expect(status).toBe(1);
+  expect(JSON.parse(stdout)).toMatchObject({
+    config: { patches: ["mine"] },
+    findings: [{ kind: "leak", pages: 2, reproducer: { command: "bioreplay run repro.csv --patch ./mine.mjs" } }],
+  });
+});
+
+test.each([
+  [
+    "throws",
+    replacing('fillRound() { throw new Error("oops"); }'),
+    /patch mine threw in fillRound \(mine\.mjs:1\): oops/,
+  ],
+  ["moves nothing", replacing("fillRound: () => 0"), /stopped making progress: fillRound/],
+  ["fills nothing", replacing("fillBio: () => 0"), /stopped making progress: fillBio/],
+  ["never returns", replacing("releasePages() { for (;;); }"), /mine, in releasePages, stopped making progress/],
+  ["releases without end", replacing('releasePages(io) { for (;;) io.putPages(1, 1, "pin", "x"); }'), /without end/],
+  ["returns no errno", replacing("fillBio() {}"), /fillBio returned undefined/],
+  ["is async", replacing("async releasePages() {}"), /cannot be async/],
+  ["mistypes a step", replacing("releasePage() {}"), /Did you mean releasePages/],
+  ["exits", replacing("releasePages() { process.exit(0); }"), /ended the run early/],
+  ["has a syntax error", "export default {", /mine\.mjs: the patch could not be loaded/],
+  ["exports something else", "export default 1;", /mine\.mjs: this is not a patch/],
+])("a patch that %s gets a clear message, and leaves no file", (_, source, message) => {
+  const { status, stderr, folder } = withPatch(source, "--output", "out.txt", "--detail", "detail.jsonl");
+  expect(stderr).toMatch(message);
+  expect([status, stderr.trim().split("\n").length]).toEqual([2, 1]);
+  expect(readdirSync(folder).sort()).toEqual(["mine.mjs", "t.csv"]);
+});

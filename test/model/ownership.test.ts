@@ -1,0 +1,155 @@
+// Who owns a page. The expected values follow from the rules in docs/model.md.
+import { describe, expect, test } from "vitest";
+import { Bio } from "../../src/block/bio.js";
+import { AddressSpace } from "../../src/mm/address-space.js";
+import { FolioCounts } from "../../src/mm/folio.js";
+import { FOLL_GET, FOLL_LONGTERM, FOLL_PIN, Gup } from "../../src/mm/gup.js";
+import { syntheticLayout } from "../../src/mm/layout.js";
+import { Account, Ledger } from "../../src/mm/ledger.js";
+import { batch, pagemap, roomy, rows, run } from "../support/replay.js";
+import { saved } from "../support/scratch.js";
+
+const [EIO, ENOMEM, EFAULT, EINVAL, EOPNOTSUPP] = [-5, -12, -14, -22, -95];
+
+describe("folio counts", () => {
+  test("a pin adds 1024 on a small folio, so 1023 more references look like one", () => {
+    const [pinned, referenced] = [new FolioCounts(1), new FolioCounts(1)];
+    pinned.add("pin", 1);
+    referenced.add("ref", 1022);
+    expect([pinned.refcount, pinned.maybeDmaPinned(), referenced.maybeDmaPinned()]).toEqual([1025, true, false]);
+    referenced.add("ref", 1);
+    expect(referenced.maybeDmaPinned()).toBe(true);
+  });
+
+  test("a large folio counts its pins apart", () => {
+    const folio = new FolioCounts(512);
+    folio.add("ref", 2000);
+    expect(folio.maybeDmaPinned()).toBe(false);
+    folio.add("pin", 1);
+    expect([folio.refcount, folio.pincount, folio.maybeDmaPinned()]).toEqual([2002, 1, true]);
+  });
+});
+
+test.each([
+  ["a pin and a reference at once", FOLL_PIN | FOLL_GET, EINVAL],
+  ["a long-term reference", FOLL_GET | FOLL_LONGTERM, EINVAL],
+  ["a long-term pin", FOLL_PIN | FOLL_LONGTERM, 3],
+])("taking %s", (_, flags, result) => {
+  const layout = syntheticLayout("scattered", 1);
+  const ledger = new Ledger();
+  expect(new Gup(new AddressSpace(layout, layout), new Account(ledger)).takePages(16, 3, flags, "test")).toBe(result);
+  expect(ledger.acquired).toBe(Math.max(0, result));
+});
+
+test("a full or cloned bio warns when a page is added, but a full one still merges", () => {
+  const warnings = [];
+  const [bio, clone] = [new Bio(), new Bio()];
+  bio.init({ warn: (_site, message) => warnings.push(message) }, "write", 1);
+  expect([bio.addPage(10, 0, 4096), bio.addPage(11, 0, 4096), bio.addPage(20, 0, 4096)]).toEqual([true, true, false]);
+  expect(warnings).toEqual([]);
+  bio.splitInto(clone, 4096);
+  expect([bio.add(20, 0, 4096), clone.addPage(12, 0, 4096)]).toEqual([false, false]);
+  expect(warnings).toEqual([expect.stringContaining("full"), expect.stringContaining("cloned")]);
+});
+
+describe("a later round fails: two good pages, then a bad iovec", () => {
+  test.each([
+    ["partial", 8192, 2],
+    ["rollback", EFAULT, 2],
+    ["keep", EFAULT, 0],
+  ])("%s", async (onFault, result, released) => {
+    const { results, pages } = await run(rows("sync,write,0,0x10000000+8192 0x20000000+4096,page:2"), { onFault });
+    expect([results, pages.acquired, pages.released, pages.leaked]).toEqual([[result], 2, released, 2 - released]);
+  });
+
+  test("under keep, the loop of bios completes the bio, but iomap frees it", async () => {
+    const trace = rows("sync,write,0,0x10000000+8192 0x20000000+2097152,page:2");
+    const extents = saved("offset,length,device_offset\n0,4194304,0\n");
+    expect((await run(trace, { onFault: "keep" })).pages).toMatchObject({ acquired: 2, leaked: 0 });
+    expect((await run(trace, { onFault: "keep", extents })).pages).toMatchObject({ acquired: 2, leaked: 2 });
+  });
+});
+
+test("a device fault fails every I/O of the request, and an allocation fault takes no page", async () => {
+  const merged = await run(batch("aio,write,0,?+4096", "aio,write,4096,?+4096,device", "aio,write,1048576,?+4096"));
+  expect([merged.results, merged.pages.released]).toEqual([[EIO, EIO, 4096], 3]);
+  // Four slots are on the stack, so only the second I/O allocates.
+  const starved = await run(rows("sync,read,0,?+16384,alloc", "sync,read,0,?+20480,alloc"));
+  expect([starved.results, starved.pages.acquired, starved.ios.faults_without_effect]).toEqual([[16384, ENOMEM], 4, 1]);
+});
+
+test("--fault-rate strikes about that share, and the seed decides which", async () => {
+  const trace = rows(...Array(2000).fill("sync,read,0,?+32768"));
+  const [first, again, other] = await Promise.all([1, 1, 2].map((seed) => run(trace, { faultRate: 0.25, seed })));
+  // Five standard deviations of a binomial with n = 2000 and p = 0.25.
+  expect(Math.abs(first.ios.failed + first.ios.short - 500)).toBeLessThan(97);
+  expect(again.results).toEqual(first.results);
+  expect(other.results).not.toEqual(first.results);
+});
+
+test("only a read into user memory dirties pages, and only 4.x takes references on kernel pages", async () => {
+  const trace = rows("sync,read,0,0x10000200+8192", "sync,write,0,?+4096", "splice,read,0,?+16384");
+  expect((await run(trace)).pages).toMatchObject({ dirtied: 3, acquired: 4, released: 4 });
+  expect((await run(trace, { kernel: "4.19" })).pages).toMatchObject({ dirtied: 3, acquired: 8, released: 8 });
+});
+
+describe("registered buffers", () => {
+  const REGISTER = ",register,,0x10000000+16384";
+  const USE = "uring-fixed,read,0,0x10001000+8192";
+
+  test("their pins are held, not leaked, until they are unregistered", async () => {
+    const held = await run(rows(REGISTER, USE));
+    expect([held.findings, held.pages.acquired, held.pages.registered]).toEqual([[], 4, 4]);
+    const dropped = await run(rows(REGISTER, USE, ",unregister,,0x10000000+16384", USE));
+    expect([dropped.results, dropped.pages.released, dropped.pages.registered]).toEqual([[8192, EFAULT], 4, 0]);
+  });
+
+  test("DAX memory cannot be registered, but can be pinned for one I/O", async () => {
+    const { pages, results } = await run(rows(REGISTER, USE, "sync,read,0,0x10000000+4096"), {
+      pagemap: pagemap("0x10000000,4,100,1,rw,dax"),
+    });
+    expect([pages.refused_registrations, pages.registered, results]).toEqual([1, 0, [EFAULT, 4096]]);
+  });
+});
+
+describe("fork during a read", () => {
+  const [READ, FORK, TOUCH] = ["aio,read,0,0x10000000+8192", ",fork,,", ",touch,,0x10001000+1"];
+  const lost = async (kernel, lines, more = {}) =>
+    (await run(batch(...lines), { kernel, ...more })).findings.map(({ kind, pages }) => [kind, pages]);
+
+  test("a reference loses the touched page, and a pin does not", async () => {
+    expect(await lost("6.1", [READ, FORK, TOUCH])).toEqual([["lost-read", 1]]);
+    expect(await lost("6.12", [READ, FORK, TOUCH])).toEqual([]);
+  });
+
+  test.each([
+    ["with no fork", [READ, TOUCH]],
+    ["with no touch", [READ, FORK]],
+    ["if the fork came first, since taking a page for a read copies it", [FORK, READ, TOUCH]],
+    ["by a write", ["aio,write,0,0x10000000+8192", FORK, TOUCH]],
+    ["once the read is over", ["sync,read,0,0x10000000+8192", FORK, TOUCH]],
+  ])("nothing is lost %s", async (_, lines) => {
+    expect(await lost("6.1", lines)).toEqual([]);
+  });
+
+  test("nothing is lost from a page that is not anonymous", async () => {
+    expect(await lost("6.1", [READ, FORK, TOUCH], { pagemap: pagemap("0x10000000,2,100,1,rw,file") })).toEqual([]);
+  });
+});
+
+describe("zone append", () => {
+  const APPEND = rows("sync,append,0,?+16384");
+
+  test.each([{ zone_append_max_bytes: 8192 }, { zone_append_max_bytes: 65536, max_segments: 2 }])(
+    "stops at %o, is never split, and gives the rest back",
+    async (limits) => {
+      const { results, splits, pages } = await run(APPEND, { device: roomy(limits) });
+      expect([results, splits.total, pages.acquired, pages.released]).toEqual([[8192], 0, 4, 4]);
+    },
+  );
+
+  test("needs zones, and a kernel that has it", async () => {
+    expect((await run(APPEND)).results).toEqual([EOPNOTSUPP]);
+    expect((await run(APPEND, { kernel: "4.19", device: "zns" })).results).toEqual([EOPNOTSUPP]);
+  });
+});

@@ -1,0 +1,31 @@
+import { spawnSync } from "node:child_process";
+import { chmodSync } from "node:fs";
+import { delimiter, join } from "node:path";
+import { ROOT, scratch } from "./scratch.js";
+
+export const BIN = join(ROOT, "bin/bioreplay.js");
+
+function finish(program: string, args: string[], options) {
+  const { status, stdout, stderr, error } = spawnSync(program, args, {
+    encoding: "utf8",
+    maxBuffer: 2 ** 28,
+    timeout: 100_000,
+    ...options,
+  });
+  if (error) throw error;
+  return { status, stdout, stderr };
+}
+
+/** Runs the built command. */
+export const bioreplay = (args: string[], options = {}) => finish(process.execPath, [BIN, ...args], options);
+
+const shim = scratch({ bioreplay: `#!/bin/sh\nexec '${process.execPath}' '${BIN}' "$@"\n` });
+chmodSync(shim.path("bioreplay"), 0o755);
+
+/** Runs a shell script that has `bioreplay` on its path. */
+export function shell(script: string, cwd: string) {
+  return finish("sh", ["-c", script], {
+    cwd,
+    env: { ...process.env, PATH: shim.folder + delimiter + process.env.PATH },
+  });
+}

@@ -1,0 +1,18 @@
+import { existsSync, readdirSync } from "node:fs";
+import { join } from "node:path";
+
+/** Each case under a folder laid out as KERNEL/CASE, with the options that replay it. */
+export function recordingsIn(root: string) {
+  const folders = (path: string) =>
+    readdirSync(path, { withFileTypes: true })
+      .filter((entry) => entry.isDirectory())
+      .map(({ name }) => name);
+  return folders(root).flatMap((kernel) =>
+    folders(join(root, kernel)).map((name) => {
+      const file = (base: string) => join(root, kernel, name, base);
+      const extents = existsSync(file("extents.csv")) ? file("extents.csv") : undefined;
+      const options = { kernel, device: file("device.json"), pagemap: file("pagemap.csv"), extents };
+      return { name: `${kernel}/${name}`, file, trace: file("trace.csv"), options };
+    }),
+  );
+}

@@ -1,0 +1,24 @@
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join, resolve } from "node:path";
+import { afterAll } from "vitest";
+
+export const ROOT = resolve(import.meta.dirname, "../..");
+
+const parent = mkdtempSync(join(tmpdir(), "bioreplay-test-"));
+afterAll(() => rmSync(parent, { recursive: true, force: true }));
+
+/** A new folder with these files in it. */
+export function scratch(files: Record<string, string | Uint8Array> = {}) {
+  const folder = mkdtempSync(join(parent, "case-"));
+  const path = (name: string) => join(folder, name);
+  for (const [name, data] of Object.entries(files)) {
+    mkdirSync(dirname(path(name)), { recursive: true });
+    writeFileSync(path(name), data);
+  }
+  return { folder, path, read: (name: string) => readFileSync(path(name), "utf8") };
+}
+
+export const saved = (data: string | Uint8Array, name = "file.csv") => scratch({ [name]: data }).path(name);
+
+export const example = (name: string) => join(ROOT, "traces", name);
