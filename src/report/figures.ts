@@ -28,7 +28,7 @@ export function amounts(metric: string, values: readonly number[]): string[] {
 export function changeText({ name, change }: MetricChange): string {
   if (change === 0) return "0";
   const size = Math.abs(change);
-  const text = name === "merges.rate" ? `${Number((size * 100).toPrecision(2))} points` : amount(name, size);
+  const text = name === "merges.rate" ? `${Number((size * 100).toPrecision(3))} points` : amount(name, size);
   return `${change > 0 ? "+" : "-"}${text}`;
 }
 

@@ -35,5 +35,6 @@ rect, path { fill: var(--paint); }
 .legend i { display: inline-block; width: 10px; height: 10px; margin-right: 6px; background: var(--paint); }
 @media (max-width: 560px) {
   body { font-size: 14px; } th, td { padding: 4px 6px; font-size: 13px; }
+  td:first-child { min-width: 120px; overflow-wrap: anywhere; }
   dl { display: block; } dt { margin-top: 8px; }
 }`;

@@ -1,0 +1,42 @@
+import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { shell } from "./cli.js";
+import { example, ROOT, scratch } from "./scratch.js";
+
+export const PAGES = ["README.md", ...readdirSync(join(ROOT, "docs")).map((name) => `docs/${name}`)]
+  .filter((name) => name.endsWith(".md"))
+  .map((name) => ({ name, text: readFileSync(join(ROOT, name), "utf8") }));
+
+/** In a console block, a command is a `$ ` line and the lines that continue it. What follows is its output. */
+function commandsOf(block: string) {
+  return block
+    .split(/^\$ /m)
+    .slice(1)
+    .map((entry) => {
+      const [command] = /^.*<<'EOF'\n[\s\S]*?\nEOF\n|^(.*\\\n)*.*\n/.exec(entry);
+      return { command, output: entry.slice(command.length) };
+    });
+}
+
+/** A line of `...` stands for any lines. */
+function patternOf(output: string) {
+  const escaped = output.replace(/[.*+?^${}()|[\]\\]/g, "\\$&");
+  return new RegExp(`^${escaped.replace(/^\\\.\\\.\\\.\n/gm, "(?:.*\n)*?")}$`);
+}
+
+/** Runs each page's console blocks in order, in one folder. A page that needs more than Node says so in a comment. */
+export function testExamples(needingMore: boolean) {
+  describe.each(
+    PAGES.filter(({ text }) => text.includes("```console") && text.includes("<!-- needs:") === needingMore),
+  )("$name", ({ text }) => {
+    const { folder, path } = scratch();
+    cpSync(example(""), path("traces"), { recursive: true });
+    const commands = [...text.matchAll(/^```console\n([\s\S]*?)^```$/gm)].flatMap(([, block]) => commandsOf(block));
+    test.each(commands)("$command", ({ command, output }) => {
+      const { status, stdout } = shell(`exec 2>&1\n${command}`, folder);
+      expect(stdout).toMatch(patternOf(output));
+      expect(status).toBeLessThan(output.startsWith("bioreplay: ") ? 3 : 2);
+    });
+  });
+}

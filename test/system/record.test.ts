@@ -1,0 +1,49 @@
+import { join } from "node:path";
+import { beforeAll, expect, test } from "vitest";
+import { shell } from "../support/cli.js";
+import { read as rowsOf } from "../support/read.js";
+import { scratch } from "../support/scratch.js";
+
+const { folder, read } = scratch();
+const run = (script: string) => shell(script, folder);
+let address: number;
+
+beforeAll(() => {
+  const source = join(import.meta.dirname, "writer.c");
+  expect(run(`cc -DBATCHED -o batched '${source}' && cc -o single '${source}'`)).toMatchObject({ status: 0 });
+  expect(run("bioreplay record -o batched.csv -- ./batched data")).toMatchObject({ status: 0 });
+  address = Number(run("bioreplay record -o single.csv -- ./single 'my data; $(true)'").stdout);
+});
+
+test("the trace has the program's own buffer addresses, and its arguments meet no shell", async () => {
+  const { calls } = await rowsOf(read("single.csv"));
+  const blocks = Array.from({ length: 16 }, (_, at) => at * 4096);
+  expect(calls.map((call) => [call.op, call.offsetBytes, ...call.buffers()[0]])).toEqual(
+    blocks.map((at) => ["write", at, address + at, 4096]),
+  );
+  expect(read("my data; $(true)")).toHaveLength(65536);
+});
+
+test("the gate fails when a build stops batching, and passes when it starts", () => {
+  const gate = "--fail-on 'requests.total>+5%'";
+  const worse = run(`bioreplay diff batched.csv single.csv ${gate}`);
+  expect(worse).toMatchObject({ status: 1, stdout: expect.stringMatching(/^requests\.total +1 +16 .*worse/m) });
+  const better = run(`bioreplay diff single.csv batched.csv ${gate}`);
+  expect(better).toMatchObject({ status: 0, stdout: expect.stringMatching(/^requests\.total +16 +1 .*better/m) });
+});
+
+test("a child's I/O is recorded, and the program's failure is passed on", async () => {
+  expect(run("bioreplay record -o failed.csv -- sh -c './single data; exit 9'").status).toBe(9);
+  expect((await rowsOf(read("failed.csv"))).replayed).toBe(16);
+});
+
+test.each([
+  ["true", 0, /no direct I\/O/],
+  ["fio --name=j --filename=data --size=64k --direct=1 --ioengine=io_uring", expect.any(Number), /io_uring/],
+  ["./missing", 2, /could not run/],
+])("recording %s says what is wrong", (program, status, message) => {
+  expect(run(`bioreplay record -o other.csv -- ${program}`)).toMatchObject({
+    status,
+    stderr: expect.stringMatching(message),
+  });
+});
