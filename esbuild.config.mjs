@@ -1,38 +1,60 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { devNull } from "node:os";
 import { build } from "esbuild";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8"));
+
+/** Keeps the schema and zod in a file of their own, which is read only when saved stats are. */
+const separateSchema = {
+  name: "separate-schema",
+  setup: ({ onResolve }) => onResolve({ filter: /^\.\/schema\.js$/ }, () => ({ path: "./schema.cjs", external: true })),
+};
 
 const shared = {
   bundle: true,
   platform: "node",
   target: "node20",
-  format: "esm",
   // Inlines constants such as PAGE_BYTES across modules. Names are kept, for profiles and stack traces.
   minifySyntax: true,
   define: { PACKAGE_VERSION: JSON.stringify(version) },
+  outdir: "dist",
+  metafile: true,
+  plugins: [separateSchema],
 };
 
 rmSync("dist", { recursive: true, force: true });
 
-const { metafile } = await build({
-  ...shared,
-  entryPoints: { main: "src/cli/main.ts", worker: "src/cli/worker.ts", index: "src/index.ts" },
-  outdir: "dist",
-  splitting: true,
-  metafile: true,
-  // commander is CommonJS, and requires Node's own modules.
-  banner: { js: 'import { createRequire } from "node:module"; const require = createRequire(import.meta.url);' },
-});
+// One file for each entry, since many small chunks take longer to load. A command's code still runs only when it is used.
+const script = { ...shared, format: "cjs", outExtension: { ".js": ".cjs" }, supported: { "dynamic-import": false } };
+const builds = await Promise.all([
+  build({ ...shared, entryPoints: { index: "src/index.ts", worker: "src/cli/worker.ts" }, format: "esm" }),
+  build({ ...script, entryPoints: { launch: "src/cli/launch.ts", schema: "src/stats/schema.ts" } }),
+  // Node 20 can load a script from saved bytecode, but not a module: see src/cli/launch.ts.
+  build({
+    ...script,
+    entryPoints: { cli: "src/cli/main.ts" },
+    minifyWhitespace: true,
+    lineLimit: 200,
+    banner: { js: "(function (module, require, bundleUrl) {" },
+    footer: { js: "})" },
+    define: { ...shared.define, "import.meta.url": "bundleUrl" },
+  }),
+]);
+// esbuild leaves regular expressions as they are written.
+const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+writeFileSync("dist/cli.cjs", readFileSync("dist/cli.cjs", "utf8").replace(/[\x80-\uffff]/g, escaped));
 
-const schemaModule = await build({ ...shared, entryPoints: ["src/stats/schema.ts"], write: false });
-const { statsJsonSchema } = await import(
-  `data:text/javascript;base64,${Buffer.from(schemaModule.outputFiles[0].contents).toString("base64")}`
-);
+const { main, saveBytecode } = await import("./dist/launch.cjs");
+if ((await main(["run", "traces/example.csv", "--output", devNull])) !== 0)
+  throw new Error("the example does not replay");
+saveBytecode();
+
+const { statsJsonSchema } = await import("./dist/schema.cjs");
 writeFileSync("dist/stats.schema.json", `${JSON.stringify(statsJsonSchema(), null, 2)}\n`);
 
 // The libraries are bundled, so their licences must travel with the bundle.
-const libraries = new Set(Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/[^/]+/.exec(path) ?? []));
+const inputs = builds.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+const libraries = new Set(inputs.flatMap((path) => /^.*node_modules\/[^/]+/.exec(path) ?? []));
 const notices = [...libraries].sort().map((folder) => {
   const licence = readdirSync(folder).find((name) => /^licen[cs]e/i.test(name));
   return `${folder.split("/").at(-1)}\n\n${readFileSync(`${folder}/${licence}`, "utf8").trim()}\n`;

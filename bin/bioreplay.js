@@ -1,4 +1,7 @@
 #!/usr/bin/env node
-import { main } from "../dist/main.js";
+import { createRequire } from "node:module";
+
+// A require loads sooner than an import.
+const { main } = createRequire(import.meta.url)("../dist/launch.cjs");
 
 process.exitCode = await main(process.argv.slice(2));

@@ -1,0 +1,23 @@
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { Script } from "node:vm";
+
+/** The command line, which the build wraps in a function and writes in ASCII. */
+const BUNDLE = join(__dirname, "cli.cjs");
+/** Compiling takes most of a short run, so the build saves V8's bytecode. Any other Node compiles the source instead. */
+const BYTECODE = `${BUNDLE}.${process.version}-${process.platform}-${process.arch}.cache`;
+
+const script = new Script(readFileSync(BUNDLE, "latin1"), {
+  filename: BUNDLE,
+  cachedData: existsSync(BYTECODE) ? readFileSync(BYTECODE) : undefined,
+});
+const bundle = { exports: {} as typeof import("./main.js") };
+script.runInThisContext()(bundle, require, pathToFileURL(BUNDLE).href);
+
+export const { main } = bundle.exports;
+
+/** Saves the bytecode of every function that has run so far. */
+export function saveBytecode(): void {
+  writeFileSync(BYTECODE, script.createCachedData());
+}
