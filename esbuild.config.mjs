@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { devNull } from "node:os";
+import { relative } from "node:path";
 import { build } from "esbuild";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8"));
@@ -10,16 +11,42 @@ const separateSchema = {
   setup: ({ onResolve }) => onResolve({ filter: /^\.\/schema\.js$/ }, () => ({ path: "./schema.cjs", external: true })),
 };
 
+const CONSTANT = /^(export )?const ([A-Z_]+) = -?(?:0x)?[\da-f_]+;$/gm;
+
+/** esbuild inlines only the numbers of a file with no imports, and makes slow variables of the rest. So each file's get one. */
+const inlineConstants = {
+  name: "inline-constants",
+  setup({ onResolve, onLoad }) {
+    onLoad({ filter: /\.ts$/, namespace: "file" }, ({ path }) => ({
+      loader: "ts",
+      contents: readFileSync(path, "utf8").replace(
+        CONSTANT,
+        (_, exported, name) => `import { ${name} } from "constants:";${exported ? ` export { ${name} };` : ""}`,
+      ),
+    }));
+    onResolve({ filter: /^constants:$/ }, ({ importer }) => ({
+      path: relative(".", importer),
+      namespace: "constants",
+    }));
+    onLoad({ filter: /./, namespace: "constants" }, ({ path }) => ({
+      contents: readFileSync(path, "utf8")
+        .match(CONSTANT)
+        .join("\n")
+        .replace(/^const/gm, "export const"),
+    }));
+  },
+};
+
 const shared = {
   bundle: true,
   platform: "node",
   target: "node20",
-  // Inlines constants such as PAGE_BYTES across modules. Names are kept, for profiles and stack traces.
+  // Names are kept, for profiles and stack traces.
   minifySyntax: true,
   define: { PACKAGE_VERSION: JSON.stringify(version) },
   outdir: "dist",
   metafile: true,
-  plugins: [separateSchema],
+  plugins: [separateSchema, inlineConstants],
 };
 
 rmSync("dist", { recursive: true, force: true });

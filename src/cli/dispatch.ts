@@ -1,5 +1,7 @@
+import { MIB } from "../base/units.js";
 import type { PatchWatch } from "../kernels/apply.js";
-import { expandInputs } from "../trace/cpu-set.js";
+import { expandInputs, statOf } from "../trace/cpu-set.js";
+import { raiseInliningBudgets } from "./inlining.js";
 import type { Command, Invocation } from "./invocation.js";
 import { checkOutput } from "./output.js";
 
@@ -26,5 +28,8 @@ export async function dispatch(invocation: Invocation, watch?: PatchWatch): Prom
     checkOutput(flags.output, flags.format === "json" ? inputs : [...inputs, flags.baseline]);
     checkOutput(flags.detail, [...inputs, flags.baseline, flags.output]);
   }
+  const isSmall = (path: string): boolean => statOf(path)?.isFile() === true && (statOf(path)?.size ?? 0) < MIB;
+  // Loading node:v8 would only slow a short run.
+  if (!operands.every(isSmall)) await raiseInliningBudgets();
   return (await COMMANDS[name]()).command(invocation, watch);
 }

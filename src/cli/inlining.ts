@@ -1,0 +1,13 @@
+/** The V8 versions of Node 20 to 24. One that lacks a flag would complain on stderr. */
+const KNOWN_V8 = /^1[123]\./;
+
+/**
+ * The model is many small functions, more than V8 inlines by default: these budgets save a fifth of a long replay.
+ * They hold for the whole process, so the library leaves them alone.
+ */
+export async function raiseInliningBudgets(): Promise<void> {
+  if (!KNOWN_V8.test(process.versions.v8)) return;
+  const { setFlagsFromString } = await import("node:v8");
+  setFlagsFromString("--max-inlined-bytecode-size-cumulative=3000");
+  setFlagsFromString("--max-inlined-bytecode-size-small=150");
+}
