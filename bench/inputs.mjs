@@ -55,9 +55,9 @@ export function merged(path, ios) {
   return writeRows(path, "batch,op,offset,length\n", ios, (_below, row) => `${row >> 5},write,${row * 4096},4096\n`);
 }
 
-/** Two halves of a page that no other row uses, on which same-page-leak leaks. */
+/** Two halves of a page that no other row uses, on which same-page-leak leaks. Falling addresses cost the most. */
 export function freshAddresses(path, ios) {
-  const address = (row, offsetBytes) => `0x${(2 ** 44 + row * 4096 + offsetBytes).toString(16)}`;
+  const address = (row, offsetBytes) => `0x${(2 ** 44 - row * 4096 + offsetBytes).toString(16)}`;
   return writeRows(
     path,
     "op,offset,iov\n",

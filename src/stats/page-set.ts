@@ -1,46 +1,66 @@
-import { PAGE_BYTES } from "../base/units.js";
+import { doubledFloats, INITIAL_ENTRIES } from "../base/growth.js";
+import { PAGE_BYTES, remainder } from "../base/units.js";
 import type { Finding, SavedPageSet, SavedPageSets } from "./stats.js";
 
 /** Distinct leaked pages are counted exactly up to this many. Past it, the count is a lower bound. */
 export const MAX_DISTINCT_PAGES = 65536;
 
+/** A weight is a folio's pages, a power of two, so one number holds a frame and its weight's exponent. */
+const EXPONENTS = 32;
+
+const weightOf = (entry: number): number => 2 ** remainder(entry, EXPONENTS);
+
 /** Distinct frames in bounded memory. It keeps the lowest, so that sets add up to the same result in any order. */
 class PageSet {
   private own = 0;
-  private weights = new Map<number, number>();
-  private ceilingPfn = Number.POSITIVE_INFINITY;
+  /** Those added since the last `prune` are in no order, and may repeat. */
+  private entries = new Float64Array(INITIAL_ENTRIES);
+  private count = 0;
+  private ceiling = Number.POSITIVE_INFINITY;
 
   addOwn(weight: number): void {
     this.own += weight;
   }
 
   add(pfn: number, weight: number): void {
-    if (pfn > this.ceilingPfn) return;
-    this.weights.set(pfn, weight);
-    if (this.weights.size > MAX_DISTINCT_PAGES * 1.25) this.prune();
+    const entry = pfn * EXPONENTS + (31 - Math.clz32(weight));
+    if (entry >= this.ceiling) return;
+    this.entries[this.count++] = entry;
+    if (this.count < this.entries.length) return;
+    this.prune();
+    if (this.count > this.entries.length * 0.6) this.entries = doubledFloats(this.entries);
   }
 
   /** One more than the cap stays, as the proof that it was passed. */
-  private prune(): number[] {
-    const sorted = Float64Array.from(this.weights.keys()).sort();
-    for (const pfn of sorted.subarray(MAX_DISTINCT_PAGES + 1)) this.weights.delete(pfn);
-    if (sorted.length > MAX_DISTINCT_PAGES) this.ceilingPfn = sorted[MAX_DISTINCT_PAGES];
-    return Array.from(sorted.subarray(0, MAX_DISTINCT_PAGES + 1));
+  private prune(): Float64Array {
+    const { entries } = this;
+    const sorted = entries.subarray(0, this.count).sort();
+    let kept = 0;
+    for (let at = 0; at < sorted.length && kept <= MAX_DISTINCT_PAGES; at++) {
+      if (kept === 0 || sorted[at] !== entries[kept - 1]) entries[kept++] = sorted[at];
+    }
+    this.count = kept;
+    if (kept > MAX_DISTINCT_PAGES) this.ceiling = entries[MAX_DISTINCT_PAGES];
+    return entries.subarray(0, kept);
   }
 
   get capped(): boolean {
-    return this.weights.size > MAX_DISTINCT_PAGES;
+    return this.prune().length > MAX_DISTINCT_PAGES;
   }
 
   total(): number {
-    return this.save()
-      .weights.slice(0, MAX_DISTINCT_PAGES)
-      .reduce((sum, weight) => sum + weight, this.own);
+    return this.prune()
+      .subarray(0, MAX_DISTINCT_PAGES)
+      .reduce((sum, entry) => sum + weightOf(entry), this.own);
   }
 
   save(): SavedPageSet {
-    const pfns = this.prune();
-    return { own: this.own, pfns, weights: pfns.map((pfn) => this.weights.get(pfn) ?? 0) };
+    const entries = Array.from(this.prune());
+    return {
+      own: this.own,
+      pfns: entries.map((entry) => Math.floor(entry / EXPONENTS)),
+      weights: entries.map(weightOf),
+    };
   }
 
   load({ own, pfns, weights }: SavedPageSet): void {

@@ -96,3 +96,24 @@ describe("on the command line", () => {
     expect([JSON.parse(stdout).ios.total, stderr]).toEqual([2, expect.stringContaining("descriptor state")]);
   });
 });
+
+test("past 65,536 distinct leaked pages the count is a lower bound, and shards still add up", async () => {
+  const halves = (page) => `write,0,${page * 4096}+512 ${page * 4096 + 512}+512`;
+  const leaking = (pages) =>
+    saved(`op,offset,iov\n${Array.from({ length: 70000 }, (_, at) => halves(((at * 7919) % pages) + 1)).join("\n")}`);
+  const options = { patches: ["same-page-leak"] };
+  expect((await replay(leaking(65536), options)).pages).toMatchObject({
+    leaked: 70000,
+    leaked_distinct: 65536,
+    lower_bound: false,
+  });
+  const path = leaking(65537);
+  const whole = await replay(path, options);
+  expect(whole.pages).toMatchObject({
+    leaked: 70000,
+    leaked_distinct: 65536,
+    stranded_bytes: 65536 * 4096,
+    lower_bound: true,
+  });
+  expect(mergeStats(await shardsOf(path, options, 3))).toEqual(whole);
+});
