@@ -1,6 +1,7 @@
 import { PAGE_BYTES, pagesSpanned, remainder } from "../base/units.js";
 import type { Cleanup } from "../iter/extraction.js";
 import { VecTable } from "../iter/vec-table.js";
+import type { PageRuns } from "../mm/page-runs.js";
 import { type Bvec, continues } from "./bvec.js";
 
 export const BIO_MAX_VECS = 256;
@@ -129,6 +130,33 @@ export class Bio {
   addPage(pfn: number, offsetBytes: number, lengthBytes: number): boolean {
     if (this.tryMerge(pfn, offsetBytes, lengthBytes) !== "none") return true;
     return (this.cloned || !this.isFull()) && this.add(pfn, offsetBytes, lengthBytes);
+  }
+
+  /** `addPage` for each run from `firstRun` on, in a bio that has room and whose last bvec ends with the run before. */
+  addFollowingRuns(runs: PageRuns, firstRun: number, totalBytes: number): void {
+    const { vecs } = this;
+    const { pfns, pages: runPages } = runs;
+    vecs.reserve(runs.count - firstRun);
+    const { pages, offsetsBytes, lengthsBytes, count } = vecs;
+    let last = count - 1;
+    let nextPfn = pfns[firstRun - 1] + runPages[firstRun - 1];
+    for (let run = firstRun, leftBytes = totalBytes; leftBytes > 0; run++) {
+      const pfn = pfns[run];
+      const pageCount = runPages[run];
+      const lengthBytes = Math.min(leftBytes, pageCount * PAGE_BYTES);
+      if (pfn === nextPfn) {
+        lengthsBytes[last] += lengthBytes;
+      } else {
+        pages[++last] = pfn;
+        offsetsBytes[last] = 0;
+        lengthsBytes[last] = lengthBytes;
+      }
+      nextPfn = pfn + pageCount;
+      leftBytes -= lengthBytes;
+    }
+    vecs.count = last + 1;
+    this.sizeBytes += totalBytes;
+    this.pageMerges += pagesSpanned(0, totalBytes) - (vecs.count - count);
   }
 
   bvec(index: number): Bvec {

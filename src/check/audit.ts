@@ -15,6 +15,10 @@ interface Holding {
   dueIn: Entry | null;
 }
 
+class FolioRecord extends FolioCounts {
+  strandedBy: Violation | null = null;
+}
+
 /** One page's history within one I/O. */
 interface PageRecord {
   pfn: number;
@@ -22,7 +26,7 @@ interface PageRecord {
   releasedAt: string | null;
   /** The exit path that released it last, if one did. */
   releasedOn: string | null;
-  folio: FolioCounts;
+  folio: FolioRecord;
   reportedIn: Violation | null;
 }
 
@@ -30,7 +34,7 @@ interface PageRecord {
 class Audit {
   readonly violations: Violation[] = [];
   private readonly pages = new Map<number, PageRecord>();
-  private readonly folios = new Map<number, FolioCounts>();
+  private largeFolios: Map<number, FolioRecord> | null = null;
   /** The latest exit path of the I/O as a whole. */
   private exit = NORMAL_EXIT;
   /** The exit path that is giving pages back at this point in the account. */
@@ -50,11 +54,13 @@ class Audit {
     }
     for (const found of this.violations) {
       if (found.kind === "over-release") continue;
-      const heads = new Set(found.pfns.map((pfn) => space.folioHead(pfn)));
-      // A leaked page strands its folio even if the count is hidden by an over-release of a neighbour.
-      found.strandedFolios = [...heads].filter(
-        (head) => found.kind === "leak" || (this.folios.get(head)?.refcount ?? 0) > 1,
-      );
+      for (const pfn of found.pfns) {
+        const { folio } = this.pageAt(pfn);
+        // A leaked page strands its folio even if the count is hidden by an over-release of a neighbour.
+        if (folio.strandedBy === found || (found.kind !== "leak" && folio.refcount <= 1)) continue;
+        folio.strandedBy = found;
+        found.strandedFolios.push(space.folioHead(pfn));
+      }
     }
   }
 
@@ -103,13 +109,21 @@ class Audit {
   private pageAt(pfn: number): PageRecord {
     let page = this.pages.get(pfn);
     if (page === undefined) {
-      const head = this.space.folioHead(pfn);
-      const folio = this.folios.get(head) ?? new FolioCounts(this.space.folioPages(pfn));
-      this.folios.set(head, folio);
-      page = { pfn, held: [], releasedAt: null, releasedOn: null, folio, reportedIn: null };
+      page = { pfn, held: [], releasedAt: null, releasedOn: null, folio: this.folioOf(pfn), reportedIn: null };
       this.pages.set(pfn, page);
     }
     return page;
+  }
+
+  /** Asked once for each page, so a small folio needs no table. */
+  private folioOf(pfn: number): FolioRecord {
+    const pages = this.space.folioPages(pfn);
+    if (pages === 1) return new FolioRecord(1);
+    const head = this.space.folioHead(pfn);
+    this.largeFolios ??= new Map();
+    const folio = this.largeFolios.get(head) ?? new FolioRecord(pages);
+    this.largeFolios.set(head, folio);
+    return folio;
   }
 
   /** Counts the page in the violation that it belongs to, and returns that. */

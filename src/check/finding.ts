@@ -32,6 +32,15 @@ export interface Violation {
   detail: string;
 }
 
+export function isSameViolation(one: Violation, other: Violation): boolean {
+  return (
+    one.kind === other.kind &&
+    one.site === other.site &&
+    one.exit === other.exit &&
+    one.firstRelease === other.firstRelease
+  );
+}
+
 export function violation(kind: FindingKind, site: string, exit: string, detail: string): Violation {
   return { kind, site, exit, firstRelease: null, pages: 0, pfns: [], strandedFolios: [], detail };
 }

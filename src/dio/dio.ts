@@ -11,7 +11,7 @@ import {
 import type { QueueLimits } from "../block/limits.js";
 import type { RequestQueue } from "../block/queue.js";
 import type { BlockTracer } from "../block/tracer.js";
-import { NORMAL_EXIT, type Violation, violation } from "../check/finding.js";
+import { isSameViolation, NORMAL_EXIT, type Violation, violation } from "../check/finding.js";
 import type { Checked } from "../check/invariants.js";
 import { type Cleanup, Extraction, NO_FAULT_BYTES } from "../iter/extraction.js";
 import { IovIter } from "../iter/iov-iter.js";
@@ -240,10 +240,7 @@ export class Dio implements BioOwner, Checked, Omit<PatchIo, "steps"> {
   }
 
   report(found: Violation): void {
-    const same = this.violations.find(
-      ({ kind, site, exit, firstRelease }) =>
-        kind === found.kind && site === found.site && exit === found.exit && firstRelease === found.firstRelease,
-    );
+    const same = this.violations.find((other) => isSameViolation(other, found));
     if (same) same.pages += found.pages;
     else this.violations.push(found);
   }

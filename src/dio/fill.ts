@@ -141,14 +141,12 @@ function addSinglePages(bio: Bio, extracted: Extraction): void {
 
 /** A contiguous run goes in as one piece, which gives the bvecs that adding it page by page would. */
 function addRuns(dio: Dio, bio: Bio, extracted: Extraction): void {
-  const { pfns, pages } = extracted.runs;
-  let { offsetBytes, lengthBytes: leftBytes } = extracted;
-  for (let run = extracted.firstRun; leftBytes > 0; run++) {
-    const lengthBytes = Math.min(leftBytes, pages[run] * PAGE_BYTES - offsetBytes);
-    const merge = bio.tryMerge(pfns[run], offsetBytes, lengthBytes);
-    if (merge === "none") bio.add(pfns[run], offsetBytes, lengthBytes);
-    else if (merge === "same-page") dio.mergedSamePage(bio, pfns[run]);
-    leftBytes -= lengthBytes;
-    offsetBytes = 0;
-  }
+  const { runs, firstRun, offsetBytes, lengthBytes } = extracted;
+  // Only the first run can start within a page, and so share that page with the last bvec.
+  const pfn = runs.pfns[firstRun];
+  const firstBytes = Math.min(lengthBytes, runs.pages[firstRun] * PAGE_BYTES - offsetBytes);
+  const merge = bio.tryMerge(pfn, offsetBytes, firstBytes);
+  if (merge === "none") bio.add(pfn, offsetBytes, firstBytes);
+  if (firstBytes < lengthBytes) bio.addFollowingRuns(runs, firstRun + 1, lengthBytes - firstBytes);
+  if (merge === "same-page") dio.mergedSamePage(bio, pfn);
 }

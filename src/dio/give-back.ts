@@ -12,11 +12,14 @@ export function releasePages(dio: Dio, bio: Bio): void {
   const { runs } = dio.account;
   runs.reserve(count);
   const { pfns, pages: runPages, count: firstRun } = runs;
-  for (let index = 0; index < count; index++) {
-    pfns[firstRun + index] = pages[index];
-    runPages[firstRun + index] = pagesSpanned(offsetsBytes[index], lengthsBytes[index]);
+  let totalPages = 0;
+  for (let index = 0, run = firstRun; index < count; index++, run++) {
+    const spanned = pagesSpanned(offsetsBytes[index], lengthsBytes[index]);
+    pfns[run] = pages[index];
+    runPages[run] = spanned;
+    totalPages += spanned;
   }
-  runs.count = firstRun + count;
+  runs.extend(count, totalPages);
   dio.putListedPages(bio.cleanup, "bio_release_pages");
 }
 

@@ -54,8 +54,8 @@ export class Extraction {
     const page = vecs.pages[iter.index] + (startBytes >>> 12);
     const offsetBytes = startBytes & (PAGE_BYTES - 1);
     const wantedBytes = Math.min(vecs.lengthsBytes[iter.index] - iter.doneBytes, iter.countBytes);
+    if (hold === "none") this.unheld.clear();
     this.runs = hold === "none" ? this.unheld : this.account.runs;
-    this.unheld.count = 0;
     this.firstRun = this.runs.count;
     const pages = iter.userBacked
       ? this.takeUserPages(

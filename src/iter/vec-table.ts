@@ -12,11 +12,13 @@ export class VecTable {
 
   /** Makes room for `more` entries, so that a loop can fill the arrays directly. */
   reserve(more: number): void {
-    while (this.count + more > this.pages.length) {
-      this.pages = doubledFloats(this.pages);
-      this.offsetsBytes = doubledInts(this.offsetsBytes);
-      this.lengthsBytes = doubledInts(this.lengthsBytes);
-    }
+    while (this.count + more > this.pages.length) this.grow();
+  }
+
+  private grow(): void {
+    this.pages = doubledFloats(this.pages);
+    this.offsetsBytes = doubledInts(this.offsetsBytes);
+    this.lengthsBytes = doubledInts(this.lengthsBytes);
   }
 
   push(page: number, offsetBytes: number, lengthBytes: number): void {

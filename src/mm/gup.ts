@@ -26,7 +26,7 @@ export class Gup {
     const found = this.space.resolve(vpn, pages, (flags & FOLL_WRITE) !== 0, runs);
     if (found === 0) return EFAULT;
     if (flags & FOLL_LONGTERM && this.anyDax(firstRun)) {
-      runs.count = firstRun;
+      runs.extend(firstRun - runs.count, -found);
       return EOPNOTSUPP;
     }
     this.account.take(pins ? "pin" : "ref", site);

@@ -37,11 +37,11 @@ class ScatteredLayout extends SyntheticLayout {
   resolve(vpn: number, pages: number, _writable: boolean, out: PageRuns): number {
     out.reserve(pages);
     const { pfns, pages: lengths, count } = out;
-    for (let page = 0; page < pages; page++) {
-      pfns[count + page] = 2 * (vpn + page);
-      lengths[count + page] = 1;
+    for (let run = count, end = count + pages, pfn = 2 * vpn; run < end; run++, pfn += 2) {
+      pfns[run] = pfn;
+      lengths[run] = 1;
     }
-    out.count = count + pages;
+    out.extend(pages, pages);
     return pages;
   }
 }

@@ -37,6 +37,7 @@ export class Account {
   /** Heap allocations not yet freed; below zero after a double free. */
   allocations = 0;
   private openedAtRun = 0;
+  private openedAtPages = 0;
   private anyReleased = false;
 
   constructor(private readonly ledger: Ledger) {}
@@ -47,6 +48,7 @@ export class Account {
     this.heldPages = 0;
     this.allocations = 0;
     this.openedAtRun = 0;
+    this.openedAtPages = 0;
     this.anyReleased = false;
   }
 
@@ -80,21 +82,25 @@ export class Account {
   }
 
   private close(action: Entry["action"], hold: Hold, site: string): number {
-    const { pages, count } = this.runs;
-    if (count > MAX_ACCOUNT_RUNS || this.entryCount > MAX_ACCOUNT_RUNS / 4) {
-      throw new InputError("a patch takes or releases pages without end", "Check the exit condition of its loops.");
-    }
-    if (this.entryCount === this.entries.length) this.entries.push(new Entry());
+    const { totalPages, count } = this.runs;
+    if (this.entryCount === this.entries.length) this.addEntry();
     const entry = this.entries[this.entryCount++];
     entry.action = action;
     entry.hold = hold;
     entry.site = site;
     entry.firstRun = this.openedAtRun;
     entry.endRun = count;
-    let total = 0;
-    for (let run = this.openedAtRun; run < count; run++) total += pages[run];
+    const pages = totalPages - this.openedAtPages;
     this.openedAtRun = count;
-    return total;
+    this.openedAtPages = totalPages;
+    return pages;
+  }
+
+  private addEntry(): void {
+    if (this.runs.count > MAX_ACCOUNT_RUNS || this.entryCount > MAX_ACCOUNT_RUNS / 4) {
+      throw new InputError("a patch takes or releases pages without end", "Check the exit condition of its loops.");
+    }
+    this.entries.push(new Entry());
   }
 
   /** Whether a page has been released more often than it was taken. */

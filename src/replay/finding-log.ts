@@ -1,25 +1,27 @@
-import type { Violation } from "../check/finding.js";
+import { isSameViolation, type Violation } from "../check/finding.js";
 import { type Batch, type Call, copyBatch } from "../dio/call.js";
 import type { Dio } from "../dio/dio.js";
 import type { AddressSpace } from "../mm/address-space.js";
 import { Damage } from "../stats/page-set.js";
-import { type Finding, findingKey, worstFirst } from "../stats/stats.js";
+import { type Finding, worstFirst } from "../stats/stats.js";
 
 export interface FindingGroup {
+  first: Violation;
   finding: Finding;
   damage: Damage;
   /** The first batch that showed it, after the rows that set up its registered buffers. */
   witness: Call[][];
 }
 
-export function keyOf({ kind, site, exit, firstRelease }: Violation): string {
-  return findingKey({ kind, site, exit, first_release: firstRelease });
+/** The frames of one violation are distinct already. */
+function distinct(violations: readonly Violation[], framesOf: (found: Violation) => number[]): number[] {
+  return violations.length === 1 ? framesOf(violations[0]) : [...new Set(violations.flatMap(framesOf))];
 }
 
 function addDamage(
   damage: Damage,
-  pfns: Iterable<number>,
-  strandedFolios: Iterable<number>,
+  pfns: readonly number[],
+  strandedFolios: readonly number[],
   space: AddressSpace,
 ): void {
   for (const pfn of pfns) {
@@ -34,7 +36,7 @@ function addDamage(
 
 /** Groups violations by kind, site and exit path, in memory that does not grow with their number. */
 export class FindingLog {
-  readonly groups = new Map<string, FindingGroup>();
+  readonly groups: FindingGroup[] = [];
   /** Over all groups. */
   readonly damage = new Damage();
   leakedPages = 0;
@@ -46,12 +48,11 @@ export class FindingLog {
   add(dio: Dio, violations: readonly Violation[], batch: Batch, registered: () => Call[]): void {
     const { space } = dio.system;
     for (const found of violations) {
-      const key = keyOf(found);
-      let group = this.groups.get(key);
+      let group = this.groups.find(({ first }) => isSameViolation(first, found));
       if (group === undefined) {
         const witness = [...registered().map((call) => [call]), copyBatch(batch)];
-        group = { finding: this.blankFinding(found, dio.call), damage: new Damage(), witness };
-        this.groups.set(key, group);
+        group = { first: found, finding: this.blankFinding(found, dio.call), damage: new Damage(), witness };
+        this.groups.push(group);
       }
       group.finding.count++;
       group.finding.pages += found.pages;
@@ -59,15 +60,19 @@ export class FindingLog {
       if (found.kind === "leak") this.leakedPages += found.pages;
       if (found.kind === "over-release") this.overReleasedPages += found.pages;
     }
-    const leaked = violations.flatMap((found) => (found.kind === "leak" ? found.pfns : []));
-    addDamage(this.damage, new Set(leaked), new Set(violations.flatMap((found) => found.strandedFolios)), space);
+    const leaked = distinct(violations, (found) => (found.kind === "leak" ? found.pfns : []));
+    addDamage(
+      this.damage,
+      leaked,
+      distinct(violations, (found) => found.strandedFolios),
+      space,
+    );
   }
 
   /** Worst first, with their figures filled in. */
   sorted(): FindingGroup[] {
-    const groups = [...this.groups.values()];
-    for (const { finding, damage } of groups) Object.assign(finding, damage.figures());
-    return groups.sort((a, b) => worstFirst(a.finding, b.finding));
+    for (const { finding, damage } of this.groups) Object.assign(finding, damage.figures());
+    return this.groups.toSorted((a, b) => worstFirst(a.finding, b.finding));
   }
 
   private blankFinding({ kind, site, exit, firstRelease, detail }: Violation, call: Call): Finding {

@@ -1,6 +1,7 @@
 import { located } from "../base/errors.js";
+import { isSameViolation } from "../check/finding.js";
 import type { Options } from "../settings/options.js";
-import { findingKey, worstFirst } from "../stats/stats.js";
+import { worstFirst } from "../stats/stats.js";
 import { checkWhole } from "../trace/options.js";
 import type { InputOrSource } from "../trace/source.js";
 import type { Hooks } from "./feed.js";
@@ -30,7 +31,9 @@ export async function runLeaks(
   const sweeper = new Sweeper(model.setup, options.budget ?? DEFAULT_BUDGET, hooks);
   try {
     const sweep = sweeper.sweep(shapes ?? new Shapes(model.setup), machine.exits);
-    const fresh = sweeper.findings.sorted().filter(({ finding }) => !findings.groups.has(findingKey(finding)));
+    const fresh = sweeper.findings
+      .sorted()
+      .filter(({ first }) => !findings.groups.some((known) => isSameViolation(known.first, first)));
     const all = [...run.stats.findings, ...fresh.map((group) => withReproducer(group, model))];
     return { ...run, stats: { ...run.stats, findings: all.sort(worstFirst), sweep } };
   } catch (error) {

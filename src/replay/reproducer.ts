@@ -8,7 +8,7 @@ import type { Mapping } from "../mm/pagemap.js";
 import { limitText } from "../settings/device-keys.js";
 import type { Model } from "../settings/model.js";
 import { DEFAULT_PRESET, isPreset, PRESETS } from "../settings/presets.js";
-import { type Finding, findingKey, type Reproducer } from "../stats/stats.js";
+import type { Finding, Reproducer } from "../stats/stats.js";
 import { traceCsv } from "../trace/csv-writer.js";
 import { extentsCsv } from "../trace/extents-file.js";
 import { pagemapCsv } from "../trace/pagemap-file.js";
@@ -62,6 +62,6 @@ function reproducerOf(trace: Call[][], { config, setup, pagemap, patchArguments 
   return { trace: traceCsv(trace.map(batchOf)), files, command: words.map(shellWord).join(" ") };
 }
 
-export function withReproducer({ finding, witness }: FindingGroup, model: Model): Finding {
-  return { ...finding, reproducer: reproducerOf(shrink(witness, findingKey(finding), model.setup), model) };
+export function withReproducer({ first, finding, witness }: FindingGroup, model: Model): Finding {
+  return { ...finding, reproducer: reproducerOf(shrink(witness, first, model.setup), model) };
 }

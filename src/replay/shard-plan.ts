@@ -10,11 +10,13 @@ import { lineStarts } from "../trace/lines.js";
 import { checkWhole } from "../trace/options.js";
 import { TraceReader } from "../trace/reader.js";
 import { Sample } from "../trace/sample.js";
-import { CHUNK_BYTES, type Input, openSource } from "../trace/source.js";
+import { type Input, openSource } from "../trace/source.js";
 
 export const MAX_SHARDS = 100000;
 const FINGERPRINT_SAMPLES = 32;
 const SAMPLE_BYTES = 65536;
+/** Strings of this size stay in the young generation, where they cost a fifth as much. */
+const SCAN_BYTES = 32768;
 
 /** One part of a trace. Parts are consecutive, which lets a peak or a first line be added up. */
 export interface ShardPlan extends Pick<Shard, "index" | "count" | "cut" | "input"> {
@@ -59,7 +61,7 @@ function* fingerprint(files: readonly File[], options: Options): Generator<strin
 
 function contains(path: string, pattern: RegExp): boolean {
   let tail = "";
-  for (const chunk of fileChunks(path, CHUNK_BYTES)) {
+  for (const chunk of fileChunks(path, SCAN_BYTES)) {
     const text = chunk.toString("latin1");
     if (pattern.test(tail + text.slice(0, 16)) || pattern.test(text)) return true;
     tail = text.slice(-16);

@@ -1,8 +1,8 @@
 import { InputError } from "../base/errors.js";
 import { PAGE_BYTES, roundDown } from "../base/units.js";
+import { isSameViolation, type Violation } from "../check/finding.js";
 import { batchOf, type Call, OWN_BUFFER } from "../dio/call.js";
 import { Machine, type Setup } from "../dio/machine.js";
-import { keyOf } from "./finding-log.js";
 
 /** Shrinking stops after replaying about this many pages, and keeps the smallest trace so far. */
 const BUDGET_PAGES = 10_000_000;
@@ -61,7 +61,7 @@ function* simplerTraces(trace: Trace, blockBytes: number): Generator<Trace> {
   }
 }
 
-function shows(trace: Trace, key: string, setup: Setup): boolean {
+function shows(trace: Trace, sought: Violation, setup: Setup): boolean {
   const machine = new Machine(setup);
   let shown = false;
   try {
@@ -69,7 +69,7 @@ function shows(trace: Trace, key: string, setup: Setup): boolean {
       machine.run(batchOf(batch));
       shown ||= machine.dios.items
         .slice(0, machine.dios.used)
-        .some((dio) => dio.violations.some((found) => keyOf(found) === key));
+        .some((dio) => dio.violations.some((found) => isSameViolation(found, sought)));
     }
   } catch (error) {
     // A smaller trace may be one that the extents or a patch cannot take.
@@ -79,8 +79,8 @@ function shows(trace: Trace, key: string, setup: Setup): boolean {
   return shown;
 }
 
-/** The smallest trace that still shows the finding with that key: no row, iovec or block can be taken from it. */
-export function shrink(witness: Trace, key: string, setup: Setup): Trace {
+/** The smallest trace that still shows the violation: no row, iovec or block can be taken from it. */
+export function shrink(witness: Trace, sought: Violation, setup: Setup): Trace {
   let smallest = witness;
   let budgetPages = BUDGET_PAGES;
   for (let shrunk = true; shrunk; ) {
@@ -88,7 +88,7 @@ export function shrink(witness: Trace, key: string, setup: Setup): Trace {
     for (const candidate of simplerTraces(smallest, setup.limits.logicalBlockBytes)) {
       budgetPages -= candidate.flat().reduce((pages, call) => pages + call.pageCount(), PAGES_PER_ATTEMPT);
       if (budgetPages < 0) return smallest;
-      shrunk = shows(candidate, key, setup);
+      shrunk = shows(candidate, sought, setup);
       if (!shrunk) continue;
       smallest = candidate;
       break;

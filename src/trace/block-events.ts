@@ -1,6 +1,6 @@
 import { count } from "../base/human.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../block/bio.js";
-import { Call, type Op } from "../dio/call.js";
+import type { Call, Op } from "../dio/call.js";
 import type { Intake } from "./intake.js";
 import { checkExtent } from "./limits.js";
 import { STAGES, type Stage } from "./options.js";
@@ -96,7 +96,7 @@ export class BlockEvents {
   }
 
   private callOf(event: BlockEvent, op: Op): Call {
-    const call = new Call();
+    const call = this.groups.spareRow();
     call.op = op;
     call.offsetBytes = op === "flush" ? 0 : event.offsetBytes;
     call.lengthBytes = event.lengthBytes;

@@ -1,6 +1,6 @@
 import { InputError } from "../base/errors.js";
 import { count } from "../base/human.js";
-import { decode, type Fields } from "./fields.js";
+import { decode, type Fields, spells } from "./fields.js";
 import { MAX_DEVICES } from "./limits.js";
 
 const MAX_NAME_CHARACTERS = 4096;
@@ -47,10 +47,4 @@ export class DeviceNames {
     this.latest = entry;
     return entry.device;
   }
-}
-
-export function spells(spelling: Buffer, bytes: Buffer, start: number, end: number): boolean {
-  if (spelling.length !== end - start) return false;
-  for (let at = 0; at < spelling.length; at++) if (spelling[at] !== bytes[start + at]) return false;
-  return true;
 }

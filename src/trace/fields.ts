@@ -27,6 +27,9 @@ export function decode(bytes: Buffer, start: number, end: number): string {
 export class Words<T> {
   readonly spellings: string[];
   readonly meanings: T[];
+  private readonly encoded: Buffer[];
+  /** For each first byte, the first spelling that has it. */
+  private readonly firstWith: Uint8Array;
 
   constructor(
     readonly what: string,
@@ -34,19 +37,25 @@ export class Words<T> {
   ) {
     this.spellings = Object.keys(table);
     this.meanings = Object.values(table);
+    this.encoded = this.spellings.map((spelling) => Buffer.from(spelling));
+    this.firstWith = new Uint8Array(256);
+    for (let index = this.encoded.length - 1; index >= 0; index--) this.firstWith[this.encoded[index][0]] = index;
   }
 
   find(bytes: Buffer, start: number, end: number): T | undefined {
-    const { spellings } = this;
-    for (let index = 0; index < spellings.length; index++) {
-      const spelling = spellings[index];
-      if (spelling.length !== end - start) continue;
-      let at = 0;
-      while (at < spelling.length && bytes[start + at] === spelling.charCodeAt(at)) at++;
-      if (at === spelling.length) return this.meanings[index];
+    const { encoded } = this;
+    for (let index = this.firstWith[bytes[start]]; index < encoded.length; index++) {
+      if (spells(encoded[index], bytes, start, end)) return this.meanings[index];
     }
-    return this.meanings[spellings.indexOf(decode(bytes, start, end).trim().toLowerCase())];
+    return this.meanings[this.spellings.indexOf(decode(bytes, start, end).trim().toLowerCase())];
   }
+}
+
+export function spells(spelling: Buffer, bytes: Buffer, start: number, end: number): boolean {
+  const { length } = spelling;
+  if (length !== end - start) return false;
+  for (let at = 0; at < length; at++) if (spelling[at] !== bytes[start + at]) return false;
+  return true;
 }
 
 /** The cells of one line, as ranges of its bytes. Splitting and reading plain numbers take one pass and make no strings. */
@@ -58,14 +67,17 @@ export class Fields {
   private values = new Float64Array(16);
 
   private push(start: number, end: number, value: number): void {
-    if (this.count === this.starts.length) {
-      this.starts = doubledInts(this.starts);
-      this.ends = doubledInts(this.ends);
-      this.values = doubledFloats(this.values);
-    }
-    this.starts[this.count] = start;
-    this.ends[this.count] = end;
-    this.values[this.count++] = end > start && end - start <= EXACT_DIGITS ? value : NOT_DIGITS;
+    const index = this.count++;
+    if (index === this.starts.length) this.grow();
+    this.starts[index] = start;
+    this.ends[index] = end;
+    this.values[index] = end > start && end - start <= EXACT_DIGITS ? value : NOT_DIGITS;
+  }
+
+  private grow(): void {
+    this.starts = doubledInts(this.starts);
+    this.ends = doubledInts(this.ends);
+    this.values = doubledFloats(this.values);
   }
 
   /** Splits at runs of spaces and tabs. */
@@ -73,13 +85,16 @@ export class Fields {
     this.bytes = bytes;
     this.count = 0;
     for (let at = start; at < end; at++) {
-      if (bytes[at] <= SPACE) continue;
       const cellStart = at;
       let value = 0;
-      for (let digit = bytes[at] - ZERO; at < end && digit >= 0 && digit <= 9; digit = bytes[++at] - ZERO)
+      for (; at < end; at++) {
+        const digit = bytes[at] - ZERO;
+        if (digit >>> 0 > 9) break;
         value = value * 10 + digit;
-      for (; at < end && bytes[at] > SPACE; at++) value = NOT_DIGITS;
-      this.push(cellStart, at, value);
+      }
+      const digitsEnd = at;
+      while (at < end && bytes[at] > SPACE) at++;
+      if (at > cellStart) this.push(cellStart, at, at === digitsEnd ? value : NOT_DIGITS);
     }
   }
 
@@ -92,8 +107,11 @@ export class Fields {
       while (at < end && (bytes[at] === SPACE || (bytes[at] === TAB && delimiter !== TAB))) at++;
       const cellStart = at;
       let value = 0;
-      for (let digit = bytes[at] - ZERO; at < end && digit >= 0 && digit <= 9; digit = bytes[++at] - ZERO)
+      for (; at < end; at++) {
+        const digit = bytes[at] - ZERO;
+        if (digit >>> 0 > 9) break;
         value = value * 10 + digit;
+      }
       if (at === end || bytes[at] === delimiter) {
         this.push(cellStart, at, value);
         continue;

@@ -62,6 +62,13 @@ export class Intake implements Cursor {
     return call;
   }
 
+  /** Puts a row that was filled earlier in the place of the blank one, and returns that. */
+  exchange(filled: Call): Call {
+    const blank = this.row();
+    this.batcher.spare = filled;
+    return blank;
+  }
+
   accept(call: Call, joint: Joint): void {
     const { op } = call;
     checkExtent(call.offsetBytes, call.lengthBytes, op !== "discard" && op !== "flush");

@@ -6,6 +6,7 @@ import { CHUNK_BYTES, type Chunks } from "./source.js";
 
 const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
+const SHORT_LINE_BYTES = 64;
 
 /** Reads one format, a line at a time. It throws an InputError with no line number for a malformed row. */
 export interface LineParser {
@@ -54,11 +55,24 @@ export async function readLines(chunks: Chunks, parser: LineParser, cursor: Curs
   cursor.unterminated = false;
 }
 
+/** Four bytes at a time: on a short line, the call into Buffer's own search costs more than this loop. */
+function nextLineFeed(bytes: Buffer, view: DataView, from: number): number {
+  let at = from;
+  for (const lastAt = Math.min(bytes.length - 4, from + SHORT_LINE_BYTES); at <= lastAt; at += 4) {
+    // A line feed becomes a zero byte, and the lowest zero byte is the first to borrow.
+    const word = view.getInt32(at, true) ^ 0x0a0a0a0a;
+    const borrowed = (word - 0x01010101) & ~word & 0x80808080;
+    if (borrowed !== 0) return at + ((31 - Math.clz32(borrowed & -borrowed)) >> 3);
+  }
+  return bytes.indexOf(LINE_FEED, at);
+}
+
 /** Parses every whole line from `from` on, and returns where the rest begins. */
 export function parseLines(bytes: Buffer, from: number, parser: LineParser, cursor: Cursor): number {
   let start = from;
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   while (!cursor.done) {
-    const feed = bytes.indexOf(LINE_FEED, start);
+    const feed = nextLineFeed(bytes, view, start);
     if (feed < 0) break;
     let end = feed;
     while (end > start && bytes[end - 1] === CARRIAGE_RETURN) end--;

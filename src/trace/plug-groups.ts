@@ -1,4 +1,4 @@
-import { CALLER_PLUGGED, type Call } from "../dio/call.js";
+import { CALLER_PLUGGED, Call } from "../dio/call.js";
 import type { Intake } from "./intake.js";
 
 /** A group that is still open after this many later rows is closed, so that a lost unplug cannot hold up the rest. */
@@ -20,8 +20,15 @@ export class PlugGroups {
   private newest: Group | null = null;
   private waitingRows = 0;
   private hasUnplugs = false;
+  /** Rows wait long enough to outlive the collector's young generation, so they are used again. */
+  private readonly spares: Call[] = [];
 
   constructor(private readonly intake: Intake) {}
+
+  /** A blank row. */
+  spareRow(): Call {
+    return this.spares.pop() ?? new Call();
+  }
 
   add(call: Call, pid: number): void {
     const current = this.latest.get(pid);
@@ -77,10 +84,13 @@ export class PlugGroups {
 
   private emit(group: Group): void {
     this.oldest = group.next;
+    // Or a dead group in the old generation would keep all later ones alive.
+    group.next = null;
     this.waitingRows -= group.calls.length;
     if (this.latest.get(group.pid) === group) this.latest.delete(group.pid);
     group.calls.forEach((call, index) => {
       if (group.wasPlugged) call.flags |= CALLER_PLUGGED;
+      this.spares.push(this.intake.exchange(call));
       this.intake.accept(call, index === 0 ? "alone" : "same-plug");
     });
   }
