@@ -26,9 +26,9 @@ export function nearest(typed: string, choices: readonly string[]): string | und
 }
 
 export function unknownChoice(what: string, typed: string, choices: readonly string[], listing?: string): InputError {
-  const guess = nearest(typed, choices);
+  const guess = typed && nearest(typed, choices);
   const remedy = `${guess ? `Did you mean ${guess}? ` : ""}${listing ?? `Choose from: ${choices.join(", ")}.`}`;
-  return new InputError(`unknown ${what} ${quoted(typed)}`, remedy);
+  return new InputError(typed === "" ? `${what} is empty` : `unknown ${what} ${quoted(typed)}`, remedy);
 }
 
 export function choose<T extends string>(what: string, typed: string, choices: readonly T[]): T {

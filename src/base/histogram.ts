@@ -1,5 +1,5 @@
 /** Past this many distinct values, every value is rounded up to a power of two. */
-export const MAX_DISTINCT_VALUES = 4096;
+const MAX_DISTINCT_VALUES = 4096;
 
 const DENSE_VALUES = 8193;
 

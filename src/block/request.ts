@@ -17,7 +17,7 @@ export const MERGE_REFUSALS = {
 export type MergeRefusal = keyof typeof MERGE_REFUSALS;
 
 /** What keeps a bio from merging with anything. */
-export function mergeBar(bio: Bio): MergeRefusal | null {
+function mergeBar(bio: Bio): MergeRefusal | null {
   if (bio.flags & (REQ_FUA | REQ_PREFLUSH) || bio.op === "append") return "unmergeable";
   return bio.flags & REQ_NOMERGE ? "split" : null;
 }

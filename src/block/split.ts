@@ -4,8 +4,7 @@ import { type Bvec, physMergeable } from "./bvec.js";
 import type { QueueLimits } from "./limits.js";
 import type { BlockTraits } from "./traits.js";
 
-export const SPLIT_CAUSES = ["max_sectors", "max_segments", "virt_boundary", "chunk"] as const;
-export type SplitCause = (typeof SPLIT_CAUSES)[number];
+export type SplitCause = "max_sectors" | "max_segments" | "virt_boundary" | "chunk";
 
 export type SplitVerdict = "fits" | "misaligned" | SplitCause;
 

@@ -1,7 +1,7 @@
 /** How a page is held: by a plain reference (FOLL_GET) or by a pin (FOLL_PIN). */
 export type Hold = "ref" | "pin";
 
-export const GUP_PIN_COUNTING_BIAS = 1024;
+const GUP_PIN_COUNTING_BIAS = 1024;
 
 /** A folio's counts, starting from the one reference that its mapping has. */
 export class FolioCounts {

@@ -5,7 +5,7 @@ import { PageRuns } from "./page-runs.js";
 /** Far more than the largest I/O takes and releases, so only a runaway patch gets here. */
 const MAX_ACCOUNT_RUNS = 8388608;
 
-/** Totals over every account. Nothing in the pipeline reads the ledger: only the checkers do. */
+/** Totals over every account. No step that takes or releases pages reads the ledger. */
 export class Ledger {
   acquired = 0;
   released = 0;

@@ -5,7 +5,7 @@ import { AddressSpace } from "../mm/address-space.js";
 import { PageRuns } from "../mm/page-runs.js";
 
 /** The sweep keeps this many shapes, and this many characters of their descriptions. I/Os of further shapes are counted. */
-export const MAX_SHAPES = 50000;
+const MAX_SHAPES = 50000;
 const MAX_KEY_CHARACTERS = 32_000_000;
 
 /**

@@ -12,7 +12,7 @@ import { TraceReader } from "../trace/reader.js";
 import { Sample } from "../trace/sample.js";
 import { type Input, openSource } from "../trace/source.js";
 
-export const MAX_SHARDS = 100000;
+const MAX_SHARDS = 100000;
 const FINGERPRINT_SAMPLES = 32;
 const SAMPLE_BYTES = 65536;
 /** Strings of this size stay in the young generation, where they cost a fifth as much. */

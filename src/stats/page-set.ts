@@ -3,7 +3,7 @@ import { PAGE_BYTES, remainder } from "../base/units.js";
 import type { Finding, SavedPageSet, SavedPageSets } from "./stats.js";
 
 /** Distinct leaked pages are counted exactly up to this many. Past it, the count is a lower bound. */
-export const MAX_DISTINCT_PAGES = 65536;
+const MAX_DISTINCT_PAGES = 65536;
 
 /** A weight is a folio's pages, a power of two, so one number holds a frame and its weight's exponent. */
 const EXPONENTS = 32;

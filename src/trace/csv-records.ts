@@ -12,8 +12,16 @@ export const DELIMITERS = [COMMA, 0x3b, 0x09, 0x7c, BLANKS];
 const HASH = 0x23;
 const MAX_RECORD_LINES = 256;
 
+/** A spreadsheet's error also starts with #, but its row must not vanish. */
+function isComment(bytes: Buffer, start: number, end: number): boolean {
+  return (
+    bytes[start] === HASH &&
+    !/^#(N\/A|[A-Z/0]+[!?]|NV)($|[,;\t|])/.test(bytes.toString("latin1", start, Math.min(end, start + 20)))
+  );
+}
+
 /** What the byte scanner is held to, and what it leaves the hard cases to. */
-export function parseGeneral(record: string, delimiter: number): string[] {
+function parseGeneral(record: string, delimiter: number): string[] {
   try {
     const options = {
       delimiter: String.fromCharCode(delimiter),
@@ -50,7 +58,7 @@ export class CsvRecords {
       return this.split(joined, 0, joined.length);
     }
     this.line = this.cursor.line;
-    return start < end && bytes[start] !== HASH && this.split(bytes, start, end);
+    return start < end && !isComment(bytes, start, end) && this.split(bytes, start, end);
   }
 
   finish(): void {
@@ -66,12 +74,17 @@ export class CsvRecords {
     } else {
       const outcome = fields.splitAt(delimiter, bytes, start, end);
       if (outcome === "complex") fields.setCells(parseGeneral(decode(bytes, start, end), delimiter));
-      if (outcome === "open" && fields.firstByte(0) !== HASH) {
+      if (outcome === "open" && !this.startsComment()) {
         this.open = Buffer.from(bytes.subarray(start, end));
         return false;
       }
     }
-    return fields.firstByte(0) !== HASH && !fields.allEmpty;
+    return !this.startsComment() && !fields.allEmpty;
+  }
+
+  private startsComment(): boolean {
+    const { fields } = this;
+    return !fields.isEmpty(0) && isComment(fields.bytes, fields.starts[0], fields.ends[0]);
   }
 }
 

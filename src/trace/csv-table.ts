@@ -9,8 +9,13 @@ import { type Input, openSource } from "./source.js";
 export interface Header {
   line: number;
   delimiter: number;
-  /** In lower case. */
+  /** As `columnName` spells them. */
   names: string[];
+}
+
+/** `Device Offset` is `device_offset`. */
+export function columnName(text: string): string {
+  return text.toLowerCase().replace(/[\s-]+/g, "_");
 }
 
 /** The line that names the most of `known`, and at least `least`, with the delimiter that shows it. Titles may stand above. */
@@ -18,10 +23,10 @@ export function findHeader(sample: Sample, known: readonly string[], least: numb
   let best: Header | null = null;
   let bestScore = least - 1;
   sample.lines.forEach((text, index) => {
-    const lowered = text.toLowerCase();
-    if (known.filter((name) => lowered.includes(name)).length <= bestScore) return;
+    const spelled = columnName(text);
+    if (known.filter((name) => spelled.includes(name)).length <= bestScore) return;
     for (const delimiter of DELIMITERS) {
-      const names = cellsOf(lowered, delimiter);
+      const names = cellsOf(text, delimiter).map(columnName);
       // A title may mention columns in passing, so between blanks every word must be one.
       if (delimiter === DELIMITERS.at(-1) && !names.every((name) => known.includes(name))) continue;
       const score = known.filter((name) => names.includes(name)).length;

@@ -1,4 +1,4 @@
-import { InputError } from "../base/errors.js";
+import { InputError, quoted } from "../base/errors.js";
 import { count } from "../base/human.js";
 import { decode, type Fields, spells } from "./fields.js";
 import { MAX_DEVICES } from "./limits.js";
@@ -12,6 +12,9 @@ export class DeviceNames {
   /** The spelling last seen with each hash, so that a known name costs no string. */
   private readonly byHash = new Map<number, { spelling: Buffer; device: number }>();
   private latest = { spelling: Buffer.alloc(0) as Buffer, device: 0 };
+  private readonly byLook = new Map<string, string>();
+
+  constructor(private readonly warn: (message: string) => void) {}
 
   named(name: string): number {
     const known = this.byName.get(name);
@@ -25,6 +28,10 @@ export class DeviceNames {
         "Check the device column.",
       );
     }
+    const look = name.normalize("NFKC").toLowerCase();
+    const twin = this.byLook.get(look);
+    if (twin === undefined) this.byLook.set(look, name);
+    else this.warn(`${quoted(twin)} and ${quoted(name)} look alike, but are replayed as two devices`);
     this.byName.set(name, this.names.length);
     return this.names.push(name) - 1;
   }

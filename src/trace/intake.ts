@@ -16,7 +16,7 @@ export class Intake implements Cursor {
   done = false;
   file = 0;
   readonly fileNames: string[] = [];
-  readonly devices = new DeviceNames();
+  readonly devices = new DeviceNames((message) => this.warn(message));
 
   format = "";
   /** A cut-off last line is a warning in a tool's capture, but an error in a file that people edit. */

@@ -22,6 +22,7 @@ const WAYS_TO_SAVE = {
   "quoted decimal commas": eachCell((cell) => `"${cell.replace(".", ",")}"`),
   spaces: eachCell((cell) => `  ${cell} `),
   capitals: (text) => text.toUpperCase(),
+  "words in the header": (text) => text.replaceAll("_", " "),
   "R and W": (text) => text.replaceAll("read", "R").replaceAll("write", "W"),
   "comments and empty rows": (text) => text.replaceAll("\n", '\n# a "note, unclosed\n\n,,\n'),
   "a title": (text) => `Exported from the lab, with offset and length\n\n${text}`,
@@ -97,6 +98,8 @@ describe("a malformed row", () => {
     ["read,-4096,4096", /negative/],
     ["read,,4096", /offset is empty/],
     ["raed,0,4096", /unknown op "raed"/],
+    ["#DIV/0!,0,4096", /unknown op "#DIV/],
+    [",0,4096", /op is empty/],
     ["read,0", /neither length nor iov/],
     ["read,0,4096,0x1000+512", /iov adds up to 512/],
     ["read,0,,0x1000", /not address\+length/],
@@ -140,6 +143,11 @@ test.each([
   ["a row above the header", lines("read,0,512", "op,offset,length", "read,0,512"), 1, /above the header/],
 ])("%s is refused", async (_, trace, line, message) => {
   expect(await refusal(read(trace))).toMatchObject({ line, message: expect.stringMatching(message) });
+});
+
+test("device names that differ only in case are warned of", async () => {
+  const { devices, warnings } = await read(lines("op,offset,length,device", "read,0,512,sda", "read,0,512,SDA"));
+  expect([devices, warnings]).toEqual([2, [expect.stringContaining("look alike")]]);
 });
 
 test("a mistyped column is warned of", async () => {

@@ -4,7 +4,7 @@ import { TIME_UNIT_SECONDS } from "../../base/quantity.js";
 import type { Op } from "../../dio/call.js";
 import { type ColumnLayout, columnParser, READ_WRITE } from "../columns.js";
 import { COMMA, cellsOf, DELIMITERS } from "../csv-records.js";
-import { findHeader } from "../csv-table.js";
+import { columnName, findHeader } from "../csv-table.js";
 import { Words } from "../fields.js";
 import type { TextFormat } from "../format.js";
 import { SIZE_UNIT_BYTES, type SizeUnit } from "../options.js";
@@ -30,12 +30,12 @@ function parseSpec(spec: string): Map<Key, string[]> {
 function layoutOf(spec: Map<Key, string[]>, sample: Sample): ColumnLayout {
   const columns = COLUMN_KEYS.flatMap((key) => spec.get(key)?.slice(0, 1) ?? []);
   const names = [...new Set(columns.filter((column) => !/^[1-9]\d*$/.test(column)))];
-  const header = names.length > 0 ? findHeader(sample, names, names.length) : undefined;
+  const header = names.length > 0 ? findHeader(sample, names.map(columnName), names.length) : undefined;
   if (header === null)
     throw new InputError(`no header names ${names.join(", ")}`, "Correct --columns, or count columns from 1.");
   const position = (key: Key): number => {
     const column = spec.get(key)?.[0] ?? "";
-    return names.includes(column) ? (header?.names.indexOf(column) ?? -1) : Number(column) - 1;
+    return names.includes(column) ? (header?.names.indexOf(columnName(column)) ?? -1) : Number(column) - 1;
   };
   const size = (key: Key): [number, SizeUnit] => [
     position(key),
