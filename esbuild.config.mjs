@@ -11,6 +11,19 @@ const separateSchema = {
   setup: ({ onResolve }) => onResolve({ filter: /^\.\/schema\.js$/ }, () => ({ path: "./schema.cjs", external: true })),
 };
 
+/** commander loads child_process, and so net and streams, for subcommands that are other programs. Ours are not. */
+const lazyChildProcess = {
+  name: "lazy-child-process",
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^node:child_process$/ }, ({ path, importer }) =>
+      importer.includes("commander") ? { path, namespace: "lazy" } : undefined,
+    );
+    onLoad({ filter: /./, namespace: "lazy" }, () => ({
+      contents: 'exports.spawn = (...args) => require("node:child_process").spawn(...args);',
+    }));
+  },
+};
+
 const CONSTANT = /^(export )?const ([A-Z_]+) = -?(?:0x)?[\da-f_]+;$/gm;
 
 /** esbuild inlines only the numbers of a file with no imports, and makes slow variables of the rest. So each file's get one. */
@@ -46,7 +59,7 @@ const shared = {
   define: { PACKAGE_VERSION: JSON.stringify(version) },
   outdir: "dist",
   metafile: true,
-  plugins: [separateSchema, inlineConstants],
+  plugins: [separateSchema, lazyChildProcess, inlineConstants],
 };
 
 rmSync("dist", { recursive: true, force: true });

@@ -168,6 +168,7 @@ export class RequestQueue {
 
   private flushPlug(): void {
     const { plug, disk } = this;
+    if (plug.count === 0) return;
     const { scheduler, nomerges } = this.limits.device;
     if (plug.count > 1 && scheduler === "mq-deadline") {
       const flushed = plug.requests.slice(0, plug.count);
