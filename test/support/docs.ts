@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, readFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { shell } from "./cli.js";
@@ -31,7 +31,9 @@ export function testExamples(needingMore: boolean) {
     PAGES.filter(({ text }) => text.includes("```console") && text.includes("<!-- needs:") === needingMore),
   )("$name", ({ text }) => {
     const { folder, path } = scratch();
-    cpSync(example(""), path("traces"), { recursive: true });
+    symlinkSync(example(""), path("traces"));
+    mkdirSync(path("node_modules"));
+    symlinkSync(ROOT, path("node_modules/bioreplay"));
     const commands = [...text.matchAll(/^```console\n([\s\S]*?)^```$/gm)].flatMap(([, block]) => commandsOf(block));
     test.each(commands)("$command", ({ command, output }) => {
       const { status, stdout } = shell(`exec 2>&1\n${command}`, folder);
