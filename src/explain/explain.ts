@@ -1,5 +1,4 @@
 import { InputError } from "../base/errors.js";
-import { count } from "../base/human.js";
 import { type Batch, batchOf, type Call, copyBatch } from "../dio/call.js";
 import { Machine } from "../dio/machine.js";
 import { drain, type Hooks, openFeed } from "../replay/feed.js";
@@ -109,7 +108,7 @@ export async function explain(
   const { intake } = reader;
   if (finder.scene === null) {
     const remedy = finder.nearestLine
-      ? `The nearest is on line ${count(finder.nearestLine)}.`
+      ? `The nearest is on line ${finder.nearestLine}.`
       : "The trace has only memory events.";
     throw new InputError("no read or write that is replayed stands here", remedy, { file: intake.fileNames[0], line });
   }

@@ -117,6 +117,11 @@ describe("on the command line", () => {
   });
 });
 
+test("a file of format version 1, as first released, opens whole", async () => {
+  const path = join(ROOT, "test/fixtures/stats-v1.json");
+  expect(await readStats(path)).toMatchObject(JSON.parse(readFileSync(path, "utf8")));
+});
+
 test("saved stats open whole, and meet the JSON Schema that ships", async () => {
   const stats = await findLeaks(example("fault.csv"), { onFault: "keep" });
   expect(await readStats(input(JSON.stringify(stats)))).toEqual(stats);
