@@ -26,7 +26,7 @@ const lazyChildProcess = {
 
 const CONSTANT = /^(export )?const ([A-Z_]+) = -?(?:0x)?[\da-f_]+;$/gm;
 
-/** esbuild inlines only the numbers of a file with no imports, and makes slow variables of the rest. So each file's get one. */
+/** esbuild inlines constants only from a file with no imports, so this moves each file's numbers into such a file. */
 const inlineConstants = {
   name: "inline-constants",
   setup({ onResolve, onLoad }) {
