@@ -116,7 +116,7 @@ export class Bio {
   /** __bio_add_page: takes a new slot. On a full or cloned bio it warns and adds nothing. */
   add(pfn: number, offsetBytes: number, lengthBytes: number): boolean {
     if (this.cloned || this.isFull()) {
-      this.owner.warn("__bio_add_page", `a page was added to a ${this.cloned ? "cloned" : "full"} bio`);
+      this.warnOfNoRoom();
       return false;
     }
     this.vecs.push(pfn, offsetBytes, lengthBytes);
@@ -124,6 +124,10 @@ export class Bio {
     // The kernel adds a run page by page, and every page but the first merges.
     this.pageMerges += (offsetBytes + lengthBytes - 1) >>> 12;
     return true;
+  }
+
+  private warnOfNoRoom(): void {
+    this.owner.warn("__bio_add_page", `a page was added to a ${this.cloned ? "cloned" : "full"} bio`);
   }
 
   /** bio_add_page: merges, or else adds if there is room. */
@@ -155,6 +159,7 @@ export class Bio {
       leftBytes -= lengthBytes;
     }
     vecs.count = last + 1;
+    if (vecs.count > this.maxVecs) this.warnOfNoRoom();
     this.sizeBytes += totalBytes;
     this.pageMerges += pagesSpanned(0, totalBytes) - (vecs.count - count);
   }

@@ -83,7 +83,10 @@ export class Account {
 
   private close(action: Entry["action"], hold: Hold, site: string): number {
     const { totalPages, count } = this.runs;
-    if (this.entryCount === this.entries.length) this.addEntry();
+    if (count > MAX_ACCOUNT_RUNS || this.entryCount > MAX_ACCOUNT_RUNS / 4) {
+      throw new InputError("a patch takes or releases pages without end", "Check the exit condition of its loops.");
+    }
+    if (this.entryCount === this.entries.length) this.entries.push(new Entry());
     const entry = this.entries[this.entryCount++];
     entry.action = action;
     entry.hold = hold;
@@ -94,13 +97,6 @@ export class Account {
     this.openedAtRun = count;
     this.openedAtPages = totalPages;
     return pages;
-  }
-
-  private addEntry(): void {
-    if (this.runs.count > MAX_ACCOUNT_RUNS || this.entryCount > MAX_ACCOUNT_RUNS / 4) {
-      throw new InputError("a patch takes or releases pages without end", "Check the exit condition of its loops.");
-    }
-    this.entries.push(new Entry());
   }
 
   /** Whether a page has been released more often than it was taken. */

@@ -189,6 +189,21 @@ test.each([
   expect((await run(rows(row), { ...options, patches: [patch] })).findings).toEqual([]);
 });
 
+test("a patch that uses up a slot in the middle of a round is warned of when the bio overflows", async () => {
+  const greedy = definePatch({
+    name: "greedy",
+    replace: (base) => ({
+      trimRound(io, bio, ...rest) {
+        base.trimRound(io, bio, ...rest);
+        bio.add(1, 0, 4096);
+      },
+    }),
+  });
+  // 256 pages fill the slots and are trimmed by 3,584 bytes, which leaves all 256 to add.
+  const { findings } = await run(rows("sync,write,0,0x10000200+2097152"), { device: BLOCKS_4K, patches: [greedy] });
+  expect(findings).toContainEqual(expect.objectContaining({ kind: "warning", site: "__bio_add_page" }));
+});
+
 test("a patch for another kernel is refused, with the versions that it applies to", async () => {
   const error = await refusal(run(rows("sync,read,0,?+4096"), { patches: ["align-down-leak"] }));
   expect(error.message).toMatch(/does not apply to Linux 6\.12.*6\.18/);
