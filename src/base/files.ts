@@ -1,4 +1,4 @@
-import { closeSync, openSync, readSync } from "node:fs";
+import { closeSync, openSync, readSync, type Stats, statSync } from "node:fs";
 import { InputError, messageOf } from "./errors.js";
 
 const REASONS: Record<string, string> = {
@@ -16,6 +16,16 @@ export function codeOf(error: unknown): string | undefined {
 export function fileError(verb: "read" | "write", file: string, error: unknown): InputError {
   const reason = REASONS[codeOf(error) ?? ""] ?? messageOf(error);
   return new InputError(`cannot ${verb} it: ${reason}`, "Check the path.", { file });
+}
+
+/** undefined for `-`, and for an input that is no path. */
+export function statOf(input: string | object): Stats | undefined {
+  try {
+    return typeof input === "string" && input !== "-" ? statSync(input) : undefined;
+  } catch {
+    // Opening the file will say what is wrong with it.
+    return undefined;
+  }
 }
 
 /** Repeats a read or write on a descriptor that someone else made non-blocking. */

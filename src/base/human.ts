@@ -35,3 +35,8 @@ export function duration(seconds: number): string {
 export function hex(value: number): string {
   return `0x${value.toString(16)}`;
 }
+
+/** `flushes (3), discards (1)`. */
+export function tallies(counts: readonly [string, number][]): string {
+  return counts.map(([name, times]) => `${name} (${count(times)})`).join(", ");
+}

@@ -10,6 +10,11 @@ export class Pool<T> {
     return this.items[this.used++];
   }
 
+  /** A copy, so not for the replay loop. */
+  inUse(): T[] {
+    return this.items.slice(0, this.used);
+  }
+
   freeAll(): void {
     this.used = 0;
   }

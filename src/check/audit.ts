@@ -1,7 +1,7 @@
 import type { AddressSpace } from "../mm/address-space.js";
 import { FolioCounts, type Hold } from "../mm/folio.js";
 import type { Account, Entry } from "../mm/ledger.js";
-import { type FindingKind, NORMAL_EXIT, type Violation, violation } from "./finding.js";
+import { type FindingKind, isSameViolation, NORMAL_EXIT, type Violation, violation } from "./finding.js";
 
 const HOLD_WORDS: Record<Hold, string> = { ref: "reference", pin: "pin" };
 const STILL_HELD: Record<Hold, string> = {
@@ -134,10 +134,7 @@ class Audit {
     page: PageRecord,
     firstRelease: string | null,
   ): Violation {
-    let found = this.violations.find(
-      (other) =>
-        other.kind === kind && other.site === site && other.exit === exit && other.firstRelease === firstRelease,
-    );
+    let found = this.violations.find((other) => isSameViolation(other, { kind, site, exit, firstRelease }));
     if (found === undefined) {
       found = violation(kind, site, exit, "");
       found.firstRelease = firstRelease;

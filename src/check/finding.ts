@@ -32,7 +32,10 @@ export interface Violation {
   detail: string;
 }
 
-export function isSameViolation(one: Violation, other: Violation): boolean {
+export function isSameViolation(
+  one: Violation,
+  other: Pick<Violation, "kind" | "site" | "exit" | "firstRelease">,
+): boolean {
   return (
     one.kind === other.kind &&
     one.site === other.site &&

@@ -1,6 +1,7 @@
+import { statOf } from "../base/files.js";
 import { MIB } from "../base/units.js";
 import type { PatchWatch } from "../kernels/apply.js";
-import { expandInputs, statOf } from "../trace/cpu-set.js";
+import { expandInputs } from "../trace/cpu-set.js";
 import { raiseInliningBudgets } from "./inlining.js";
 import type { Command, Invocation } from "./invocation.js";
 import { checkOutput } from "./output.js";
@@ -21,15 +22,15 @@ const COMMANDS: Record<string, () => Promise<{ command: Command }>> = {
 
 export async function dispatch(invocation: Invocation, watch?: PatchWatch): Promise<number> {
   const { command: name, operands, flags } = invocation;
+  const paths = ["record", "generate", "list"].includes(name) ? [] : operands;
   if (flags.output !== undefined || flags.detail !== undefined) {
-    const files = ["record", "generate", "list"].includes(name) ? [] : (expandInputs(operands, () => {}) as string[]);
+    const files = expandInputs(paths, () => {}) as string[];
     const inputs = [...files, flags.pagemap, flags.extents, flags.device, ...(flags.patch ?? [])];
     // Only new stats may take a baseline's place.
     checkOutput(flags.output, flags.format === "json" ? inputs : [...inputs, flags.baseline]);
     checkOutput(flags.detail, [...inputs, flags.baseline, flags.output]);
   }
-  const isSmall = (path: string): boolean => statOf(path)?.isFile() === true && (statOf(path)?.size ?? 0) < MIB;
   // Loading node:v8 would only slow a short run.
-  if (!operands.every(isSmall)) await raiseInliningBudgets();
+  if (!paths.map(statOf).every((stat) => stat?.isFile() && stat.size < MIB)) await raiseInliningBudgets();
   return (await COMMANDS[name]()).command(invocation, watch);
 }

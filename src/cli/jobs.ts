@@ -1,12 +1,13 @@
 import { setMaxListeners } from "node:events";
 import { InputError, quoted } from "../base/errors.js";
+import type { Portrait } from "../explain/explain.js";
 import type { Hooks } from "../replay/feed.js";
 import { runShard, runWhole } from "../replay/run.js";
 import { planShards, type ShardPlan } from "../replay/shard-plan.js";
 import { joinTimelines } from "../replay/timeline.js";
 import { WORST_IOS } from "../replay/worst-ios.js";
 import type { ReportedRun } from "../report/summary.js";
-import { mergeShards } from "../stats/merge.js";
+import { forEachPart, mergeShards } from "../stats/merge.js";
 import { checkWhole } from "../trace/options.js";
 import { illustrated } from "./illustrate.js";
 import type { Invocation } from "./invocation.js";
@@ -69,18 +70,15 @@ export async function runJobs(invocation: Invocation, hooks: Hooks): Promise<Rep
 }
 
 function joined(parts: readonly ReportedRun[]): ReportedRun {
-  let linesBefore = 0;
-  const portraits = parts.flatMap(({ portraits = [], stats: { shard } }) => {
-    const placed = portraits.map((portrait) => ({
-      ...portrait,
-      io: { ...portrait.io, line: portrait.io.line + linesBefore },
-    }));
-    if (shard?.cut === "bytes") linesBefore += shard.lines;
-    return placed;
+  const shards = parts.map(({ stats }) => stats);
+  const portraits: Portrait[] = [];
+  forEachPart(shards, (_shard, linesBefore, at) => {
+    for (const { io, ...rest } of parts[at].portraits ?? [])
+      portraits.push({ ...rest, io: { ...io, line: io.line + linesBefore } });
   });
   const distinct = portraits.filter(({ score }, at) => portraits.findIndex((other) => other.score === score) === at);
   return {
-    stats: mergeShards(parts.map(({ stats }) => stats)),
+    stats: mergeShards(shards),
     fileNames: parts[0].fileNames,
     timeline: joinTimelines(parts.map(({ timeline }) => timeline)),
     portraits: parts[0].portraits && distinct.sort((a, b) => b.score - a.score).slice(0, WORST_IOS),

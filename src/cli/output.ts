@@ -11,8 +11,7 @@ import {
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { InputError } from "../base/errors.js";
-import { codeOf, fileError, whenReady } from "../base/files.js";
-import { statOf } from "../trace/cpu-set.js";
+import { codeOf, fileError, statOf, whenReady } from "../base/files.js";
 
 const STDOUT = 1;
 const FLUSH_CHARACTERS = 65536;

@@ -154,7 +154,7 @@ export class Machine implements System {
       this.registered.unregister(call);
     }
     if (call.op === "fork") {
-      const accounts = this.dios.items.slice(0, this.dios.used).map(({ account }) => account);
+      const accounts = this.dios.inUse().map(({ account }) => account);
       this.cow.fork([...accounts, ...this.registered.accounts], this.kernel.forkCopiesPinned);
     }
     if (call.op === "touch") {
@@ -165,7 +165,7 @@ export class Machine implements System {
   }
 
   private writeTo(iter: IovIter): void {
-    const reads = this.dios.items.slice(0, this.dios.used).filter((dio) => dio.op === "read" && dio.references > 0);
+    const reads = this.dios.inUse().filter((dio) => dio.op === "read" && dio.references > 0);
     iter.forEachPiece((vpn, offsetBytes, lengthBytes) => {
       const abandoned = this.cow.writeFault(vpn, pagesSpanned(offsetBytes, lengthBytes));
       for (const dio of reads) {

@@ -41,7 +41,7 @@ function outcomeOf(setup: Setup, batches: readonly Call[][], prelude: readonly C
   let failed = 0;
   for (const batch of [...prelude.map((call) => [call]), ...batches]) {
     machine.run(batchOf(batch));
-    const dios = machine.dios.items.slice(0, machine.dios.used);
+    const dios = machine.dios.inUse();
     ios += dios.length;
     failed += dios.filter((dio) => dio.result < 0).length;
   }

@@ -98,6 +98,8 @@ const V6_18: Kernel = {
 /** Each with its known leaks fixed: the bugs are patches. */
 export const KERNELS: readonly Kernel[] = [V4_17, V4_19, V5_10, V5_15, V6_1, V6_6, V6_12, V6_18];
 
+export const VERSIONS = KERNELS.map(({ version }) => version);
+
 export const DEFAULT_KERNEL = V6_12.version;
 
 export const EVIDENCE = {
@@ -108,9 +110,5 @@ export const EVIDENCE = {
 export function kernelNamed(version: string): Kernel {
   const kernel = KERNELS.find((candidate) => candidate.version === version);
   if (kernel) return kernel;
-  throw unknownChoice(
-    "kernel",
-    version,
-    KERNELS.map((known) => known.version),
-  );
+  throw unknownChoice("kernel", version, VERSIONS);
 }

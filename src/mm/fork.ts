@@ -27,15 +27,16 @@ function tally(account: Account, space: AddressSpace, folios: Map<number, FolioC
 export class CopyOnWrite {
   /** For each account, the pages that it holds and that the parent still shares with a child. */
   private readonly shared = new Map<Account, Set<number>>();
-  /** Whether the batch has had a fork. */
-  active = false;
 
   constructor(private readonly space: AddressSpace) {}
+
+  get active(): boolean {
+    return this.shared.size > 0;
+  }
 
   /** The child gets a copy of each pinned page at once, and shares every other anonymous page. */
   fork(accounts: readonly Account[], copiesPinned: boolean): void {
     const { space } = this;
-    this.active = true;
     const folios = new Map<number, FolioCounts>();
     const holdings = accounts.map((account) => tally(account, space, folios));
     const staysShared = (pfn: number): boolean =>
@@ -64,6 +65,5 @@ export class CopyOnWrite {
 
   clear(): void {
     this.shared.clear();
-    this.active = false;
   }
 }

@@ -46,7 +46,7 @@ export class DetailTracer implements Tracer {
     this.batches++;
     this.deliver({
       batch: batchValue < 0 ? this.batches : batchValue,
-      results: dios.items.slice(0, dios.used).map((dio) => dio.result),
+      results: dios.inUse().map((dio) => dio.result),
       bios: this.bios,
       splits,
       merges,

@@ -1,10 +1,9 @@
 import { located } from "../base/errors.js";
-import type { ByteRange } from "../base/files.js";
+import { type ByteRange, statOf } from "../base/files.js";
 import { plural } from "../base/human.js";
 import type { Batch } from "../dio/call.js";
 import type { PatchWatch } from "../kernels/apply.js";
 import type { Options } from "../settings/options.js";
-import { statOf } from "../trace/cpu-set.js";
 import { TraceReader } from "../trace/reader.js";
 import type { InputOrSource } from "../trace/source.js";
 import type { BatchDetail } from "./detail.js";

@@ -1,6 +1,8 @@
 import { PAGE_BYTES, pagesSpanned, remainder, SECTOR_BYTES } from "../base/units.js";
 import { apiOf, type Batch, type Call, OWN_BUFFER } from "../dio/call.js";
+import { importUserBuffers } from "../dio/import.js";
 import type { Setup } from "../dio/machine.js";
+import { IovIter } from "../iter/iov-iter.js";
 import { AddressSpace } from "../mm/address-space.js";
 import { PageRuns } from "../mm/page-runs.js";
 
@@ -18,6 +20,7 @@ export class Shapes {
   firstLinePastLimit: number | null = null;
   private keyCharacters = 0;
   private readonly space: AddressSpace;
+  private readonly iter = new IovIter();
   private readonly runs = new PageRuns();
 
   constructor(private readonly setup: Setup) {
@@ -63,15 +66,15 @@ export class Shapes {
 
   /** Each run of frames by its length and its place in a folio, and whether it touches the one before or a segment edge. */
   private memoryKey(call: Call): string {
-    const { space, runs, setup } = this;
+    const { space, iter, runs, setup } = this;
     if (call.iovCount === 0 && !setup.ownMemory.irregular) return String(call.lengthBytes);
     let key = "";
     let previousEndPfn = Number.NaN;
     space.freeBuffers();
+    importUserBuffers(iter, call, space);
     for (const [index, [address, lengthBytes]] of call.buffers().entries()) {
-      const offsetBytes = address === OWN_BUFFER ? 0 : remainder(address, PAGE_BYTES);
-      const vpn =
-        address === OWN_BUFFER ? space.allocateBuffer(call.offsetBytes + index) : Math.floor(address / PAGE_BYTES);
+      const offsetBytes = iter.vecs.offsetsBytes[index];
+      const vpn = iter.vecs.pages[index];
       runs.clear();
       space.resolve(
         vpn,

@@ -1,9 +1,9 @@
 import { digest } from "../base/digest.js";
 import { InputError } from "../base/errors.js";
-import { fileChunks } from "../base/files.js";
+import { fileChunks, statOf } from "../base/files.js";
 import type { Options } from "../settings/options.js";
 import type { Shard } from "../stats/stats.js";
-import { expandInputs, statOf } from "../trace/cpu-set.js";
+import { expandInputs } from "../trace/cpu-set.js";
 import { formatOf } from "../trace/detect.js";
 import type { Format } from "../trace/format.js";
 import { lineStarts } from "../trace/lines.js";

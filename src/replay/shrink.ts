@@ -67,9 +67,7 @@ function shows(trace: Trace, sought: Violation, setup: Setup): boolean {
   try {
     for (const batch of trace) {
       machine.run(batchOf(batch));
-      shown ||= machine.dios.items
-        .slice(0, machine.dios.used)
-        .some((dio) => dio.violations.some((found) => isSameViolation(found, sought)));
+      shown ||= machine.dios.inUse().some((dio) => dio.violations.some((found) => isSameViolation(found, sought)));
     }
   } catch (error) {
     // A smaller trace may be one that the extents or a patch cannot take.

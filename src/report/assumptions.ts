@@ -1,4 +1,4 @@
-import { bytes, count, duration, hex, percent, plural } from "../base/human.js";
+import { bytes, count, duration, hex, percent, plural, tallies } from "../base/human.js";
 import { SECTOR_BYTES } from "../base/units.js";
 import { EVIDENCE, KERNELS } from "../kernels/versions.js";
 import { MEMORY_LAYOUTS } from "../mm/layout.js";
@@ -66,7 +66,7 @@ export function traceRows({ trace, ios, config, shard }: Stats): Row[] {
       trace.duration_seconds !== null && `over ${duration(trace.duration_seconds)}`,
     ]),
     `${plural(trace.batches, "batch", "batches")}: ${trace.batching}`,
-    skipped.length > 0 && `skipped: ${skipped.map(([reason, records]) => `${reason} (${count(records)})`).join(", ")}`,
+    skipped.length > 0 && `skipped: ${tallies(skipped)}`,
     joined([...trace.assumptions, trace.assumed_buffers > 0 && ownBuffers], "; "),
     shard &&
       `shard ${shard.index}/${shard.count}${shard.cut === "bytes" && shard.index > 1 ? ", with lines counted from its own start until it is merged" : ""}`,

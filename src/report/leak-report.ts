@@ -1,4 +1,4 @@
-import { count, plural } from "../base/human.js";
+import { count, plural, tallies } from "../base/human.js";
 import type { Sweep } from "../stats/stats.js";
 import { configRows, traceRows } from "./assumptions.js";
 import type { Cell, Document } from "./document.js";
@@ -8,13 +8,12 @@ import { iosRow, pagesRow, pictureBlocks, type ReportedRun, titleOf } from "./su
 function sweepRows(sweep: Sweep): [string, Cell][] {
   const { page, alloc, request } = sweep.tried;
   const kinds = `${plural(page, "page")}, ${plural(alloc, "allocation")}, ${plural(request, "request")}`;
-  const reached = Object.entries(sweep.paths_reached).map(([path, times]) => `${path} (${count(times)})`);
   const rows: [string, Cell][] = [
     [
       "Sweep",
       `${count(sweep.points_tried)} of ${plural(sweep.points, "fault point")} tried in ${plural(sweep.shapes, "I/O shape")}: ${kinds}`,
     ],
-    ["Reached", reached.join(", ") || "no error path"],
+    ["Reached", tallies(Object.entries(sweep.paths_reached)) || "no error path"],
   ];
   if (sweep.paths_not_reached.length > 0)
     rows.push(["Untested", { text: `not reached: ${sweep.paths_not_reached.join(", ")}`, tone: "warn" }]);

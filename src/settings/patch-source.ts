@@ -2,10 +2,10 @@ import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { unknownChoice } from "../base/choice.js";
 import { InputError, messageOf } from "../base/errors.js";
+import { statOf } from "../base/files.js";
 import type { Patch } from "../dio/patch-api.js";
 import { asPatch, type PatchWatch } from "../kernels/apply.js";
 import { BUILT_IN_PATCHES } from "../kernels/built-in-patches.js";
-import { statOf } from "../trace/cpu-set.js";
 import { isPatchFile } from "./patch-name.js";
 
 /** A built-in patch by name, or the default export of a module. Loading a module runs it. */

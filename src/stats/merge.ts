@@ -97,11 +97,14 @@ function addedTraces(parts: readonly Part[]): TraceSummary {
 }
 
 /** Calls `visit` with each part and the number of lines before it. */
-function forEachPart(parts: readonly Part[], visit: (part: Part, linesBefore: number) => void): void {
+export function forEachPart<T extends Stats>(
+  parts: readonly T[],
+  visit: (part: T, linesBefore: number, at: number) => void,
+): void {
   let linesBefore = 0;
-  for (const part of parts) {
-    visit(part, linesBefore);
-    if (part.shard.cut === "bytes") linesBefore += part.shard.lines;
+  for (const [at, part] of parts.entries()) {
+    visit(part, linesBefore, at);
+    if (part.shard?.cut === "bytes") linesBefore += part.shard.lines;
   }
 }
 

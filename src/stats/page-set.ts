@@ -44,14 +44,10 @@ class PageSet {
     return entries.subarray(0, kept);
   }
 
-  get capped(): boolean {
-    return this.prune().length > MAX_DISTINCT_PAGES;
-  }
-
-  total(): number {
-    return this.prune()
-      .subarray(0, MAX_DISTINCT_PAGES)
-      .reduce((sum, entry) => sum + weightOf(entry), this.own);
+  figures(): { total: number; capped: boolean } {
+    const entries = this.prune();
+    const total = entries.subarray(0, MAX_DISTINCT_PAGES).reduce((sum, entry) => sum + weightOf(entry), this.own);
+    return { total, capped: entries.length > MAX_DISTINCT_PAGES };
   }
 
   save(): SavedPageSet {
@@ -75,10 +71,11 @@ export class Damage {
   readonly stranded = new PageSet();
 
   figures(): Pick<Finding, "distinct_pages" | "stranded_bytes" | "lower_bound"> {
-    const { distinct, stranded } = this;
+    const distinct = this.distinct.figures();
+    const stranded = this.stranded.figures();
     return {
-      distinct_pages: distinct.total(),
-      stranded_bytes: stranded.total() * PAGE_BYTES,
+      distinct_pages: distinct.total,
+      stranded_bytes: stranded.total * PAGE_BYTES,
       lower_bound: distinct.capped || stranded.capped,
     };
   }

@@ -1,27 +1,20 @@
-import { readdirSync, type Stats, statSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { InputError } from "../base/errors.js";
+import { statOf } from "../base/files.js";
 import type { InputOrSource } from "./source.js";
 
 const CPU_FILE = /^(.*)\.blktrace\.(\d+)(\.gz)?$/;
 
-export function statOf(input: InputOrSource): Stats | undefined {
-  try {
-    return typeof input === "string" && input !== "-" ? statSync(input) : undefined;
-  } catch {
-    // Opening the file will say what is wrong with it.
-    return undefined;
-  }
-}
-
 const cpuOf = (path: string): number => Number(CPU_FILE.exec(path)?.[2]);
+const byCpu = (a: string, b: string): number => cpuOf(a) - cpuOf(b) || (a < b ? -1 : 1);
 
 /** The per-CPU files in a folder: of one device, or of all. */
 function cpuFilesIn(folder: string, device?: string): string[] {
   try {
     return readdirSync(folder)
       .filter((name) => CPU_FILE.test(name) && (device === undefined || CPU_FILE.exec(name)?.[1] === device))
-      .sort((a, b) => cpuOf(a) - cpuOf(b) || (a < b ? -1 : 1))
+      .sort(byCpu)
       .map((name) => join(folder, name));
   } catch {
     return [];
@@ -60,5 +53,5 @@ export function expandInputs(inputs: readonly InputOrSource[], warn: (message: s
       warn(`${base}: the file of CPU ${(cpus[gap - 1] ?? -1) + 1} is missing, so the capture may be incomplete`);
   }
   // A shell lists CPU 10 before CPU 2; the order breaks ties in time, so it must be the same however they were named.
-  return paths.length === expanded.length ? paths.sort((a, b) => cpuOf(a) - cpuOf(b) || (a < b ? -1 : 1)) : expanded;
+  return paths.length === expanded.length ? paths.sort(byCpu) : expanded;
 }

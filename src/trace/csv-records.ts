@@ -1,6 +1,6 @@
 import { parse } from "csv-parse/sync";
 import { InputError, messageOf } from "../base/errors.js";
-import { decode, Fields } from "./fields.js";
+import { decode, Fields, HASH } from "./fields.js";
 import { MAX_LINE_BYTES } from "./limits.js";
 import type { Cursor } from "./lines.js";
 
@@ -9,7 +9,6 @@ export const BLANKS = 0x20;
 export const COMMA = 0x2c;
 export const DELIMITERS = [COMMA, 0x3b, 0x09, 0x7c, BLANKS];
 
-const HASH = 0x23;
 const MAX_RECORD_LINES = 256;
 
 /** A spreadsheet's error also starts with #, but its row must not vanish. */

@@ -7,6 +7,7 @@ import { parseQuantity } from "../base/quantity.js";
 const TAB = 0x09;
 const SPACE = 0x20;
 const QUOTE = 0x22;
+export const HASH = 0x23;
 const POINT = 0x2e;
 const ZERO = 0x30;
 
@@ -28,8 +29,6 @@ export class Words<T> {
   readonly spellings: string[];
   readonly meanings: T[];
   private readonly encoded: Buffer[];
-  /** For each first byte, the first spelling that has it. */
-  private readonly firstWith: Uint8Array;
 
   constructor(
     readonly what: string,
@@ -38,13 +37,11 @@ export class Words<T> {
     this.spellings = Object.keys(table);
     this.meanings = Object.values(table);
     this.encoded = this.spellings.map((spelling) => Buffer.from(spelling));
-    this.firstWith = new Uint8Array(256);
-    for (let index = this.encoded.length - 1; index >= 0; index--) this.firstWith[this.encoded[index][0]] = index;
   }
 
   find(bytes: Buffer, start: number, end: number): T | undefined {
     const { encoded } = this;
-    for (let index = this.firstWith[bytes[start]]; index < encoded.length; index++) {
+    for (let index = 0; index < encoded.length; index++) {
       if (spells(encoded[index], bytes, start, end)) return this.meanings[index];
     }
     return this.meanings[this.spellings.indexOf(decode(bytes, start, end).trim().toLowerCase())];
@@ -65,6 +62,22 @@ export class Fields {
   starts = new Int32Array(16);
   ends = new Int32Array(16);
   private values = new Float64Array(16);
+  /** The number that `readDigits` read last. */
+  private digits = 0;
+
+  /** Returns where the digits that begin at `start` end. */
+  private readDigits(start: number, end: number): number {
+    const { bytes } = this;
+    let at = start;
+    let value = 0;
+    for (; at < end; at++) {
+      const digit = bytes[at] - ZERO;
+      if (digit >>> 0 > 9) break;
+      value = value * 10 + digit;
+    }
+    this.digits = value;
+    return at;
+  }
 
   private push(start: number, end: number, value: number): void {
     const index = this.count++;
@@ -86,15 +99,10 @@ export class Fields {
     this.count = 0;
     for (let at = start; at < end; at++) {
       const cellStart = at;
-      let value = 0;
-      for (; at < end; at++) {
-        const digit = bytes[at] - ZERO;
-        if (digit >>> 0 > 9) break;
-        value = value * 10 + digit;
-      }
+      at = this.readDigits(at, end);
       const digitsEnd = at;
       while (at < end && bytes[at] > SPACE) at++;
-      if (at > cellStart) this.push(cellStart, at, at === digitsEnd ? value : NOT_DIGITS);
+      if (at > cellStart) this.push(cellStart, at, at === digitsEnd ? this.digits : NOT_DIGITS);
     }
   }
 
@@ -106,14 +114,9 @@ export class Fields {
     for (let at = start; at <= end; at++) {
       while (at < end && (bytes[at] === SPACE || (bytes[at] === TAB && delimiter !== TAB))) at++;
       const cellStart = at;
-      let value = 0;
-      for (; at < end; at++) {
-        const digit = bytes[at] - ZERO;
-        if (digit >>> 0 > 9) break;
-        value = value * 10 + digit;
-      }
+      at = this.readDigits(at, end);
       if (at === end || bytes[at] === delimiter) {
-        this.push(cellStart, at, value);
+        this.push(cellStart, at, this.digits);
         continue;
       }
       const isQuoted = at === cellStart && bytes[at] === QUOTE;
@@ -150,12 +153,7 @@ export class Fields {
     const end = trimmedEnd(bytes, from, to);
     let start = from;
     while (start < end && (bytes[start] === SPACE || bytes[start] === TAB)) start++;
-    let value = 0;
-    for (let at = start; at < end && value !== NOT_DIGITS; at++) {
-      const digit = bytes[at] - ZERO;
-      value = digit >= 0 && digit <= 9 ? value * 10 + digit : NOT_DIGITS;
-    }
-    this.push(start, end, value);
+    this.push(start, end, this.readDigits(start, end) === end ? this.digits : NOT_DIGITS);
   }
 
   /** Also true of a column that is absent (-1) or beyond the row's end. */

@@ -1,5 +1,5 @@
 import { InputError } from "../base/errors.js";
-import { count } from "../base/human.js";
+import { tallies } from "../base/human.js";
 import type { Stage } from "./options.js";
 
 /** What a trace held, and how it was read: the `trace` part of the stats. */
@@ -48,11 +48,9 @@ export function sortedCounts<T>(counts: Iterable<[string, T]>): Record<string, T
 }
 
 export function nothingToReplay({ format, skipped, flushes, discards }: TraceSummary, remedy?: string): InputError {
-  const found = Object.entries({ ...skipped, flushes, discards })
-    .filter(([, records]) => records > 0)
-    .map(([reason, records]) => `${reason} (${count(records)})`);
+  const found = Object.entries({ ...skipped, flushes, discards }).filter(([, records]) => records > 0);
   return new InputError(
-    `there is nothing to replay: this ${format} trace has no reads or writes${found.length > 0 ? `, only ${found.join(", ")}` : ""}`,
+    `there is nothing to replay: this ${format} trace has no reads or writes${found.length > 0 ? `, only ${tallies(found)}` : ""}`,
     remedy ?? "Check how it was captured.",
   );
 }

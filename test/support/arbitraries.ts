@@ -1,7 +1,6 @@
 import fc from "fast-check";
-import { KERNELS } from "../../src/kernels/versions.js";
 
-export const VERSIONS = KERNELS.map(({ version }) => version);
+export { VERSIONS } from "../../src/kernels/versions.js";
 
 /** The same cases on every run. FC_SEED and FC_RUNS look further. */
 export const seeded = (numRuns: number) => ({

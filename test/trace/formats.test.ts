@@ -4,6 +4,7 @@ import { describe, expect, test } from "vitest";
 import { InputError, replay } from "../../src/index.js";
 import { convertTrace } from "../../src/trace/convert.js";
 import { FORMATS } from "../../src/trace/detect.js";
+import { TraceReader } from "../../src/trace/reader.js";
 import { seeded } from "../support/arbitraries.js";
 import { bioreplay } from "../support/cli.js";
 import { lines, read } from "../support/read.js";
@@ -190,7 +191,6 @@ describe("mistakes that other tools have made", () => {
 
   test("a long trace is replayed as it is read", async () => {
     const data = Buffer.from(`op,offset,length\n${"read,0,4096\n".repeat(100000)}`);
-    const { TraceReader } = await import("../../src/trace/reader.js");
     let [readBytes, batches, mostAheadBytes] = [0, 0, 0];
     const reader = new TraceReader([input(data)], {}, () => {
       mostAheadBytes = Math.max(mostAheadBytes, readBytes - ++batches * 12);

@@ -1,4 +1,4 @@
-import { count, plural } from "../../base/human.js";
+import { count, plural, tallies } from "../../base/human.js";
 import { convertTrace } from "../../trace/convert.js";
 import { type Command, EXIT } from "../invocation.js";
 import { withOutput } from "../output.js";
@@ -11,8 +11,8 @@ export const command: Command = async ({ operands, flags }) => {
     return reader.intake.summary();
   });
   const { format, stage, replayed, records, skipped, assumptions } = summary;
-  const left = Object.entries(skipped).map(([reason, times]) => `${reason} (${count(times)})`);
+  const left = Object.entries(skipped);
   const read = `converted ${count(replayed)} of ${plural(records, `${format} record`)}${stage ? ` (${stage} events)` : ""}`;
-  say([read, ...(left.length > 0 ? [`skipped ${left.join(", ")}`] : []), ...assumptions].join("; "));
+  say([read, ...(left.length > 0 ? [`skipped ${tallies(left)}`] : []), ...assumptions].join("; "));
   return EXIT.done;
 };

@@ -1,6 +1,6 @@
 import { choose, keysOf } from "../../base/choice.js";
 import { BUILT_IN_PATCHES } from "../../kernels/built-in-patches.js";
-import { EVIDENCE, KERNELS } from "../../kernels/versions.js";
+import { EVIDENCE, KERNELS, VERSIONS } from "../../kernels/versions.js";
 import { MEMORY_LAYOUTS } from "../../mm/layout.js";
 import { deviceText } from "../../report/assumptions.js";
 import type { Block } from "../../report/document.js";
@@ -14,8 +14,6 @@ interface Entry {
   name: string;
   summary: string;
 }
-
-const VERSIONS = KERNELS.map(({ version }) => version);
 
 const TOPICS = {
   kernels: {

@@ -1,7 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import { Action, BlockEvents } from "../block-events.js";
-import { Fields } from "../fields.js";
+import { Fields, HASH } from "../fields.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 import type { LineParser } from "../lines.js";
@@ -42,7 +42,7 @@ class Blkparse implements LineParser {
     const { fields, intake } = this;
     fields.splitAtBlanks(bytes, start, end);
     const first = fields.firstByte(0);
-    if (fields.count === 0 || first === 0x23) return;
+    if (fields.count === 0 || first === HASH) return;
     if (first >= 0x30 && first <= 0x39 && (fields.isDigits(1) || fields.count === 1)) {
       for (const line of this.strayLines.splice(0))
         intake.reject(new InputError("this is not a blkparse event", SHAPE), line);

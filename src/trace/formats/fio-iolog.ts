@@ -1,7 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import type { Op } from "../../dio/call.js";
 import { EMPTY_IO, unitsFor } from "../columns.js";
-import { Fields, Words } from "../fields.js";
+import { Fields, HASH, Words } from "../fields.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 import type { LineParser } from "../lines.js";
@@ -20,7 +20,6 @@ const ACTIONS = new Words<Op | "file" | "wait">("fio action", {
   unlink: "file",
 });
 const HEADER = /^fio version [23] iolog/;
-const HASH = 0x23;
 
 /** A line is `[time] file action [offset length]`; only version 3 has the time. */
 function parser(version: 2 | 3, intake: Intake): LineParser {
