@@ -1,18 +1,28 @@
-import type { BatchDetail } from "./replay/detail.js";
-import { type LeakOptions, runLeaks } from "./replay/leaks.js";
-import { runShard, runWhole } from "./replay/run.js";
-import { planShards } from "./replay/shard-plan.js";
-import type { Options } from "./settings/options.js";
-import { mergeShards } from "./stats/merge.js";
-import { loadStats } from "./stats/saved.js";
-import type { Stats } from "./stats/stats.js";
-import type { Input } from "./trace/source.js";
+import type { BatchDetail } from "./analysis/run/detail.js";
+import { runWhole } from "./analysis/run/run.js";
+import { planShards } from "./analysis/shards/plan.js";
+import { runShard } from "./analysis/shards/run-shard.js";
+import { runLeaks } from "./analysis/sweep/leaks.js";
+import type { Input } from "./input/bytes/source.js";
+import type { LeakOptions, Options } from "./input/config/options.js";
+import { mergeShards } from "./results/merge.js";
+import { loadStats } from "./results/saved.js";
+import type { Stats } from "./results/stats.js";
 
 export { InputError } from "./base/errors.js";
-export type { FillStart, PageHold, Patch, PatchBio, PatchIo, PatchIter, PatchPages, Steps } from "./dio/patch-api.js";
-export { definePatch } from "./dio/patch-api.js";
-export { type Diff, type DiffOptions, diffStats } from "./stats/diff.js";
-export type { Finding } from "./stats/stats.js";
+export type {
+  FillStart,
+  PageHold,
+  Patch,
+  PatchBio,
+  PatchIo,
+  PatchIter,
+  PatchPages,
+  Steps,
+} from "./kernels/patch-api.js";
+export { definePatch } from "./kernels/patch-api.js";
+export { type Diff, type DiffOptions, diffStats } from "./results/diff.js";
+export type { Finding } from "./results/stats.js";
 export type { BatchDetail, Input, LeakOptions, Options, Stats };
 
 export interface ReplayOptions extends Options {

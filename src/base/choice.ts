@@ -1,27 +1,19 @@
+import { distance } from "fastest-levenshtein";
 import { InputError, quoted } from "./errors.js";
 
-/** Two letters swapped are one edit. */
-function editDistance(from: string, to: string): number {
-  let earlier: number[] = [];
-  let row = Array.from({ length: to.length + 1 }, (_, column) => column);
-  for (let i = 0; i < from.length; i++) {
-    const next = [i + 1];
-    for (let j = 0; j < to.length; j++) {
-      const swapped = from[i] === to[j - 1] && from[i - 1] === to[j] ? earlier[j - 1] + 1 : Number.POSITIVE_INFINITY;
-      next.push(Math.min(row[j] + (from[i] === to[j] ? 0 : 1), row[j + 1] + 1, next[j] + 1, swapped));
-    }
-    [earlier, row] = [row, next];
-  }
-  return row[to.length];
+/** The library counts two swapped letters as two edits, but they are the commonest slip. */
+function editsBetween(typed: string, choice: string): number {
+  const swaps = Array.from(typed.slice(1), (next, at) => typed.slice(0, at) + next + typed[at] + typed.slice(at + 2));
+  return Math.min(distance(typed, choice), ...swaps.map((swapped) => distance(swapped, choice) + 1));
 }
 
 /** The choice that `typed` is most likely a slip for. */
 export function nearest(typed: string, choices: readonly string[]): string | undefined {
   const word = typed.toLowerCase().slice(0, 80);
   const [best] = choices
-    .map((choice) => ({ choice, distance: editDistance(word, choice.toLowerCase()) }))
-    .sort((a, b) => a.distance - b.distance);
-  if (best && best.distance <= Math.max(1, word.length / 3)) return best.choice;
+    .map((choice) => ({ choice, edits: editsBetween(word, choice.toLowerCase()) }))
+    .sort((a, b) => a.edits - b.edits);
+  if (best && best.edits <= Math.max(1, word.length / 3)) return best.choice;
   return word.length < 3 ? undefined : choices.find((choice) => choice.toLowerCase().includes(word));
 }
 

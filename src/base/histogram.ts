@@ -1,3 +1,5 @@
+import { increment } from "./counts.js";
+
 /** Past this many distinct values, every value is rounded up to a power of two. */
 const MAX_DISTINCT_VALUES = 4096;
 
@@ -20,7 +22,7 @@ export class Histogram {
 
   private addSparse(value: number, times: number): void {
     const key = this.rounded ? ceilPowerOfTwo(value) : value;
-    this.sparse.set(key, (this.sparse.get(key) ?? 0) + times);
+    increment(this.sparse, key, times);
     if (this.sparse.size <= MAX_DISTINCT_VALUES) return;
     this.rounded = true;
     this.sparse = roundedUp(this.sparse);
@@ -38,9 +40,6 @@ export class Histogram {
 
 export function roundedUp(counts: Iterable<[number, number]>): Map<number, number> {
   const buckets = new Map<number, number>();
-  for (const [value, times] of counts) {
-    const bucket = ceilPowerOfTwo(value);
-    buckets.set(bucket, (buckets.get(bucket) ?? 0) + times);
-  }
+  for (const [value, times] of counts) increment(buckets, ceilPowerOfTwo(value), times);
   return buckets;
 }

@@ -40,3 +40,19 @@ export function hex(value: number): string {
 export function tallies(counts: readonly [string, number][]): string {
   return counts.map(([name, times]) => `${name} (${count(times)})`).join(", ");
 }
+
+/** A text, or what a condition gave in its place. */
+export type Optional = string | false | null | undefined;
+
+export function present(texts: readonly Optional[]): string[] {
+  return texts.filter((text): text is string => Boolean(text));
+}
+
+export function joined(texts: readonly Optional[], separator = ", "): string {
+  return present(texts).join(separator);
+}
+
+/** What a table says of a key. Saved stats may have one that this release does not know. */
+export function meaningOf(table: Readonly<Record<string, string>>, key: string): string {
+  return Object.hasOwn(table, key) ? table[key] : key;
+}

@@ -3,10 +3,10 @@ export class Pool<T> {
   readonly items: T[] = [];
   used = 0;
 
-  constructor(private readonly create: () => T) {}
+  constructor(private readonly create: (index: number) => T) {}
 
   take(): T {
-    if (this.used === this.items.length) this.items.push(this.create());
+    if (this.used === this.items.length) this.items.push(this.create(this.used));
     return this.items[this.used++];
   }
 

@@ -47,3 +47,9 @@ export function parseDuration(typed: string, what: string): number {
     throw new InputError(`${what} ${quoted(typed)} is not a time with a unit`, "Write it like 100us, 2ms or 1s.");
   return Number(match[1]) * TIME_UNIT_SECONDS[match[2].replace("µ", "u") as TimeUnit];
 }
+
+export function checkWhole(option: string, value: number | undefined, least: number, most: number): void {
+  if (value === undefined || (Number.isInteger(value) && value >= least && value <= most)) return;
+  const range = most === Number.MAX_SAFE_INTEGER ? `of ${least} or more` : `from ${least} to ${most}`;
+  throw new InputError(`${option} cannot be ${value}`, `Use a whole number ${range}.`);
+}

@@ -1,7 +1,8 @@
-import type { AddressSpace } from "../mm/address-space.js";
-import { FolioCounts, type Hold } from "../mm/folio.js";
-import type { Account, Entry } from "../mm/ledger.js";
-import { type FindingKind, isSameViolation, NORMAL_EXIT, type Violation, violation } from "./finding.js";
+import { NORMAL_EXIT } from "../model/exits.js";
+import type { Frames } from "../model/mm/address-space.js";
+import { FolioCounts, type Hold } from "../model/mm/folio.js";
+import type { Account, Entry } from "./account.js";
+import { type FindingKind, isSameViolation, type Violation, violation } from "./finding.js";
 
 const HOLD_WORDS: Record<Hold, string> = { ref: "reference", pin: "pin" };
 const STILL_HELD: Record<Hold, string> = {
@@ -42,7 +43,7 @@ class Audit {
 
   constructor(
     private readonly account: Account,
-    private readonly space: AddressSpace,
+    private readonly frames: Frames,
   ) {
     for (let index = 0; index < account.entryCount; index++) {
       if (index === this.givingBack?.endEntry) this.givingBack = null;
@@ -59,7 +60,7 @@ class Audit {
         // A leaked page strands its folio even if the count is hidden by an over-release of a neighbour.
         if (folio.strandedBy === found || (found.kind !== "leak" && folio.refcount <= 1)) continue;
         folio.strandedBy = found;
-        found.strandedFolios.push(space.folioHead(pfn));
+        found.strandedFolios.push(frames.folioHead(pfn));
       }
     }
   }
@@ -117,9 +118,9 @@ class Audit {
 
   /** Asked once for each page, so a small folio needs no table. */
   private folioOf(pfn: number): FolioRecord {
-    const pages = this.space.folioPages(pfn);
+    const pages = this.frames.folioPages(pfn);
     if (pages === 1) return new FolioRecord(1);
-    const head = this.space.folioHead(pfn);
+    const head = this.frames.folioHead(pfn);
     this.largeFolios ??= new Map();
     const folio = this.largeFolios.get(head) ?? new FolioRecord(pages);
     this.largeFolios.set(head, folio);
@@ -153,6 +154,6 @@ function swapText(take: Entry, hold: Hold, { refcount, pincount, pages }: FolioC
 }
 
 /** The leaks, over-releases and wrong releases in the account of an I/O that is over. */
-export function audit(account: Account, space: AddressSpace): Violation[] {
-  return new Audit(account, space).violations;
+export function audit(account: Account, frames: Frames): Violation[] {
+  return new Audit(account, frames).violations;
 }

@@ -1,6 +1,6 @@
 import { doubledFloats, doubledInts, INITIAL_ENTRIES } from "../base/growth.js";
-import type { Hold } from "../mm/folio.js";
-import type { Account } from "../mm/ledger.js";
+import type { Hold } from "../model/mm/folio.js";
+import type { Account } from "./account.js";
 
 /** Pages given back early are among the latest taken, so the search for them stops here. */
 const GIVE_BACK_REACH_RUNS = 512;
@@ -17,7 +17,7 @@ export class BalanceCheck {
 
   proves(account: Account): boolean {
     if (account.heldPages !== 0) return false;
-    return mirrors(account) || this.follows(account);
+    return account.returnedInOrder || this.follows(account);
   }
 
   private follows(account: Account): boolean {
@@ -71,19 +71,4 @@ export class BalanceCheck {
     }
     return left === 0;
   }
-}
-
-/** One take, then one release of the very same runs. */
-function mirrors({ entries, entryCount, runs }: Account): boolean {
-  if (entryCount !== 2) return false;
-  const taken = entries[0];
-  const released = entries[1];
-  if (taken.action !== "take" || released.action !== "release" || taken.hold !== released.hold) return false;
-  const half = taken.endRun;
-  if (released.endRun !== 2 * half) return false;
-  const { pfns, pages } = runs;
-  for (let run = 0; run < half; run++) {
-    if (pfns[run] !== pfns[half + run] || pages[run] !== pages[half + run]) return false;
-  }
-  return true;
 }

@@ -13,9 +13,6 @@ export const FINDING_KINDS = {
 /** Listed worst first in FINDING_KINDS. */
 export type FindingKind = keyof typeof FINDING_KINDS;
 
-/** The exit of pages that went down no error path. */
-export const NORMAL_EXIT = "completion";
-
 /** One broken invariant in one I/O. */
 export interface Violation {
   kind: FindingKind;

@@ -1,23 +1,32 @@
 import { statOf } from "../base/files.js";
 import { MIB } from "../base/units.js";
+import { expandInputs } from "../input/bytes/cpu-set.js";
 import type { PatchWatch } from "../kernels/apply.js";
-import { expandInputs } from "../trace/cpu-set.js";
+import { compareCommand } from "./commands/compare.js";
+import { convertCommand } from "./commands/convert.js";
+import { diffCommand } from "./commands/diff.js";
+import { explainCommand } from "./commands/explain.js";
+import { generateCommand } from "./commands/generate.js";
+import { leaksCommand } from "./commands/leaks.js";
+import { listCommand } from "./commands/list.js";
+import { mergeCommand } from "./commands/merge.js";
+import { recordCommand } from "./commands/record.js";
+import { runCommand } from "./commands/run.js";
 import { raiseInliningBudgets } from "./inlining.js";
 import type { Command, Invocation } from "./invocation.js";
 import { checkOutput } from "./output.js";
 
-/** A command's code is loaded only when it is used. */
-const COMMANDS: Record<string, () => Promise<{ command: Command }>> = {
-  run: () => import("./commands/run.js"),
-  leaks: () => import("./commands/leaks.js"),
-  explain: () => import("./commands/explain.js"),
-  diff: () => import("./commands/diff.js"),
-  compare: () => import("./commands/compare.js"),
-  merge: () => import("./commands/merge.js"),
-  convert: () => import("./commands/convert.js"),
-  record: () => import("./commands/record.js"),
-  generate: () => import("./commands/generate.js"),
-  list: () => import("./commands/list.js"),
+const COMMANDS: Record<string, Command> = {
+  run: runCommand,
+  leaks: leaksCommand,
+  explain: explainCommand,
+  diff: diffCommand,
+  compare: compareCommand,
+  merge: mergeCommand,
+  convert: convertCommand,
+  record: recordCommand,
+  generate: generateCommand,
+  list: listCommand,
 };
 
 export async function dispatch(invocation: Invocation, watch?: PatchWatch): Promise<number> {
@@ -32,5 +41,5 @@ export async function dispatch(invocation: Invocation, watch?: PatchWatch): Prom
   }
   // Loading node:v8 would only slow a short run.
   if (!paths.map(statOf).every((stat) => stat?.isFile() && stat.size < MIB)) await raiseInliningBudgets();
-  return (await COMMANDS[name]()).command(invocation, watch);
+  return COMMANDS[name](invocation, watch);
 }

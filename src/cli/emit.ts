@@ -1,10 +1,14 @@
-import { warningsOf } from "../report/assumptions.js";
-import type { Document } from "../report/document.js";
-import { renderJson } from "../report/json.js";
-import type { ReportedRun } from "../report/summary.js";
-import { renderText } from "../report/text.js";
-import { loadStats } from "../stats/saved.js";
-import { type Stats, withBaseline } from "../stats/stats.js";
+import type { Page } from "../report/document.js";
+import { warningsOf } from "../report/documents/assumptions.js";
+import type { ReportedRun } from "../report/documents/summary.js";
+import { renderHtml } from "../report/render/html.js";
+import { renderJson } from "../report/render/json.js";
+import { renderMarkdown } from "../report/render/markdown.js";
+import { renderText } from "../report/render/text.js";
+import { loadStats } from "../results/saved.js";
+import { type Stats, withBaseline } from "../results/stats.js";
+import { runVerdict } from "../results/verdict/run.js";
+import type { Verdict } from "../results/verdict/verdict.js";
 import { EXIT, type Flags } from "./invocation.js";
 import { isStdout, PipeClosed, withOutput } from "./output.js";
 import { clearProgress, painter, warn } from "./terminal.js";
@@ -12,22 +16,26 @@ import { clearProgress, painter, warn } from "./terminal.js";
 /** A result in each form that its command offers. */
 export interface Report {
   json: unknown;
-  document(): Document;
-  junit?(): string;
+  /** null for a command that judges nothing. */
+  verdict: Verdict | null;
+  page(): Page;
+  junit?(verdict: Verdict): string;
   sarif?(): object;
 }
 
 async function render({ format = "text", output }: Flags, report: Report): Promise<string> {
+  const { verdict } = report;
   if (format === "json") return renderJson(report.json);
   if (format === "sarif") return renderJson(report.sarif?.());
-  if (format === "junit") return report.junit?.() ?? "";
-  if (format === "html") return (await import("../report/html.js")).renderHtml(report.document());
-  if (format === "markdown") return (await import("../report/markdown.js")).renderMarkdown(report.document());
-  return renderText(report.document(), isStdout(output) ? await painter() : undefined);
+  if (format === "junit") return (verdict && report.junit?.(verdict)) ?? "";
+  const document = { ...report.page(), verdict };
+  if (format === "html") return renderHtml(document);
+  if (format === "markdown") return renderMarkdown(document);
+  return renderText(document, isStdout(output) ? await painter() : undefined);
 }
 
 /** Writes the report, and returns the exit code. A reader that leaves early does not change it. */
-export async function emit(flags: Flags, report: Report, failed: boolean): Promise<number> {
+export async function emit(flags: Flags, report: Report): Promise<number> {
   const text = await render(flags, report);
   clearProgress();
   try {
@@ -35,18 +43,18 @@ export async function emit(flags: Flags, report: Report, failed: boolean): Promi
   } catch (error) {
     if (!(error instanceof PipeClosed)) throw error;
   }
-  return failed ? EXIT.finding : EXIT.done;
+  return report.verdict?.status === "failed" ? EXIT.finding : EXIT.done;
 }
 
 /** Reads the baseline first, so that a bad one costs no replay. Then reports the run's findings against it. */
 export async function emitRun(
   flags: Flags,
   replay: () => Promise<ReportedRun>,
-  reportOf: (run: ReportedRun) => Omit<Report, "json">,
+  reportOf: (run: ReportedRun) => Omit<Report, "json" | "verdict">,
 ): Promise<number> {
   const baseline: Stats | null = flags.baseline === undefined ? null : await loadStats(flags.baseline);
   const run = await replay();
   const stats = baseline ? withBaseline(run.stats, baseline) : run.stats;
   for (const warning of warningsOf(stats)) warn(warning);
-  return emit(flags, { json: stats, ...reportOf({ ...run, stats }) }, stats.findings.length > 0);
+  return emit(flags, { json: stats, verdict: runVerdict(stats, run.fileNames), ...reportOf({ ...run, stats }) });
 }

@@ -1,8 +1,8 @@
-import type { LiveRun } from "../replay/run.js";
-import type { ReportedRun } from "../report/summary.js";
-import type { Flags } from "./invocation.js";
+import { drawWorstIos } from "../analysis/explain/explain.js";
+import type { LiveRun } from "../analysis/run/run.js";
+import type { ReportedRun } from "../report/documents/summary.js";
 
-/** A run as plain data, with drawings of its worst I/Os if the format shows them. */
-export async function illustrated({ replayer, ...run }: LiveRun, { format }: Flags): Promise<ReportedRun> {
-  return format === "html" ? { ...run, portraits: (await import("../explain/explain.js")).portraitsOf(replayer) } : run;
+/** A run as plain data, with drawings of its worst I/Os if pictures were asked for. */
+export function illustrated({ replayer: { pictures, system }, ...run }: LiveRun): ReportedRun {
+  return pictures ? { ...run, worstIos: drawWorstIos(pictures.worst, system) } : run;
 }

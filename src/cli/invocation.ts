@@ -1,5 +1,5 @@
+import type { Options } from "../input/config/options.js";
 import type { PatchWatch } from "../kernels/apply.js";
-import type { Options } from "../settings/options.js";
 
 export type OutputFormat = "text" | "json" | "markdown" | "html" | "junit" | "sarif";
 

@@ -3,12 +3,11 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { Script } from "node:vm";
 
-/** The command line, which the build wraps in a function and writes in ASCII. */
 const BUNDLE = join(__dirname, "cli.cjs");
 /** Compiling takes most of a short run, so the build saves V8's bytecode. Any other Node compiles the source instead. */
 const BYTECODE = `${BUNDLE}.${process.version}-${process.platform}-${process.arch}.cache`;
 
-const script = new Script(readFileSync(BUNDLE, "latin1"), {
+const script = new Script(`(function (module, require, bundleUrl) {${readFileSync(BUNDLE, "utf8")}\n})`, {
   filename: BUNDLE,
   cachedData: existsSync(BYTECODE) ? readFileSync(BYTECODE) : undefined,
 });

@@ -1,12 +1,13 @@
 import { CommanderError } from "commander";
 import { InputError } from "../base/errors.js";
 import { printable } from "../base/printable.js";
-import { isPatchFile } from "../settings/patch-name.js";
+import { isPatchFile } from "../input/config/patch-name.js";
 import { dispatch } from "./dispatch.js";
 import { EXIT, type Invocation } from "./invocation.js";
 import { PipeClosed, withOutput, writeAll } from "./output.js";
 import { buildProgram } from "./program.js";
 import { clearProgress, say } from "./terminal.js";
+import { runSupervised } from "./workers/threads.js";
 
 function loadsUserCode({ flags }: Invocation): boolean {
   const varied = (flags.vary ?? []).flatMap((rule) => /^\s*patch\s*=(.*)/.exec(rule)?.[1] ?? []);
@@ -40,7 +41,7 @@ async function execute(argv: readonly string[]): Promise<number> {
     return error.exitCode === 0 ? EXIT.done : EXIT.badInput;
   }
   if (invocation === undefined) return EXIT.badInput;
-  return loadsUserCode(invocation) ? (await import("./threads.js")).runSupervised(invocation) : dispatch(invocation);
+  return loadsUserCode(invocation) ? runSupervised(invocation) : dispatch(invocation);
 }
 
 /** Runs a command line and returns its exit code. */

@@ -1,7 +1,7 @@
+import type { Hooks } from "../analysis/run/feed.js";
 import { InputError, quoted } from "../base/errors.js";
+import type { Options } from "../input/config/options.js";
 import type { PatchWatch } from "../kernels/apply.js";
-import type { Hooks } from "../replay/feed.js";
-import type { Options } from "../settings/options.js";
 import type { Flags } from "./invocation.js";
 import { withOutput } from "./output.js";
 import { progressLine, warn } from "./terminal.js";
@@ -18,11 +18,11 @@ export function optionsOf(flags: Flags, onWarning = warn): Options {
 
 /** Runs `replay` with a progress line, and with --detail going to its file. */
 export async function withHooks<T>(
-  { detail }: Flags,
+  { detail, format }: Flags,
   watch: PatchWatch | undefined,
   replay: (hooks: Hooks) => Promise<T>,
 ): Promise<T> {
-  const hooks = { watch, onProgress: await progressLine() };
+  const hooks = { watch, wantsPictures: format === "html", onProgress: await progressLine() };
   if (detail === undefined) return replay(hooks);
   return withOutput(detail, (write) => replay({ ...hooks, onBatch: (batch) => write(`${JSON.stringify(batch)}\n`) }));
 }

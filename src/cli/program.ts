@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError, Option, type OutputConfiguration } from "commander";
+import { DEFAULT_KERNEL, VERSIONS } from "../kernels/versions/index.js";
 import type { Invocation, OutputFormat } from "./invocation.js";
 import { VERSION } from "./version.js";
 
@@ -20,7 +21,7 @@ function withOutput(command: Command, formats: OutputFormat[] = []): Command {
 function withModel(command: Command): Command {
   return command
     .optionsGroup("What is modelled:")
-    .option("--kernel <version>", "4.17, 4.19, 5.10, 5.15, 6.1, 6.6, 6.12 or 6.18 (default: 6.12)")
+    .option("--kernel <version>", `${VERSIONS.join(", ")} (default: ${DEFAULT_KERNEL})`)
     .option("--device <device>", "a preset, a JSON file or a sysfs folder (default: nvme)")
     .option("--limit <key=value>", "override one device key; repeatable", repeatable)
     .option("--memory <layout>", "scattered, contiguous, thp, folios:SIZE or runs:MEAN_PAGES (default: scattered)")

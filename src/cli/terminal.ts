@@ -1,6 +1,6 @@
 import { fstatSync } from "node:fs";
 import { printable } from "../base/printable.js";
-import type { Paint } from "../report/text.js";
+import type { Paint } from "../report/render/text.js";
 import { writeAll } from "./output.js";
 
 const STDERR = 2;

@@ -1,9 +1,10 @@
 import { unknownChoice } from "../base/choice.js";
 import { InputError, messageOf } from "../base/errors.js";
-import type { DioSteps } from "../dio/dio.js";
-import type { Patch, Steps } from "../dio/patch-api.js";
-import { BASE_STEPS } from "../dio/steps.js";
-import { FAULT_POLICIES, type FaultPolicy, type Kernel } from "../dio/traits.js";
+import type { Kernel } from "../model/kernel.js";
+import { BASE_STEPS, type PipelineSteps } from "../model/steps.js";
+import { FAULT_POLICIES, type FaultPolicy } from "../model/system.js";
+import { PatchAdapter } from "./adapter.js";
+import type { Patch, Steps } from "./patch-api.js";
 
 type StepName = keyof Steps;
 type AnyStep = (...args: unknown[]) => unknown;
@@ -65,8 +66,9 @@ export function asPatch(value: unknown, origin: string): Patch {
 }
 
 /** Each patch's `base` is the steps with those before it applied. */
-export function applyPatches(kernel: Kernel, patches: readonly Patch[], watch?: PatchWatch): DioSteps {
-  let steps = BASE_STEPS;
+export function applyPatches(kernel: Kernel, patches: readonly Patch[], watch?: PatchWatch): PipelineSteps {
+  const adapter = new PatchAdapter();
+  const replaced = new Set<StepName>();
   for (const patch of patches) {
     if (patch.kernels && !patch.kernels.includes(kernel.version)) {
       throw new InputError(
@@ -74,19 +76,25 @@ export function applyPatches(kernel: Kernel, patches: readonly Patch[], watch?: 
         `It applies to ${patch.kernels.join(", ")}: choose one with --kernel.`,
       );
     }
-    const replacements = guarded(patch.name, "replace", watch, (base) => patch.replace(base as Steps))({ ...steps });
+    const replacements = guarded(patch.name, "replace", watch, (base) => patch.replace(base as Steps))({
+      ...adapter.steps,
+    });
     const entries = Object.entries(replacements ?? {});
     if (entries.length === 0)
       throw new InputError(`patch ${patch.name} replaces no step`, "Return the new steps from replace().");
-    steps = { ...steps };
+    const steps = { ...adapter.steps };
     for (const [step, body] of entries) {
       if (!STEP_NAMES.includes(step as StepName)) throw unknownChoice(`step in patch ${patch.name}:`, step, STEP_NAMES);
       if (typeof body !== "function")
         throw new InputError(`patch ${patch.name}: ${step} is not a function`, "Make it one.");
       Object.assign(steps, { [step]: guarded(patch.name, step, watch, body as AnyStep) });
+      replaced.add(step as StepName);
     }
+    adapter.steps = Object.freeze(steps);
   }
-  return steps;
+  // The model calls its own steps directly, where no patch stands between.
+  const patched = adapter.forModel();
+  return { ...BASE_STEPS, ...Object.fromEntries([...replaced].map((step) => [step, patched[step]])) };
 }
 
 /** The policy in force: the one asked for, or the one that a patch implies. */

@@ -1,14 +1,15 @@
-import type { Drawing } from "../explain/drawing.js";
-import type { TimelinePoint } from "../replay/timeline.js";
+import type { Drawing } from "../analysis/explain/drawing.js";
+import type { TimelinePoint } from "../analysis/run/timeline.js";
+import type { Verdict } from "../results/verdict/verdict.js";
 
 export type Tone = "good" | "bad" | "warn";
 
-export interface Verdict {
+export interface Toned {
   text: string;
   tone: Tone;
 }
 
-export type Cell = string | Verdict;
+export type Cell = string | Toned;
 
 export interface Chart {
   title: string;
@@ -26,11 +27,20 @@ export type Block =
   | { kind: "drawing"; drawing: Drawing }
   | { kind: "timeline"; points: TimelinePoint[] };
 
-/** A report before it has a format. Every string is plain text: each renderer escapes all of them, so no report has to. */
-export interface Document {
+/** What a command has to show. Every string is plain text: each renderer escapes all of them, so no report has to. */
+export interface Page {
   title: string;
-  verdict: Verdict | null;
   blocks: Block[];
+}
+
+/** A report before it has a format. A page has no say in its verdict. */
+export interface Document extends Page {
+  verdict: Verdict | null;
+}
+
+export function verdictCell({ status, statement, caveats }: Verdict): Toned {
+  const tone = status === "failed" ? "bad" : status === "clean" && caveats.length === 0 ? "good" : "warn";
+  return { text: [statement, ...caveats].join(" "), tone };
 }
 
 export function textOf(cell: Cell): string {

@@ -40,7 +40,7 @@ describe("bad usage or input is exit 2 and one clear message, and changes no fil
     ["run t.csv --format sarif", /text, json, markdown, html/],
     ["run t.csv --shard 0/2", /numbered from 1/],
     ["run t.csv --kernal 6.1", /Did you mean --kernel/],
-    ["explain t.csv --line 9", /nearest is on line 2/],
+    ["explain t.csv --line 9", /line 9 is not a read or write; the nearest is line 2/],
     ["compare t.csv --vary kernal=6.1", /Did you mean kernel/],
     ["generate nothing", /unknown workload/],
   ])("%s", (command, message) => {

@@ -1,11 +1,12 @@
 // Who owns a page. The expected values follow from the rules in docs/model.md.
 import { describe, expect, test } from "vitest";
-import { Bio } from "../../src/block/bio.js";
-import { AddressSpace } from "../../src/mm/address-space.js";
-import { FolioCounts } from "../../src/mm/folio.js";
-import { FOLL_GET, FOLL_LONGTERM, FOLL_PIN, Gup } from "../../src/mm/gup.js";
-import { syntheticLayout } from "../../src/mm/layout.js";
-import { Account, Ledger } from "../../src/mm/ledger.js";
+import { Bio } from "../../src/model/bio/bio.js";
+import { broadcast } from "../../src/model/broadcast.js";
+import { AddressSpace } from "../../src/model/mm/address-space.js";
+import { FolioCounts } from "../../src/model/mm/folio.js";
+import { FOLL_GET, FOLL_LONGTERM, FOLL_PIN, Gup } from "../../src/model/mm/gup.js";
+import { syntheticLayout } from "../../src/model/mm/layout.js";
+import { PageRuns } from "../../src/model/mm/page-runs.js";
 import { batch, pagemap, roomy, rows, run } from "../support/replay.js";
 import { saved } from "../support/scratch.js";
 
@@ -36,9 +37,11 @@ test.each([
   ["a long-term pin", FOLL_PIN | FOLL_LONGTERM, 3],
 ])("taking %s", (_, flags, result) => {
   const layout = syntheticLayout("scattered", 1);
-  const ledger = new Ledger();
-  expect(new Gup(new AddressSpace(layout, layout), new Account(ledger)).takePages(16, 3, flags, "test")).toBe(result);
-  expect(ledger.acquired).toBe(Math.max(0, result));
+  let taken = 0;
+  const events = broadcast([{ taken: (_holder, runs) => (taken += runs.totalPages) }]);
+  const gup = new Gup(new AddressSpace(layout, layout), events, "test");
+  expect(gup.takePages(0, 16, 3, flags, new PageRuns())).toBe(result);
+  expect(taken).toBe(Math.max(0, result));
 });
 
 test("a full or cloned bio warns when a page is added, but a full one still merges", () => {
@@ -62,7 +65,7 @@ describe("a later round fails: two good pages, then a bad iovec", () => {
     expect([results, pages.acquired, pages.released, pages.leaked]).toEqual([[result], 2, released, 2 - released]);
   });
 
-  test("under keep, the loop of bios completes the bio, but iomap frees it", async () => {
+  test("under keep, the multi-bio path completes the bio, but iomap frees it", async () => {
     const trace = rows("sync,write,0,0x10000000+8192 0x20000000+2097152,page:2");
     const extents = saved("offset,length,device_offset\n0,4194304,0\n");
     expect((await run(trace, { onFault: "keep" })).pages).toMatchObject({ acquired: 2, leaked: 0 });

@@ -1,10 +1,13 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Bio } from "../../src/block/bio.js";
-import { Machine } from "../../src/dio/machine.js";
-import { IovIter } from "../../src/iter/iov-iter.js";
-import { loadModel } from "../../src/settings/model.js";
-import { TraceReader } from "../../src/trace/reader.js";
+import { loadSystem } from "../../src/engine/load-system.js";
+import { ModelEngine } from "../../src/engine/model/model-engine.js";
+import { TraceReader } from "../../src/input/reader.js";
+import { Bio } from "../../src/model/bio/bio.js";
+import { forEachBvec, forEachFolio, forEachSegment } from "../../src/model/bio/walk.js";
+import { IovIter } from "../../src/model/iter/iov-iter.js";
+import { VecTable } from "../../src/model/iter/vec-table.js";
+import { PageRuns } from "../../src/model/mm/page-runs.js";
 import { csvOf, devices, memories, placed, seeded, VERSIONS, workloads } from "../support/arbitraries.js";
 import { input, run } from "../support/replay.js";
 
@@ -66,16 +69,16 @@ test("no request and no segment breaks a limit", async () => {
       memories,
       workloads(APIS, ["read", "write"]),
       async (kernel, device, memory, workload) => {
-        const { setup } = await loadModel({ kernel, device, memory });
+        const system = await loadSystem({ kernel, device, memory });
         const chunkBytes = device.chunk_sectors * 512;
-        const machine = new Machine(setup, {
-          wantsSegments: true,
-          walked(_bio, _verdict, { segmentLog }) {
+        const listener = {
+          bioSplit: () => splits++,
+          bioWalked(_bio, _verdict, { segmentLog }) {
             expect(Math.max(...segmentLog)).toBeLessThanOrEqual(
               Math.min(device.max_segment_size, device.seg_boundary_mask + 1),
             );
           },
-          issued({ startBytes, sizeBytes, segments }) {
+          requestStarted({ startBytes, sizeBytes, segments }) {
             expect([startBytes % device.logical_block_size, sizeBytes % device.logical_block_size]).toEqual([0, 0]);
             expect(sizeBytes).toBeGreaterThan(0);
             expect(segments).toBeGreaterThan(0);
@@ -84,10 +87,10 @@ test("no request and no segment breaks a limit", async () => {
             // 4.17 let the chunk edge stand in for max_sectors.
             if (chunkBytes === 0 || kernel !== "4.17") expect(sizeBytes).toBeLessThanOrEqual(device.max_sectors * 512);
           },
-        });
+        };
+        const engine = new ModelEngine(system, { listener });
         const trace = input(csvOf(placed(workload, device.logical_block_size)));
-        await new TraceReader([trace], {}, (batch) => machine.run(batch)).read();
-        splits += machine.queue.counters.splits;
+        await new TraceReader([trace], {}, (batch) => engine.run(batch)).read();
       },
     ),
     seeded(200),
@@ -166,10 +169,11 @@ test("the walks by bvec, segment and folio cover the bytes that were added, in a
   fc.assert(
     fc.property(pieces(1), fc.constantFrom(1, 4, 512), fc.nat(), (list, folioPages, cut) => {
       const bio = new Bio();
-      bio.init({ folioPages: () => folioPages }, "write", 256);
+      bio.init({}, "write", 256);
       for (const piece of list) bio.addPage(...piece);
+      const byFolio = (walked, visit) => forEachFolio(walked, () => folioPages, visit);
       const walksOf = (walked) =>
-        ["forEachBvec", "forEachSegment", "forEachFolio"].map((walk) => bytesOf((visit) => walked[walk](visit)));
+        [forEachBvec, forEachSegment, byFolio].map((walk) => bytesOf((visit) => walk(walked, visit)));
       const added = (mostBytes) =>
         bytesOf((visit) => {
           let leftBytes = mostBytes;
@@ -179,10 +183,10 @@ test("the walks by bvec, segment and folio cover the bytes that were added, in a
           }
         });
       expect(walksOf(bio)).toEqual(Array(3).fill(added(Infinity)));
-      bio.forEachSegment((_pfn, offsetBytes, lengthBytes) =>
+      forEachSegment(bio, (_pfn, offsetBytes, lengthBytes) =>
         expect(offsetBytes + lengthBytes).toBeLessThanOrEqual(4096),
       );
-      bio.forEachFolio((head, offsetBytes, lengthBytes) => {
+      byFolio(bio, (head, offsetBytes, lengthBytes) => {
         expect(head % folioPages).toBe(0);
         expect(offsetBytes + lengthBytes).toBeLessThanOrEqual(folioPages * 4096);
       });
@@ -210,5 +214,33 @@ test("advancing a bio in one step lands where page-sized steps do", () => {
       expect(place(leaping)).toEqual(place(stepping));
     }),
     seeded(200),
+  );
+});
+
+test("a table's page counts and totals follow from its entries, whatever is done to it", () => {
+  const changes = fc.array(fc.tuple(fc.nat(3), pieces(1)), { maxLength: 12 });
+  fc.assert(
+    fc.property(changes, (list) => {
+      const table = new VecTable();
+      for (const [change, [[pfn, offsetBytes, lengthBytes], ...others]] of list) {
+        if (change === 0 || table.count === 0) table.push(pfn, offsetBytes, lengthBytes);
+        else if (change === 1) table.resizeLast(lengthBytes);
+        else if (change === 2) table.truncate(offsetBytes % table.count);
+        else if (others.length > 0) {
+          const runs = new PageRuns();
+          runs.push(pfn, 1);
+          for (const [first, pages] of others) runs.push(first, 1 + (pages % 3));
+          table.push(pfn, offsetBytes, 4096 - offsetBytes);
+          table.pushFollowingRuns(runs, 1 + (lengthBytes % ((runs.totalPages - 1) * 4096)));
+        }
+      }
+      const [offsets, lengths, pages] = [table.offsetsBytes, table.lengthsBytes, table.pages].map((values) => [
+        ...values.subarray(0, table.count),
+      ]);
+      const sum = (values) => values.reduce((total, value) => total + value, 0);
+      expect(pages).toEqual(lengths.map((length, at) => Math.ceil((offsets[at] + length) / 4096)));
+      expect([table.totalBytes, table.totalPages]).toEqual([sum(lengths), sum(pages)]);
+    }),
+    seeded(300),
   );
 });

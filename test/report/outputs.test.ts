@@ -94,7 +94,7 @@ describe("the leak report", () => {
       input: trace,
     });
     expect(stdout).toMatch(
-      /Finding 1 of 2: over-release[\s\S]*first in bio_chain_endio\s+again in bio_release_pages[\s\S]*Finding 2 of 2: leak/,
+      /Finding 1 of 2: over-release[\s\S]*first released by bio_chain_endio\s+released again by bio_release_pages[\s\S]*Finding 2 of 2: leak/,
     );
   });
 });

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 
-export { VERSIONS } from "../../src/kernels/versions.js";
+export { VERSIONS } from "../../src/kernels/versions/index.js";
 
 /** The same cases on every run. FC_SEED and FC_RUNS look further. */
 export const seeded = (numRuns: number) => ({

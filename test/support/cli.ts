@@ -3,7 +3,7 @@ import { chmodSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { ROOT, scratch } from "./scratch.js";
 
-export const BIN = join(ROOT, "bin/bioreplay.js");
+const BIN = join(ROOT, "bin/bioreplay.js");
 
 function finish(program: string, args: string[], options) {
   const { status, stdout, stderr, error } = spawnSync(program, args, {

@@ -1,4 +1,4 @@
-import { TraceReader } from "../../src/trace/reader.js";
+import { TraceReader } from "../../src/input/reader.js";
 import { input } from "./replay.js";
 
 /** The rows of a trace, batch by batch, with no model behind the reader. */

@@ -26,7 +26,7 @@ beforeAll(() => {
 
 test("the README's first command line installs and runs on a fresh clone", () => {
   const line = /^npm ci && node .*$/m.exec(readFileSync(join(ROOT, "README.md"), "utf8"))[0];
-  expect(succeed(line, clone.folder)).toMatch(/^Verdict +Clean/m);
+  expect(succeed(line, clone.folder)).toMatch(/^Verdict +No pages leaked/m);
 });
 
 test.each([

@@ -1,12 +1,14 @@
 // Real traces that belong to others. They stay outside the project: PUBLIC_TRACES names their folder.
-import { readFileSync } from "node:fs";
+import { existsSync, readFileSync } from "node:fs";
 import { resolve } from "node:path";
-import { expect, test } from "vitest";
+import { test as anyTest, expect } from "vitest";
 import { bioreplay, shell } from "../support/cli.js";
 import { ROOT, scratch } from "../support/scratch.js";
 
 const FOLDER = resolve(ROOT, process.env.PUBLIC_TRACES ?? "../shared/public-traces");
-const ROWS = readFileSync(resolve(FOLDER, "expected.tsv"), "utf8")
+const TABLE = resolve(FOLDER, "expected.tsv");
+const test = anyTest.skipIf(!existsSync(TABLE));
+const ROWS = (existsSync(TABLE) ? readFileSync(TABLE, "utf8") : "")
   .trim()
   .split("\n")
   .slice(1)

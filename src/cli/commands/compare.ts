@@ -1,20 +1,20 @@
-import { runComparison } from "../../replay/compare.js";
-import { warningsOf } from "../../report/assumptions.js";
-import { compareDocument } from "../../report/compare-report.js";
+import { runComparison } from "../../analysis/compare/compare.js";
+import { warningsOf } from "../../report/documents/assumptions.js";
+import { comparePage } from "../../report/documents/compare.js";
+import { compareVerdict } from "../../results/verdict/compare.js";
 import { emit } from "../emit.js";
 import type { Command } from "../invocation.js";
 import { optionsOf, withHooks } from "../options.js";
 import { warn } from "../terminal.js";
 
-export const command: Command = async ({ operands, flags }, watch) => {
+export const compareCommand: Command = async ({ operands, flags }, watch) => {
   const comparison = await withHooks(flags, watch, (hooks) =>
     runComparison(operands, optionsOf(flags), flags.vary ?? [], hooks),
   );
   for (const warning of warningsOf(comparison.variants[0].stats)) warn(warning);
-  const failed = comparison.variants.some(({ stats }) => stats.findings.length > 0);
-  return emit(
-    flags,
-    { json: comparison, document: () => compareDocument(comparison, operands, flags.format === "html") },
-    failed,
-  );
+  return emit(flags, {
+    json: comparison,
+    verdict: compareVerdict(comparison.variants),
+    page: () => comparePage(comparison, operands, flags.format === "html"),
+  });
 };

@@ -1,10 +1,10 @@
 import { count, plural, tallies } from "../../base/human.js";
-import { convertTrace } from "../../trace/convert.js";
+import { convertTrace } from "../../input/trace-csv/convert.js";
 import { type Command, EXIT } from "../invocation.js";
 import { withOutput } from "../output.js";
 import { say, warn } from "../terminal.js";
 
-export const command: Command = async ({ operands, flags }) => {
+export const convertCommand: Command = async ({ operands, flags }) => {
   const summary = await withOutput(flags.output, async (write) => {
     const reader = await convertTrace(operands, { ...flags, onWarning: warn }, write);
     reader.requireIo();

@@ -1,13 +1,14 @@
+import { runWhole } from "../../analysis/run/run.js";
+import { expandInputs } from "../../input/bytes/cpu-set.js";
+import { type Input, openSource } from "../../input/bytes/source.js";
 import type { PatchWatch } from "../../kernels/apply.js";
-import { runWhole } from "../../replay/run.js";
-import { warningsOf } from "../../report/assumptions.js";
-import { diffDocument } from "../../report/diff-report.js";
-import { diffJunit } from "../../report/junit.js";
-import type { ReportedRun } from "../../report/summary.js";
-import { diffStats } from "../../stats/diff.js";
-import { loadStats } from "../../stats/saved.js";
-import { expandInputs } from "../../trace/cpu-set.js";
-import { type Input, openSource } from "../../trace/source.js";
+import { warningsOf } from "../../report/documents/assumptions.js";
+import { diffPage } from "../../report/documents/diff.js";
+import type { ReportedRun } from "../../report/documents/summary.js";
+import { renderJunit } from "../../report/render/junit.js";
+import { diffStats } from "../../results/diff.js";
+import { loadStats } from "../../results/saved.js";
+import { diffVerdict } from "../../results/verdict/diff.js";
 import { emit } from "../emit.js";
 import { illustrated } from "../illustrate.js";
 import type { Command, Flags } from "../invocation.js";
@@ -28,14 +29,17 @@ async function sideOf(path: string, flags: Flags, watch: PatchWatch | undefined)
   }
   const run = await withHooks(flags, watch, (hooks) => runWhole(source ? [source] : files, optionsOf(flags), hooks));
   for (const warning of warningsOf(run.stats)) warn(`${path}: ${warning}`);
-  return illustrated(run, flags);
+  return illustrated(run);
 }
 
-export const command: Command = async ({ operands, flags }, watch) => {
+export const diffCommand: Command = async ({ operands, flags }, watch) => {
   const base = await sideOf(operands[0], flags, watch);
   const head = await sideOf(operands[1], flags, watch);
   const diff = diffStats(base.stats, head.stats, flags);
-  const document = (): ReturnType<typeof diffDocument> =>
-    diffDocument({ diff, base, head, names: operands, illustrated: flags.format === "html" });
-  return emit(flags, { json: diff, document, junit: () => diffJunit(diff) }, !diff.passed);
+  return emit(flags, {
+    json: diff,
+    verdict: diffVerdict(diff),
+    page: () => diffPage({ diff, base, head, names: operands, illustrated: flags.format === "html" }),
+    junit: (verdict) => renderJunit("bioreplay.diff", verdict, []),
+  });
 };

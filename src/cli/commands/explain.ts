@@ -1,17 +1,18 @@
-import { explain } from "../../explain/explain.js";
-import { explainDocument } from "../../report/explain-report.js";
+import { explain } from "../../analysis/explain/explain.js";
+import { explainPage } from "../../report/documents/explain.js";
+import { ioVerdict } from "../../results/verdict/io.js";
 import { emit } from "../emit.js";
 import type { Command } from "../invocation.js";
 import { optionsOf, withHooks } from "../options.js";
 
-export const command: Command = async ({ operands, flags }, watch) => {
+export const explainCommand: Command = async ({ operands, flags }, watch) => {
   const { line = 0, nth, allSteps } = flags;
   const explanation = await withHooks(flags, watch, (hooks) =>
     explain(operands, { ...optionsOf(flags), line, nth, allSteps }, hooks),
   );
-  return emit(
-    flags,
-    { json: explanation, document: () => explainDocument(explanation, operands) },
-    explanation.findings.length > 0,
-  );
+  return emit(flags, {
+    json: explanation,
+    verdict: ioVerdict(explanation),
+    page: () => explainPage(explanation, operands),
+  });
 };

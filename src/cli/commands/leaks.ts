@@ -1,23 +1,23 @@
-import { runLeaks } from "../../replay/leaks.js";
-import { leaksJunit } from "../../report/junit.js";
-import { leakDocument } from "../../report/leak-report.js";
-import { sarifOf } from "../../report/sarif.js";
+import { runLeaks } from "../../analysis/sweep/leaks.js";
+import { leakPage } from "../../report/documents/leaks.js";
+import { renderJunit } from "../../report/render/junit.js";
+import { sarifOf } from "../../report/render/sarif.js";
 import { emitRun } from "../emit.js";
 import { illustrated } from "../illustrate.js";
 import type { Command } from "../invocation.js";
 import { optionsOf, withHooks } from "../options.js";
 import { VERSION } from "../version.js";
 
-export const command: Command = ({ operands, flags }, watch) =>
+export const leaksCommand: Command = ({ operands, flags }, watch) =>
   emitRun(
     flags,
     () =>
       withHooks(flags, watch, async (hooks) =>
-        illustrated(await runLeaks(operands, { ...optionsOf(flags), budget: flags.budget }, hooks), flags),
+        illustrated(await runLeaks(operands, { ...optionsOf(flags), budget: flags.budget }, hooks)),
       ),
     (run) => ({
-      document: () => leakDocument(run),
-      junit: () => leaksJunit(run.stats, run.fileNames),
+      page: () => leakPage(run),
+      junit: (verdict) => renderJunit("bioreplay.leaks", verdict, run.fileNames),
       sarif: () => sarifOf(run.stats, run.fileNames, VERSION),
     }),
   );

@@ -1,12 +1,13 @@
 import { choose, keysOf } from "../../base/choice.js";
-import { BUILT_IN_PATCHES } from "../../kernels/built-in-patches.js";
-import { EVIDENCE, KERNELS, VERSIONS } from "../../kernels/versions.js";
-import { MEMORY_LAYOUTS } from "../../mm/layout.js";
-import { deviceText } from "../../report/assumptions.js";
+import { PRESETS } from "../../input/config/presets.js";
+import { FORMATS } from "../../input/detect.js";
+import { BUILT_IN_PATCHES } from "../../kernels/patches/index.js";
+import { EVIDENCE, KERNELS, VERSIONS } from "../../kernels/versions/index.js";
+import { evidenceFor } from "../../model/kernel.js";
+import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import type { Block } from "../../report/document.js";
-import { PRESETS } from "../../settings/presets.js";
-import { FORMATS } from "../../trace/detect.js";
-import { WORKLOADS } from "../../trace/workloads.js";
+import { deviceText } from "../../report/documents/assumptions.js";
+import { WORKLOADS } from "../../workload/generators.js";
 import { emit } from "../emit.js";
 import type { Command } from "../invocation.js";
 
@@ -18,7 +19,10 @@ interface Entry {
 const TOPICS = {
   kernels: {
     title: "Kernels (--kernel)",
-    entries: KERNELS.map(({ version, evidence }) => ({ name: version, summary: EVIDENCE[evidence], evidence })),
+    entries: KERNELS.map((kernel) => {
+      const evidence = evidenceFor(kernel, "raw-device");
+      return { name: kernel.version, summary: EVIDENCE[evidence], evidence };
+    }),
   },
   patches: {
     title: "Patches (--patch)",
@@ -50,12 +54,12 @@ const TOPICS = {
   },
 } satisfies Record<string, { title: string; entries: Entry[] }>;
 
-export const command: Command = ({ operands, flags }) => {
+export const listCommand: Command = ({ operands, flags }) => {
   const topics = operands.length > 0 ? [choose("topic", operands[0], keysOf(TOPICS))] : keysOf(TOPICS);
   const blocks = topics.flatMap((topic): Block[] => [
     { kind: "heading", text: TOPICS[topic].title },
     { kind: "facts", rows: TOPICS[topic].entries.map(({ name, summary }) => [name, summary]) },
   ]);
   const json = Object.fromEntries(topics.map((topic) => [topic, TOPICS[topic].entries]));
-  return emit(flags, { json, document: () => ({ title: "bioreplay list", verdict: null, blocks }) }, false);
+  return emit(flags, { json, verdict: null, page: () => ({ title: "bioreplay list", blocks }) });
 };

@@ -1,4 +1,4 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 /** Fixed in Linux commit b91a661514f3. */
 export const alignDownLeak: Patch = {

@@ -1,4 +1,4 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 /** Fixed in Linux commit d9cf3bd53184. */
 export const appendLeak: Patch = {

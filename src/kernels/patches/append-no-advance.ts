@@ -1,4 +1,4 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 /** Fixed in Linux commit 4977d121bc9b. */
 export const appendNoAdvance: Patch = {

@@ -1,4 +1,4 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 /** Fixed in Linux commit 9362dd1109f8. */
 export const bvecArrayLeak: Patch = {

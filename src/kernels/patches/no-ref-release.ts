@@ -1,4 +1,4 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 /** Introduced by Linux commit 399254aaf489. */
 export const noRefRelease: Patch = {

@@ -1,4 +1,4 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 /** Proposed in 2022, and not merged. */
 export const pinBvecPages: Patch = {

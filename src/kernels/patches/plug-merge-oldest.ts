@@ -1,4 +1,4 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 /** Fixed in Linux commit 961296e89dc3. */
 export const plugMergeOldest: Patch = {

@@ -1,4 +1,4 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 export const putPinned: Patch = {
   name: "put-pinned",

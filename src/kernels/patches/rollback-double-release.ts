@@ -1,8 +1,8 @@
-import type { Patch } from "../../dio/patch-api.js";
+import type { Patch } from "../patch-api.js";
 
 export const rollbackDoubleRelease: Patch = {
   name: "rollback-double-release",
-  summary: "rollback releases the pages but leaves them in the bio, which the loop of bios then completes",
+  summary: "rollback releases the pages but leaves them in the bio, which the multi-bio path then completes",
   kernels: ["4.19", "5.10", "5.15", "6.1", "6.6", "6.12", "6.18"],
   onFault: "rollback",
   replace: () => ({

@@ -1,0 +1,74 @@
+import { choose } from "../../base/choice.js";
+import { InputError, quoted } from "../../base/errors.js";
+import { loadSystem } from "../../engine/load-system.js";
+import type { InputOrSource } from "../../input/bytes/source.js";
+import { DEVICE_KEYS } from "../../input/config/device-keys.js";
+import type { Options } from "../../input/config/options.js";
+import type { Variant } from "../../results/verdict/compare.js";
+import { drain, type Hooks, openFeed } from "../run/feed.js";
+import { Replayer } from "../run/replayer.js";
+
+const MAX_VARIANTS = 32;
+const OPTIONS = ["kernel", "memory", "device", "on-fault", "patch", ...DEVICE_KEYS] as const;
+
+export interface Comparison {
+  format: "bioreplay-compare";
+  version: 1;
+  variants: Variant[];
+}
+
+function varied(options: Options, [option, value]: [string, string]): Options {
+  if (option === "kernel" || option === "device") return { ...options, [option]: value };
+  if (option === "memory")
+    return value === "pagemap" && options.pagemap ? options : { ...options, memory: value, pagemap: undefined };
+  if (option === "on-fault") return { ...options, onFault: value as Options["onFault"] };
+  if (option === "patch")
+    return value === "none" ? options : { ...options, patches: [...(options.patches ?? []), value] };
+  const { max_sectors: _sectors, max_sectors_kb: _kibibytes, ...others } = options.limits ?? {};
+  return { ...options, limits: { ...(option.startsWith("max_sectors") ? others : options.limits), [option]: value } };
+}
+
+/** Every combination of the values in rules such as `kernel=6.1,6.12`. */
+function combinations(rules: readonly string[]): Record<string, string>[] {
+  let all: Record<string, string>[] = [{}];
+  for (const rule of rules) {
+    const [, typed, list] = /^([^=]+)=(.*)$/.exec(rule.replace(/^limit[.:=]/, "")) ?? [];
+    const values = list?.split(",").map((value) => value.trim()) ?? [""];
+    if (values.includes(""))
+      throw new InputError(
+        `--vary ${quoted(rule)} is not OPTION=A,B`,
+        "Write it like kernel=6.1,6.12 or memory=scattered,thp.",
+      );
+    const option = choose("option to vary", typed.trim().replace("on_fault", "on-fault"), OPTIONS);
+    if (option in all[0]) throw new InputError(`${option} is varied twice`, "List all its values in one --vary.");
+    all = all.flatMap((settings) => values.map((value) => ({ ...settings, [option]: value })));
+    if (all.length > MAX_VARIANTS)
+      throw new InputError(`more than ${MAX_VARIANTS} variants`, "Vary fewer values at once.");
+  }
+  return all;
+}
+
+/** One reading of the trace, through an engine for each variant. */
+export async function runComparison(
+  inputs: readonly InputOrSource[],
+  options: Options,
+  rules: readonly string[],
+  hooks: Hooks = {},
+): Promise<Comparison> {
+  const variants: { settings: Record<string, string>; replayer: Replayer }[] = [];
+  for (const settings of combinations(rules)) {
+    const system = await loadSystem(Object.entries(settings).reduce(varied, options), hooks.watch);
+    variants.push({ settings, replayer: new Replayer(system) });
+  }
+  const reader = openFeed(inputs, options, (batch) => {
+    for (const { replayer } of variants) replayer.replay(batch);
+  });
+  await drain(reader, hooks);
+  reader.requireIo();
+  const trace = reader.intake.summary();
+  return {
+    format: "bioreplay-compare",
+    version: 1,
+    variants: variants.map(({ settings, replayer }) => ({ settings, stats: replayer.stats(trace) })),
+  };
+}

@@ -1,0 +1,147 @@
+import { InputError } from "../../base/errors.js";
+import { checkWhole } from "../../base/quantity.js";
+import type { Engine } from "../../engine/engine.js";
+import { loadSystem } from "../../engine/load-system.js";
+import { ModelEngine } from "../../engine/model/model-engine.js";
+import type { InputOrSource } from "../../input/bytes/source.js";
+import type { Options } from "../../input/config/options.js";
+import type { System } from "../../model/system.js";
+import type { Stats } from "../../results/stats.js";
+import { type Batch, batchOf, type Call, copyBatch } from "../../workload/call.js";
+import { injectorFor } from "../faults/fault-rate.js";
+import { drain, type Hooks, openFeed } from "../run/feed.js";
+import type { WorstIos } from "../run/worst-ios.js";
+import { type Alternative, alternativesFor, type IoContext } from "./alternatives.js";
+import { type Story, storyOf } from "./story.js";
+
+/** On each side of the I/O, batching is tried with as many whole batches as fit in this many rows. */
+const NEIGHBOUR_ROWS = 16;
+const STEPS_PER_FUNCTION = 24;
+
+export interface ExplainOptions extends Options {
+  line: number;
+  /** Which I/O on the line, from 1, if it has several. */
+  nth?: number;
+  allSteps?: boolean;
+}
+
+interface IoSummary {
+  line: number;
+  op: string;
+  api: string;
+  offset: number;
+  length: number;
+}
+
+export interface Explanation extends Story {
+  format: "bioreplay-explain";
+  version: 1;
+  config: Stats["config"];
+  io: IoSummary & { device: string; batch_size: number; ios_on_line: number };
+  alternatives: Alternative[];
+}
+
+/** One of the worst I/Os of a run, with its drawing. */
+export interface WorstIo extends Pick<Story, "result_text" | "causes" | "drawing"> {
+  score: number;
+  io: IoSummary;
+}
+
+function summaryOf({ line, op, api, offsetBytes, lengthBytes }: Call): IoSummary {
+  return { line, op, api: api ?? "sync", offset: offsetBytes, length: lengthBytes };
+}
+
+export function drawWorstIos({ ranked }: WorstIos, system: System): WorstIo[] {
+  return ranked.map(({ score, batch, row }) => {
+    const { result_text, causes, drawing } = storyOf(system, batch, row);
+    return { score, io: summaryOf(batch[row]), result_text, causes, drawing };
+  });
+}
+
+/** Watches batches go by until it has the one with the line, and its neighbours. */
+class ContextFinder {
+  context: IoContext | null = null;
+  /** The line of the I/O nearest to the one asked for. */
+  nearestLine: number | undefined;
+  private readonly recent: Call[][] = [];
+  private rowsAfter = 0;
+  private registered: Call[] = [];
+
+  constructor(
+    private readonly line: number,
+    private readonly engine: Engine,
+  ) {}
+
+  /** Returns whether it has seen enough. */
+  see(batch: Batch): boolean {
+    const { line, recent } = this;
+    const calls = copyBatch(batch);
+    if (this.context) {
+      this.rowsAfter += calls.length;
+      if (this.rowsAfter < NEIGHBOUR_ROWS) this.context.neighbourhood.push(calls);
+      return this.rowsAfter >= NEIGHBOUR_ROWS;
+    }
+    for (const call of calls.filter((each) => each.movesData)) {
+      if (Math.abs(call.line - line) < Math.abs((this.nearestLine ?? Number.POSITIVE_INFINITY) - line))
+        this.nearestLine = call.line;
+    }
+    const row = calls.findIndex((call) => call.line === line && call.movesData);
+    if (row >= 0) this.context = { batch: calls, row, neighbourhood: [...recent, calls], prelude: this.registered };
+    const registrations = calls.filter(({ op }) => op === "register" || op === "unregister");
+    if (registrations.length > 0) this.registered = [...this.engine.run(batchOf(registrations)).registered.values()];
+    recent.push(calls);
+    while (recent.reduce((rows, { length }) => rows + length, 0) > NEIGHBOUR_ROWS) recent.shift();
+    return false;
+  }
+}
+
+export async function explain(
+  inputs: readonly InputOrSource[],
+  options: ExplainOptions,
+  hooks: Hooks = {},
+): Promise<Explanation> {
+  const { line, nth = 1 } = options;
+  checkWhole("--line", line, 1, Number.MAX_SAFE_INTEGER);
+  const system = await loadSystem(options, hooks.watch);
+  const injector = injectorFor(system);
+  const finder = new ContextFinder(line, new ModelEngine(system));
+  const reader = openFeed(inputs, options, (batch) => {
+    if (finder.see(injector?.inject(batch) ?? batch)) reader.intake.done = true;
+  });
+  await drain(reader, hooks);
+  reader.requireIo();
+  const { intake } = reader;
+  if (finder.context === null) {
+    const { nearestLine } = finder;
+    throw new InputError(
+      `line ${line} is not a read or write${nearestLine ? `; the nearest is line ${nearestLine}` : ""}`,
+      nearestLine ? "Give --line one that is replayed." : "The trace has only memory events.",
+      { file: intake.fileNames[0] },
+    );
+  }
+  const { batch, prelude } = finder.context;
+  const onLine = batch.filter((call) => call.line === line && call.movesData);
+  checkWhole("--nth", nth, 1, onLine.length);
+  const call = onLine[nth - 1];
+  const context = { ...finder.context, row: batch.indexOf(call) };
+  const story = storyOf(
+    system,
+    batch,
+    context.row,
+    prelude,
+    options.allSteps ? Number.POSITIVE_INFINITY : STEPS_PER_FUNCTION,
+  );
+  return {
+    format: "bioreplay-explain",
+    version: 1,
+    config: system.config,
+    io: {
+      ...summaryOf(call),
+      device: intake.devices.names[call.device],
+      batch_size: batch.length,
+      ios_on_line: onLine.length,
+    },
+    ...story,
+    alternatives: alternativesFor(system, context, story.causes),
+  };
+}

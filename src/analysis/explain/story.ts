@@ -1,0 +1,52 @@
+import type { Violation } from "../../check/finding.js";
+import { ModelEngine } from "../../engine/model/model-engine.js";
+import type { IoOutcome } from "../../engine/outcome.js";
+import type { System } from "../../model/system.js";
+import { batchOf, type Call } from "../../workload/call.js";
+import type { Drawing } from "./drawing.js";
+import { Narrator, type Step } from "./narrator.js";
+import { resultText } from "./phrases.js";
+
+export interface Story {
+  steps: Step[];
+  /** Steps left out, by function. */
+  more_steps: Record<string, number>;
+  /** Bytes, or a negative errno. */
+  result: number;
+  result_text: string;
+  requests: number;
+  segments: number;
+  /** The limits that split it, or kept it from merging. */
+  causes: string[];
+  findings: Pick<Violation, "kind" | "site" | "exit" | "pages" | "detail">[];
+  drawing: Drawing;
+}
+
+/** Replays a batch and tells what became of one of its rows. `prelude` are batches that register buffers. */
+export function storyOf(
+  system: System,
+  batch: readonly Call[],
+  row: number,
+  prelude: readonly Call[] = [],
+  mostPerFunction = 0,
+): Story {
+  const narrator = new Narrator(batch[row], system, mostPerFunction);
+  const engine = new ModelEngine(system, { listener: narrator });
+  for (const call of prelude) engine.run(batchOf([call]));
+  const { ios } = engine.run(batchOf(batch));
+  const io = ios.inUse().find(({ call }) => call === batch[row]) as IoOutcome;
+  const { steps, times, requests, segments, causes, drawing } = narrator;
+  return {
+    steps,
+    more_steps: Object.fromEntries(
+      [...times].filter(([, all]) => all > mostPerFunction).map(([name, all]) => [name, all - mostPerFunction]),
+    ),
+    result: io.result,
+    result_text: resultText(io, system),
+    requests,
+    segments,
+    causes: [...causes],
+    findings: io.violations.map(({ kind, site, exit, pages, detail }) => ({ kind, site, exit, pages, detail })),
+    drawing: drawing.finish(),
+  };
+}

@@ -1,0 +1,97 @@
+import { InputError } from "../../base/errors.js";
+import { PAGE_BYTES, roundDown } from "../../base/units.js";
+import { isSameViolation, type Violation } from "../../check/finding.js";
+import { ModelEngine } from "../../engine/model/model-engine.js";
+import type { System } from "../../model/system.js";
+import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
+
+/** Shrinking stops after replaying about this many pages, and keeps the smallest trace so far. */
+const BUDGET_PAGES = 10_000_000;
+const PAGES_PER_ATTEMPT = 500;
+
+type Trace = Call[][];
+
+/** The list without its first half, its second, each quarter, and so on down to each item. */
+function* withoutParts<T>(items: readonly T[]): Generator<T[]> {
+  for (let size = Math.ceil(items.length / 2); size > 0; size = size === 1 ? 0 : Math.ceil(size / 2)) {
+    for (let at = 0; at < items.length; at += size) yield items.toSpliced(at, size);
+  }
+}
+
+/** Lesser values in whole units, the boldest first. */
+function* lesser(value: number, unit: number): Generator<number> {
+  for (let step = roundDown(value, unit); step >= unit; step = roundDown(step / 2, unit)) yield value - step;
+}
+
+function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
+  const buffers = call.buffers();
+  if (call.fault !== "none") yield call.copy({ fault: "none", faultIndex: 0 });
+  if (call.flags !== 0 || call.device !== 0) yield call.copy({ flags: 0, device: 0 });
+  if (call.offsetBytes !== 0) yield call.copy({ offsetBytes: 0 });
+  if (call.api === "aio" || call.api === "uring") yield call.copy({ api: "sync" });
+  if (call.iovCount > 0 && call.movesData) yield call.withBuffers([[OWN_BUFFER, call.lengthBytes]]);
+  function* reshaped(smaller: [number, number][]): Generator<Call> {
+    const changed = call.withBuffers(smaller);
+    yield changed;
+    // The pages that went may have lain before the faulty one.
+    const lostPages = call.pageCount() - changed.pageCount();
+    if (call.fault === "page" && lostPages > 0)
+      yield changed.copy({ faultIndex: Math.max(0, call.faultIndex - lostPages) });
+  }
+  for (const fewer of withoutParts(buffers)) if (fewer.length > 0) yield* reshaped(fewer);
+  for (const [index, [address, lengthBytes]] of buffers.entries()) {
+    for (const shorterBytes of lesser(lengthBytes, blockBytes))
+      if (shorterBytes > 0) yield* reshaped(buffers.with(index, [address, shorterBytes]));
+    for (const shorterBytes of address === OWN_BUFFER ? [] : lesser(lengthBytes, PAGE_BYTES)) {
+      if (shorterBytes > 0) yield* reshaped(buffers.with(index, [address + lengthBytes - shorterBytes, shorterBytes]));
+    }
+  }
+  for (const faultIndex of lesser(call.faultIndex, 1)) yield call.copy({ faultIndex });
+}
+
+function* simplerTraces(trace: Trace, blockBytes: number): Generator<Trace> {
+  yield* withoutParts(trace);
+  for (const [at, batch] of trace.entries()) {
+    for (const fewer of withoutParts(batch)) if (fewer.length > 0) yield trace.with(at, fewer);
+    for (const [row, call] of batch.entries()) {
+      for (const simpler of simplerCalls(call, blockBytes)) {
+        if (simpler.fault !== "page" || simpler.faultIndex < simpler.pageCount())
+          yield trace.with(at, batch.with(row, simpler));
+      }
+    }
+  }
+}
+
+function shows(trace: Trace, sought: Violation, system: System): boolean {
+  const engine = new ModelEngine(system);
+  let shown = false;
+  try {
+    for (const batch of trace) {
+      const { ios } = engine.run(batchOf(batch));
+      shown ||= ios.inUse().some((io) => io.violations.some((found) => isSameViolation(found, sought)));
+    }
+  } catch (error) {
+    // A smaller trace may be one that the extents or a patch cannot take.
+    if (error instanceof InputError) return false;
+    throw error;
+  }
+  return shown;
+}
+
+/** The smallest trace that still shows the violation: no row, iovec or block can be taken from it. */
+export function shrink(witness: Trace, sought: Violation, system: System): Trace {
+  let smallest = witness;
+  let budgetPages = BUDGET_PAGES;
+  for (let shrunk = true; shrunk; ) {
+    shrunk = false;
+    for (const candidate of simplerTraces(smallest, system.limits.logicalBlockBytes)) {
+      budgetPages -= candidate.flat().reduce((pages, call) => pages + call.pageCount(), PAGES_PER_ATTEMPT);
+      if (budgetPages < 0) return smallest;
+      shrunk = shows(candidate, sought, system);
+      if (!shrunk) continue;
+      smallest = candidate;
+      break;
+    }
+  }
+  return smallest;
+}

@@ -1,0 +1,41 @@
+import { SECTOR_BYTES } from "../../base/units.js";
+import type { Outcome } from "../../engine/outcome.js";
+import type { Batch } from "../../workload/call.js";
+
+type Triple = [sector: number, bytes: number, count: number];
+
+/** One line of --detail: what a recording of the real kernel holds for a batch. */
+export interface BatchDetail {
+  batch: number;
+  /** For each read, write or append: bytes, or a negative errno. */
+  results: number[];
+  /** As submitted, with their bvec counts. */
+  bios: Triple[];
+  splits: number;
+  merges: number;
+  /** By sector, with their segment counts. */
+  requests: Triple[];
+  acquired: number;
+  pinned: number;
+  unpinned: number;
+}
+
+/** `ordinal` counts the batches from 1, for one that has no number in the trace. */
+export function detailOf(outcome: Outcome, batch: Batch, ordinal: number): BatchDetail {
+  const { ios, bios, requests, splits, merges, acquired, pinned, unpinned } = outcome;
+  const { batchValue } = batch.items[0];
+  return {
+    batch: batchValue < 0 ? ordinal : batchValue,
+    results: ios.inUse().map(({ result }) => result),
+    bios: bios.inUse().map(({ startBytes, sizeBytes, vecs }) => [startBytes / SECTOR_BYTES, sizeBytes, vecs]),
+    splits: splits.length,
+    merges,
+    requests: requests
+      .inUse()
+      .map(({ startBytes, sizeBytes, segments }): Triple => [startBytes / SECTOR_BYTES, sizeBytes, segments])
+      .sort((a, b) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2]),
+    acquired,
+    pinned,
+    unpinned,
+  };
+}

@@ -1,0 +1,47 @@
+import { located } from "../../base/errors.js";
+import { type ByteRange, statOf } from "../../base/files.js";
+import { plural } from "../../base/human.js";
+import type { InputOrSource } from "../../input/bytes/source.js";
+import type { Options } from "../../input/config/options.js";
+import { TraceReader } from "../../input/reader.js";
+import type { PatchWatch } from "../../kernels/apply.js";
+import type { Batch } from "../../workload/call.js";
+import type { BatchDetail } from "./detail.js";
+
+/** What a caller with a clock or a terminal wants to hear while a trace is replayed. */
+export interface Hooks {
+  watch?: PatchWatch | undefined;
+  onBatch?: ((detail: BatchDetail) => void) | undefined;
+  /** Whether to keep what only a page with pictures shows: the timeline and the worst I/Os. */
+  wantsPictures?: boolean;
+  /** The share of the work that is done, if that is known, and a few words on it. */
+  onProgress?: ((share: number | null, status: string) => void) | undefined;
+}
+
+/** A reader that names the file of a row that the replay refuses. */
+export function openFeed(
+  inputs: readonly InputOrSource[],
+  options: Options,
+  deliver: (batch: Batch) => void,
+): TraceReader {
+  const reader = new TraceReader(inputs, options, (batch) => {
+    try {
+      deliver(batch);
+    } catch (error) {
+      throw located(error, { file: reader.intake.fileNames[batch.items[0].file] });
+    }
+  });
+  return reader;
+}
+
+/** Reads the trace, or a range of it, and reports progress. */
+export async function drain(reader: TraceReader, { onProgress }: Hooks, range?: ByteRange): Promise<void> {
+  const sizesBytes = reader.inputs.map((input) => statOf(input)?.size ?? 0);
+  const totalBytes = range ? range.endBytes - range.startBytes : sizesBytes.reduce((sum, size) => sum + size, 0);
+  let doneBytes = 0;
+  const onRead = (bytes: number): void => {
+    doneBytes += bytes;
+    onProgress?.(totalBytes > 0 ? Math.min(1, doneBytes / totalBytes) : null, plural(reader.intake.ios, "I/O"));
+  };
+  await reader.read({ range, onRead });
+}

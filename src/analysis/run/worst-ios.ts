@@ -1,0 +1,30 @@
+import type { IoOutcome } from "../../engine/outcome.js";
+import { type Batch, type Call, copyBatch } from "../../workload/call.js";
+
+export const WORST_IOS = 3;
+
+/** An I/O with its score, and the batch that it came in. */
+export interface RankedIo {
+  score: number;
+  batch: Call[];
+  row: number;
+}
+
+/** The few I/Os most worth drawing: those with a finding, then the most pieces, then the most bvecs. No two are alike. */
+export class WorstIos {
+  ranked: RankedIo[] = [];
+  private lowestScore = 0;
+
+  consider(io: IoOutcome, batch: Batch): void {
+    const score = (io.violations.length > 0 ? 2 ** 29 : 0) + io.pieces * 512 + io.firstBioVecs;
+    if (score > this.lowestScore) this.keep(score, io, batch);
+  }
+
+  private keep(score: number, io: IoOutcome, batch: Batch): void {
+    const { ranked } = this;
+    for (let at = 0; at < ranked.length; at++) if (ranked[at].score === score) return;
+    ranked.push({ score, batch: copyBatch(batch), row: batch.items.indexOf(io.call) });
+    ranked.sort((a, b) => b.score - a.score).splice(WORST_IOS);
+    if (ranked.length === WORST_IOS) this.lowestScore = ranked[WORST_IOS - 1].score;
+  }
+}

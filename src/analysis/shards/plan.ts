@@ -1,0 +1,144 @@
+import { digest } from "../../base/digest.js";
+import { InputError } from "../../base/errors.js";
+import { fileChunks, statOf } from "../../base/files.js";
+import { checkWhole } from "../../base/quantity.js";
+import { expandInputs } from "../../input/bytes/cpu-set.js";
+import { lineStarts } from "../../input/bytes/lines.js";
+import { Sample } from "../../input/bytes/sample.js";
+import { type Input, openSource } from "../../input/bytes/source.js";
+import type { Options } from "../../input/config/options.js";
+import { formatOf } from "../../input/detect.js";
+import type { Format } from "../../input/format.js";
+import { TraceReader } from "../../input/reader.js";
+import type { Shard } from "../../results/stats.js";
+
+const MAX_SHARDS = 100000;
+const FINGERPRINT_SAMPLES = 32;
+const SAMPLE_BYTES = 65536;
+/** Strings of this size stay in the young generation, where they cost a fifth as much. */
+const SCAN_BYTES = 32768;
+
+/** One part of a trace. Parts are consecutive, which lets a peak or a first line be added up. */
+export interface ShardPlan extends Pick<Shard, "index" | "count" | "cut" | "input"> {
+  /** Positions in the file, or numbers of batches, as `cut` says. */
+  start: number;
+  end: number;
+  /** Why the trace is not cut. */
+  reason?: string;
+}
+
+interface File {
+  path: string;
+  sizeBytes: number;
+}
+
+/** Sizes and evenly spaced samples: reading all of a very large trace would cost each shard as much as the whole run. */
+function* fingerprint(files: readonly File[], options: Options): Generator<string | Uint8Array> {
+  const { inputFormat, columns, timeUnit, offsetUnit, lengthUnit, stage, onlyDevice, head, batch, batchWindow } =
+    options;
+  const switches = [options.assumeDirect === true, options.skipBadLines === true];
+  yield JSON.stringify([
+    inputFormat,
+    columns,
+    timeUnit,
+    offsetUnit,
+    lengthUnit,
+    stage,
+    onlyDevice,
+    head,
+    batch,
+    batchWindow,
+    switches,
+  ]);
+  for (const { path, sizeBytes } of files) {
+    yield String(sizeBytes);
+    const strideBytes = Math.max(SAMPLE_BYTES, Math.ceil(sizeBytes / FINGERPRINT_SAMPLES));
+    for (let startBytes = 0; startBytes < sizeBytes; startBytes += strideBytes) {
+      yield* fileChunks(path, SAMPLE_BYTES, { startBytes, endBytes: startBytes + SAMPLE_BYTES });
+    }
+  }
+}
+
+function contains(path: string, pattern: RegExp): boolean {
+  let tail = "";
+  for (const chunk of fileChunks(path, SCAN_BYTES)) {
+    const text = chunk.toString("latin1");
+    if (pattern.test(tail + text.slice(0, 16)) || pattern.test(text)) return true;
+    tail = text.slice(-16);
+  }
+  return false;
+}
+
+/** Whether a reader that starts in the middle of the file makes the same batches and faults. */
+function cutsByBytes(format: Format, { path }: File, { head, batch, batchWindow, faultRate }: Options): boolean {
+  const rule = "open" in format ? format.lineByLine : undefined;
+  if (rule === undefined || head || batch || batchWindow || faultRate) return false;
+  return rule === true || !contains(path, rule.unless);
+}
+
+/** The start of the first batch that surely begins after `nearBytes`. Both neighbours work it out alike. */
+async function batchStartAfter({ path, sizeBytes }: File, nearBytes: number, options: Options): Promise<number> {
+  const [startBytes = sizeBytes] = lineStarts(path, { startBytes: nearBytes, endBytes: sizeBytes });
+  const range = { startBytes, endBytes: sizeBytes };
+  const firstLines: number[] = [];
+  const probing = { ...options, skipBadLines: true, onlyDevice: undefined, onWarning: undefined };
+  const reader = new TraceReader([path], probing, (batch) => {
+    if (firstLines.push(batch.items[0].line) === 2) reader.intake.done = true;
+  });
+  await reader.read({ range });
+  let line = 1;
+  if (firstLines.length >= 2)
+    for (const position of lineStarts(path, range)) if (++line === firstLines[1]) return position;
+  return sizeBytes;
+}
+
+/** Plans the parts with the given numbers, from 1, of a trace cut into `count`. */
+export async function planShards(
+  inputs: readonly Input[],
+  options: Options,
+  indices: readonly number[],
+  count: number,
+): Promise<ShardPlan[]> {
+  checkWhole("the number of shards", count, 1, MAX_SHARDS);
+  if (indices.some((index) => !(Number.isInteger(index) && index >= 1 && index <= count))) {
+    throw new InputError(
+      `there is no shard ${indices.join()}/${count}`,
+      `Shards are numbered from 1/${count} to ${count}/${count}.`,
+    );
+  }
+  const expanded = expandInputs(inputs, () => {});
+  const files = expanded.flatMap((path): File[] => {
+    const stat = statOf(path);
+    return typeof path === "string" && stat?.isFile() ? [{ path, sizeBytes: stat.size }] : [];
+  });
+  const input = await digest(fingerprint(files, options));
+  const whole = (reason: string): ShardPlan[] =>
+    indices.map((index) => ({ index, count, cut: "whole", input, start: 0, end: 0, reason }));
+  if (files.length < expanded.length) return whole("only a regular file can be read in parts");
+
+  const source = await openSource(files.find(({ sizeBytes }) => sizeBytes > 0)?.path ?? files[0].path);
+  await source.chunks.return(undefined);
+  const counter = new TraceReader(inputs, { ...options, onWarning: undefined }, () => {});
+  let format: Format | undefined;
+  try {
+    format = formatOf(new Sample(source.head), options);
+  } catch {
+    // Reading the trace below gives the same error, with its place.
+  }
+  if (format?.indivisible) return whole(format.indivisible);
+
+  const plans: ShardPlan[] = [];
+  if (format && files.length === 1 && !source.recoded && cutsByBytes(format, files[0], options)) {
+    const [file] = files;
+    const cutAt = async (index: number): Promise<number> =>
+      index === 0 ? 0 : batchStartAfter(file, Math.floor((file.sizeBytes / count) * index + 0.5), options);
+    for (const index of indices)
+      plans.push({ index, count, cut: "bytes", input, start: await cutAt(index - 1), end: await cutAt(index) });
+    return plans;
+  }
+  await counter.read();
+  const { batches, memory_events } = counter.intake.summary();
+  if (memory_events > 0) return whole("memory events carry state from batch to batch");
+  const cutAt = (index: number): number => Math.ceil((batches * index) / count);
+  return indices.map((index) => ({ index, count, cut: "batches", input, start: cutAt(index - 1), end: cutAt(index) }));
+}

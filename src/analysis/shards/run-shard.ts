@@ -1,0 +1,44 @@
+import { loadSystem } from "../../engine/load-system.js";
+import type { InputOrSource } from "../../input/bytes/source.js";
+import type { Options } from "../../input/config/options.js";
+import { drain, type Hooks, openFeed } from "../run/feed.js";
+import { Replayer } from "../run/replayer.js";
+import type { LiveRun } from "../run/run.js";
+import type { ShardPlan } from "./plan.js";
+
+/** Replays one part of a trace, and adds what `merge` needs to its stats. */
+export async function runShard(
+  inputs: readonly InputOrSource[],
+  options: Options,
+  plan: ShardPlan,
+  hooks: Hooks = {},
+): Promise<LiveRun> {
+  const replayer = new Replayer(await loadSystem(options, hooks.watch), hooks);
+  const { index, count, cut, input, start, end } = plan;
+  let batches = 0;
+  const reader = openFeed(inputs, options, (batch) => {
+    if (cut !== "batches" || (batches >= start && batches < end)) replayer.replay(batch);
+    else replayer.skip(batch);
+    batches++;
+  });
+  if (cut !== "whole" || index === 1) {
+    await drain(reader, hooks, cut === "bytes" ? { startBytes: start, endBytes: end } : undefined);
+    if (cut !== "bytes") reader.requireIo();
+  }
+  const { intake } = reader;
+  const { findings } = replayer;
+  const shard = {
+    ...{ index, count, cut, input },
+    lines: intake.line,
+    times: intake.timeSpan,
+    devices: intake.deviceNames,
+    leaked: findings.damage.save(),
+    findings: findings.sorted().map(({ damage }) => damage.save()),
+  };
+  return {
+    stats: { ...replayer.stats(intake.summary()), shard },
+    fileNames: intake.fileNames,
+    timeline: replayer.pictures?.timeline.points ?? [],
+    replayer,
+  };
+}

@@ -1,0 +1,37 @@
+import { located } from "../../base/errors.js";
+import { checkWhole } from "../../base/quantity.js";
+import { isSameViolation } from "../../check/finding.js";
+import type { InputOrSource } from "../../input/bytes/source.js";
+import type { LeakOptions } from "../../input/config/options.js";
+import { worstFirst } from "../../results/stats.js";
+import { withReproducer } from "../findings/reproducer.js";
+import type { Hooks } from "../run/feed.js";
+import { type LiveRun, runWhole } from "../run/run.js";
+import { Shapes } from "./shapes.js";
+import { DEFAULT_BUDGET, Sweeper } from "./sweep.js";
+
+/** Replays a trace, then sweeps its shapes. The figures are the replay's; the findings are those of both. */
+export async function runLeaks(
+  inputs: readonly InputOrSource[],
+  options: LeakOptions,
+  hooks: Hooks = {},
+): Promise<LiveRun> {
+  checkWhole("--budget", options.budget, 0, Number.MAX_SAFE_INTEGER);
+  let shapes: Shapes | undefined;
+  const run = await runWhole(inputs, options, hooks, (batch, { system }) => {
+    shapes ??= new Shapes(system);
+    shapes.add(batch);
+  });
+  const { system, totals, findings } = run.replayer;
+  const sweeper = new Sweeper(system, options.budget ?? DEFAULT_BUDGET, hooks);
+  try {
+    const sweep = sweeper.sweep(shapes ?? new Shapes(system), totals.exits);
+    const fresh = sweeper.findings
+      .sorted()
+      .filter(({ first }) => !findings.groups.some((known) => isSameViolation(known.first, first)));
+    const all = [...run.stats.findings, ...fresh.map((group) => withReproducer(group, system))];
+    return { ...run, stats: { ...run.stats, findings: all.sort(worstFirst), sweep } };
+  } catch (error) {
+    throw located(error, { file: run.fileNames.length === 1 ? run.fileNames[0] : undefined });
+  }
+}

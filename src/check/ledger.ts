@@ -1,0 +1,52 @@
+import { Pool } from "../base/pool.js";
+import type { Holder, Listener, Seen } from "../model/events.js";
+import type { Exit } from "../model/exits.js";
+import type { Kiocb } from "../model/kiocb.js";
+import type { Hold } from "../model/mm/folio.js";
+import type { PageList } from "../model/mm/page-runs.js";
+import { Account } from "./account.js";
+
+/** Keeps an account for each I/O of the batch and each registered buffer. The model cannot read it. */
+export class Ledger implements Listener {
+  /** By the I/O's index. */
+  readonly ofIos = new Pool(() => new Account());
+  readonly ofBuffers = new Map<Holder, Account>();
+
+  batchStarted(): void {
+    this.ofIos.freeAll();
+  }
+
+  ioStarted(): void {
+    this.ofIos.take().reset();
+  }
+
+  taken(holder: Holder, runs: PageList, hold: Hold, site: string): void {
+    this.accountOf(holder).take(runs, hold, site);
+  }
+
+  released(holder: Holder, runs: PageList, hold: Hold, site: string): void {
+    this.accountOf(holder).release(runs, hold, site);
+  }
+
+  exitTaken(io: Seen<Kiocb>, exit: Exit, owed: PageList): void {
+    this.accountOf(io.index).mark(exit, owed);
+  }
+
+  givenBack(io: Seen<Kiocb>): void {
+    this.accountOf(io.index).endGiveBack();
+  }
+
+  bufferDropped(holder: Holder): void {
+    this.ofBuffers.delete(holder);
+  }
+
+  accountOf(holder: Holder): Account {
+    return holder >= 0 ? this.ofIos.items[holder] : this.bufferAccount(holder);
+  }
+
+  private bufferAccount(holder: Holder): Account {
+    const account = this.ofBuffers.get(holder) ?? new Account();
+    this.ofBuffers.set(holder, account);
+    return account;
+  }
+}

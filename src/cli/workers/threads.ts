@@ -1,0 +1,80 @@
+import { rmSync } from "node:fs";
+import type { ShardPlan } from "../../analysis/shards/plan.js";
+import { InputError, messageOf } from "../../base/errors.js";
+import type { Invocation } from "../invocation.js";
+import { isStdout, PipeClosed, partialPathOf } from "../output.js";
+import { warn } from "../terminal.js";
+
+/** No step of a sound patch comes near this, even on the largest I/O. */
+const STALL_SECONDS = 5;
+const TICKS_PER_SECOND = 4;
+
+/** Slots of the memory that a worker shares: a count that is odd while a patch runs, and which step that is. */
+export const PULSE = { beats: 0, step: 1 } as const;
+
+/** A whole command or, with `plan`, one part of a run. */
+export interface Job {
+  invocation: Invocation;
+  plan?: ShardPlan;
+}
+
+export type Message =
+  | { step: string }
+  | { warning: string }
+  | { result: unknown }
+  | { pipeClosed: true }
+  | { inputError: Pick<InputError, "problem" | "remedy" | "file" | "line"> };
+
+/** Runs a job in a thread, and stops it if a patch does not return. `signal` stops it too. */
+export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promise<Result> {
+  const { Worker } = await import("node:worker_threads");
+  signal?.throwIfAborted();
+  const pulse = new Int32Array(new SharedArrayBuffer(8));
+  const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: { job, pulse } });
+  const steps: string[] = [];
+  let timer: NodeJS.Timeout;
+  const outcome = new Promise<Result>((resolve, reject) => {
+    const blamePatch = (problem: string): void =>
+      reject(new InputError(problem, "Check its loops and awaits: every step must return."));
+    let lastBeats = 0;
+    let stalledTicks = 0;
+    timer = setInterval(() => {
+      const beats = Atomics.load(pulse, PULSE.beats);
+      stalledTicks = beats === lastBeats && beats % 2 !== 0 ? stalledTicks + 1 : 0;
+      lastBeats = beats;
+      if (stalledTicks < STALL_SECONDS * TICKS_PER_SECOND) return;
+      blamePatch(
+        `patch ${steps[pulse[PULSE.step]]} stopped making progress: it did not return within ${STALL_SECONDS} seconds`,
+      );
+    }, 1000 / TICKS_PER_SECOND);
+    worker.on("message", (message: Message) => {
+      if ("step" in message) steps.push(message.step);
+      else if ("warning" in message) warn(message.warning);
+      else if ("result" in message) resolve(message.result as Result);
+      else if ("pipeClosed" in message) reject(new PipeClosed());
+      else reject(new InputError(message.inputError.problem, message.inputError.remedy, message.inputError));
+    });
+    worker.on("error", (error) =>
+      pulse[PULSE.beats] % 2
+        ? blamePatch(`patch ${steps[pulse[PULSE.step]]} failed: ${messageOf(error)}`)
+        : reject(error),
+    );
+    worker.on("exit", () => blamePatch("a patch ended the run early, by exiting or by waiting for what never comes"));
+    signal?.addEventListener("abort", () => reject(signal.reason));
+  });
+  return outcome.finally(() => {
+    clearInterval(timer);
+    return worker.terminate();
+  });
+}
+
+/** A user's patch may loop for ever, and only another thread can stop that. */
+export async function runSupervised(invocation: Invocation): Promise<number> {
+  try {
+    return await runInWorker<number>({ invocation });
+  } finally {
+    const { detail } = invocation.flags;
+    const partial = isStdout(detail) ? null : partialPathOf(detail);
+    if (partial) rmSync(partial, { force: true });
+  }
+}

@@ -1,0 +1,42 @@
+import { CHECKERS } from "../../check/checkers/index.js";
+import { Ledger } from "../../check/ledger.js";
+import { broadcast } from "../../model/broadcast.js";
+import type { Listener } from "../../model/events.js";
+import { AddressSpace } from "../../model/mm/address-space.js";
+import type { CompletionOrder } from "../../model/queue/in-flight.js";
+import { Syscalls } from "../../model/syscall/syscalls.js";
+import type { System } from "../../model/system.js";
+import { Task } from "../../model/task.js";
+import type { Batch } from "../../workload/call.js";
+import type { Engine } from "../engine.js";
+import { Outcome } from "../outcome.js";
+import { OutcomeRecorder } from "./recorder.js";
+
+export interface ModelEngineOptions {
+  /** It hears each event after the ledger and the checkers. */
+  listener?: Listener;
+  completionOrder?: CompletionOrder;
+}
+
+/** The model, with the ledger and every checker listening. Registered buffers carry over from batch to batch. */
+export class ModelEngine implements Engine {
+  private readonly outcome: Outcome;
+  private readonly syscalls: Syscalls;
+
+  constructor(system: System, { listener = {}, completionOrder }: ModelEngineOptions = {}) {
+    const space = new AddressSpace(system.namedMemory, system.ownMemory);
+    this.outcome = new Outcome(space);
+    const recorder = new OutcomeRecorder(this.outcome);
+    const ledger = new Ledger();
+    const context = { kernel: system.kernel, ledger, frames: space, report: recorder.report.bind(recorder) };
+    const events = broadcast([recorder, ledger, ...CHECKERS.map((Checker) => new Checker(context)), listener]);
+    const task = new Task(system, space, events);
+    task.inFlight.order = completionOrder ?? null;
+    this.syscalls = new Syscalls(task);
+  }
+
+  run(batch: Batch): Outcome {
+    this.syscalls.run(batch);
+    return this.outcome;
+  }
+}

@@ -1,0 +1,105 @@
+import { isSameViolation, type Violation } from "../../check/finding.js";
+import type { Bio } from "../../model/bio/bio.js";
+import type { Holder, Listener, MergeSite, Seen } from "../../model/events.js";
+import type { Exit } from "../../model/exits.js";
+import type { Kiocb } from "../../model/kiocb.js";
+import type { Hold } from "../../model/mm/folio.js";
+import type { PageList } from "../../model/mm/page-runs.js";
+import type { MergeRefusal, Request } from "../../model/queue/request.js";
+import type { SplitCause } from "../../model/queue/split.js";
+import type { Call } from "../../workload/call.js";
+import type { Outcome } from "../outcome.js";
+
+/** Writes the model's events into an outcome. */
+export class OutcomeRecorder implements Listener {
+  constructor(private readonly outcome: Outcome) {}
+
+  batchStarted(): void {
+    this.outcome.clear();
+  }
+
+  ioStarted(): void {
+    const io = this.outcome.ios.take();
+    if (io.violations.length > 0) io.violations = [];
+  }
+
+  ioEnded(io: Seen<Kiocb>): void {
+    const ended = this.outcome.ios.items[io.index];
+    ended.call = io.call;
+    ended.result = io.result;
+    ended.rule = io.rule;
+    ended.failedByDevice = io.failedByDevice;
+    ended.exit = io.exit;
+    ended.pieces = io.pieces;
+    ended.firstBioVecs = io.firstBio === null ? 0 : io.firstBio.vecs.count;
+  }
+
+  /** No event: the checkers call it. */
+  report(io: Seen<Kiocb>, found: Violation): void {
+    const { violations } = this.outcome.ios.items[io.index];
+    const same = violations.find((other) => isSameViolation(other, found));
+    if (same) same.pages += found.pages;
+    else violations.push(found);
+  }
+
+  taken(holder: Holder, { totalPages }: PageList, hold: Hold): void {
+    const { outcome } = this;
+    outcome.acquired += totalPages;
+    if (hold === "pin") outcome.pinned += totalPages;
+    if (holder < 0) outcome.registeredPages += totalPages;
+    if (outcome.acquired - outcome.released > outcome.peakHeld) outcome.peakHeld = outcome.acquired - outcome.released;
+  }
+
+  released(holder: Holder, { totalPages }: PageList, hold: Hold): void {
+    const { outcome } = this;
+    outcome.released += totalPages;
+    if (hold === "pin") outcome.unpinned += totalPages;
+    if (holder < 0) outcome.registeredPages -= totalPages;
+  }
+
+  dirtied(_io: Seen<Kiocb>, { totalPages }: PageList): void {
+    this.outcome.dirtied += totalPages;
+  }
+
+  exitTaken(_io: Seen<Kiocb>, exit: Exit): void {
+    this.outcome.exits.push(exit);
+  }
+
+  bioSubmitted(bio: Seen<Bio>): void {
+    const submitted = this.outcome.bios.take();
+    submitted.startBytes = bio.startBytes;
+    submitted.sizeBytes = bio.sizeBytes;
+    submitted.vecs = bio.vecs.count;
+    submitted.pageMerges = bio.pageMerges;
+    submitted.samePageMerges = bio.samePageMerges;
+  }
+
+  bioSplit(cause: SplitCause): void {
+    this.outcome.splits.push(cause);
+  }
+
+  mergeTried(_site: MergeSite, _waiting: Seen<Request>, _incoming: Seen<Request>, refusal: MergeRefusal | null): void {
+    if (refusal === null) this.outcome.merges++;
+  }
+
+  requestStarted(request: Seen<Request>, plugged: boolean): void {
+    const started = this.outcome.requests.take();
+    started.startBytes = request.startBytes;
+    started.sizeBytes = request.sizeBytes;
+    started.segments = request.segments;
+    started.plugged = plugged;
+    started.refusal = request.refusal;
+  }
+
+  bufferRegistered(holder: Holder, call: Call): void {
+    this.outcome.registered.set(holder, call);
+  }
+
+  bufferDropped(holder: Holder): void {
+    this.outcome.registered.delete(holder);
+  }
+
+  registrationRefused(): void {
+    this.outcome.refusedRegistrations++;
+  }
+}

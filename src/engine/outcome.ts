@@ -1,0 +1,90 @@
+import { Pool } from "../base/pool.js";
+import type { Violation } from "../check/finding.js";
+import type { Holder } from "../model/events.js";
+import { type ErrorRule, type Exit, NORMAL_EXIT } from "../model/exits.js";
+import type { Frames } from "../model/mm/address-space.js";
+import type { MergeRefusal } from "../model/queue/request.js";
+import type { SplitCause } from "../model/queue/split.js";
+import { Call } from "../workload/call.js";
+
+/** What became of one read, write or append. */
+export class IoOutcome {
+  call = new Call();
+  /** Bytes, or a negative errno. */
+  result = 0;
+  /** Why it failed, if it did. */
+  rule: ErrorRule | null = null;
+  failedByDevice = false;
+  /** The latest exit path of the I/O as a whole. */
+  exit: string = NORMAL_EXIT;
+  /** Each bio counts once, and once more for each split. */
+  pieces = 0;
+  firstBioVecs = 0;
+  violations: Violation[] = [];
+}
+
+/** A bio as it was submitted. */
+class BioOutcome {
+  startBytes = 0;
+  sizeBytes = 0;
+  vecs = 0;
+  pageMerges = 0;
+  samePageMerges = 0;
+}
+
+/** A request as it was started. */
+class RequestOutcome {
+  startBytes = 0;
+  sizeBytes = 0;
+  segments = 0;
+  plugged = false;
+  /** Why it did not join a neighbour. */
+  refusal: MergeRefusal | null = null;
+}
+
+/** What happened to one batch. An engine refills one instance, so copy what you keep. */
+export class Outcome {
+  /** In trace order. */
+  readonly ios = new Pool(() => new IoOutcome());
+  readonly bios = new Pool(() => new BioOutcome());
+  readonly requests = new Pool(() => new RequestOutcome());
+  /** The cause of each. */
+  splits: SplitCause[] = [];
+  merges = 0;
+  /** Each time that one was taken. */
+  exits: Exit[] = [];
+
+  // Pages. The first two count references and pins alike.
+  acquired = 0;
+  released = 0;
+  pinned = 0;
+  unpinned = 0;
+  dirtied = 0;
+  /** The most that were held at once, beyond those held when the batch began. */
+  peakHeld = 0;
+
+  refusedRegistrations = 0;
+  /** What is registered after the batch: its pins, and for each buffer a row that would register it. */
+  registeredPages = 0;
+  readonly registered = new Map<Holder, Call>();
+
+  /** `frames` describes the frame numbers in the violations. */
+  constructor(readonly frames: Frames) {}
+
+  /** Forgets the last batch, but for what it left registered. */
+  clear(): void {
+    this.ios.freeAll();
+    this.bios.freeAll();
+    this.requests.freeAll();
+    if (this.splits.length > 0) this.splits = [];
+    if (this.exits.length > 0) this.exits = [];
+    this.merges = 0;
+    this.acquired = 0;
+    this.released = 0;
+    this.pinned = 0;
+    this.unpinned = 0;
+    this.dirtied = 0;
+    this.peakHeld = 0;
+    this.refusedRegistrations = 0;
+  }
+}

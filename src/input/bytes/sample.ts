@@ -1,0 +1,28 @@
+import { decode } from "../tables/fields.js";
+
+const SAMPLE_LINES = 200;
+const SAMPLE_LINE_CHARACTERS = 2000;
+
+/** The start of an input, to detect its format and find its header by. */
+export class Sample {
+  /** The first lines, each cut short so that no pattern can take long over it. */
+  readonly lines: string[];
+  /** Those that are neither empty nor a comment. */
+  readonly rows: string[];
+
+  constructor(readonly bytes: Buffer) {
+    const text = decode(bytes, 0, bytes.lastIndexOf(0x0a) < 8192 ? bytes.length : bytes.lastIndexOf(0x0a));
+    this.lines = text.split("\n", SAMPLE_LINES).map((line) => line.slice(0, SAMPLE_LINE_CHARACTERS).trimEnd());
+    this.rows = this.lines.filter((line) => !/^\s*(#|$)/.test(line));
+  }
+
+  /** Whether at least half of the rows match, so that one malformed row is an error in a known format. */
+  mostly(pattern: RegExp): boolean {
+    const matches = this.rows.filter((row) => pattern.test(row)).length;
+    return matches > 0 && matches * 2 >= this.rows.length;
+  }
+
+  some(pattern: RegExp): boolean {
+    return this.rows.some((row) => pattern.test(row));
+  }
+}

@@ -1,0 +1,126 @@
+import { choose, keysOf } from "../../base/choice.js";
+import { InputError, quoted } from "../../base/errors.js";
+import { parseQuantity } from "../../base/quantity.js";
+import { isPowerOfTwo, PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
+import type { Kernel } from "../../model/kernel.js";
+import { type Device, SCHEDULERS } from "../../model/queue/limits.js";
+import { KERNEL_DEFAULTS, UNLIMITED_SEGMENT_BYTES } from "./presets.js";
+
+export const DEVICE_KEYS = [...keysOf(KERNEL_DEFAULTS), "max_sectors_kb"] as const;
+type DeviceKey = (typeof DEVICE_KEYS)[number];
+
+/** Device keys as a user gives them: numbers may be strings such as `"0xfff"` or `"64k"`. */
+export type DeviceSettings = { [Key in DeviceKey]?: number | string | null | [number, number][] };
+
+function wholeNumber(key: string, value: unknown): number {
+  // "No boundary" is a 64-bit mask, which a double cannot hold; no address here reaches either.
+  if (key === "seg_boundary_mask" && (/^0xf{14,16}$/i.test(String(value)) || Number(value) >= 2 ** 53))
+    return 2 ** 52 - 1;
+  return parseQuantity(typeof value === "string" ? value : JSON.stringify(value), key);
+}
+
+function sectorRanges(value: unknown): [number, number][] {
+  const listed =
+    typeof value === "string"
+      ? value
+          .split(/[\s,]+/)
+          .filter(Boolean)
+          .map((range) => range.split("-"))
+      : value;
+  const remedy = "Give inclusive ranges: [[8192, 8199]] in a file, or bad_sectors=8192-8199,9000 in --limit.";
+  if (!Array.isArray(listed)) throw new InputError("bad_sectors is not a list", remedy);
+  return listed.map((range): [number, number] => {
+    const ends = Array.isArray(range) ? range.map((end) => wholeNumber("bad_sectors", end)) : [];
+    const [first, last = first] = ends;
+    if (ends.length <= 2 && first <= last) return [first, last];
+    throw new InputError(`bad_sectors has ${quoted(JSON.stringify(range))}, which is no range`, remedy);
+  });
+}
+
+/** `base` with the keys in `settings` changed. */
+export function withSettings(base: Device, settings: Readonly<Record<string, unknown>>): Device {
+  const device = { ...base };
+  for (const [typed, value] of Object.entries(settings)) {
+    const key = choose("device key", typed, DEVICE_KEYS);
+    if (key === "scheduler") device.scheduler = choose("scheduler", String(value), SCHEDULERS);
+    else if (key === "bad_sectors") device.bad_sectors = sectorRanges(value);
+    else if (key === "capacity_sectors" && (value === null || value === "none")) device.capacity_sectors = null;
+    else if (key !== "max_sectors_kb") device[key] = wholeNumber(key, value);
+  }
+  if ("max_sectors_kb" in settings) {
+    const kibibytes = wholeNumber("max_sectors_kb", settings.max_sectors_kb);
+    if (!("max_sectors" in settings)) device.max_sectors = kibibytes * 2;
+    else if (Math.floor(device.max_sectors / 2) !== kibibytes)
+      throw new InputError("max_sectors and max_sectors_kb disagree", "Give only one.");
+  }
+  if (!("physical_block_size" in settings))
+    device.physical_block_size = Math.max(device.physical_block_size, device.logical_block_size);
+  return device;
+}
+
+/** A device from a file or sysfs, where what is not said is as the kernel would set it. */
+export function deviceFrom(settings: Readonly<Record<string, unknown>>): Device {
+  const device = withSettings(KERNEL_DEFAULTS, settings);
+  if (device.virt_boundary_mask !== 0 && !("max_segment_size" in settings))
+    device.max_segment_size = UNLIMITED_SEGMENT_BYTES;
+  return device;
+}
+
+/** Refuses limits that no queue of this kernel could have. */
+export function checkDevice(device: Device, kernel: Kernel): void {
+  const block = device.logical_block_size;
+  const blockSectors = block / SECTOR_BYTES;
+  const leastSectors = Math.max(PAGE_BYTES, block) / SECTOR_BYTES;
+  const power = (value: number, least: number, most: number): boolean =>
+    isPowerOfTwo(value) && value >= least && value <= most;
+  const within = (value: number, least: number, most = UNLIMITED_SEGMENT_BYTES): boolean =>
+    value >= least && value <= most;
+  const { virt_boundary_mask: virtMask, zone_append_max_bytes: appendBytes } = device;
+  const rules: [keyof Device, boolean, string][] = [
+    [
+      "logical_block_size",
+      power(block, SECTOR_BYTES, kernel.maxLogicalBlockBytes),
+      `a power of two from 512 to ${kernel.maxLogicalBlockBytes} on Linux ${kernel.version}`,
+    ],
+    [
+      "physical_block_size",
+      power(device.physical_block_size, block, 2 ** 30),
+      "a power of two, and at least logical_block_size",
+    ],
+    ["dma_alignment", power(device.dma_alignment + 1, 1, PAGE_BYTES), "a mask below a page, such as 3 or 511"],
+    [
+      "max_sectors",
+      within(device.max_sectors, leastSectors),
+      `at least ${leastSectors}, to hold a page and a block, and below 2^32`,
+    ],
+    ["max_segments", within(device.max_segments, 1, 65535), "from 1 to 65535"],
+    ["max_segment_size", within(device.max_segment_size, PAGE_BYTES), "at least 4096, and below 2^32"],
+    [
+      "seg_boundary_mask",
+      power(device.seg_boundary_mask + 1, PAGE_BYTES, 2 ** 53),
+      "a mask of a page or more, such as 0xffffffff",
+    ],
+    ["virt_boundary_mask", power(virtMask + 1, 1, 2 ** 30), "0, or a mask such as 4095"],
+    [
+      "chunk_sectors",
+      within(device.chunk_sectors, 0) && device.chunk_sectors % blockSectors === 0,
+      "0, or a whole number of logical blocks",
+    ],
+    [
+      "zone_append_max_bytes",
+      appendBytes === 0 || (appendBytes >= PAGE_BYTES && appendBytes % block === 0),
+      "0, or whole logical blocks of a page or more",
+    ],
+    ["nomerges", device.nomerges <= 2, "0, 1 or 2"],
+    ["capacity_sectors", device.capacity_sectors !== 0, "above 0, or left out for a device with no end"],
+  ];
+  const broken = rules.find(([, holds]) => !holds);
+  if (broken) throw new InputError(`no real queue has ${broken[0]} ${device[broken[0]]}`, `It must be ${broken[2]}.`);
+}
+
+/** A key's value as --limit takes it. */
+export function limitText(device: Device, key: keyof Device): string {
+  return key === "bad_sectors"
+    ? device.bad_sectors.map((range) => range.join("-")).join(",")
+    : String(device[key] ?? "none");
+}

@@ -1,0 +1,40 @@
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { unknownChoice } from "../../base/choice.js";
+import { InputError, messageOf } from "../../base/errors.js";
+import { statOf } from "../../base/files.js";
+import { asPatch, type PatchWatch } from "../../kernels/apply.js";
+import type { Patch } from "../../kernels/patch-api.js";
+import { BUILT_IN_PATCHES } from "../../kernels/patches/index.js";
+import { isPatchFile } from "./patch-name.js";
+
+/** A built-in patch by name, or the default export of a module. Loading a module runs it. */
+export async function loadPatch(source: string | Patch, watch?: PatchWatch): Promise<Patch> {
+  if (typeof source !== "string") return asPatch(source, "patches");
+  if (!isPatchFile(source)) {
+    const patch = BUILT_IN_PATCHES.find(({ name }) => name === source);
+    if (patch) return patch;
+    throw unknownChoice(
+      "patch",
+      source,
+      BUILT_IN_PATCHES.map(({ name }) => name),
+      "See bioreplay list, or give a path such as ./mine.mjs.",
+    );
+  }
+  if (!statOf(source)?.isFile())
+    throw new InputError("there is no such patch file", "Check the path.", { file: source });
+  let module: { default?: unknown };
+  watch?.enter(`${source}, while loading,`);
+  try {
+    module = await import(pathToFileURL(resolve(source)).href);
+  } catch (error) {
+    throw new InputError(
+      `the patch could not be loaded: ${messageOf(error)}`,
+      "It must be an ES module that Node can run.",
+      { file: source },
+    );
+  } finally {
+    watch?.leave();
+  }
+  return asPatch(module.default, source);
+}

@@ -1,0 +1,77 @@
+import { InputError } from "../../base/errors.js";
+import { APIS, type Api, type Call, OPS, type Op } from "../../workload/call.js";
+import type { LineParser } from "../bytes/lines.js";
+import type { Sample } from "../bytes/sample.js";
+import type { TextFormat } from "../format.js";
+import type { Intake } from "../intake.js";
+import { CsvTable, findHeader } from "../tables/csv-table.js";
+import { type Fields, Words } from "../tables/fields.js";
+import { readFault, readFlags, readIov, TRACE_COLUMNS } from "../trace-csv/cells.js";
+
+const SPEC = { what: "a trace", columns: TRACE_COLUMNS, required: [["op"], ["offset"], ["length", "iov"]] } as const;
+const named = <T extends string>(names: readonly T[]): Record<string, T> =>
+  Object.fromEntries(names.map((name) => [name, name]));
+const OP_WORDS = new Words<Op>("op", { ...named(OPS), r: "read", w: "write" });
+const API_WORDS = new Words<Api>("api", named(APIS));
+
+type Positions = Record<(typeof TRACE_COLUMNS)[number], number>;
+
+function readSize(call: Call, fields: Fields, at: Positions): void {
+  const hasIov = !fields.isEmpty(at.iov);
+  const iovBytes = hasIov ? readIov(call, fields, at.iov) : 0;
+  const hasLength = !fields.isEmpty(at.length);
+  call.lengthBytes = hasLength ? fields.integer(at.length, "length") : iovBytes;
+  // A memory event is all about its iov, so a 0 that only fills the length column is let pass.
+  if (hasIov && call.lengthBytes === 0 && call.isMemoryEvent) call.lengthBytes = iovBytes;
+  if (hasIov && call.lengthBytes !== iovBytes) {
+    throw new InputError(
+      `length is ${call.lengthBytes}, but iov adds up to ${iovBytes}`,
+      "Correct one, or leave length empty.",
+    );
+  }
+  if (!hasIov && !hasLength && call.op !== "flush" && call.op !== "fork" && call.op !== "unregister") {
+    throw new InputError(`the ${call.op} has neither length nor iov`, "Give one of them.");
+  }
+}
+
+function open(sample: Sample, intake: Intake): LineParser {
+  const table = new CsvTable(sample, SPEC, intake, (message) => intake.warn(message));
+  const { at, records } = table;
+  intake.isCapture = false;
+  if (at.batch >= 0) intake.batching = "the batch column";
+  let previousBatch: number | string | null = null;
+  return table.parser((fields) => {
+    const call = intake.row();
+    call.line = records.line;
+    call.op = fields.word(at.op, OP_WORDS);
+    if (call.movesData || !fields.isEmpty(at.offset)) call.offsetBytes = fields.integer(at.offset, "offset");
+    readSize(call, fields, at);
+    if (!fields.isEmpty(at.api)) call.api = fields.word(at.api, API_WORDS);
+    if (!fields.isEmpty(at.fault)) readFault(call, fields.text(at.fault));
+    if (!fields.isEmpty(at.io_flags)) readFlags(call, fields.text(at.io_flags));
+    if (!fields.isEmpty(at.device)) call.device = intake.devices.inCells(fields, at.device, at.device);
+    if (!fields.isEmpty(at.time)) call.timeSeconds = fields.decimal(at.time, "time");
+    if (call.op === "touch" && call.iovCount === 0)
+      intake.warn("a touch with no iov writes to a buffer of its own, and so changes nothing");
+    let batch: number | string | null = null;
+    if (!fields.isEmpty(at.batch))
+      batch = fields.isDigits(at.batch) ? fields.integer(at.batch, "batch") : fields.text(at.batch);
+    if (typeof batch === "number") call.batchValue = batch;
+    intake.accept(call, batch !== null && batch === previousBatch ? "same-call" : "alone");
+    previousBatch = batch;
+  });
+}
+
+export const csv: TextFormat = {
+  name: "csv",
+  summary: "bioreplay's trace CSV",
+  // A quoted cell may span lines, and memory events carry state from batch to batch.
+  lineByLine: { unless: /fork|touch|register|"/i },
+  detect: (sample) => findHeader(sample, ["op", "offset"], 2) !== null,
+  open,
+};
+
+/** Whether the file was meant for a trace CSV, so that what its header lacks can be named. */
+export function resemblesCsv(sample: Sample): boolean {
+  return findHeader(sample, TRACE_COLUMNS, 2) !== null;
+}

@@ -1,0 +1,91 @@
+import { InputError } from "../../base/errors.js";
+import type { Op } from "../../workload/call.js";
+import type { LineParser } from "../bytes/lines.js";
+import type { TextFormat } from "../format.js";
+import type { Intake } from "../intake.js";
+import { EMPTY_IO, unitsFor } from "../tables/columns.js";
+import { Fields, HASH, Words } from "../tables/fields.js";
+
+const ACTIONS = new Words<Op | "file" | "wait">("fio action", {
+  read: "read",
+  write: "write",
+  trim: "discard",
+  sync: "flush",
+  datasync: "flush",
+  sync_file_range: "flush",
+  wait: "wait",
+  add: "file",
+  open: "file",
+  close: "file",
+  unlink: "file",
+});
+const HEADER = /^fio version [23] iolog/;
+
+/** A line is `[time] file action [offset length]`; only version 3 has the time. */
+function parser(version: 2 | 3, intake: Intake): LineParser {
+  const fields = new Fields();
+  const fileAt = version - 2;
+  const units = unitsFor(intake, "bytes", "bytes", "us");
+  intake.assume("the job used direct=1");
+  let waited = 0;
+  let opened = false;
+
+  const otherLine = (): void => {
+    if (fields.count === 0 || fields.firstByte(0) === HASH || HEADER.test(fields.texts().join(" "))) return;
+    if (fields.findWord(fields.count - 1, ACTIONS) !== "file") {
+      const shape = `${version === 3 ? "time " : ""}file action offset length`;
+      throw new InputError(`this is no line of a version ${version} iolog`, `Write it as: ${shape}.`);
+    }
+    opened = true;
+    intake.skip("add, open and close lines");
+  };
+
+  return {
+    line(bytes, start, end): void {
+      fields.splitAtBlanks(bytes, start, end);
+      const actionAt = fields.count - 3;
+      if (actionAt <= fileAt || fields.firstByte(0) === HASH) {
+        otherLine();
+        return;
+      }
+      const action = fields.findWord(actionAt, ACTIONS);
+      if (action === undefined && fields.isDigits(actionAt + 1) && fields.isDigits(actionAt + 2))
+        fields.word(actionAt, ACTIONS);
+      if (action === undefined || action === "file") {
+        otherLine();
+        return;
+      }
+      if (action === "wait") {
+        waited += fields.integer(actionAt + 1, "wait");
+        intake.skip("wait lines");
+        return;
+      }
+      if (!opened) intake.warn("the log has I/O before any add or open line, which fio itself would reject");
+      opened = true;
+      const call = intake.row();
+      call.op = action;
+      if (action !== "flush") {
+        call.offsetBytes = fields.integer(actionAt + 1, "offset") * units.offsetBytes;
+        call.lengthBytes = fields.integer(actionAt + 2, "length") * units.lengthBytes;
+      }
+      call.timeSeconds = (version === 3 ? fields.decimal(0, "time") : waited) * units.timeSeconds;
+      call.device = intake.devices.inCells(fields, fileAt, actionAt - 1);
+      if (call.lengthBytes === 0 && call.movesData) intake.skip(EMPTY_IO);
+      else intake.accept(call, "alone");
+    },
+  };
+}
+
+function iolog(version: 2 | 3): TextFormat {
+  return {
+    name: `fio-iolog-v${version}`,
+    summary: `fio's write_iolog, version ${version}`,
+    takesUnits: true,
+    lineByLine: version === 3 ? true : { unless: /\swait\s/i },
+    detect: (sample) => sample.rows[0]?.trim().startsWith(`fio version ${version} iolog`) ?? false,
+    open: (_sample, intake) => parser(version, intake),
+  };
+}
+
+export const fioIologV2 = iolog(2);
+export const fioIologV3 = iolog(3);

@@ -1,0 +1,44 @@
+import { InputError } from "../../base/errors.js";
+import type { Op } from "../../workload/call.js";
+import type { TextFormat } from "../format.js";
+import { columnParser } from "../tables/columns.js";
+import { Words } from "../tables/fields.js";
+
+const ROW = /^\d+, \d+, [012], \d+(, (0x[\da-f]+|\d+)){0,3}$/i;
+const DIRECTIONS = new Words<Op>("direction", { 0: "read", 1: "write", 2: "discard" });
+const LARGEST_PRIORITY = 0xffff;
+
+export const fioLat: TextFormat = {
+  name: "fio-lat",
+  summary: "fio per-I/O log (write_lat_log with log_offset=1)",
+  takesUnits: true,
+  lineByLine: true,
+  detect: (sample) => sample.mostly(ROW),
+  open(sample, intake) {
+    const rows = sample.rows.filter((row) => ROW.test(row)).map((row) => row.split(", ").map(Number));
+    const cells = rows[0]?.length ?? 6;
+    if (rows.length > 0 && rows.every((row) => row[3] === 0)) {
+      throw new InputError(
+        "this fio log is averaged, so it has no sizes or offsets",
+        "Run fio with log_offset=1 and no log_avg_msec.",
+      );
+    }
+    // The fifth of five columns is the priority, except before fio 3.18, when it was the offset.
+    if (cells < 6 && !rows.some((row) => row[4] > LARGEST_PRIORITY)) {
+      const problem = `this fio log has no offsets${cells === 5 ? ": its fifth column is the priority" : ""}`;
+      throw new InputError(problem, "Run fio with log_offset=1, or with write_iolog.");
+    }
+    if (cells === 5) intake.assume("the fifth column is the offset, as before fio 3.18");
+    intake.assume("rows are in order of completion, not of submission");
+    return columnParser(
+      {
+        cells,
+        op: (fields) => fields.word(2, DIRECTIONS),
+        offset: [4, "bytes"],
+        length: [3, "bytes"],
+        time: [0, "ms"],
+      },
+      intake,
+    );
+  },
+};

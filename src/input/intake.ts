@@ -1,0 +1,203 @@
+import { increment, sortedCounts } from "../base/counts.js";
+import { InputError, located } from "../base/errors.js";
+import { type Batch, type Call, OWN_BUFFER } from "../workload/call.js";
+import { checkExtent, MAX_DEVICES } from "../workload/limits.js";
+import { Batcher, type Grouping } from "./batcher.js";
+import type { Cursor } from "./bytes/lines.js";
+import { DeviceNames } from "./device-names.js";
+import type { ReadOptions, Stage } from "./options.js";
+import { durationOf, type TimeSpan, type TraceSummary } from "./summary.js";
+
+export const MALFORMED = "malformed lines";
+
+/** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
+export class Intake implements Cursor {
+  line = 0;
+  unterminated = false;
+  done = false;
+  file = 0;
+  readonly fileNames: string[] = [];
+  readonly devices = new DeviceNames((message) => this.warn(message));
+
+  format = "";
+  /** A cut-off last line is a warning in a tool's capture, but an error in a file that people edit. */
+  isCapture = true;
+  stage: Stage | null = null;
+  batching = "each I/O alone";
+  readonly captured = new Map<string, number>();
+  /** Reads, writes and appends taken so far. */
+  ios = 0;
+  /** While a parser is shown the head of a file only to learn its layout, nothing counts. The first row ends that. */
+  priming = false;
+
+  /** Lines of the file before line 1 of this reading. Counted only if a message needs it. */
+  linesBefore = (): number => 0;
+
+  private readonly batcher: Batcher;
+  private readonly skipped = new Map<string, number>();
+  private readonly assumptions = new Set<string>();
+  private readonly warnings = new Set<string>();
+  private readonly deviceSeen = new Uint8Array(MAX_DEVICES + 1);
+  private readonly head: number;
+  private readonly times: TimeSpan = { first: Number.NaN, last: Number.NaN, least: Infinity, most: -Infinity };
+  private readonly counts = { batches: 0, flushes: 0, discards: 0, memoryEvents: 0, assumedBuffers: 0, stepsBack: 0 };
+  private batchBroken = false;
+
+  constructor(
+    readonly options: ReadOptions,
+    deliver: (batch: Batch) => void,
+  ) {
+    this.head = options.head ?? Number.POSITIVE_INFINITY;
+    this.batcher = new Batcher(options, (batch) => {
+      this.noteBatch(batch.items[0].timeSeconds);
+      deliver(batch);
+    });
+  }
+
+  /** A blank row at the current line, to fill and `accept`. */
+  row(): Call {
+    const call = this.batcher.spare;
+    call.reset();
+    call.file = this.file;
+    call.line = this.line;
+    return call;
+  }
+
+  /** Puts a row that was filled earlier in the place of the blank one, and returns that. */
+  exchange(filled: Call): Call {
+    const blank = this.row();
+    this.batcher.spare = filled;
+    return blank;
+  }
+
+  accept(call: Call, grouping: Grouping): void {
+    const { op } = call;
+    checkExtent(call.offsetBytes, call.lengthBytes, op !== "discard" && op !== "flush");
+    if (this.priming) this.done = true;
+    else if (this.done) this.skip("after --head");
+    else if (
+      this.options.onlyDevice !== undefined &&
+      !call.isMemoryEvent &&
+      this.devices.names[call.device] !== this.options.onlyDevice
+    ) {
+      this.batchBroken ||= grouping === "alone";
+      this.skip("on other devices");
+    } else {
+      this.batcher.add(call, this.batchBroken ? "alone" : grouping);
+      this.batchBroken = false;
+      this.count(call);
+    }
+  }
+
+  private count(call: Call): void {
+    const { counts, times } = this;
+    if (call.timeSeconds < times.least) times.least = call.timeSeconds;
+    if (call.timeSeconds > times.most) times.most = call.timeSeconds;
+    if (call.movesData) {
+      this.deviceSeen[call.device] = 1;
+      if (call.iovCount === 0 || call.iovAddresses[0] === OWN_BUFFER) counts.assumedBuffers++;
+      if (++this.ios >= this.head) this.done = true;
+    } else if (call.op === "flush") counts.flushes++;
+    else if (call.op === "discard") counts.discards++;
+    else counts.memoryEvents++;
+  }
+
+  private noteBatch(timeSeconds: number): void {
+    const { times } = this;
+    this.counts.batches++;
+    if (Number.isNaN(timeSeconds)) return;
+    if (timeSeconds < times.last) this.counts.stepsBack++;
+    if (Number.isNaN(times.first)) times.first = timeSeconds;
+    times.last = timeSeconds;
+  }
+
+  /** Ends the batch in hand, at the end of a file. */
+  flush(): void {
+    this.batcher.flush();
+  }
+
+  skip(reason: string, records = 1): void {
+    if (!this.priming && records > 0) increment(this.skipped, reason, records);
+  }
+
+  /** Something taken for granted, which the summary states. */
+  assume(assumption: string): void {
+    this.assumptions.add(assumption);
+  }
+
+  /** Each message is given once. */
+  warn(message: string): void {
+    if (this.priming || this.warnings.has(message)) return;
+    this.warnings.add(message);
+    this.options.onWarning?.(`${this.fileNames[this.file]}: ${message}`);
+  }
+
+  reject(error: unknown, line = this.line): void {
+    // An error that already has a line is not about this row: it comes from the replay, or spans many lines.
+    if (!(error instanceof InputError) || error.line !== undefined) throw error;
+    if (this.unterminated && this.isCapture) {
+      this.endsMidRecord();
+    } else if (this.options.skipBadLines || this.priming) {
+      if (!this.priming && this.options.onWarning && !this.skipped.has(MALFORMED)) {
+        this.warn(`skipping malformed lines, such as line ${this.linesBefore() + line}: ${error.problem}`);
+      }
+      this.skip(MALFORMED);
+    } else {
+      throw located(
+        new InputError(error.problem, `${error.remedy} To go on without such lines, add --skip-bad-lines.`),
+        { line },
+      );
+    }
+  }
+
+  endsMidRecord(): void {
+    this.warn("the capture ends in the middle of a record, which is skipped");
+    this.skip("cut off at the end");
+  }
+
+  get timeSpan(): TimeSpan | null {
+    return Number.isNaN(this.times.first) ? null : this.times;
+  }
+
+  get deviceNames(): string[] {
+    return this.devices.names.filter((_, device) => this.deviceSeen[device]);
+  }
+
+  summary(): TraceSummary {
+    const { counts } = this;
+    const { batch, batchWindow } = this.options;
+    const asked = [
+      batch !== undefined && `--batch ${batch}`,
+      batchWindow !== undefined && `--batch-window ${batchWindow}`,
+    ];
+    const replayed = this.ios + counts.flushes + counts.discards + counts.memoryEvents;
+    return {
+      format: this.format,
+      stage: this.stage,
+      batching: asked.filter(Boolean).join(" and ") || this.batching,
+      assumptions: [...this.assumptions].sort(),
+      records: [...this.skipped.values()].reduce((sum, records) => sum + records, replayed),
+      replayed,
+      skipped: sortedCounts(this.skipped),
+      batches: counts.batches,
+      flushes: counts.flushes,
+      discards: counts.discards,
+      memory_events: counts.memoryEvents,
+      devices: this.deviceNames.length,
+      assumed_buffers: counts.assumedBuffers,
+      duration_seconds: durationOf(this.timeSpan),
+      time_steps_back: counts.stepsBack,
+      // Beside a narrowed replay, the whole capture's counts would mislead.
+      captured: this.done ? {} : sortedCounts(this.captured),
+    };
+  }
+
+  /** Whether --only-device lets this device's events count. */
+  wants(device: number): boolean {
+    return this.options.onlyDevice === undefined || this.devices.names[device] === this.options.onlyDevice;
+  }
+
+  capture(what: string, amount: number): void {
+    increment(this.captured, what, amount);
+  }
+}

@@ -1,0 +1,136 @@
+import { InputError, located, quoted } from "../base/errors.js";
+import { type ByteRange, fileChunks } from "../base/files.js";
+import type { Batch } from "../workload/call.js";
+import { expandInputs } from "./bytes/cpu-set.js";
+import { countLines, parseLines, readLines } from "./bytes/lines.js";
+import { Sample } from "./bytes/sample.js";
+import {
+  CHUNK_BYTES,
+  type InputOrSource,
+  nameOf,
+  openSource,
+  type Source,
+  type SourceOptions,
+} from "./bytes/source.js";
+import { formatOf } from "./detect.js";
+import type { Format, TextFormat } from "./format.js";
+import { Intake } from "./intake.js";
+import { checkReadOptions, type ReadOptions } from "./options.js";
+import { nothingToReplay } from "./summary.js";
+
+/** The files of a per-CPU set are all open at once, so each gets a smaller buffer. */
+const SET_CHUNK_BYTES = 65536;
+
+export interface ReadExtras extends SourceOptions {
+  /** Read only these whole lines of the one input. They are numbered from 1. */
+  range?: ByteRange | undefined;
+}
+
+/** Reads a trace, in any format, from one or more inputs, and delivers its batches. */
+export class TraceReader {
+  readonly intake: Intake;
+  readonly inputs: InputOrSource[];
+  format: Format | null = null;
+
+  constructor(
+    inputs: readonly InputOrSource[],
+    private readonly options: ReadOptions,
+    deliver: (batch: Batch) => void,
+  ) {
+    checkReadOptions(options);
+    if (inputs.length === 0) throw new InputError("no trace was given", "Name a file, or - for standard input.");
+    this.inputs = expandInputs(inputs, (message) => options.onWarning?.(message));
+    this.intake = new Intake(options, deliver);
+    this.intake.fileNames.push(...this.inputs.map(nameOf));
+  }
+
+  async read(extras: ReadExtras = {}): Promise<void> {
+    const { intake, inputs } = this;
+    const opened: Source[] = [];
+    const open = async (input: InputOrSource, chunkBytes?: number): Promise<Source> => {
+      const source = await openSource(input, { ...extras, chunkBytes: extras.chunkBytes ?? chunkBytes ?? CHUNK_BYTES });
+      opened.push(source);
+      return source;
+    };
+    try {
+      for (intake.file = 0; intake.file < inputs.length && !intake.done; intake.file++) {
+        const source = await open(inputs[intake.file]);
+        // An idle CPU leaves an empty file.
+        if (source.head.length === 0 && (this.format !== null || intake.file < inputs.length - 1)) continue;
+        const sample = new Sample(source.head);
+        const format = this.adopt(formatOf(sample, this.options));
+        intake.line = 0;
+        if ("open" in format) await this.readText(format, sample, source, extras);
+        else if (!format.mergesFiles) await format.read([source], intake);
+        else {
+          for (const input of inputs.slice(intake.file + 1)) await open(input, SET_CHUNK_BYTES);
+          await format.read(opened, intake);
+          intake.flush();
+          return;
+        }
+        intake.flush();
+      }
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      const line = error.line && error.line + intake.linesBefore();
+      throw new InputError(error.problem, error.remedy, { file: error.file ?? intake.fileNames[intake.file], line });
+    } finally {
+      for (const source of opened) await source.chunks.return(undefined);
+    }
+  }
+
+  private adopt(format: Format): Format {
+    const { timeUnit, offsetUnit, lengthUnit } = this.options;
+    if (this.format !== null && format !== this.format) {
+      throw new InputError(
+        `it is ${format.name}, but the files before it are ${this.format.name}`,
+        "Replay them apart, or convert them.",
+      );
+    }
+    if ((timeUnit || offsetUnit || lengthUnit) && !format.takesUnits) {
+      throw new InputError(
+        `the units of ${format.name} are fixed`,
+        "Leave out the unit options, or describe the file with --columns.",
+      );
+    }
+    this.format = format;
+    this.intake.format = format.name;
+    return format;
+  }
+
+  private async readText(
+    format: TextFormat,
+    sample: Sample,
+    source: Source,
+    { range, onRead }: ReadExtras,
+  ): Promise<void> {
+    const { intake } = this;
+    intake.priming = range !== undefined && range.startBytes > 0;
+    const parser = format.open(sample, intake);
+    if (range && intake.priming) {
+      parseLines(sample.bytes, 0, parser, intake);
+      Object.assign(intake, { priming: false, done: false, line: 0 });
+      intake.linesBefore = () => countLines(source.name, { startBytes: 0, endBytes: range.startBytes });
+    }
+    function* ranged(part: ByteRange): Generator<Buffer> {
+      for (const chunk of fileChunks(source.name, CHUNK_BYTES, part)) {
+        onRead?.(chunk.length);
+        yield chunk;
+      }
+    }
+    await readLines(range ? ranged(range) : source.chunks, parser, intake);
+    parser.finish?.();
+  }
+
+  /** A trace with no reads or writes is refused, so that it is never taken for a clean one. */
+  requireIo(): void {
+    const { intake } = this;
+    const summary = intake.summary();
+    if (intake.ios > 0 || summary.memory_events > 0) return;
+    const others = intake.devices.names.slice(1, 11).map(quoted).join(", ");
+    const remedy = summary.skipped["on other devices"]
+      ? `Give --only-device one of its devices: ${others || "it names none"}.`
+      : this.format?.emptyRemedy;
+    throw located(nothingToReplay(summary, remedy), { file: intake.fileNames[0] });
+  }
+}

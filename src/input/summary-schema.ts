@@ -1,0 +1,38 @@
+import * as z from "zod";
+import { STAGES } from "./options.js";
+
+export const amount = z.number().nonnegative();
+/** A figure that a saved file may lack. */
+export const extra = amount.default(0);
+export const counts = z.record(z.string(), amount);
+
+/** What a trace held, and how it was read: the `trace` part of the stats. */
+export const traceSummarySchema = z.object({
+  format: z.string(),
+  /** Which events of a block-level trace were replayed. null for other traces. */
+  stage: z.enum(STAGES).nullable(),
+  /** How batches were formed. */
+  batching: z.string().default(""),
+  /** What else was taken for granted in reading it. */
+  assumptions: z.array(z.string()).default([]),
+  /** `replayed` and all of `skipped`. Comments, titles and empty lines are no records. */
+  records: extra,
+  replayed: extra,
+  skipped: counts.default({}),
+  batches: extra,
+  flushes: extra,
+  discards: extra,
+  memory_events: extra,
+  devices: extra,
+  /** I/Os with a buffer whose address the trace does not give. */
+  assumed_buffers: extra,
+  /** null if the trace has no times. */
+  duration_seconds: amount.nullable().default(null),
+  /** Batches that start earlier than the one before. */
+  time_steps_back: extra,
+  /** What the traced kernel itself did, where the trace shows it. */
+  captured: counts.default({}),
+});
+
+/** The times of the first and last batch, and the extremes of all rows. Shards need them to add up. */
+export const timeSpanSchema = z.object({ first: z.number(), last: z.number(), least: z.number(), most: z.number() });

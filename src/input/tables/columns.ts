@@ -1,0 +1,100 @@
+import { InputError } from "../../base/errors.js";
+import { TIME_UNIT_SECONDS, type TimeUnit } from "../../base/quantity.js";
+import type { Op } from "../../workload/call.js";
+import type { LineParser } from "../bytes/lines.js";
+import type { Intake } from "../intake.js";
+import { SIZE_UNIT_BYTES, type SizeUnit } from "../options.js";
+import { COMMA, CsvRecords } from "./csv-records.js";
+import { type Fields, Words } from "./fields.js";
+
+/** An operation, or why the row is not replayed. */
+export type RowOp = Op | { skip: string };
+
+export const READ_WRITE = new Words<Op>("operation", {
+  R: "read",
+  W: "write",
+  r: "read",
+  w: "write",
+  Read: "read",
+  Write: "write",
+  read: "read",
+  write: "write",
+});
+
+/** A format that is one I/O a row, in fixed columns. Positions count from 0. */
+export interface ColumnLayout {
+  delimiter?: number;
+  /** A row with fewer cells is malformed. */
+  cells: number;
+  op(fields: Fields): RowOp;
+  offset: [position: number, unit: SizeUnit];
+  length: [position: number, unit: SizeUnit];
+  time?: [position: number, unit: TimeUnit | "100 ns since 1601"] | undefined;
+  /** The first and last of the cells that name the device. */
+  device?: [first: number, last: number] | undefined;
+  /** Lines up to this one are titles and header. Without it, a first row with no number in it is the header. */
+  headerLine?: number | undefined;
+}
+
+const SECONDS_FROM_1601_TO_1970 = 11644473600;
+
+/** The units in force, after the options. They are stated in the summary. */
+export function unitsFor(
+  intake: Intake,
+  offset: SizeUnit,
+  length: SizeUnit,
+  time?: TimeUnit | "100 ns since 1601",
+): { offsetBytes: number; lengthBytes: number; timeSeconds: number; epochSeconds: number } {
+  const { offsetUnit = offset, lengthUnit = length, timeUnit = time } = intake.options;
+  intake.assume(`offsets in ${offsetUnit}, lengths in ${lengthUnit}${time ? `, times in ${timeUnit}` : ""}`);
+  const windows = timeUnit === "100 ns since 1601";
+  return {
+    offsetBytes: SIZE_UNIT_BYTES[offsetUnit],
+    lengthBytes: SIZE_UNIT_BYTES[lengthUnit],
+    timeSeconds: windows ? 1e-7 : TIME_UNIT_SECONDS[timeUnit ?? "s"],
+    epochSeconds: windows ? SECONDS_FROM_1601_TO_1970 : 0,
+  };
+}
+
+export const EMPTY_IO = "reads and writes of no bytes";
+
+export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
+  const records = new CsvRecords(layout.delimiter ?? COMMA, intake);
+  const { fields } = records;
+  const units = unitsFor(intake, layout.offset[1], layout.length[1], layout.time?.[1]);
+  const [offsetAt] = layout.offset;
+  const [lengthAt] = layout.length;
+  const timeAt = layout.time?.[0] ?? -1;
+  const [firstDeviceAt, lastDeviceAt] = layout.device ?? [-1, -1];
+  let inBody = false;
+  return {
+    line(bytes, start, end): void {
+      if (!inBody && intake.line <= (layout.headerLine ?? 0)) return;
+      if (!records.next(bytes, start, end)) return;
+      if (!inBody) {
+        inBody = true;
+        if (!layout.headerLine && fields.texts().every((cell) => /^[a-z_]/i.test(cell))) return;
+      }
+      if (fields.count < layout.cells) {
+        throw new InputError(
+          `the row has ${fields.count} of the ${layout.cells} columns of ${intake.format}`,
+          "Complete or remove it.",
+        );
+      }
+      const op = layout.op(fields);
+      if (typeof op !== "string") {
+        intake.skip(op.skip);
+        return;
+      }
+      const call = intake.row();
+      call.op = op;
+      call.offsetBytes = fields.integer(offsetAt, "offset") * units.offsetBytes;
+      call.lengthBytes = fields.integer(lengthAt, "length") * units.lengthBytes;
+      if (timeAt >= 0) call.timeSeconds = fields.decimal(timeAt, "time") * units.timeSeconds - units.epochSeconds;
+      if (firstDeviceAt >= 0) call.device = intake.devices.inCells(fields, firstDeviceAt, lastDeviceAt);
+      if (call.lengthBytes === 0 && call.movesData) intake.skip(EMPTY_IO);
+      else intake.accept(call, "alone");
+    },
+    finish: () => records.finish(),
+  };
+}

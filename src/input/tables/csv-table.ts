@@ -1,0 +1,140 @@
+import { nearest } from "../../base/choice.js";
+import { InputError, located, quoted } from "../../base/errors.js";
+import { type Cursor, type LineParser, readLines } from "../bytes/lines.js";
+import { Sample } from "../bytes/sample.js";
+import { type Input, openSource } from "../bytes/source.js";
+import { CsvRecords, cellsOf, DELIMITERS } from "./csv-records.js";
+import type { Fields } from "./fields.js";
+
+export interface Header {
+  line: number;
+  delimiter: number;
+  /** As `columnName` spells them. */
+  names: string[];
+}
+
+/** `Device Offset` is `device_offset`. */
+export function columnName(text: string): string {
+  return text.toLowerCase().replace(/[\s-]+/g, "_");
+}
+
+/** The line that names the most of `known`, and at least `least`, with the delimiter that shows it. Titles may stand above. */
+export function findHeader(sample: Sample, known: readonly string[], least: number): Header | null {
+  let best: Header | null = null;
+  let bestScore = least - 1;
+  sample.lines.forEach((text, index) => {
+    const spelled = columnName(text);
+    if (known.filter((name) => spelled.includes(name)).length <= bestScore) return;
+    for (const delimiter of DELIMITERS) {
+      const names = cellsOf(text, delimiter).map(columnName);
+      // A title may mention columns in passing, so between blanks every word must be one.
+      if (delimiter === DELIMITERS.at(-1) && !names.every((name) => known.includes(name))) continue;
+      const score = known.filter((name) => names.includes(name)).length;
+      if (score > bestScore) [best, bestScore] = [{ line: index + 1, delimiter, names }, score];
+    }
+  });
+  return best;
+}
+
+export interface TableSpec<Column extends string> {
+  what: string;
+  columns: readonly Column[];
+  /** Each entry lists columns of which one must be there. */
+  required: readonly (readonly Column[])[];
+}
+
+/** A CSV file whose columns are found by name. */
+export class CsvTable<Column extends string> {
+  /** Each column's position, or -1. */
+  readonly at: Record<Column, number>;
+  readonly records: CsvRecords;
+  private readonly header: Header;
+
+  constructor(
+    sample: Sample,
+    spec: TableSpec<Column>,
+    private readonly cursor: Cursor,
+    warn: (message: string) => void,
+  ) {
+    const needed = spec.required.map((choices) => choices.join(" or ")).join(", ");
+    const remedy = `The header of ${spec.what} must name ${needed}.`;
+    const header = findHeader(sample, spec.columns, 1);
+    if (header === null) throw new InputError("there is no header", remedy, { line: 1 });
+    const { names, line, delimiter } = header;
+    const twice = spec.columns.find((column) => names.indexOf(column) !== names.lastIndexOf(column));
+    if (twice) throw new InputError(`the header names ${twice} twice`, "Rename or remove one.", { line });
+    const missing = spec.required.find((choices) => !choices.some((column) => names.includes(column)));
+    if (missing) throw new InputError(`the header has no ${missing.join(" or ")} column`, remedy, { line });
+    const stray = sample.lines.slice(0, line - 1).findIndex((text) => looksLikeRow(cellsOf(text, delimiter), names));
+    if (stray >= 0)
+      throw new InputError("a row of data stands above the header", "Move the header up.", { line: stray + 1 });
+    const absent = spec.columns.filter((column) => !names.includes(column));
+    for (const name of names.filter((other) => other !== "" && !spec.columns.includes(other as Column))) {
+      const guess = nearest(name, absent);
+      warn(`column ${quoted(name)} is ignored${guess ? `; did you mean ${guess}?` : ""}`);
+    }
+    this.at = Object.fromEntries(spec.columns.map((column) => [column, names.indexOf(column)])) as Record<
+      Column,
+      number
+    >;
+    this.records = new CsvRecords(delimiter, cursor);
+    this.header = header;
+  }
+
+  /** A parser that hands each row below the header to `row`. */
+  parser(row: (fields: Fields) => void): LineParser {
+    const { records, header, cursor } = this;
+    const { fields } = records;
+    let inBody = false;
+    return {
+      line(bytes, start, end): void {
+        inBody ||= cursor.line > header.line;
+        if (!inBody || !records.next(bytes, start, end)) return;
+        for (let index = header.names.length; index < fields.count; index++) {
+          if (fields.isEmpty(index)) continue;
+          throw new InputError(
+            `the row has ${fields.count} cells, but the header has ${header.names.length}`,
+            "Quote any cell that holds the delimiter, or name the extra column.",
+          );
+        }
+        row(fields);
+      },
+      finish: () => records.finish(),
+    };
+  }
+}
+
+function looksLikeRow(cells: readonly string[], names: readonly string[]): boolean {
+  return cells.length === names.length && cells.filter((cell) => /^(0x[\da-f]+|\d+)$/i.test(cell)).length >= 2;
+}
+
+/** Reads a whole settings table, such as a pagemap. */
+export async function readTable<Column extends string, Row>(
+  input: Input,
+  spec: TableSpec<Column>,
+  warn: (message: string) => void,
+  parseRow: (fields: Fields, at: Record<Column, number>) => Row,
+): Promise<(Row & { line: number })[]> {
+  const source = await openSource(input);
+  const rows: (Row & { line: number })[] = [];
+  const cursor: Cursor = {
+    line: 0,
+    unterminated: false,
+    done: false,
+    reject(error): void {
+      throw located(error, { line: cursor.line });
+    },
+  };
+  try {
+    const table = new CsvTable(new Sample(source.head), spec, cursor, (message) => warn(`${source.name}: ${message}`));
+    const parser = table.parser((fields) => rows.push({ ...parseRow(fields, table.at), line: table.records.line }));
+    await readLines(source.chunks, parser, cursor);
+    parser.finish?.();
+    if (rows.length === 0) throw new InputError("it has no rows", `Add the rows of ${spec.what} below its header.`);
+    return rows;
+  } catch (error) {
+    throw located(error, { file: source.name });
+  } finally {
+    await source.chunks.return(undefined);
+  }
+}

@@ -1,0 +1,117 @@
+import { choose, keysOf } from "../../base/choice.js";
+import { InputError, quoted } from "../../base/errors.js";
+import { hex } from "../../base/human.js";
+import { parseQuantity } from "../../base/quantity.js";
+import { type Call, LAST_PIECE, OWN_BUFFER } from "../../workload/call.js";
+import { CALLER_PLUGGED, REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
+import { ADDRESS_LIMIT, MAX_IOVECS, tooManyIovecs } from "../../workload/limits.js";
+import type { Fields } from "../tables/fields.js";
+
+export const TRACE_COLUMNS = [
+  "batch",
+  "api",
+  "op",
+  "offset",
+  "length",
+  "iov",
+  "fault",
+  "device",
+  "time",
+  "io_flags",
+] as const;
+
+const FLAGS = { fua: REQ_FUA, preflush: REQ_PREFLUSH, plugged: CALLER_PLUGGED };
+
+const HEX_DIGITS = new Int8Array(256).fill(-1);
+for (let digit = 0; digit < 16; digit++) HEX_DIGITS[digit.toString(16).charCodeAt(0)] = digit;
+
+function addIovec(call: Call, address: number, lengthBytes: number): void {
+  if (call.iovCount === MAX_IOVECS) throw tooManyIovecs();
+  if (address + lengthBytes > ADDRESS_LIMIT) {
+    throw new InputError(
+      "a buffer in iov reaches past address 2^52",
+      "Give user-space addresses, and lengths in bytes.",
+    );
+  }
+  call.addIovec(address, lengthBytes);
+}
+
+/** Fills the row's iovecs and returns their bytes. */
+export function readIov(call: Call, fields: Fields, index: number): number {
+  const plainBytes = scanPlainIov(call, fields.bytes, fields.starts[index], fields.ends[index]);
+  if (plainBytes >= 0) return plainBytes;
+  call.iovCount = 0;
+  let totalBytes = 0;
+  for (const piece of fields
+    .text(index)
+    .replace(/\s+/g, " ")
+    .replace(/ ?\+ ?/g, "+")
+    .split(" ")) {
+    const parts = piece.split("+");
+    if (parts.length !== 2)
+      throw new InputError(`iov piece ${quoted(piece)} is not address+length`, "Write it like 0x10000000+4096.");
+    const lengthBytes = parseQuantity(parts[1], "iov length");
+    addIovec(call, parts[0] === "?" ? OWN_BUFFER : parseQuantity(parts[0], "iov address"), lengthBytes);
+    totalBytes += lengthBytes;
+  }
+  return totalBytes;
+}
+
+/** Reads `0x1f+512` pieces as programs write them. Returns -1 at any other spelling. */
+function scanPlainIov(call: Call, bytes: Buffer, start: number, end: number): number {
+  let totalBytes = 0;
+  for (let at = start; at < end; at++) {
+    if (bytes[at] !== 0x30 || bytes[at + 1] !== 0x78) return -1;
+    at += 2;
+    const addressAt = at;
+    let address = 0;
+    for (; at < end && HEX_DIGITS[bytes[at]] >= 0; at++) address = address * 16 + HEX_DIGITS[bytes[at]];
+    if (at === addressAt || at === end || bytes[at++] !== 0x2b) return -1;
+    const lengthAt = at;
+    let lengthBytes = 0;
+    for (; at < end && bytes[at] >= 0x30 && bytes[at] <= 0x39; at++) lengthBytes = lengthBytes * 10 + bytes[at] - 0x30;
+    if (at === lengthAt || (at < end && bytes[at] !== 0x20)) return -1;
+    addIovec(call, address, lengthBytes);
+    totalBytes += lengthBytes;
+  }
+  return totalBytes;
+}
+
+export function iovText(call: Call): string {
+  if (call.iovCount === 0) return "";
+  return call
+    .buffers()
+    .map(([address, length]) => `${address === OWN_BUFFER ? "?" : hex(address)}+${length}`)
+    .join(" ");
+}
+
+export function readFault(call: Call, text: string): void {
+  const match = /^(?:none|alloc|device|(?:page|device) ?: ?(\d{1,9}))$/.exec(text.toLowerCase());
+  if (!match) throw new InputError(`unknown fault ${quoted(text)}`, "Use page:N, device, device:N or alloc.");
+  call.fault = choose("fault", match[0].split(/[ :]/)[0], ["none", "alloc", "device", "page"]);
+  call.faultIndex = match[1] === undefined ? LAST_PIECE : Number(match[1]);
+  if (call.fault !== "none" && !call.movesData) {
+    throw new InputError(`a ${call.op} cannot have a fault`, "Put faults on reads, writes and appends.");
+  }
+  if (call.fault === "page" && call.faultIndex >= call.pageCount()) {
+    throw new InputError(`there is no page ${call.faultIndex}: the I/O has ${call.pageCount()}`, "Count pages from 0.");
+  }
+}
+
+export function faultText({ fault, faultIndex }: Call): string {
+  if (fault === "none") return "";
+  return fault === "alloc" || faultIndex === LAST_PIECE ? fault : `${fault}:${faultIndex}`;
+}
+
+export function readFlags(call: Call, text: string): void {
+  for (const name of text.toLowerCase().split(/\s+/))
+    call.flags |= FLAGS[choose("io_flags entry", name, keysOf(FLAGS))];
+}
+
+export function flagsText({ flags }: Call): string {
+  return flags === 0
+    ? ""
+    : keysOf(FLAGS)
+        .filter((name) => flags & FLAGS[name])
+        .join(" ");
+}

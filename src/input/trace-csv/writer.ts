@@ -1,0 +1,83 @@
+import { printable } from "../../base/printable.js";
+import type { Batch, Call } from "../../workload/call.js";
+import { faultText, flagsText, iovText, TRACE_COLUMNS } from "./cells.js";
+
+type Column = (typeof TRACE_COLUMNS)[number];
+
+/** Writes batches as the trace CSV. */
+export class CsvWriter {
+  private batches = 0;
+  private readonly labels = new Map<string, string>([["", ""]]);
+  private readonly taken = new Set<string>();
+
+  constructor(private readonly columns: readonly Column[] = TRACE_COLUMNS) {}
+
+  header(): string {
+    return `${this.columns.join(",")}\n`;
+  }
+
+  rows(batch: Batch, deviceNames: readonly string[]): string {
+    this.batches++;
+    let text = "";
+    for (let row = 0; row < batch.used; row++) {
+      const call = batch.items[row];
+      text += `${this.columns.map((column) => this.cell(column, call, deviceNames)).join(",")}\n`;
+    }
+    return text;
+  }
+
+  private cell(column: Column, call: Call, deviceNames: readonly string[]): string | number {
+    switch (column) {
+      case "batch":
+        return this.batches;
+      case "api":
+        return call.api ?? "";
+      case "op":
+        return call.op;
+      case "offset":
+        return call.offsetBytes;
+      case "length":
+        return call.lengthBytes;
+      case "iov":
+        return iovText(call);
+      case "fault":
+        return faultText(call);
+      case "device":
+        return this.label(deviceNames[call.device] ?? `device${call.device}`);
+      case "time":
+        return Number.isNaN(call.timeSeconds) ? "" : call.timeSeconds.toFixed(Math.abs(call.timeSeconds) < 1e6 ? 9 : 6);
+      case "io_flags":
+        return flagsText(call);
+    }
+  }
+
+  /** A device name that no spreadsheet takes for a formula, and that stays distinct from every other. */
+  private label(name: string): string {
+    let label = this.labels.get(name);
+    if (label === undefined) {
+      label = printable(name)
+        .trim()
+        .replace(/^[=+\-@]/, "'$&");
+      while (label === "" || this.taken.has(label)) label += `~${this.taken.size}`;
+      this.taken.add(label);
+      if (/[",;]/.test(label)) label = `"${label.replaceAll('"', '""')}"`;
+      this.labels.set(name, label);
+    }
+    return label;
+  }
+}
+
+/** A small trace, with only the columns that it needs. */
+export function traceCsv(batches: readonly Batch[]): string {
+  const calls = batches.flatMap((batch) => batch.items.slice(0, batch.used));
+  const needed: Partial<Record<Column, boolean>> = {
+    batch: batches.some((batch) => batch.used > 1),
+    iov: calls.some((call) => call.iovCount > 0),
+    fault: calls.some((call) => call.fault !== "none"),
+    device: calls.some((call) => call.device !== 0),
+    time: false,
+    io_flags: calls.some((call) => call.flags !== 0),
+  };
+  const writer = new CsvWriter(TRACE_COLUMNS.filter((column) => needed[column] ?? true));
+  return writer.header() + batches.map((batch) => writer.rows(batch, [""])).join("");
+}

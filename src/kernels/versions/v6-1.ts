@@ -1,0 +1,13 @@
+import type { Kernel } from "../../model/kernel.js";
+import { V5_15 } from "./v5-15.js";
+
+export const V6_1: Kernel = {
+  ...V5_15,
+  version: "6.1",
+  recorded: ["raw-device", "file", "io_uring"],
+  trim: "each-round",
+  alignment: "dma",
+  smallAsyncIo: "own-path",
+  ioUring: "nowait",
+  plugMerge: "newest",
+};

@@ -1,0 +1,12 @@
+import type { Kernel } from "../../model/kernel.js";
+import { V6_6 } from "./v6-6.js";
+
+export const V6_12: Kernel = {
+  ...V6_6,
+  version: "6.12",
+  recorded: ["raw-device", "file", "io_uring"],
+  registeredFolios: "uniform",
+  plugMerge: "newest-else-oldest",
+  plugSizeTest: "oldest",
+  zonedWrites: "use-the-plug",
+};

@@ -1,0 +1,12 @@
+import type { Kernel } from "../../model/kernel.js";
+import { V6_1 } from "./v6-1.js";
+
+export const V6_6: Kernel = {
+  ...V6_1,
+  version: "6.6",
+  recorded: [],
+  functions: { ...V6_1.functions, takeUserPages: "pin_user_pages_fast" },
+  userHold: "pin",
+  registeredFolios: "single",
+  rawWrites: "open-no-plug",
+};

@@ -1,0 +1,58 @@
+import { EAGAIN, EINVAL } from "../../base/errno.js";
+import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
+import type { Kiocb } from "../kiocb.js";
+import { BIO_MAX_VECS, type Bio } from "./bio.js";
+
+/** A bio's bvec array comes from the smallest of these that is large enough. */
+const SLAB_VECS = [4, 16, 64, 128, BIO_MAX_VECS];
+
+/** bio_alloc, or bio_init on the simple path, where the slots are exactly those asked for. */
+export function allocateBio(io: Kiocb, wantedVecs: number, startBytes: number): Bio {
+  const { kernel, bios, events } = io.task;
+  let maxVecs = wantedVecs;
+  if (kernel.slots === "slab-sizes" && io.path !== "simple" && wantedVecs > 0) {
+    let slab = 0;
+    while (SLAB_VECS[slab] < wantedVecs) slab++;
+    maxVecs = SLAB_VECS[slab];
+  }
+  const bio = bios.take();
+  bio.init(io, io.op, maxVecs);
+  bio.flags = io.call.flags & (REQ_FUA | REQ_PREFLUSH);
+  bio.startBytes = startBytes;
+  io.firstBio ??= bio;
+  events.bioAllocated(io, bio);
+  return bio;
+}
+
+/** submit_bio. */
+export function submitBio(io: Kiocb, bio: Bio): void {
+  io.sizeBytes += bio.sizeBytes;
+  io.references++;
+  io.task.events.bioSubmitted(bio);
+  io.device.submit(bio);
+}
+
+/** Fails a bio without sending it. */
+export function refuseBio(bio: Bio, reason: "would-block" | "address" | "unsplittable"): void {
+  const io = bio.owner;
+  io.takeExit(reason === "would-block" ? "nowait-split" : "bio-refused");
+  if (reason !== "would-block") io.rule ??= reason;
+  endBio(bio, reason === "would-block" ? EAGAIN : EINVAL);
+}
+
+/** bio_endio. The owner hears of it once the bio and all its clones have ended; the first error wins. */
+export function endBio(bio: Bio, status: number): void {
+  if (bio.status === 0) bio.status = status;
+  if (--bio.remaining > 0) return;
+  const io = bio.owner;
+  const { steps, events } = io.task;
+  if (bio.parent !== null) {
+    steps.endClone(io, bio);
+    endBio(bio.parent, bio.status);
+    return;
+  }
+  // bi_end_io: a read into user memory dirties its pages, and only then are they released.
+  steps.recordStatus(io, bio, --io.references === 0);
+  if (io.op === "read" && io.iter.userBacked) events.dirtied(io, bio.vecs);
+  steps.releasePages(io, bio);
+}

@@ -1,0 +1,94 @@
+import { keysOf } from "../base/choice.js";
+import type { Events, Listener } from "./events.js";
+
+type Handler = (...args: unknown[]) => void;
+
+function ignore(): void {}
+
+const UNHEARD: Events = {
+  batchStarted: ignore,
+  ioStarted: ignore,
+  ioEnded: ignore,
+  taken: ignore,
+  released: ignore,
+  extracted: ignore,
+  repinning: ignore,
+  dirtied: ignore,
+  heapAllocated: ignore,
+  heapFreed: ignore,
+  exitTaken: ignore,
+  givenBack: ignore,
+  faultPointPassed: ignore,
+  warned: ignore,
+  bioAllocated: ignore,
+  bioFilled: ignore,
+  bioSubmitted: ignore,
+  bioWalked: ignore,
+  bioSplit: ignore,
+  mergeTried: ignore,
+  requestStarted: ignore,
+  requestEnded: ignore,
+  forked: ignore,
+  pagesWritten: ignore,
+  bufferRegistered: ignore,
+  bufferDropped: ignore,
+  registrationRefused: ignore,
+};
+
+type Broadcaster = new (listeners: readonly Listener[]) => Events;
+
+/** For each event, the indexes of the listeners that have a method for it. */
+type Audiences = [name: keyof Events, indexes: number[]][];
+
+/** By their audiences, so that engines with the same listeners share one class and its machine code. */
+const broadcasters = new Map<string, Broadcaster>();
+
+/**
+ * A class whose methods tell each listener in turn. It is compiled from text, since V8 inlines a call only where it
+ * has a call site of its own: a shared loop makes a replay a tenth slower. None of the text is the user's.
+ */
+function compile(audiences: Audiences, listeners: number): Broadcaster {
+  const fields = Array.from({ length: listeners }, (_, at) => `this.listener${at} = listeners[${at}];`);
+  const methods = audiences.map(
+    ([name, indexes]) =>
+      `${name}(a, b, c, d) { ${indexes.map((at) => `this.listener${at}.${name}(a, b, c, d);`).join(" ")} }`,
+  );
+  const broadcaster = new Function(
+    `return class { constructor(listeners) { ${fields.join(" ")} } ${methods.join(" ")} }`,
+  )();
+  Object.setPrototypeOf(broadcaster.prototype, UNHEARD);
+  return broadcaster;
+}
+
+function loopingEvents(audiences: Audiences, listeners: readonly Listener[]): Events {
+  const events = { ...UNHEARD };
+  for (const [name, indexes] of audiences) {
+    events[name] = (...args: unknown[]): void => {
+      for (const at of indexes) (listeners[at][name] as Handler)(...args);
+    };
+  }
+  return events;
+}
+
+/** Events that go to each listener that has a method for them, in order. */
+export function broadcast(listeners: readonly Listener[]): Events {
+  const audiences: Audiences = [];
+  for (const name of keysOf(UNHEARD)) {
+    const indexes = [...listeners.keys()].filter((at) => name in listeners[at]);
+    if (indexes.length > 0) audiences.push([name, indexes]);
+  }
+  const key = audiences.join(";");
+  try {
+    const broadcaster = broadcasters.get(key) ?? compile(audiences, listeners.length);
+    broadcasters.set(key, broadcaster);
+    return new broadcaster(listeners);
+  } catch (error) {
+    // Node was told not to compile text.
+    if (!(error instanceof EvalError)) throw error;
+    return loopingEvents(audiences, listeners);
+  }
+}
+
+export function isHeard(event: Events[keyof Events]): boolean {
+  return event !== ignore;
+}

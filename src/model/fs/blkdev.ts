@@ -1,0 +1,155 @@
+import { EAGAIN, EINVAL, EIO, ENOSPC, EOPNOTSUPP } from "../../base/errno.js";
+import { PAGE_BYTES, pagesSpanned } from "../../base/units.js";
+import { REQ_NOWAIT } from "../../workload/flags.js";
+import { BIO_MAX_VECS, type Bio } from "../bio/bio.js";
+import { fillOrAbandon, noProgress, vecsToAllocate } from "../bio/fill.js";
+import { allocateBio, endBio, refuseBio, submitBio } from "../bio/lifecycle.js";
+import { mayFail } from "../faults.js";
+import type { Kiocb } from "../kiocb.js";
+import { PageRuns } from "../mm/page-runs.js";
+import { rejectsMisaligned } from "./alignment.js";
+import type { Stretch, Target } from "./target.js";
+
+/** The simple path has this many slots on its stack, and allocates any more. */
+const DIO_INLINE_BIO_VECS = 4;
+
+/** A block device that is opened itself. */
+export class RawDevice implements Target {
+  readonly kind = "raw-device";
+
+  constructor(readonly sizeBytes: number) {}
+
+  mapAt(offsetBytes: number): Stretch {
+    return { state: "mapped", lengthBytes: Number.POSITIVE_INFINITY, deviceOffsetBytes: offsetBytes };
+  }
+
+  /** blkdev_read_iter and blkdev_write_iter. */
+  submit(io: Kiocb): void {
+    const { kernel, plug } = io.task;
+    const roomBytes = this.sizeBytes - io.call.offsetBytes;
+    if (io.iter.countBytes === 0) return;
+    if (roomBytes <= 0) {
+      if (io.op !== "read") io.fail(ENOSPC, "end_of_device");
+      return;
+    }
+    io.iter.truncate(roomBytes);
+    const plugs = io.op === "write" && kernel.rawWrites === "open-a-plug";
+    if (plugs) plug.start();
+    directIo(io);
+    if (plugs) plug.finish();
+  }
+}
+
+/** blkdev_direct_IO. */
+function directIo(io: Kiocb): void {
+  if (rejectsMisaligned(io, io.call.offsetBytes)) return;
+  const vecs = vecsToAllocate(io, BIO_MAX_VECS + 1);
+  if (io.op === "append") appendPath(io, Math.min(vecs, BIO_MAX_VECS));
+  else if (vecs > BIO_MAX_VECS) multiBioPath(io, BIO_MAX_VECS);
+  else if (io.isSync) simplePath(io, vecs);
+  else if (io.task.kernel.smallAsyncIo === "own-path") asyncPath(io, vecs);
+  else multiBioPath(io, vecs);
+}
+
+/** __blkdev_direct_IO_simple. */
+function simplePath(io: Kiocb, vecs: number): void {
+  io.path = "simple";
+  if (vecs > DIO_INLINE_BIO_VECS) {
+    if (mayFail(io, "simple-alloc-failed")) return;
+    io.task.events.heapAllocated(io);
+  }
+  const bio = allocateBio(io, vecs, io.call.offsetBytes);
+  io.error = fillOrAbandon(io, bio, "simple-fill-failed");
+  if (io.error !== 0) return;
+  submitBio(io, bio);
+  io.task.wait();
+  freeBvecArray(io, bio);
+  if (io.iter.countBytes > 0) io.sizeBytes += bufferedBytes(io);
+}
+
+function freeBvecArray(io: Kiocb, bio: Bio): void {
+  if (bio.maxVecs > DIO_INLINE_BIO_VECS) io.task.events.heapFreed(io);
+}
+
+/** What the page cache copies after a short direct I/O: everything before the first bad page. */
+function bufferedBytes({ iter, op, badPageAtBytes, task }: Kiocb): number {
+  if (!iter.userBacked) return iter.countBytes;
+  const runs = new PageRuns();
+  let goodBytes = 0;
+  iter.forEachPiece((vpn, offsetBytes, lengthBytes) => {
+    const goodPages = task.space.resolve(vpn, pagesSpanned(offsetBytes, lengthBytes), op === "read", runs);
+    const copiedBytes = Math.min(lengthBytes, Math.max(0, goodPages * PAGE_BYTES - offsetBytes));
+    goodBytes += copiedBytes;
+    return copiedBytes === lengthBytes;
+  });
+  return Math.max(0, Math.min(goodBytes, badPageAtBytes - iter.positionBytes));
+}
+
+/** __blkdev_direct_IO_async. */
+function asyncPath(io: Kiocb, vecs: number): void {
+  io.path = "async";
+  const bio = allocateBio(io, vecs, io.call.offsetBytes);
+  io.error = fillOrAbandon(io, bio, "async-fill-failed");
+  if (io.error !== 0) return;
+  if (io.nowait) bio.flags |= REQ_NOWAIT;
+  submitBio(io, bio);
+}
+
+/** __blkdev_direct_IO. */
+function multiBioPath(io: Kiocb, firstVecs: number): void {
+  const { iter } = io;
+  const { plug } = io.task;
+  io.path = "loop";
+  plug.start();
+  for (let vecs = firstVecs; iter.countBytes > 0; vecs = vecsToAllocate(io)) {
+    const beforeBytes = iter.countBytes;
+    const bio = allocateBio(io, vecs, io.call.offsetBytes + io.sizeBytes);
+    const error = fillOrAbandon(io, bio, "loop-fill-failed");
+    if (error !== 0) {
+      // An asynchronous caller has only the status of the bio that was completed in place of this one.
+      if (io.isSync) io.error = error;
+      break;
+    }
+    if (iter.countBytes >= beforeBytes) throw noProgress("fillBio");
+    if (io.nowait && iter.countBytes > 0) {
+      io.takeExit("nowait-second-bio");
+      io.task.steps.releasePages(io, bio);
+      io.error = EAGAIN;
+      break;
+    }
+    if (io.nowait) bio.flags |= REQ_NOWAIT;
+    submitBio(io, bio);
+  }
+  plug.finish();
+}
+
+/** A zone append is one bio, as in zonefs. What does not fit makes the result short. */
+function appendPath(io: Kiocb, vecs: number): void {
+  const { kernel } = io.task;
+  const { limits } = io.device;
+  io.path = "append";
+  if (kernel.zoneAppend === "absent" || limits.appendBytes === 0) {
+    io.fail(EOPNOTSUPP, "no_zone_append");
+  } else if (!io.iter.userBacked && kernel.kernelPages === "copy") {
+    io.fail(EINVAL, "no_zone_append");
+  } else {
+    const bio = allocateBio(io, vecs, io.call.offsetBytes);
+    io.error = fillOrAbandon(io, bio, "append-fill-failed");
+    if (io.error !== 0) return;
+    if (bio.sizeBytes & (limits.logicalBlockBytes - 1)) {
+      // Limits cut it at a page edge, which an unaligned buffer does not have on a block edge.
+      io.references++;
+      refuseBio(bio, "unsplittable");
+    } else {
+      submitBio(io, bio);
+    }
+  }
+}
+
+/** Only the multi-bio path completes a bio that it could not fill, and so releases what is in it. The others free it. */
+export function abandonBio(io: Kiocb, bio: Bio): void {
+  if (io.path === "simple") freeBvecArray(io, bio);
+  if (io.path !== "loop") return;
+  io.references++;
+  endBio(bio, EIO);
+}

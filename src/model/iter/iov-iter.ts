@@ -1,0 +1,119 @@
+import { PAGE_BYTES, pagesSpanned } from "../../base/units.js";
+import { VecTable } from "./vec-table.js";
+
+/** `ubuf` and `iovec` are user addresses, `kvec` kernel addresses (mapped one to one), `bvec` frames. */
+export type IterKind = "ubuf" | "iovec" | "bvec" | "kvec";
+
+export type Misalignment = "length" | "address";
+
+/** struct iov_iter: a position in a list of buffers. */
+export class IovIter {
+  kind: IterKind = "ubuf";
+  userBacked = true;
+  readonly vecs = new VecTable();
+  index = 0;
+  /** Bytes of the current buffer that lie behind the position. */
+  doneBytes = 0;
+  countBytes = 0;
+  /** Bytes between the start of the first buffer and the position. */
+  positionBytes = 0;
+
+  /** Starts at the beginning of whatever is in `vecs`. */
+  start(kind: IterKind): void {
+    this.kind = kind;
+    this.userBacked = kind === "ubuf" || kind === "iovec";
+    this.index = 0;
+    this.doneBytes = 0;
+    this.positionBytes = 0;
+    this.countBytes = this.vecs.totalBytes;
+  }
+
+  /** Moves forward, and on past any empty buffers. */
+  advance(wantedBytes: number): void {
+    if (this.countBytes === 0) return;
+    const stepBytes = Math.min(wantedBytes, this.countBytes);
+    const { lengthsBytes, count } = this.vecs;
+    let { index } = this;
+    let doneBytes = this.doneBytes + stepBytes;
+    while (index < count && doneBytes >= lengthsBytes[index]) doneBytes -= lengthsBytes[index++];
+    this.index = index;
+    this.doneBytes = doneBytes;
+    this.countBytes -= stepBytes;
+    this.positionBytes += stepBytes;
+  }
+
+  revert(stepBytes: number): void {
+    if (!(stepBytes >= 0 && stepBytes <= this.positionBytes)) {
+      throw new RangeError(`cannot revert ${stepBytes} bytes: the iterator has moved ${this.positionBytes}`);
+    }
+    this.countBytes += stepBytes;
+    this.positionBytes -= stepBytes;
+    this.doneBytes -= stepBytes;
+    while (this.doneBytes < 0) this.doneBytes += this.vecs.lengthsBytes[--this.index];
+  }
+
+  truncate(mostBytes: number): void {
+    if (this.countBytes > mostBytes) this.countBytes = mostBytes;
+  }
+
+  /** Undoes `truncate`. */
+  reexpand(countBytes: number): void {
+    this.countBytes = countBytes;
+  }
+
+  /** iov_iter_is_aligned, naming the rule. Empty buffers are checked too, up to the last byte. Masks are under a page. */
+  misalignment(addressMask: number, lengthMask: number): Misalignment | null {
+    const { offsetsBytes, lengthsBytes } = this.vecs;
+    let skipBytes = this.doneBytes;
+    for (let index = this.index, leftBytes = this.countBytes; leftBytes > 0; index++) {
+      const lengthBytes = Math.min(lengthsBytes[index] - skipBytes, leftBytes);
+      if (lengthBytes & lengthMask) return "length";
+      if ((offsetsBytes[index] + skipBytes) & addressMask) return "address";
+      leftBytes -= lengthBytes;
+      skipBytes = 0;
+    }
+    return null;
+  }
+
+  /** iov_iter_npages. A page that two buffers share counts twice. */
+  countPages(mostPages: number): number {
+    if (this.countBytes === this.vecs.totalBytes) return Math.min(this.vecs.totalPages, mostPages);
+    const { offsetsBytes, lengthsBytes } = this.vecs;
+    let skipBytes = this.doneBytes;
+    let pages = 0;
+    for (let index = this.index, leftBytes = this.countBytes; leftBytes > 0 && pages < mostPages; index++) {
+      const lengthBytes = Math.min(lengthsBytes[index] - skipBytes, leftBytes);
+      pages += pagesSpanned(offsetsBytes[index] + skipBytes, lengthBytes);
+      leftBytes -= lengthBytes;
+      skipBytes = 0;
+    }
+    return Math.min(pages, mostPages);
+  }
+
+  /** Visits what is left of each non-empty buffer, without moving, until `visit` returns false. */
+  forEachPiece(visit: (page: number, offsetBytes: number, lengthBytes: number) => boolean): void {
+    const { pfns, offsetsBytes, lengthsBytes } = this.vecs;
+    let skipBytes = this.doneBytes;
+    for (let index = this.index, leftBytes = this.countBytes; leftBytes > 0; index++) {
+      const lengthBytes = Math.min(lengthsBytes[index] - skipBytes, leftBytes);
+      const startBytes = offsetsBytes[index] + skipBytes;
+      const page = pfns[index] + Math.floor(startBytes / PAGE_BYTES);
+      if (lengthBytes > 0 && !visit(page, startBytes % PAGE_BYTES, lengthBytes)) return;
+      leftBytes -= lengthBytes;
+      skipBytes = 0;
+    }
+  }
+
+  /** The position of the first byte in the buffers' `pageIndex`-th page, counted as `countPages` does. */
+  positionOfPage(pageIndex: number): number {
+    const { offsetsBytes, lengthsBytes, count } = this.vecs;
+    let positionBytes = 0;
+    for (let index = 0, pagesLeft = pageIndex; index < count; index++) {
+      const pages = pagesSpanned(offsetsBytes[index], lengthsBytes[index]);
+      if (pagesLeft < pages) return positionBytes + Math.max(0, pagesLeft * PAGE_BYTES - offsetsBytes[index]);
+      pagesLeft -= pages;
+      positionBytes += lengthsBytes[index];
+    }
+    return positionBytes;
+  }
+}

@@ -1,0 +1,83 @@
+import { PAGE_BYTES, remainder, SECTOR_BYTES } from "../../base/units.js";
+
+export const SCHEDULERS = ["none", "mq-deadline"] as const;
+
+/** A disk's limits under their sysfs names, as in a device file. */
+export interface Device {
+  logical_block_size: number;
+  physical_block_size: number;
+  dma_alignment: number;
+  max_sectors: number;
+  max_segments: number;
+  max_segment_size: number;
+  seg_boundary_mask: number;
+  virt_boundary_mask: number;
+  chunk_sectors: number;
+  zone_append_max_bytes: number;
+  nomerges: number;
+  scheduler: (typeof SCHEDULERS)[number];
+  /** null: the device has no end. */
+  capacity_sectors: number | null;
+  /** Inclusive ranges. */
+  bad_sectors: [number, number][];
+}
+
+/** No request reaches 2 GiB in this model; the cap keeps lengths in 32-bit arithmetic. */
+const LARGEST_BYTES = 2147418112;
+
+/** struct queue_limits, in bytes. */
+export class QueueLimits {
+  readonly logicalBlockBytes: number;
+  readonly physicalBlockBytes: number;
+  readonly dmaAlignmentMask: number;
+  readonly maxRequestBytes: number;
+  readonly maxSegments: number;
+  readonly maxSegmentBytes: number;
+  readonly segmentWindowPages: number;
+  readonly virtBoundaryMask: number;
+  readonly chunkBytes: number;
+  /** 0 if the device has no zones. */
+  readonly appendBytes: number;
+  readonly zoned: boolean;
+  readonly capacityBytes: number;
+
+  constructor(readonly device: Device) {
+    this.logicalBlockBytes = device.logical_block_size;
+    this.physicalBlockBytes = device.physical_block_size;
+    this.dmaAlignmentMask = device.dma_alignment;
+    this.maxRequestBytes = Math.min(device.max_sectors * SECTOR_BYTES, LARGEST_BYTES);
+    this.maxSegments = device.max_segments;
+    this.maxSegmentBytes = Math.min(device.max_segment_size, LARGEST_BYTES);
+    this.segmentWindowPages = (device.seg_boundary_mask + 1) / PAGE_BYTES;
+    this.virtBoundaryMask = device.virt_boundary_mask;
+    this.chunkBytes = device.chunk_sectors * SECTOR_BYTES;
+    this.zoned = device.zone_append_max_bytes > 0;
+    // Chunks with no stated append limit are taken for zones when a trace appends to them.
+    this.appendBytes = Math.min(device.zone_append_max_bytes || this.chunkBytes, this.maxRequestBytes);
+    this.capacityBytes = (device.capacity_sectors ?? Number.POSITIVE_INFINITY) * SECTOR_BYTES;
+  }
+
+  bytesToChunkEdge(startBytes: number): number {
+    return this.chunkBytes === 0 ? Number.POSITIVE_INFINITY : this.chunkBytes - remainder(startBytes, this.chunkBytes);
+  }
+
+  /** The distance from a physical position to the next `seg_boundary_mask` edge. */
+  bytesToSegmentEdge(pfn: number, offsetBytes: number): number {
+    const pageInWindow = remainder(pfn + (offsetBytes >>> 12), this.segmentWindowPages);
+    return (this.segmentWindowPages - pageInWindow) * PAGE_BYTES - (offsetBytes & (PAGE_BYTES - 1));
+  }
+
+  /** bvec_gap_to_prev: whether a bvec that ends here and one that starts there can share no request. */
+  gapBetween(previousEndBytes: number, nextOffsetBytes: number): boolean {
+    return ((previousEndBytes | nextOffsetBytes) & this.virtBoundaryMask) !== 0;
+  }
+
+  hasBadSector(startBytes: number, lengthBytes: number): boolean {
+    const ranges = this.device.bad_sectors;
+    for (let index = 0; index < ranges.length; index++) {
+      const range = ranges[index];
+      if (startBytes <= range[1] * SECTOR_BYTES && startBytes + lengthBytes > range[0] * SECTOR_BYTES) return true;
+    }
+    return false;
+  }
+}

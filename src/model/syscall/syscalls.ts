@@ -1,0 +1,132 @@
+import { EAGAIN, EFAULT } from "../../base/errno.js";
+import { located } from "../../base/errors.js";
+import { Pool } from "../../base/pool.js";
+import { pagesSpanned } from "../../base/units.js";
+import { type Api, apiOf, type Batch, type Call } from "../../workload/call.js";
+import { CALLER_PLUGGED } from "../../workload/flags.js";
+import { framesOf, importFrames, importUserBuffers } from "../iter/import.js";
+import { IovIter } from "../iter/iov-iter.js";
+import { Kiocb } from "../kiocb.js";
+import type { Task } from "../task.js";
+import { RegisteredBuffers } from "./registered-buffers.js";
+
+/** The way into the model: takes a task's batches from system call to completion. */
+export class Syscalls {
+  /** The reads, writes and appends of the batch, in trace order. */
+  private readonly ios: Pool<Kiocb> = new Pool((index) => new Kiocb(this.task, index));
+  private readonly registered: RegisteredBuffers;
+  private forked = false;
+  private anyNowait = false;
+
+  constructor(private readonly task: Task) {
+    this.registered = new RegisteredBuffers(task);
+  }
+
+  run(batch: Batch): void {
+    const { task, ios } = this;
+    const { plug, events } = task;
+    ios.freeAll();
+    task.recycle();
+    this.forked = false;
+    this.anyNowait = false;
+    events.batchStarted();
+    let call = batch.items[0];
+    try {
+      const plugs = this.opensPlug(batch);
+      if (plugs) plug.start();
+      for (let row = 0; row < batch.used; row++) {
+        call = batch.items[row];
+        if (call.movesData) this.start(call, apiOf(call, batch));
+        else this.memoryEvent(call);
+      }
+      if (plugs) plug.finish();
+      for (let index = 0; this.anyNowait && index < ios.used; index++) {
+        const io = ios.items[index];
+        call = io.call;
+        if (io.nowait && io.result === EAGAIN) this.retry(io);
+      }
+      task.wait();
+    } catch (error) {
+      throw located(error, { line: call.line });
+    }
+    for (let index = 0; index < ios.used; index++) events.ioEnded(ios.items[index]);
+  }
+
+  private opensPlug(batch: Batch): boolean {
+    const { plugsAbove } = this.task.kernel;
+    let queued = 0;
+    for (let row = 0; row < batch.used && queued <= plugsAbove; row++) {
+      const call = batch.items[row];
+      if (call.flags & CALLER_PLUGGED) return true;
+      const api = apiOf(call, batch);
+      if (api !== "sync" && api !== "splice" && !call.isMemoryEvent) queued++;
+    }
+    return queued > plugsAbove;
+  }
+
+  private start(call: Call, askedApi: Api): void {
+    const { task } = this;
+    const { ioUring } = task.kernel;
+    const isUring = askedApi === "uring" || askedApi === "uring-fixed";
+    const io = this.ios.take();
+    const { iter } = io;
+    io.begin(call, isUring && ioUring === "absent" ? "aio" : askedApi, isUring && ioUring === "nowait");
+    this.anyNowait ||= io.nowait;
+    importUserBuffers(iter, call, task.space);
+    if (call.fault === "page") io.badPageAtBytes = iter.positionOfPage(call.faultIndex);
+    // Taking a page for a read is a write to it.
+    if (this.forked && call.op === "read") this.writeTo(iter);
+    task.events.ioStarted(io);
+    if ((io.api === "splice" || io.api === "uring-fixed") && !this.lendPages(io)) return;
+    task.system.targetOf(call.device).submit(io);
+    if (io.isSync) task.wait();
+  }
+
+  /** Turns the iterator into an ITER_BVEC over pages that a pipe or a registered buffer holds. False if it cannot. */
+  private lendPages(io: Kiocb): boolean {
+    const { call, iter } = io;
+    const fixed = io.api === "uring-fixed";
+    const frames = fixed
+      ? this.registered.bvecsFor(call, iter)
+      : framesOf(iter, this.task.space, call.op === "read", false);
+    if (frames === null) io.fail(EFAULT, fixed ? "not_registered" : "bad_page");
+    else importFrames(iter, frames);
+    return frames !== null;
+  }
+
+  /** An io_uring worker does the I/O again, alone and free to block. */
+  private retry(io: Kiocb): void {
+    io.beginTry(false);
+    io.iter.start(io.iter.kind);
+    this.task.system.targetOf(io.call.device).submit(io);
+  }
+
+  private memoryEvent(call: Call): void {
+    const { task } = this;
+    if (call.op === "register" && this.registered.register(call) !== 0) task.events.registrationRefused();
+    if (call.op === "unregister") {
+      // A buffer stays pinned until the I/O that uses it is over.
+      task.wait();
+      this.registered.unregister(call);
+    }
+    if (call.op === "fork") {
+      this.forked = true;
+      task.events.forked(this.ios.inUse());
+    }
+    if (call.op === "touch") {
+      const iter = new IovIter();
+      importUserBuffers(iter, call, task.space);
+      if (this.forked) this.writeTo(iter);
+    }
+  }
+
+  private writeTo(iter: IovIter): void {
+    const { task } = this;
+    const runs = task.pageList();
+    iter.forEachPiece((vpn, offsetBytes, lengthBytes) => {
+      task.space.resolve(vpn, pagesSpanned(offsetBytes, lengthBytes), true, runs);
+      return true;
+    });
+    task.events.pagesWritten(runs);
+  }
+}

@@ -1,0 +1,65 @@
+import { Pool } from "../base/pool.js";
+import { Bio } from "./bio/bio.js";
+import type { BlockDevice } from "./devices/block-device.js";
+import { Disk } from "./devices/disk.js";
+import type { Events } from "./events.js";
+import { FILL_SITE } from "./iter/extraction.js";
+import type { Kernel } from "./kernel.js";
+import type { AddressSpace } from "./mm/address-space.js";
+import { Gup } from "./mm/gup.js";
+import { PageRuns } from "./mm/page-runs.js";
+import { InFlight } from "./queue/in-flight.js";
+import { Plug } from "./queue/plug.js";
+import { Request } from "./queue/request.js";
+import type { PipelineSteps } from "./steps.js";
+import type { System } from "./system.js";
+
+/** The process that does the I/O, and what all its I/Os share. */
+export class Task {
+  readonly kernel: Kernel;
+  readonly steps: PipelineSteps;
+  readonly gup: Gup;
+  readonly plug: Plug;
+  readonly inFlight: InFlight;
+  readonly bios = new Pool(() => new Bio());
+  readonly requests = new Pool(() => new Request());
+  private readonly devices: BlockDevice[] = [];
+  private readonly runs = new PageRuns();
+
+  constructor(
+    readonly system: System,
+    readonly space: AddressSpace,
+    readonly events: Events,
+  ) {
+    this.kernel = system.kernel;
+    this.steps = system.steps;
+    this.gup = new Gup(space, events, FILL_SITE);
+    this.plug = new Plug(system.kernel);
+    this.inFlight = new InFlight(events);
+  }
+
+  /** The block device behind a device number of the trace. */
+  deviceOf(number: number): BlockDevice {
+    this.devices[number] ??= new Disk(this.system.limits, this);
+    return this.devices[number];
+  }
+
+  /** An empty list to fill for one event. It is the same list each time. */
+  pageList(): PageRuns {
+    this.runs.clear();
+    return this.runs;
+  }
+
+  /** Sleeps, which flushes the plug, until everything that was sent is complete. */
+  wait(): void {
+    this.plug.flush();
+    this.inFlight.completeAll();
+  }
+
+  /** Only after `wait`. */
+  recycle(): void {
+    this.bios.freeAll();
+    this.requests.freeAll();
+    this.space.freeBuffers();
+  }
+}

@@ -1,0 +1,75 @@
+import type { Comparison } from "../../analysis/compare/compare.js";
+import { joined } from "../../base/human.js";
+import { EVIDENCE } from "../../kernels/versions/index.js";
+import { directionOf, isHistogramBin, isScaled, metricsOf } from "../../results/metrics.js";
+import { labelOf } from "../../results/verdict/compare.js";
+import type { Block, Cell, Page } from "../document.js";
+import { configRows, traceRows } from "./assumptions.js";
+import { amounts } from "./figures.js";
+import { findingTitle } from "./findings.js";
+import { pairedCharts, titleOf } from "./summary.js";
+
+/** Shown even when they are the same throughout. */
+const ALWAYS = [
+  "ios.total",
+  "bios.total",
+  "splits.total",
+  "merges.total",
+  "requests.total",
+  "requests.segments",
+  "findings.total",
+];
+
+function metricRow(name: string, values: readonly number[]): Cell[] {
+  const toned = (text: string, at: number): Cell => {
+    const gain = Math.sign(values[at] - values[0]) * directionOf(name);
+    return gain === 0 ? text : { text, tone: gain > 0 ? "good" : "bad" };
+  };
+  return [name, ...amounts(name, values).map(toned)];
+}
+
+export function comparePage(comparison: Comparison, fileNames: readonly string[], illustrated: boolean): Page {
+  const { variants } = comparison;
+  const labels = variants.map(labelOf);
+  const metrics = variants.map(({ stats }) => metricsOf(stats));
+  const rows = [...metrics[0].keys()]
+    .filter((name) => !isScaled(name) && !isHistogramBin(name))
+    .map((name) => ({ name, values: metrics.map((each) => each.get(name) ?? 0) }))
+    .filter(({ name, values }) => ALWAYS.includes(name) || new Set(values).size > 1)
+    .map(({ name, values }) => metricRow(name, values));
+  const configs = variants.map(({ stats }) => configRows(stats.config));
+  const shared = configs[0].filter((row) => configs.every((other) => other.map(String).includes(String(row))));
+  const versions = Object.entries(EVIDENCE).map(([evidence, text]) => {
+    const kernels = new Set(
+      variants
+        .map(({ stats }) => stats.config)
+        .filter((config) => config.kernel_evidence === evidence)
+        .map(({ kernel }) => kernel),
+    );
+    return kernels.size > 0 && `${[...kernels].join(", ")}: ${text}`;
+  });
+  if ("kernel" in variants[0].settings) shared.unshift(["Kernels", joined(versions, "; ")]);
+  const findings = variants.flatMap(({ stats }, at) =>
+    stats.findings.map((finding): Cell[] => [labels[at], { text: findingTitle(finding), tone: "bad" }]),
+  );
+  const head = [
+    Object.keys(variants[0].settings).join(" "),
+    ...variants.map(({ settings }) => Object.values(settings).join(" ")),
+  ];
+  const blocks: (Block | false)[] = [
+    { kind: "facts", rows: [...shared, ...traceRows(variants[0].stats)] },
+    { kind: "table", head, rows, numeric: variants.map((_, at) => at + 1) },
+    findings.length > 0 && { kind: "table", head: ["With", "Finding"], rows: findings, numeric: [] },
+    illustrated && {
+      kind: "charts",
+      charts: pairedCharts(
+        variants.map(({ stats }) => stats),
+        labels,
+      ),
+    },
+  ];
+  return {
+    title: titleOf("compare", fileNames),
+    blocks: blocks.filter((block) => block !== false),
+  };
+}

@@ -1,0 +1,176 @@
+import type { WorstIo } from "../../analysis/explain/explain.js";
+import type { Run } from "../../analysis/run/run.js";
+import { roundedUp } from "../../base/histogram.js";
+import { bytes, count, decimal, joined, meaningOf, percent, plural } from "../../base/human.js";
+import { ERROR_RULES } from "../../model/exits.js";
+import { MERGE_REFUSALS } from "../../model/queue/request.js";
+import type { Stats } from "../../results/stats.js";
+import { placeText } from "../../results/wording.js";
+import { type Block, type Cell, type Chart, labelled, type Page } from "../document.js";
+import { configRows, traceRows } from "./assumptions.js";
+import { findingBlocks } from "./findings.js";
+
+/** Up to this many distinct values, a histogram shows each. */
+const EXACT_BARS = 8;
+
+/** `worstIos` are there only for a page with room for pictures. */
+export interface ReportedRun extends Run {
+  worstIos?: WorstIo[] | undefined;
+}
+
+const occurring = (counts: Record<string, number>): [string, number][] =>
+  Object.entries(counts)
+    .filter(([, times]) => times > 0)
+    .sort((a, b) => b[1] - a[1]);
+
+function histogram(
+  title: string,
+  counts: Record<string, number>,
+  exact: boolean,
+  label: (value: number) => string,
+): Chart {
+  const entries = Object.entries(counts).map(([value, times]): [number, number] => [Number(value), times]);
+  const asIs = exact && entries.length <= EXACT_BARS;
+  const bars = [...(asIs ? entries : roundedUp(entries))].sort((a, b) => a[0] - b[0]);
+  return { title, bars: bars.map(([value, times]) => [`${asIs ? "" : "≤ "}${label(value)}`, times]) };
+}
+
+function histogramsOf({ requests }: Stats): Chart[] {
+  return [
+    histogram("Request size", requests.sizes, requests.sizes_exact, bytes),
+    histogram("Segments per request", requests.segment_counts, requests.segment_counts_exact, count),
+  ].filter(({ bars }) => bars.length > 0);
+}
+
+function capturedRows({ trace: { captured }, merges, splits, requests, ios }: Stats): [string, Cell][] {
+  const models = { requests: requests.total, merges: merges.total, splits: splits.total, segments: requests.segments };
+  const pairs = Object.entries(models).filter(([name]) => name in captured);
+  const text = joined([
+    ...pairs.map(([name, model]) => `${count(captured[name])} ${name} (model ${count(model)})`),
+    captured.sync_calls > 0 &&
+      `of ${plural(captured.sync_calls, "synchronous call")}, ${count(captured.sync_failed)} failed (model ${count(ios.failed)}) and ${count(captured.sync_short)} were short (model ${count(ios.short)}); they returned ${bytes(captured.sync_returned_bytes)}`,
+  ]);
+  return text ? [["Captured", text]] : [];
+}
+
+export function pagesRow({ pages }: Stats): [string, Cell] {
+  const text = joined([
+    `${count(pages.acquired)} acquired, ${count(pages.released)} released, at most ${count(pages.peak_held)} held`,
+    pages.registered > 0 && `${count(pages.registered)} still held by registered buffers`,
+    pages.leaked > 0 && `${count(pages.leaked)} leaked`,
+    pages.over_released > 0 && `${count(pages.over_released)} over-released`,
+    pages.stranded_bytes > 0 && `${pages.lower_bound ? "at least " : ""}${bytes(pages.stranded_bytes)} stranded`,
+  ]);
+  return ["Pages", pages.leaked + pages.over_released + pages.stranded_bytes > 0 ? { text, tone: "bad" } : text];
+}
+
+export function iosRow({ ios }: Stats): [string, Cell] {
+  const kinds = `${plural(ios.reads, "read")} (${bytes(ios.read_bytes)}), ${plural(ios.writes, "write")} (${bytes(ios.write_bytes)})`;
+  return [
+    "I/Os",
+    `${count(ios.total)}: ${kinds}; ${count(ios.completed)} completed, ${count(ios.short)} short, ${count(ios.failed)} failed`,
+  ];
+}
+
+function figureRows({ stats, fileNames }: Run): [string, Cell][] {
+  const { ios, bios, splits, merges, requests } = stats;
+  const causes = occurring(splits.causes).map(([cause, times]) => `${count(times)} by ${cause}`);
+  const unplugged = requests.unplugged > 1 ? `; ${plural(requests.unplugged, "request")} had no plug to merge in` : "";
+  const rules = Object.entries(ios.error_rules).sort((a, b) => b[1].count - a[1].count);
+  return [
+    iosRow(stats),
+    ...labelled(
+      "Errors",
+      ios.failed === 0
+        ? []
+        : [
+            {
+              text: occurring(ios.errors)
+                .map(([error, times]) => `${count(times)} ${error}`)
+                .join(", "),
+              tone: "warn",
+            },
+            ...rules.map(
+              ([rule, tally]) =>
+                `${count(tally.count)} ${rule}: ${meaningOf(ERROR_RULES, rule)} (first: ${placeText(tally, fileNames)})`,
+            ),
+          ],
+    ),
+    [
+      "Bios",
+      `${count(bios.total)}, with ${plural(bios.bvecs, "bvec")} after ${plural(bios.page_merges, "page merge")}${bios.same_page_merges > 0 ? ` (${count(bios.same_page_merges)} within a page)` : ""}`,
+    ],
+    ["Splits", joined([count(splits.total), causes.join(", ")], ": ")],
+    ...labelled("Merges", [
+      `${count(merges.total)}, a rate of ${percent(merges.rate)}${unplugged}`,
+      ...occurring(merges.refused).map(
+        ([cause, times]) => `${count(times)} refused, ${cause}: ${meaningOf(MERGE_REFUSALS, cause)}`,
+      ),
+    ]),
+    [
+      "Requests",
+      `${count(requests.total)}, with ${plural(requests.segments, "segment")}${requests.total > 0 ? ` (${decimal(requests.segments / requests.total, 1)} each)` : ""}`,
+    ],
+    ...capturedRows(stats),
+    pagesRow(stats),
+  ];
+}
+
+function causeCharts({ splits, merges }: Stats): Chart[] {
+  const charts = [
+    { title: "Splits, by limit", bars: occurring(splits.causes) },
+    { title: "Merges refused, by cause", bars: occurring(merges.refused) },
+  ];
+  return charts.filter(({ bars }) => bars.length > 0);
+}
+
+/** The charts of several runs, with like next to like. */
+export function pairedCharts(runs: readonly Stats[], labels: readonly string[]): Chart[] {
+  const charts = runs.map((stats) => [...histogramsOf(stats), ...causeCharts(stats)]);
+  return [...new Set(charts.flat().map(({ title }) => title))].flatMap((title) =>
+    charts.map((own, at) => ({
+      title: `${title}: ${labels[at]}`,
+      bars: own.find((chart) => chart.title === title)?.bars ?? [],
+    })),
+  );
+}
+
+/** Charts, the timeline and the worst I/Os. */
+export function pictureBlocks({ stats, timeline, worstIos = [] }: ReportedRun): [charts: Block[], worst: Block[]] {
+  const worst = worstIos.flatMap(({ io, result_text, causes, drawing }): Block[] => [
+    {
+      kind: "text",
+      text: `Line ${io.line}: ${io.api} ${io.op} of ${bytes(io.length)}. Result: ${result_text}.${causes.length > 0 ? ` Held back by ${causes.join(", ")}.` : ""}`,
+    },
+    { kind: "drawing", drawing },
+  ]);
+  return [
+    [
+      { kind: "charts", charts: [...histogramsOf(stats), ...causeCharts(stats)] },
+      { kind: "timeline", points: timeline },
+    ],
+    worst.length > 0 ? [{ kind: "heading", text: "The worst I/Os" }, ...worst] : [],
+  ];
+}
+
+export function titleOf(command: string, fileNames: readonly string[]): string {
+  const more = fileNames.length > 2 ? ` and ${fileNames.length - 1} more files` : "";
+  return `bioreplay ${command} ${(more ? fileNames.slice(0, 1) : fileNames).join(" ")}${more}`.trimEnd();
+}
+
+export function summaryPage(run: ReportedRun): Page {
+  const { stats, fileNames } = run;
+  const [charts, worst] = run.worstIos
+    ? pictureBlocks(run)
+    : [[{ kind: "charts", charts: histogramsOf(stats) } satisfies Block], []];
+  return {
+    title: titleOf("run", fileNames),
+    blocks: [
+      { kind: "facts", rows: [...configRows(stats.config), ...traceRows(stats)] },
+      { kind: "facts", rows: figureRows(run) },
+      ...charts,
+      ...findingBlocks(stats.findings, fileNames),
+      ...worst,
+    ],
+  };
+}

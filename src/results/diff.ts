@@ -1,0 +1,78 @@
+import { InputError } from "../base/errors.js";
+import { checkGate, type GateResult } from "./gate.js";
+import { bytesAskedFor, directionOf, isHistogramBin, isScaled, metricsOf, SHOWN_SCALED } from "./metrics.js";
+import { differingSettings, type SettingChange, settingsOf } from "./settings.js";
+import { allFindings, type Finding, findingKey, type Stats } from "./stats.js";
+import { diffChecks } from "./verdict/diff.js";
+import { statusOf } from "./verdict/verdict.js";
+
+export interface MetricChange {
+  name: string;
+  base: number;
+  head: number;
+  change: number;
+  /** null when the base is 0. */
+  percent: number | null;
+  verdict: "better" | "worse" | "changed" | "unchanged";
+}
+
+export interface Diff {
+  format: "bioreplay-diff";
+  version: 1;
+  passed: boolean;
+  settings: { shared: Record<string, string>; different: SettingChange[] };
+  /** If not, `metrics` also has `per_io.` and `per_mib.` figures. */
+  same_amount_of_io: boolean;
+  metrics: MetricChange[];
+  findings: { new: Finding[]; fixed: Finding[]; unchanged: Finding[] };
+  new_findings_fail: boolean;
+  gates: GateResult[];
+}
+
+export interface DiffOptions {
+  /** Rules such as `requests.total>+5%`. */
+  failOn?: string[];
+  allowNewFindings?: boolean;
+}
+
+function changeOf(name: string, base: number, head: number): MetricChange {
+  const change = head - base;
+  const gain = Math.sign(change) * directionOf(name);
+  const verdict = change === 0 ? "unchanged" : gain === 0 ? "changed" : gain > 0 ? "better" : "worse";
+  return { name, base, head, change, percent: base === 0 ? null : (change * 100) / base, verdict };
+}
+
+/** The model is exact, so every difference is real: there are no statistics. */
+export function diffStats(base: Stats, head: Stats, { failOn = [], allowNewFindings = false }: DiffOptions = {}): Diff {
+  if (base.shard || head.shard)
+    throw new InputError("one shard is not a whole run", "Add the shards up with bioreplay merge first.");
+  const bases = metricsOf(base);
+  const heads = metricsOf(head);
+  const gates = failOn.map((rule) => checkGate(rule, bases, heads));
+  const sameAmount = base.ios.total === head.ios.total && bytesAskedFor(base) === bytesAskedFor(head);
+  const totals = [...new Set([...bases.keys(), ...heads.keys()])].filter(
+    (name) => !isScaled(name) && !isHistogramBin(name),
+  );
+  const names = new Set([...totals, ...(sameAmount ? [] : SHOWN_SCALED), ...gates.map(({ metric }) => metric)]);
+  const has = (stats: Stats, finding: Finding): boolean =>
+    allFindings(stats).some((other) => findingKey(other) === findingKey(finding));
+  const findings = {
+    new: head.findings.filter((finding) => !has(base, finding)),
+    fixed: allFindings(base).filter((finding) => !has(head, finding)),
+    unchanged: allFindings(head).filter((finding) => has(base, finding)),
+  };
+  const different = differingSettings(base, head);
+  const shared = [...settingsOf(base)].filter(([name]) => !different.some((setting) => setting.name === name));
+  const checks = diffChecks({ gates, findings, new_findings_fail: !allowNewFindings });
+  return {
+    format: "bioreplay-diff",
+    version: 1,
+    passed: statusOf(checks) !== "failed",
+    settings: { shared: Object.fromEntries(shared), different },
+    same_amount_of_io: sameAmount,
+    metrics: [...names].map((name) => changeOf(name, bases.get(name) ?? 0, heads.get(name) ?? 0)),
+    findings,
+    new_findings_fail: !allowNewFindings,
+    gates,
+  };
+}

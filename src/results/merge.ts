@@ -1,0 +1,196 @@
+import { increment, sortedCounts } from "../base/counts.js";
+import { InputError } from "../base/errors.js";
+import { Histogram } from "../base/histogram.js";
+import { SECTOR_BYTES } from "../base/units.js";
+import { durationOf, nothingToReplay, type TraceSummary } from "../input/summary.js";
+import { Damage } from "./page-set.js";
+import { differingSettings } from "./settings.js";
+import { type Finding, findingKey, mergeRate, type RuleTally, type Shard, type Stats, worstFirst } from "./stats.js";
+
+type Part = Stats & { shard: Shard };
+
+/** The parts in order, or a refusal. `names` are for messages. */
+function checkedParts(all: readonly Stats[], names: readonly string[]): Part[] {
+  if (all.length === 0) throw new InputError("there are no parts to merge", "Give the stats of every shard.");
+  const [first] = all;
+  const parts = all.map((stats, at): Part => {
+    const refuse = (problem: string, remedy: string): InputError =>
+      new InputError(problem, remedy, { file: names[at] });
+    const { shard } = stats;
+    const again = "Run every shard on the same trace with the same options.";
+    if (!shard || shard.index > shard.count || shard.findings.length !== stats.findings.length) {
+      throw refuse("it is not the stats of a shard", "Make each part with run --shard I/N --format json.");
+    }
+    const [setting] = differingSettings(first, stats).filter(({ name }) => !name.startsWith("trace."));
+    if (setting)
+      throw refuse(`its ${setting.name} is ${setting.head}, but that of ${names[0]} is ${setting.base}`, again);
+    if (shard.count !== first.shard?.count) {
+      throw refuse(
+        `it is one of ${shard.count} shards, so it may overlap ${names[0]}, one of ${first.shard?.count}`,
+        "Use the same N in every --shard I/N.",
+      );
+    }
+    if (shard.input !== first.shard.input)
+      throw refuse(`its trace, or the settings for reading it, differ from those of ${names[0]}`, again);
+    const twin = all.findIndex((other) => other.shard?.index === shard.index);
+    if (twin !== at)
+      throw refuse(`it overlaps ${names[twin]}: both are shard ${shard.index}/${shard.count}`, "Give each part once.");
+    return { ...stats, shard };
+  });
+  parts.sort((a, b) => a.shard.index - b.shard.index);
+  const { count } = parts[0].shard;
+  if (parts.length < count) {
+    const gap = parts.findIndex(({ shard }, at) => shard.index !== at + 1);
+    const others = count - parts.length > 1 ? `, and ${count - parts.length - 1} more` : "";
+    throw new InputError(
+      `shard ${(gap < 0 ? parts.length : gap) + 1}/${count} is missing${others}`,
+      "Give the stats of every shard.",
+    );
+  }
+  return parts;
+}
+
+/** The first section with every number replaced by the sum over all. */
+function added<Section extends object>(sections: readonly Section[]): Section {
+  const entries = Object.entries(sections[0]).map(([key, sample]) => {
+    const values = sections.map((section) => section[key as keyof Section]);
+    return [key, typeof sample === "number" ? (values as number[]).reduce((sum, value) => sum + value) : sample];
+  });
+  return Object.fromEntries(entries);
+}
+
+function addedCounts(tables: readonly Record<string, number>[]): Record<string, number> {
+  const sums = new Map<string, number>();
+  for (const [key, value] of tables.flatMap(Object.entries<number>)) increment(sums, key, value);
+  return sortedCounts(sums);
+}
+
+function addedHistogram(
+  tables: readonly [Record<string, number>, boolean][],
+  unit: number,
+): [Record<string, number>, boolean] {
+  const histogram = new Histogram();
+  histogram.rounded = tables.some(([, exact]) => !exact);
+  for (const [table] of tables)
+    for (const [value, times] of Object.entries(table)) histogram.add(Math.ceil(Number(value) / unit), times);
+  return [histogram.toRecord(unit), !histogram.rounded];
+}
+
+function addedTraces(parts: readonly Part[]): TraceSummary {
+  const traces = parts.map(({ trace }) => trace);
+  if (parts[0].shard.cut !== "bytes") return traces[0];
+  const spans = parts.flatMap(({ shard }) => shard.times ?? []);
+  const stepsAtCuts = spans.filter((span, at) => at > 0 && span.first < spans[at - 1].last).length;
+  const whole = {
+    ...spans[0],
+    least: Math.min(...spans.map(({ least }) => least)),
+    most: Math.max(...spans.map(({ most }) => most)),
+  };
+  const sum = added(traces);
+  return {
+    ...sum,
+    assumptions: [...new Set(traces.flatMap(({ assumptions }) => assumptions))].sort(),
+    skipped: addedCounts(traces.map(({ skipped }) => skipped)),
+    devices: new Set(parts.flatMap(({ shard }) => shard.devices)).size,
+    duration_seconds: durationOf(spans.length > 0 ? whole : null),
+    time_steps_back: sum.time_steps_back + stepsAtCuts,
+  };
+}
+
+/** Calls `visit` with each part and the number of lines before it. */
+export function forEachPart<T extends Stats>(
+  parts: readonly T[],
+  visit: (part: T, linesBefore: number, at: number) => void,
+): void {
+  let linesBefore = 0;
+  for (const [at, part] of parts.entries()) {
+    visit(part, linesBefore, at);
+    if (part.shard?.cut === "bytes") linesBefore += part.shard.lines;
+  }
+}
+
+function addedRules(parts: readonly Part[]): Record<string, RuleTally> {
+  const rules = new Map<string, RuleTally>();
+  forEachPart(parts, ({ ios }, linesBefore) => {
+    for (const [rule, tally] of Object.entries(ios.error_rules)) {
+      const earlier = rules.get(rule) ?? { ...tally, count: 0, first_line: tally.first_line + linesBefore };
+      rules.set(rule, { ...earlier, count: earlier.count + tally.count });
+    }
+  });
+  return sortedCounts(rules);
+}
+
+function addedFindings(parts: readonly Part[]): Finding[] {
+  const groups = new Map<string, { finding: Finding; damage: Damage }>();
+  forEachPart(parts, ({ findings, shard }, linesBefore) => {
+    findings.forEach((found, at) => {
+      const group = groups.get(findingKey(found)) ?? {
+        finding: { ...found, count: 0, pages: 0, first_line: found.first_line + linesBefore },
+        damage: new Damage(),
+      };
+      groups.set(findingKey(found), group);
+      group.finding.count += found.count;
+      group.finding.pages += found.pages;
+      group.damage.load(shard.findings[at]);
+    });
+  });
+  return [...groups.values()].map(({ finding, damage }) => ({ ...finding, ...damage.figures() })).sort(worstFirst);
+}
+
+function addedPages(parts: readonly Part[]): Stats["pages"] {
+  const damage = new Damage();
+  let floor = 0;
+  let peak = 0;
+  for (const { pages, shard } of parts) {
+    damage.load(shard.leaked);
+    // What earlier parts leaked is still held while this one runs.
+    peak = Math.max(peak, floor + pages.peak_held);
+    floor += pages.leaked;
+  }
+  const { distinct_pages, ...figures } = damage.figures();
+  return { ...added(parts.map(({ pages }) => pages)), ...figures, peak_held: peak, leaked_distinct: distinct_pages };
+}
+
+/** Adds the stats of all shards of a run into exactly the stats of the whole run. */
+export function mergeShards(
+  all: readonly Stats[],
+  names: readonly string[] = all.map((_, at) => `part ${at + 1}`),
+): Stats {
+  const parts = checkedParts(all, names);
+  const each = <T>(pick: (part: Part) => T): T[] => parts.map(pick);
+  const { format, version, config } = parts[0];
+  const trace = addedTraces(parts);
+  if (trace.memory_events === 0 && parts.every(({ ios }) => ios.total === 0)) throw nothingToReplay(trace);
+  const merges = added(each((part) => part.merges));
+  const requests = added(each((part) => part.requests));
+  [requests.sizes, requests.sizes_exact] = addedHistogram(
+    each((part) => [part.requests.sizes, part.requests.sizes_exact]),
+    SECTOR_BYTES,
+  );
+  [requests.segment_counts, requests.segment_counts_exact] = addedHistogram(
+    each((part) => [part.requests.segment_counts, part.requests.segment_counts_exact]),
+    1,
+  );
+  return {
+    format,
+    version,
+    config,
+    trace,
+    ios: {
+      ...added(each((part) => part.ios)),
+      largest_bytes: Math.max(...each((part) => part.ios.largest_bytes)),
+      errors: addedCounts(each((part) => part.ios.errors)),
+      error_rules: addedRules(parts),
+    },
+    bios: added(each((part) => part.bios)),
+    splits: { ...added(each((part) => part.splits)), causes: added(each((part) => part.splits.causes)) },
+    merges: {
+      total: merges.total,
+      rate: mergeRate(merges.total, requests.total),
+      refused: addedCounts(each((part) => part.merges.refused)),
+    },
+    requests,
+    pages: addedPages(parts),
+    findings: addedFindings(parts),
+  };
+}

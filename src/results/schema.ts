@@ -1,0 +1,177 @@
+import * as z from "zod";
+import { keysOf } from "../base/choice.js";
+import { FINDING_KINDS } from "../check/finding.js";
+import { amount, counts, extra, timeSpanSchema, traceSummarySchema } from "../input/summary-schema.js";
+import { NORMAL_EXIT } from "../model/exits.js";
+import { type Device, SCHEDULERS } from "../model/queue/limits.js";
+import { STATS_FORMAT, STATS_VERSION } from "./stats.js";
+
+// Keys stand in the order in which they are written. Only the core keys are required: the rest have defaults.
+const histogram = z.record(z.string().regex(/^\d+$/), amount);
+const name = z.string().nullable().default(null);
+
+const device = z.object({
+  logical_block_size: amount,
+  physical_block_size: amount,
+  dma_alignment: amount,
+  max_sectors: amount,
+  max_segments: amount,
+  max_segment_size: amount,
+  seg_boundary_mask: amount,
+  virt_boundary_mask: amount,
+  chunk_sectors: amount,
+  zone_append_max_bytes: amount,
+  nomerges: amount,
+  scheduler: z.enum(SCHEDULERS),
+  capacity_sectors: amount.nullable(),
+  bad_sectors: z.array(z.tuple([amount, amount])),
+}) satisfies z.ZodType<Device>;
+
+const finding = z.object({
+  kind: z.enum(keysOf(FINDING_KINDS)),
+  /** For a leak, where the pages were taken. For a bad release, where they were released. */
+  site: z.string(),
+  /** The exit path that the pages went down, or `completion`. */
+  exit: z.string().default(NORMAL_EXIT),
+  /** For an over-release, the release before the one at `site`. */
+  first_release: name,
+  detail: z.string().default(""),
+  found_by: z.enum(["replay", "sweep"]).default("replay"),
+  /** I/Os that showed it or, in the sweep, fault points. */
+  count: amount,
+  /** References and pins concerned. */
+  pages: amount,
+  distinct_pages: extra,
+  stranded_bytes: extra,
+  /** Whether the two figures above stopped at their cap. */
+  lower_bound: z.boolean().default(false),
+  /** Which of the trace's files `first_line` is in, from 0. */
+  first_file: extra,
+  first_line: amount,
+  /** The smallest trace found to show it. Save `trace` as repro.csv, and each of `files`; then run `command`. */
+  reproducer: z.object({ trace: z.string(), files: z.record(z.string(), z.string()), command: z.string() }).nullable(),
+});
+
+/** Frames with a weight each, and the weight of pages that belong to one I/O alone. */
+const pageSet = z.object({ own: amount, pfns: z.array(amount), weights: z.array(amount) });
+const pageSets = z.object({ distinct: pageSet, stranded: pageSet });
+
+const statsSchema = z.object({
+  format: z.literal(STATS_FORMAT),
+  version: z.literal(STATS_VERSION),
+  /** What the replay assumed. */
+  config: z.object({
+    kernel: z.string(),
+    /** Whether this version of the model is held to `recordings` of the real kernel, or only to its `source`. */
+    kernel_evidence: z.enum(["recordings", "source"]).default("source"),
+    /** The preset that `device` started from, or `custom`. */
+    device_name: z.string().default("custom"),
+    device,
+    /** A layout's name, or `pagemap`. */
+    memory: z.string(),
+    /** Fingerprints of the contents. null without such a file. */
+    pagemap: name,
+    extents: name,
+    on_fault: z.string(),
+    patches: z.array(z.string()),
+    fault_rate: extra,
+    seed: amount,
+  }),
+  trace: traceSummarySchema,
+  ios: z.object({
+    total: amount,
+    reads: amount,
+    writes: amount,
+    read_bytes: amount,
+    write_bytes: amount,
+    largest_bytes: extra,
+    completed: amount,
+    short: amount,
+    failed: amount,
+    errors: counts,
+    error_rules: z.record(z.string(), z.object({ count: amount, first_file: amount, first_line: amount })).default({}),
+    faults: extra,
+    faults_without_effect: extra,
+  }),
+  bios: z.object({ total: amount, bvecs: amount, page_merges: amount, same_page_merges: amount }),
+  splits: z.object({ total: amount, causes: counts }),
+  merges: z.object({ total: amount, rate: amount.max(1), refused: counts }),
+  requests: z.object({
+    total: amount,
+    segments: amount,
+    unplugged: extra,
+    sizes: histogram,
+    sizes_exact: z.boolean().default(true),
+    segment_counts: histogram.default({}),
+    segment_counts_exact: z.boolean().default(true),
+  }),
+  pages: z.object({
+    acquired: amount,
+    released: amount,
+    leaked: amount,
+    over_released: amount,
+    peak_held: amount,
+    stranded_bytes: amount,
+    leaked_distinct: extra,
+    lower_bound: z.boolean().default(false),
+    registered: extra,
+    refused_registrations: extra,
+    dirtied: extra,
+  }),
+  findings: z.array(finding),
+  sweep: z
+    .object({
+      /** Whether every fault point of every shape was tried. */
+      complete: z.boolean(),
+      shapes: amount,
+      points: amount,
+      points_tried: amount,
+      tried: z.object({ page: amount, alloc: amount, request: amount }),
+      /** `first_line` is that of the first I/O that was not swept in full. */
+      left_out: z.object({
+        points: amount,
+        shapes: amount,
+        ios_past_shape_limit: amount,
+        first_line: amount.nullable(),
+      }),
+      /** How often each error path was taken, in the replay and the sweep. */
+      paths_reached: counts,
+      paths_not_reached: z.array(z.string()),
+    })
+    .optional(),
+  /** With --baseline: the findings that it accepted. */
+  baseline: z.object({ hidden: amount, findings: z.array(finding) }).optional(),
+  /** With --shard: what `merge` needs beyond the figures. */
+  shard: z
+    .object({
+      index: z.int().positive(),
+      count: z.int().positive(),
+      /** `bytes`: each part read only its own lines, and numbers them from 1. Otherwise each read the whole trace. */
+      cut: z.enum(["bytes", "batches", "whole"]),
+      /** A fingerprint of the trace and of how it was read. */
+      input: z.string(),
+      lines: amount,
+      times: timeSpanSchema.nullable(),
+      devices: z.array(z.string()),
+      leaked: pageSets,
+      /** In the order of the stats' `findings`. */
+      findings: z.array(pageSets),
+    })
+    .optional(),
+});
+
+/**
+ * The stats, or what is wrong with them. The return type is left to be inferred: the compiler then spells it out in the
+ * package's declarations, and users get the stats' types without zod.
+ */
+export function parseStats(value: unknown) {
+  const parsed = statsSchema.safeParse(value);
+  if (parsed.success) return parsed.data;
+  const [{ path, message }] = parsed.error.issues;
+  return `${path.join(".")} is not valid (${message})`;
+}
+
+/** The build writes this to stats.schema.json. */
+export function statsJsonSchema(): object {
+  return { title: "bioreplay stats", ...z.toJSONSchema(statsSchema, { io: "input" }) };
+}

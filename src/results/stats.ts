@@ -1,0 +1,58 @@
+import { FINDING_KINDS } from "../check/finding.js";
+import type { parseStats } from "./schema.js";
+
+export const STATS_FORMAT = "bioreplay-stats";
+export const STATS_VERSION = 1;
+
+/** The result of a replay, as schema.ts defines it. docs/stats.md describes each key. */
+export type Stats = Exclude<ReturnType<typeof parseStats>, string>;
+
+export type Finding = Stats["findings"][number];
+export type Reproducer = NonNullable<Finding["reproducer"]>;
+export type RuleTally = Stats["ios"]["error_rules"][string];
+export type Sweep = NonNullable<Stats["sweep"]>;
+export type Shard = NonNullable<Stats["shard"]>;
+export type SavedPageSets = Shard["leaked"];
+export type SavedPageSet = SavedPageSets["distinct"];
+
+export function mergeRate(merges: number, requests: number): number {
+  return merges === 0 ? 0 : merges / (merges + requests);
+}
+
+/** What makes two findings the same one, in any two runs. */
+export function findingKey({
+  kind,
+  site,
+  exit,
+  first_release,
+}: Pick<Finding, "kind" | "site" | "exit" | "first_release">): string {
+  return `${kind}|${site}|${exit}|${first_release ?? ""}`;
+}
+
+const KINDS = Object.keys(FINDING_KINDS);
+
+/** Corruption before loss, and then the most memory. */
+export function worstFirst(a: Finding, b: Finding): number {
+  return (
+    KINDS.indexOf(a.kind) - KINDS.indexOf(b.kind) ||
+    b.stranded_bytes - a.stranded_bytes ||
+    b.pages - a.pages ||
+    (findingKey(a) < findingKey(b) ? -1 : 1)
+  );
+}
+
+/** Those that a baseline hid included. */
+export function allFindings({ findings, baseline }: Stats): Finding[] {
+  return [...findings, ...(baseline?.findings ?? [])];
+}
+
+/** Moves the findings that `known` has out of the way. */
+export function withBaseline(stats: Stats, known: Stats): Stats {
+  const accepted = new Set(allFindings(known).map(findingKey));
+  const hidden = stats.findings.filter((finding) => accepted.has(findingKey(finding)));
+  return {
+    ...stats,
+    findings: stats.findings.filter((finding) => !hidden.includes(finding)),
+    baseline: { hidden: hidden.length, findings: hidden },
+  };
+}

@@ -1,0 +1,23 @@
+import { joined, plural } from "../base/human.js";
+import type { Finding, Sweep } from "./stats.js";
+
+// Phrases that both verdicts and reports use.
+
+export function placeText(
+  { first_file, first_line }: Pick<Finding, "first_file" | "first_line">,
+  fileNames: readonly string[],
+): string {
+  const file = fileNames.length > 1 || first_file > 0 ? `${fileNames[first_file] ?? `file ${first_file + 1}`}, ` : "";
+  return `${file}line ${first_line}`;
+}
+
+export function leftOutText({ left_out: { points, shapes, ios_past_shape_limit, first_line } }: Sweep): string {
+  const parts = joined(
+    [
+      points > 0 && `${plural(points, "fault point")} in ${plural(shapes, "shape")} (raise --budget)`,
+      ios_past_shape_limit > 0 && `${plural(ios_past_shape_limit, "I/O")} past the limit on shapes (narrow the trace)`,
+    ],
+    " and ",
+  );
+  return `${parts}; the first is on line ${first_line}`;
+}

@@ -1,0 +1,114 @@
+import { PAGE_BYTES, pagesSpanned, remainder } from "../base/units.js";
+
+export const OPS = ["read", "write", "append", "flush", "discard", "fork", "touch", "register", "unregister"] as const;
+export type Op = (typeof OPS)[number];
+
+export const APIS = ["sync", "aio", "uring", "uring-fixed", "splice"] as const;
+export type Api = (typeof APIS)[number];
+
+export type Fault = "none" | "page" | "device" | "alloc";
+
+/** As `faultIndex` of a device fault: the I/O's last piece. */
+export const LAST_PIECE = -1;
+
+/** As an address: a page-aligned buffer that nothing else uses. */
+export const OWN_BUFFER = -1;
+
+/** One row of a trace. Readers refill pooled instances, so keep a `copy`, never the row itself. */
+export class Call {
+  op: Op = "read";
+  /** null: `sync` alone, `aio` in a batch. */
+  api: Api | null = null;
+  offsetBytes = 0;
+  lengthBytes = 0;
+  /** 0: one own buffer of `lengthBytes`. */
+  iovCount = 0;
+  iovAddresses: number[] = [];
+  iovLengthsBytes: number[] = [];
+  flags = 0;
+  fault: Fault = "none";
+  faultIndex = 0;
+  /** An index into the trace's device names. */
+  device = 0;
+  /** NaN if the trace has no times. */
+  timeSeconds = Number.NaN;
+  /** The number in the batch column, or -1. */
+  batchValue = -1;
+  /** An index into the trace's files. */
+  file = 0;
+  line = 0;
+
+  reset(): void {
+    this.api = null;
+    this.offsetBytes = 0;
+    this.lengthBytes = 0;
+    this.iovCount = 0;
+    this.flags = 0;
+    this.fault = "none";
+    this.faultIndex = 0;
+    this.device = 0;
+    this.timeSeconds = Number.NaN;
+    this.batchValue = -1;
+  }
+
+  get movesData(): boolean {
+    return this.op === "read" || this.op === "write" || this.op === "append";
+  }
+
+  get isMemoryEvent(): boolean {
+    return !this.movesData && this.op !== "flush" && this.op !== "discard";
+  }
+
+  addIovec(address: number, lengthBytes: number): void {
+    this.iovAddresses[this.iovCount] = address;
+    this.iovLengthsBytes[this.iovCount++] = lengthBytes;
+  }
+
+  /** Each buffer as address and length, the implied one included. */
+  buffers(): [number, number][] {
+    if (this.iovCount === 0) return [[OWN_BUFFER, this.lengthBytes]];
+    return this.iovLengthsBytes
+      .slice(0, this.iovCount)
+      .map((lengthBytes, index) => [this.iovAddresses[index], lengthBytes]);
+  }
+
+  /** Pages spanned by the buffers. One that two buffers share counts twice. */
+  pageCount(): number {
+    let pages = this.iovCount === 0 ? pagesSpanned(0, this.lengthBytes) : 0;
+    for (let index = 0; index < this.iovCount; index++) {
+      pages += pagesSpanned(remainder(Math.max(0, this.iovAddresses[index]), PAGE_BYTES), this.iovLengthsBytes[index]);
+    }
+    return pages;
+  }
+
+  copy(changes: Partial<Call> = {}): Call {
+    const iovAddresses = this.iovAddresses.slice(0, this.iovCount);
+    const iovLengthsBytes = this.iovLengthsBytes.slice(0, this.iovCount);
+    return Object.assign(new Call(), this, { iovAddresses, iovLengthsBytes }, changes);
+  }
+
+  withBuffers(buffers: readonly [number, number][]): Call {
+    const changed = this.copy({ iovCount: 0, lengthBytes: buffers.reduce((sum, [, length]) => sum + length, 0) });
+    if (buffers.length !== 1 || buffers[0][0] !== OWN_BUFFER) for (const buffer of buffers) changed.addIovec(...buffer);
+    return changed;
+  }
+}
+
+/** Rows that go to the kernel in one call: the first `used` of `items`. */
+export interface Batch {
+  readonly items: readonly Call[];
+  readonly used: number;
+}
+
+export function batchOf(calls: readonly Call[]): Batch {
+  return { items: calls, used: calls.length };
+}
+
+export function apiOf(call: Call, batch: Batch): Api {
+  return call.api ?? (batch.used > 1 ? "aio" : "sync");
+}
+
+/** Rows to keep, each with its API spelled out so that it means the same in a smaller batch. */
+export function copyBatch(batch: Batch): Call[] {
+  return batch.items.slice(0, batch.used).map((call) => call.copy({ api: apiOf(call, batch) }));
+}

@@ -1,0 +1,8 @@
+// The bits of `flags`. A row hands the first two on to its bios.
+export const REQ_FUA = 1;
+export const REQ_PREFLUSH = 2;
+export const REQ_NOMERGE = 4;
+export const REQ_NOWAIT = 8;
+
+/** Only on a row: the caller holds a plug, however few I/Os it submits. */
+export const CALLER_PLUGGED = 16;
