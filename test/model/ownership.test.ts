@@ -71,6 +71,14 @@ describe("a later round fails: two good pages, then a bad iovec", () => {
     expect((await run(trace, { onFault: "keep" })).pages).toMatchObject({ acquired: 2, leaked: 0 });
     expect((await run(trace, { onFault: "keep", extents })).pages).toMatchObject({ acquired: 2, leaked: 2 });
   });
+
+  // As recorded on 6.12 and XFS with the rollback applied: 256 pages in the first bio, then 18 in each of two fills.
+  test("iomap tries a failed fill a second time if it has sent a bio", async () => {
+    const trace = rows("sync,write,0,0x10000000+1114112 0x20000000+8192 0x30000000+8192,page:274");
+    const extents = saved("offset,length,device_offset\n0,4194304,0\n");
+    const { results, pages } = await run(trace, { onFault: "rollback", extents });
+    expect([results, pages.acquired, pages.leaked]).toEqual([[EFAULT], 256 + 2 * 18, 0]);
+  });
 });
 
 test("a device fault fails every I/O of the request, and an allocation fault takes no page", async () => {

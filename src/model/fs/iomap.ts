@@ -74,18 +74,23 @@ function walkExtents(io: Kiocb, file: Target): void {
   }
 }
 
-/** iomap_dio_bio_iter. */
+/**
+ * iomap_dio_bio_iter. If a fill fails after bios were sent, it returns their bytes and not the error, so it is called
+ * again for the rest, and that fill is tried a second time.
+ */
 function submitPiece(io: Kiocb, deviceOffsetBytes: number, pieceBytes: number): void {
   const { iter } = io;
   const beyondBytes = iter.countBytes - pieceBytes;
+  const earlierBytes = io.sizeBytes;
   let error = 0;
   iter.truncate(pieceBytes);
-  while (iter.countBytes > 0 && error === 0) {
+  for (let anySent = false; iter.countBytes > 0; anySent = error === 0) {
     const beforeBytes = iter.countBytes;
-    const bio = allocateBio(io, vecsToAllocate(io), deviceOffsetBytes + pieceBytes - beforeBytes);
+    const bio = allocateBio(io, vecsToAllocate(io), deviceOffsetBytes + io.sizeBytes - earlierBytes);
     error = fillOrAbandon(io, bio, "iomap-fill-failed");
     if (error === 0 && iter.countBytes >= beforeBytes) throw noProgress("fillBio");
     if (error === 0) submitBio(io, bio);
+    else if (!anySent) break;
   }
   iter.reexpand(iter.countBytes + beyondBytes);
   io.error = error;
