@@ -1,4 +1,5 @@
-import type { Call, Fault } from "../workload/call.js";
+import type { Call } from "../workload/call.js";
+import type { FaultKind } from "../workload/faults.js";
 import type { Bio } from "./bio/bio.js";
 import type { Exit } from "./exits.js";
 import type { Kiocb } from "./kiocb.js";
@@ -50,7 +51,7 @@ export interface Events {
   /** The latest exit path that had pages to give back has done what it will. */
   givenBack(io: Seen<Kiocb>): void;
   /** The I/O passed a place where this fault would strike. */
-  faultPointPassed(io: Seen<Kiocb>, fault: Exclude<Fault, "none">): void;
+  faultPointPassed(io: Seen<Kiocb>, fault: FaultKind): void;
   /** WARN_ON. */
   warned(io: Seen<Kiocb>, site: string, message: string): void;
 

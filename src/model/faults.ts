@@ -1,5 +1,5 @@
 import { ENOMEM } from "../base/errno.js";
-import { LAST_PIECE } from "../workload/call.js";
+import { LAST_PIECE } from "../workload/faults.js";
 import type { Exit } from "./exits.js";
 import type { Kiocb } from "./kiocb.js";
 
@@ -12,7 +12,7 @@ export const NO_FAULT_BYTES = 2147483647;
 /** An allocation. If it fails, so has the I/O, by the exit path `site`. */
 export function mayFail(io: Kiocb, site: Exit): boolean {
   io.task.events.faultPointPassed(io, "alloc");
-  if (io.call.fault !== "alloc") return false;
+  if (!io.call.faults.alloc) return false;
   io.takeExit(site);
   io.fail(ENOMEM, "alloc");
   return true;
@@ -26,7 +26,7 @@ export function mayFailPin(io: Kiocb): number {
 
 /** The device's work on one piece of the I/O. */
 export function mayFailPiece(io: Kiocb, piece: number): boolean {
-  const { fault, faultIndex } = io.call;
+  const { pieces } = io.call.faults;
   io.task.events.faultPointPassed(io, "device");
-  return fault === "device" && piece === (faultIndex === LAST_PIECE ? io.pieces - 1 : faultIndex);
+  return pieces.length > 0 && (pieces.includes(piece) || (piece === io.pieces - 1 && pieces.includes(LAST_PIECE)));
 }

@@ -1,15 +1,11 @@
 import { PAGE_BYTES, pagesSpanned, remainder } from "../base/units.js";
+import { type Faults, NO_FAULTS } from "./faults.js";
 
 export const OPS = ["read", "write", "append", "flush", "discard", "fork", "touch", "register", "unregister"] as const;
 export type Op = (typeof OPS)[number];
 
 export const APIS = ["sync", "aio", "uring", "uring-fixed", "splice"] as const;
 export type Api = (typeof APIS)[number];
-
-export type Fault = "none" | "page" | "device" | "alloc";
-
-/** As `faultIndex` of a device fault: the I/O's last piece. */
-export const LAST_PIECE = -1;
 
 /** As an address: a page-aligned buffer that nothing else uses. */
 export const OWN_BUFFER = -1;
@@ -26,8 +22,7 @@ export class Call {
   iovAddresses: number[] = [];
   iovLengthsBytes: number[] = [];
   flags = 0;
-  fault: Fault = "none";
-  faultIndex = 0;
+  faults: Faults = NO_FAULTS;
   /** An index into the trace's device names. */
   device = 0;
   /** NaN if the trace has no times. */
@@ -44,8 +39,7 @@ export class Call {
     this.lengthBytes = 0;
     this.iovCount = 0;
     this.flags = 0;
-    this.fault = "none";
-    this.faultIndex = 0;
+    this.faults = NO_FAULTS;
     this.device = 0;
     this.timeSeconds = Number.NaN;
     this.batchValue = -1;

@@ -1,7 +1,8 @@
 import { choose, keysOf } from "../base/choice.js";
 import { Random } from "../base/random.js";
 import { GIB, KIB, MIB, PAGE_BYTES } from "../base/units.js";
-import { type Api, Call, LAST_PIECE, type Op } from "./call.js";
+import { type Api, Call, type Op } from "./call.js";
+import { LAST_PIECE, singleFault } from "./faults.js";
 
 const POOL_ADDRESS = 0x7f0000000000;
 
@@ -72,9 +73,9 @@ function* faulty(random: Random): Generator<Call[]> {
     const call = random.fraction() < 0.1 ? sound.withBuffers([[POOL_ADDRESS, 2 * MIB]]) : sound;
     const [[address, lengthBytes], ...rest] = call.buffers();
     const damaged = [
-      call.copy({ fault: "page", faultIndex: random.below(call.pageCount()) }),
-      call.copy({ fault: "device", faultIndex: LAST_PIECE }),
-      call.copy({ fault: "alloc" }),
+      call.copy({ faults: singleFault("page", random.below(call.pageCount())) }),
+      call.copy({ faults: singleFault("device", LAST_PIECE) }),
+      call.copy({ faults: singleFault("alloc", 0) }),
       call.copy({ offsetBytes: call.offsetBytes + 100 }),
       call.withBuffers([[address + 1, lengthBytes], ...rest]),
       call.withBuffers([[address, lengthBytes + 32], ...rest]),

@@ -24,10 +24,9 @@ test("a listener hears of a read in the order in which the kernel does it", asyn
 
 test("the order of completion can be chosen: last-error-lost loses an error only if its bio ends last", async () => {
   const system = await loadSystem({ device: roomy({ nomerges: 2 }), patches: ["last-error-lost"] });
-  const secondBioFails = await batchFrom(`sync,write,0,?+${257 * 4096},device:1`);
-  const resultOf = (completionOrder) =>
-    new ModelEngine(system, { completionOrder }).run(secondBioFails).ios.items[0].result;
-  expect([resultOf(undefined), resultOf((started) => started.toReversed())]).toEqual([257 * 4096, -5]);
+  const resultOf = async (fault) =>
+    new ModelEngine(system).run(await batchFrom(`sync,write,0,?+${257 * 4096},${fault}`)).ios.items[0].result;
+  expect([await resultOf("device:1"), await resultOf("device:1 order:1/0")]).toEqual([257 * 4096, -5]);
 });
 
 test("stats hold what any engine says happened, and not what the model would do", async () => {

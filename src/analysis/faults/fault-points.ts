@@ -1,9 +1,10 @@
 import type { Listener, Seen } from "../../model/events.js";
 import type { Kiocb } from "../../model/kiocb.js";
-import type { Call, Fault } from "../../workload/call.js";
+import type { Call } from "../../workload/call.js";
+import type { FaultKind } from "../../workload/faults.js";
 
 /** How many places in one I/O each kind of fault can strike. A fault's index counts them from 0. */
-export type FaultPoints = Record<Exclude<Fault, "none">, number>;
+export type FaultPoints = Record<FaultKind, number>;
 
 /** Learns the fault points of an I/O that runs alone and without a fault, from the points that it passes. */
 export class FaultPointFinder implements Listener {

@@ -4,7 +4,8 @@ import type { LoadedSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import { BASE_STEPS } from "../../model/steps.js";
 import type { System } from "../../model/system.js";
-import { apiOf, type Batch, batchOf, type Call, LAST_PIECE } from "../../workload/call.js";
+import { apiOf, type Batch, batchOf, type Call } from "../../workload/call.js";
+import { AT_ONCE, failsAnything, LAST_PIECE, singleFault } from "../../workload/faults.js";
 import { FaultPointFinder } from "./fault-points.js";
 
 /** Each kind's share among those that can strike an I/O. */
@@ -32,7 +33,7 @@ export class FaultInjector {
       const call = batch.items[row];
       if (!call.movesData) continue;
       const index = 3 * this.ios++;
-      if (draw(this.seed, index) >= this.rate || call.fault !== "none" || call.lengthBytes === 0) continue;
+      if (draw(this.seed, index) >= this.rate || failsAnything(call.faults) || call.lengthBytes === 0) continue;
       calls ??= batch.items.slice(0, batch.used);
       calls[row] = this.struck(call.copy({ api: apiOf(call, batch) }), index);
     }
@@ -49,8 +50,10 @@ export class FaultInjector {
     const points = this.finder.pointsOf(call);
     // An I/O that is refused has no point at all, and still counts towards the rate.
     const kinds = CHANCES.filter((kind) => kind === "device" || points[kind] > 0);
-    call.fault = kinds[Math.floor(draw(this.seed, index + 1) * kinds.length)];
-    call.faultIndex = call.fault === "page" ? Math.floor(draw(this.seed, index + 2) * points.page) : LAST_PIECE;
+    const kind = kinds[Math.floor(draw(this.seed, index + 1) * kinds.length)];
+    const lastPiece = call.faults.order === AT_ONCE ? Math.max(0, points.device - 1) : LAST_PIECE;
+    const at = kind === "page" ? Math.floor(draw(this.seed, index + 2) * points.page) : lastPiece;
+    call.faults = { ...singleFault(kind, at), order: call.faults.order };
     return call;
   }
 }

@@ -4,6 +4,7 @@ import { isSameViolation, type Violation } from "../../check/finding.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { System } from "../../model/system.js";
 import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
+import type { Faults } from "../../workload/faults.js";
 
 /** Shrinking stops after replaying about this many pages, and keeps the smallest trace so far. */
 const BUDGET_PAGES = 10_000_000;
@@ -23,9 +24,25 @@ function* lesser(value: number, unit: number): Generator<number> {
   for (let step = roundDown(value, unit); step >= unit; step = roundDown(step / 2, unit)) yield value - step;
 }
 
+function* fewerFaults(faults: Faults): Generator<Faults> {
+  if (faults.order !== null) yield { ...faults, order: null };
+  if (faults.alloc) yield { ...faults, alloc: false };
+  if (faults.page !== null) yield { ...faults, page: null };
+  for (const pieces of withoutParts(faults.pieces)) yield { ...faults, pieces };
+}
+
+function* earlierFaults(faults: Faults): Generator<Faults> {
+  for (const page of lesser(faults.page ?? 0, 1)) yield { ...faults, page };
+  for (const [at, piece] of faults.pieces.entries()) {
+    for (const earlier of lesser(piece, 1)) yield { ...faults, pieces: faults.pieces.with(at, earlier) };
+  }
+  if (Array.isArray(faults.order))
+    for (const order of withoutParts<number>(faults.order)) if (order.length > 0) yield { ...faults, order };
+}
+
 function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
   const buffers = call.buffers();
-  if (call.fault !== "none") yield call.copy({ fault: "none", faultIndex: 0 });
+  for (const faults of fewerFaults(call.faults)) yield call.copy({ faults });
   if (call.flags !== 0 || call.device !== 0) yield call.copy({ flags: 0, device: 0 });
   if (call.offsetBytes !== 0) yield call.copy({ offsetBytes: 0 });
   if (call.api === "aio" || call.api === "uring") yield call.copy({ api: "sync" });
@@ -35,8 +52,9 @@ function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
     yield changed;
     // The pages that went may have lain before the faulty one.
     const lostPages = call.pageCount() - changed.pageCount();
-    if (call.fault === "page" && lostPages > 0)
-      yield changed.copy({ faultIndex: Math.max(0, call.faultIndex - lostPages) });
+    const { page } = call.faults;
+    if (page !== null && lostPages > 0)
+      yield changed.copy({ faults: { ...call.faults, page: Math.max(0, page - lostPages) } });
   }
   for (const fewer of withoutParts(buffers)) if (fewer.length > 0) yield* reshaped(fewer);
   for (const [index, [address, lengthBytes]] of buffers.entries()) {
@@ -46,7 +64,7 @@ function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
       if (shorterBytes > 0) yield* reshaped(buffers.with(index, [address + lengthBytes - shorterBytes, shorterBytes]));
     }
   }
-  for (const faultIndex of lesser(call.faultIndex, 1)) yield call.copy({ faultIndex });
+  for (const faults of earlierFaults(call.faults)) yield call.copy({ faults });
 }
 
 function* simplerTraces(trace: Trace, blockBytes: number): Generator<Trace> {
@@ -55,8 +73,7 @@ function* simplerTraces(trace: Trace, blockBytes: number): Generator<Trace> {
     for (const fewer of withoutParts(batch)) if (fewer.length > 0) yield trace.with(at, fewer);
     for (const [row, call] of batch.entries()) {
       for (const simpler of simplerCalls(call, blockBytes)) {
-        if (simpler.fault !== "page" || simpler.faultIndex < simpler.pageCount())
-          yield trace.with(at, batch.with(row, simpler));
+        if ((simpler.faults.page ?? -1) < simpler.pageCount()) yield trace.with(at, batch.with(row, simpler));
       }
     }
   }

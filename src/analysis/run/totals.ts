@@ -7,6 +7,7 @@ import type { Exit } from "../../model/exits.js";
 import type { MergeRefusal } from "../../model/queue/request.js";
 import type { SplitCause } from "../../model/queue/split.js";
 import { mergeRate, type RuleTally, type Stats } from "../../results/stats.js";
+import { failsAnything } from "../../workload/faults.js";
 
 type Figures = Pick<Stats, "ios" | "bios" | "splits" | "merges" | "requests">;
 
@@ -78,7 +79,7 @@ export class Totals {
     if (result < 0) this.addFailure(io);
     else if (result < lengthBytes) ios.short++;
     if (io.violations.length > 0) this.discountOverReleases(io);
-    if (call.fault === "none") return;
+    if (!failsAnything(call.faults)) return;
     ios.faults++;
     if (result >= lengthBytes && !io.failedByDevice) ios.idleFaults++;
   }

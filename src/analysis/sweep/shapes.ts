@@ -5,6 +5,7 @@ import { AddressSpace } from "../../model/mm/address-space.js";
 import { PageRuns } from "../../model/mm/page-runs.js";
 import type { System } from "../../model/system.js";
 import { apiOf, type Batch, type Call, OWN_BUFFER } from "../../workload/call.js";
+import { NO_FAULTS } from "../../workload/faults.js";
 
 /** The sweep keeps this many shapes, and this many characters of their descriptions. I/Os of further shapes are counted. */
 const MAX_SHAPES = 50000;
@@ -35,7 +36,7 @@ export class Shapes {
       const key = `${call.op} ${api} ${call.flags} ${this.placeKey(call)} ${this.memoryKey(call)}`;
       if (this.calls.has(key)) continue;
       if (this.calls.size < MAX_SHAPES && this.keyCharacters < MAX_KEY_CHARACTERS) {
-        this.calls.set(key, call.copy({ api, fault: "none", faultIndex: 0 }));
+        this.calls.set(key, call.copy({ api, faults: NO_FAULTS }));
         this.keyCharacters += key.length;
       } else {
         this.iosPastLimit++;

@@ -9,7 +9,8 @@ import { BIO_MAX_VECS } from "../../model/bio/bio.js";
 import { EXIT_PATHS, type Exit, NORMAL_EXIT } from "../../model/exits.js";
 import type { System } from "../../model/system.js";
 import type { Sweep } from "../../results/stats.js";
-import { batchOf, type Call, type Fault } from "../../workload/call.js";
+import { batchOf, type Call } from "../../workload/call.js";
+import { type FaultKind, singleFault } from "../../workload/faults.js";
 import { FaultPointFinder, type FaultPoints } from "../faults/fault-points.js";
 import { FindingLog } from "../findings/finding-log.js";
 import type { Hooks } from "../run/feed.js";
@@ -18,7 +19,7 @@ import type { Shapes } from "./shapes.js";
 /** In fault points. A point in an I/O of more than 256 pages costs one for every 256. */
 export const DEFAULT_BUDGET = 1_000_000;
 
-type Point = [fault: Fault, index: number];
+type Point = [fault: FaultKind, index: number];
 
 interface FaultFreeViolation extends Pick<Violation, "kind" | "site" | "pages"> {
   /** null if it is only the I/O's latest exit, which any fault would replace. */
@@ -137,8 +138,7 @@ export class Sweeper {
     this.budget -= io.cost;
     io.tried++;
     this.tried[fault === "page" || fault === "alloc" ? fault : "request"]++;
-    call.fault = fault;
-    call.faultIndex = faultIndex;
+    call.faults = singleFault(fault, faultIndex);
     const outcome = this.run(call);
     const { violations } = outcome.ios.items[0];
     if (violations.length === 0) return;

@@ -3,7 +3,6 @@ import { Ledger } from "../../check/ledger.js";
 import { broadcast } from "../../model/broadcast.js";
 import type { Listener } from "../../model/events.js";
 import { AddressSpace } from "../../model/mm/address-space.js";
-import type { CompletionOrder } from "../../model/queue/in-flight.js";
 import { Syscalls } from "../../model/syscall/syscalls.js";
 import type { System } from "../../model/system.js";
 import { Task } from "../../model/task.js";
@@ -15,7 +14,6 @@ import { OutcomeRecorder } from "./recorder.js";
 export interface ModelEngineOptions {
   /** It hears each event after the ledger and the checkers. */
   listener?: Listener;
-  completionOrder?: CompletionOrder;
 }
 
 /** The model, with the ledger and every checker listening. Registered buffers carry over from batch to batch. */
@@ -23,16 +21,14 @@ export class ModelEngine implements Engine {
   private readonly outcome: Outcome;
   private readonly syscalls: Syscalls;
 
-  constructor(system: System, { listener = {}, completionOrder }: ModelEngineOptions = {}) {
+  constructor(system: System, { listener = {} }: ModelEngineOptions = {}) {
     const space = new AddressSpace(system.namedMemory, system.ownMemory);
     this.outcome = new Outcome(space);
     const recorder = new OutcomeRecorder(this.outcome);
     const ledger = new Ledger();
     const context = { kernel: system.kernel, ledger, frames: space, report: recorder.report.bind(recorder) };
     const events = broadcast([recorder, ledger, ...CHECKERS.map((Checker) => new Checker(context)), listener]);
-    const task = new Task(system, space, events);
-    task.inFlight.order = completionOrder ?? null;
-    this.syscalls = new Syscalls(task);
+    this.syscalls = new Syscalls(new Task(system, space, events));
   }
 
   run(batch: Batch): Outcome {

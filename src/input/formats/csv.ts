@@ -6,7 +6,8 @@ import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 import { CsvTable, findHeader } from "../tables/csv-table.js";
 import { type Fields, Words } from "../tables/fields.js";
-import { readFault, readFlags, readIov, TRACE_COLUMNS } from "../trace-csv/cells.js";
+import { readFlags, readIov, TRACE_COLUMNS } from "../trace-csv/cells.js";
+import { readFault } from "../trace-csv/fault-cell.js";
 
 const SPEC = { what: "a trace", columns: TRACE_COLUMNS, required: [["op"], ["offset"], ["length", "iov"]] } as const;
 const named = <T extends string>(names: readonly T[]): Record<string, T> =>

@@ -2,7 +2,7 @@ import { choose, keysOf } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
 import { hex } from "../../base/human.js";
 import { parseQuantity } from "../../base/quantity.js";
-import { type Call, LAST_PIECE, OWN_BUFFER } from "../../workload/call.js";
+import { type Call, OWN_BUFFER } from "../../workload/call.js";
 import { CALLER_PLUGGED, REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 import { ADDRESS_LIMIT, MAX_IOVECS, tooManyIovecs } from "../../workload/limits.js";
 import type { Fields } from "../tables/fields.js";
@@ -83,24 +83,6 @@ export function iovText(call: Call): string {
     .buffers()
     .map(([address, length]) => `${address === OWN_BUFFER ? "?" : hex(address)}+${length}`)
     .join(" ");
-}
-
-export function readFault(call: Call, text: string): void {
-  const match = /^(?:none|alloc|device|(?:page|device) ?: ?(\d{1,9}))$/.exec(text.toLowerCase());
-  if (!match) throw new InputError(`unknown fault ${quoted(text)}`, "Use page:N, device, device:N or alloc.");
-  call.fault = choose("fault", match[0].split(/[ :]/)[0], ["none", "alloc", "device", "page"]);
-  call.faultIndex = match[1] === undefined ? LAST_PIECE : Number(match[1]);
-  if (call.fault !== "none" && !call.movesData) {
-    throw new InputError(`a ${call.op} cannot have a fault`, "Put faults on reads, writes and appends.");
-  }
-  if (call.fault === "page" && call.faultIndex >= call.pageCount()) {
-    throw new InputError(`there is no page ${call.faultIndex}: the I/O has ${call.pageCount()}`, "Count pages from 0.");
-  }
-}
-
-export function faultText({ fault, faultIndex }: Call): string {
-  if (fault === "none") return "";
-  return fault === "alloc" || faultIndex === LAST_PIECE ? fault : `${fault}:${faultIndex}`;
 }
 
 export function readFlags(call: Call, text: string): void {

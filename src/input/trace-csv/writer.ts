@@ -1,6 +1,7 @@
 import { printable } from "../../base/printable.js";
 import type { Batch, Call } from "../../workload/call.js";
-import { faultText, flagsText, iovText, TRACE_COLUMNS } from "./cells.js";
+import { flagsText, iovText, TRACE_COLUMNS } from "./cells.js";
+import { faultText } from "./fault-cell.js";
 
 type Column = (typeof TRACE_COLUMNS)[number];
 
@@ -73,7 +74,7 @@ export function traceCsv(batches: readonly Batch[]): string {
   const needed: Partial<Record<Column, boolean>> = {
     batch: batches.some((batch) => batch.used > 1),
     iov: calls.some((call) => call.iovCount > 0),
-    fault: calls.some((call) => call.fault !== "none"),
+    fault: calls.some((call) => faultText(call) !== ""),
     device: calls.some((call) => call.device !== 0),
     time: false,
     io_flags: calls.some((call) => call.flags !== 0),

@@ -73,7 +73,7 @@ export class Syscalls {
     io.begin(call, isUring && ioUring === "absent" ? "aio" : askedApi, isUring && ioUring === "nowait");
     this.anyNowait ||= io.nowait;
     importUserBuffers(iter, call, task.space);
-    if (call.fault === "page") io.badPageAtBytes = iter.positionOfPage(call.faultIndex);
+    if (call.faults.page !== null) io.badPageAtBytes = iter.positionOfPage(call.faults.page);
     // Taking a page for a read is a write to it.
     if (this.forked && call.op === "read") this.writeTo(iter);
     task.events.ioStarted(io);
