@@ -23,13 +23,13 @@ export class Account {
   readonly entries: Entry[] = [];
   entryCount = 0;
   heldPages = 0;
+  anyReleased = false;
   /**
    * While each release has named the oldest runs still held, in the way that they were taken: how many it has named.
    * Such a release needs no copy of its own. -1 after anything else.
    */
   private returnedRuns = 0;
   private firstHold: Hold = "pin";
-  private anyReleased = false;
   private givingBack: Entry | null = null;
 
   reset(): void {
@@ -94,19 +94,6 @@ export class Account {
     entry.firstRun = firstRun;
     entry.endRun = endRun;
     return entry;
-  }
-
-  /** Whether a page has been released more often than it was taken. */
-  overReleased(pfn: number): boolean {
-    if (!this.anyReleased) return false;
-    let holds = 0;
-    for (const { action, firstRun, endRun } of this.entries.slice(0, this.entryCount)) {
-      for (let run = firstRun; run < endRun && action !== "mark"; run++) {
-        const within = pfn - this.runs.pfns[run];
-        if (within >= 0 && within < this.runs.pages[run]) holds += action === "take" ? 1 : -1;
-      }
-    }
-    return holds < 0;
   }
 
   forEachPage(entry: Entry, visit: (pfn: number) => void): void {

@@ -18,6 +18,8 @@ interface Holding {
 
 class FolioRecord extends FolioCounts {
   strandedBy: Violation | null = null;
+  /** Of a large folio: its pages that have a hold of each kind. */
+  holders: Record<Hold, Set<PageRecord>> | null = this.pages > 1 ? { ref: new Set(), pin: new Set() } : null;
 }
 
 /** One page's history within one I/O. */
@@ -31,7 +33,10 @@ interface PageRecord {
   reportedIn: Violation | null;
 }
 
-/** Goes through an account page by page, so that a leak of one page and an over-release of another never cancel. */
+/**
+ * Goes through an account page by page. The kernel counts holds by folio, so any page of one can answer for another;
+ * a leak in one folio and an over-release in another never cancel.
+ */
 class Audit {
   readonly violations: Violation[] = [];
   private readonly pages = new Map<number, PageRecord>();
@@ -57,7 +62,6 @@ class Audit {
       if (found.kind === "over-release") continue;
       for (const pfn of found.pfns) {
         const { folio } = this.pageAt(pfn);
-        // A leaked page strands its folio even if the count is hidden by an over-release of a neighbour.
         if (folio.strandedBy === found || (found.kind !== "leak" && folio.refcount <= 1)) continue;
         folio.strandedBy = found;
         found.strandedFolios.push(frames.folioHead(pfn));
@@ -76,6 +80,7 @@ class Audit {
       else if (entry.action === "take") {
         page.held.push({ take: entry, dueIn: null });
         page.folio.add(entry.hold, 1);
+        page.folio.holders?.[entry.hold].add(page);
       } else {
         const holding = page.held.findLast(({ dueIn }) => dueIn === null);
         if (holding) holding.dueIn = entry;
@@ -86,11 +91,8 @@ class Audit {
   private release(page: PageRecord, { hold, site }: Entry): void {
     const { givingBack } = this;
     page.folio.add(hold, -1);
-    // Holds on one page are interchangeable, so a release is credited to the one that it was meant for.
-    let meant = page.held.findLastIndex(({ take, dueIn }) => take.hold === hold && dueIn === givingBack);
-    if (meant < 0) meant = page.held.findLastIndex(({ take }) => take.hold === hold);
-    const take: Entry | undefined = page.held.splice(meant, 1)[0]?.take;
-    if (take === undefined) {
+    const take = this.answer(page, hold) ?? this.answer(page, hold === "pin" ? "ref" : "pin");
+    if (take === null) {
       const found = this.groupOf(
         "over-release",
         site,
@@ -105,6 +107,19 @@ class Audit {
     page.releasedOn = givingBack?.site ?? null;
     if (take.hold !== hold)
       this.groupOf("wrong-release", site, NORMAL_EXIT, page, null).detail ||= swapText(take, hold, page.folio);
+  }
+
+  /** Strikes off a hold of this kind, and returns its take. Holds are interchangeable, so it picks the one that was meant. */
+  private answer(named: PageRecord, hold: Hold): Entry | null {
+    const isOfKind = ({ take }: Holding): boolean => take.hold === hold;
+    const isDue = (holding: Holding): boolean => isOfKind(holding) && holding.dueIn === this.givingBack;
+    const holders = named.folio.holders?.[hold];
+    const page = named.held.some(isOfKind) ? named : holderAmong(holders ?? [], isDue);
+    if (page === null) return null;
+    const due = page.held.findLastIndex(isDue);
+    const [{ take }] = page.held.splice(due >= 0 ? due : page.held.findLastIndex(isOfKind), 1);
+    if (holders && !page.held.some(isOfKind)) holders.delete(page);
+    return take;
   }
 
   private pageAt(pfn: number): PageRecord {
@@ -146,6 +161,16 @@ class Audit {
     page.reportedIn = found;
     return found;
   }
+}
+
+/** The first page with a preferred hold or, failing that, the first of all. */
+function holderAmong(pages: Iterable<PageRecord>, isPreferred: (holding: Holding) => boolean): PageRecord | null {
+  let first: PageRecord | null = null;
+  for (const page of pages) {
+    if (page.held.some(isPreferred)) return page;
+    first ??= page;
+  }
+  return first;
 }
 
 function swapText(take: Entry, hold: Hold, { refcount, pincount, pages }: FolioCounts): string {

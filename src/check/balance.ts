@@ -1,13 +1,15 @@
 import { doubledFloats, doubledInts, INITIAL_ENTRIES } from "../base/growth.js";
+import type { Frames } from "../model/mm/address-space.js";
 import type { Hold } from "../model/mm/folio.js";
 import type { Account } from "./account.js";
+import { FolioHolds } from "./folio-holds.js";
 
 /** Pages given back early are among the latest taken, so the search for them stops here. */
 const GIVE_BACK_REACH_RUNS = 512;
 
 /**
- * Proves, run by run, that every page of an account was released once, after it was taken, and in the same way.
- * It follows the orders that a sound kernel uses; when it cannot, the page-by-page audit decides.
+ * Whether every hold of an account was released once, after it was taken, and in the same way: just when the audit
+ * finds nothing. It follows, run by run, the orders that Linux uses, and counts folios only for any other.
  */
 export class BalanceCheck {
   private pfns = new Float64Array(INITIAL_ENTRIES);
@@ -15,9 +17,11 @@ export class BalanceCheck {
   private oldest = 0;
   private count = 0;
 
+  constructor(private readonly frames: Frames) {}
+
   proves(account: Account): boolean {
     if (account.heldPages !== 0) return false;
-    return account.returnedInOrder || this.follows(account);
+    return account.returnedInOrder || this.follows(account) || new FolioHolds(account, this.frames).balanced;
   }
 
   private follows(account: Account): boolean {

@@ -1,11 +1,14 @@
 export const FINDING_KINDS = {
   "over-release": "a page was released more often than it was taken, so it can be freed while in use",
+  "early-release": "a page was let go while the device could still use it",
+  "use-after-free": "a page or a bio was used after it had been let go",
   "lost-read": "data was read into a page that the process no longer maps",
-  "lost-error": "the device failed the I/O, but the caller was told that it succeeded",
+  "lost-error": "the caller was told that bytes were transferred, but they failed or were never sent",
+  "bad-request": "a request reached a device that could not take it",
   "wrong-release": "a pin was released as a reference, or the reverse",
   leak: "a page was taken and never released",
-  "iterator-drift": "the iterator moved by other than the bytes added to the bio",
-  "size-mismatch": "the bio's size is not the sum of its bvecs",
+  "iterator-drift": "the iterator and the bio disagree on which bytes were taken",
+  "size-mismatch": "a bio's size is not the sum of its bvecs, or a result is less than was transferred",
   "allocation-leak": "a heap allocation was never freed",
   warning: "the kernel would print a warning",
 } as const;

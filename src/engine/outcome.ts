@@ -64,6 +64,8 @@ export class Outcome {
   peakHeld = 0;
 
   refusedRegistrations = 0;
+  /** What went wrong with registered buffers. `call` is a row that would register just that one. */
+  bufferViolations: { call: Call; violations: Violation[] }[] = [];
   /** What is registered after the batch: its pins, and for each buffer a row that would register it. */
   registeredPages = 0;
   readonly registered = new Map<Holder, Call>();
@@ -78,6 +80,7 @@ export class Outcome {
     this.requests.freeAll();
     if (this.splits.length > 0) this.splits = [];
     if (this.exits.length > 0) this.exits = [];
+    if (this.bufferViolations.length > 0) this.bufferViolations = [];
     this.merges = 0;
     this.acquired = 0;
     this.released = 0;

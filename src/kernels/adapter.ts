@@ -1,3 +1,4 @@
+import { PAGE_BYTES, pagesSpanned } from "../base/units.js";
 import type { Bio } from "../model/bio/bio.js";
 import { forEachBvec, forEachFolio, forEachSegment } from "../model/bio/walk.js";
 import { extractPages, type PageArray } from "../model/iter/extraction.js";
@@ -5,50 +6,11 @@ import type { IovIter } from "../model/iter/iov-iter.js";
 import type { Kiocb } from "../model/kiocb.js";
 import { getPages, pinUserPages, putPages } from "../model/mm/holds.js";
 import { BASE_STEPS, type PipelineSteps } from "../model/steps.js";
-import type { PatchBio, PatchIo, PatchIter, PatchPages, Steps } from "./patch-api.js";
+import { Faces } from "./faces.js";
+import type { PageHold, PatchBio, PatchIo, PatchIter, PatchPages, Steps } from "./patch-api.js";
 
-const INSPECT = Symbol.for("nodejs.util.inspect.custom");
-
-/** Shows a model's objects of one kind to patches. Each keeps one face, so that patches can compare them. */
-class Faces<Inner extends object, Face extends object> {
-  private readonly faces = new WeakMap<Inner, Face>();
-  private readonly inners = new WeakMap<Face, Inner>();
-  /** Step after step gets the same objects. */
-  private latest: { inner: Inner; face: Face } | null = null;
-
-  constructor(
-    private readonly name: string,
-    private readonly create: (inner: Inner) => Face,
-  ) {}
-
-  show(inner: Inner): Face {
-    if (inner === this.latest?.inner) return this.latest.face;
-    let face = this.faces.get(inner);
-    if (face === undefined) {
-      face = finished(this.create(inner));
-      this.faces.set(inner, face);
-      this.inners.set(face, inner);
-    }
-    this.latest = { inner, face };
-    return face;
-  }
-
-  inner(face: Face): Inner {
-    const inner = this.inners.get(face);
-    if (inner === undefined) throw new TypeError(`expected the ${this.name} that a step was given`);
-    return inner;
-  }
-}
-
-function finished<Face extends object>(face: Face): Face {
-  const members = Object.entries(Object.getOwnPropertyDescriptors(face));
-  // The model would never call a method that a patch put here, so trying must fail and not pass for a tested change.
-  for (const [name, { get }] of members) if (!get) Object.defineProperty(face, name, { writable: false });
-  // console.log would show [Getter] for every value.
-  const values = (): object =>
-    Object.fromEntries(members.flatMap(([name, { get }]) => (get && name !== "steps" ? [[name, get.call(face)]] : [])));
-  return Object.defineProperty(face, INSPECT, { value: values });
-}
+/** What a patch may still do with a bio on the stack whose bvec array has been freed. */
+const NEEDS_NO_BVECS = ["sizeBytes", "cleanup", "vecCount", "maxVecs", "status", "parent", "isFull", "recordStatus"];
 
 /** Stands between the model and its patches. They get the members in patch-api.ts, and never the model's own objects. */
 export class PatchAdapter {
@@ -56,50 +18,71 @@ export class PatchAdapter {
   steps: Steps = Object.freeze(this.forPatches(BASE_STEPS));
 
   private readonly ios = new Faces<Kiocb, PatchIo>("io", (io) => this.faceOfIo(io));
-  private readonly bios = new Faces<Bio, PatchBio>("bio", (bio) => this.faceOfBio(bio));
+  private readonly bios = new Faces<Bio, PatchBio>(
+    "bio",
+    (bio) => this.faceOfBio(bio),
+    (bio, member, isStale) => {
+      if (isStale || bio.freed !== null) this.freedBioUsed(isStale || bio.freed === "bio", member);
+    },
+  );
+  /** The I/O of the latest step. */
+  private running: Kiocb | null = null;
   private readonly iters = new Faces<IovIter, PatchIter>("iter", faceOfIter);
   /** The model only reads a page array, through these same members, so one never has to be turned back. */
   private readonly pages = new Faces<PageArray, PatchPages>("pages", faceOfPages);
 
   /** The steps in force, for the model to call. */
   forModel(): PipelineSteps {
-    const { steps, ios, bios, iters, pages } = this;
+    const { steps, bios, iters, pages } = this;
+    const enter = (io: Kiocb): PatchIo => {
+      this.running = io;
+      return this.ios.show(io);
+    };
     return {
-      fillBio: (io, bio, iter) => steps.fillBio(ios.show(io), bios.show(bio), iters.show(iter)),
-      fillRound: (io, bio, iter) => steps.fillRound(ios.show(io), bios.show(bio), iters.show(iter)),
+      fillBio: (io, bio, iter) => steps.fillBio(enter(io), bios.show(bio), iters.show(iter)),
+      fillRound: (io, bio, iter) => steps.fillRound(enter(io), bios.show(bio), iters.show(iter)),
       trimRound: (io, bio, iter, array, bytes) =>
-        steps.trimRound(ios.show(io), bios.show(bio), iters.show(iter), pages.show(array), bytes),
+        steps.trimRound(enter(io), bios.show(bio), iters.show(iter), pages.show(array), bytes),
       refuseAppend: (io, bio, iter, array, bytes) =>
-        steps.refuseAppend(ios.show(io), bios.show(bio), iters.show(iter), pages.show(array), bytes),
-      samePageMerged: (io, bio, pfn) => steps.samePageMerged(ios.show(io), bios.show(bio), pfn),
-      rollBack: (io, bio, iter, start) => steps.rollBack(ios.show(io), bios.show(bio), iters.show(iter), start),
-      alignDown: (io, bio, iter, bytes) => steps.alignDown(ios.show(io), bios.show(bio), iters.show(iter), bytes),
-      abandonBio: (io, bio) => steps.abandonBio(ios.show(io), bios.show(bio)),
-      releasePages: (io, bio) => steps.releasePages(ios.show(io), bios.show(bio)),
-      recordStatus: (io, bio, isLast) => steps.recordStatus(ios.show(io), bios.show(bio), isLast),
-      endClone: (io, clone) => steps.endClone(ios.show(io), bios.show(clone)),
+        steps.refuseAppend(enter(io), bios.show(bio), iters.show(iter), pages.show(array), bytes),
+      samePageMerged: (io, bio, pfn) => steps.samePageMerged(enter(io), bios.show(bio), pfn),
+      rollBack: (io, bio, iter, start) => steps.rollBack(enter(io), bios.show(bio), iters.show(iter), start),
+      alignDown: (io, bio, iter, bytes) => steps.alignDown(enter(io), bios.show(bio), iters.show(iter), bytes),
+      abandonBio: (io, bio) => steps.abandonBio(enter(io), bios.show(bio)),
+      releasePages: (io, bio) => steps.releasePages(enter(io), bios.show(bio)),
+      recordStatus: (io, bio, isLast) => steps.recordStatus(enter(io), bios.show(bio), isLast),
+      endClone: (io, clone) => steps.endClone(enter(io), bios.show(clone)),
       plugCandidate: steps.plugCandidate,
     };
   }
 
   private forPatches(steps: PipelineSteps): Steps {
-    const kiocb = (io: PatchIo): Kiocb => this.ios.inner(io);
-    const own = (bio: PatchBio): Bio => this.bios.inner(bio);
-    const iov = (iter: PatchIter): IovIter => this.iters.inner(iter);
+    const kiocb = (io: PatchIo): Kiocb => this.ios.inner(io, "");
+    const own = (bio: PatchBio, step: keyof Steps): Bio => this.bios.inner(bio, step);
+    const iov = (iter: PatchIter): IovIter => this.iters.inner(iter, "");
     return {
-      fillBio: (io, bio, iter) => steps.fillBio(kiocb(io), own(bio), iov(iter)),
-      fillRound: (io, bio, iter) => steps.fillRound(kiocb(io), own(bio), iov(iter)),
-      trimRound: (io, bio, iter, pages, bytes) => steps.trimRound(kiocb(io), own(bio), iov(iter), pages, bytes),
-      refuseAppend: (io, bio, iter, pages, bytes) => steps.refuseAppend(kiocb(io), own(bio), iov(iter), pages, bytes),
-      samePageMerged: (io, bio, pfn) => steps.samePageMerged(kiocb(io), own(bio), pfn),
-      rollBack: (io, bio, iter, start) => steps.rollBack(kiocb(io), own(bio), iov(iter), start),
-      alignDown: (io, bio, iter, bytes) => steps.alignDown(kiocb(io), own(bio), iov(iter), bytes),
-      abandonBio: (io, bio) => steps.abandonBio(kiocb(io), own(bio)),
-      releasePages: (io, bio) => steps.releasePages(kiocb(io), own(bio)),
-      recordStatus: (io, bio, isLast) => steps.recordStatus(kiocb(io), own(bio), isLast),
-      endClone: (io, clone) => steps.endClone(kiocb(io), own(clone)),
+      fillBio: (io, bio, iter) => steps.fillBio(kiocb(io), own(bio, "fillBio"), iov(iter)),
+      fillRound: (io, bio, iter) => steps.fillRound(kiocb(io), own(bio, "fillRound"), iov(iter)),
+      trimRound: (io, bio, iter, pages, bytes) =>
+        steps.trimRound(kiocb(io), own(bio, "trimRound"), iov(iter), pages, bytes),
+      refuseAppend: (io, bio, iter, pages, bytes) =>
+        steps.refuseAppend(kiocb(io), own(bio, "refuseAppend"), iov(iter), pages, bytes),
+      samePageMerged: (io, bio, pfn) => steps.samePageMerged(kiocb(io), own(bio, "samePageMerged"), pfn),
+      rollBack: (io, bio, iter, start) => steps.rollBack(kiocb(io), own(bio, "rollBack"), iov(iter), start),
+      alignDown: (io, bio, iter, bytes) => steps.alignDown(kiocb(io), own(bio, "alignDown"), iov(iter), bytes),
+      abandonBio: (io, bio) => steps.abandonBio(kiocb(io), own(bio, "abandonBio")),
+      releasePages: (io, bio) => steps.releasePages(kiocb(io), own(bio, "releasePages")),
+      recordStatus: (io, bio, isLast) => steps.recordStatus(kiocb(io), own(bio, "recordStatus"), isLast),
+      endClone: (io, clone) => steps.endClone(kiocb(io), own(clone, "endClone")),
       plugCandidate: steps.plugCandidate,
     };
+  }
+
+  private freedBioUsed(isWhole: boolean, member: string): void {
+    const io = this.running;
+    if (io === null || (!isWhole && NEEDS_NO_BVECS.includes(member))) return;
+    const use = `${member} used ${isWhole ? "a bio" : "a bvec array"} that had been freed`;
+    io.task.events.freedBioUsed(io, isWhole ? "bio_put" : "kfree", use);
   }
 
   private faceOfIo(io: Kiocb): PatchIo {
@@ -132,9 +115,9 @@ export class PatchAdapter {
       set status(status) {
         io.status = status;
       },
-      extractPages: (iter, mostPages) => extractPages(io, this.iters.inner(iter), mostPages),
+      extractPages: (iter, mostPages) => extractPages(io, this.iters.inner(iter, ""), mostPages),
       putPages(pfn, pages, hold, site) {
-        if (hold !== "none") checkPages(pfn, pages, site);
+        if (checkedHold(hold) !== "none") checkPages(pfn, pages, site);
         putPages(io, pfn, pages, hold, site);
       },
       getPages(pfn, pages, site) {
@@ -151,6 +134,16 @@ export class PatchAdapter {
 
   private faceOfBio(bio: Bio): PatchBio {
     const { bios } = this;
+    const adding =
+      <Result>(method: (pfn: number, offsetBytes: number, lengthBytes: number) => Result) =>
+      (pfn: number, offsetBytes: number, lengthBytes: number): Result => {
+        checkPiece(pfn, offsetBytes, lengthBytes);
+        const { sizeBytes, owner: io } = bio;
+        const result = method.call(bio, pfn, offsetBytes, lengthBytes);
+        const pages = bio.sizeBytes === sizeBytes ? 0 : pagesSpanned(offsetBytes % PAGE_BYTES, lengthBytes);
+        io.task.events.pagesUsed(io, pfn + Math.floor(offsetBytes / PAGE_BYTES), pages, "__bio_add_page");
+        return result;
+      };
     return {
       get sizeBytes() {
         return bio.sizeBytes;
@@ -162,7 +155,7 @@ export class PatchAdapter {
         return bio.cleanup;
       },
       set cleanup(cleanup) {
-        bio.cleanup = cleanup;
+        bio.cleanup = checkedHold(cleanup);
       },
       get vecCount() {
         return bio.vecCount;
@@ -178,9 +171,9 @@ export class PatchAdapter {
       },
       isFull: () => bio.isFull(),
       bvec: (index) => bio.bvec(index),
-      tryMerge: (pfn, offsetBytes, lengthBytes) => bio.tryMerge(pfn, offsetBytes, lengthBytes),
-      add: (pfn, offsetBytes, lengthBytes) => bio.add(pfn, offsetBytes, lengthBytes),
-      addPage: (pfn, offsetBytes, lengthBytes) => bio.addPage(pfn, offsetBytes, lengthBytes),
+      tryMerge: adding(bio.tryMerge),
+      add: adding(bio.add),
+      addPage: adding(bio.addPage),
       truncateVecs: (vecCount, lastLengthBytes) => bio.truncateVecs(vecCount, lastLengthBytes),
       forEachBvec: (visit) => forEachBvec(bio, visit),
       forEachSegment: (visit) => forEachSegment(bio, visit),
@@ -218,6 +211,18 @@ function faceOfPages(pages: PageArray): PatchPages {
     },
     forEachRunAfter: (keptBytes, visit) => pages.forEachRunAfter(keptBytes, visit),
   };
+}
+
+function checkedHold(hold: PageHold): PageHold {
+  if (hold === "pin" || hold === "ref" || hold === "none") return hold;
+  throw new RangeError(`expected "pin", "ref" or "none", but got ${hold}`);
+}
+
+function checkPiece(pfn: number, offsetBytes: number, lengthBytes: number): void {
+  if (![pfn, offsetBytes, lengthBytes].every((number) => Number.isSafeInteger(number) && number >= 0))
+    throw new RangeError(
+      `expected a frame number, an offset and a length, but got ${pfn}, ${offsetBytes} and ${lengthBytes}`,
+    );
 }
 
 function checkPages(pfn: number, pages: number, site: string): void {

@@ -41,6 +41,12 @@ export interface Events {
   extracted(io: Seen<Kiocb>, result: number): void;
   /** pin_user_page is about to pin a page that the caller claims to hold. */
   repinning(io: Seen<Kiocb>, pfn: number, site: string): void;
+  /** A patch is about to take a further hold on these pages, or to add them to a bio. */
+  pagesUsed(io: Seen<Kiocb>, pfn: number, pages: number, site: string): void;
+  /** A patch touched a bio, or its bvec array, after `freedIn` had freed it. */
+  freedBioUsed(io: Seen<Kiocb>, freedIn: string, use: string): void;
+  /** Bytes that needed no bio: zeroes for a hole, or a copy through the page cache. */
+  copied(io: Seen<Kiocb>, bytes: number): void;
   /** A bio of a read has ended, and marks its pages dirty. */
   dirtied(io: Seen<Kiocb>, runs: PageList): void;
   heapAllocated(io: Seen<Kiocb>): void;
@@ -75,7 +81,7 @@ export interface Events {
   /** `call` is a row that would register just this buffer. */
   bufferRegistered(holder: Holder, call: Call): void;
   /** It was unregistered, or its registration failed, so it should hold nothing. */
-  bufferDropped(holder: Holder): void;
+  bufferDropped(holder: Holder, call: Call): void;
   registrationRefused(): void;
 }
 

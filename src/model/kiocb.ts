@@ -17,6 +17,8 @@ export class Kiocb {
   /** The page array of the latest pin call. */
   readonly pages = new Extraction();
 
+  /** Counts the I/Os that this instance has been. */
+  life = 0;
   call = new Call();
   api: Api = "sync";
   isSync = true;
@@ -51,6 +53,7 @@ export class Kiocb {
   ) {}
 
   begin(call: Call, api: Api, nowait: boolean): void {
+    this.life++;
     this.call = call;
     this.api = api;
     this.isSync = api === "sync" || api === "splice";
@@ -76,6 +79,12 @@ export class Kiocb {
   /** Bytes, or a negative errno. Final once every bio has ended. */
   get result(): number {
     return this.error || this.status || this.sizeBytes;
+  }
+
+  /** Counts bytes that needed no bio. */
+  copy(bytes: number): void {
+    this.sizeBytes += bytes;
+    this.task.events.copied(this, bytes);
   }
 
   fail(error: number, rule: ErrorRule): void {

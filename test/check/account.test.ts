@@ -14,7 +14,7 @@ test("an account keeps its own copy, so the code that it judges cannot change wh
   account.take(runs, "pin", "here");
   runs.pfns[1] = 30;
   account.release(runs, "pin", "there");
-  expect([account.returnedInOrder, account.overReleased(30), account.overReleased(20)]).toEqual([false, true, false]);
+  expect([account.returnedInOrder, ...account.runs.pfns.subarray(0, 4)]).toEqual([false, 10, 20, 10, 30]);
 });
 
 test.each([

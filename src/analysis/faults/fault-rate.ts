@@ -23,7 +23,10 @@ export class FaultInjector {
     private readonly seed: number,
   ) {
     // Unpatched, so that one seed gives the same faults with and without a patch.
-    this.probe = new ModelEngine({ ...system, steps: BASE_STEPS, onFault: "partial" }, { listener: this.finder });
+    this.probe = new ModelEngine(
+      { ...system, steps: BASE_STEPS, onFault: "partial" },
+      { listener: this.finder, thorough: false },
+    );
   }
 
   /** The batch with its faults. The rows that were given stay as they are, since other systems may replay them too. */

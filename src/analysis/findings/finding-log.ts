@@ -43,7 +43,8 @@ export class FindingLog {
     for (const found of violations) {
       let group = this.groups.find(({ first }) => isSameViolation(first, found));
       if (group === undefined) {
-        const witness = [...Array.from(registered.values(), (row) => [row]), copyBatch(batch)];
+        const registrations = new Set([...registered.values(), ...(call.movesData ? [] : [call])]);
+        const witness = [...Array.from(registrations, (row) => [row]), copyBatch(batch)];
         group = { first: found, finding: this.blankFinding(found, call), damage: new Damage(), witness };
         this.groups.push(group);
       }
@@ -60,6 +61,10 @@ export class FindingLog {
       distinct(violations, (found) => found.strandedFolios),
       frames,
     );
+  }
+
+  addOfBuffers(batch: Batch, outcome: Outcome): void {
+    for (const { call, violations } of outcome.bufferViolations) this.add(call, violations, batch, outcome);
   }
 
   /** Worst first, with their figures filled in. */

@@ -84,8 +84,10 @@ function shows(trace: Trace, sought: Violation, system: System): boolean {
   let shown = false;
   try {
     for (const batch of trace) {
-      const { ios } = engine.run(batchOf(batch));
-      shown ||= ios.inUse().some((io) => io.violations.some((found) => isSameViolation(found, sought)));
+      const { ios, bufferViolations } = engine.run(batchOf(batch));
+      shown ||= [...ios.inUse(), ...bufferViolations].some(({ violations }) =>
+        violations.some((found) => isSameViolation(found, sought)),
+      );
     }
   } catch (error) {
     // A smaller trace may be one that the extents or a patch cannot take.

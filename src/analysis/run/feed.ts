@@ -14,6 +14,8 @@ export interface Hooks {
   onBatch?: ((detail: BatchDetail) => void) | undefined;
   /** Whether to keep what only a page with pictures shows: the timeline and the worst I/Os. */
   wantsPictures?: boolean;
+  /** Whether every checker listens, even to an unchanged kernel. */
+  thorough?: boolean;
   /** The share of the work that is done, if that is known, and a few words on it. */
   onProgress?: ((share: number | null, status: string) => void) | undefined;
 }

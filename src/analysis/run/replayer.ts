@@ -13,6 +13,10 @@ import { Timeline } from "./timeline.js";
 import { Totals } from "./totals.js";
 import { WorstIos } from "./worst-ios.js";
 
+function isChanged({ config }: LoadedSystem): boolean {
+  return config.patches.length > 0 || config.on_fault !== "partial";
+}
+
 /** Runs batches through an engine, and keeps all that a report needs of their outcomes. */
 export class Replayer {
   readonly totals = new Totals();
@@ -25,8 +29,8 @@ export class Replayer {
 
   constructor(
     readonly system: LoadedSystem,
-    { onBatch, wantsPictures }: Hooks = {},
-    private readonly engine: Engine = new ModelEngine(system),
+    { onBatch, wantsPictures, thorough }: Hooks = {},
+    private readonly engine: Engine = new ModelEngine(system, { thorough: thorough || isChanged(system) }),
   ) {
     this.onBatch = onBatch;
     this.pictures = wantsPictures ? { timeline: new Timeline(), worst: new WorstIos() } : null;
@@ -44,6 +48,7 @@ export class Replayer {
       pictures?.worst.consider(io, batch);
       if (io.violations.length > 0) this.findings.add(io.call, io.violations, batch, outcome);
     }
+    if (outcome.bufferViolations.length > 0) this.findings.addOfBuffers(batch, outcome);
     pictures?.timeline.add(totals.ioCount, peakPages, totals.heldPages);
     this.onBatch?.(detailOf(outcome, batch, ++this.batches));
   }

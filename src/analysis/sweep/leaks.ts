@@ -18,7 +18,7 @@ export async function runLeaks(
 ): Promise<LiveRun> {
   checkWhole("--budget", options.budget, 0, Number.MAX_SAFE_INTEGER);
   let shapes: Shapes | undefined;
-  const run = await runWhole(inputs, options, hooks, (batch, { system }) => {
+  const run = await runWhole(inputs, options, { ...hooks, thorough: true }, (batch, { system }) => {
     shapes ??= new Shapes(system);
     shapes.add(batch);
   });

@@ -46,7 +46,7 @@ export class LostRead implements Listener {
 }
 
 /** For each I/O, the pages that it holds and that the child gets no copy of at once. */
-function sharedByFork({ ledger, frames, kernel }: CheckContext): number[][] {
+function sharedByFork({ ledger, frames, system: { kernel } }: CheckContext): number[][] {
   const folios = new Map<number, FolioCounts>();
   for (const account of ledger.ofBuffers.values()) tally(account, frames, folios);
   const holdings = ledger.ofIos.inUse().map((account) => tally(account, frames, folios));

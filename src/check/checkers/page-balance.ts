@@ -4,11 +4,13 @@ import { audit } from "../audit.js";
 import { BalanceCheck } from "../balance.js";
 import type { CheckContext } from "../checker.js";
 
-/** An I/O releases each page that it takes, once, and in the way that it took it. */
+/** An I/O releases each hold that it takes on a folio, once, and in the way that it took it. */
 export class PageBalance implements Listener {
-  private readonly quick = new BalanceCheck();
+  private readonly quick: BalanceCheck;
 
-  constructor(private readonly context: CheckContext) {}
+  constructor(private readonly context: CheckContext) {
+    this.quick = new BalanceCheck(context.frames);
+  }
 
   ioEnded(io: Seen<Kiocb>): void {
     const { context } = this;

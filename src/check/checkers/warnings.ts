@@ -14,7 +14,7 @@ export class Warnings implements Listener {
 
   repinning(io: Seen<Kiocb>, pfn: number, site: string): void {
     // The model keeps no counts, but one release too many has used up the reference of the page's owner.
-    if (this.context.ledger.accountOf(io.index).overReleased(pfn))
+    if (this.context.ledger.holdsOf(io.index).holdsOn(pfn) < 0)
       this.warned(io, site, "pin_user_page on a page whose count is 0");
   }
 }

@@ -1,4 +1,5 @@
-import { CHECKERS } from "../../check/checkers/index.js";
+import type { CheckContext } from "../../check/checker.js";
+import { CHECKERS, THOROUGH_CHECKERS } from "../../check/checkers/index.js";
 import { Ledger } from "../../check/ledger.js";
 import { broadcast } from "../../model/broadcast.js";
 import type { Listener } from "../../model/events.js";
@@ -14,6 +15,8 @@ import { OutcomeRecorder } from "./recorder.js";
 export interface ModelEngineOptions {
   /** It hears each event after the ledger and the checkers. */
   listener?: Listener;
+  /** false leaves out the checkers that an unchanged kernel cannot fail. */
+  thorough?: boolean;
 }
 
 /** The model, with the ledger and every checker listening. Registered buffers carry over from batch to batch. */
@@ -21,13 +24,20 @@ export class ModelEngine implements Engine {
   private readonly outcome: Outcome;
   private readonly syscalls: Syscalls;
 
-  constructor(system: System, { listener = {} }: ModelEngineOptions = {}) {
+  constructor(system: System, { listener = {}, thorough = true }: ModelEngineOptions = {}) {
     const space = new AddressSpace(system.namedMemory, system.ownMemory);
     this.outcome = new Outcome(space);
     const recorder = new OutcomeRecorder(this.outcome);
-    const ledger = new Ledger();
-    const context = { kernel: system.kernel, ledger, frames: space, report: recorder.report.bind(recorder) };
-    const events = broadcast([recorder, ledger, ...CHECKERS.map((Checker) => new Checker(context)), listener]);
+    const ledger = new Ledger(space);
+    const context: CheckContext = {
+      system,
+      ledger,
+      frames: space,
+      report: recorder.report.bind(recorder),
+      reportBuffer: recorder.reportBuffer.bind(recorder),
+    };
+    const checkers = [...CHECKERS, ...(thorough ? THOROUGH_CHECKERS : [])].map((Checker) => new Checker(context));
+    const events = broadcast([recorder, ledger, ...checkers, listener]);
     this.syscalls = new Syscalls(new Task(system, space, events));
   }
 

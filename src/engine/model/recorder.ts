@@ -10,6 +10,17 @@ import type { SplitCause } from "../../model/queue/split.js";
 import type { Call } from "../../workload/call.js";
 import type { Outcome } from "../outcome.js";
 
+function addViolation(violations: Violation[], found: Violation): void {
+  const same = violations.find((other) => isSameViolation(other, found));
+  if (same === undefined) {
+    violations.push(found);
+    return;
+  }
+  same.pages += found.pages;
+  // Requests and bvecs meet within a page, so only the one at the seam can come twice.
+  for (const pfn of found.pfns) if (pfn !== same.pfns.at(-1)) same.pfns.push(pfn);
+}
+
 /** Writes the model's events into an outcome. */
 export class OutcomeRecorder implements Listener {
   constructor(private readonly outcome: Outcome) {}
@@ -36,10 +47,14 @@ export class OutcomeRecorder implements Listener {
 
   /** No event: the checkers call it. */
   report(io: Seen<Kiocb>, found: Violation): void {
-    const { violations } = this.outcome.ios.items[io.index];
-    const same = violations.find((other) => isSameViolation(other, found));
-    if (same) same.pages += found.pages;
-    else violations.push(found);
+    addViolation(this.outcome.ios.items[io.index].violations, found);
+  }
+
+  /** Nor is this. */
+  reportBuffer(call: Call, found: Violation): void {
+    const { bufferViolations } = this.outcome;
+    if (bufferViolations.at(-1)?.call !== call) bufferViolations.push({ call, violations: [] });
+    addViolation(bufferViolations[bufferViolations.length - 1].violations, found);
   }
 
   taken(holder: Holder, { totalPages }: PageList, hold: Hold): void {

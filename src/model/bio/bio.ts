@@ -20,6 +20,10 @@ export class Bio {
   /** 0, or a negative errno. */
   status = 0;
   cleanup: Cleanup = "none";
+  /** Counts the bios that this instance has been. */
+  life = 0;
+  /** `bvecs`: the bio is on the stack, and its heap array is gone. */
+  freed: "bio" | "bvecs" | null = null;
 
   private readonly ownVecs = new VecTable();
   /** A clone shares its parent's. */
@@ -48,6 +52,8 @@ export class Bio {
 
   init(owner: Kiocb, op: BioOp, maxVecs: number): void {
     this.owner = owner;
+    this.life++;
+    this.freed = null;
     this.op = op;
     this.flags = 0;
     this.status = 0;

@@ -48,6 +48,7 @@ export function endBio(bio: Bio, status: number): void {
   const { steps, events } = io.task;
   if (bio.parent !== null) {
     steps.endClone(io, bio);
+    bio.freed = "bio";
     endBio(bio.parent, bio.status);
     return;
   }
@@ -55,4 +56,6 @@ export function endBio(bio: Bio, status: number): void {
   steps.recordStatus(io, bio, --io.references === 0);
   if (io.op === "read" && io.iter.userBacked) events.dirtied(io, bio.vecs);
   steps.releasePages(io, bio);
+  // The first bio holds the state that all share, so it lasts as long as the I/O.
+  if (bio !== io.firstBio) bio.freed = "bio";
 }

@@ -64,11 +64,13 @@ function simplePath(io: Kiocb, vecs: number): void {
   submitBio(io, bio);
   io.task.wait();
   freeBvecArray(io, bio);
-  if (io.iter.countBytes > 0) io.sizeBytes += bufferedBytes(io);
+  if (io.iter.countBytes > 0) io.copy(bufferedBytes(io));
 }
 
 function freeBvecArray(io: Kiocb, bio: Bio): void {
-  if (bio.maxVecs > DIO_INLINE_BIO_VECS) io.task.events.heapFreed(io);
+  if (bio.maxVecs <= DIO_INLINE_BIO_VECS) return;
+  io.task.events.heapFreed(io);
+  bio.freed = "bvecs";
 }
 
 /** What the page cache copies after a short direct I/O: everything before the first bad page. */
@@ -148,8 +150,9 @@ function appendPath(io: Kiocb, vecs: number): void {
 
 /** Only the multi-bio path completes a bio that it could not fill, and so releases what is in it. The others free it. */
 export function abandonBio(io: Kiocb, bio: Bio): void {
-  if (io.path === "simple") freeBvecArray(io, bio);
-  if (io.path !== "loop") return;
-  io.references++;
-  endBio(bio, EIO);
+  if (io.path === "loop") {
+    io.references++;
+    endBio(bio, EIO);
+  } else if (io.path === "simple") freeBvecArray(io, bio);
+  else bio.freed = "bio";
 }

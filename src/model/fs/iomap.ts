@@ -64,7 +64,7 @@ function walkExtents(io: Kiocb, file: Target): void {
     } else if (io.op === "read") {
       // A hole reads as zeroes, with no bio.
       iter.advance(pieceBytes);
-      io.sizeBytes += pieceBytes;
+      io.copy(pieceBytes);
     } else {
       throw new InputError(
         `this write reaches file offset ${offsetBytes}, which no extent maps`,

@@ -6,8 +6,8 @@ import { PageRuns } from "./page-runs.js";
 /** A trace's addresses and frames lie below this page. Above it are the buffers of I/Os that name no address. */
 export const USER_PAGES = 1099511627776;
 
-/** What can be asked about a frame number. */
-export type Frames = Pick<AddressSpace, "isOwnFrame" | "folioPages" | "folioHead" | "backing">;
+/** What can be asked about pages and frames. */
+export type Frames = Pick<AddressSpace, "resolve" | "isOwnFrame" | "folioPages" | "folioHead" | "backing">;
 
 /** The process's memory: what the trace names, and a fresh buffer for each I/O that names none. */
 export class AddressSpace {

@@ -17,12 +17,14 @@ export function putPages(io: Kiocb, pfn: number, pages: number, hold: Cleanup, s
 
 /** get_page. */
 export function getPages(io: Kiocb, pfn: number, pages: number, site: string): void {
+  io.task.events.pagesUsed(io, pfn, pages, site);
   io.task.events.taken(io.index, listOf(io, pfn, pages), "ref", site);
 }
 
 /** pin_user_page, as proposed in 2022. */
 export function pinUserPages(io: Kiocb, pfn: number, pages: number, site: string): void {
   const { space, events } = io.task;
+  events.pagesUsed(io, pfn, pages, site);
   events.repinning(io, pfn, site);
   // A pipe's own pages are the only ones here that no process maps.
   const kernelPage = io.api === "splice" && space.isOwnFrame(pfn);

@@ -15,6 +15,7 @@ interface Registration {
   address: number;
   lengthBytes: number;
   holder: Holder;
+  call: Call;
   perFolio: boolean;
   /** One pin is held on the first page of each. */
   bvecs: FramePiece[];
@@ -82,7 +83,7 @@ export class RegisteredBuffers {
     const folios = framesOf(iter, this.space, true, true);
     if (folios === null) {
       events.released(holder, pinned, "pin", "io_pin_pages");
-      events.bufferDropped(holder);
+      events.bufferDropped(holder, call);
       return EFAULT;
     }
     const perFolio = this.coalesces(folios);
@@ -94,15 +95,15 @@ export class RegisteredBuffers {
     }
     events.released(holder, extra, "pin", "io_try_coalesce_buffer");
     events.bufferRegistered(holder, call);
-    this.buffers.push({ address, lengthBytes, holder, perFolio, bvecs });
+    this.buffers.push({ address, lengthBytes, holder, call, perFolio, bvecs });
     return 0;
   }
 
-  private unpin({ holder, bvecs }: Registration): void {
+  private unpin({ holder, call, bvecs }: Registration): void {
     const runs = this.task.pageList();
     for (const [pfn] of bvecs) runs.push(pfn, 1);
     this.task.events.released(holder, runs, "pin", "io_buffer_unmap");
-    this.task.events.bufferDropped(holder);
+    this.task.events.bufferDropped(holder, call);
   }
 
   /** Folios of one size, each used whole but for the buffer's two ends. */

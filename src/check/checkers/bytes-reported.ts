@@ -1,0 +1,39 @@
+import type { Listener, Seen } from "../../model/events.js";
+import type { Kiocb } from "../../model/kiocb.js";
+import { biosOf, type Request } from "../../model/queue/request.js";
+import type { CheckContext } from "../checker.js";
+import { type FindingKind, violation } from "../finding.js";
+
+/** A call that succeeds returns the bytes that were transferred. */
+export class BytesReported implements Listener {
+  /** By the I/O's index. */
+  private readonly transferredBytes: number[] = [];
+
+  constructor(private readonly context: CheckContext) {}
+
+  ioStarted({ index }: Seen<Kiocb>): void {
+    this.transferredBytes[index] = 0;
+  }
+
+  copied({ index }: Seen<Kiocb>, bytes: number): void {
+    this.transferredBytes[index] += bytes;
+  }
+
+  requestEnded(request: Seen<Request>): void {
+    for (const bio of biosOf(request)) this.transferredBytes[bio.owner.index] += bio.sizeBytes;
+  }
+
+  ioEnded(io: Seen<Kiocb>): void {
+    const { result, call } = io;
+    // A failed request that was reported as done is LostError's.
+    if (result < 0 || io.failedByDevice) return;
+    const transferredBytes = this.transferredBytes[io.index];
+    const toEndBytes = this.context.system.targetOf(call.device).sizeBytes - call.offsetBytes;
+    const report = (kind: FindingKind, detail: string): void =>
+      this.context.report(io, violation(kind, "bio_endio", io.exit, `the call returned ${result}, but ${detail}`));
+    if (result > transferredBytes) report("lost-error", `${transferredBytes} bytes were transferred`);
+    else if (result === 0 && io.firstBio !== null) report("lost-error", "it had failed, and was not at the end");
+    else if (result < Math.min(transferredBytes, call.lengthBytes, toEndBytes))
+      report("size-mismatch", `${transferredBytes} bytes were transferred`);
+  }
+}
