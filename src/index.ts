@@ -1,3 +1,4 @@
+import { runOwnLeaks } from "./analysis/own-sweep/own-leaks.js";
 import type { BatchDetail } from "./analysis/run/detail.js";
 import { runWhole } from "./analysis/run/run.js";
 import { planShards } from "./analysis/shards/plan.js";
@@ -42,9 +43,9 @@ export async function replay(trace: Input | Input[], options: ReplayOptions = {}
   return (await runShard(inputs, options, plan, { onBatch })).stats;
 }
 
-/** `bioreplay leaks`. */
-export async function findLeaks(trace: Input | Input[], options: LeakOptions = {}): Promise<Stats> {
-  return (await runLeaks([trace].flat(), options)).stats;
+/** `bioreplay leaks`. With a trace of null, it sweeps workloads of its own. */
+export async function findLeaks(trace: Input | Input[] | null, options: LeakOptions = {}): Promise<Stats> {
+  return trace === null ? runOwnLeaks(options) : (await runLeaks([trace].flat(), options)).stats;
 }
 
 /** Reads and checks a saved stats file. */

@@ -40,6 +40,7 @@ export async function dispatch(invocation: Invocation, watch?: PatchWatch): Prom
     checkOutput(flags.detail, [...inputs, flags.baseline, flags.output]);
   }
   // Loading node:v8 would only slow a short run.
-  if (!paths.map(statOf).every((stat) => stat?.isFile() && stat.size < MIB)) await raiseInliningBudgets();
+  const isShort = paths.map(statOf).every((stat) => stat?.isFile() && stat.size < MIB);
+  if (!isShort || (name === "leaks" && paths.length === 0)) await raiseInliningBudgets();
   return COMMANDS[name](invocation, watch);
 }

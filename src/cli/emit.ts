@@ -7,8 +7,8 @@ import { renderMarkdown } from "../report/render/markdown.js";
 import { renderText } from "../report/render/text.js";
 import { loadStats } from "../results/saved.js";
 import { type Stats, withBaseline } from "../results/stats.js";
-import { runVerdict } from "../results/verdict/run.js";
-import type { Verdict } from "../results/verdict/verdict.js";
+import { judged, runVerdict } from "../results/verdict/run.js";
+import { fails, strictly, type Verdict } from "../results/verdict/verdict.js";
 import { EXIT, type Flags } from "./invocation.js";
 import { isStdout, PipeClosed, withOutput } from "./output.js";
 import { clearProgress, painter, warn } from "./terminal.js";
@@ -20,13 +20,13 @@ export interface Report {
   verdict: Verdict | null;
   page(): Page;
   junit?(verdict: Verdict): string;
-  sarif?(): object;
+  sarif?(verdict: Verdict): object;
 }
 
 async function render({ format = "text", output }: Flags, report: Report): Promise<string> {
   const { verdict } = report;
   if (format === "json") return renderJson(report.json);
-  if (format === "sarif") return renderJson(report.sarif?.());
+  if (format === "sarif") return renderJson(verdict && report.sarif?.(verdict));
   if (format === "junit") return (verdict && report.junit?.(verdict)) ?? "";
   const document = { ...report.page(), verdict };
   if (format === "html") return renderHtml(document);
@@ -36,14 +36,15 @@ async function render({ format = "text", output }: Flags, report: Report): Promi
 
 /** Writes the report, and returns the exit code. A reader that leaves early does not change it. */
 export async function emit(flags: Flags, report: Report): Promise<number> {
-  const text = await render(flags, report);
+  const verdict = flags.strict && report.verdict ? strictly(report.verdict) : report.verdict;
+  const text = await render(flags, { ...report, verdict });
   clearProgress();
   try {
     await withOutput(flags.output, (write) => write(text));
   } catch (error) {
     if (!(error instanceof PipeClosed)) throw error;
   }
-  return report.verdict?.status === "failed" ? EXIT.finding : EXIT.done;
+  return verdict && fails(verdict) ? EXIT.finding : EXIT.done;
 }
 
 /** Reads the baseline first, so that a bad one costs no replay. Then reports the run's findings against it. */
@@ -54,7 +55,7 @@ export async function emitRun(
 ): Promise<number> {
   const baseline: Stats | null = flags.baseline === undefined ? null : await loadStats(flags.baseline);
   const run = await replay();
-  const stats = baseline ? withBaseline(run.stats, baseline) : run.stats;
+  const stats = baseline ? judged(withBaseline(run.stats, baseline)) : run.stats;
   for (const warning of warningsOf(stats)) warn(warning);
   return emit(flags, { json: stats, verdict: runVerdict(stats, run.fileNames), ...reportOf({ ...run, stats }) });
 }

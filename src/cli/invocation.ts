@@ -11,6 +11,7 @@ export interface Flags extends Omit<Options, "limits" | "patches" | "device" | "
   output?: string;
   format?: OutputFormat;
   detail?: string;
+  strict?: boolean;
   baseline?: string;
   shard?: string;
   jobs?: number;

@@ -30,7 +30,7 @@ function withModel(command: Command): Command {
     .option("--on-fault <policy>", "partial, rollback or keep (default: partial)")
     .option("--patch <name|file>", "a built-in change to the kernel, or your own module; repeatable", repeatable)
     .option("--fault-rate <share>", "inject faults into this share of I/Os (default: 0)", number)
-    .option("--seed <n>", "for --fault-rate and runs: layouts (default: 1)", number);
+    .option("--seed <n>", "for --fault-rate, runs: layouts and leaks with no trace (default: 1)", number);
 }
 
 function withReading(command: Command): Command {
@@ -59,7 +59,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     .showHelpAfterError("See bioreplay --help, or bioreplay COMMAND --help.")
     .addHelpText(
       "after",
-      "\nExit codes: 0 nothing found, 1 a finding or a failed limit, 2 bad usage or input, 70 a fault in bioreplay.",
+      "\nExit codes: 0 nothing found, 1 a finding, a failed limit or, with --strict, any verdict but clean,\n2 bad usage or input, 70 a fault in bioreplay.",
     )
     .enablePositionalOptions()
     .exitOverride();
@@ -67,8 +67,9 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     const command = program.command(usage).description(description);
     return command.action(() => onCommand({ command: command.name(), operands: command.args, flags: command.opts() }));
   };
+  const strict = ["--strict", "exit with 1 unless the verdict is clean"] as const;
   const replaying = (command: Command, formats: OutputFormat[]): Command =>
-    withReading(withModel(withOutput(command, formats)));
+    withReading(withModel(withOutput(command.option(...strict), formats)));
   const baseline = ["--baseline <file>", "accept the findings in these saved stats"] as const;
 
   replaying(
@@ -80,10 +81,10 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     REPORTS,
   );
   replaying(
-    add("leaks <trace...>", "replay, then fail every fault point in turn, and print the leak report")
+    add("leaks [trace...]", "fail every fault point of a trace or, with none, of its own workloads")
       .option("--detail <file>", "write one JSON line for each batch of the replay")
       .option(...baseline)
-      .option("--budget <points>", "the most fault points to try (default: 1000000)", number),
+      .option("--budget <points>", "the most fault points to try (default: 1000000; with no trace, 250000)", number),
     [...REPORTS, "junit", "sarif"],
   );
   replaying(
@@ -107,7 +108,12 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     ),
     REPORTS,
   );
-  withOutput(add("merge <stats...>", "add up the stats of shards").option(...baseline), REPORTS);
+  withOutput(
+    add("merge <stats...>", "add up the stats of shards")
+      .option(...baseline)
+      .option(...strict),
+    REPORTS,
+  );
   withReading(withOutput(add("convert <trace...>", "write any readable format as the trace CSV")));
   withOutput(
     add("record <command...>", "run a program under strace, and write its direct I/O as a trace CSV"),

@@ -11,27 +11,52 @@ import { isPatchFile } from "../input/config/patch-name.js";
 import { loadPatch } from "../input/config/patch-source.js";
 import { DEFAULT_PRESET, isPreset } from "../input/config/presets.js";
 import { applyPatches, faultPolicyFor, type PatchWatch } from "../kernels/apply.js";
+import { evidenceFor } from "../kernels/evidence.js";
 import type { Patch } from "../kernels/patch-api.js";
+import { StepCounts } from "../kernels/step-counts.js";
 import { DEFAULT_KERNEL, kernelNamed } from "../kernels/versions/index.js";
 import { RawDevice } from "../model/fs/blkdev.js";
 import type { ExtentMap } from "../model/fs/extents.js";
 import { IomapFile } from "../model/fs/iomap.js";
 import type { Target } from "../model/fs/target.js";
 import { XFS } from "../model/fs/xfs.js";
-import { evidenceFor } from "../model/kernel.js";
+import type { Feature, Kernel } from "../model/kernel.js";
 import { syntheticLayout } from "../model/mm/layout.js";
 import type { Pagemap } from "../model/mm/pagemap.js";
 import { QueueLimits } from "../model/queue/limits.js";
-import { FAULT_POLICIES, type System } from "../model/system.js";
+import type { PipelineSteps } from "../model/steps.js";
+import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.js";
 import type { Stats } from "../results/stats.js";
 
-/** The system that the options ask for, with what it takes to describe it and to ask for it again. */
-export interface LoadedSystem extends System {
-  readonly config: Stats["config"];
+/** The patches in force, on any kernel. */
+export interface Patching {
+  readonly patches: readonly Patch[];
+  /** As --patch takes them. */
+  readonly patchArguments: string[];
+  readonly stepCounts: StepCounts;
+}
+
+/** All that a system is made of, read and checked. */
+export interface Parts extends Patching {
+  readonly kernel: Kernel;
+  readonly steps: PipelineSteps;
+  readonly onFault: FaultPolicy;
+  /** The preset that the limits started from, or `custom`. */
+  readonly deviceName: string;
+  readonly limits: QueueLimits;
+  /** The layout of all buffers or, with a pagemap, of those that a trace does not name. */
+  readonly memory: string;
   readonly pagemap: Pagemap | null;
   readonly extents: ExtentMap | null;
-  /** The patches as --patch takes them. */
-  readonly patchArguments: string[];
+  readonly seed: number;
+}
+
+/** A system, with what it takes to ask for it again. */
+export type BuiltSystem = System & Parts;
+
+/** The system that the options ask for. */
+export interface LoadedSystem extends BuiltSystem {
+  readonly config: Stats["config"];
 }
 
 function patchArgument(source: string | Patch): string {
@@ -40,59 +65,71 @@ function patchArgument(source: string | Patch): string {
   return isPatchFile(source) && !path.startsWith(".") ? `./${path}` : path;
 }
 
-export async function loadSystem(options: Options, watch?: PatchWatch): Promise<LoadedSystem> {
-  const {
-    seed = 1,
-    faultRate = 0,
-    memory = "scattered",
-    device: deviceSource = DEFAULT_PRESET,
-    patches: patchSources = [],
-  } = options;
-  const warn = (message: string): void => options.onWarning?.(message);
+export async function loadPatches({ patches: given = [] }: Options, watch?: PatchWatch): Promise<Patching> {
+  const sources = [...new Set(given)];
+  const patches: Patch[] = [];
+  for (const source of sources) patches.push(await loadPatch(source, watch));
+  return { patches, patchArguments: sources.map(patchArgument), stepCounts: new StepCounts() };
+}
+
+export function checkSystemOptions({ seed, faultRate = 0, pagemap, memory, onFault }: Options): void {
   checkWhole("--seed", seed, 0, Number.MAX_SAFE_INTEGER);
   if (!(faultRate >= 0 && faultRate <= 1))
     throw new InputError(`--fault-rate cannot be ${faultRate}`, "Give a share from 0 to 1, such as 0.01.");
-  if (options.pagemap !== undefined && options.memory !== undefined) {
+  if (pagemap !== undefined && memory !== undefined)
     throw new InputError("--pagemap takes the place of --memory", "Give only one of them.");
-  }
-  const kernel = kernelNamed(options.kernel ?? DEFAULT_KERNEL);
-  const patches: Patch[] = [];
-  for (const source of new Set(patchSources)) patches.push(await loadPatch(source, watch));
-  const steps = applyPatches(kernel, patches, watch);
-  const onFault = faultPolicyFor(
-    options.onFault === undefined ? undefined : choose("--on-fault policy", options.onFault, FAULT_POLICIES),
-    patches,
-  );
-  const device = await loadDevice(deviceSource, options.limits ?? {}, kernel, warn);
-  const ownMemory = syntheticLayout(memory, seed);
-  const pagemap = options.pagemap === undefined ? null : await readPagemap(options.pagemap, warn);
-  const extents =
-    options.extents === undefined ? null : await readExtents(options.extents, device.logical_block_size, warn);
-  const limits = new QueueLimits(device);
+  if (onFault !== undefined) choose("--on-fault policy", onFault, FAULT_POLICIES);
+}
+
+export function deviceNameOf(source: Options["device"]): string {
+  return typeof source === "string" && isPreset(source) ? source : "custom";
+}
+
+export function buildSystem(parts: Parts): BuiltSystem {
+  const { pagemap, extents, limits } = parts;
+  const ownMemory = syntheticLayout(parts.memory, parts.seed);
   const target = extents ? new IomapFile(extents, XFS) : new RawDevice(limits.capacityBytes);
+  return { ...parts, namedMemory: pagemap ?? ownMemory, ownMemory, targetOf: (): Target => target };
+}
+
+export async function configOf(system: BuiltSystem, faultRate: number): Promise<Stats["config"]> {
+  const { kernel, pagemap, extents } = system;
   return {
-    kernel,
-    onFault,
-    steps,
-    namedMemory: pagemap ?? ownMemory,
-    ownMemory,
-    limits,
-    targetOf: (): Target => target,
-    extents,
-    pagemap,
-    patchArguments: [...new Set(patchSources)].map(patchArgument),
-    config: {
-      kernel: kernel.version,
-      kernel_evidence: evidenceFor(kernel, target.kind),
-      device_name: typeof deviceSource === "string" && isPreset(deviceSource) ? deviceSource : "custom",
-      device,
-      memory: pagemap ? "pagemap" : memory,
-      pagemap: pagemap && (await digest([pagemapCsv(pagemap.mappings)])),
-      extents: extents && (await digest([extentsCsv(extents.extents)])),
-      on_fault: onFault,
-      patches: patches.map(({ name }) => name),
-      fault_rate: faultRate,
-      seed,
-    },
+    kernel: kernel.version,
+    ...evidenceFor([kernel], [system.targetOf(0).kind]),
+    device_name: system.deviceName,
+    device: system.limits.device,
+    memory: pagemap ? "pagemap" : system.memory,
+    pagemap: pagemap && (await digest([pagemapCsv(pagemap.mappings)])),
+    extents: extents && (await digest([extentsCsv(extents.extents)])),
+    on_fault: system.onFault,
+    patches: system.patches.map(({ name }) => name),
+    fault_rate: faultRate,
+    seed: system.seed,
   };
+}
+
+/** The config, with the evidence for these features too. */
+export function configUsing(system: LoadedSystem, features: Iterable<Feature>): Stats["config"] {
+  return { ...structuredClone(system.config), ...evidenceFor([system.kernel], [system.targetOf(0).kind, ...features]) };
+}
+
+export async function loadSystem(options: Options, watch?: PatchWatch): Promise<LoadedSystem> {
+  const { seed = 1, faultRate = 0, memory = "scattered", device: deviceSource = DEFAULT_PRESET } = options;
+  const warn = (message: string): void => options.onWarning?.(message);
+  checkSystemOptions(options);
+  const kernel = kernelNamed(options.kernel ?? DEFAULT_KERNEL);
+  const patching = await loadPatches(options, watch);
+  const steps = applyPatches(kernel, patching.patches, patching.stepCounts, watch);
+  const onFault = faultPolicyFor(options.onFault, patching.patches);
+  const device = await loadDevice(deviceSource, options.limits ?? {}, kernel, warn);
+  const system = buildSystem({
+    ...patching,
+    ...{ kernel, steps, onFault, memory, seed },
+    deviceName: deviceNameOf(deviceSource),
+    limits: new QueueLimits(device),
+    pagemap: options.pagemap === undefined ? null : await readPagemap(options.pagemap, warn),
+    extents: options.extents === undefined ? null : await readExtents(options.extents, device.logical_block_size, warn),
+  });
+  return { ...system, config: await configOf(system, faultRate) };
 }

@@ -8,6 +8,7 @@ import { DeviceNames } from "./device-names.js";
 import type { ReadOptions, Stage } from "./options.js";
 import { durationOf, type TimeSpan, type TraceSummary } from "./summary.js";
 
+export const AFTER_HEAD = "after --head";
 export const MALFORMED = "malformed lines";
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
@@ -74,7 +75,7 @@ export class Intake implements Cursor {
     const { op } = call;
     checkExtent(call.offsetBytes, call.lengthBytes, op !== "discard" && op !== "flush");
     if (this.priming) this.done = true;
-    else if (this.done) this.skip("after --head");
+    else if (this.done) this.skip(AFTER_HEAD);
     else if (
       this.options.onlyDevice !== undefined &&
       !call.isMemoryEvent &&

@@ -30,6 +30,21 @@ export interface ReadOptions {
   onWarning?: (message: string) => void;
 }
 
+export const READ_OPTIONS = [
+  "inputFormat",
+  "columns",
+  "timeUnit",
+  "offsetUnit",
+  "lengthUnit",
+  "stage",
+  "assumeDirect",
+  "onlyDevice",
+  "head",
+  "batch",
+  "batchWindow",
+  "skipBadLines",
+] as const satisfies (keyof ReadOptions)[];
+
 export function checkReadOptions(options: ReadOptions): void {
   checkWhole("--head", options.head, 1, Number.MAX_SAFE_INTEGER);
   checkWhole("--batch", options.batch, 1, MAX_BATCH_ROWS);

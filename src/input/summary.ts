@@ -6,6 +6,26 @@ import type { timeSpanSchema, traceSummarySchema } from "./summary-schema.js";
 export type TraceSummary = z.output<typeof traceSummarySchema>;
 export type TimeSpan = z.output<typeof timeSpanSchema>;
 
+/** The summary of a sweep that reads no trace. */
+export const NO_TRACE: TraceSummary = {
+  format: "none",
+  stage: null,
+  batching: "",
+  assumptions: [],
+  records: 0,
+  replayed: 0,
+  skipped: {},
+  batches: 0,
+  flushes: 0,
+  discards: 0,
+  memory_events: 0,
+  devices: 0,
+  assumed_buffers: 0,
+  duration_seconds: null,
+  time_steps_back: 0,
+  captured: {},
+};
+
 export function durationOf(span: TimeSpan | null): number | null {
   return span && Math.round((span.most - span.least) * 1e6) / 1e6;
 }

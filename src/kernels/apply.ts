@@ -5,6 +5,7 @@ import { BASE_STEPS, type PipelineSteps } from "../model/steps.js";
 import { FAULT_POLICIES, type FaultPolicy } from "../model/system.js";
 import { PatchAdapter } from "./adapter.js";
 import type { Patch, Steps } from "./patch-api.js";
+import type { StepCounts } from "./step-counts.js";
 
 type StepName = keyof Steps;
 type AnyStep = (...args: unknown[]) => unknown;
@@ -26,9 +27,16 @@ function badReturn(step: StepName, value: unknown, args: unknown[]): string | nu
   return value instanceof Promise ? "nothing: steps cannot be async" : null;
 }
 
-function guarded(patch: string, step: string, watch: PatchWatch | undefined, body: AnyStep): AnyStep {
+function guarded(
+  patch: string,
+  step: string,
+  watch: PatchWatch | undefined,
+  body: AnyStep,
+  counter = { runs: 0 },
+): AnyStep {
   const label = `${patch}, in ${step},`;
   return (...args) => {
+    counter.runs++;
     watch?.enter(label);
     try {
       const value = body(...args);
@@ -66,10 +74,15 @@ export function asPatch(value: unknown, origin: string): Patch {
 }
 
 /** Each patch's `base` is the steps with those before it applied. */
-export function applyPatches(kernel: Kernel, patches: readonly Patch[], watch?: PatchWatch): PipelineSteps {
+export function applyPatches(
+  kernel: Kernel,
+  patches: readonly Patch[],
+  counts: StepCounts,
+  watch?: PatchWatch,
+): PipelineSteps {
   const adapter = new PatchAdapter();
   const replaced = new Set<StepName>();
-  for (const patch of patches) {
+  for (const [place, patch] of patches.entries()) {
     if (patch.kernels && !patch.kernels.includes(kernel.version)) {
       throw new InputError(
         `patch ${patch.name} does not apply to Linux ${kernel.version}`,
@@ -87,7 +100,9 @@ export function applyPatches(kernel: Kernel, patches: readonly Patch[], watch?: 
       if (!STEP_NAMES.includes(step as StepName)) throw unknownChoice(`step in patch ${patch.name}:`, step, STEP_NAMES);
       if (typeof body !== "function")
         throw new InputError(`patch ${patch.name}: ${step} is not a function`, "Make it one.");
-      Object.assign(steps, { [step]: guarded(patch.name, step, watch, body as AnyStep) });
+      Object.assign(steps, {
+        [step]: guarded(patch.name, step, watch, body as AnyStep, counts.counterFor(place, step)),
+      });
       replaced.add(step as StepName);
     }
     adapter.steps = Object.freeze(steps);

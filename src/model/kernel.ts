@@ -5,8 +5,6 @@ import type { SegmentCounting } from "./queue/split.js";
 /** The parts of the model that recordings can vouch for, each apart from the others. */
 export type Feature = "raw-device" | "file" | "io_uring" | "splice" | "zone-append" | "registration" | "fork";
 
-export type Evidence = "recordings" | "source";
-
 /** What a version calls the function that does each job. */
 export interface FunctionNames {
   importBuffer: string;
@@ -25,6 +23,8 @@ export interface FunctionNames {
   takeUserPages: string;
   takeKernelPages: string;
   mergePage: string;
+  addPage: string;
+  addBvec: string;
   addAppendPage: string;
   alignDown: string;
   submitBio: string;
@@ -35,6 +35,10 @@ export interface FunctionNames {
   startRequest: string;
   endRequest: string;
   endBio: string;
+  releasePages: string;
+  pinRegistered: string;
+  coalesceRegistered: string;
+  unpinRegistered: string;
   retryInWorker: string;
   bufferedRead: string;
   bufferedWrite: string;
@@ -90,8 +94,4 @@ export interface Kernel {
   plugMaxRequestsSeveralQueues: number;
   /** Whose size flushes the plug. */
   plugSizeTest: "newest" | "oldest";
-}
-
-export function evidenceFor(kernel: Kernel, feature: Feature): Evidence {
-  return kernel.recorded.includes(feature) ? "recordings" : "source";
 }

@@ -39,7 +39,7 @@ export interface Document extends Page {
 }
 
 export function verdictCell({ status, statement, caveats }: Verdict): Toned {
-  const tone = status === "failed" ? "bad" : status === "clean" && caveats.length === 0 ? "good" : "warn";
+  const tone = status === "findings" ? "bad" : status === "clean" && caveats.length === 0 ? "good" : "warn";
   return { text: [statement, ...caveats].join(" "), tone };
 }
 

@@ -3,8 +3,9 @@ import { checkGate, type GateResult } from "./gate.js";
 import { bytesAskedFor, directionOf, isHistogramBin, isScaled, metricsOf, SHOWN_SCALED } from "./metrics.js";
 import { differingSettings, type SettingChange, settingsOf } from "./settings.js";
 import { allFindings, type Finding, findingKey, type Stats } from "./stats.js";
-import { diffChecks } from "./verdict/diff.js";
-import { statusOf } from "./verdict/verdict.js";
+import { type Differences, diffVerdict } from "./verdict/diff.js";
+import { regressionsOf } from "./verdict/regressions.js";
+import { type Conclusion, conclusionOf, fails, strictly, type Verdict } from "./verdict/verdict.js";
 
 export interface MetricChange {
   name: string;
@@ -16,7 +17,7 @@ export interface MetricChange {
   verdict: "better" | "worse" | "changed" | "unchanged";
 }
 
-export interface Diff {
+export interface Diff extends Partial<Conclusion> {
   format: "bioreplay-diff";
   version: 1;
   passed: boolean;
@@ -33,6 +34,8 @@ export interface DiffOptions {
   /** Rules such as `requests.total>+5%`. */
   failOn?: string[];
   allowNewFindings?: boolean;
+  /** `passed` only if the verdict is clean. */
+  strict?: boolean;
 }
 
 function changeOf(name: string, base: number, head: number): MetricChange {
@@ -43,7 +46,7 @@ function changeOf(name: string, base: number, head: number): MetricChange {
 }
 
 /** The model is exact, so every difference is real: there are no statistics. */
-export function diffStats(base: Stats, head: Stats, { failOn = [], allowNewFindings = false }: DiffOptions = {}): Diff {
+function differencesOf(base: Stats, head: Stats, { failOn = [], allowNewFindings = false }: DiffOptions): Differences {
   if (base.shard || head.shard)
     throw new InputError("one shard is not a whole run", "Add the shards up with bioreplay merge first.");
   const bases = metricsOf(base);
@@ -63,11 +66,9 @@ export function diffStats(base: Stats, head: Stats, { failOn = [], allowNewFindi
   };
   const different = differingSettings(base, head);
   const shared = [...settingsOf(base)].filter(([name]) => !different.some((setting) => setting.name === name));
-  const checks = diffChecks({ gates, findings, new_findings_fail: !allowNewFindings });
   return {
     format: "bioreplay-diff",
     version: 1,
-    passed: statusOf(checks) !== "failed",
     settings: { shared: Object.fromEntries(shared), different },
     same_amount_of_io: sameAmount,
     metrics: [...names].map((name) => changeOf(name, bases.get(name) ?? 0, heads.get(name) ?? 0)),
@@ -75,4 +76,18 @@ export function diffStats(base: Stats, head: Stats, { failOn = [], allowNewFindi
     new_findings_fail: !allowNewFindings,
     gates,
   };
+}
+
+export function judgeDiff(base: Stats, head: Stats, options: DiffOptions): { diff: Diff; verdict: Verdict } {
+  const { strict = false, allowNewFindings = false } = options;
+  const differences = differencesOf(base, head, options);
+  const verdict = diffVerdict(differences, regressionsOf(base, head, allowNewFindings), strict);
+  const { format, version, ...rest } = differences;
+  const passed = !fails(strict ? strictly(verdict) : verdict);
+  return { diff: { format, version, passed, ...conclusionOf(verdict), ...rest }, verdict };
+}
+
+/** `bioreplay diff`. */
+export function diffStats(base: Stats, head: Stats, options: DiffOptions = {}): Diff {
+  return judgeDiff(base, head, options).diff;
 }

@@ -6,6 +6,7 @@ import { durationOf, nothingToReplay, type TraceSummary } from "../input/summary
 import { Damage } from "./page-set.js";
 import { differingSettings } from "./settings.js";
 import { type Finding, findingKey, mergeRate, type RuleTally, type Shard, type Stats, worstFirst } from "./stats.js";
+import { judged } from "./verdict/run.js";
 
 type Part = Stats & { shard: Shard };
 
@@ -74,6 +75,12 @@ function addedHistogram(
   for (const [table] of tables)
     for (const [value, times] of Object.entries(table)) histogram.add(Math.ceil(Number(value) / unit), times);
   return [histogram.toRecord(unit), !histogram.rounded];
+}
+
+function addedConfig(parts: readonly Part[]): Stats["config"] {
+  const { config } = parts[0];
+  const unchecked = [...new Set(parts.flatMap((part) => part.config.unchecked_features ?? []))].sort();
+  return unchecked.length === 0 ? config : { ...config, kernel_evidence: "source", unchecked_features: unchecked };
 }
 
 function addedTraces(parts: readonly Part[]): TraceSummary {
@@ -158,7 +165,7 @@ export function mergeShards(
 ): Stats {
   const parts = checkedParts(all, names);
   const each = <T>(pick: (part: Part) => T): T[] => parts.map(pick);
-  const { format, version, config } = parts[0];
+  const { format, version } = parts[0];
   const trace = addedTraces(parts);
   if (trace.memory_events === 0 && parts.every(({ ios }) => ios.total === 0)) throw nothingToReplay(trace);
   const merges = added(each((part) => part.merges));
@@ -171,10 +178,11 @@ export function mergeShards(
     each((part) => [part.requests.segment_counts, part.requests.segment_counts_exact]),
     1,
   );
-  return {
+  const steps = parts.flatMap((part) => (part.steps ? [part.steps] : []));
+  return judged({
     format,
     version,
-    config,
+    config: addedConfig(parts),
     trace,
     ios: {
       ...added(each((part) => part.ios)),
@@ -192,5 +200,6 @@ export function mergeShards(
     requests,
     pages: addedPages(parts),
     findings: addedFindings(parts),
-  };
+    ...(steps.length === parts.length && { steps: added(steps) }),
+  });
 }

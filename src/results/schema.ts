@@ -4,11 +4,12 @@ import { FINDING_KINDS } from "../check/finding.js";
 import { amount, counts, extra, timeSpanSchema, traceSummarySchema } from "../input/summary-schema.js";
 import { NORMAL_EXIT } from "../model/exits.js";
 import { type Device, SCHEDULERS } from "../model/queue/limits.js";
-import { STATS_FORMAT, STATS_VERSION } from "./stats.js";
+import { STATS_FORMAT, STATS_VERSION, STATUSES } from "./stats.js";
 
 // Keys stand in the order in which they are written. Only the core keys are required: the rest have defaults.
 const histogram = z.record(z.string().regex(/^\d+$/), amount);
 const name = z.string().nullable().default(null);
+const names = z.array(z.string());
 
 const device = z.object({
   logical_block_size: amount,
@@ -50,6 +51,12 @@ const finding = z.object({
   first_line: amount,
   /** The smallest trace found to show it. Save `trace` as repro.csv, and each of `files`; then run `command`. */
   reproducer: z.object({ trace: z.string(), files: z.record(z.string(), z.string()), command: z.string() }).nullable(),
+  /** What the kernel calls `site` and `first_release`, where it has another name for them. */
+  names: z.record(z.string(), z.string()).optional(),
+  /** In a sweep with no trace: the versions that showed it. */
+  kernels: z.array(z.string()).optional(),
+  /** For one that a baseline accepts: the baseline's figures, if either has risen. */
+  grew_from: z.object({ count: amount, pages: amount }).optional(),
 });
 
 /** Frames with a weight each, and the weight of pages that belong to one I/O alone. */
@@ -59,10 +66,13 @@ const pageSets = z.object({ distinct: pageSet, stranded: pageSet });
 const statsSchema = z.object({
   format: z.literal(STATS_FORMAT),
   version: z.literal(STATS_VERSION),
+  verdict: z.enum(STATUSES).optional(),
+  /** The verdict in words: what was found, what was looked at and what was not. */
+  verdict_reasons: z.array(z.string()).optional(),
   /** What the replay assumed. */
   config: z.object({
     kernel: z.string(),
-    /** Whether this version of the model is held to `recordings` of the real kernel, or only to its `source`. */
+    /** Whether all that was used of this version is held to `recordings` of the real kernel, or some to its `source`. */
     kernel_evidence: z.enum(["recordings", "source"]).default("source"),
     /** The preset that `device` started from, or `custom`. */
     device_name: z.string().default("custom"),
@@ -76,6 +86,8 @@ const statsSchema = z.object({
     patches: z.array(z.string()),
     fault_rate: extra,
     seed: amount,
+    /** On a kernel that has recordings: the features used that they do not cover. */
+    unchecked_features: z.array(z.string()).optional(),
   }),
   trace: traceSummarySchema,
   ios: z.object({
@@ -119,6 +131,8 @@ const statsSchema = z.object({
     dirtied: extra,
   }),
   findings: z.array(finding),
+  /** With patches: how often the replay ran each step that they replace. */
+  steps: counts.optional(),
   sweep: z
     .object({
       /** Whether every fault point of every shape was tried. */
@@ -137,6 +151,26 @@ const statsSchema = z.object({
       /** How often each error path was taken, in the replay and the sweep. */
       paths_reached: counts,
       paths_not_reached: z.array(z.string()),
+      /** How often each step that a patch replaces ran, in the replay and the sweep. */
+      steps: counts.optional(),
+      /** Runs with several faults in one I/O, or another order of completion. */
+      combinations: z.object({ total: amount, tried: amount }).optional(),
+      /** With patches: the shapes whose result, with no fault, is not that of the unpatched kernel. */
+      changed_results: z.object({ shapes: amount, first: z.string() }).optional(),
+      /** With no trace: the workloads that a patch threw on, and what it threw first. */
+      patch_errors: z.object({ shapes: amount, first: z.string() }).optional(),
+      /** With no trace: what the sweep's own workloads were crossed with. */
+      space: z
+        .object({
+          kernels: names,
+          on_fault: names,
+          devices: names,
+          memory: names,
+          targets: names,
+          apis: names,
+          ops: names,
+        })
+        .optional(),
     })
     .optional(),
   /** With --baseline: the findings that it accepted. */

@@ -10,7 +10,14 @@ export interface SettingChange {
 
 /** Everything but the trace's contents that decides the figures. */
 export function settingsOf({ config, trace, sweep }: Stats): Map<string, string> {
-  const { device, kernel_evidence: _evidence, device_name: _name, patches, ...rest } = config;
+  const {
+    device,
+    kernel_evidence: _evidence,
+    unchecked_features: _features,
+    device_name: _name,
+    patches,
+    ...rest
+  } = config;
   return new Map<string, string>([
     ...Object.entries(rest).map(([name, value]): [string, string] => [name, String(value ?? "none")]),
     ["patches", patches.join(", ") || "none"],

@@ -4,6 +4,9 @@ import type { parseStats } from "./schema.js";
 export const STATS_FORMAT = "bioreplay-stats";
 export const STATS_VERSION = 1;
 
+/** The values of `verdict`. The first that applies is given. */
+export const STATUSES = ["findings", "disagrees", "incomplete", "clean"] as const;
+
 /** The result of a replay, as schema.ts defines it. docs/stats.md describes each key. */
 export type Stats = Exclude<ReturnType<typeof parseStats>, string>;
 
@@ -46,13 +49,24 @@ export function allFindings({ findings, baseline }: Stats): Finding[] {
   return [...findings, ...(baseline?.findings ?? [])];
 }
 
+/** Whether a finding concerns more I/Os or pages than it did. */
+export function hasGrown(finding: Finding, known: Pick<Finding, "count" | "pages">): boolean {
+  return finding.count > known.count || finding.pages > known.pages;
+}
+
 /** Moves the findings that `known` has out of the way. */
 export function withBaseline(stats: Stats, known: Stats): Stats {
-  const accepted = new Set(allFindings(known).map(findingKey));
-  const hidden = stats.findings.filter((finding) => accepted.has(findingKey(finding)));
+  const accepted = new Map(allFindings(known).map((finding) => [findingKey(finding), finding]));
+  const hidden = stats.findings.flatMap((finding) => {
+    const before = accepted.get(findingKey(finding));
+    if (before === undefined) return [];
+    return hasGrown(finding, before)
+      ? { ...finding, grew_from: { count: before.count, pages: before.pages } }
+      : finding;
+  });
   return {
     ...stats,
-    findings: stats.findings.filter((finding) => !hidden.includes(finding)),
+    findings: stats.findings.filter((finding) => !accepted.has(findingKey(finding))),
     baseline: { hidden: hidden.length, findings: hidden },
   };
 }

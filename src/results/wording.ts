@@ -1,4 +1,5 @@
 import { joined, plural } from "../base/human.js";
+import { NORMAL_EXIT } from "../model/exits.js";
 import type { Finding, Sweep } from "./stats.js";
 
 // Phrases that both verdicts and reports use.
@@ -11,7 +12,18 @@ export function placeText(
   return `${file}line ${first_line}`;
 }
 
-export function leftOutText({ left_out: { points, shapes, ios_past_shape_limit, first_line } }: Sweep): string {
+/** What the finding's kernel calls one of its sites. */
+export function siteName({ names = {} }: Finding, site: string): string {
+  return Object.hasOwn(names, site) ? names[site] : site;
+}
+
+export function findingTitle(finding: Finding): string {
+  const { kind, site, exit } = finding;
+  return `${kind} ${kind === "leak" ? "of pages taken in" : "in"} ${siteName(finding, site)}${exit === NORMAL_EXIT ? "" : `, on ${exit}`}`;
+}
+
+export function leftOutText({ left_out: { points, shapes, ios_past_shape_limit, first_line }, space }: Sweep): string {
+  if (space) return `${plural(shapes, "workload")} (raise --budget)`;
   const parts = joined(
     [
       points > 0 && `${plural(points, "fault point")} in ${plural(shapes, "shape")} (raise --budget)`,

@@ -4,14 +4,16 @@ import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import { DEVICE_KEYS } from "../../input/config/device-keys.js";
 import type { Options } from "../../input/config/options.js";
-import type { Variant } from "../../results/verdict/compare.js";
+import { compareVerdict, type Variant } from "../../results/verdict/compare.js";
+import { judged } from "../../results/verdict/run.js";
+import { type Conclusion, conclusionOf } from "../../results/verdict/verdict.js";
 import { drain, type Hooks, openFeed } from "../run/feed.js";
 import { Replayer } from "../run/replayer.js";
 
 const MAX_VARIANTS = 32;
 const OPTIONS = ["kernel", "memory", "device", "on-fault", "patch", ...DEVICE_KEYS] as const;
 
-export interface Comparison {
+export interface Comparison extends Conclusion {
   format: "bioreplay-compare";
   version: 1;
   variants: Variant[];
@@ -66,9 +68,6 @@ export async function runComparison(
   await drain(reader, hooks);
   reader.requireIo();
   const trace = reader.intake.summary();
-  return {
-    format: "bioreplay-compare",
-    version: 1,
-    variants: variants.map(({ settings, replayer }) => ({ settings, stats: replayer.stats(trace) })),
-  };
+  const results = variants.map(({ settings, replayer }) => ({ settings, stats: judged(replayer.stats(trace)) }));
+  return { format: "bioreplay-compare", version: 1, ...conclusionOf(compareVerdict(results)), variants: results };
 }

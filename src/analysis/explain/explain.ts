@@ -1,10 +1,12 @@
 import { InputError } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
 import type { Engine } from "../../engine/engine.js";
-import { loadSystem } from "../../engine/load-system.js";
+import { configUsing, loadSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
+import { noteFeatures } from "../../kernels/evidence.js";
+import type { Feature } from "../../model/kernel.js";
 import type { System } from "../../model/system.js";
 import type { Stats } from "../../results/stats.js";
 import { type Batch, batchOf, type Call, copyBatch } from "../../workload/call.js";
@@ -131,10 +133,12 @@ export async function explain(
     prelude,
     options.allSteps ? Number.POSITIVE_INFINITY : STEPS_PER_FUNCTION,
   );
+  const features = new Set<Feature>();
+  noteFeatures(batchOf([...prelude, ...batch]), features);
   return {
     format: "bioreplay-explain",
     version: 1,
-    config: system.config,
+    config: configUsing(system, features),
     io: {
       ...summaryOf(call),
       device: intake.devices.names[call.device],

@@ -1,5 +1,6 @@
 import { errnoName } from "../../base/errno.js";
 import { bytes, count, plural } from "../../base/human.js";
+import { ownName } from "../../kernels/function-names.js";
 import type { Bio } from "../../model/bio/bio.js";
 import type { Holder, Listener, MergeSite, Seen } from "../../model/events.js";
 import { EXIT_PATHS, type Exit } from "../../model/exits.js";
@@ -134,7 +135,10 @@ export class Narrator implements Listener {
   released(holder: Holder, { totalPages }: PageList, _hold: Hold, site: string): void {
     if (holder !== this.io?.index) return;
     this.heldPages -= totalPages;
-    this.say(site, () => `${plural(totalPages, "page")} released, ${count(this.heldPages)} still held`);
+    this.say(
+      ownName(this.system.kernel, site),
+      () => `${plural(totalPages, "page")} released, ${count(this.heldPages)} still held`,
+    );
   }
 
   bioSubmitted(bio: Seen<Bio>): void {

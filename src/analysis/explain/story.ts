@@ -1,6 +1,7 @@
 import type { Violation } from "../../check/finding.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { IoOutcome } from "../../engine/outcome.js";
+import { withOwnNames } from "../../kernels/function-names.js";
 import type { System } from "../../model/system.js";
 import { batchOf, type Call } from "../../workload/call.js";
 import type { Drawing } from "./drawing.js";
@@ -46,7 +47,13 @@ export function storyOf(
     requests,
     segments,
     causes: [...causes],
-    findings: io.violations.map(({ kind, site, exit, pages, detail }) => ({ kind, site, exit, pages, detail })),
+    findings: io.violations.map(({ kind, site, exit, pages, detail }) => ({
+      kind,
+      site,
+      exit,
+      pages,
+      detail: withOwnNames(system.kernel, detail),
+    })),
     drawing: drawing.finish(),
   };
 }

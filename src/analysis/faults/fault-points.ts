@@ -1,30 +1,41 @@
+import type { Bio } from "../../model/bio/bio.js";
 import type { Listener, Seen } from "../../model/events.js";
 import type { Kiocb } from "../../model/kiocb.js";
+import type { Frames } from "../../model/mm/address-space.js";
 import type { Call } from "../../workload/call.js";
 import type { FaultKind } from "../../workload/faults.js";
 
 /** How many places in one I/O each kind of fault can strike. A fault's index counts them from 0. */
 export type FaultPoints = Record<FaultKind, number>;
 
-/** Learns the fault points of an I/O that runs alone and without a fault, from the points that it passes. */
+/** Learns the fault points of one I/O from the points that it passes. */
 export class FaultPointFinder implements Listener {
+  /** The I/O's row. null: it is alone in its batch. */
+  subject: Call | null = null;
   private allocates = false;
   private pins = false;
-  private pieces = 0;
   private builtBio = false;
+  private pieces = 0;
+  private firstPfn: number | null = null;
 
   batchStarted(): void {
     this.allocates = false;
     this.pins = false;
-    this.pieces = 0;
     this.builtBio = false;
+    this.pieces = 0;
+    this.firstPfn = null;
   }
 
-  bioAllocated(): void {
-    this.builtBio = true;
+  bioAllocated(io: Seen<Kiocb>): void {
+    this.builtBio ||= this.isSubject(io);
   }
 
-  faultPointPassed(_io: Seen<Kiocb>, fault: keyof FaultPoints): void {
+  bioSubmitted({ owner, vecs }: Seen<Bio>): void {
+    if (this.isSubject(owner)) this.firstPfn ??= vecs.pfns[0];
+  }
+
+  faultPointPassed(io: Seen<Kiocb>, fault: FaultKind): void {
+    if (!this.isSubject(io)) return;
     if (fault === "alloc") this.allocates = true;
     else if (fault === "page") this.pins = true;
     else this.pieces++;
@@ -35,5 +46,13 @@ export class FaultPointFinder implements Listener {
     const { allocates, pins, pieces, builtBio } = this;
     // A pin call stands for every page, since a fault may lie in any.
     return { alloc: allocates && builtBio ? 1 : 0, page: pins ? call.pageCount() : 0, device: pieces };
+  }
+
+  usesLargeFolio(frames: Frames): boolean {
+    return this.firstPfn !== null && frames.folioPages(this.firstPfn) > 1;
+  }
+
+  private isSubject({ call }: Seen<Kiocb>): boolean {
+    return this.subject === null || call === this.subject;
   }
 }

@@ -1,4 +1,5 @@
 import { isSameViolation, type Violation } from "../../check/finding.js";
+import type { BuiltSystem } from "../../engine/load-system.js";
 import type { Outcome } from "../../engine/outcome.js";
 import type { Frames } from "../../model/mm/address-space.js";
 import { Damage } from "../../results/page-set.js";
@@ -11,6 +12,17 @@ export interface FindingGroup {
   damage: Damage;
   /** The first batch that showed it, after the rows that set up its registered buffers. */
   witness: Call[][];
+  /** The system that it was first seen on. */
+  system: BuiltSystem;
+  /** Every version that it was seen on. */
+  kernels: Set<string>;
+}
+
+/** A batch, and what a system made of it. */
+export interface Sighting {
+  system: BuiltSystem;
+  batch: Batch;
+  outcome: Outcome;
 }
 
 /** The frames of one violation are distinct already. */
@@ -39,15 +51,18 @@ export class FindingLog {
 
   constructor(private readonly foundBy: Finding["found_by"]) {}
 
-  add(call: Call, violations: readonly Violation[], batch: Batch, { frames, registered }: Outcome): void {
+  add(call: Call, violations: readonly Violation[], { system, batch, outcome }: Sighting): void {
+    const { frames, registered } = outcome;
     for (const found of violations) {
       let group = this.groups.find(({ first }) => isSameViolation(first, found));
       if (group === undefined) {
         const registrations = new Set([...registered.values(), ...(call.movesData ? [] : [call])]);
         const witness = [...Array.from(registrations, (row) => [row]), copyBatch(batch)];
-        group = { first: found, finding: this.blankFinding(found, call), damage: new Damage(), witness };
+        const finding = this.blankFinding(found, call);
+        group = { first: found, finding, damage: new Damage(), witness, system, kernels: new Set() };
         this.groups.push(group);
       }
+      group.kernels.add(system.kernel.version);
       group.finding.count++;
       group.finding.pages += found.pages;
       addDamage(group.damage, found.pfns, found.strandedFolios, frames);
@@ -61,10 +76,6 @@ export class FindingLog {
       distinct(violations, (found) => found.strandedFolios),
       frames,
     );
-  }
-
-  addOfBuffers(batch: Batch, outcome: Outcome): void {
-    for (const { call, violations } of outcome.bufferViolations) this.add(call, violations, batch, outcome);
   }
 
   /** Worst first, with their figures filled in. */

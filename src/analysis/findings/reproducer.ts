@@ -1,12 +1,13 @@
 import { keysOf } from "../../base/choice.js";
 import { shellWord } from "../../base/printable.js";
 import { PAGE_BYTES } from "../../base/units.js";
-import type { LoadedSystem } from "../../engine/load-system.js";
+import type { BuiltSystem } from "../../engine/load-system.js";
 import { limitText } from "../../input/config/device-keys.js";
 import { extentsCsv } from "../../input/config/extents-file.js";
 import { pagemapCsv } from "../../input/config/pagemap-file.js";
 import { DEFAULT_PRESET, isPreset, PRESETS } from "../../input/config/presets.js";
 import { traceCsv } from "../../input/trace-csv/writer.js";
+import { ownName, withOwnNames } from "../../kernels/function-names.js";
 import { DEFAULT_KERNEL } from "../../kernels/versions/index.js";
 import type { Extent } from "../../model/fs/extents.js";
 import type { Mapping } from "../../model/mm/pagemap.js";
@@ -35,18 +36,16 @@ function extentsUsed(extents: readonly Extent[], calls: readonly Call[]): Extent
 }
 
 /** A trace and a command that need none of the user's files, but for a patch of their own. */
-function reproducerOf(
-  trace: Call[][],
-  { config, ownMemory, pagemap, extents, patchArguments }: LoadedSystem,
-): Reproducer {
+export function reproducerOf(trace: Call[][], system: BuiltSystem): Reproducer {
+  const { kernel, deviceName, limits, memory, ownMemory, pagemap, extents, onFault } = system;
   const calls = trace.flat();
   const files: Record<string, string> = {};
-  const preset = isPreset(config.device_name) ? config.device_name : DEFAULT_PRESET;
+  const preset = isPreset(deviceName) ? deviceName : DEFAULT_PRESET;
   const words = ["bioreplay", "run", "repro.csv"];
-  if (config.kernel !== DEFAULT_KERNEL) words.push("--kernel", config.kernel);
+  if (kernel.version !== DEFAULT_KERNEL) words.push("--kernel", kernel.version);
   if (preset !== DEFAULT_PRESET) words.push("--device", preset);
-  for (const key of keysOf(config.device)) {
-    const value = limitText(config.device, key);
+  for (const key of keysOf(limits.device)) {
+    const value = limitText(limits.device, key);
     if (value !== limitText(PRESETS[preset].device, key)) words.push("--limit", `${key}=${value}`);
   }
   const buffers = calls.flatMap((call) => call.buffers()).filter(([address]) => address !== OWN_BUFFER);
@@ -54,17 +53,37 @@ function reproducerOf(
     files["repro-pagemap.csv"] = pagemapCsv(mappingsUsed(pagemap.mappings, buffers));
     words.push("--pagemap", "repro-pagemap.csv");
   }
-  if (!pagemap && config.memory !== "scattered") words.push("--memory", config.memory);
-  if (ownMemory.irregular) words.push("--seed", String(config.seed));
+  if (!pagemap && memory !== "scattered") words.push("--memory", memory);
+  if (ownMemory.irregular) words.push("--seed", String(system.seed));
   if (extents) {
     files["repro-extents.csv"] = extentsCsv(extentsUsed(extents.extents, calls));
     words.push("--extents", "repro-extents.csv");
   }
-  if (config.on_fault !== "partial") words.push("--on-fault", config.on_fault);
-  for (const patch of patchArguments) words.push("--patch", patch);
+  if (onFault !== "partial") words.push("--on-fault", onFault);
+  for (const patch of system.patchArguments) words.push("--patch", patch);
   return { trace: traceCsv(trace.map(batchOf)), files, command: words.map(shellWord).join(" ") };
 }
 
-export function withReproducer({ first, finding, witness }: FindingGroup, system: LoadedSystem): Finding {
-  return { ...finding, reproducer: reproducerOf(shrink(witness, first, system), system) };
+/** A reproducer as one line of shell, for a message. */
+export function oneLiner({ trace, files, command }: Reproducer): string {
+  const writes = Object.entries({ "repro.csv": trace, ...files }).map(
+    ([name, text]) => `printf '%s\\n' ${text.trimEnd().split("\n").map(shellWord).join(" ")} > ${name}`,
+  );
+  return [...writes, command].join(" && ");
+}
+
+/** The finding in its kernel's own names, with a reproducer that about `effortPages` of replay could shrink. */
+export function finished({ first, finding, witness, system }: FindingGroup, effortPages?: number): Finding {
+  const { kernel, stepCounts } = system;
+  const sites = [finding.site, finding.first_release ?? finding.site];
+  const names = sites.map((site) => [site, ownName(kernel, site)]).filter(([site, name]) => name !== site);
+  return {
+    ...finding,
+    detail: withOwnNames(kernel, finding.detail),
+    reproducer: reproducerOf(
+      stepCounts.uncounted(() => shrink(witness, first, system, effortPages)),
+      system,
+    ),
+    ...(names.length > 0 && { names: Object.fromEntries(names) }),
+  };
 }

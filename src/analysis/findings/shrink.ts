@@ -79,7 +79,7 @@ function* simplerTraces(trace: Trace, blockBytes: number): Generator<Trace> {
   }
 }
 
-function shows(trace: Trace, sought: Violation, system: System): boolean {
+export function shows(trace: Trace, sought: Violation, system: System): boolean {
   const engine = new ModelEngine(system);
   let shown = false;
   try {
@@ -98,9 +98,9 @@ function shows(trace: Trace, sought: Violation, system: System): boolean {
 }
 
 /** The smallest trace that still shows the violation: no row, iovec or block can be taken from it. */
-export function shrink(witness: Trace, sought: Violation, system: System): Trace {
+export function shrink(witness: Trace, sought: Violation, system: System, effortPages = BUDGET_PAGES): Trace {
   let smallest = witness;
-  let budgetPages = BUDGET_PAGES;
+  let budgetPages = effortPages;
   for (let shrunk = true; shrunk; ) {
     shrunk = false;
     for (const candidate of simplerTraces(smallest, system.limits.logicalBlockBytes)) {

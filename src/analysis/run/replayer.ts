@@ -1,12 +1,14 @@
 import type { Engine } from "../../engine/engine.js";
-import type { LoadedSystem } from "../../engine/load-system.js";
+import { configUsing, type LoadedSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { TraceSummary } from "../../input/summary.js";
+import { noteFeatures } from "../../kernels/evidence.js";
+import type { Feature } from "../../model/kernel.js";
 import { STATS_FORMAT, STATS_VERSION, type Stats } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
 import { type FaultInjector, injectorFor } from "../faults/fault-rate.js";
 import { FindingLog } from "../findings/finding-log.js";
-import { withReproducer } from "../findings/reproducer.js";
+import { finished } from "../findings/reproducer.js";
 import { detailOf } from "./detail.js";
 import type { Hooks } from "./feed.js";
 import { Timeline } from "./timeline.js";
@@ -25,6 +27,7 @@ export class Replayer {
   readonly pictures: { timeline: Timeline; worst: WorstIos } | null;
   private readonly onBatch: Hooks["onBatch"];
   private readonly injector: FaultInjector | null;
+  private readonly features = new Set<Feature>();
   private batches = 0;
 
   constructor(
@@ -38,17 +41,21 @@ export class Replayer {
   }
 
   replay(given: Batch): void {
-    const { totals, pictures } = this;
+    const { totals, pictures, findings, system } = this;
     const batch = this.injector === null ? given : this.injector.inject(given);
     const outcome = this.engine.run(batch);
     const peakPages = totals.heldPages + outcome.peakHeld;
     totals.add(outcome);
+    noteFeatures(batch, this.features);
     for (let index = 0; index < outcome.ios.used; index++) {
       const io = outcome.ios.items[index];
       pictures?.worst.consider(io, batch);
-      if (io.violations.length > 0) this.findings.add(io.call, io.violations, batch, outcome);
+      if (io.violations.length > 0) findings.add(io.call, io.violations, { system, batch, outcome });
     }
-    if (outcome.bufferViolations.length > 0) this.findings.addOfBuffers(batch, outcome);
+    for (let index = 0; index < outcome.bufferViolations.length; index++) {
+      const { call, violations } = outcome.bufferViolations[index];
+      findings.add(call, violations, { system, batch, outcome });
+    }
     pictures?.timeline.add(totals.ioCount, peakPages, totals.heldPages);
     this.onBatch?.(detailOf(outcome, batch, ++this.batches));
   }
@@ -58,6 +65,7 @@ export class Replayer {
     this.injector?.skip(batch);
   }
 
+  /** With no verdict yet. */
   stats(trace: TraceSummary): Stats {
     const { findings, system } = this;
     const { pages } = this.totals;
@@ -65,7 +73,7 @@ export class Replayer {
     return {
       format: STATS_FORMAT,
       version: STATS_VERSION,
-      config: structuredClone(system.config),
+      config: configUsing(system, this.features),
       trace,
       ...this.totals.figures(),
       pages: {
@@ -81,7 +89,8 @@ export class Replayer {
         refused_registrations: pages.refusedRegistrations,
         dirtied: pages.dirtied,
       },
-      findings: findings.sorted().map((group) => withReproducer(group, system)),
+      findings: findings.sorted().map((group) => finished(group)),
+      ...(system.patches.length > 0 && { steps: system.stepCounts.byStep() }),
     };
   }
 }

@@ -2,6 +2,7 @@ import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import type { Stats } from "../../results/stats.js";
+import { judged } from "../../results/verdict/run.js";
 import type { Batch } from "../../workload/call.js";
 import { drain, type Hooks, openFeed } from "./feed.js";
 import { Replayer } from "./replayer.js";
@@ -34,7 +35,7 @@ export async function runWhole(
   reader.requireIo();
   const { intake } = reader;
   return {
-    stats: replayer.stats(intake.summary()),
+    stats: judged(replayer.stats(intake.summary())),
     fileNames: intake.fileNames,
     timeline: replayer.pictures?.timeline.points ?? [],
     replayer,

@@ -1,6 +1,7 @@
 import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
+import { judged } from "../../results/verdict/run.js";
 import { drain, type Hooks, openFeed } from "../run/feed.js";
 import { Replayer } from "../run/replayer.js";
 import type { LiveRun } from "../run/run.js";
@@ -36,7 +37,7 @@ export async function runShard(
     findings: findings.sorted().map(({ damage }) => damage.save()),
   };
   return {
-    stats: { ...replayer.stats(intake.summary()), shard },
+    stats: judged({ ...replayer.stats(intake.summary()), shard }),
     fileNames: intake.fileNames,
     timeline: replayer.pictures?.timeline.points ?? [],
     replayer,

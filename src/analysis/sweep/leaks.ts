@@ -1,14 +1,15 @@
 import { located } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
-import { isSameViolation } from "../../check/finding.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { LeakOptions } from "../../input/config/options.js";
 import { worstFirst } from "../../results/stats.js";
-import { withReproducer } from "../findings/reproducer.js";
+import { judged } from "../../results/verdict/run.js";
+import { finished } from "../findings/reproducer.js";
 import type { Hooks } from "../run/feed.js";
 import { type LiveRun, runWhole } from "../run/run.js";
 import { Shapes } from "./shapes.js";
-import { DEFAULT_BUDGET, Sweeper } from "./sweep.js";
+import { TraceSweeper } from "./sweep.js";
+import { Tally } from "./tally.js";
 
 /** Replays a trace, then sweeps its shapes. The figures are the replay's; the findings are those of both. */
 export async function runLeaks(
@@ -23,14 +24,11 @@ export async function runLeaks(
     shapes.add(batch);
   });
   const { system, totals, findings } = run.replayer;
-  const sweeper = new Sweeper(system, options.budget ?? DEFAULT_BUDGET, hooks);
+  const tally = new Tally(totals.exits);
   try {
-    const sweep = sweeper.sweep(shapes ?? new Shapes(system), totals.exits);
-    const fresh = sweeper.findings
-      .sorted()
-      .filter(({ first }) => !findings.groups.some((known) => isSameViolation(known.first, first)));
-    const all = [...run.stats.findings, ...fresh.map((group) => withReproducer(group, system))];
-    return { ...run, stats: { ...run.stats, findings: all.sort(worstFirst), sweep } };
+    const sweep = new TraceSweeper(system, tally, hooks, options.budget).sweep(shapes ?? new Shapes(system));
+    const all = [...run.stats.findings, ...tally.findings(findings.groups).map((group) => finished(group))];
+    return { ...run, stats: judged({ ...run.stats, findings: all.sort(worstFirst), sweep }) };
   } catch (error) {
     throw located(error, { file: run.fileNames.length === 1 ? run.fileNames[0] : undefined });
   }

@@ -6,16 +6,15 @@ import { warningsOf } from "../../report/documents/assumptions.js";
 import { diffPage } from "../../report/documents/diff.js";
 import type { ReportedRun } from "../../report/documents/summary.js";
 import { renderJunit } from "../../report/render/junit.js";
-import { diffStats } from "../../results/diff.js";
+import { judgeDiff } from "../../results/diff.js";
 import { loadStats } from "../../results/saved.js";
-import { diffVerdict } from "../../results/verdict/diff.js";
 import { emit } from "../emit.js";
 import { illustrated } from "../illustrate.js";
 import type { Command, Flags } from "../invocation.js";
 import { optionsOf, withHooks } from "../options.js";
 import { warn } from "../terminal.js";
 
-const DIFF_FLAGS = ["format", "output", "failOn", "allowNewFindings"];
+const DIFF_FLAGS = ["format", "output", "failOn", "allowNewFindings", "strict"];
 
 /** Saved stats, or the replay of a trace. */
 async function sideOf(path: string, flags: Flags, watch: PatchWatch | undefined): Promise<ReportedRun> {
@@ -35,11 +34,11 @@ async function sideOf(path: string, flags: Flags, watch: PatchWatch | undefined)
 export const diffCommand: Command = async ({ operands, flags }, watch) => {
   const base = await sideOf(operands[0], flags, watch);
   const head = await sideOf(operands[1], flags, watch);
-  const diff = diffStats(base.stats, head.stats, flags);
+  const { diff, verdict } = judgeDiff(base.stats, head.stats, flags);
   return emit(flags, {
     json: diff,
-    verdict: diffVerdict(diff),
+    verdict,
     page: () => diffPage({ diff, base, head, names: operands, illustrated: flags.format === "html" }),
-    junit: (verdict) => renderJunit("bioreplay.diff", verdict, []),
+    junit: (judged) => renderJunit("bioreplay.diff", judged, []),
   });
 };

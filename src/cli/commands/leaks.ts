@@ -1,23 +1,36 @@
+import { runOwnLeaks } from "../../analysis/own-sweep/own-leaks.js";
 import { runLeaks } from "../../analysis/sweep/leaks.js";
+import { InputError } from "../../base/errors.js";
+import { isPatchFile } from "../../input/config/patch-name.js";
+import type { PatchWatch } from "../../kernels/apply.js";
 import { leakPage } from "../../report/documents/leaks.js";
+import type { ReportedRun } from "../../report/documents/summary.js";
 import { renderJunit } from "../../report/render/junit.js";
 import { sarifOf } from "../../report/render/sarif.js";
 import { emitRun } from "../emit.js";
 import { illustrated } from "../illustrate.js";
-import type { Command } from "../invocation.js";
+import type { Command, Invocation } from "../invocation.js";
 import { optionsOf, withHooks } from "../options.js";
 import { VERSION } from "../version.js";
 
-export const leaksCommand: Command = ({ operands, flags }, watch) =>
+async function sweep({ operands, flags }: Invocation, watch: PatchWatch | undefined): Promise<ReportedRun> {
+  const options = { ...optionsOf(flags), budget: flags.budget };
+  if (operands.length > 0)
+    return withHooks(flags, watch, async (hooks) => illustrated(await runLeaks(operands, options, hooks)));
+  if (flags.detail !== undefined) throw new InputError("--detail needs a trace", "Give one, or leave the option out.");
+  return { stats: await withHooks(flags, watch, (hooks) => runOwnLeaks(options, hooks)), fileNames: [], timeline: [] };
+}
+
+export const leaksCommand: Command = (invocation, watch) =>
   emitRun(
-    flags,
-    () =>
-      withHooks(flags, watch, async (hooks) =>
-        illustrated(await runLeaks(operands, { ...optionsOf(flags), budget: flags.budget }, hooks)),
-      ),
-    (run) => ({
-      page: () => leakPage(run),
-      junit: (verdict) => renderJunit("bioreplay.leaks", verdict, run.fileNames),
-      sarif: () => sarifOf(run.stats, run.fileNames, VERSION),
-    }),
+    invocation.flags,
+    () => sweep(invocation, watch),
+    (run) => {
+      const places = run.fileNames.length > 0 ? run.fileNames : (invocation.flags.patch ?? []).filter(isPatchFile);
+      return {
+        page: () => leakPage(run),
+        junit: (verdict) => renderJunit("bioreplay.leaks", verdict, run.fileNames),
+        sarif: (verdict) => sarifOf(run.stats, verdict, places, VERSION),
+      };
+    },
   );

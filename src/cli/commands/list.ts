@@ -1,9 +1,9 @@
 import { choose, keysOf } from "../../base/choice.js";
 import { PRESETS } from "../../input/config/presets.js";
 import { FORMATS } from "../../input/detect.js";
+import { evidenceFor } from "../../kernels/evidence.js";
 import { BUILT_IN_PATCHES } from "../../kernels/patches/index.js";
 import { EVIDENCE, KERNELS, VERSIONS } from "../../kernels/versions/index.js";
-import { evidenceFor } from "../../model/kernel.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import type { Block } from "../../report/document.js";
 import { deviceText } from "../../report/documents/assumptions.js";
@@ -20,7 +20,7 @@ const TOPICS = {
   kernels: {
     title: "Kernels (--kernel)",
     entries: KERNELS.map((kernel) => {
-      const evidence = evidenceFor(kernel, "raw-device");
+      const evidence = evidenceFor([kernel], []).kernel_evidence;
       return { name: kernel.version, summary: EVIDENCE[evidence], evidence };
     }),
   },

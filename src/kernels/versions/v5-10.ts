@@ -6,6 +6,13 @@ import { V4_19 } from "./v4-19.js";
 export const V5_10: Kernel = {
   ...V4_19,
   version: "5.10",
+  functions: {
+    ...V4_19.functions,
+    takeKernelPages: "__bio_iov_bvec_add_pages",
+    addBvec: "__bio_add_page",
+    checkLimits: "__blk_queue_split",
+    releasePages: "bio_release_pages",
+  },
   pageAdding: MERGE_ADJACENT_PAGES,
   segmentCounting: CARVE_BVECS,
   kernelPages: "copy",

@@ -4,6 +4,13 @@ import { V5_10 } from "./v5-10.js";
 export const V5_15: Kernel = {
   ...V5_10,
   version: "5.15",
+  functions: {
+    ...V5_10.functions,
+    iomapPath: "iomap_dio_bio_iter",
+    takeKernelPages: "bio_iov_bvec_set",
+    addPage: "bio_iov_add_page",
+    bufferedRead: "filemap_read",
+  },
   slots: "slab-sizes",
   kernelPages: "borrow",
   plugMaxRequests: 32,

@@ -6,6 +6,11 @@ export const V6_18: Kernel = {
   ...V6_12,
   version: "6.18",
   recorded: [],
+  functions: {
+    ...V6_12.functions,
+    addPage: "__bio_iov_iter_get_pages",
+    coalesceRegistered: "io_coalesce_buffer",
+  },
   trim: "each-bio",
   alignment: "dma-when-splitting",
   zoneAppend: "checked-when-splitting",

@@ -5,7 +5,12 @@ export const V6_6: Kernel = {
   ...V6_1,
   version: "6.6",
   recorded: [],
-  functions: { ...V6_1.functions, takeUserPages: "pin_user_pages_fast" },
+  functions: {
+    ...V6_1.functions,
+    takeUserPages: "pin_user_pages_fast",
+    mergePage: "bvec_try_merge_page",
+    bufferedWrite: "iomap_file_buffered_write",
+  },
   userHold: "pin",
   registeredFolios: "single",
   rawWrites: "open-no-plug",

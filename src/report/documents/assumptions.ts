@@ -2,6 +2,7 @@ import { bytes, count, duration, hex, joined, percent, plural, present, tallies 
 import { SECTOR_BYTES } from "../../base/units.js";
 import { UNLIMITED_SEGMENT_BYTES } from "../../input/config/presets.js";
 import { MALFORMED } from "../../input/intake.js";
+import type { Evidence } from "../../kernels/evidence.js";
 import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import type { Device } from "../../model/queue/limits.js";
@@ -25,6 +26,11 @@ export function deviceText(device: Device): string {
   ]);
 }
 
+export function evidenceText({ kernel_evidence, unchecked_features }: Evidence): string {
+  if (!unchecked_features) return EVIDENCE[kernel_evidence];
+  return `${unchecked_features.join(", ")} ${EVIDENCE.source}; the rest is held to recordings`;
+}
+
 export function configRows(config: Stats["config"]): Row[] {
   const { memory } = config;
   const layout = Object.entries(MEMORY_LAYOUTS).find(([name]) => name.split(":")[0] === memory.split(":")[0])?.[1];
@@ -36,7 +42,7 @@ export function configRows(config: Stats["config"]): Row[] {
   const noUring = KERNELS.some(({ version, ioUring }) => version === config.kernel && ioUring === "absent");
   return [
     ...labelled("Kernel", [
-      `${config.kernel}, ${EVIDENCE[config.kernel_evidence]}${noUring ? "; io_uring rows run as aio" : ""}`,
+      `${config.kernel}, ${evidenceText(config)}${noUring ? "; io_uring rows run as aio" : ""}`,
       ...(changes ? [changes] : []),
     ]),
     [

@@ -1,12 +1,11 @@
 import type { Comparison } from "../../analysis/compare/compare.js";
 import { joined } from "../../base/human.js";
-import { EVIDENCE } from "../../kernels/versions/index.js";
 import { directionOf, isHistogramBin, isScaled, metricsOf } from "../../results/metrics.js";
 import { labelOf } from "../../results/verdict/compare.js";
+import { findingTitle } from "../../results/wording.js";
 import type { Block, Cell, Page } from "../document.js";
-import { configRows, traceRows } from "./assumptions.js";
+import { configRows, evidenceText, traceRows } from "./assumptions.js";
 import { amounts } from "./figures.js";
-import { findingTitle } from "./findings.js";
 import { pairedCharts, titleOf } from "./summary.js";
 
 /** Shown even when they are the same throughout. */
@@ -39,14 +38,10 @@ export function comparePage(comparison: Comparison, fileNames: readonly string[]
     .map(({ name, values }) => metricRow(name, values));
   const configs = variants.map(({ stats }) => configRows(stats.config));
   const shared = configs[0].filter((row) => configs.every((other) => other.map(String).includes(String(row))));
-  const versions = Object.entries(EVIDENCE).map(([evidence, text]) => {
-    const kernels = new Set(
-      variants
-        .map(({ stats }) => stats.config)
-        .filter((config) => config.kernel_evidence === evidence)
-        .map(({ kernel }) => kernel),
-    );
-    return kernels.size > 0 && `${[...kernels].join(", ")}: ${text}`;
+  const evidences = variants.map(({ stats: { config } }) => ({ kernel: config.kernel, text: evidenceText(config) }));
+  const versions = [...new Set(evidences.map(({ text }) => text))].map((text) => {
+    const kernels = new Set(evidences.filter((each) => each.text === text).map(({ kernel }) => kernel));
+    return `${[...kernels].join(", ")}: ${text}`;
   });
   if ("kernel" in variants[0].settings) shared.unshift(["Kernels", joined(versions, "; ")]);
   const findings = variants.flatMap(({ stats }, at) =>

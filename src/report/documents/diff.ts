@@ -3,10 +3,11 @@ import type { Diff, MetricChange } from "../../results/diff.js";
 import type { GateResult } from "../../results/gate.js";
 import { isScaled } from "../../results/metrics.js";
 import type { Finding } from "../../results/stats.js";
+import { findingTitle } from "../../results/wording.js";
 import type { Block, Cell, Page } from "../document.js";
 import { configRows } from "./assumptions.js";
 import { amounts, changeText, percentText } from "./figures.js";
-import { damageText, findingBlocks, findingTitle } from "./findings.js";
+import { damageText, findingBlocks } from "./findings.js";
 import { pairedCharts, pictureBlocks, type ReportedRun, titleOf } from "./summary.js";
 
 export interface ReportedDiff {

@@ -1,13 +1,11 @@
 import { bytes, joined, plural } from "../../base/human.js";
 import { shellWord } from "../../base/printable.js";
-import { EXIT_PATHS, NORMAL_EXIT } from "../../model/exits.js";
+import { EXIT_PATHS } from "../../model/exits.js";
 import type { Finding, Reproducer } from "../../results/stats.js";
-import { placeText } from "../../results/wording.js";
+import { findingTitle, placeText, siteName } from "../../results/wording.js";
 import { type Block, type Cell, labelled } from "../document.js";
 
-export function findingTitle({ kind, site, exit }: Finding): string {
-  return `${kind} ${kind === "leak" ? "of pages taken in" : "in"} ${site}${exit === NORMAL_EXIT ? "" : `, on ${exit}`}`;
-}
+const COUNTED_IN_PAGES = ["lost-read", "early-release", "use-after-free"];
 
 export function damageText({
   kind,
@@ -22,8 +20,12 @@ export function damageText({
   const extent = joined(
     [
       pages > 0 &&
-        (kind === "lost-read" ? plural(pages, "page") : `${plural(pages, "pin or reference", "pins or references")}`),
-      distinct_pages > 0 && `on ${atLeast}${plural(distinct_pages, "distinct page")}`,
+        (COUNTED_IN_PAGES.includes(kind)
+          ? plural(pages, "page")
+          : `${plural(pages, "pin or reference", "pins or references")}`),
+      distinct_pages > 0 &&
+        !COUNTED_IN_PAGES.includes(kind) &&
+        `on ${atLeast}${plural(distinct_pages, "distinct page")}`,
     ],
     " ",
   );
@@ -48,23 +50,26 @@ function exitText(exit: string): string {
   return summary ? `${exit}: ${summary}` : "no error path: the I/O went the ordinary way";
 }
 
-function releasesOf({ site, first_release }: Finding): string[] {
-  return first_release === null
+function releasesOf(finding: Finding): string[] {
+  const site = siteName(finding, finding.site);
+  return finding.first_release === null
     ? [`released by ${site}, though this I/O never took it`]
-    : [`first released by ${first_release}`, `released again by ${site}`];
+    : [`first released by ${siteName(finding, finding.first_release)}`, `released again by ${site}`];
+}
+
+function originRow(finding: Finding, fileNames: readonly string[]): [string, Cell] {
+  if (finding.kernels) return ["Kernels", finding.kernels.join(", ")];
+  const injected = finding.found_by === "sweep" ? ", with a fault injected by the sweep" : "";
+  return ["First at", `${placeText(finding, fileNames)}${injected}`];
 }
 
 export function findingRows(finding: Finding, fileNames: readonly string[]): [string, Cell][] {
-  const { kind, found_by } = finding;
   return [
     ["What", finding.detail],
     ["Extent", { text: damageText(finding), tone: "bad" }],
-    ...labelled("Releases", kind === "over-release" ? releasesOf(finding) : []),
+    ...labelled("Releases", finding.kind === "over-release" ? releasesOf(finding) : []),
     ["Exit", exitText(finding.exit)],
-    [
-      "First at",
-      `${placeText(finding, fileNames)}${found_by === "sweep" ? ", with a fault injected by the sweep" : ""}`,
-    ],
+    originRow(finding, fileNames),
   ];
 }
 

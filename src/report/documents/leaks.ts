@@ -1,19 +1,30 @@
-import { count, plural, tallies } from "../../base/human.js";
-import type { Sweep } from "../../results/stats.js";
+import { count, joined, plural, present, tallies } from "../../base/human.js";
+import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
+import type { Stats, Sweep } from "../../results/stats.js";
 import { leftOutText } from "../../results/wording.js";
-import type { Cell, Page } from "../document.js";
-import { configRows, traceRows } from "./assumptions.js";
+import { type Block, type Cell, labelled, type Page } from "../document.js";
+import { configRows, deviceText, evidenceText, traceRows } from "./assumptions.js";
 import { findingBlocks } from "./findings.js";
 import { iosRow, pagesRow, pictureBlocks, type ReportedRun, titleOf } from "./summary.js";
 
-function sweepRows(sweep: Sweep): [string, Cell][] {
-  const { page, alloc, request } = sweep.tried;
-  const kinds = `${plural(page, "page")}, ${plural(alloc, "allocation")}, ${plural(request, "request")}`;
-  const rows: [string, Cell][] = [
-    [
+type Row = [string, Cell];
+
+function sweepRows(sweep: Sweep): Row[] {
+  const { tried, combinations, space, steps = {} } = sweep;
+  const kinds = `${plural(tried.page, "page")}, ${plural(tried.alloc, "allocation")}, ${plural(tried.request, "request")}`;
+  const singles = space
+    ? `${plural(sweep.points_tried, "fault point")} tried in ${plural(sweep.shapes, "workload")}`
+    : `${count(sweep.points_tried)} of ${plural(sweep.points, "fault point")} tried in ${plural(sweep.shapes, "I/O shape")}`;
+  const runs = Object.entries(steps).map(([step, times]) => `${step} ran ${plural(times, "time")}`);
+  const rows: Row[] = [
+    ...labelled(
       "Sweep",
-      `${count(sweep.points_tried)} of ${plural(sweep.points, "fault point")} tried in ${plural(sweep.shapes, "I/O shape")}: ${kinds}`,
-    ],
+      present([
+        `${singles}: ${kinds}`,
+        combinations && `${plural(combinations.tried, "run")} with several faults or another order of completion`,
+      ]),
+    ),
+    ...labelled("Patched", runs.length > 0 ? [runs.join(", ")] : []),
     ["Reached", tallies(Object.entries(sweep.paths_reached)) || "no error path"],
   ];
   if (sweep.paths_not_reached.length > 0)
@@ -22,13 +33,58 @@ function sweepRows(sweep: Sweep): [string, Cell][] {
   return rows;
 }
 
+/** What a sweep with no trace crossed. */
+function spaceRows(config: Stats["config"], space: NonNullable<Sweep["space"]>): Row[] {
+  const isRecorded = (version: string): boolean =>
+    KERNELS.some((kernel) => kernel.version === version && kernel.recorded.length > 0);
+  const recorded = space.kernels.filter(isRecorded);
+  const others = space.kernels.filter((version) => !isRecorded(version));
+  const recordedEvidence = evidenceText({ ...config, kernel_evidence: "recordings" });
+  return [
+    ...labelled(
+      "Kernels",
+      present([
+        recorded.length > 0 && `${recorded.join(", ")}: ${recordedEvidence}`,
+        others.length > 0 && `${others.join(", ")}: ${EVIDENCE.source}`,
+        joined([
+          config.patches.length > 0 && `patched with ${config.patches.join(", ")}`,
+          space.on_fault.length > 0 && `--on-fault ${space.on_fault.join(" and ")}`,
+        ]),
+      ]),
+    ),
+    [
+      "Devices",
+      space.devices.length === 1
+        ? `${config.device_name}: ${deviceText(config.device)}`
+        : `${space.devices.length} sets of limits, which the JSON lists`,
+    ],
+    ["Memory", space.memory.join(", ") || "none"],
+    [
+      "Workloads",
+      `its own, from seed ${config.seed}: ${
+        joined(
+          [space.apis, space.ops, space.targets].map((names) => names.join(", ")),
+          "; ",
+        ) || "none"
+      }`,
+    ],
+  ];
+}
+
 export function leakPage(run: ReportedRun): Page {
   const { stats, fileNames } = run;
+  const { config, sweep } = stats;
+  const swept = sweep ? sweepRows(sweep) : [];
+  const facts = sweep?.space
+    ? [spaceRows(config, sweep.space), swept]
+    : [
+        [...configRows(config), ...traceRows(stats)],
+        [iosRow(stats), pagesRow(stats), ...swept],
+      ];
   return {
     title: titleOf("leaks", fileNames),
     blocks: [
-      { kind: "facts", rows: [...configRows(stats.config), ...traceRows(stats)] },
-      { kind: "facts", rows: [iosRow(stats), pagesRow(stats), ...(stats.sweep ? sweepRows(stats.sweep) : [])] },
+      ...facts.map((rows): Block => ({ kind: "facts", rows })),
       ...findingBlocks(stats.findings, fileNames),
       ...(run.worstIos ? [{ kind: "heading", text: "The replay" } as const, ...pictureBlocks(run).flat()] : []),
     ],

@@ -1,8 +1,9 @@
 import type { Finding } from "../../results/stats.js";
 import type { Check, Verdict } from "../../results/verdict/verdict.js";
+import { findingTitle } from "../../results/wording.js";
 import { textOf } from "../document.js";
 import { gateText } from "../documents/diff.js";
-import { findingRows, findingTitle, reproducerScript } from "../documents/findings.js";
+import { findingRows, reproducerScript } from "../documents/findings.js";
 import { escapeMarkup } from "./markup.js";
 
 interface Case {

@@ -1,6 +1,7 @@
 import { plural } from "../../base/human.js";
 import type { Stats } from "../stats.js";
-import { failures, type Verdict, verdictOf } from "./verdict.js";
+import { concernsOf } from "./concerns.js";
+import { type Concern, failures, statusOf, type Verdict, verdictOf } from "./verdict.js";
 
 /** One trace under one combination of settings. */
 export interface Variant {
@@ -12,6 +13,16 @@ export function labelOf({ settings }: Variant): string {
   return Object.entries(settings)
     .map((setting) => setting.join("="))
     .join(" ");
+}
+
+/** Each concern once, with the variants that have it unless all do. */
+function sharedConcerns(variants: readonly Variant[]): Concern[] {
+  const all = variants.flatMap((variant) => concernsOf(variant.stats).map((concern) => ({ concern, variant })));
+  return [...new Set(all.map(({ concern }) => concern.reason))].map((reason) => {
+    const holders = all.filter(({ concern }) => concern.reason === reason);
+    const labels = holders.map(({ variant }) => labelOf(variant)).join("; ");
+    return { ...holders[0].concern, reason: holders.length === variants.length ? reason : `With ${labels}: ${reason}` };
+  });
 }
 
 export function compareVerdict(variants: readonly Variant[]): Verdict {
@@ -26,9 +37,18 @@ export function compareVerdict(variants: readonly Variant[]): Verdict {
   const figures = `${plural(best[1], "request")} and ${plural(best[2], "segment")}`;
   const ranking =
     winners.length === variants.length ? `All give ${figures}.` : `Best: ${winners.join("; ")}, with ${figures}.`;
+  const concerns = sharedConcerns(variants);
+  const status = statusOf(concerns);
+  const quiet =
+    status === "clean"
+      ? "No findings."
+      : `No findings, but ${status === "disagrees" ? "a variant disagrees" : "incomplete"}.`;
   return verdictOf(
-    failures(variants.flatMap(({ stats }) => stats.findings)),
-    faulty.length > 0 ? `Findings with ${faulty.join("; ")}. ${ranking}` : `${ranking} No findings.`,
-    [best[0] > 0 && `Even at best, ${plural(best[0], "I/O")} failed or came up short.`],
+    [...failures(variants.flatMap(({ stats }) => stats.findings)), ...concerns],
+    faulty.length > 0 ? `Findings with ${faulty.join("; ")}. ${ranking}` : `${ranking} ${quiet}`,
+    [
+      ...concerns.map(({ reason }) => reason),
+      best[0] > 0 && `Even at best, ${plural(best[0], "I/O")} failed or came up short.`,
+    ],
   );
 }

@@ -1,13 +1,21 @@
 import { joined, plural } from "../../base/human.js";
 import type { Diff } from "../diff.js";
 import { isScaled } from "../metrics.js";
-import { type Check, failures, statusOf, type Verdict, verdictOf } from "./verdict.js";
+import {
+  type Check,
+  type Concern,
+  type Conclusion,
+  fails,
+  failures,
+  statusOf,
+  type Verdict,
+  verdictOf,
+} from "./verdict.js";
 
-export function diffChecks({
-  gates,
-  findings,
-  new_findings_fail,
-}: Pick<Diff, "gates" | "findings" | "new_findings_fail">): Check[] {
+/** A diff before it is judged. */
+export type Differences = Omit<Diff, "passed" | keyof Conclusion>;
+
+function diffChecks({ gates, findings, new_findings_fail }: Differences): Check[] {
   const allowed = findings.new.map((subject): Check => ({ subject, state: "accepted", reason: "new, but allowed" }));
   const none: Check[] = findings.new.length === 0 ? [{ subject: "no new findings", state: "passed" }] : [];
   return [
@@ -17,7 +25,7 @@ export function diffChecks({
   ];
 }
 
-function tallyText({ metrics }: Diff): string {
+function tallyText({ metrics }: Differences): string {
   const totals = metrics.filter(({ name }) => !isScaled(name));
   const [better, worse] = ["better", "worse"].map(
     (verdict) => totals.filter((metric) => metric.verdict === verdict).length,
@@ -27,13 +35,20 @@ function tallyText({ metrics }: Diff): string {
     : "No figure changed.";
 }
 
-export function diffVerdict(diff: Diff): Verdict {
+export function diffVerdict(diff: Differences, concerns: readonly Concern[], strict = false): Verdict {
   const { gates, findings, new_findings_fail } = diff;
   const checks = diffChecks(diff);
   const fresh = findings.new.length > 0 && plural(findings.new.length, "new finding");
-  const outcome =
-    statusOf(checks) === "failed"
-      ? `Failed: ${joined([new_findings_fail && fresh, ...gates.map((gate) => gate.failed && gate.rule)])}.`
-      : `Passed: ${joined([gates.length > 0 && `${plural(gates.length, "limit")} held`, !fresh && "no new findings"]) || "no limit was set"}.`;
-  return verdictOf(checks, `${outcome} ${tallyText(diff)}`, [!new_findings_fail && fresh && `${fresh} allowed.`]);
+  const held = joined([gates.length > 0 && `${plural(gates.length, "limit")} held`, !fresh && "no new findings"]);
+  const status = statusOf(concerns);
+  const word = status === "findings" ? "worse" : status;
+  let outcome = `Passed: ${held || "no limit was set"}.`;
+  if (fails({ checks }))
+    outcome = `Failed: ${joined([new_findings_fail && fresh, ...gates.map((gate) => gate.failed && gate.rule)])}.`;
+  else if (status !== "clean")
+    outcome = strict ? `Failed --strict: ${word}.` : `Not clean: ${word}, which only --strict fails.`;
+  return verdictOf([...checks, ...concerns], `${outcome} ${tallyText(diff)}`, [
+    ...concerns.map(({ reason }) => reason),
+    !new_findings_fail && fresh && `${fresh} allowed.`,
+  ]);
 }

@@ -1,37 +1,59 @@
-import { count, meaningOf, plural } from "../../base/human.js";
+import { count, meaningOf, plural, present } from "../../base/human.js";
 import { FINDING_KINDS } from "../../check/finding.js";
+import { AFTER_HEAD } from "../../input/intake.js";
 import { ERROR_RULES } from "../../model/exits.js";
 import { allFindings, type Stats } from "../stats.js";
-import { leftOutText, placeText } from "../wording.js";
-import { type Check, failures, kindsOf, type Verdict, verdictOf } from "./verdict.js";
+import { placeText } from "../wording.js";
+import { concernsOf } from "./concerns.js";
+import {
+  type Check,
+  type Concern,
+  conclusionOf,
+  failures,
+  kindsOf,
+  statusOf,
+  type Verdict,
+  verdictOf,
+} from "./verdict.js";
 
 /** A failure for each finding, and a pass for each kind with none. */
-function checksOf(stats: Stats): Check[] {
+function checksOf(stats: Stats, concerns: readonly Concern[]): Check[] {
   const { findings, baseline, sweep } = stats;
   const found = kindsOf(allFindings(stats));
   const quiet = Object.keys(FINDING_KINDS).filter((kind) => !found.includes(kind));
-  const checks = [
+  const passes = [
+    ...quiet.map((kind) => `no ${kind} in what was tried`),
+    ...(sweep?.complete && sweep.points > 0 ? ["every fault point tried"] : []),
+  ];
+  return [
     ...failures(findings),
     ...(baseline?.findings ?? []).map(
       (subject): Check => ({ subject, state: "accepted", reason: "accepted by the baseline" }),
     ),
-    ...quiet.map((kind): Check => ({ subject: `no ${kind} in what was tried`, state: "passed" })),
+    ...passes.map((subject): Check => ({ subject, state: "passed" })),
+    ...concerns,
   ];
-  const subject = "every fault point tried";
-  if (sweep?.complete) checks.push({ subject, state: "passed" });
-  else if (sweep) checks.push({ subject, state: "unfinished", reason: `left out: ${leftOutText(sweep)}` });
-  return checks;
 }
 
-function statementOf({ findings, sweep, baseline, ios, shard }: Stats): string {
+/** What was looked at. */
+function scopeOf({ sweep, ios }: Stats): string {
+  if (!sweep) return `in ${plural(ios.total, "I/O")}`;
+  const points = plural(sweep.points_tried, "fault point");
+  if (!sweep.space) return `in the replay or at any of ${points}`;
+  return `at ${points} in ${plural(sweep.shapes, "workload")}, on ${plural(sweep.space.kernels.length, "kernel")}`;
+}
+
+function statementOf(stats: Stats, concerns: readonly Concern[], hasCaveats: boolean): string {
+  const { findings, baseline, ios } = stats;
   if (findings.length > 0) return `${plural(findings.length, "finding")}: ${kindsOf(findings).join(", ")}.`;
-  if (sweep && !sweep.complete) return "Incomplete: no findings in what was tried.";
+  const none = baseline?.hidden ? "no new findings" : "no findings";
+  const status = statusOf(concerns);
+  if (status === "findings") return "Worse than the baseline.";
+  if (status === "disagrees") return `Disagrees with the trace, though it has ${none} ${scopeOf(stats)}.`;
+  if (status === "incomplete") return `Incomplete: ${none} in what was tried.`;
   if (baseline?.hidden) return "No new findings.";
-  if (shard) return `No findings in shard ${shard.index}/${shard.count}.`;
-  const scope = sweep
-    ? `in the replay or at any of ${plural(sweep.points, "fault point")}`
-    : `in ${plural(ios.total, "I/O")}`;
-  return ios.failed > 0 ? `No pages leaked, and no other findings ${scope}.` : `Clean: no findings ${scope}.`;
+  if (ios.failed > 0) return `No pages leaked, and no other findings ${scopeOf(stats)}.`;
+  return `${hasCaveats ? "No findings" : "Clean: no findings"} ${scopeOf(stats)}.`;
 }
 
 function alternatives(names: readonly string[]): string {
@@ -46,15 +68,41 @@ function failedIosText({ ios }: Stats, fileNames: readonly string[]): string {
   return `${count(ios.failed)} of ${plural(ios.total, "I/O")} failed with ${alternatives(Object.keys(ios.errors))}${cause}.`;
 }
 
+/** What does not change the verdict, but must not hide behind it. */
+function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
+  const { ios, sweep, trace, config } = stats;
+  const changed = sweep?.changed_results;
+  const unreached = config.patches.length > 0 ? (sweep?.paths_not_reached ?? []) : [];
+  return present([
+    ios.failed > 0 && failedIosText(stats, fileNames),
+    ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
+    trace.skipped[AFTER_HEAD] > 0 && "--head left the rest of the trace out.",
+    changed &&
+      `The patch changes the result of ${plural(changed.shapes, "I/O")} with no fault; first, ${changed.first}.`,
+    unreached.length > 0 && `The patch was not tried on these error paths: ${unreached.join(", ")}.`,
+  ]);
+}
+
 /** Of `run`, `leaks` and `merge`. */
 export function runVerdict(stats: Stats, fileNames: readonly string[]): Verdict {
-  const { findings, sweep, baseline, ios, shard } = stats;
-  const quiet = findings.length === 0;
-  return verdictOf(checksOf(stats), statementOf(stats), [
-    sweep?.complete === false &&
-      `The sweep was cut short: ${count(sweep.points_tried)} of ${plural(sweep.points, "fault point")} tried.`,
-    baseline && baseline.hidden > 0 && `The baseline hid ${plural(baseline.hidden, "known finding")}.`,
-    quiet && shard && "Merge all shards for the whole trace.",
-    quiet && ios.failed > 0 && failedIosText(stats, fileNames),
-  ]);
+  const { findings, baseline, sweep, config } = stats;
+  const concerns = concernsOf(stats);
+  const caveats = findings.length > 0 ? [] : caveatsOf(stats, fileNames);
+  const unreached = findings.length > 0 || config.patches.length > 0 ? 0 : (sweep?.paths_not_reached.length ?? 0);
+  const statement = statementOf(stats, concerns, caveats.length > 0);
+  return verdictOf(
+    checksOf(stats, concerns),
+    unreached > 0 ? `${statement} ${plural(unreached, "error path was", "error paths were")} not reached.` : statement,
+    [
+      ...concerns.map(({ reason }) => reason),
+      baseline && baseline.hidden > 0 && `The baseline hid ${plural(baseline.hidden, "known finding")}.`,
+      ...caveats,
+    ],
+  );
+}
+
+/** The stats with the verdict that their figures give. */
+export function judged(stats: Stats): Stats {
+  const { format, version, verdict: _verdict, verdict_reasons: _reasons, ...figures } = stats;
+  return { format, version, ...conclusionOf(runVerdict(stats, [])), ...figures };
 }

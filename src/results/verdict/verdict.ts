@@ -1,31 +1,74 @@
 import { type Optional, present } from "../../base/human.js";
 import type { GateResult } from "../gate.js";
-import type { Finding } from "../stats.js";
+import { type Finding, STATUSES } from "../stats.js";
 
-/** One thing that a command set out to check. `accepted`: it broke, and the user allows that. */
+type Status = (typeof STATUSES)[number];
+
+/**
+ * What each outcome of a check makes of the verdict. `accepted`: it broke, and the user allows that.
+ * `worse`: it is worse than before in a way that only --strict fails.
+ */
+const STATUS_OF_STATE = {
+  failed: "findings",
+  worse: "findings",
+  disagreed: "disagrees",
+  unfinished: "incomplete",
+  accepted: "clean",
+  passed: "clean",
+} as const satisfies Record<string, Status>;
+
+/** One thing that a command set out to check. */
 export interface Check {
   subject: string | Finding | GateResult;
-  state: "passed" | "failed" | "accepted" | "unfinished";
-  /** Why it was accepted, or what was left out. */
+  state: keyof typeof STATUS_OF_STATE;
+  /** Why it did not simply pass. */
   reason?: string;
+}
+
+/** A check that keeps a verdict from being clean, and fails only under --strict. Its reason is a whole sentence. */
+export interface Concern extends Check {
+  subject: string;
+  state: "worse" | "disagreed" | "unfinished";
+  reason: string;
 }
 
 /** What a command concludes. The last line of every report, its colour, the JUnit cases and the exit code follow from it. */
 export interface Verdict {
-  status: "failed" | "incomplete" | "clean";
+  status: Status;
   checks: Check[];
   statement: string;
   /** What a reader must know beside the statement. With any, the verdict is never shown as plain good news. */
   caveats: string[];
 }
 
-export function statusOf(checks: readonly Check[]): Verdict["status"] {
-  if (checks.some(({ state }) => state === "failed")) return "failed";
-  return checks.some(({ state }) => state === "unfinished") ? "incomplete" : "clean";
+/** A verdict as JSON has it. */
+export interface Conclusion {
+  verdict: Status;
+  verdict_reasons: string[];
+}
+
+export function statusOf(checks: readonly Check[]): Status {
+  return STATUSES.find((status) => checks.some(({ state }) => STATUS_OF_STATE[state] === status)) ?? "clean";
 }
 
 export function verdictOf(checks: Check[], statement: string, caveats: readonly Optional[] = []): Verdict {
   return { status: statusOf(checks), checks, statement, caveats: present(caveats) };
+}
+
+export function conclusionOf({ status, statement, caveats }: Verdict): Conclusion {
+  return { verdict: status, verdict_reasons: [statement, ...caveats] };
+}
+
+/** Under --strict, every check that is not clean fails. */
+export function strictly(verdict: Verdict): Verdict {
+  const checks = verdict.checks.map(
+    (check): Check => (STATUS_OF_STATE[check.state] === "clean" ? check : { ...check, state: "failed" }),
+  );
+  return { ...verdict, checks };
+}
+
+export function fails({ checks }: Pick<Verdict, "checks">): boolean {
+  return checks.some(({ state }) => state === "failed");
 }
 
 /** A failed check for each finding. */

@@ -1,0 +1,88 @@
+import { InputError } from "../../base/errors.js";
+import { checkWhole } from "../../base/quantity.js";
+import { buildSystem, configOf, type Parts } from "../../engine/load-system.js";
+import type { LeakOptions } from "../../input/config/options.js";
+import { READ_OPTIONS } from "../../input/options.js";
+import { NO_TRACE } from "../../input/summary.js";
+import { evidenceFor } from "../../kernels/evidence.js";
+import { kernelNamed, VERSIONS } from "../../kernels/versions/index.js";
+import type { Feature } from "../../model/kernel.js";
+import { type Finding, type Stats, type Sweep, worstFirst } from "../../results/stats.js";
+import { judged } from "../../results/verdict/run.js";
+import type { FindingGroup } from "../findings/finding-log.js";
+import { finished } from "../findings/reproducer.js";
+import { shows } from "../findings/shrink.js";
+import type { Hooks } from "../run/feed.js";
+import { Replayer } from "../run/replayer.js";
+import { loadSpace, type Space } from "./space.js";
+import { OwnSweeper } from "./sweeper.js";
+
+/** For the reproducers of all findings together, in pages replayed. */
+const SHRINK_EFFORT_PAGES = 6_000_000;
+
+function refuseTraceOptions(options: LeakOptions): void {
+  const given = [...READ_OPTIONS, "faultRate" as const].find((name) => options[name]);
+  if (given === undefined) return;
+  const flag = `--${given.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
+  throw new InputError(`${flag} needs a trace`, "Give one, or leave the option out.");
+}
+
+/** The first choice of each setting for a kernel: its default, or what the options gave. */
+function plainestSettings({ kernels, memories, targets }: Space, { version }: Parts["kernel"]): Partial<Parts>[] {
+  const { policies, devices } = kernels.find(({ kernel }) => kernel.version === version) ?? kernels[0];
+  const [{ memory, pagemap }] = memories;
+  const [{ deviceName, limits }] = devices;
+  return [{ extents: targets[0] }, { memory, pagemap }, { deviceName, limits }, { onFault: policies[0] }];
+}
+
+/** The group on a system that has only the options that its finding needs. */
+function withFewestOptions(group: FindingGroup, space: Space): FindingGroup {
+  let { system } = group;
+  for (const setting of plainestSettings(space, system.kernel)) {
+    const plainer = buildSystem({ ...system, ...setting });
+    if (shows(group.witness, group.first, plainer)) system = plainer;
+  }
+  return { ...group, system };
+}
+
+function findingsOf(groups: readonly FindingGroup[], space: Space): Finding[] {
+  const findings = groups.map((group) => ({
+    ...finished(withFewestOptions(group, space), SHRINK_EFFORT_PAGES / Math.max(4, groups.length)),
+    kernels: VERSIONS.filter((version) => group.kernels.has(version)),
+  }));
+  return findings.sort(worstFirst);
+}
+
+/** The stats of a replay of nothing. Where a setting had several values, the config lists them or says `various`. */
+async function emptyStats(space: Space, sweep: Sweep, features: Iterable<Feature>): Promise<Stats> {
+  const [{ kernel, steps, policies, devices }] = space.kernels;
+  const plainest = Object.assign({}, ...plainestSettings(space, kernel));
+  const system = buildSystem({ ...space.patching, kernel, steps, seed: space.seed, ...plainest });
+  const config = await configOf(system, 0);
+  const { steps: _replaySteps, ...stats } = new Replayer({ ...system, config }).stats(structuredClone(NO_TRACE));
+  const versions = VERSIONS.filter((version) => space.kernels.some((choice) => choice.kernel.version === version));
+  return {
+    ...stats,
+    config: {
+      ...config,
+      kernel: versions.join(", "),
+      ...evidenceFor(versions.map(kernelNamed), features),
+      device_name: devices.length > 1 ? "various" : config.device_name,
+      memory: space.memories.length > 1 ? "various" : config.memory,
+      on_fault: policies.join(", "),
+    },
+    sweep,
+  };
+}
+
+/** `leaks` with no trace. */
+export async function runOwnLeaks(options: LeakOptions, hooks: Hooks = {}): Promise<Stats> {
+  checkWhole("--budget", options.budget, 0, Number.MAX_SAFE_INTEGER);
+  refuseTraceOptions(options);
+  const space = await loadSpace(options, hooks.watch);
+  const sweeper = new OwnSweeper(space, hooks, options.budget);
+  const sweep = sweeper.sweep();
+  const findings = findingsOf(sweeper.tally.findings(), space);
+  if (sweeper.patchError && findings.length === 0) throw sweeper.patchError;
+  return judged({ ...(await emptyStats(space, sweep, sweeper.features)), findings });
+}

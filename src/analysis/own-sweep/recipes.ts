@@ -1,0 +1,96 @@
+import { keysOf } from "../../base/choice.js";
+import type { Random } from "../../base/random.js";
+import { type BuiltSystem, buildSystem } from "../../engine/load-system.js";
+import type { ExtentMap } from "../../model/fs/extents.js";
+import type { FaultPolicy } from "../../model/system.js";
+import { APIS, type Api } from "../../workload/call.js";
+import { BUFFER_KINDS, type BufferKind } from "./buffers.js";
+import type { DeviceChoice, KernelChoice, MemoryChoice, Space } from "./space.js";
+
+const SWEPT_OPS = ["read", "write", "append"] as const;
+
+/** All that decides one workload. */
+export interface Recipe {
+  version: KernelChoice;
+  onFault: FaultPolicy;
+  extents: ExtentMap | null;
+  api: Api;
+  op: (typeof SWEPT_OPS)[number];
+  buffers: BufferKind;
+  device: DeviceChoice;
+  memory: MemoryChoice;
+  /** For the buffers' exact places and lengths. */
+  buffersSeed: number;
+  /** For the offset, the flags, and the other rows of the batch. */
+  placeSeed: number;
+}
+
+const SEEDS = 2 ** 31;
+
+function apisOf({ kernel }: KernelChoice): Api[] {
+  return APIS.filter((api) => kernel.ioUring !== "absent" || !api.startsWith("uring"));
+}
+
+function devicesFor({ devices }: KernelChoice, op: Recipe["op"]): DeviceChoice[] {
+  return op === "append" ? devices.filter(({ limits }) => limits.appendBytes > 0) : devices;
+}
+
+function opsOf(version: KernelChoice, extents: ExtentMap | null): Recipe["op"][] {
+  const appends =
+    extents === null && version.kernel.zoneAppend !== "absent" && devicesFor(version, "append").length > 0;
+  return SWEPT_OPS.filter((op) => op !== "append" || appends);
+}
+
+/** What `kept` leaves open, or does not allow, is drawn. */
+export function drawRecipe(space: Space, random: Random, kept: Partial<Recipe>): Recipe {
+  const among = <Choice>(choices: readonly Choice[], wanted: Choice | undefined): Choice =>
+    wanted !== undefined && choices.includes(wanted) ? wanted : random.pick(choices);
+  const version = among(space.kernels, kept.version);
+  const extents = among(space.targets, kept.extents);
+  const op = among(opsOf(version, extents), kept.op);
+  const devices = devicesFor(version, op);
+  return {
+    ...{ version, extents, op },
+    onFault: among(version.policies, kept.onFault),
+    api: among(apisOf(version), kept.api),
+    buffers: among(keysOf(BUFFER_KINDS), kept.buffers),
+    device: among(
+      devices,
+      devices.find(({ label }) => label === kept.device?.label),
+    ),
+    memory: among(space.memories, kept.memory),
+    buffersSeed: kept.buffersSeed ?? random.below(SEEDS),
+    placeSeed: kept.placeSeed ?? random.below(SEEDS),
+  };
+}
+
+/** Every kernel, policy, target, API and operation with every kind of buffer. The rest is drawn. */
+export function gridOf(space: Space, random: Random): Recipe[] {
+  const settings = space.kernels.flatMap((version) =>
+    version.policies.flatMap((onFault) => space.targets.map((extents) => ({ version, onFault, extents }))),
+  );
+  const calls = settings.flatMap((setting) =>
+    apisOf(setting.version)
+      // Pages that a pipe or a registration lends cannot fail, so the policy has no say.
+      .filter((api) => setting.onFault === setting.version.policies[0] || (api !== "splice" && api !== "uring-fixed"))
+      .flatMap((api) => opsOf(setting.version, setting.extents).map((op) => ({ ...setting, api, op }))),
+  );
+  return calls.flatMap((call) =>
+    keysOf(BUFFER_KINDS).map((buffers) => drawRecipe(space, random, { ...call, buffers })),
+  );
+}
+
+/** The same but for one or two choices. */
+export function variedRecipe(space: Space, random: Random, recipe: Recipe): Recipe {
+  const choices = keysOf(recipe);
+  return drawRecipe(space, random, { ...recipe, [random.pick(choices)]: undefined, [random.pick(choices)]: undefined });
+}
+
+export function systemOf({ patching, seed }: Space, recipe: Recipe): BuiltSystem {
+  const { version, onFault, extents, device, memory } = recipe;
+  return buildSystem({
+    ...patching,
+    ...{ kernel: version.kernel, steps: version.steps, onFault, extents, seed },
+    ...{ deviceName: device.deviceName, limits: device.limits, memory: memory.memory, pagemap: memory.pagemap },
+  });
+}

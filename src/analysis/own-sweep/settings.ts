@@ -1,0 +1,71 @@
+import { KIB, MIB, PAGE_BYTES } from "../../base/units.js";
+import type { DeviceSettings } from "../../input/config/device-keys.js";
+import type { PresetName } from "../../input/config/presets.js";
+import { ExtentMap } from "../../model/fs/extents.js";
+import { type Mapping, Pagemap } from "../../model/mm/pagemap.js";
+
+// The devices, memory and files that the sweep with no trace runs on. The first of each is the usual default.
+
+/** Tight limits let a small I/O be split many ways. One that a kernel cannot have is left out for it. */
+export const DEVICES: readonly [preset: PresetName, limits: DeviceSettings][] = [
+  ["nvme", {}],
+  ["nvme-4k", {}],
+  ["sata", {}],
+  ["virtio", {}],
+  ["usb", {}],
+  ["zns", {}],
+  ["nvme", { max_sectors: 16 }],
+  ["nvme-4k", { max_sectors: 32, nomerges: 2 }],
+  ["sata", { max_segments: 2, max_segment_size: 8 * KIB, seg_boundary_mask: 0xffff }],
+  ["virtio", { logical_block_size: 4096, max_segments: 4 }],
+  ["virtio", { dma_alignment: 3, chunk_sectors: 64, capacity_sectors: 8192 }],
+  ["nvme", { chunk_sectors: 8192, zone_append_max_bytes: 16 * KIB }],
+  ["sata", { max_segments: 3, chunk_sectors: 8192, zone_append_max_bytes: 64 * KIB }],
+  ["virtio", { logical_block_size: 16 * KIB, dma_alignment: 3 }],
+  ["nvme-4k", { logical_block_size: 64 * KIB }],
+];
+
+export const LAYOUTS = ["scattered", "contiguous", "folios:16k", "folios:64k", "thp", "folios:1g", "runs:3"];
+
+/** Where the sweep's buffers lie, and how far they reach. */
+export const BUFFERS_ADDRESS = 0x10000000;
+export const BUFFERS_BYTES = 16 * MIB;
+
+/** A pagemap in stretches of `stretchPages`, each as `rowOf` says. Frames follow addresses, so folios adjoin. */
+function pagemapOf(stretchPages: number, rowOf: (stretch: number) => Partial<Mapping>): Pagemap {
+  const stretches = Array.from({ length: BUFFERS_BYTES / PAGE_BYTES / stretchPages }, (_, stretch): Mapping => {
+    const vpn = BUFFERS_ADDRESS / PAGE_BYTES + stretch * stretchPages;
+    return { vpn, pages: stretchPages, pfn: vpn, folioPages: 1, writable: true, backing: "anon", ...rowOf(stretch) };
+  });
+  return new Pagemap(stretches);
+}
+
+/** What no made-up layout has. */
+export function ownPagemaps(): Record<string, Pagemap> {
+  return {
+    "adjacent folios": pagemapOf(64, (stretch) => ({ folioPages: [4, 16, 1, 64, 2][stretch % 5] })),
+    "adjacent huge pages": pagemapOf(512, () => ({ folioPages: 512 })),
+    "file pages with gaps": pagemapOf(16, (stretch) => ({
+      backing: "file",
+      pages: stretch % 3 === 1 ? 15 : 16,
+      writable: stretch % 7 !== 4,
+    })),
+  };
+}
+
+/** Short extents, so that a small I/O has several bios, then a hole, a long extent, and an end within a block. */
+export function ownFile(): ExtentMap {
+  const unitBytes = 64 * KIB;
+  const extents = [
+    [0, 1, 16],
+    [1, 1, 8],
+    [2, 1, 9],
+    [3, 1, 32],
+    [5, 96, 64],
+    [101, 1, 256],
+  ].map((units) => units.map((unit) => unit * unitBytes));
+  extents[extents.length - 1][1] -= 1000;
+  return new ExtentMap(
+    extents.map(([offsetBytes, lengthBytes, deviceOffsetBytes]) => ({ offsetBytes, lengthBytes, deviceOffsetBytes })),
+  );
+}

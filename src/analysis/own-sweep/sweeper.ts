@@ -1,0 +1,167 @@
+import { keysOf } from "../../base/choice.js";
+import { increment } from "../../base/counts.js";
+import { InputError } from "../../base/errors.js";
+import { plural } from "../../base/human.js";
+import { Random } from "../../base/random.js";
+import type { BuiltSystem } from "../../engine/load-system.js";
+import { noteFeatures } from "../../kernels/evidence.js";
+import { VERSIONS } from "../../kernels/versions/index.js";
+import { BIO_MAX_VECS } from "../../model/bio/bio.js";
+import type { Exit } from "../../model/exits.js";
+import type { Feature } from "../../model/kernel.js";
+import type { Sweep } from "../../results/stats.js";
+import { batchOf } from "../../workload/call.js";
+import { oneLiner, reproducerOf } from "../findings/reproducer.js";
+import type { Hooks } from "../run/feed.js";
+import { combinationsOf } from "../sweep/combinations.js";
+import { Prober, type Scene } from "../sweep/prober.js";
+import { Tally } from "../sweep/tally.js";
+import { gridOf, type Recipe, systemOf } from "./recipes.js";
+import { sceneOf } from "./scenes.js";
+import type { Space } from "./space.js";
+import { Steering } from "./steering.js";
+
+/** In fault points. A count and not a time, so that one seed always gives one result. */
+const DEFAULT_BUDGET = 250_000;
+
+/** Up to this many requests of one I/O complete in every order. */
+const MOST_PERMUTED = 3;
+
+/** Up to this many pages or requests each get their fault. */
+const MOST_UNSAMPLED = 8;
+
+/** A patch that throws this often will go on doing so. */
+const MOST_PATCH_ERRORS = 64;
+
+/** All of a few. Of more: both ends, the edges of a full bio, and one drawn. */
+function sampled(count: number, random: Random): number[] {
+  if (count <= MOST_UNSAMPLED) return [...Array(count).keys()];
+  const indexes = [0, 1, 2, random.below(count), BIO_MAX_VECS, BIO_MAX_VECS + 1, count - 2, count - 1];
+  return [...new Set(indexes)].filter((index) => index < count);
+}
+
+/** Makes its own workloads, and sweeps them: first a grid of all settings, and then where coverage leads. */
+export class OwnSweeper {
+  readonly tally = new Tally();
+  readonly features = new Set<Feature>();
+  /** The first that a patch caused, with the way to see it again. */
+  patchError: InputError | null = null;
+  private patchErrors = 0;
+  private spent = 0;
+  private workloads = 0;
+  private readonly random: Random;
+  private readonly steering: Steering;
+  private readonly routes = new Set<string>();
+  private readonly used = {
+    kernels: new Set<string>(),
+    policies: new Set<string>(),
+    devices: new Set<string>(),
+    memory: new Set<string>(),
+    targets: new Set<string>(),
+    apis: new Set<string>(),
+    ops: new Set<string>(),
+  };
+
+  constructor(
+    private readonly space: Space,
+    private readonly hooks: Hooks,
+    private readonly budget = DEFAULT_BUDGET,
+  ) {
+    this.random = new Random(space.seed);
+    this.steering = new Steering(space, this.random);
+  }
+
+  sweep(): Sweep {
+    const { space, tally, used } = this;
+    const grid = gridOf(space, this.random);
+    let done = 0;
+    while (done < grid.length && this.goesOn) this.sweepOne(grid[done++]);
+    while (this.goesOn) this.sweepOne(this.steering.next());
+    const sweep = tally.sweep({
+      complete: done === grid.length,
+      shapes: this.workloads,
+      points: tally.pointsTried,
+      left_out: { points: 0, shapes: grid.length - done, ios_past_shape_limit: 0, first_line: null },
+      steps: space.patching.stepCounts.byStep(),
+    });
+    return {
+      ...sweep,
+      ...(this.patchError && { patch_errors: { shapes: this.patchErrors, first: this.patchError.problem } }),
+      space: {
+        kernels: VERSIONS.filter((version) => used.kernels.has(version)),
+        on_fault: [...used.policies],
+        devices: [...used.devices].sort(),
+        memory: space.memories.map(({ label }) => label).filter((label) => used.memory.has(label)),
+        targets: [...used.targets],
+        apis: [...used.apis],
+        ops: [...used.ops],
+      },
+    };
+  }
+
+  private get goesOn(): boolean {
+    return this.spent < this.budget && this.patchErrors < MOST_PATCH_ERRORS;
+  }
+
+  private sweepOne(recipe: Recipe): void {
+    const { space, tally } = this;
+    const system = systemOf(space, recipe);
+    const scene = sceneOf(recipe, system);
+    this.spent++;
+    if (scene === null) return;
+    this.noteUse(recipe, system, scene);
+    const exits = new Map<Exit, number>();
+    const stepsBefore = space.patching.stepCounts.byStep();
+    try {
+      this.tryFaults(new Prober(system, exits), scene);
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      // One bug that throws must not hide another that can be shown.
+      this.patchErrors++;
+      const again = oneLiner(reproducerOf([[...scene.rows]], system));
+      this.patchError ??= new InputError(error.problem, `${error.remedy} To see it again: ${again}`);
+    }
+    for (const [exit, times] of exits) increment(tally.exits, exit, times);
+    const steps = Object.entries(space.patching.stepCounts.byStep()).filter(([step, runs]) => runs > stepsBefore[step]);
+    this.steering.note(recipe, [...exits.keys(), ...steps.map(([step]) => step)]);
+    this.hooks.onProgress?.(Math.min(1, this.spent / this.budget), plural(this.workloads, "workload"));
+  }
+
+  private noteUse({ api, op, device, memory }: Recipe, system: BuiltSystem, { rows }: Scene): void {
+    const { used } = this;
+    const target = system.targetOf(0);
+    this.workloads++;
+    this.tally.expectPathsOf(system.kernel, target);
+    noteFeatures(batchOf(rows), this.features);
+    used.kernels.add(system.kernel.version);
+    used.policies.add(system.onFault);
+    used.devices.add(device.label);
+    used.memory.add(memory.label);
+    used.targets.add(target.kind);
+    used.apis.add(api);
+    used.ops.add(op);
+  }
+
+  private tryFaults(prober: Prober, scene: Scene): void {
+    const { tally } = this;
+    const { kernel, onFault, extents } = prober.system;
+    const study = tally.study(prober, scene);
+    let runs = 1;
+    for (const kind of keysOf(study.points)) {
+      for (const index of sampled(study.points[kind], this.random)) {
+        tally.tryPoint(prober, study, kind, index);
+        runs++;
+      }
+    }
+    const route = `${kernel.version} ${onFault} ${extents === null} ${scene.rows.length > 2} ${study.route}`;
+    if (!this.routes.has(route)) {
+      this.routes.add(route);
+      for (const combination of combinationsOf(prober, study, MOST_PERMUTED)) {
+        tally.combinations.total++;
+        tally.tryCombination(prober, combination);
+        runs++;
+      }
+    }
+    this.spent += runs * study.cost;
+  }
+}

@@ -1,0 +1,136 @@
+import { increment } from "../../base/counts.js";
+import { PAGE_BYTES } from "../../base/units.js";
+import type { Violation } from "../../check/finding.js";
+import type { Engine } from "../../engine/engine.js";
+import type { BuiltSystem } from "../../engine/load-system.js";
+import { ModelEngine } from "../../engine/model/model-engine.js";
+import type { Outcome } from "../../engine/outcome.js";
+import { BIO_MAX_VECS } from "../../model/bio/bio.js";
+import { type Exit, NORMAL_EXIT } from "../../model/exits.js";
+import { BASE_STEPS } from "../../model/steps.js";
+import { batchOf, Call } from "../../workload/call.js";
+import { type Faults, NO_FAULTS } from "../../workload/faults.js";
+import { FaultPointFinder, type FaultPoints } from "../faults/fault-points.js";
+import type { FindingLog } from "../findings/finding-log.js";
+
+/** One batch, with the I/O that gets the faults. */
+export interface Scene {
+  rows: readonly Call[];
+  /** One of `rows`. */
+  call: Call;
+}
+
+interface KnownViolation extends Pick<Violation, "kind" | "site" | "pages"> {
+  /** null if it is only the I/O's latest exit, which a further fault would replace. */
+  exit: string | null;
+  pfns: Set<number>;
+}
+
+/** What one run of a scene showed. */
+export interface Study {
+  scene: Scene;
+  faults: Faults;
+  result: number;
+  points: FaultPoints;
+  /** What went wrong already, and so is not the doing of a further fault. */
+  known: KnownViolation[];
+  /** In fault points, for each further run. An I/O of more than 256 pages costs one for every 256. */
+  cost: number;
+  /** Equal for I/Os that take the same way through the kernel. */
+  route: string;
+}
+
+const UNREGISTER_ALL = batchOf([Object.assign(new Call(), { op: "unregister" })]);
+
+function isAmong(known: readonly KnownViolation[], { kind, site, exit, pages, pfns }: Violation): boolean {
+  return known.some(
+    (other) =>
+      other.kind === kind &&
+      other.site === site &&
+      (other.exit ?? exit) === exit &&
+      pages <= other.pages &&
+      pfns.every((pfn) => other.pfns.has(pfn)),
+  );
+}
+
+/** Runs scenes on one system, with faults, and logs what each fault adds. */
+export class Prober {
+  /** Runs that broke an invariant. */
+  faultyRuns = 0;
+  private readonly finder = new FaultPointFinder();
+  private readonly engine: Engine;
+  private unpatched: Engine | null = null;
+
+  /** `exits` counts the error paths that are taken. */
+  constructor(
+    readonly system: BuiltSystem,
+    private readonly exits: Map<Exit, number>,
+  ) {
+    this.engine = new ModelEngine(system, { listener: this.finder });
+  }
+
+  /** Runs a scene to learn what further faults could strike it. */
+  study(scene: Scene, log: FindingLog | null, faults = NO_FAULTS): Study {
+    const { call } = scene;
+    const outcome = this.run(scene, faults, [], log);
+    const ios = outcome.ios.inUse();
+    const { result, pieces } = ios[scene.rows.filter((row) => row.movesData).indexOf(call)];
+    const known = ios.flatMap(({ violations, exit }) =>
+      violations.map((found) => ({
+        ...found,
+        exit: found.exit === exit || found.exit === NORMAL_EXIT ? null : found.exit,
+        pfns: new Set(found.pfns),
+      })),
+    );
+    const ending = result < 0 ? result : result < call.lengthBytes;
+    const route = [
+      ...[call.op, call.api, call.flags, ending, Math.min(outcome.bios.used, 4), Math.min(pieces, 6)],
+      ...[call.iovCount > 1, call.buffers().some(([address]) => address > 0 && address % PAGE_BYTES !== 0)],
+      ...[this.finder.usesLargeFolio(outcome.frames), ...new Set(outcome.exits)],
+    ].join();
+    const points = this.finder.pointsOf(call);
+    this.tidy(outcome, log);
+    return { scene, faults, result, points, known, cost: Math.max(1, call.pageCount() / BIO_MAX_VECS), route };
+  }
+
+  attempt({ scene, known }: Study, faults: Faults, log: FindingLog): void {
+    this.tidy(this.run(scene, faults, known, log), log);
+  }
+
+  /** What the I/O returns with no patch and no fault. */
+  unpatchedResult({ rows, call }: Scene): number {
+    this.unpatched ??= new ModelEngine({ ...this.system, steps: BASE_STEPS }, { thorough: false });
+    const { ios } = this.unpatched.run(batchOf(rows));
+    return ios.items[rows.filter((row) => row.movesData).indexOf(call)].result;
+  }
+
+  private run(
+    { rows, call }: Scene,
+    faults: Faults,
+    known: readonly KnownViolation[],
+    log: FindingLog | null,
+  ): Outcome {
+    const { system } = this;
+    const batch = batchOf(rows);
+    call.faults = faults;
+    this.finder.subject = call;
+    const outcome = this.engine.run(batch);
+    for (const exit of outcome.exits) increment(this.exits, exit);
+    for (const { call: row, violations } of [...outcome.ios.inUse(), ...outcome.bufferViolations]) {
+      if (violations.length === 0) continue;
+      this.faultyRuns++;
+      const fresh = violations.filter((found) => !isAmong(known, found));
+      if (fresh.length > 0) log?.add(row, fresh, { system, batch, outcome });
+    }
+    call.faults = NO_FAULTS;
+    return outcome;
+  }
+
+  /** Drops what the scene registered, which is audited then. */
+  private tidy({ registered }: Outcome, log: FindingLog | null): void {
+    if (registered.size === 0) return;
+    const outcome = this.engine.run(UNREGISTER_ALL);
+    for (const { call, violations } of outcome.bufferViolations)
+      log?.add(call, violations, { system: this.system, batch: UNREGISTER_ALL, outcome });
+  }
+}

@@ -1,0 +1,93 @@
+import { count, meaningOf, plural } from "../../base/human.js";
+import { MALFORMED } from "../../input/intake.js";
+import { STEP_REACH } from "../../kernels/step-reach.js";
+import type { Finding, Stats, Sweep } from "../stats.js";
+import { findingTitle, leftOutText } from "../wording.js";
+import type { Concern } from "./verdict.js";
+
+/** A capture's count of requests may differ from the model's by this share. */
+const REQUEST_TOLERANCE = 0.01;
+
+type Candidate = [subject: string, reason: string | false | undefined];
+
+/** A concern for each candidate that has a reason. */
+export function concernsAmong(state: Concern["state"], candidates: readonly Candidate[]): Concern[] {
+  return candidates.flatMap(([subject, reason]) => (reason ? { subject, state, reason } : []));
+}
+
+export function growthText(finding: Finding, before: Pick<Finding, "count" | "pages">): string {
+  const change =
+    finding.pages > before.pages
+      ? `${count(before.pages)} to ${plural(finding.pages, "page")}`
+      : `${count(before.count)} to ${plural(finding.count, finding.found_by === "sweep" ? "fault point" : "I/O")}`;
+  return `A known finding grew from ${change}: ${findingTitle(finding)}.`;
+}
+
+function disagreements({ trace: { captured }, requests, ios, config, shard }: Stats): Candidate[] {
+  if (shard || config.fault_rate > 0) return [];
+  const areAllShown = captured.sync_calls === ios.total;
+  return [
+    [
+      "as many requests as the capture shows",
+      Math.abs(requests.total - captured.requests) > REQUEST_TOLERANCE * captured.requests &&
+        `The capture shows ${plural(captured.requests, "request")}, and the model makes ${count(requests.total)}: check --device and the batching.`,
+    ],
+    [
+      "as many failures as the trace shows",
+      (areAllShown ? (captured.sync_failed ?? 0) !== ios.failed : captured.sync_failed > ios.failed) &&
+        `The trace shows ${plural(captured.sync_failed ?? 0, "failed call")}, and the model fails ${count(ios.failed)}: check --device and the buffers' addresses.`,
+    ],
+  ];
+}
+
+function sweepGaps(sweep: Sweep): Candidate[] {
+  const { combinations, patch_errors: errors } = sweep;
+  return [
+    ["every fault point tried", !sweep.complete && `The sweep was cut short: it left out ${leftOutText(sweep)}.`],
+    [
+      "every combination of faults tried",
+      combinations &&
+        combinations.tried < combinations.total &&
+        `Only ${count(combinations.tried)} of ${plural(combinations.total, "combination")} of faults and orders were tried (raise --budget).`,
+    ],
+    [
+      "a fault point to try",
+      sweep.complete && sweep.points === 0 && "No I/O got as far as a fault point, so there was nothing to sweep.",
+    ],
+    ["no error from a patch", errors && `${plural(errors.shapes, "workload")} could not be run: ${errors.first}.`],
+  ];
+}
+
+function gaps({ sweep, steps, shard, trace, ios }: Stats): Candidate[] {
+  const malformed = trace.skipped[MALFORMED];
+  return [
+    ...(sweep ? sweepGaps(sweep) : []),
+    ...Object.entries((sweep ? sweep.steps : steps) ?? {}).map(
+      ([step, runs]): Candidate => [
+        `the patched ${step} ran`,
+        runs === 0 && `The patched ${step} never ran: it needs ${meaningOf(STEP_REACH, step)}.`,
+      ],
+    ),
+    [
+      "the whole trace",
+      shard && shard.count > 1 && `This is shard ${shard.index}/${shard.count}: merge all shards for the whole trace.`,
+    ],
+    ["every line read", malformed > 0 && `${plural(malformed, "malformed line")} skipped.`],
+    ["an I/O to check", !sweep && !shard && ios.total === 0 && "The trace has no read or write."],
+  ];
+}
+
+/** All but its findings that keeps a run from being clean. */
+export function concernsOf(stats: Stats): Concern[] {
+  const growths = (stats.baseline?.findings ?? []).map(
+    (finding): Candidate => [
+      `${findingTitle(finding)} has not grown`,
+      finding.grew_from && growthText(finding, finding.grew_from),
+    ],
+  );
+  return [
+    ...concernsAmong("worse", growths),
+    ...concernsAmong("disagreed", disagreements(stats)),
+    ...concernsAmong("unfinished", gaps(stats)),
+  ];
+}
