@@ -18,6 +18,7 @@ interface Holding {
 
 class FolioRecord extends FolioCounts {
   strandedBy: Violation | null = null;
+  releasedLast: PageRecord | null = null;
   /** Of a large folio: its pages that have a hold of each kind. */
   holders: Record<Hold, Set<PageRecord>> | null = this.pages > 1 ? { ref: new Set(), pin: new Set() } : null;
 }
@@ -93,16 +94,12 @@ class Audit {
     page.folio.add(hold, -1);
     const take = this.answer(page, hold) ?? this.answer(page, hold === "pin" ? "ref" : "pin");
     if (take === null) {
-      const found = this.groupOf(
-        "over-release",
-        site,
-        givingBack?.site ?? page.releasedOn ?? this.exit,
-        page,
-        page.releasedAt,
-      );
-      found.detail ||= `a page released in ${site} ${page.releasedAt ? `had already been released in ${page.releasedAt}` : "was never taken by this I/O"}`;
+      const { releasedAt, releasedOn } = page.releasedAt === null ? (page.folio.releasedLast ?? page) : page;
+      const found = this.groupOf("over-release", site, givingBack?.site ?? releasedOn ?? this.exit, page, releasedAt);
+      found.detail ||= `a page released in ${site} ${releasedAt ? `had already been released in ${releasedAt}` : "was never taken by this I/O"}`;
       return;
     }
+    page.folio.releasedLast = page;
     page.releasedAt = site;
     page.releasedOn = givingBack?.site ?? null;
     if (take.hold !== hold)

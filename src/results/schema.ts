@@ -55,6 +55,8 @@ const finding = z.object({
   names: z.record(z.string(), z.string()).optional(),
   /** In a sweep with no trace: the versions that showed it. */
   kernels: z.array(z.string()).optional(),
+  /** And the other exit paths that it showed on. */
+  other_exits: z.array(z.string()).optional(),
   /** For one that a baseline accepts: the baseline's figures, if either has risen. */
   grew_from: z.object({ count: amount, pages: amount }).optional(),
 });

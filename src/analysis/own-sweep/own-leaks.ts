@@ -6,8 +6,9 @@ import { READ_OPTIONS } from "../../input/options.js";
 import { NO_TRACE } from "../../input/summary.js";
 import { evidenceFor } from "../../kernels/evidence.js";
 import { kernelNamed, VERSIONS } from "../../kernels/versions/index.js";
+import { NORMAL_EXIT } from "../../model/exits.js";
 import type { Feature } from "../../model/kernel.js";
-import { type Finding, type Stats, type Sweep, worstFirst } from "../../results/stats.js";
+import { type Finding, findingKey, type Stats, type Sweep, worstFirst } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
 import type { FindingGroup } from "../findings/finding-log.js";
 import { finished } from "../findings/reproducer.js";
@@ -18,7 +19,7 @@ import { loadSpace, type Space } from "./space.js";
 import { OwnSweeper } from "./sweeper.js";
 
 /** For the reproducers of all findings together, in pages replayed. */
-const SHRINK_EFFORT_PAGES = 6_000_000;
+const SHRINK_EFFORT_PAGES = 3_000_000;
 
 function refuseTraceOptions(options: LeakOptions): void {
   const given = [...READ_OPTIONS, "faultRate" as const].find((name) => options[name]);
@@ -45,11 +46,40 @@ function withFewestOptions(group: FindingGroup, space: Space): FindingGroup {
   return { ...group, system };
 }
 
+/**
+ * One bug shows on every exit path that happens to follow it, so those of one kind and site are one finding.
+ * But a leak's site is always the fill, and only its exit tells one from another, unless it needs no error at all.
+ */
+function kinGroups(groups: readonly FindingGroup[]): FindingGroup[][] {
+  const needsNoError = ({ first }: FindingGroup): boolean => first.exit === NORMAL_EXIT;
+  const leaksAnyway = groups.some((group) => group.first.kind === "leak" && needsNoError(group));
+  const kin = new Map<string, FindingGroup[]>();
+  for (const group of groups) {
+    const { finding } = group;
+    const key = findingKey(
+      finding.kind === "leak" && !leaksAnyway ? finding : { ...finding, exit: "", first_release: null },
+    );
+    kin.set(key, [...(kin.get(key) ?? []), group]);
+  }
+  const rankOf = (group: FindingGroup): number => group.finding.count + (needsNoError(group) ? 2 ** 40 : 0);
+  return [...kin.values()].map((members) => members.sort((a, b) => rankOf(b) - rankOf(a)));
+}
+
 function findingsOf(groups: readonly FindingGroup[], space: Space): Finding[] {
-  const findings = groups.map((group) => ({
-    ...finished(withFewestOptions(group, space), SHRINK_EFFORT_PAGES / Math.max(4, groups.length)),
-    kernels: VERSIONS.filter((version) => group.kernels.has(version)),
-  }));
+  const families = kinGroups(groups);
+  const findings = families.map(([group, ...others]): Finding => {
+    const members = [group, ...others];
+    const exits = [...new Set(members.map(({ first }) => first.exit))];
+    const sum = (key: "count" | "pages"): number => members.reduce((total, { finding }) => total + finding[key], 0);
+    return {
+      ...finished(withFewestOptions(group, space), SHRINK_EFFORT_PAGES / Math.max(3, families.length)),
+      count: sum("count"),
+      pages: sum("pages"),
+      lower_bound: group.finding.lower_bound || others.length > 0,
+      kernels: VERSIONS.filter((version) => members.some(({ kernels }) => kernels.has(version))),
+      ...(exits.length > 1 && { other_exits: exits.slice(1).sort() }),
+    };
+  });
   return findings.sort(worstFirst);
 }
 

@@ -28,7 +28,7 @@ export const DEVICES: readonly [preset: PresetName, limits: DeviceSettings][] = 
 export const LAYOUTS = ["scattered", "contiguous", "folios:16k", "folios:64k", "thp", "folios:1g", "runs:3"];
 
 /** Where the sweep's buffers lie, and how far they reach. */
-export const BUFFERS_ADDRESS = 0x10000000;
+export const BUFFERS_ADDRESS = 0x40000000;
 export const BUFFERS_BYTES = 16 * MIB;
 
 /** A pagemap in stretches of `stretchPages`, each as `rowOf` says. Frames follow addresses, so folios adjoin. */

@@ -13,8 +13,8 @@ import type { Sweep } from "../../results/stats.js";
 import { batchOf } from "../../workload/call.js";
 import { oneLiner, reproducerOf } from "../findings/reproducer.js";
 import type { Hooks } from "../run/feed.js";
-import { combinationsOf } from "../sweep/combinations.js";
-import { Prober, type Scene } from "../sweep/prober.js";
+import { type Combination, combinationsOf } from "../sweep/combinations.js";
+import { Prober, type Scene, type Study } from "../sweep/prober.js";
 import { Tally } from "../sweep/tally.js";
 import { gridOf, type Recipe, systemOf } from "./recipes.js";
 import { sceneOf } from "./scenes.js";
@@ -22,13 +22,19 @@ import type { Space } from "./space.js";
 import { Steering } from "./steering.js";
 
 /** In fault points. A count and not a time, so that one seed always gives one result. */
-const DEFAULT_BUDGET = 250_000;
+const DEFAULT_BUDGET = 200_000;
+
+/** Findings make runs dearer. With no budget given, the grid may take this much to finish all the same. */
+const GRID_BUDGET = 500_000;
 
 /** Up to this many requests of one I/O complete in every order. */
 const MOST_PERMUTED = 3;
 
 /** Up to this many pages or requests each get their fault. */
 const MOST_UNSAMPLED = 8;
+
+/** About this many combinations are tried on a route that has had them all with other settings. */
+const COMBINATIONS_AGAIN = 6;
 
 /** A patch that throws this often will go on doing so. */
 const MOST_PATCH_ERRORS = 64;
@@ -47,6 +53,7 @@ export class OwnSweeper {
   /** The first that a patch caused, with the way to see it again. */
   patchError: InputError | null = null;
   private patchErrors = 0;
+  private budget: number;
   private spent = 0;
   private workloads = 0;
   private readonly random: Random;
@@ -65,8 +72,9 @@ export class OwnSweeper {
   constructor(
     private readonly space: Space,
     private readonly hooks: Hooks,
-    private readonly budget = DEFAULT_BUDGET,
+    private readonly givenBudget?: number,
   ) {
+    this.budget = givenBudget ?? GRID_BUDGET;
     this.random = new Random(space.seed);
     this.steering = new Steering(space, this.random);
   }
@@ -76,6 +84,7 @@ export class OwnSweeper {
     const grid = gridOf(space, this.random);
     let done = 0;
     while (done < grid.length && this.goesOn) this.sweepOne(grid[done++]);
+    this.budget = this.givenBudget ?? DEFAULT_BUDGET;
     while (this.goesOn) this.sweepOne(this.steering.next());
     const sweep = tally.sweep({
       complete: done === grid.length,
@@ -112,8 +121,9 @@ export class OwnSweeper {
     this.noteUse(recipe, system, scene);
     const exits = new Map<Exit, number>();
     const stepsBefore = space.patching.stepCounts.byStep();
+    const prober = new Prober(system, exits);
     try {
-      this.tryFaults(new Prober(system, exits), scene);
+      this.tryFaults(prober, scene);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       // One bug that throws must not hide another that can be shown.
@@ -121,10 +131,14 @@ export class OwnSweeper {
       const again = oneLiner(reproducerOf([[...scene.rows]], system));
       this.patchError ??= new InputError(error.problem, `${error.remedy} To see it again: ${again}`);
     }
+    this.spent += prober.work;
     for (const [exit, times] of exits) increment(tally.exits, exit, times);
     const steps = Object.entries(space.patching.stepCounts.byStep()).filter(([step, runs]) => runs > stepsBefore[step]);
     this.steering.note(recipe, [...exits.keys(), ...steps.map(([step]) => step)]);
-    this.hooks.onProgress?.(Math.min(1, this.spent / this.budget), plural(this.workloads, "workload"));
+    this.hooks.onProgress?.(
+      Math.min(0.99, this.spent / (this.givenBudget ?? DEFAULT_BUDGET)),
+      plural(this.workloads, "workload"),
+    );
   }
 
   private noteUse({ api, op, device, memory }: Recipe, system: BuiltSystem, { rows }: Scene): void {
@@ -144,24 +158,26 @@ export class OwnSweeper {
 
   private tryFaults(prober: Prober, scene: Scene): void {
     const { tally } = this;
-    const { kernel, onFault, extents } = prober.system;
     const study = tally.study(prober, scene);
-    let runs = 1;
     for (const kind of keysOf(study.points)) {
-      for (const index of sampled(study.points[kind], this.random)) {
-        tally.tryPoint(prober, study, kind, index);
-        runs++;
-      }
+      for (const index of sampled(study.points[kind], this.random)) tally.tryPoint(prober, study, kind, index);
     }
-    const route = `${kernel.version} ${onFault} ${extents === null} ${scene.rows.length > 2} ${study.route}`;
-    if (!this.routes.has(route)) {
-      this.routes.add(route);
-      for (const combination of combinationsOf(prober, study, MOST_PERMUTED)) {
-        tally.combinations.total++;
-        tally.tryCombination(prober, combination);
-        runs++;
-      }
+    for (const combination of this.combinationsFor(prober, study)) {
+      tally.combinations.total++;
+      // Only a patch that takes or releases pages without measure costs this much.
+      if (prober.work < GRID_BUDGET) tally.tryCombination(prober, combination);
     }
-    this.spent += runs * study.cost;
+  }
+
+  /** All of them the first time that a route is taken, and a few whenever it is new to a kernel or policy. */
+  private combinationsFor(prober: Prober, study: Study): Combination[] {
+    const { kernel, onFault, extents } = prober.system;
+    const route = `${extents === null} ${study.route}`;
+    const routeHere = `${kernel.version} ${onFault} ${study.scene.rows.length > 2} ${route}`;
+    if (this.routes.has(routeHere)) return [];
+    const isNew = !this.routes.has(route);
+    this.routes.add(route).add(routeHere);
+    const all = combinationsOf(prober, study, MOST_PERMUTED);
+    return isNew ? all : all.filter(() => this.random.below(all.length) < COMBINATIONS_AGAIN);
   }
 }

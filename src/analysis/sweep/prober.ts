@@ -1,5 +1,4 @@
 import { increment } from "../../base/counts.js";
-import { PAGE_BYTES } from "../../base/units.js";
 import type { Violation } from "../../check/finding.js";
 import type { Engine } from "../../engine/engine.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
@@ -40,6 +39,8 @@ export interface Study {
   route: string;
 }
 
+const PAGES_PER_WORK = 64;
+
 const UNREGISTER_ALL = batchOf([Object.assign(new Call(), { op: "unregister" })]);
 
 function isAmong(known: readonly KnownViolation[], { kind, site, exit, pages, pfns }: Violation): boolean {
@@ -55,8 +56,8 @@ function isAmong(known: readonly KnownViolation[], { kind, site, exit, pages, pf
 
 /** Runs scenes on one system, with faults, and logs what each fault adds. */
 export class Prober {
-  /** Runs that broke an invariant. */
-  faultyRuns = 0;
+  /** All that was run, in runs of a small I/O. */
+  work = 0;
   private readonly finder = new FaultPointFinder();
   private readonly engine: Engine;
   private unpatched: Engine | null = null;
@@ -84,8 +85,7 @@ export class Prober {
     );
     const ending = result < 0 ? result : result < call.lengthBytes;
     const route = [
-      ...[call.op, call.api, call.flags, ending, Math.min(outcome.bios.used, 4), Math.min(pieces, 6)],
-      ...[call.iovCount > 1, call.buffers().some(([address]) => address > 0 && address % PAGE_BYTES !== 0)],
+      ...[call.op, call.api, ending, Math.min(outcome.bios.used, 3), Math.min(pieces, 5)],
       ...[this.finder.usesLargeFolio(outcome.frames), ...new Set(outcome.exits)],
     ].join();
     const points = this.finder.pointsOf(call);
@@ -115,13 +115,17 @@ export class Prober {
     call.faults = faults;
     this.finder.subject = call;
     const outcome = this.engine.run(batch);
+    const work = 1 + Math.max(call.pageCount(), outcome.acquired, outcome.released) / PAGES_PER_WORK;
+    this.work += work;
     for (const exit of outcome.exits) increment(this.exits, exit);
     for (const { call: row, violations } of [...outcome.ios.inUse(), ...outcome.bufferViolations]) {
       if (violations.length === 0) continue;
-      this.faultyRuns++;
+      // The audit takes as long again.
+      this.work += work;
       const fresh = violations.filter((found) => !isAmong(known, found));
       if (fresh.length > 0) log?.add(row, fresh, { system, batch, outcome });
     }
+    // A patch that throws leaves the faults in the row, for its reproducer.
     call.faults = NO_FAULTS;
     return outcome;
   }

@@ -1,4 +1,4 @@
-import { bytes, joined, plural } from "../../base/human.js";
+import { bytes, joined, plural, present } from "../../base/human.js";
 import { shellWord } from "../../base/printable.js";
 import { EXIT_PATHS } from "../../model/exits.js";
 import type { Finding, Reproducer } from "../../results/stats.js";
@@ -68,7 +68,10 @@ export function findingRows(finding: Finding, fileNames: readonly string[]): [st
     ["What", finding.detail],
     ["Extent", { text: damageText(finding), tone: "bad" }],
     ...labelled("Releases", finding.kind === "over-release" ? releasesOf(finding) : []),
-    ["Exit", exitText(finding.exit)],
+    ...labelled(
+      "Exit",
+      present([exitText(finding.exit), finding.other_exits && `also on ${finding.other_exits.join(", ")}`]),
+    ),
     originRow(finding, fileNames),
   ];
 }
