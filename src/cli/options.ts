@@ -23,6 +23,11 @@ export async function withHooks<T>(
   replay: (hooks: Hooks) => Promise<T>,
 ): Promise<T> {
   const hooks = { watch, wantsPictures: format === "html", onProgress: await progressLine() };
-  if (detail === undefined) return replay(hooks);
-  return withOutput(detail, (write) => replay({ ...hooks, onBatch: (batch) => write(`${JSON.stringify(batch)}\n`) }));
+  const settledReplay = async (onBatch?: Hooks["onBatch"]): Promise<T> => {
+    const result = await replay({ ...hooks, onBatch });
+    await watch?.settled();
+    return result;
+  };
+  if (detail === undefined) return settledReplay();
+  return withOutput(detail, (write) => settledReplay((batch) => write(`${JSON.stringify(batch)}\n`)));
 }

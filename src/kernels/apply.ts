@@ -1,10 +1,11 @@
 import { unknownChoice } from "../base/choice.js";
-import { InputError, messageOf } from "../base/errors.js";
+import { InputError, located, messageOf } from "../base/errors.js";
 import type { Kernel } from "../model/kernel.js";
 import { BASE_STEPS, type PipelineSteps } from "../model/steps.js";
 import { FAULT_POLICIES, type FaultPolicy } from "../model/system.js";
 import { PatchAdapter } from "./adapter.js";
 import type { Patch, Steps } from "./patch-api.js";
+import { lineWith, placeOf, type SourcedPatch, thrownAt } from "./patch-place.js";
 import type { StepCounts } from "./step-counts.js";
 
 type StepName = keyof Steps;
@@ -15,6 +16,8 @@ export interface PatchWatch {
   /** `step` names both the patch and the step. */
   enter(step: string): void;
   leave(): void;
+  /** Rejects if work that a patch left behind, such as a promise, has failed. */
+  settled(): Promise<void>;
 }
 
 const STEP_NAMES = Object.keys(BASE_STEPS) as StepName[];
@@ -24,17 +27,22 @@ function badReturn(step: StepName, value: unknown, args: unknown[]): string | nu
   const whole = typeof value === "number" && Number.isInteger(value);
   if (step === "fillBio" || step === "fillRound") return whole && value <= 0 ? null : "0 or a negative errno";
   if (step === "plugCandidate") return whole && value >= 0 && value < Number(args[0]) ? null : "a position in the plug";
-  return value instanceof Promise ? "nothing: steps cannot be async" : null;
+  if (!(value instanceof Promise)) return null;
+  return (step as string) === "replace" ? "the steps: it cannot be async" : "nothing: steps cannot be async";
+}
+
+function inParentheses({ file, line }: { file?: string; line?: number } = {}): string {
+  return line === undefined ? "" : ` (${file}:${line})`;
 }
 
 function guarded(
-  patch: string,
+  patch: SourcedPatch,
   step: string,
   watch: PatchWatch | undefined,
   body: AnyStep,
   counter = { runs: 0 },
 ): AnyStep {
-  const label = `${patch}, in ${step},`;
+  const label = `${patch.name}, in ${step},`;
   return (...args) => {
     counter.runs++;
     watch?.enter(label);
@@ -43,40 +51,53 @@ function guarded(
       const expected = badReturn(step as StepName, value, args);
       if (expected === null) return value;
       if (value instanceof Promise) value.catch(() => {});
-      throw new InputError(`patch ${patch}: ${step} returned ${String(value)}`, `It must return ${expected}.`);
+      throw new InputError(
+        `patch ${patch.name}: ${step} returned ${String(value)}${inParentheses(placeOf(patch, step))}`,
+        `It must return ${expected}.`,
+      );
     } catch (error) {
       if (error instanceof InputError) throw error;
-      const at = error instanceof Error ? /([^/\s(]+\.[cm]?js:\d+):\d+/.exec(error.stack ?? "")?.[1] : undefined;
-      throw new InputError(
-        `patch ${patch} threw in ${step}${at ? ` (${at})` : ""}: ${messageOf(error)}`,
-        "Fix the patch.",
-      );
+      const at = inParentheses(thrownAt(error) ?? placeOf(patch, step));
+      throw new InputError(`patch ${patch.name} threw in ${step}${at}: ${messageOf(error)}`, "Fix the patch.");
     } finally {
       watch?.leave();
     }
   };
 }
 
-/** Checks that a value from a user's file or program is a patch. */
-export function asPatch(value: unknown, origin: string): Patch {
-  const patch = value as Partial<Patch> | null | undefined;
-  const valid =
-    typeof patch?.name === "string" &&
-    typeof patch.replace === "function" &&
-    (patch.kernels === undefined || Array.isArray(patch.kernels)) &&
-    (patch.onFault === undefined || FAULT_POLICIES.includes(patch.onFault));
-  if (valid) return patch as Patch;
+/** What keeps a value from being a patch, and the key that is at fault. */
+function flawOf(value: unknown): [problem: string, key: string] | null {
+  if (value === undefined) return ["it has no default export", "export"];
+  if (typeof value !== "object" || value === null || value instanceof Promise)
+    return [`it is ${value instanceof Promise ? "a promise" : `of type ${typeof value}`}`, "default"];
+  const { name, replace, kernels, onFault } = value as Partial<Patch>;
+  if (typeof name !== "string") return ["it has no name", "default"];
+  if (typeof replace !== "function") return ["replace is not a function", "replace"];
+  if (kernels !== undefined && !Array.isArray(kernels)) return ["kernels is not a list", "kernels"];
+  if (onFault !== undefined && !FAULT_POLICIES.includes(onFault)) return ["onFault is no policy", "onFault"];
+  return null;
+}
+
+/** Checks that a value from a user's file or program is a patch. `text` is that of the file. */
+export function asPatch(value: unknown, file: string, text?: string): SourcedPatch {
+  const flaw = flawOf(value);
+  if (flaw === null) {
+    const patch = value as Patch;
+    if (text === undefined) return patch;
+    const { name, kernels, onFault } = patch;
+    return { name, kernels, onFault, replace: (base) => patch.replace(base), source: { file, text } };
+  }
   throw new InputError(
-    "this is not a patch",
+    `this is not a patch: ${flaw[0]}`,
     "Its default export must be { name, replace(base) }, with optional kernels and onFault: see docs/patches.md.",
-    { file: origin },
+    { file, line: text === undefined ? undefined : (lineWith(text, flaw[1], "default", "exports") ?? 1) },
   );
 }
 
 /** Each patch's `base` is the steps with those before it applied. */
 export function applyPatches(
   kernel: Kernel,
-  patches: readonly Patch[],
+  patches: readonly SourcedPatch[],
   counts: StepCounts,
   watch?: PatchWatch,
 ): PipelineSteps {
@@ -89,19 +110,24 @@ export function applyPatches(
         `It applies to ${patch.kernels.join(", ")}: choose one with --kernel.`,
       );
     }
-    const replacements = guarded(patch.name, "replace", watch, (base) => patch.replace(base as Steps))({
+    const replacements = guarded(patch, "replace", watch, (base) => patch.replace(base as Steps))({
       ...adapter.steps,
     });
     const entries = Object.entries(replacements ?? {});
     if (entries.length === 0)
-      throw new InputError(`patch ${patch.name} replaces no step`, "Return the new steps from replace().");
+      throw new InputError(
+        `patch ${patch.name} replaces no step`,
+        "Return the new steps from replace().",
+        placeOf(patch, "replace"),
+      );
     const steps = { ...adapter.steps };
     for (const [step, body] of entries) {
-      if (!STEP_NAMES.includes(step as StepName)) throw unknownChoice(`step in patch ${patch.name}:`, step, STEP_NAMES);
+      if (!STEP_NAMES.includes(step as StepName))
+        throw located(unknownChoice(`step in patch ${patch.name}:`, step, STEP_NAMES), placeOf(patch, step));
       if (typeof body !== "function")
-        throw new InputError(`patch ${patch.name}: ${step} is not a function`, "Make it one.");
+        throw new InputError(`patch ${patch.name}: ${step} is not a function`, "Make it one.", placeOf(patch, step));
       Object.assign(steps, {
-        [step]: guarded(patch.name, step, watch, body as AnyStep, counts.counterFor(place, step)),
+        [step]: guarded(patch, step, watch, body as AnyStep, counts.counterFor(place, step)),
       });
       replaced.add(step as StepName);
     }

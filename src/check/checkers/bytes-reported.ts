@@ -32,7 +32,8 @@ export class BytesReported implements Listener {
     const report = (kind: FindingKind, detail: string): void =>
       this.context.report(io, violation(kind, "bio_endio", io.exit, `the call returned ${result}, but ${detail}`));
     if (result > transferredBytes) report("lost-error", `${transferredBytes} bytes were transferred`);
-    else if (result === 0 && io.firstBio !== null) report("lost-error", "it had failed, and was not at the end");
+    else if (result === 0 && call.lengthBytes > 0 && (io.op !== "read" || toEndBytes > 0))
+      report("lost-error", "it had failed, and only a read at the end may return nothing");
     else if (result < Math.min(transferredBytes, call.lengthBytes, toEndBytes))
       report("size-mismatch", `${transferredBytes} bytes were transferred`);
   }

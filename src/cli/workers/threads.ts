@@ -9,8 +9,8 @@ import { warn } from "../terminal.js";
 const STALL_SECONDS = 5;
 const TICKS_PER_SECOND = 4;
 
-/** Slots of the memory that a worker shares: a count that is odd while a patch runs, and which step that is. */
-export const PULSE = { beats: 0, step: 1 } as const;
+/** Slots of the memory that a worker shares: a count that is odd while a patch runs, which step that is, and whether it waits for its output to be read. */
+export const PULSE = { beats: 0, step: 1, isWriting: 2 } as const;
 
 /** A whole command or, with `plan`, one part of a run. */
 export interface Job {
@@ -23,13 +23,14 @@ export type Message =
   | { warning: string }
   | { result: unknown }
   | { pipeClosed: true }
+  | { crash: Error }
   | { inputError: Pick<InputError, "problem" | "remedy" | "file" | "line"> };
 
 /** Runs a job in a thread, and stops it if a patch does not return. `signal` stops it too. */
 export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promise<Result> {
   const { Worker } = await import("node:worker_threads");
   signal?.throwIfAborted();
-  const pulse = new Int32Array(new SharedArrayBuffer(8));
+  const pulse = new Int32Array(new SharedArrayBuffer(12));
   const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: { job, pulse } });
   const steps: string[] = [];
   let timer: NodeJS.Timeout;
@@ -39,6 +40,7 @@ export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promi
     let lastBeats = 0;
     let stalledTicks = 0;
     timer = setInterval(() => {
+      if (Atomics.load(pulse, PULSE.isWriting) === 1) return;
       const beats = Atomics.load(pulse, PULSE.beats);
       stalledTicks = beats === lastBeats && beats % 2 !== 0 ? stalledTicks + 1 : 0;
       lastBeats = beats;
@@ -51,6 +53,7 @@ export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promi
       if ("step" in message) steps.push(message.step);
       else if ("warning" in message) warn(message.warning);
       else if ("result" in message) resolve(message.result as Result);
+      else if ("crash" in message) reject(message.crash);
       else if ("pipeClosed" in message) reject(new PipeClosed());
       else reject(new InputError(message.inputError.problem, message.inputError.remedy, message.inputError));
     });

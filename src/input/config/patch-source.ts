@@ -1,12 +1,26 @@
-import { resolve } from "node:path";
+import { readFileSync } from "node:fs";
+import { basename, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { unknownChoice } from "../../base/choice.js";
 import { InputError, messageOf } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
 import { asPatch, type PatchWatch } from "../../kernels/apply.js";
 import type { Patch } from "../../kernels/patch-api.js";
+import { thrownAt } from "../../kernels/patch-place.js";
 import { BUILT_IN_PATCHES } from "../../kernels/patches/index.js";
 import { isPatchFile } from "./patch-name.js";
+
+/** The line of the file itself that kept it from loading, if that can be told. */
+async function failingLine(file: string, error: unknown): Promise<number | undefined> {
+  const thrown = thrownAt(error);
+  if (thrown)
+    return thrown.file === encodeURI(basename(file)) || thrown.file === basename(file) ? thrown.line : undefined;
+  if (!(error instanceof SyntaxError)) return undefined;
+  // Node keeps the place of a syntax error from the importer, and prints it only when it checks the file itself.
+  const { spawnSync } = await import("node:child_process");
+  const { stderr } = spawnSync(process.execPath, ["--check", resolve(file)], { encoding: "utf8" });
+  return Number(/:(\d+)$/m.exec(stderr ?? "")?.[1]) || undefined;
+}
 
 /** A built-in patch by name, or the default export of a module. Loading a module runs it. */
 export async function loadPatch(source: string | Patch, watch?: PatchWatch): Promise<Patch> {
@@ -31,10 +45,10 @@ export async function loadPatch(source: string | Patch, watch?: PatchWatch): Pro
     throw new InputError(
       `the patch could not be loaded: ${messageOf(error)}`,
       "It must be an ES module that Node can run.",
-      { file: source },
+      { file: source, line: await failingLine(source, error) },
     );
   } finally {
     watch?.leave();
   }
-  return asPatch(module.default, source);
+  return asPatch(module.default, source, readFileSync(source, "utf8"));
 }
