@@ -47,6 +47,8 @@ const WORKLOADS = {
     ours: bioreplay("run", inputs.vectored(file("csv"), 100_000), "--memory", "thp"),
   }),
   "merged batches, 2M I/Os": () => ({ ios: IOS, ours: bioreplay("run", inputs.merged(file("csv"), IOS)) }),
+  "leak sweep, no trace": () => ({ ours: bioreplay("leaks") }),
+  "leak sweep, no trace, a finding in most runs": () => ({ ours: bioreplay("leaks", "--patch", "put-pinned") }),
   "leak sweep, 150 batches": () => ({
     ours: bioreplay(
       "leaks",

@@ -11,7 +11,7 @@ import { isPatchFile } from "../input/config/patch-name.js";
 import { loadPatch } from "../input/config/patch-source.js";
 import { DEFAULT_PRESET, isPreset } from "../input/config/presets.js";
 import { applyPatches, faultPolicyFor, type PatchWatch } from "../kernels/apply.js";
-import { evidenceFor } from "../kernels/evidence.js";
+import { evidenceFor, featuresOf } from "../kernels/evidence.js";
 import type { Patch } from "../kernels/patch-api.js";
 import { StepCounts } from "../kernels/step-counts.js";
 import { DEFAULT_KERNEL, kernelNamed } from "../kernels/versions/index.js";
@@ -96,7 +96,7 @@ export async function configOf(system: BuiltSystem, faultRate: number): Promise<
   const { kernel, pagemap, extents } = system;
   return {
     kernel: kernel.version,
-    ...evidenceFor([kernel], [system.targetOf(0).kind]),
+    ...evidenceFor([kernel], featuresOf(system)),
     device_name: system.deviceName,
     device: system.limits.device,
     memory: pagemap ? "pagemap" : system.memory,
@@ -111,7 +111,7 @@ export async function configOf(system: BuiltSystem, faultRate: number): Promise<
 
 /** The config, with the evidence for these features too. */
 export function configUsing(system: LoadedSystem, features: Iterable<Feature>): Stats["config"] {
-  return { ...structuredClone(system.config), ...evidenceFor([system.kernel], [system.targetOf(0).kind, ...features]) };
+  return { ...structuredClone(system.config), ...evidenceFor([system.kernel], [...featuresOf(system), ...features]) };
 }
 
 export async function loadSystem(options: Options, watch?: PatchWatch): Promise<LoadedSystem> {

@@ -3,7 +3,17 @@ import type { Hold } from "./mm/folio.js";
 import type { SegmentCounting } from "./queue/split.js";
 
 /** The parts of the model that recordings can vouch for, each apart from the others. */
-export type Feature = "raw-device" | "file" | "io_uring" | "splice" | "zone-append" | "registration" | "fork";
+export type Feature =
+  | "raw-device"
+  | "file"
+  | "io_uring"
+  | "splice"
+  | "zone-append"
+  | "registration"
+  | "fork"
+  | "nomerges"
+  | "holes"
+  | "allocation-faults";
 
 /** What a version calls the function that does each job. */
 export interface FunctionNames {

@@ -158,7 +158,7 @@ const statsSchema = z.object({
       /** Runs with several faults in one I/O, or another order of completion. */
       combinations: z.object({ total: amount, tried: amount }).optional(),
       /** With patches: the shapes whose result, with no fault, is not that of the unpatched kernel. */
-      changed_results: z.object({ shapes: amount, first: z.string() }).optional(),
+      changed_results: z.object({ shapes: amount, example: z.string() }).optional(),
       /** With no trace: the workloads that a patch threw on, and what it threw first. */
       patch_errors: z.object({ shapes: amount, first: z.string() }).optional(),
       /** With no trace: what the sweep's own workloads were crossed with. */

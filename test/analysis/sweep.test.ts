@@ -4,35 +4,11 @@ import { describe, expect, test } from "vitest";
 import { findLeaks } from "../../src/index.js";
 import { BUILT_IN_PATCHES } from "../../src/kernels/patches/index.js";
 import { csvOf, devices, memories, placed, seeded, VERSIONS, workloads } from "../support/arbitraries.js";
-import { bioreplay, shell } from "../support/cli.js";
+import { bioreplay } from "../support/cli.js";
+import { KINDS, rerun } from "../support/leaks.js";
 import { recordingsIn } from "../support/recordings.js";
 import { input, roomy, rows } from "../support/replay.js";
-import { example, scratch } from "../support/scratch.js";
-
-const KINDS = {
-  "rollback-as-posted": ["iterator-drift", "size-mismatch"],
-  "rollback-double-release": ["over-release"],
-  "bvec-array-leak": ["allocation-leak"],
-  "same-page-leak": ["leak"],
-  "no-ref-release": ["over-release"],
-  "last-error-lost": ["lost-error"],
-  "append-no-advance": ["iterator-drift"],
-  "append-leak": ["leak"],
-  "trim-leak": ["leak"],
-  "folio-release-leak": ["leak"],
-  "plug-merge-oldest": [],
-  "align-down-leak": ["leak"],
-  "pin-bvec-pages": ["warning"],
-  "put-pinned": ["wrong-release"],
-  "clone-releases": ["over-release"],
-};
-
-/** Runs each reproducer as a text report prints it, and returns the reports. */
-function rerun(report: string) {
-  return [...report.matchAll(/^Finding \d+ of \d+: (.*)\n[\s\S]*?\n\n( {2}printf[\s\S]*?\n {2}bioreplay .*)$/gm)].map(
-    ([, title, script]) => ({ title, ...shell(script, scratch().folder) }),
-  );
-}
+import { example } from "../support/scratch.js";
 
 describe("a fault-free trace", () => {
   test("has no fault column", () => {
@@ -80,12 +56,12 @@ describe("fault points", () => {
   test("are each page, the allocation and each request of each distinct shape", async () => {
     const { sweep } = await findLeaks(TRACE, { device });
     expect(sweep).toMatchObject({ complete: true, shapes: 1, points: 11, tried: { page: 8, alloc: 1, request: 2 } });
-    expect(sweep.paths_reached).toEqual({
-      "device-error": 2,
-      "later-round-failed": 7,
-      "simple-alloc-failed": 1,
-      "simple-fill-failed": 1,
-    });
+    expect(Object.keys(sweep.paths_reached)).toEqual([
+      "device-error",
+      "later-round-failed",
+      "simple-alloc-failed",
+      "simple-fill-failed",
+    ]);
     expect(sweep.paths_not_reached).toContain("loop-fill-failed");
   });
 

@@ -31,14 +31,33 @@ test.each([
   ["never returns", replacing("releasePages() { for (;;); }"), /mine, in releasePages, stopped making progress/],
   ["releases without end", replacing('releasePages(io) { for (;;) io.putPages(1, 1, "pin", "x"); }'), /without end/],
   ["returns no errno", replacing("fillBio() {}"), /fillBio returned undefined/],
-  ["is async", replacing("async releasePages() {}"), /cannot be async/],
+  ["is async", replacing("async releasePages() {}"), /mine\.mjs:1.*cannot be async/],
   ["mistypes a step", replacing("releasePage() {}"), /Did you mean releasePages/],
   ["exits", replacing("releasePages() { process.exit(0); }"), /ended the run early/],
-  ["has a syntax error", "export default {", /mine\.mjs: the patch could not be loaded/],
-  ["exports something else", "export default 1;", /mine\.mjs: this is not a patch/],
+  ["has a syntax error", "\nexport default { a b };", /mine\.mjs, line 2: the patch could not be loaded/],
+  ["rejects while it loads", '\nawait Promise.reject(new Error("no"));', /mine\.mjs, line 2: .*loaded: no/],
+  ["exports something else", "\nexport default 1;", /mine\.mjs, line 2: this is not a patch/],
+  ["has no default export", "// export\nexport const a = 1;", /mine\.mjs, line 2: .*no default export/],
+  [
+    "leaves a rejected promise",
+    replacing('releasePages(io, bio) {\nPromise.reject(new Error("late")); base.releasePages(io, bio); }'),
+    /mine\.mjs, line 2: a promise in a patch was rejected: late/,
+  ],
+  ["misuses the model", replacing("fillBio(io, bio, iter) {\niter.revert(1); }"), /\(mine\.mjs:2\): cannot revert/],
+  ["names no hold", replacing('releasePages(io) { io.putPages(1, 1, "pinned", "x"); }'), /expected "pin", "ref"/],
 ])("a patch that %s gets a clear message, and leaves no file", (_, source, message) => {
   const { status, stderr, folder } = withPatch(source, "--output", "out.txt", "--detail", "detail.jsonl");
   expect(stderr).toMatch(message);
   expect([status, stderr.trim().split("\n").length]).toEqual([2, 1]);
   expect(readdirSync(folder).sort()).toEqual(["mine.mjs", "t.csv"]);
+});
+
+test("console.log shows in full, and keeps out of a report that programs read", () => {
+  const chatty = replacing(
+    "releasePages(io, bio) { for (let n = 1; n <= 9000; n++) console.log(n); base.releasePages(io, bio); }",
+  );
+  const numbers = `${Array.from({ length: 9000 }, (_, at) => at + 1).join("\n")}\n`;
+  expect(withPatch(chatty).stdout.slice(0, numbers.length + 6)).toBe(`${numbers}Kernel`);
+  const { stdout, stderr } = withPatch(chatty, "--format", "json");
+  expect([JSON.parse(stdout).verdict, stderr]).toEqual(["clean", numbers]);
 });

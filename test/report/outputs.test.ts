@@ -78,7 +78,7 @@ describe("the leak report", () => {
 
   test("as JUnit fails once for each finding, and skips what a budget left out", () => {
     const { stdout } = leaks("junit", "--budget", "1");
-    expect(stdout).toMatch(/<testsuite .*failures="1" errors="0" skipped="1"/);
+    expect(stdout).toMatch(/<testsuite .*failures="1" errors="0" skipped="2"/);
     expect(stdout).toMatch(/<failure[^<]*2 MiB stranded[^<]*bioreplay run repro\.csv/);
   });
 

@@ -134,7 +134,7 @@ export async function explain(
     options.allSteps ? Number.POSITIVE_INFINITY : STEPS_PER_FUNCTION,
   );
   const features = new Set<Feature>();
-  noteFeatures(batchOf([...prelude, ...batch]), features);
+  noteFeatures(batchOf([...prelude, ...batch]), system, features);
   return {
     format: "bioreplay-explain",
     version: 1,

@@ -28,20 +28,23 @@ function refuseTraceOptions(options: LeakOptions): void {
   throw new InputError(`${flag} needs a trace`, "Give one, or leave the option out.");
 }
 
-/** The first choice of each setting for a kernel: its default, or what the options gave. */
-function plainestSettings({ kernels, memories, targets }: Space, { version }: Parts["kernel"]): Partial<Parts>[] {
+/** For each setting on a kernel, its choices, plainest first: the default, or what the options gave. */
+function choicesOf({ kernels, memories, targets }: Space, { version }: Parts["kernel"]): Partial<Parts>[][] {
   const { policies, devices } = kernels.find(({ kernel }) => kernel.version === version) ?? kernels[0];
-  const [{ memory, pagemap }] = memories;
-  const [{ deviceName, limits }] = devices;
-  return [{ extents: targets[0] }, { memory, pagemap }, { deviceName, limits }, { onFault: policies[0] }];
+  return [
+    targets.map((extents) => ({ extents })),
+    memories.map(({ memory, pagemap }) => ({ memory, pagemap })),
+    devices.map(({ deviceName, limits }) => ({ deviceName, limits })),
+    policies.map((onFault) => ({ onFault })),
+  ];
 }
 
-/** The group on a system that has only the options that its finding needs. */
+/** The group on the plainest system that still shows it. */
 function withFewestOptions(group: FindingGroup, space: Space): FindingGroup {
   let { system } = group;
-  for (const setting of plainestSettings(space, system.kernel)) {
-    const plainer = buildSystem({ ...system, ...setting });
-    if (shows(group.witness, group.first, plainer)) system = plainer;
+  for (const choices of choicesOf(space, system.kernel)) {
+    const candidates = choices.map((choice) => buildSystem({ ...system, ...choice }));
+    system = candidates.find((candidate) => shows(group.witness, group.first, candidate)) ?? system;
   }
   return { ...group, system };
 }
@@ -86,7 +89,7 @@ function findingsOf(groups: readonly FindingGroup[], space: Space): Finding[] {
 /** The stats of a replay of nothing. Where a setting had several values, the config lists them or says `various`. */
 async function emptyStats(space: Space, sweep: Sweep, features: Iterable<Feature>): Promise<Stats> {
   const [{ kernel, steps, policies, devices }] = space.kernels;
-  const plainest = Object.assign({}, ...plainestSettings(space, kernel));
+  const plainest = Object.assign({}, ...choicesOf(space, kernel).map(([first]) => first));
   const system = buildSystem({ ...space.patching, kernel, steps, seed: space.seed, ...plainest });
   const config = await configOf(system, 0);
   const { steps: _replaySteps, ...stats } = new Replayer({ ...system, config }).stats(structuredClone(NO_TRACE));

@@ -29,7 +29,7 @@ export const LAYOUTS = ["scattered", "contiguous", "folios:16k", "folios:64k", "
 
 /** Where the sweep's buffers lie, and how far they reach. */
 export const BUFFERS_ADDRESS = 0x40000000;
-export const BUFFERS_BYTES = 16 * MIB;
+const BUFFERS_BYTES = 16 * MIB;
 
 /** A pagemap in stretches of `stretchPages`, each as `rowOf` says. Frames follow addresses, so folios adjoin. */
 function pagemapOf(stretchPages: number, rowOf: (stretch: number) => Partial<Mapping>): Pagemap {

@@ -4,7 +4,7 @@ import { InputError } from "../../base/errors.js";
 import { plural } from "../../base/human.js";
 import { Random } from "../../base/random.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
-import { noteFeatures } from "../../kernels/evidence.js";
+import { featuresOf, noteFeatures } from "../../kernels/evidence.js";
 import { VERSIONS } from "../../kernels/versions/index.js";
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
 import type { Exit } from "../../model/exits.js";
@@ -146,7 +146,8 @@ export class OwnSweeper {
     const target = system.targetOf(0);
     this.workloads++;
     this.tally.expectPathsOf(system.kernel, target);
-    noteFeatures(batchOf(rows), this.features);
+    noteFeatures(batchOf(rows), system, this.features);
+    for (const feature of featuresOf(system)) this.features.add(feature);
     used.kernels.add(system.kernel.version);
     used.policies.add(system.onFault);
     used.devices.add(device.label);

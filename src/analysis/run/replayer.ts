@@ -46,7 +46,7 @@ export class Replayer {
     const outcome = this.engine.run(batch);
     const peakPages = totals.heldPages + outcome.peakHeld;
     totals.add(outcome);
-    noteFeatures(batch, this.features);
+    noteFeatures(batch, system, this.features);
     for (let index = 0; index < outcome.ios.used; index++) {
       const io = outcome.ios.items[index];
       pictures?.worst.consider(io, batch);

@@ -24,6 +24,7 @@ export class Tally {
   /** Kept apart, so that a finding's figures are those of single faults wherever one is enough. */
   private readonly combined = new FindingLog("sweep");
   private changedResults: Sweep["changed_results"];
+  private hasTellingExample = false;
 
   /** `exits` are the paths that were taken before the sweep. */
   constructor(exits: ReadonlyMap<Exit, number> = new Map()) {
@@ -45,8 +46,12 @@ export class Tally {
     const unpatched = prober.system.patches.length > 0 ? prober.unpatchedResult(scene) : study.result;
     if (unpatched !== study.result) {
       const { api, op } = scene.call;
-      const first = `one ${api} ${op} on Linux ${prober.system.kernel.version} gives ${resultText(study.result)}, not ${resultText(unpatched)}`;
-      this.changedResults ??= { shapes: 0, first };
+      const example = `one ${api} ${op} on Linux ${prober.system.kernel.version} gives ${resultText(study.result)}, not ${resultText(unpatched)}`;
+      // One that used to work tells more than one errno in place of another.
+      const isTelling = unpatched > 0 && !this.hasTellingExample;
+      this.hasTellingExample ||= isTelling;
+      this.changedResults ??= { shapes: 0, example };
+      if (isTelling) this.changedResults.example = example;
       this.changedResults.shapes++;
     }
     return study;

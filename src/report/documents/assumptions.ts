@@ -28,7 +28,7 @@ export function deviceText(device: Device): string {
 
 export function evidenceText({ kernel_evidence, unchecked_features }: Evidence): string {
   if (!unchecked_features) return EVIDENCE[kernel_evidence];
-  return `${unchecked_features.join(", ")} ${EVIDENCE.source}; the rest is held to recordings`;
+  return `held to recordings in part; from source alone: ${unchecked_features.join(", ")}`;
 }
 
 export function configRows(config: Stats["config"]): Row[] {

@@ -77,8 +77,7 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
     trace.skipped[AFTER_HEAD] > 0 && "--head left the rest of the trace out.",
-    changed &&
-      `The patch changes the result of ${plural(changed.shapes, "I/O")} with no fault; first, ${changed.first}.`,
+    changed && `The patch changes the result of ${plural(changed.shapes, "I/O")} with no fault: ${changed.example}.`,
     unreached.length > 0 && `The patch was not tried on these error paths: ${unreached.join(", ")}.`,
   ]);
 }

@@ -1,0 +1,54 @@
+// What is recorded is listed in docs/model.md.
+import { expect, test } from "vitest";
+import { mergeStats, replay } from "../../src/index.js";
+import { bioreplay } from "../support/cli.js";
+import { input, rows, run } from "../support/replay.js";
+import { saved } from "../support/scratch.js";
+
+const holed = saved("offset,length,device_offset\n0,4096,0\n8192,4096,8192\n");
+
+test.each([
+  ["uring,read,0,?+4096", {}, undefined],
+  ["sync,read,0,?+4096", { extents: holed }, undefined],
+  ["sync,read,0,?+8192", { extents: holed }, ["holes"]],
+  ["sync,append,0,?+4096", { device: "zns" }, ["zone-append"]],
+  ["sync,fork,,", {}, ["fork"]],
+  ["sync,register,,0x10000+4096", {}, ["registration"]],
+  ["sync,read,0,?+65536,alloc", { limits: { nomerges: 2 } }, ["allocation-faults", "nomerges"]],
+])("on 6.12, %s with %j leaves %j unchecked", async (row, options, unchecked) => {
+  const { config } = await run(rows("sync,read,0,?+512", row), options);
+  expect([config.kernel_evidence, config.unchecked_features]).toEqual([unchecked ? "source" : "recordings", unchecked]);
+});
+
+test("a report that used one claims no check against the real kernel", () => {
+  const trace = rows("sync,append,0,?+4096");
+  for (const command of [["run"], ["leaks"], ["explain", "--line", "2"], ["compare", "--vary", "kernel=6.1,6.12"]]) {
+    const text = bioreplay([...command, "-", "--device", "zns"], { input: trace }).stdout.replace(/\s+/g, " ");
+    expect(text).toContain("from source alone: zone-append");
+    expect(text).not.toContain("checked against recordings");
+  }
+});
+
+test("merged shards have the features of all", async () => {
+  const trace = input(rows("sync,write,0,?+4096", "sync,append,0,?+4096"));
+  const shards = await Promise.all([1, 2].map((index) => replay(trace, { device: "zns", shard: { index, count: 2 } })));
+  expect(mergeStats(shards).config).toMatchObject({ kernel_evidence: "source", unchecked_features: ["zone-append"] });
+});
+
+test("4.17 is explained in its own functions", () => {
+  const { stdout } = bioreplay(["explain", "-", "--line", "2", "--kernel", "4.17"], {
+    input: rows("sync,read,0,?+1m"),
+  });
+  expect(stdout).toMatch(/iov_iter_init.*get_user_pages_fast.*blk_bio_segment_split.*bi_end_io/s);
+  expect(stdout).not.toMatch(/import_ubuf|bio_split_rw|bio_release_pages/);
+});
+
+test("a finding has its kernel's names, and one site for baselines", async () => {
+  const twice = {
+    name: "twice",
+    replace: (base) => ({ releasePages: (...args) => void [1, 2].map(() => base.releasePages(...args)) }),
+  };
+  const [finding] = (await run(rows("sync,read,0,?+4096"), { kernel: "4.19", patches: [twice] })).findings;
+  expect(finding).toMatchObject({ site: "bio_release_pages", names: { bio_release_pages: "bi_end_io" } });
+  expect(finding.detail).not.toContain("bio_release_pages");
+});
