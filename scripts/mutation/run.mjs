@@ -7,13 +7,13 @@ import { promisify } from "node:util";
 import { build } from "esbuild";
 import { allMutants } from "./mutants.mjs";
 
-const LIMIT_MS = 120_000;
+const LIMIT_MS = 90_000;
 
 const OUTCOMES = {
   caught: "gave a finding",
   stopped: "stopped the sweep with an error, or never ended",
-  errno: "survived, and changed only which errno a failed I/O gets",
-  survived: "survived, and changed more than that",
+  errno: "survived, and give one errno in place of another",
+  survived: "survived, and change something else",
   unreached: "were never run by the sweep, and changed nothing",
   equivalent: "were run, and changed nothing",
 };
@@ -44,23 +44,23 @@ async function trial(name, mutant) {
   }
 }
 
-function outcomeOf({ kinds, failure, wasReached, all, butErrnos }, original) {
+function outcomeOf({ role, change }, { kinds, failure, wasReached, digest }, original) {
   if (kinds) return "caught";
   if (failure) return "stopped";
-  if (all === original.all) return wasReached ? "equivalent" : "unreached";
-  return butErrnos === original.butErrnos ? "errno" : "survived";
+  if (digest === original.digest) return wasReached ? "equivalent" : "unreached";
+  return role === "error" && change.startsWith("shift") ? "errno" : "survived";
 }
 
 try {
   const original = await trial("original", null);
-  if (!original.all) throw new Error(`the model itself is not clean: ${JSON.stringify(original)}`);
+  if (!original.digest) throw new Error(`the model itself is not clean: ${JSON.stringify(original)}`);
   const wanted = process.argv.slice(2);
   const mutants = allMutants().filter(({ file }) => wanted.length === 0 || wanted.some((part) => file.includes(part)));
   const waiting = mutants.entries();
   const work = async () => {
     for (const [index, mutant] of waiting) {
       const result = await trial(index, mutant);
-      mutant.outcome = outcomeOf(result, original);
+      mutant.outcome = outcomeOf(mutant, result, original);
       const { outcome, file, line, change, code } = mutant;
       console.log([outcome, `${file}:${line}`, change, code, result.kinds ?? result.failure ?? ""].join("\t"));
     }

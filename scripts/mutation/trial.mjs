@@ -17,8 +17,7 @@ globalThis.mutation = {
   moved: ({ pfns, pages, count, totalPages }, by) => ({ pfns: pfns.map((pfn) => pfn + by), pages, count, totalPages }),
 };
 
-// An I/O that fails with another errno is told apart from any other change.
-const digests = { all: createHash("sha1"), butErrnos: createHash("sha1") };
+const digest = createHash("sha1");
 const { run } = ModelEngine.prototype;
 ModelEngine.prototype.run = function (batch) {
   const outcome = run.call(this, batch);
@@ -26,9 +25,7 @@ ModelEngine.prototype.run = function (batch) {
   const requests = outcome.requests
     .inUse()
     .map(({ startBytes, sizeBytes, segments }) => [startBytes, sizeBytes, segments]);
-  const rest = `${requests};${outcome.acquired};${outcome.released};${outcome.refusedRegistrations}`;
-  digests.all.update(`${results};${rest}`);
-  digests.butErrnos.update(`${results.map((result) => Math.max(-1, result))};${rest}`);
+  digest.update(`${results};${requests};${outcome.acquired};${outcome.released};${outcome.refusedRegistrations}`);
   return outcome;
 };
 
@@ -44,7 +41,7 @@ async function verdict() {
       for (const onFault of ["partial", "rollback", "keep"]) await replay(trace, { kernel, onFault, device: "zns" });
     }
   }
-  return { wasReached, all: digests.all.digest("hex"), butErrnos: digests.butErrnos.digest("hex") };
+  return { wasReached, digest: digest.digest("hex") };
 }
 
 console.log(JSON.stringify(await verdict()));

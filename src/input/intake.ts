@@ -8,7 +8,7 @@ import { DeviceNames } from "./device-names.js";
 import type { ReadOptions, Stage } from "./options.js";
 import { durationOf, type TimeSpan, type TraceSummary } from "./summary.js";
 
-export const AFTER_HEAD = "after --head";
+export const STOPPED_AT_HEAD = "reading stopped at --head";
 export const MALFORMED = "malformed lines";
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
@@ -75,7 +75,7 @@ export class Intake implements Cursor {
     const { op } = call;
     checkExtent(call.offsetBytes, call.lengthBytes, op !== "discard" && op !== "flush");
     if (this.priming) this.done = true;
-    else if (this.done) this.skip(AFTER_HEAD);
+    else if (this.done) this.skip("after --head");
     else if (
       this.options.onlyDevice !== undefined &&
       !call.isMemoryEvent &&
@@ -97,7 +97,10 @@ export class Intake implements Cursor {
     if (call.movesData) {
       this.deviceSeen[call.device] = 1;
       if (call.iovCount === 0 || call.iovAddresses[0] === OWN_BUFFER) counts.assumedBuffers++;
-      if (++this.ios >= this.head) this.done = true;
+      if (++this.ios >= this.head) {
+        this.done = true;
+        this.assumptions.add(STOPPED_AT_HEAD);
+      }
     } else if (call.op === "flush") counts.flushes++;
     else if (call.op === "discard") counts.discards++;
     else counts.memoryEvents++;

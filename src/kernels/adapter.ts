@@ -7,17 +7,26 @@ import type { Kiocb } from "../model/kiocb.js";
 import { getPages, pinUserPages, putPages } from "../model/mm/holds.js";
 import { BASE_STEPS, type PipelineSteps } from "../model/steps.js";
 import { Faces } from "./faces.js";
-import type { PageHold, PatchBio, PatchIo, PatchIter, PatchPages, Steps } from "./patch-api.js";
+import type { FillStart, PageHold, PatchBio, PatchIo, PatchIter, PatchPages, Steps } from "./patch-api.js";
 
 /** What a patch may still do with a bio on the stack whose bvec array has been freed. */
 const NEEDS_NO_BVECS = ["sizeBytes", "cleanup", "vecCount", "maxVecs", "status", "parent", "isFull", "recordStatus"];
+
+const ACTS_ON_PAGES = ["steps", "extractPages", "putPages", "getPages", "pinUserPages"];
 
 /** Stands between the model and its patches. They get the members in patch-api.ts, and never the model's own objects. */
 export class PatchAdapter {
   /** The steps in force. At first they are the model's own. */
   steps: Steps = Object.freeze(this.forPatches(BASE_STEPS));
 
-  private readonly ios = new Faces<Kiocb, PatchIo>("io", (io) => this.faceOfIo(io));
+  private readonly ios = new Faces<Kiocb, PatchIo>(
+    "io",
+    (io) => this.faceOfIo(io),
+    (_io, member) => {
+      if (this.running === null && ACTS_ON_PAGES.includes(member))
+        throw new Error("an io was used after its step had returned, when no checker is listening");
+    },
+  );
   private readonly bios = new Faces<Bio, PatchBio>(
     "bio",
     (bio) => this.faceOfBio(bio),
@@ -25,7 +34,7 @@ export class PatchAdapter {
       if (isStale || bio.freed !== null) this.freedBioUsed(isStale || bio.freed === "bio", member);
     },
   );
-  /** The I/O of the latest step. */
+  /** The I/O of the step that is running. */
   private running: Kiocb | null = null;
   private readonly iters = new Faces<IovIter, PatchIter>("iter", faceOfIter);
   /** The model only reads a page array, through these same members, so one never has to be turned back. */
@@ -34,32 +43,41 @@ export class PatchAdapter {
   /** The steps in force, for the model to call. */
   forModel(): PipelineSteps {
     const { steps, bios, iters, pages } = this;
-    const enter = (io: Kiocb): PatchIo => {
-      this.running = io;
-      return this.ios.show(io);
-    };
+    const during =
+      <More extends unknown[], Result>(step: (io: PatchIo, bio: PatchBio, ...more: More) => Result) =>
+      (io: Kiocb, bio: Bio, ...more: More): Result => {
+        const outer = this.running;
+        this.running = io;
+        try {
+          return step(this.ios.show(io), bios.show(bio), ...more);
+        } finally {
+          this.running = outer;
+        }
+      };
     return {
-      fillBio: (io, bio, iter) => steps.fillBio(enter(io), bios.show(bio), iters.show(iter)),
-      fillRound: (io, bio, iter) => steps.fillRound(enter(io), bios.show(bio), iters.show(iter)),
-      trimRound: (io, bio, iter, array, bytes) =>
-        steps.trimRound(enter(io), bios.show(bio), iters.show(iter), pages.show(array), bytes),
-      refuseAppend: (io, bio, iter, array, bytes) =>
-        steps.refuseAppend(enter(io), bios.show(bio), iters.show(iter), pages.show(array), bytes),
-      samePageMerged: (io, bio, pfn) => steps.samePageMerged(enter(io), bios.show(bio), pfn),
-      rollBack: (io, bio, iter, start) => steps.rollBack(enter(io), bios.show(bio), iters.show(iter), start),
-      alignDown: (io, bio, iter, bytes) => steps.alignDown(enter(io), bios.show(bio), iters.show(iter), bytes),
-      abandonBio: (io, bio) => steps.abandonBio(enter(io), bios.show(bio)),
-      releasePages: (io, bio) => steps.releasePages(enter(io), bios.show(bio)),
-      recordStatus: (io, bio, isLast) => steps.recordStatus(enter(io), bios.show(bio), isLast),
-      endClone: (io, clone) => steps.endClone(enter(io), bios.show(clone)),
+      fillBio: during((io, bio, iter: IovIter) => steps.fillBio(io, bio, iters.show(iter))),
+      fillRound: during((io, bio, iter: IovIter) => steps.fillRound(io, bio, iters.show(iter))),
+      trimRound: during((io, bio, iter: IovIter, array: PageArray, bytes: number) =>
+        steps.trimRound(io, bio, iters.show(iter), pages.show(array), bytes),
+      ),
+      refuseAppend: during((io, bio, iter: IovIter, array: PageArray, bytes: number) =>
+        steps.refuseAppend(io, bio, iters.show(iter), pages.show(array), bytes),
+      ),
+      samePageMerged: during(steps.samePageMerged),
+      rollBack: during((io, bio, iter: IovIter, start: FillStart) => steps.rollBack(io, bio, iters.show(iter), start)),
+      alignDown: during((io, bio, iter: IovIter, bytes: number) => steps.alignDown(io, bio, iters.show(iter), bytes)),
+      abandonBio: during(steps.abandonBio),
+      releasePages: during(steps.releasePages),
+      recordStatus: during(steps.recordStatus),
+      endClone: during(steps.endClone),
       plugCandidate: steps.plugCandidate,
     };
   }
 
   private forPatches(steps: PipelineSteps): Steps {
-    const kiocb = (io: PatchIo): Kiocb => this.ios.inner(io, "");
+    const kiocb = (io: PatchIo): Kiocb => this.ios.inner(io, "steps");
     const own = (bio: PatchBio, step: keyof Steps): Bio => this.bios.inner(bio, step);
-    const iov = (iter: PatchIter): IovIter => this.iters.inner(iter, "");
+    const iov = (iter: PatchIter): IovIter => this.iters.inner(iter);
     return {
       fillBio: (io, bio, iter) => steps.fillBio(kiocb(io), own(bio, "fillBio"), iov(iter)),
       fillRound: (io, bio, iter) => steps.fillRound(kiocb(io), own(bio, "fillRound"), iov(iter)),
@@ -115,7 +133,7 @@ export class PatchAdapter {
       set status(status) {
         io.status = status;
       },
-      extractPages: (iter, mostPages) => extractPages(io, this.iters.inner(iter, ""), mostPages),
+      extractPages: (iter, mostPages) => extractPages(io, this.iters.inner(iter), mostPages),
       putPages(pfn, pages, hold, site) {
         if (checkedHold(hold) !== "none") checkPages(pfn, pages, site);
         putPages(io, pfn, pages, hold, site);

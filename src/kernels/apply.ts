@@ -121,7 +121,10 @@ export function applyPatches(
         placeOf(patch, "replace"),
       );
     const steps = { ...adapter.steps };
-    for (const [step, body] of entries) {
+    // A patch that spreads `base` among its own steps does not mean to replace them all.
+    const changed = entries.filter(([step, body]) => body !== steps[step as StepName]);
+    const isSpread = changed.length > 0 && STEP_NAMES.every((step) => step in (replacements as object));
+    for (const [step, body] of isSpread ? changed : entries) {
       if (!STEP_NAMES.includes(step as StepName))
         throw located(unknownChoice(`step in patch ${patch.name}:`, step, STEP_NAMES), placeOf(patch, step));
       if (typeof body !== "function")

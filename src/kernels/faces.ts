@@ -76,7 +76,7 @@ export class Faces<Inner extends object & { life?: number }, Face extends object
   }
 
   /** `step` is the one that the face is passed to. */
-  inner(face: Face, step: string): Inner {
+  inner(face: Face, step = ""): Inner {
     const lifetime = (face as Record<symbol, Lifetime<Inner, Face> | undefined> | undefined)?.[LIFETIME];
     if (lifetime === undefined || !this.lifetimes.has(lifetime.inner))
       throw new TypeError(`expected the ${this.name} that a step was given`);

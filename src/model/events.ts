@@ -43,7 +43,7 @@ export interface Events {
   repinning(io: Seen<Kiocb>, pfn: number, site: string): void;
   /** A patch is about to take a further hold on these pages, or to add them to a bio. */
   pagesUsed(io: Seen<Kiocb>, pfn: number, pages: number, site: string): void;
-  /** A patch touched a bio, or its bvec array, after `freedIn` had freed it. */
+  /** A bio, or its bvec array, was touched after `freedIn` had let go of it. */
   freedBioUsed(io: Seen<Kiocb>, freedIn: string, use: string): void;
   /** Bytes that needed no bio: zeroes for a hole, or a copy through the page cache. */
   copied(io: Seen<Kiocb>, bytes: number): void;

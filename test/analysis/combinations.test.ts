@@ -23,7 +23,7 @@ test.each([
   ["the middle, the last and then the first bio complete", (_io, _bio, [a, b, c]) => c < a && a < b, /order:/],
   [
     "two bios fail",
-    (io, bio, ended) => bio.status !== 0 && ended.length === 3 && io.firstBio.status !== 0,
+    (io, bio) => bio.status !== 0 && bio !== io.firstBio && io.firstBio.status !== 0,
     /device:\d device:\d/,
   ],
 ])("the sweep finds a leak that needs %s", async (_, when, fault) => {
@@ -69,7 +69,7 @@ test("several faults in a row survive convert", () => {
   const { stdout } = bioreplay(["convert", "-"], {
     input: rows("sync,write,0,?+1m,Order : 1/0  device:1 page:3 alloc"),
   });
-  expect(stdout).toContain(",alloc page:3 device:1 order:1/0\n");
+  expect(stdout).toContain(",alloc page:3 device:1 order:1/0,");
 });
 
 test.each([

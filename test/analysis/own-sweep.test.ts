@@ -30,7 +30,7 @@ test("a step that the options put out of reach makes it incomplete, and it says 
 
 test("a budget that ends within the grid makes it incomplete", () => {
   const { status, stdout } = bioreplay(["leaks", "--budget", "100", "--strict"]);
-  expect([status, stdout]).toEqual([1, expect.stringMatching(/Verdict +Incomplete.*cut short/)]);
+  expect([status, stdout]).toEqual([1, expect.stringMatching(/Verdict +Incomplete.*cut\s+short/s)]);
 });
 
 test("one seed gives one result, and another seed another", async () => {
@@ -44,7 +44,7 @@ test.each([
     { memory: "thp", onFault: "rollback" },
     { memory: ["thp"], on_fault: ["rollback"] },
   ],
-  [{ device: "usb" }, { devices: ["usb"], ops: ["read", "write"] }],
+  [{ device: "usb" }, { devices: ["usb"] }],
   [{ pagemap: pagemap("0x7000000,4096,8192,1,rw,anon") }, { memory: ["pagemap"] }],
   [{ extents: saved("offset,length,device_offset\n0,1048576,512\n") }, { targets: ["file"] }],
   [{ kernel: undefined, patches: [{ ...wrapping("fillBio"), kernels: ["4.19"] }] }, { kernels: ["4.19"] }],
@@ -75,4 +75,17 @@ test("a step that throws is the user's error, with a way to see it again, unless
 
 test.each(["--head=3", "--fault-rate=0.5", "--skip-bad-lines", "--detail=-"])("%s needs a trace", (option) => {
   expect(bioreplay(["leaks", option])).toMatchObject({ status: 2, stderr: expect.stringContaining("needs a trace") });
+});
+
+test("a patch that lets nothing reach the device leaves it incomplete", async () => {
+  const stats = await findLeaks(null, { ...ONE_KERNEL, patches: [patchOf(() => ({ fillBio: () => -22 }))] });
+  expect([stats.verdict, stats.verdict_reasons.join()]).toEqual([
+    "incomplete",
+    expect.stringContaining("No request reached"),
+  ]);
+});
+
+test("steps that a patch only passes on from base, among its own, do not count as patched", async () => {
+  const patch = patchOf((base) => ({ ...base, endClone() {} }));
+  expect(Object.keys((await findLeaks(null, { budget: 10, patches: [patch] })).sweep.steps)).toEqual(["endClone"]);
 });

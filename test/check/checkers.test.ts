@@ -82,7 +82,7 @@ describe("use after free", () => {
   });
 
   test("is a bio that is kept from one I/O to the next", async () => {
-    let kept;
+    let kept = null;
     const replace = (base) => ({
       releasePages(io, bio) {
         base.releasePages(io, bio);
@@ -211,4 +211,22 @@ test.each([
   events.released(-1, runOf(unpinned), "pin", "unmap");
   events.bufferDropped(-1, {});
   expect(found).toEqual(kinds);
+});
+
+test("an iterator that is moved back past its start has drifted", async () => {
+  const { findings } = await patched("sync,read,0,?+8192,page:0", (base) => ({
+    fillBio(io, bio, iter) {
+      const error = base.fillBio(io, bio, iter);
+      if (error !== 0) iter.revert(512);
+      return error;
+    },
+  }));
+  expect(findings).toMatchObject([
+    { kind: "iterator-drift", detail: expect.stringContaining("512 bytes past its start") },
+  ]);
+});
+
+test("a bio that is completed twice is used after it was let go, even if it has no page", async () => {
+  const twice = (base) => ({ abandonBio: (io, bio) => void [1, 2].map(() => base.abandonBio(io, bio)) });
+  expect(kindsIn(await patched("sync,read,0,?+2m,page:0", twice))).toEqual(["use-after-free"]);
 });

@@ -43,7 +43,12 @@ test.each([
     replacing('releasePages(io, bio) {\nPromise.reject(new Error("late")); base.releasePages(io, bio); }'),
     /mine\.mjs, line 2: a promise in a patch was rejected: late/,
   ],
-  ["misuses the model", replacing("fillBio(io, bio, iter) {\niter.revert(1); }"), /\(mine\.mjs:2\): cannot revert/],
+  ["misuses the model", replacing("fillBio(io, bio, iter) {\niter.revert(-1); }"), /\(mine\.mjs:2\): cannot revert/],
+  [
+    "releases from a timer",
+    replacing("releasePages(io, bio) { base.releasePages(io, bio);\nsetTimeout(() => base.releasePages(io, bio)); }"),
+    /mine\.mjs, line 2: .*used after its step had returned/,
+  ],
   ["names no hold", replacing('releasePages(io) { io.putPages(1, 1, "pinned", "x"); }'), /expected "pin", "ref"/],
 ])("a patch that %s gets a clear message, and leaves no file", (_, source, message) => {
   const { status, stderr, folder } = withPatch(source, "--output", "out.txt", "--detail", "detail.jsonl");

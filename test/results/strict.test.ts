@@ -16,7 +16,7 @@ const { folder, path } = scratch({
   "twice.csv": rows("sync,write,0,?+8192", "sync,write,8192,?+8192"),
   "refused.csv": rows("sync,write,1,?+8192"),
   "short.csv": rows("aio,write,0,?+8192,page:1"),
-  "no-io.csv": "op\nfork\n",
+  "no-io.csv": rows("sync,fork,,"),
   "bad-line.csv": rows("sync,write,0,?+8192", "sync,wrote,0,?+8192"),
   "agrees.txt": QUEUED + issued("0 + 16"),
   "split.txt": QUEUED + issued("0 + 8") + issued("8 + 8"),
@@ -53,6 +53,9 @@ test.each([
   // A bad page leaks those before it: 1 of two pages, and 1 + 2 + 3 of four.
   ["leaks long.csv --on-fault keep --baseline known.json", "findings", /grew from 1 to 6 pages/],
   ["explain good.csv --line 2", "clean", /^Line 2/],
+  ["explain good.csv --line 2 --patch trim-leak", "incomplete", /trimRound never ran/],
+  ["explain bad-line.csv --line 2 --skip-bad-lines", "incomplete", /1 malformed line/],
+  ["run twice.csv --head 1", "clean", /^No findings.*Nothing after --head/],
   ["compare good.csv --vary patch=none,trim-leak", "incomplete", /With patch=trim-leak: The patched trimRound/],
   ["diff good.csv twice.csv", "clean", /^Passed/],
   ["diff good.csv refused.csv", "findings", /^Not clean.*More fail \(EINVAL\)/],

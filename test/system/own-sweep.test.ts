@@ -1,7 +1,9 @@
 // The sweep with no trace and no option but the patch.
+
 import { expect, test } from "vitest";
 import { findLeaks } from "../../src/index.js";
 import { BUILT_IN_PATCHES } from "../../src/kernels/patches/index.js";
+import { VERSIONS } from "../../src/kernels/versions/index.js";
 import { bioreplay } from "../support/cli.js";
 import { KINDS, kindsIn, patchOf, rerun } from "../support/leaks.js";
 
@@ -41,6 +43,8 @@ test.each([
     },
   ],
   ["a full bio of 256 bvecs on a file", (io, bio) => io.path === "iomap" && bio.vecCount === 256],
+  ["a bvec of 16 MiB", (_io, bio) => bio.bvec(0).lengthBytes >= 2 ** 24],
+  ["blocks of 2 KiB", (io, bio) => io.logicalBlockBytes === 2048 && bio.status !== 0],
   ["blocks larger than a page", (io) => io.logicalBlockBytes > 4096 && io.path === "async"],
 ])("finds a leak that needs %s", async (_, when) => {
   expect(kindsIn(await findLeaks(null, { patches: [patchOf(leakingWhen(when))] }))).toEqual(["leak"]);
@@ -87,3 +91,23 @@ test.each([
 ])("finds nothing in a patch that %s", async (_, replace) => {
   expect(await findLeaks(null, { patches: [patchOf(replace)] })).toMatchObject({ verdict: "clean", findings: [] });
 });
+
+test.each(VERSIONS)(
+  "finds an error that is lost only if a read's first bio completes last, on %s alone",
+  async (version) => {
+    const replace = (base) => ({
+      recordStatus(io, bio, isLast) {
+        const overwrites =
+          io.kernelVersion === version && io.op === "read" && io.path === "loop" && bio === io.firstBio;
+        if (overwrites && io.status === -5 && !abandoned.has(io)) io.status = bio.status;
+        else base.recordStatus(io, bio, isLast);
+      },
+      abandonBio(io, bio) {
+        abandoned.add(io);
+        base.abandonBio(io, bio);
+      },
+    });
+    const abandoned = new WeakSet();
+    expect(kindsIn(await findLeaks(null, { patches: [patchOf(replace)] }))).toEqual(["lost-error"]);
+  },
+);

@@ -5,6 +5,7 @@ import { configUsing, loadSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
+import { MALFORMED } from "../../input/intake.js";
 import { noteFeatures } from "../../kernels/evidence.js";
 import type { Feature } from "../../model/kernel.js";
 import type { System } from "../../model/system.js";
@@ -40,6 +41,10 @@ export interface Explanation extends Story {
   version: 1;
   config: Stats["config"];
   io: IoSummary & { device: string; batch_size: number; ios_on_line: number };
+  /** How often the I/O's batch ran each step that a patch replaces. */
+  patched_steps: Record<string, number>;
+  /** Skipped before the I/O's neighbours had been read. */
+  malformed_lines: number;
   alternatives: Alternative[];
 }
 
@@ -146,6 +151,8 @@ export async function explain(
       ios_on_line: onLine.length,
     },
     ...story,
+    patched_steps: system.stepCounts.byStep(),
+    malformed_lines: intake.summary().skipped[MALFORMED] ?? 0,
     alternatives: alternativesFor(system, context, story.causes),
   };
 }

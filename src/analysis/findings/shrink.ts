@@ -1,5 +1,5 @@
 import { InputError } from "../../base/errors.js";
-import { PAGE_BYTES, roundDown } from "../../base/units.js";
+import { PAGE_BYTES, roundDown, roundUp } from "../../base/units.js";
 import { isSameViolation, type Violation } from "../../check/finding.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { System } from "../../model/system.js";
@@ -47,6 +47,9 @@ function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
   if (call.offsetBytes !== 0) yield call.copy({ offsetBytes: 0 });
   if (call.api === "aio" || call.api === "uring") yield call.copy({ api: "sync" });
   if (call.iovCount > 0 && call.movesData) yield call.withBuffers([[OWN_BUFFER, call.lengthBytes]]);
+  // Many small buffers may only have been a way to many pages.
+  if (call.iovCount > 2 && call.movesData)
+    yield call.withBuffers([[OWN_BUFFER, roundUp(call.pageCount() * PAGE_BYTES, blockBytes)]]);
   function* reshaped(smaller: [number, number][]): Generator<Call> {
     const changed = call.withBuffers(smaller);
     yield changed;

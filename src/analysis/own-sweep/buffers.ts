@@ -1,6 +1,7 @@
 import type { Random } from "../../base/random.js";
 import { KIB, MIB, PAGE_BYTES, roundDown, roundUp } from "../../base/units.js";
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
+import { MAX_IOVECS } from "../../workload/limits.js";
 
 /** A place, counted from where the sweep's buffers start, and a length. */
 type Buffer = [placeBytes: number, lengthBytes: number];
@@ -110,4 +111,10 @@ export const BUFFER_KINDS = {
   ],
 } satisfies Record<string, (ruler: Ruler) => Buffer[]>;
 
-export type BufferKind = keyof typeof BUFFER_KINDS;
+/** For counters that overflow. They are dear, so each kernel gets only a few. */
+export const GIANT_KINDS = {
+  "past 16 MiB": (ruler) => [[ruler.anywhere(), 16 * MIB + ruler.length(1, 8)]],
+  "the most iovecs": (ruler) => chain(ruler.anywhere(), Array(MAX_IOVECS).fill(ruler.blockBytes)),
+} satisfies Record<string, (ruler: Ruler) => Buffer[]>;
+
+export type BufferKind = keyof typeof BUFFER_KINDS | keyof typeof GIANT_KINDS;

@@ -4,7 +4,7 @@ import { type BuiltSystem, buildSystem } from "../../engine/load-system.js";
 import type { ExtentMap } from "../../model/fs/extents.js";
 import type { FaultPolicy } from "../../model/system.js";
 import { APIS, type Api } from "../../workload/call.js";
-import { BUFFER_KINDS, type BufferKind } from "./buffers.js";
+import { BUFFER_KINDS, type BufferKind, GIANT_KINDS } from "./buffers.js";
 import type { DeviceChoice, KernelChoice, MemoryChoice, Space } from "./space.js";
 
 const SWEPT_OPS = ["read", "write", "append"] as const;
@@ -53,7 +53,7 @@ export function drawRecipe(space: Space, random: Random, kept: Partial<Recipe>):
     ...{ version, extents, op },
     onFault: among(version.policies, kept.onFault),
     api: among(apisOf(version), kept.api),
-    buffers: among(keysOf(BUFFER_KINDS), kept.buffers),
+    buffers: among<BufferKind>(keysOf(BUFFER_KINDS), kept.buffers),
     device: among(
       devices,
       devices.find(({ label }) => label === kept.device?.label),
@@ -62,6 +62,20 @@ export function drawRecipe(space: Space, random: Random, kept: Partial<Recipe>):
     buffersSeed: kept.buffersSeed ?? random.below(SEEDS),
     placeSeed: kept.placeSeed ?? random.below(SEEDS),
   };
+}
+
+/** In memory that is all of a piece, on the devices with the largest and the smallest requests. */
+function giantsOf(space: Space, random: Random): Recipe[] {
+  const memory = space.memories.find(({ label }) => label === "folios:1g");
+  return space.kernels.flatMap((version) => {
+    const bySize = version.devices.toSorted((a, b) => a.limits.maxRequestBytes - b.limits.maxRequestBytes);
+    return [bySize[0], bySize[bySize.length - 1]].flatMap((device) =>
+      keysOf(GIANT_KINDS).map((buffers): Recipe => {
+        const call = { api: random.pick(["sync", "aio"] as const), op: random.pick(["read", "write"] as const) };
+        return { ...drawRecipe(space, random, { version, device, memory, extents: null, ...call }), buffers };
+      }),
+    );
+  });
 }
 
 /** Every kernel, policy, target, API and operation with every kind of buffer. The rest is drawn. */
@@ -75,9 +89,12 @@ export function gridOf(space: Space, random: Random): Recipe[] {
       .filter((api) => setting.onFault === setting.version.policies[0] || (api !== "splice" && api !== "uring-fixed"))
       .flatMap((api) => opsOf(setting.version, setting.extents).map((op) => ({ ...setting, api, op }))),
   );
-  return calls.flatMap((call) =>
-    keysOf(BUFFER_KINDS).map((buffers) => drawRecipe(space, random, { ...call, buffers })),
+  const crossed = calls.flatMap((call) => keysOf(BUFFER_KINDS).map((buffers) => ({ ...call, buffers })));
+  // An append is also tried where the kernel, the file or the device has none, since that must be refused.
+  const anyAppends = settings.map(
+    (setting): Recipe => ({ ...drawRecipe(space, random, { ...setting, buffers: "a few pages" }), op: "append" }),
   );
+  return [...crossed.map((kept) => drawRecipe(space, random, kept)), ...anyAppends, ...giantsOf(space, random)];
 }
 
 /** The same but for one or two choices. */

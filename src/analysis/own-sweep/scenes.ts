@@ -5,7 +5,7 @@ import type { Target } from "../../model/fs/target.js";
 import { Call } from "../../workload/call.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 import type { Scene } from "../sweep/prober.js";
-import { BUFFER_KINDS, Ruler } from "./buffers.js";
+import { BUFFER_KINDS, GIANT_KINDS, Ruler } from "./buffers.js";
 import type { Recipe } from "./recipes.js";
 
 function rowOf(fields: Partial<Call>, buffers: readonly [number, number][] = []): Call {
@@ -29,7 +29,7 @@ function buffersOf(
 ): [number, number][] {
   const blockBytes = limits.logicalBlockBytes;
   const alignBytes = kernel.alignment === "block-size" ? blockBytes : limits.dmaAlignmentMask + 1;
-  const drawn = BUFFER_KINDS[kind](new Ruler(new Random(buffersSeed), blockBytes, alignBytes));
+  const drawn = { ...BUFFER_KINDS, ...GIANT_KINDS }[kind](new Ruler(new Random(buffersSeed), blockBytes, alignBytes));
   const buffers = drawn.map(([placeBytes, lengthBytes]): [number, number] => [
     memory.address + placeBytes,
     lengthBytes,
@@ -72,12 +72,14 @@ function withCompany(call: Call, system: BuiltSystem, random: Random): Call[] {
   return rows.filter((row) => row === call || canRun(row, system.targetOf(0)));
 }
 
-/** A row that registers the I/O's buffer and, at times, more around it. */
+/** A row that registers the I/O's buffer and, at times, more around it and a second buffer, which may be refused. */
 function registrationOf(call: Call, lowestAddress: number, random: Random): Call {
   const [[address, lengthBytes]] = call.buffers();
   const beforeBytes = Math.min(address - lowestAddress, random.pick([0, 512, 3 * PAGE_BYTES]));
   const afterBytes = random.pick([lengthBytes === 0 ? 1 : 0, 2 * PAGE_BYTES]);
-  return rowOf({ op: "register" }, [[address - beforeBytes, beforeBytes + lengthBytes + afterBytes]]);
+  const second: [number, number][] =
+    random.below(4) === 0 ? [[lowestAddress + random.below(256) * PAGE_BYTES, 20 * PAGE_BYTES]] : [];
+  return rowOf({ op: "register" }, [[address - beforeBytes, beforeBytes + lengthBytes + afterBytes], ...second]);
 }
 
 /** null if the file has no room for the write. */

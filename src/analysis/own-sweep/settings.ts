@@ -21,6 +21,8 @@ export const DEVICES: readonly [preset: PresetName, limits: DeviceSettings][] = 
   ["virtio", { dma_alignment: 3, chunk_sectors: 64, capacity_sectors: 8192 }],
   ["nvme", { chunk_sectors: 8192, zone_append_max_bytes: 16 * KIB }],
   ["sata", { max_segments: 3, chunk_sectors: 8192, zone_append_max_bytes: 64 * KIB }],
+  ["virtio", { logical_block_size: 1024, max_sectors: 65535 }],
+  ["sata", { logical_block_size: 2048 }],
   ["virtio", { logical_block_size: 16 * KIB, dma_alignment: 3 }],
   ["nvme-4k", { logical_block_size: 64 * KIB }],
 ];
@@ -46,7 +48,7 @@ export function ownPagemaps(): Record<string, Pagemap> {
     "adjacent folios": pagemapOf(64, (stretch) => ({ folioPages: [4, 16, 1, 64, 2][stretch % 5] })),
     "adjacent huge pages": pagemapOf(512, () => ({ folioPages: 512 })),
     "file pages with gaps": pagemapOf(16, (stretch) => ({
-      backing: "file",
+      backing: stretch % 11 === 10 ? "dax" : "file",
       pages: stretch % 3 === 1 ? 15 : 16,
       writable: stretch % 7 !== 4,
     })),
@@ -64,7 +66,7 @@ export function ownFile(): ExtentMap {
     [5, 96, 64],
     [101, 1, 256],
   ].map((units) => units.map((unit) => unit * unitBytes));
-  extents[extents.length - 1][1] -= 1000;
+  extents[extents.length - 1][1] -= 5000;
   return new ExtentMap(
     extents.map(([offsetBytes, lengthBytes, deviceOffsetBytes]) => ({ offsetBytes, lengthBytes, deviceOffsetBytes })),
   );

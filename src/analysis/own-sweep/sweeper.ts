@@ -22,10 +22,10 @@ import type { Space } from "./space.js";
 import { Steering } from "./steering.js";
 
 /** In fault points. A count and not a time, so that one seed always gives one result. */
-const DEFAULT_BUDGET = 200_000;
+const DEFAULT_BUDGET = 250_000;
 
 /** Findings make runs dearer. With no budget given, the grid may take this much to finish all the same. */
-const GRID_BUDGET = 500_000;
+const GRID_BUDGET = 550_000;
 
 /** Up to this many requests of one I/O complete in every order. */
 const MOST_PERMUTED = 3;
@@ -33,8 +33,11 @@ const MOST_PERMUTED = 3;
 /** Up to this many pages or requests each get their fault. */
 const MOST_UNSAMPLED = 8;
 
-/** About this many combinations are tried on a route that has had them all with other settings. */
-const COMBINATIONS_AGAIN = 6;
+/** Beside the basic ones, about this many combinations are tried on a route that has had them all with other settings. */
+const COMBINATIONS_AGAIN = 3;
+
+/** An I/O of this many full bios never gets them all. */
+const MOST_COST_FOR_ALL = 3;
 
 /** A patch that throws this often will go on doing so. */
 const MOST_PATCH_ERRORS = 64;
@@ -176,9 +179,10 @@ export class OwnSweeper {
     const route = `${extents === null} ${study.route}`;
     const routeHere = `${kernel.version} ${onFault} ${study.scene.rows.length > 2} ${route}`;
     if (this.routes.has(routeHere)) return [];
-    const isNew = !this.routes.has(route);
-    this.routes.add(route).add(routeHere);
+    const isNew = !this.routes.has(route) && study.cost < MOST_COST_FOR_ALL;
+    this.routes.add(routeHere);
+    if (isNew) this.routes.add(route);
     const all = combinationsOf(prober, study, MOST_PERMUTED);
-    return isNew ? all : all.filter(() => this.random.below(all.length) < COMBINATIONS_AGAIN);
+    return isNew ? all : all.filter(({ isBasic }) => isBasic || this.random.below(all.length) < COMBINATIONS_AGAIN);
   }
 }

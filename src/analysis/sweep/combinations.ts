@@ -31,10 +31,19 @@ function failingSets(pieces: number): number[][] {
   return [[], ...each, ...ends, ...(pieces > 2 && pieces <= MOST_FAILING_PIECES ? [upTo(pieces)] : [])];
 }
 
+function isBasic({ page, pieces, order }: Faults, count: number): boolean {
+  if (page !== null) return order === null && pieces.length === 1 && pieces[0] === 0;
+  const isBackwards =
+    Array.isArray(order) && order.length === count && order.every((piece, at) => piece === count - 1 - at);
+  return isBackwards && pieces.every((piece) => piece === 0 || piece === count - 1) && pieces.length < 2;
+}
+
 /** A run with several faults or another order, and the simpler run that it is set against. */
 export interface Combination {
   simpler: Study;
   faults: Faults;
+  /** One of the few that stand for the rest: an end fails, and the order is turned round or a page is bad too. */
+  isBasic: boolean;
 }
 
 /**
@@ -54,7 +63,8 @@ export function combinationsOf(prober: Prober, study: Study, mostPermuted: numbe
     return failingSets(count).flatMap((pieces) =>
       ordersOf(count, mostPermuted)
         .filter((order) => order !== null || pieces.length + Number(page !== null) > 1)
-        .map((order) => ({ simpler, faults: { ...NO_FAULTS, page, pieces, order } })),
+        .map((order) => ({ ...NO_FAULTS, page, pieces, order }))
+        .map((faults) => ({ simpler, faults, isBasic: isBasic(faults, count) })),
     );
   });
 }

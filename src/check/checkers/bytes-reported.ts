@@ -36,5 +36,8 @@ export class BytesReported implements Listener {
       report("lost-error", "it had failed, and only a read at the end may return nothing");
     else if (result < Math.min(transferredBytes, call.lengthBytes, toEndBytes))
       report("size-mismatch", `${transferredBytes} bytes were transferred`);
+    // iomap goes on until all is done or something fails.
+    else if (io.path === "iomap" && result < Math.min(call.lengthBytes, toEndBytes))
+      report("lost-error", `nothing says why the rest of ${call.lengthBytes} bytes was left`);
   }
 }

@@ -46,6 +46,7 @@ export function endBio(bio: Bio, status: number): void {
   if (--bio.remaining > 0) return;
   const io = bio.owner;
   const { steps, events } = io.task;
+  if (bio.remaining < 0) events.freedBioUsed(io, "bio_put", "bio_endio was called on a bio that had completed");
   if (bio.parent !== null) {
     steps.endClone(io, bio);
     bio.freed = "bio";

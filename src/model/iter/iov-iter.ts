@@ -17,6 +17,7 @@ export class IovIter {
   countBytes = 0;
   /** Bytes between the start of the first buffer and the position. */
   positionBytes = 0;
+  overRevertedBytes = 0;
 
   /** Starts at the beginning of whatever is in `vecs`. */
   start(kind: IterKind): void {
@@ -25,6 +26,7 @@ export class IovIter {
     this.index = 0;
     this.doneBytes = 0;
     this.positionBytes = 0;
+    this.overRevertedBytes = 0;
     this.countBytes = this.vecs.totalBytes;
   }
 
@@ -42,10 +44,11 @@ export class IovIter {
     this.positionBytes += stepBytes;
   }
 
-  revert(stepBytes: number): void {
-    if (!(stepBytes >= 0 && stepBytes <= this.positionBytes)) {
-      throw new RangeError(`cannot revert ${stepBytes} bytes: the iterator has moved ${this.positionBytes}`);
-    }
+  /** The kernel would run off the front of the buffers. This stops there, and notes by how much. */
+  revert(wantedBytes: number): void {
+    if (!(wantedBytes >= 0)) throw new RangeError(`cannot revert ${wantedBytes} bytes`);
+    const stepBytes = Math.min(wantedBytes, this.positionBytes);
+    this.overRevertedBytes += wantedBytes - stepBytes;
     this.countBytes += stepBytes;
     this.positionBytes -= stepBytes;
     this.doneBytes -= stepBytes;

@@ -54,31 +54,45 @@ function sweepGaps(sweep: Sweep): Candidate[] {
       "a fault point to try",
       sweep.complete && sweep.points === 0 && "No I/O got as far as a fault point, so there was nothing to sweep.",
     ],
+    [
+      "a request to fail",
+      sweep.complete &&
+        sweep.points > 0 &&
+        sweep.tried.request === 0 &&
+        "No request reached the device, so no completion was checked.",
+    ],
     ["no error from a patch", errors && `${plural(errors.shapes, "workload")} could not be run: ${errors.first}.`],
   ];
 }
 
-function gaps({ sweep, steps, shard, trace, ios }: Stats): Candidate[] {
-  const malformed = trace.skipped[MALFORMED];
-  return [
-    ...(sweep ? sweepGaps(sweep) : []),
-    ...Object.entries((sweep ? sweep.steps : steps) ?? {}).map(
+/** What any replay may have passed over: patched steps, and lines. `patches` is how many there are. */
+export function replayGaps(steps: Record<string, number>, patches: number, malformedLines = 0): Concern[] {
+  const hidden = patches > 1 ? ", and every later patch of it must call base" : "";
+  return concernsAmong("unfinished", [
+    ...Object.entries(steps).map(
       ([step, runs]): Candidate => [
         `the patched ${step} ran`,
-        runs === 0 && `The patched ${step} never ran: it needs ${meaningOf(STEP_REACH, step)}.`,
+        runs === 0 && `The patched ${step} never ran: it needs ${meaningOf(STEP_REACH, step)}${hidden}.`,
       ],
     ),
+    ["every line read", malformedLines > 0 && `${plural(malformedLines, "malformed line")} skipped.`],
+  ]);
+}
+
+function gaps({ sweep, shard, ios }: Stats): Candidate[] {
+  return [
+    ...(sweep ? sweepGaps(sweep) : []),
     [
       "the whole trace",
       shard && shard.count > 1 && `This is shard ${shard.index}/${shard.count}: merge all shards for the whole trace.`,
     ],
-    ["every line read", malformed > 0 && `${plural(malformed, "malformed line")} skipped.`],
     ["an I/O to check", !sweep && !shard && ios.total === 0 && "The trace has no read or write."],
   ];
 }
 
 /** All but its findings that keeps a run from being clean. */
 export function concernsOf(stats: Stats): Concern[] {
+  const { sweep, steps, config, trace } = stats;
   const growths = (stats.baseline?.findings ?? []).map(
     (finding): Candidate => [
       `${findingTitle(finding)} has not grown`,
@@ -89,5 +103,6 @@ export function concernsOf(stats: Stats): Concern[] {
     ...concernsAmong("worse", growths),
     ...concernsAmong("disagreed", disagreements(stats)),
     ...concernsAmong("unfinished", gaps(stats)),
+    ...replayGaps((sweep ? sweep.steps : steps) ?? {}, config.patches.length, trace.skipped[MALFORMED]),
   ];
 }

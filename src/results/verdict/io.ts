@@ -1,4 +1,5 @@
 import { plural } from "../../base/human.js";
+import { replayGaps } from "./concerns.js";
 import { failures, kindsOf, type Verdict, verdictOf } from "./verdict.js";
 
 interface ExplainedIo {
@@ -9,14 +10,20 @@ interface ExplainedIo {
   requests: number;
   segments: number;
   findings: readonly { kind: string }[];
+  config: { patches: readonly string[] };
+  patched_steps: Record<string, number>;
+  malformed_lines: number;
 }
 
 /** Of `explain`. */
-export function ioVerdict({ io, result, result_text, requests, segments, findings }: ExplainedIo): Verdict {
+export function ioVerdict(explained: ExplainedIo): Verdict {
+  const { io, result, result_text, requests, segments, findings } = explained;
+  const gaps = replayGaps(explained.patched_steps, explained.config.patches.length, explained.malformed_lines);
   const kinds = kindsOf(findings);
   const sent = requests > 0 ? `, in ${plural(requests, "request")} with ${plural(segments, "segment")}` : "";
   const found = kinds.length > 0 ? ` Findings: ${kinds.join(", ")}.` : "";
-  return verdictOf(failures(kinds), `Line ${io.line}: ${result_text}${sent}.${found}`, [
+  return verdictOf([...failures(kinds), ...gaps], `Line ${io.line}: ${result_text}${sent}.${found}`, [
     result < io.length && "The I/O did not complete.",
+    ...gaps.map(({ reason }) => `Incomplete. ${reason}`),
   ]);
 }

@@ -1,6 +1,6 @@
 import { count, meaningOf, plural, present } from "../../base/human.js";
 import { FINDING_KINDS } from "../../check/finding.js";
-import { AFTER_HEAD } from "../../input/intake.js";
+import { STOPPED_AT_HEAD } from "../../input/intake.js";
 import { ERROR_RULES } from "../../model/exits.js";
 import { allFindings, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
@@ -76,9 +76,11 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   return present([
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
-    trace.skipped[AFTER_HEAD] > 0 && "--head left the rest of the trace out.",
-    changed && `The patch changes the result of ${plural(changed.shapes, "I/O")} with no fault: ${changed.example}.`,
-    unreached.length > 0 && `The patch was not tried on these error paths: ${unreached.join(", ")}.`,
+    trace.assumptions.includes(STOPPED_AT_HEAD) && "Nothing after --head was read.",
+    changed &&
+      `The patch changes the result of ${plural(changed.shapes, "I/O")} with no injected fault: ${changed.example}.`,
+    unreached.length > 0 &&
+      `The patch was not tried on these error paths: ${unreached.join(", ")}.${sweep?.space ? "" : " With no trace, leaks reaches them."}`,
   ]);
 }
 
