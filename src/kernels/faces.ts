@@ -36,7 +36,8 @@ class Lifetime<Inner extends { life?: number }, Face extends object> implements 
   set(members: Face, key: Key, value: unknown): boolean {
     if (typeof key === "string" && key in members) {
       this.use(key);
-      return Reflect.set(members, key, value);
+      // The model would never call a method that a patch put here, so trying must fail and not pass for a tested change.
+      return Object.getOwnPropertyDescriptor(members, key)?.set !== undefined && Reflect.set(members, key, value);
     }
     this.notes ??= new Map();
     this.notes.set(key, value);
@@ -68,7 +69,7 @@ export class Faces<Inner extends object & { life?: number }, Face extends object
   show(inner: Inner): Face {
     let lifetime = inner === this.latest?.inner ? this.latest : this.lifetimes.get(inner);
     if (lifetime === undefined || lifetime.life !== inner.life) {
-      lifetime = new Lifetime(inner, lifetime?.members ?? finished(this.create(inner)), this.onUse);
+      lifetime = new Lifetime(inner, lifetime?.members ?? showingValues(this.create(inner)), this.onUse);
       this.lifetimes.set(inner, lifetime);
     }
     this.latest = lifetime;
@@ -77,20 +78,23 @@ export class Faces<Inner extends object & { life?: number }, Face extends object
 
   /** `step` is the one that the face is passed to. */
   inner(face: Face, step = ""): Inner {
-    const lifetime = (face as Record<symbol, Lifetime<Inner, Face> | undefined> | undefined)?.[LIFETIME];
-    if (lifetime === undefined || !this.lifetimes.has(lifetime.inner))
-      throw new TypeError(`expected the ${this.name} that a step was given`);
+    const lifetime = this.latest && face === this.latest.face ? this.latest : this.lifetimeOf(face);
     lifetime.use(step);
     return lifetime.inner;
   }
+
+  private lifetimeOf(face: Face): Lifetime<Inner, Face> {
+    const lifetime = (face as Record<symbol, Lifetime<Inner, Face> | undefined> | undefined)?.[LIFETIME];
+    if (lifetime && this.lifetimes.has(lifetime.inner)) return lifetime;
+    throw new TypeError(`expected the ${this.name} that a step was given`);
+  }
 }
 
-function finished<Face extends object>(face: Face): Face {
-  const members = Object.entries(Object.getOwnPropertyDescriptors(face));
-  // The model would never call a method that a patch put here, so trying must fail and not pass for a tested change.
-  for (const [name, { get }] of members) if (!get) Object.defineProperty(face, name, { writable: false });
-  // console.log would show [Getter] for every value.
+/** console.log would show [Getter] for every value. */
+function showingValues<Face extends object>(members: Face): Face {
   const values = (): object =>
-    Object.fromEntries(members.flatMap(([name, { get }]) => (get && name !== "steps" ? [[name, get.call(face)]] : [])));
-  return Object.defineProperty(face, INSPECT, { value: values });
+    Object.fromEntries(
+      Object.entries(members).filter(([name, value]) => typeof value !== "function" && name !== "steps"),
+    );
+  return Object.assign(members, { [INSPECT]: values });
 }

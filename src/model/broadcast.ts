@@ -43,7 +43,7 @@ type Broadcaster = new (listeners: readonly Listener[]) => Events;
 /** For each event, the indexes of the listeners that have a method for it. */
 type Audiences = [name: keyof Events, indexes: number[]][];
 
-/** By their audiences, so that engines with the same listeners share one class and its machine code. */
+/** By their listeners' signatures, so that engines with the same listeners share one class and its machine code. */
 const broadcasters = new Map<string, Broadcaster>();
 
 /**
@@ -73,22 +73,34 @@ function loopingEvents(audiences: Audiences, listeners: readonly Listener[]): Ev
   return events;
 }
 
+function audiencesOf(listeners: readonly Listener[]): Audiences {
+  return keysOf(UNHEARD)
+    .map((name): Audiences[number] => [name, [...listeners.keys()].filter((at) => name in listeners[at])])
+    .filter(([, indexes]) => indexes.length > 0);
+}
+
+/** By class, since a sweep makes thousands of engines. */
+const signatures = new WeakMap<object, string>();
+
+/** Which events a listener has methods for. */
+function signatureOf(listener: Listener): string {
+  const kind = listener.constructor === Object ? listener : listener.constructor;
+  const signature = signatures.get(kind) ?? keysOf(UNHEARD).reduce((text, name) => text + Number(name in listener), "");
+  signatures.set(kind, signature);
+  return signature;
+}
+
 /** Events that go to each listener that has a method for them, in order. */
 export function broadcast(listeners: readonly Listener[]): Events {
-  const audiences: Audiences = [];
-  for (const name of keysOf(UNHEARD)) {
-    const indexes = [...listeners.keys()].filter((at) => name in listeners[at]);
-    if (indexes.length > 0) audiences.push([name, indexes]);
-  }
-  const key = audiences.join(";");
+  const key = listeners.map(signatureOf).join();
   try {
-    const broadcaster = broadcasters.get(key) ?? compile(audiences, listeners.length);
+    const broadcaster = broadcasters.get(key) ?? compile(audiencesOf(listeners), listeners.length);
     broadcasters.set(key, broadcaster);
     return new broadcaster(listeners);
   } catch (error) {
     // Node was told not to compile text.
     if (!(error instanceof EvalError)) throw error;
-    return loopingEvents(audiences, listeners);
+    return loopingEvents(audiencesOf(listeners), listeners);
   }
 }
 

@@ -22,10 +22,13 @@ import type { Space } from "./space.js";
 import { Steering } from "./steering.js";
 
 /** In fault points. A count and not a time, so that one seed always gives one result. */
-const DEFAULT_BUDGET = 250_000;
+const DEFAULT_BUDGET = 240_000;
 
 /** Findings make runs dearer. With no budget given, the grid may take this much to finish all the same. */
 const GRID_BUDGET = 550_000;
+
+/** Making a workload and its engine takes as long as this many runs. */
+const SETUP_WORK = 5;
 
 /** Up to this many requests of one I/O complete in every order. */
 const MOST_PERMUTED = 3;
@@ -119,7 +122,7 @@ export class OwnSweeper {
     const { space, tally } = this;
     const system = systemOf(space, recipe);
     const scene = sceneOf(recipe, system);
-    this.spent++;
+    this.spent += SETUP_WORK;
     if (scene === null) return;
     this.noteUse(recipe, system, scene);
     const exits = new Map<Exit, number>();
