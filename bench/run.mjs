@@ -48,7 +48,10 @@ const WORKLOADS = {
   }),
   "merged batches, 2M I/Os": () => ({ ios: IOS, ours: bioreplay("run", inputs.merged(file("csv"), IOS)) }),
   "leak sweep, no trace": () => ({ ours: bioreplay("leaks") }),
-  "leak sweep, no trace, a finding in most runs": () => ({ ours: bioreplay("leaks", "--patch", "put-pinned") }),
+  "leak sweep, no trace, a finding in most runs": () => ({
+    ours: bioreplay("leaks", "--patch", "put-pinned"),
+    exits: 1,
+  }),
   "leak sweep, 150 batches": () => ({
     ours: bioreplay(
       "leaks",

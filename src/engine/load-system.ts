@@ -92,6 +92,11 @@ export function buildSystem(parts: Parts): BuiltSystem {
   return { ...parts, namedMemory: pagemap ?? ownMemory, ownMemory, targetOf: (): Target => target };
 }
 
+/** Whether the kernel is other than as released. */
+export function isChanged({ patches, onFault }: Parts): boolean {
+  return patches.length > 0 || onFault !== "partial";
+}
+
 export async function configOf(system: BuiltSystem, faultRate: number): Promise<Stats["config"]> {
   const { kernel, pagemap, extents } = system;
   return {

@@ -90,11 +90,24 @@ export function gridOf(space: Space, random: Random): Recipe[] {
       .flatMap((api) => opsOf(setting.version, setting.extents).map((op) => ({ ...setting, api, op }))),
   );
   const crossed = calls.flatMap((call) => keysOf(BUFFER_KINDS).map((buffers) => ({ ...call, buffers })));
+  // In most draws, several bios become one or share a request, and then cannot complete out of order.
+  const apart = calls
+    .filter(({ extents, op, api }) => extents === null && op !== "append" && api !== "splice" && api !== "uring-fixed")
+    .map((call) => ({
+      ...call,
+      buffers: "two or three bios" as const,
+      memory: space.memories[0],
+      device: call.version.devices.find(({ limits }) => limits.device.nomerges === 2),
+    }));
   // An append is also tried where the kernel, the file or the device has none, since that must be refused.
   const anyAppends = settings.map(
     (setting): Recipe => ({ ...drawRecipe(space, random, { ...setting, buffers: "a few pages" }), op: "append" }),
   );
-  return [...crossed.map((kept) => drawRecipe(space, random, kept)), ...anyAppends, ...giantsOf(space, random)];
+  return [
+    ...[...crossed, ...apart].map((kept) => drawRecipe(space, random, kept)),
+    ...anyAppends,
+    ...giantsOf(space, random),
+  ];
 }
 
 /** The same but for one or two choices. */

@@ -22,7 +22,7 @@ import type { Space } from "./space.js";
 import { Steering } from "./steering.js";
 
 /** In fault points. A count and not a time, so that one seed always gives one result. */
-const DEFAULT_BUDGET = 240_000;
+const DEFAULT_BUDGET = 260_000;
 
 /** Findings make runs dearer. With no budget given, the grid may take this much to finish all the same. */
 const GRID_BUDGET = 550_000;
@@ -39,8 +39,8 @@ const MOST_UNSAMPLED = 8;
 /** Beside the basic ones, about this many combinations are tried on a route that has had them all with other settings. */
 const COMBINATIONS_AGAIN = 3;
 
-/** An I/O of this many full bios never gets them all. */
-const MOST_COST_FOR_ALL = 3;
+/** An I/O of more than a full bio never gets them all, but about this many, divided by its bios. */
+const COMBINATIONS_OF_LARGE_IO = 30;
 
 /** A patch that throws this often will go on doing so. */
 const MOST_PATCH_ERRORS = 64;
@@ -176,16 +176,16 @@ export class OwnSweeper {
     }
   }
 
-  /** All of them the first time that a route is taken, and a few whenever it is new to a kernel or policy. */
+  /** Many the first time that a route is taken, and a few whenever it is new to a kernel or policy. */
   private combinationsFor(prober: Prober, study: Study): Combination[] {
     const { kernel, onFault, extents } = prober.system;
     const route = `${extents === null} ${study.route}`;
     const routeHere = `${kernel.version} ${onFault} ${study.scene.rows.length > 2} ${route}`;
     if (this.routes.has(routeHere)) return [];
-    const isNew = !this.routes.has(route) && study.cost < MOST_COST_FOR_ALL;
-    this.routes.add(routeHere);
-    if (isNew) this.routes.add(route);
+    const firstTime = study.cost === 1 ? Number.POSITIVE_INFINITY : COMBINATIONS_OF_LARGE_IO / study.cost;
+    const wanted = this.routes.has(route) ? COMBINATIONS_AGAIN : firstTime;
+    this.routes.add(route).add(routeHere);
     const all = combinationsOf(prober, study, MOST_PERMUTED);
-    return isNew ? all : all.filter(({ isBasic }) => isBasic || this.random.below(all.length) < COMBINATIONS_AGAIN);
+    return all.filter(({ isBasic }) => isBasic || this.random.below(all.length) < wanted);
   }
 }

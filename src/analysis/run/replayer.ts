@@ -1,5 +1,5 @@
 import type { Engine } from "../../engine/engine.js";
-import { configUsing, type LoadedSystem } from "../../engine/load-system.js";
+import { configUsing, isChanged, type LoadedSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { TraceSummary } from "../../input/summary.js";
 import { noteFeatures } from "../../kernels/evidence.js";
@@ -14,10 +14,6 @@ import type { Hooks } from "./feed.js";
 import { Timeline } from "./timeline.js";
 import { Totals } from "./totals.js";
 import { WorstIos } from "./worst-ios.js";
-
-function isChanged({ config }: LoadedSystem): boolean {
-  return config.patches.length > 0 || config.on_fault !== "partial";
-}
 
 /** Runs batches through an engine, and keeps all that a report needs of their outcomes. */
 export class Replayer {

@@ -66,8 +66,9 @@ export class Prober {
   constructor(
     readonly system: BuiltSystem,
     private readonly exits: Map<Exit, number>,
+    thorough = true,
   ) {
-    this.engine = new ModelEngine(system, { listener: this.finder });
+    this.engine = new ModelEngine(system, { listener: this.finder, thorough });
   }
 
   /** Runs a scene to learn what further faults could strike it. */
@@ -85,7 +86,7 @@ export class Prober {
     );
     const ending = result < 0 ? result : result < call.lengthBytes;
     const route = [
-      ...[call.op, call.api, ending, Math.min(outcome.bios.used, 3), Math.min(pieces, 5)],
+      ...[call.op, call.api, ending, Math.min(outcome.bios.used, 3), Math.min(pieces, 5), outcome.merges > 0],
       ...[this.finder.usesLargeFolio(outcome.frames), ...new Set(outcome.exits)],
     ].join();
     const points = this.finder.pointsOf(call);

@@ -1,6 +1,6 @@
 import { keysOf } from "../../base/choice.js";
 import { plural } from "../../base/human.js";
-import type { BuiltSystem } from "../../engine/load-system.js";
+import { type BuiltSystem, isChanged } from "../../engine/load-system.js";
 import type { Sweep } from "../../results/stats.js";
 import type { FaultKind } from "../../workload/faults.js";
 import type { Hooks } from "../run/feed.js";
@@ -36,7 +36,7 @@ export class TraceSweeper {
     private readonly hooks: Hooks,
     private readonly budget = DEFAULT_BUDGET,
   ) {
-    this.prober = new Prober(system, tally.exits);
+    this.prober = new Prober(system, tally.exits, isChanged(system));
   }
 
   sweep(shapes: Shapes): Sweep {
