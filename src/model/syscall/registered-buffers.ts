@@ -45,7 +45,8 @@ export class RegisteredBuffers {
     for (const buffer of call.buffers()) {
       const error = this.registerOne(call.withBuffers([buffer]));
       if (error === 0) continue;
-      for (const done of this.buffers.splice(before)) this.unpin(done);
+      for (const done of this.buffers.slice(before)) this.unpin(done);
+      this.keep(this.buffers.slice(0, before));
       return error;
     }
     return 0;
@@ -56,7 +57,15 @@ export class RegisteredBuffers {
     const named = (buffer: Registration): boolean =>
       call.iovCount === 0 || call.buffers().some(([address]) => covers(buffer, address, 1));
     for (const buffer of this.buffers.filter(named)) this.unpin(buffer);
-    this.buffers = this.buffers.filter((buffer) => !named(buffer));
+    this.keep(this.buffers.filter((buffer) => !named(buffer)));
+  }
+
+  /** A buffer is dropped when it leaves the table, whether or not its pins were released. */
+  private keep(buffers: Registration[]): void {
+    const kept = new Set(buffers);
+    for (const buffer of this.buffers)
+      if (!kept.has(buffer)) this.task.events.bufferDropped(buffer.holder, buffer.call);
+    this.buffers = buffers;
   }
 
   /** io_import_fixed: the bvecs behind a user iterator, or null if its buffer is not registered. */
@@ -99,11 +108,10 @@ export class RegisteredBuffers {
     return 0;
   }
 
-  private unpin({ holder, call, bvecs }: Registration): void {
+  private unpin({ holder, bvecs }: Registration): void {
     const runs = this.task.pageList();
     for (const [pfn] of bvecs) runs.push(pfn, 1);
     this.task.events.released(holder, runs, "pin", "io_buffer_unmap");
-    this.task.events.bufferDropped(holder, call);
   }
 
   /** Folios of one size, each used whole but for the buffer's two ends. */
