@@ -1,7 +1,7 @@
-import type { Target } from "../model/fs/target.js";
+import { meetsHole } from "../model/fs/target.js";
 import type { Feature, Kernel } from "../model/kernel.js";
 import type { System } from "../model/system.js";
-import type { Batch, Call } from "../workload/call.js";
+import type { Batch } from "../workload/call.js";
 
 export interface Evidence {
   /** `recordings` only if they vouch for every feature that was used. */
@@ -22,16 +22,6 @@ export function featuresOf(system: System): Feature[] {
   return [system.targetOf(0).kind, ...(system.limits.device.nomerges > 0 ? (["nomerges"] as const) : [])];
 }
 
-function meetsHole({ offsetBytes, lengthBytes }: Call, file: Target): boolean {
-  const endBytes = Math.min(offsetBytes + lengthBytes, file.sizeBytes);
-  for (let atBytes = offsetBytes; atBytes < endBytes; ) {
-    const stretch = file.mapAt(atBytes);
-    if (stretch.state === "hole") return true;
-    atBytes += stretch.lengthBytes;
-  }
-  return false;
-}
-
 /** Adds the features that a batch's rows use. */
 export function noteFeatures({ items, used }: Batch, system: System, features: Set<Feature>): void {
   for (let row = 0; row < used; row++) {
@@ -42,7 +32,9 @@ export function noteFeatures({ items, used }: Batch, system: System, features: S
     if (call.faults.alloc) features.add("allocation-faults");
     if (op === "read") {
       const target = system.targetOf(call.device);
-      if (target.kind === "file" && meetsHole(call, target)) features.add("holes");
+      if (target.kind !== "file") continue;
+      const endBytes = Math.min(call.offsetBytes + call.lengthBytes, target.sizeBytes);
+      if (meetsHole(target, call.offsetBytes, endBytes)) features.add("holes");
     } else if (op === "append") features.add("zone-append");
     else if (op === "register") features.add("registration");
     else if (op === "fork") features.add("fork");

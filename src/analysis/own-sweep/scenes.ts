@@ -1,7 +1,7 @@
 import { Random } from "../../base/random.js";
 import { GIB, PAGE_BYTES, roundDown } from "../../base/units.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
-import type { Target } from "../../model/fs/target.js";
+import { meetsHole, type Target } from "../../model/fs/target.js";
 import { Call } from "../../workload/call.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 import type { Scene } from "../sweep/prober.js";
@@ -15,12 +15,7 @@ function rowOf(fields: Partial<Call>, buffers: readonly [number, number][] = [])
 
 /** The model knows no write into a hole. */
 function canRun({ op, offsetBytes, lengthBytes }: Call, target: Target): boolean {
-  for (let doneBytes = 0; op !== "read" && doneBytes < lengthBytes; ) {
-    const stretch = target.mapAt(offsetBytes + doneBytes);
-    if (stretch.state === "hole") return false;
-    doneBytes += stretch.lengthBytes;
-  }
-  return offsetBytes >= 0;
+  return offsetBytes >= 0 && (op === "read" || !meetsHole(target, offsetBytes, offsetBytes + lengthBytes));
 }
 
 function buffersOf(

@@ -14,6 +14,7 @@ import { batchOf } from "../../workload/call.js";
 import { oneLiner, reproducerOf } from "../findings/reproducer.js";
 import type { Hooks } from "../run/feed.js";
 import { type Combination, combinationsOf } from "../sweep/combinations.js";
+import { upTo, within } from "../sweep/indexes.js";
 import { Prober, type Scene, type Study } from "../sweep/prober.js";
 import { Tally } from "../sweep/tally.js";
 import { gridOf, type Recipe, systemOf } from "./recipes.js";
@@ -47,9 +48,8 @@ const MOST_PATCH_ERRORS = 64;
 
 /** All of a few. Of more: both ends, the edges of a full bio, and one drawn. */
 function sampled(count: number, random: Random): number[] {
-  if (count <= MOST_UNSAMPLED) return [...Array(count).keys()];
-  const indexes = [0, 1, 2, random.below(count), BIO_MAX_VECS, BIO_MAX_VECS + 1, count - 2, count - 1];
-  return [...new Set(indexes)].filter((index) => index < count);
+  if (count <= MOST_UNSAMPLED) return upTo(count);
+  return within(count, [0, 1, 2, random.below(count), BIO_MAX_VECS, BIO_MAX_VECS + 1, count - 2, count - 1]);
 }
 
 /** Makes its own workloads, and sweeps them: first a grid of all settings, and then where coverage leads. */

@@ -1,15 +1,10 @@
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
 import { AT_ONCE, type Faults, NO_FAULTS } from "../../workload/faults.js";
+import { upTo, within } from "./indexes.js";
 import type { Prober, Study } from "./prober.js";
 
 /** An I/O of more pieces than this does not have them all fail at once. */
 const MOST_FAILING_PIECES = 16;
-
-const upTo = (count: number): number[] => [...Array(count).keys()];
-
-function within(count: number, indexes: readonly number[]): number[] {
-  return [...new Set(indexes)].filter((index) => index >= 0 && index < count);
-}
 
 function permutations(items: readonly number[]): number[][] {
   if (items.length <= 1) return [[...items]];

@@ -54,6 +54,11 @@ function isAmong(known: readonly KnownViolation[], { kind, site, exit, pages, pf
   );
 }
 
+/** The place of the scene's I/O in an outcome, which has none for the other rows. */
+function ioIndexOf({ rows, call }: Scene): number {
+  return rows.filter((row) => row.movesData).indexOf(call);
+}
+
 /** Runs scenes on one system, with faults, and logs what each fault adds. */
 export class Prober {
   /** All that was run, in runs of a small I/O. */
@@ -76,7 +81,7 @@ export class Prober {
     const { call } = scene;
     const outcome = this.run(scene, faults, [], log);
     const ios = outcome.ios.inUse();
-    const { result, pieces } = ios[scene.rows.filter((row) => row.movesData).indexOf(call)];
+    const { result, pieces } = ios[ioIndexOf(scene)];
     const known = ios.flatMap(({ violations, exit }) =>
       violations.map((found) => ({
         ...found,
@@ -99,10 +104,9 @@ export class Prober {
   }
 
   /** What the I/O returns with no patch and no fault. */
-  unpatchedResult({ rows, call }: Scene): number {
+  unpatchedResult(scene: Scene): number {
     this.unpatched ??= new ModelEngine({ ...this.system, steps: BASE_STEPS }, { thorough: false });
-    const { ios } = this.unpatched.run(batchOf(rows));
-    return ios.items[rows.filter((row) => row.movesData).indexOf(call)].result;
+    return this.unpatched.run(batchOf(scene.rows)).ios.items[ioIndexOf(scene)].result;
   }
 
   private run(

@@ -5,6 +5,7 @@ import type { Sweep } from "../../results/stats.js";
 import type { FaultKind } from "../../workload/faults.js";
 import type { Hooks } from "../run/feed.js";
 import { combinationsOf } from "./combinations.js";
+import { within } from "./indexes.js";
 import { Prober, type Study } from "./prober.js";
 import type { Shapes } from "./shapes.js";
 import type { Tally } from "./tally.js";
@@ -21,7 +22,7 @@ const pointCount = ({ points }: Study): number => points.alloc + points.page + p
 function* pointsOf({ points }: Study, edges: boolean): Generator<[kind: FaultKind, index: number]> {
   for (const kind of keysOf(points)) {
     const count = points[kind];
-    if (edges) for (const index of new Set([0, 1, count - 1])) if (index >= 0 && index < count) yield [kind, index];
+    if (edges) for (const index of within(count, [0, 1, count - 1])) yield [kind, index];
     if (!edges) for (let index = 2; index < count - 1; index++) yield [kind, index];
   }
 }

@@ -1,11 +1,11 @@
 import { PAGE_BYTES, remainder } from "../../base/units.js";
 import { continues } from "../../model/bio/bvec.js";
+import { forEachPieceOf } from "../../model/bio/walk.js";
 import type { Listener, Seen } from "../../model/events.js";
 import type { QueueLimits } from "../../model/queue/limits.js";
 import { biosOf, type Request } from "../../model/queue/request.js";
 import type { CheckContext } from "../checker.js";
 import { violation } from "../finding.js";
-import { forEachPieceOf } from "../pieces.js";
 
 /** Physically contiguous memory. */
 type Stretch = { pfn: number; offsetBytes: number; lengthBytes: number };

@@ -1,10 +1,10 @@
 import { pagesSpanned } from "../../base/units.js";
 import type { Bio } from "../../model/bio/bio.js";
+import { forEachPieceOf } from "../../model/bio/walk.js";
 import type { Listener, Seen } from "../../model/events.js";
 import { biosOf, type Request } from "../../model/queue/request.js";
 import type { CheckContext } from "../checker.js";
 import { type Violation, violation } from "../finding.js";
-import { forEachPieceOf } from "../pieces.js";
 
 /** An I/O holds each folio of the user's that a request uses, until that request has ended. */
 export class EarlyRelease implements Listener {

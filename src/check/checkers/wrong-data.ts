@@ -1,15 +1,18 @@
 import { PAGE_BYTES, pagesSpanned } from "../../base/units.js";
 import type { Bio } from "../../model/bio/bio.js";
 import { continues } from "../../model/bio/bvec.js";
+import { forEachPieceOf } from "../../model/bio/walk.js";
 import type { Listener, Seen } from "../../model/events.js";
 import { FILL_SITE } from "../../model/iter/extraction.js";
 import type { Kiocb } from "../../model/kiocb.js";
 import { PageRuns } from "../../model/mm/page-runs.js";
 import type { CheckContext } from "../checker.js";
 import { violation } from "../finding.js";
-import { forEachPieceOf } from "../pieces.js";
 
-/** Memory as frame, offset and length in turn, with adjacent pieces joined, so that one spelling is left. */
+/**
+ * Memory as frame, offset and length in turn, with adjacent pieces joined, so that one spelling is left.
+ * An object for each, as BadRequest has, makes the sweep about a fifth slower.
+ */
 class Memory {
   readonly numbers: number[] = [];
 

@@ -1,21 +1,37 @@
 import { PAGE_BYTES, remainder } from "../../base/units.js";
+import type { Seen } from "../events.js";
+import type { VecTable } from "../iter/vec-table.js";
 import type { Bio } from "./bio.js";
 
 export type PieceVisitor = (pfn: number, offsetBytes: number, lengthBytes: number) => void;
 
-/** A split's clone visits its own part. Any other bio visits all its bvecs, as the kernel's `_all` walks do. */
-export function forEachBvec(bio: Bio, visit: PieceVisitor): void {
-  const { pfns, offsetsBytes, lengthsBytes, count } = bio.vecs;
-  const whole = bio.parent === null;
-  let skipBytes = whole ? 0 : bio.doneBytes;
-  let leftBytes = whole ? Number.POSITIVE_INFINITY : bio.sizeBytes;
-  for (let index = whole ? 0 : bio.index; index < count && leftBytes > 0; index++) {
+/** Visits `wantedBytes`, from `firstSkipBytes` into one vec. Returns the bytes that the vecs lack. */
+function forEachPiece(
+  { pfns, offsetsBytes, lengthsBytes, count }: Seen<VecTable>,
+  firstIndex: number,
+  firstSkipBytes: number,
+  wantedBytes: number,
+  visit: PieceVisitor,
+): number {
+  let leftBytes = wantedBytes;
+  for (let index = firstIndex, skipBytes = firstSkipBytes; index < count && leftBytes > 0; index++, skipBytes = 0) {
     const startBytes = offsetsBytes[index] + skipBytes;
     const lengthBytes = Math.min(lengthsBytes[index] - skipBytes, leftBytes);
     visit(pfns[index] + Math.floor(startBytes / PAGE_BYTES), startBytes % PAGE_BYTES, lengthBytes);
     leftBytes -= lengthBytes;
-    skipBytes = 0;
   }
+  return leftBytes;
+}
+
+/** The memory that the device uses for a bio: what its bi_iter covers of its bvecs. Returns the bytes that they lack. */
+export function forEachPieceOf(bio: Seen<Bio>, visit: PieceVisitor): number {
+  return forEachPiece(bio.vecs, bio.index, bio.doneBytes, bio.sizeBytes, visit);
+}
+
+/** A split's clone visits its own part. Any other bio visits all its bvecs, as the kernel's `_all` walks do. */
+export function forEachBvec(bio: Bio, visit: PieceVisitor): void {
+  if (bio.parent === null) forEachPiece(bio.vecs, 0, 0, Number.POSITIVE_INFINITY, visit);
+  else forEachPieceOf(bio, visit);
 }
 
 /** The same bytes, one page at a time. */

@@ -13,3 +13,12 @@ export interface Target {
   /** read_iter and write_iter: sends the I/O's bios to `io.device`, or fails it. */
   submit(io: Kiocb): void;
 }
+
+export function meetsHole(target: Target, startBytes: number, endBytes: number): boolean {
+  for (let atBytes = startBytes; atBytes < endBytes; ) {
+    const stretch = target.mapAt(atBytes);
+    if (stretch.state === "hole") return true;
+    atBytes += stretch.lengthBytes;
+  }
+  return false;
+}
