@@ -5,8 +5,9 @@ import { renderHtml } from "../report/render/html.js";
 import { renderJson } from "../report/render/json.js";
 import { renderMarkdown } from "../report/render/markdown.js";
 import { renderText } from "../report/render/text.js";
+import { unacceptedIn, withBaseline } from "../results/known-findings.js";
 import { loadStats } from "../results/saved.js";
-import { type Stats, withBaseline } from "../results/stats.js";
+import type { Stats } from "../results/stats.js";
 import { judged, runVerdict } from "../results/verdict/run.js";
 import { fails, strictly, type Verdict } from "../results/verdict/verdict.js";
 import { EXIT, type Flags } from "./invocation.js";
@@ -54,6 +55,11 @@ export async function emitRun(
   reportOf: (run: ReportedRun) => Omit<Report, "json" | "verdict">,
 ): Promise<number> {
   const baseline: Stats | null = flags.baseline === undefined ? null : await loadStats(flags.baseline);
+  if (baseline && unacceptedIn(baseline).length > 0) {
+    warn(
+      `${flags.baseline}: it was saved with --baseline, so the findings that were new then are not accepted; to accept them, save it without`,
+    );
+  }
   const run = await replay();
   const stats = baseline ? judged(withBaseline(run.stats, baseline)) : run.stats;
   for (const warning of warningsOf(stats)) warn(warning);

@@ -21,6 +21,7 @@ export interface Flags extends Omit<Options, "limits" | "patches" | "device" | "
   allSteps?: boolean;
   failOn?: string[];
   allowNewFindings?: boolean;
+  gate?: number;
   vary?: string[];
   count?: number;
 }

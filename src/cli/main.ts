@@ -5,7 +5,7 @@ import { isPatchFile } from "../input/config/patch-name.js";
 import { dispatch } from "./dispatch.js";
 import { EXIT, type Invocation } from "./invocation.js";
 import { PipeClosed, withOutput, writeAll } from "./output.js";
-import { buildProgram } from "./program.js";
+import { buildProgram, withGatePercent } from "./program.js";
 import { clearProgress, say } from "./terminal.js";
 import { runSupervised } from "./workers/threads.js";
 
@@ -34,7 +34,7 @@ async function execute(argv: readonly string[]): Promise<number> {
     },
   );
   try {
-    program.parse(argv, { from: "user" });
+    program.parse(withGatePercent(argv), { from: "user" });
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     await withOutput(undefined, (write) => write(help));

@@ -1,5 +1,6 @@
 import { Command, InvalidArgumentError, Option, type OutputConfiguration } from "commander";
 import { DEFAULT_KERNEL, VERSIONS } from "../kernels/versions/index.js";
+import { DEFAULT_GATE_PERCENT } from "../results/gate.js";
 import type { Invocation, OutputFormat } from "./invocation.js";
 import { VERSION } from "./version.js";
 
@@ -8,6 +9,15 @@ const REPORTS: OutputFormat[] = ["text", "json", "markdown", "html"];
 function number(text: string): number {
   if (/^(\d+\.?\d*|\.\d+)(e-?\d+)?$/.test(text)) return Number(text);
   throw new InvalidArgumentError("Give a number, such as 100.");
+}
+
+/** A bare --gate would take the trace after it for its percentage. */
+export function withGatePercent(argv: readonly string[]): readonly string[] {
+  const isBare = (word: string, at: number): boolean =>
+    word === "--gate" && !/^[+-]?[\d.,]+%?$/.test(argv[at + 1] ?? "");
+  return argv[0] === "diff"
+    ? argv.map((word, at) => (isBare(word, at) ? `--gate=${DEFAULT_GATE_PERCENT}` : word))
+    : argv;
 }
 
 const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value];
@@ -59,7 +69,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     .showHelpAfterError("See bioreplay --help, or bioreplay COMMAND --help.")
     .addHelpText(
       "after",
-      "\nExit codes: 0 nothing found, 1 a finding, a failed limit or, with --strict, any verdict but clean,\n2 bad usage or input, 70 a fault in bioreplay.",
+      "\nExit codes: 0 nothing found, 1 a finding, a failed limit or, with --strict or --gate, any verdict but clean,\n2 bad usage or input, 70 a fault in bioreplay.",
     )
     .enablePositionalOptions()
     .exitOverride();
@@ -96,6 +106,11 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
   );
   replaying(
     add("diff <base> <head>", "compare two saved stats files, or two traces")
+      .option(
+        "--gate [percent]",
+        `for CI: --strict, and no rise above this in requests, bytes, flushes or FUA writes (default: ${DEFAULT_GATE_PERCENT})`,
+        (text) => number(text.replace(/^\+|%$/g, "")),
+      )
       .option("--fail-on <rule>", "such as 'requests.total>+5%'; repeatable", repeatable)
       .option("--allow-new-findings", "do not fail on a new finding"),
     [...REPORTS, "junit"],

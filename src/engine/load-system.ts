@@ -7,6 +7,7 @@ import { loadDevice } from "../input/config/device-source.js";
 import { extentsCsv, readExtents } from "../input/config/extents-file.js";
 import type { Options } from "../input/config/options.js";
 import { pagemapCsv, readPagemap } from "../input/config/pagemap-file.js";
+import { patchCodeOf } from "../input/config/patch-code.js";
 import { isPatchFile } from "../input/config/patch-name.js";
 import { loadPatch } from "../input/config/patch-source.js";
 import { DEFAULT_PRESET, isPreset } from "../input/config/presets.js";
@@ -33,6 +34,8 @@ export interface Patching {
   readonly patches: readonly Patch[];
   /** As --patch takes them. */
   readonly patchArguments: string[];
+  /** A fingerprint, if there are any. */
+  readonly patchCode: string | null;
   readonly stepCounts: StepCounts;
 }
 
@@ -69,7 +72,8 @@ export async function loadPatches({ patches: given = [] }: Options, watch?: Patc
   const sources = [...new Set(given)];
   const patches: Patch[] = [];
   for (const source of sources) patches.push(await loadPatch(source, watch));
-  return { patches, patchArguments: sources.map(patchArgument), stepCounts: new StepCounts() };
+  const patchCode = sources.length > 0 ? await patchCodeOf(sources) : null;
+  return { patches, patchArguments: sources.map(patchArgument), patchCode, stepCounts: new StepCounts() };
 }
 
 export function checkSystemOptions({ seed, faultRate = 0, pagemap, memory, onFault }: Options): void {
@@ -109,6 +113,7 @@ export async function configOf(system: BuiltSystem, faultRate: number): Promise<
     extents: extents && (await digest([extentsCsv(extents.extents)])),
     on_fault: system.onFault,
     patches: system.patches.map(({ name }) => name),
+    ...(system.patchCode && { patch_code: system.patchCode }),
     fault_rate: faultRate,
     seed: system.seed,
   };

@@ -5,6 +5,7 @@ import { checkExtent, MAX_DEVICES } from "../workload/limits.js";
 import { Batcher, type Grouping } from "./batcher.js";
 import type { Cursor } from "./bytes/lines.js";
 import { DeviceNames } from "./device-names.js";
+import { RowFingerprint } from "./fingerprint.js";
 import type { ReadOptions, Stage } from "./options.js";
 import { durationOf, type TimeSpan, type TraceSummary } from "./summary.js";
 
@@ -35,6 +36,7 @@ export class Intake implements Cursor {
   linesBefore = (): number => 0;
 
   private readonly batcher: Batcher;
+  private readonly fingerprint = new RowFingerprint(this.devices.names);
   private readonly skipped = new Map<string, number>();
   private readonly assumptions = new Set<string>();
   private readonly warnings = new Set<string>();
@@ -51,6 +53,7 @@ export class Intake implements Cursor {
     this.head = options.head ?? Number.POSITIVE_INFINITY;
     this.batcher = new Batcher(options, (batch) => {
       this.noteBatch(batch.items[0].timeSeconds);
+      this.fingerprint.add(batch);
       deliver(batch);
     });
   }
@@ -193,6 +196,7 @@ export class Intake implements Cursor {
       time_steps_back: counts.stepsBack,
       // Beside a narrowed replay, the whole capture's counts would mislead.
       captured: this.done ? {} : sortedCounts(this.captured),
+      fingerprint: this.fingerprint.text,
     };
   }
 

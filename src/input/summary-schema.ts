@@ -32,6 +32,11 @@ export const traceSummarySchema = z.object({
   time_steps_back: extra,
   /** What the traced kernel itself did, where the trace shows it. */
   captured: counts.default({}),
+  /** Of the rows that were replayed, but for their times. */
+  fingerprint: z
+    .string()
+    .regex(/^[\da-f]{8}$/)
+    .optional(),
 });
 
 /** The times of the first and last batch, and the extremes of all rows. Shards need them to add up. */

@@ -1,11 +1,20 @@
 import { InputError } from "../base/errors.js";
-import { checkGate, type GateResult } from "./gate.js";
-import { bytesAskedFor, directionOf, isHistogramBin, isScaled, metricsOf, SHOWN_SCALED } from "./metrics.js";
+import { type FindingChanges, findingChanges } from "./finding-changes.js";
+import { checkGate, checkRule, DEFAULT_GATE_PERCENT, type GateResult } from "./gate.js";
+import {
+  bytesAskedFor,
+  directionOf,
+  figureOf,
+  type Metrics,
+  mainMetricsOf,
+  metricsOf,
+  SHOWN_SCALED,
+} from "./metrics.js";
 import { differingSettings, type SettingChange, settingsOf } from "./settings.js";
-import { allFindings, type Finding, findingKey, type Stats } from "./stats.js";
+import type { Stats } from "./stats.js";
 import { type Differences, diffVerdict } from "./verdict/diff.js";
-import { regressionsOf } from "./verdict/regressions.js";
 import { type Conclusion, conclusionOf, fails, strictly, type Verdict } from "./verdict/verdict.js";
+import { lossTexts, troubleText, whatGotWorse } from "./worse.js";
 
 export interface MetricChange {
   name: string;
@@ -21,11 +30,13 @@ export interface Diff extends Partial<Conclusion> {
   format: "bioreplay-diff";
   version: 1;
   passed: boolean;
+  /** What got worse and why, one sentence for each change. */
+  worse?: string[];
   settings: { shared: Record<string, string>; different: SettingChange[] };
   /** If not, `metrics` also has `per_io.` and `per_mib.` figures. */
   same_amount_of_io: boolean;
   metrics: MetricChange[];
-  findings: { new: Finding[]; fixed: Finding[]; unchanged: Finding[] };
+  findings: FindingChanges;
   new_findings_fail: boolean;
   gates: GateResult[];
 }
@@ -36,55 +47,62 @@ export interface DiffOptions {
   allowNewFindings?: boolean;
   /** `passed` only if the verdict is clean. */
   strict?: boolean;
+  /** `strict`, and no rise above this percentage in requests, bytes, flushes or FUA writes. `true` is 5. */
+  gate?: number | boolean;
 }
 
-function changeOf(name: string, base: number, head: number): MetricChange {
+function changeOf(name: string, base: number, head: number, areGainsReal: boolean): MetricChange {
   const change = head - base;
-  const gain = Math.sign(change) * directionOf(name);
+  const gain = Math.min(Math.sign(change) * directionOf(name), areGainsReal ? 1 : 0);
   const verdict = change === 0 ? "unchanged" : gain === 0 ? "changed" : gain > 0 ? "better" : "worse";
   return { name, base, head, change, percent: base === 0 ? null : (change * 100) / base, verdict };
 }
 
+/** Of those figures that both sides have. */
+function changesOf(names: readonly string[], bases: Metrics, heads: Metrics, areGainsReal: boolean): MetricChange[] {
+  return [...new Set(names)].flatMap((name) => {
+    const [base, head] = [figureOf(bases, name), figureOf(heads, name)];
+    return base === undefined || head === undefined ? [] : changeOf(name, base, head, areGainsReal);
+  });
+}
+
 /** The model is exact, so every difference is real: there are no statistics. */
-function differencesOf(base: Stats, head: Stats, { failOn = [], allowNewFindings = false }: DiffOptions): Differences {
+export function judgeDiff(base: Stats, head: Stats, options: DiffOptions): { diff: Diff; verdict: Verdict } {
+  const { failOn = [], allowNewFindings = false, strict = false, gate = false } = options;
   if (base.shard || head.shard)
     throw new InputError("one shard is not a whole run", "Add the shards up with bioreplay merge first.");
-  const bases = metricsOf(base);
-  const heads = metricsOf(head);
-  const gates = failOn.map((rule) => checkGate(rule, bases, heads));
+  const [bases, heads] = [metricsOf(base), metricsOf(head)];
+  const limits = gate === false ? [] : checkGate(gate === true ? DEFAULT_GATE_PERCENT : gate, bases, heads);
+  const gates = [
+    ...limits.filter((limit) => "failed" in limit),
+    ...failOn.map((rule) => checkRule(rule, bases, heads)),
+  ];
   const sameAmount = base.ios.total === head.ios.total && bytesAskedFor(base) === bytesAskedFor(head);
-  const totals = [...new Set([...bases.keys(), ...heads.keys()])].filter(
-    (name) => !isScaled(name) && !isHistogramBin(name),
-  );
-  const names = new Set([...totals, ...(sameAmount ? [] : SHOWN_SCALED), ...gates.map(({ metric }) => metric)]);
-  const has = (stats: Stats, finding: Finding): boolean =>
-    allFindings(stats).some((other) => findingKey(other) === findingKey(finding));
-  const findings = {
-    new: head.findings.filter((finding) => !has(base, finding)),
-    fixed: allFindings(base).filter((finding) => !has(head, finding)),
-    unchanged: allFindings(head).filter((finding) => has(base, finding)),
-  };
+  const names = [
+    ...[base, head].flatMap((stats) => [...mainMetricsOf(stats).keys()]),
+    ...(sameAmount ? [] : SHOWN_SCALED),
+    ...gates.map(({ metric }) => metric),
+  ];
+  const findings = findingChanges(base, head);
+  // What the head failed to do, or to look for, is no gain.
+  const didLess = findings.unchecked.length > 0 || [troubleText(base, head), ...lossTexts(base, head)].some(Boolean);
   const different = differingSettings(base, head);
   const shared = [...settingsOf(base)].filter(([name]) => !different.some((setting) => setting.name === name));
-  return {
-    format: "bioreplay-diff",
-    version: 1,
+  const differences: Differences = {
+    worse: whatGotWorse(base, head, findings),
     settings: { shared: Object.fromEntries(shared), different },
     same_amount_of_io: sameAmount,
-    metrics: [...names].map((name) => changeOf(name, bases.get(name) ?? 0, heads.get(name) ?? 0)),
+    metrics: changesOf(names, bases, heads, !didLess),
     findings,
     new_findings_fail: !allowNewFindings,
     gates,
   };
-}
-
-export function judgeDiff(base: Stats, head: Stats, options: DiffOptions): { diff: Diff; verdict: Verdict } {
-  const { strict = false, allowNewFindings = false } = options;
-  const differences = differencesOf(base, head, options);
-  const verdict = diffVerdict(differences, regressionsOf(base, head, allowNewFindings), strict);
-  const { format, version, ...rest } = differences;
-  const passed = !fails(strict ? strictly(verdict) : verdict);
-  return { diff: { format, version, passed, ...conclusionOf(verdict), ...rest }, verdict };
+  const sides = { base, head, findings, different, openGates: limits.filter((limit) => "lacking" in limit) };
+  const strictFlag = gate === false ? (strict ? "--strict" : null) : "--gate";
+  const judged = diffVerdict(differences, sides, strictFlag);
+  const verdict = strictFlag ? strictly(judged) : judged;
+  const passed = !fails(verdict);
+  return { diff: { format: "bioreplay-diff", version: 1, passed, ...conclusionOf(verdict), ...differences }, verdict };
 }
 
 /** `bioreplay diff`. */

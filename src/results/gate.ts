@@ -1,47 +1,95 @@
 import { unknownChoice } from "../base/choice.js";
 import { InputError, quoted } from "../base/errors.js";
 import { parseQuantity } from "../base/quantity.js";
-import { isHistogramBin } from "./metrics.js";
+import { figureOf, isHistogramBin, type Metrics } from "./metrics.js";
 
-/** One --fail-on rule and how it came out. */
+/** One limit and how it came out. */
 export interface GateResult {
   rule: string;
   metric: string;
   base: number;
   head: number;
   failed: boolean;
+  /** The base does not have the figure, and the result is the same whatever it was. `base` is then 0. */
+  base_unknown?: true;
 }
+
+/** A limit that cannot be judged, since a side does not have its figure. */
+export interface OpenGate extends Pick<GateResult, "rule" | "metric"> {
+  lacking: "the base" | "the head" | "both sides";
+}
+
+export const DEFAULT_GATE_PERCENT = 5;
 
 const REMEDY = "Write it like 'requests.total>+5%', 'splits.total>+10' or 'merges.rate<0.5', in quotes.";
 
-/** With a sign, the limit is on the change from base to head. With none, it is on head's value. */
-export function checkGate(rule: string, bases: Map<string, number>, heads: Map<string, number>): GateResult {
-  const match = /^\s*([\w.]+)\s*([<>]=?)\s*([+-]?)\s*(\d[\w.]*|\.\d+)\s*(%?)\s*$/.exec(rule);
-  if (!match) throw new InputError(`--fail-on ${quoted(rule)} is not METRIC>LIMIT`, REMEDY);
+interface Rule extends Pick<GateResult, "rule" | "metric"> {
+  comparison: string;
+  /** Whether the limit is on the change from base to head, and not on head's value. */
+  onChange: boolean;
+  inPercent: boolean;
+  amount: number;
+}
+
+function parseRule(typed: string): Rule {
+  const rule = typed.trim();
+  const match = /^([^<>]*[^<>\s])\s*([<>]=?)\s*([+-]?)\s*(\d[\w.]*|\.\d+)\s*(%?)$/.exec(rule);
+  if (!match) throw new InputError(`--fail-on ${quoted(typed)} is not METRIC>LIMIT`, REMEDY);
   const [, metric, comparison, sign, digits, percent] = match;
-  if (!bases.has(metric) && !heads.has(metric) && !isHistogramBin(metric)) {
-    throw unknownChoice(
-      "metric",
-      metric,
-      [...bases.keys()],
-      "A metric is a path in the stats JSON, such as requests.total.",
-    );
-  }
   if (percent && !sign && metric !== "merges.rate") {
     throw new InputError(
-      `--fail-on ${quoted(rule)} has a percentage with no sign`,
+      `--fail-on ${quoted(typed)} has a percentage with no sign`,
       "Write +5% or -5% to limit the change.",
     );
   }
-  const base = bases.get(metric) ?? 0;
-  const head = heads.get(metric) ?? 0;
-  const amount =
-    (/^\d*\.?\d+$/.test(digits) ? Number(digits) : parseQuantity(digits, "--fail-on limit")) * (sign === "-" ? -1 : 1);
+  const size = /^\d*\.?\d+$/.test(digits) ? Number(digits) : parseQuantity(digits, "--fail-on limit");
+  const amount = sign === "-" ? -size : size;
+  return { rule, metric, comparison, onChange: sign !== "", inPercent: percent !== "", amount };
+}
+
+function breaks({ comparison, onChange, inPercent, amount }: Rule, base: number, head: number): boolean {
   // Multiplied out, so that a change of exactly the limit passes and any rise from zero is beyond every percentage.
-  const value = (sign ? head - base : head) * (percent ? 100 : 1);
-  const limit = percent && sign ? amount * base : amount;
-  const unchangedZero = percent !== "" && sign !== "" && base === 0 && head === 0;
+  const value = (onChange ? head - base : head) * (inPercent ? 100 : 1);
+  const limit = inPercent && onChange ? amount * base : amount;
+  const unchangedZero = inPercent && onChange && base === 0 && head === 0;
   const excess = unchangedZero ? -amount : value - limit;
-  const failed = (comparison.endsWith("=") && excess === 0) || (comparison.startsWith(">") ? excess > 0 : excess < 0);
-  return { rule: rule.trim(), metric, base, head, failed };
+  return (comparison.endsWith("=") && excess === 0) || (comparison.startsWith(">") ? excess > 0 : excess < 0);
+}
+
+function judge(parsed: Rule, bases: Metrics, heads: Metrics): GateResult | OpenGate {
+  const { rule, metric, comparison, onChange, amount } = parsed;
+  const [base, head] = [figureOf(bases, metric), figureOf(heads, metric)];
+  if (head === undefined) return { rule, metric, lacking: base === undefined ? "both sides" : "the head" };
+  const result = { rule, metric, base: base ?? 0, head, failed: breaks(parsed, base ?? 0, head) };
+  if (base !== undefined) return result;
+  const cannotHaveRisen = head === 0 && comparison === ">" && amount >= 0;
+  return !onChange || cannotHaveRisen ? { ...result, base_unknown: true } : { rule, metric, lacking: "the base" };
+}
+
+/** A --fail-on rule. One that cannot be judged is refused, so that it never seems to hold. */
+export function checkRule(typed: string, bases: Metrics, heads: Metrics): GateResult {
+  const parsed = parseRule(typed);
+  const { metric } = parsed;
+  if (!bases.has(metric) && !heads.has(metric) && !isHistogramBin(metric)) {
+    const listing = "A metric is the path of a number in the stats JSON of either side, such as requests.total.";
+    throw unknownChoice("metric", metric, [...bases.keys()], listing);
+  }
+  const result = judge(parsed, bases, heads);
+  if ("failed" in result) return result;
+  throw new InputError(
+    `--fail-on ${quoted(parsed.rule)} cannot be judged: ${result.lacking} has no ${metric}`,
+    "Make both sides with the same command and release, or leave the rule out.",
+  );
+}
+
+/** The limits of --gate. */
+export function checkGate(percent: number, bases: Metrics, heads: Metrics): (GateResult | OpenGate)[] {
+  if (!(percent >= 0 && Number.isFinite(percent)))
+    throw new InputError(`--gate cannot be ${percent}`, "Give a percentage of 0 or more, such as 5.");
+  const areSummed = bases.has("flushes.total") && heads.has("flushes.total");
+  const flushes = areSummed ? ["flushes.total"] : ["trace.flushes", "ios.preflush"];
+  return ["requests.total", "ios.read_bytes", "ios.write_bytes", ...flushes, "ios.fua"].map((metric) => {
+    const limit = { comparison: ">", onChange: true, inPercent: true, amount: percent };
+    return judge({ rule: `${metric}>+${percent}%`, metric, ...limit }, bases, heads);
+  });
 }

@@ -1,61 +1,20 @@
 import { increment, sortedCounts } from "../base/counts.js";
-import { InputError } from "../base/errors.js";
 import { Histogram } from "../base/histogram.js";
+import { present } from "../base/human.js";
 import { SECTOR_BYTES } from "../base/units.js";
+import { addedFingerprints } from "../input/fingerprint.js";
 import { durationOf, nothingToReplay, type TraceSummary } from "../input/summary.js";
 import { Damage } from "./page-set.js";
-import { differingSettings } from "./settings.js";
-import { type Finding, findingKey, mergeRate, type RuleTally, type Shard, type Stats, worstFirst } from "./stats.js";
+import { checkedParts, type Part } from "./shard-set.js";
+import { type Finding, findingKey, mergeRate, type RuleTally, type Stats, worstFirst } from "./stats.js";
 import { judged } from "./verdict/run.js";
 
-type Part = Stats & { shard: Shard };
-
-/** The parts in order, or a refusal. `names` are for messages. */
-function checkedParts(all: readonly Stats[], names: readonly string[]): Part[] {
-  if (all.length === 0) throw new InputError("there are no parts to merge", "Give the stats of every shard.");
-  const [first] = all;
-  const parts = all.map((stats, at): Part => {
-    const refuse = (problem: string, remedy: string): InputError =>
-      new InputError(problem, remedy, { file: names[at] });
-    const { shard } = stats;
-    const again = "Run every shard on the same trace with the same options.";
-    if (!shard || shard.index > shard.count || shard.findings.length !== stats.findings.length) {
-      throw refuse("it is not the stats of a shard", "Make each part with run --shard I/N --format json.");
-    }
-    const [setting] = differingSettings(first, stats).filter(({ name }) => !name.startsWith("trace."));
-    if (setting)
-      throw refuse(`its ${setting.name} is ${setting.head}, but that of ${names[0]} is ${setting.base}`, again);
-    if (shard.count !== first.shard?.count) {
-      throw refuse(
-        `it is one of ${shard.count} shards, so it may overlap ${names[0]}, one of ${first.shard?.count}`,
-        "Use the same N in every --shard I/N.",
-      );
-    }
-    if (shard.input !== first.shard.input)
-      throw refuse(`its trace, or the settings for reading it, differ from those of ${names[0]}`, again);
-    const twin = all.findIndex((other) => other.shard?.index === shard.index);
-    if (twin !== at)
-      throw refuse(`it overlaps ${names[twin]}: both are shard ${shard.index}/${shard.count}`, "Give each part once.");
-    return { ...stats, shard };
-  });
-  parts.sort((a, b) => a.shard.index - b.shard.index);
-  const { count } = parts[0].shard;
-  if (parts.length < count) {
-    const gap = parts.findIndex(({ shard }, at) => shard.index !== at + 1);
-    const others = count - parts.length > 1 ? `, and ${count - parts.length - 1} more` : "";
-    throw new InputError(
-      `shard ${(gap < 0 ? parts.length : gap) + 1}/${count} is missing${others}`,
-      "Give the stats of every shard.",
-    );
-  }
-  return parts;
-}
-
-/** The first section with every number replaced by the sum over all. */
+/** The first section with every number replaced by the sum over all. A figure that a section lacks has no sum. */
 function added<Section extends object>(sections: readonly Section[]): Section {
-  const entries = Object.entries(sections[0]).map(([key, sample]) => {
+  const entries = Object.entries(sections[0]).flatMap(([key, sample]) => {
     const values = sections.map((section) => section[key as keyof Section]);
-    return [key, typeof sample === "number" ? (values as number[]).reduce((sum, value) => sum + value) : sample];
+    if (values.includes(undefined as Section[keyof Section])) return [];
+    return [[key, typeof sample === "number" ? (values as number[]).reduce((sum, value) => sum + value) : sample]];
   });
   return Object.fromEntries(entries);
 }
@@ -101,6 +60,7 @@ function addedTraces(parts: readonly Part[]): TraceSummary {
     devices: new Set(parts.flatMap(({ shard }) => shard.devices)).size,
     duration_seconds: durationOf(spans.length > 0 ? whole : null),
     time_steps_back: sum.time_steps_back + stepsAtCuts,
+    ...(sum.fingerprint && { fingerprint: addedFingerprints(present(traces.map(({ fingerprint }) => fingerprint))) }),
   };
 }
 

@@ -1,8 +1,11 @@
 import { ERRNO } from "../base/errno.js";
 import { MIB } from "../base/units.js";
-import { ERROR_RULES } from "../model/exits.js";
+import { MALFORMED } from "../input/intake.js";
+import { ERROR_RULES, EXIT_PATHS } from "../model/exits.js";
 import { MERGE_REFUSALS } from "../model/queue/request.js";
-import type { Stats } from "./stats.js";
+import { allFindings, type Stats } from "./stats.js";
+
+export type Metrics = ReadonlyMap<string, number>;
 
 const zeroes = (table: object): Record<string, number> => Object.fromEntries(Object.keys(table).map((key) => [key, 0]));
 
@@ -15,19 +18,27 @@ function flatten(path: string, value: unknown): [string, number][] {
 
 const UNSCALED = /^(merges\.rate|ios\.largest_bytes|pages\.peak_held|requests\.(mean_|segments_per))/;
 const HISTOGRAM_BIN = /^requests\.(sizes|segment_counts)\.\d+$/;
+/** Tables in which a missing key is a count of 0. Any other missing figure is not known. */
+const SPARSE = /^(per_\w+\.)?(ios\.error|(splits|merges|requests|trace\.skipped|findings|baseline)\.)/;
 
 export function bytesAskedFor({ ios }: Stats): number {
   return ios.read_bytes + ios.write_bytes;
 }
 
-/** The figures that diff and compare show and that --fail-on can name. Causes that did not occur are there as 0. */
-export function metricsOf(stats: Stats): Map<string, number> {
-  const { ios, bios, splits, merges, requests, pages, findings } = stats;
-  const ratio = (amount: number, base: number): number => (base === 0 ? 0 : amount / base);
+const ratio = (amount: number, base: number): number => (base === 0 ? 0 : amount / base);
+
+/** The figures that diff and compare show. Causes that did not occur are there as 0. */
+export function mainMetricsOf({ ios, trace, bios, splits, merges, requests, pages, findings }: Stats): Metrics {
   const requestBytes = Object.entries(requests.sizes).reduce((sum, [size, times]) => sum + Number(size) * times, 0);
   const rules = Object.fromEntries(Object.entries(ios.error_rules).map(([rule, { count }]) => [rule, count]));
-  const totals = flatten("", {
-    ios: { ...ios, errors: { ...zeroes(ERRNO), ...ios.errors }, error_rules: { ...zeroes(ERROR_RULES), ...rules } },
+  const figures = flatten("", {
+    ios: {
+      ...ios,
+      ...(ios.writes === 0 && { fua: 0, preflush: 0 }),
+      errors: { ...zeroes(ERRNO), ...ios.errors },
+      error_rules: { ...zeroes(ERROR_RULES), ...rules },
+    },
+    trace: { flushes: trace.flushes, discards: trace.discards },
     bios,
     splits,
     merges: { ...merges, refused: { ...zeroes(MERGE_REFUSALS), ...merges.refused } },
@@ -39,10 +50,34 @@ export function metricsOf(stats: Stats): Map<string, number> {
     pages,
     findings: { total: findings.length },
   });
+  return new Map(figures.filter(([name]) => !isHistogramBin(name)));
+}
+
+/** Sums, and zeroes for what a rule may name though it did not occur. */
+function derivedFigures(stats: Stats): object {
+  const { ios, trace, sweep } = stats;
+  return {
+    ios: { error_rules: Object.fromEntries(Object.keys(ERROR_RULES).map((rule) => [rule, { count: 0 }])) },
+    flushes: { total: ios.preflush === undefined ? null : trace.flushes + ios.preflush },
+    trace: { skipped: { total: trace.records - trace.replayed, [MALFORMED]: 0 } },
+    findings: { pages: allFindings(stats).reduce((sum, { pages }) => sum + pages, 0) },
+    baseline: { hidden: 0 },
+    sweep: sweep && { paths_reached: zeroes(EXIT_PATHS), changed_results: { shapes: 0 }, patch_errors: { shapes: 0 } },
+  };
+}
+
+/** All that --fail-on can name: every number in the stats, those derived from them, and their rates. */
+export function metricsOf(stats: Stats): Metrics {
+  const totals = [...new Map([...flatten("", derivedFigures(stats)), ...flatten("", stats), ...mainMetricsOf(stats)])];
   const scalable = totals.filter(([name]) => !UNSCALED.test(name) && !isHistogramBin(name));
   const per = (prefix: string, base: number): [string, number][] =>
     scalable.map(([name, value]) => [`${prefix}.${name}`, ratio(value, base)]);
-  return new Map([...totals, ...per("per_io", ios.total), ...per("per_mib", bytesAskedFor(stats) / MIB)]);
+  return new Map([...totals, ...per("per_io", stats.ios.total), ...per("per_mib", bytesAskedFor(stats) / MIB)]);
+}
+
+/** undefined if these stats do not tell. */
+export function figureOf(metrics: Metrics, name: string): number | undefined {
+  return metrics.get(name) ?? (SPARSE.test(name) ? 0 : undefined);
 }
 
 export function isHistogramBin(metric: string): boolean {
@@ -71,6 +106,6 @@ export function directionOf(metric: string): number {
   const name = metric.replace(/^per_\w+\./, "");
   if (/^(merges\.(total|rate)|requests\.mean_bytes)$/.test(name)) return 1;
   const lessIsBetter =
-    /^(ios\.(short|failed|error)|bios\.(total|bvecs)|splits\.|merges\.refused|requests\.(total|segments)$|pages\.(leaked|over_|stranded)|findings\.)/;
+    /^(ios\.(short|failed|error|fua|preflush)|trace\.flushes|flushes\.|bios\.(total|bvecs)|splits\.|merges\.refused|requests\.(total|segments)$|pages\.(leaked|over_|stranded)|findings\.)/;
   return lessIsBetter.test(name) ? -1 : 0;
 }

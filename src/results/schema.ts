@@ -28,6 +28,18 @@ const device = z.object({
   bad_sectors: z.array(z.tuple([amount, amount])),
 }) satisfies z.ZodType<Device>;
 
+const foundBy = z.enum(["replay", "sweep"]);
+
+/** How far a finding reaches. */
+const extent = z.object({
+  count: amount,
+  pages: amount,
+  stranded_bytes: amount.optional(),
+  found_by: foundBy.optional(),
+  kernels: names.optional(),
+  other_exits: names.optional(),
+});
+
 const finding = z.object({
   kind: z.enum(keysOf(FINDING_KINDS)),
   /** For a leak, where the pages were taken. For a bad release, where they were released. */
@@ -37,7 +49,7 @@ const finding = z.object({
   /** For an over-release, the release before the one at `site`. */
   first_release: name,
   detail: z.string().default(""),
-  found_by: z.enum(["replay", "sweep"]).default("replay"),
+  found_by: foundBy.default("replay"),
   /** I/Os that showed it or, in the sweep, fault points. */
   count: amount,
   /** References and pins concerned. */
@@ -57,8 +69,8 @@ const finding = z.object({
   kernels: z.array(z.string()).optional(),
   /** And the other exit paths that it showed on. */
   other_exits: z.array(z.string()).optional(),
-  /** For one that a baseline accepts: the baseline's figures, if either has risen. */
-  grew_from: z.object({ count: amount, pages: amount }).optional(),
+  /** For a known one that has grown: what the baseline or the base has. */
+  grew_from: extent.optional(),
 });
 
 /** Frames with a weight each, and the weight of pages that belong to one I/O alone. */
@@ -86,6 +98,8 @@ const statsSchema = z.object({
     extents: name,
     on_fault: z.string(),
     patches: z.array(z.string()),
+    /** With patches: a fingerprint of their code. */
+    patch_code: z.string().optional(),
     fault_rate: extra,
     seed: amount,
     /** On a kernel that has recordings: the features used that they do not cover. */
@@ -99,6 +113,9 @@ const statsSchema = z.object({
     read_bytes: amount,
     write_bytes: amount,
     largest_bytes: extra,
+    /** Writes with FUA, and with a flush before them. Stats that lack these did not count them. */
+    fua: amount.optional(),
+    preflush: amount.optional(),
     completed: amount,
     short: amount,
     failed: amount,
@@ -186,6 +203,8 @@ const statsSchema = z.object({
       cut: z.enum(["bytes", "batches", "whole"]),
       /** A fingerprint of the trace and of how it was read. */
       input: z.string(),
+      /** And of every byte, if a cut by bytes had to scan them all. */
+      content: z.string().optional(),
       lines: amount,
       times: timeSpanSchema.nullable(),
       devices: z.array(z.string()),

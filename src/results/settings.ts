@@ -16,6 +16,7 @@ export function settingsOf({ config, trace, sweep }: Stats): Map<string, string>
     unchecked_features: _features,
     device_name: _name,
     patches,
+    patch_code: _code,
     ...rest
   } = config;
   return new Map<string, string>([
@@ -31,7 +32,14 @@ export function settingsOf({ config, trace, sweep }: Stats): Map<string, string>
 
 export function differingSettings(base: Stats, head: Stats): SettingChange[] {
   const heads = settingsOf(head);
-  return [...settingsOf(base)]
-    .map(([name, value]) => ({ name, base: value, head: heads.get(name) ?? "none" }))
-    .filter((setting) => setting.base !== setting.head);
+  const settings = [...settingsOf(base)].map(([name, value]) => ({
+    name,
+    base: value,
+    head: heads.get(name) ?? "none",
+  }));
+  const [baseCode, headCode] = [base.config.patch_code, head.config.patch_code];
+  // Other names say as much, and stats that lack the fingerprint say nothing.
+  if (baseCode && headCode && String(base.config.patches) === String(head.config.patches))
+    settings.push({ name: "patch_code", base: baseCode, head: headCode });
+  return settings.filter((setting) => setting.base !== setting.head);
 }

@@ -48,25 +48,3 @@ export function worstFirst(a: Finding, b: Finding): number {
 export function allFindings({ findings, baseline }: Stats): Finding[] {
   return [...findings, ...(baseline?.findings ?? [])];
 }
-
-/** Whether a finding concerns more I/Os or pages than it did. */
-export function hasGrown(finding: Finding, known: Pick<Finding, "count" | "pages">): boolean {
-  return finding.count > known.count || finding.pages > known.pages;
-}
-
-/** Moves the findings that `known` has out of the way. */
-export function withBaseline(stats: Stats, known: Stats): Stats {
-  const accepted = new Map(allFindings(known).map((finding) => [findingKey(finding), finding]));
-  const hidden = stats.findings.flatMap((finding) => {
-    const before = accepted.get(findingKey(finding));
-    if (before === undefined) return [];
-    return hasGrown(finding, before)
-      ? { ...finding, grew_from: { count: before.count, pages: before.pages } }
-      : finding;
-  });
-  return {
-    ...stats,
-    findings: stats.findings.filter((finding) => !accepted.has(findingKey(finding))),
-    baseline: { hidden: hidden.length, findings: hidden },
-  };
-}

@@ -1,5 +1,6 @@
 import { joined, plural } from "../base/human.js";
 import { NORMAL_EXIT } from "../model/exits.js";
+import { growthOf } from "./known-findings.js";
 import type { Finding, Sweep } from "./stats.js";
 
 // Phrases that both verdicts and reports use.
@@ -20,6 +21,11 @@ export function siteName({ names = {} }: Finding, site: string): string {
 export function findingTitle(finding: Finding): string {
   const { kind, site, exit } = finding;
   return `${kind} ${kind === "leak" ? "of pages taken in" : "in"} ${siteName(finding, site)}${exit === NORMAL_EXIT ? "" : `, on ${exit}`}`;
+}
+
+export function growthText(finding: Finding): string | undefined {
+  const growth = finding.grew_from && growthOf(finding, finding.grew_from);
+  return growth && `A known finding grew ${growth}: ${findingTitle(finding)}.`;
 }
 
 export function leftOutText({ left_out: { points, shapes, ios_past_shape_limit, first_line }, space }: Sweep): string {

@@ -8,6 +8,7 @@ import type { MergeRefusal } from "../../model/queue/request.js";
 import type { SplitCause } from "../../model/queue/split.js";
 import { mergeRate, type RuleTally, type Stats } from "../../results/stats.js";
 import { failsAnything } from "../../workload/faults.js";
+import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 
 type Figures = Pick<Stats, "ios" | "bios" | "splits" | "merges" | "requests">;
 
@@ -23,6 +24,8 @@ export class Totals {
     readBytes: 0,
     writeBytes: 0,
     largestBytes: 0,
+    fua: 0,
+    preflush: 0,
     short: 0,
     failed: 0,
     faults: 0,
@@ -74,6 +77,8 @@ export class Totals {
       ios.readBytes += lengthBytes;
     } else {
       ios.writeBytes += lengthBytes;
+      if (call.flags & REQ_FUA) ios.fua++;
+      if (call.flags & REQ_PREFLUSH) ios.preflush++;
     }
     if (lengthBytes > ios.largestBytes) ios.largestBytes = lengthBytes;
     if (result < 0) this.addFailure(io);
@@ -131,6 +136,8 @@ export class Totals {
         read_bytes: ios.readBytes,
         write_bytes: ios.writeBytes,
         largest_bytes: ios.largestBytes,
+        fua: ios.fua,
+        preflush: ios.preflush,
         completed: ios.total - ios.short - ios.failed,
         short: ios.short,
         failed: ios.failed,

@@ -19,7 +19,7 @@ const SAMPLE_BYTES = 65536;
 const SCAN_BYTES = 32768;
 
 /** One part of a trace. Parts are consecutive, which lets a peak or a first line be added up. */
-export interface ShardPlan extends Pick<Shard, "index" | "count" | "cut" | "input"> {
+export interface ShardPlan extends Pick<Shard, "index" | "count" | "cut" | "input" | "content"> {
   /** Positions in the file, or numbers of batches, as `cut` says. */
   start: number;
   end: number;
@@ -59,21 +59,31 @@ function* fingerprint(files: readonly File[], options: Options): Generator<strin
   }
 }
 
-function contains(path: string, pattern: RegExp): boolean {
-  let tail = "";
-  for (const chunk of fileChunks(path, SCAN_BYTES)) {
-    const text = chunk.toString("latin1");
-    if (pattern.test(tail + text.slice(0, 16)) || pattern.test(text)) return true;
-    tail = text.slice(-16);
+/** A fingerprint of every byte of a file, or null if it has text that matches. */
+async function digestUnless(path: string, pattern: RegExp): Promise<string | null> {
+  let matches = false;
+  function* scanned(): Generator<Buffer> {
+    let tail = "";
+    for (const chunk of fileChunks(path, SCAN_BYTES)) {
+      const text = chunk.toString("latin1");
+      matches = pattern.test(tail + text.slice(0, 16)) || pattern.test(text);
+      if (matches) return;
+      tail = text.slice(-16);
+      yield chunk;
+    }
   }
-  return false;
+  const content = await digest(scanned());
+  return matches ? null : content;
 }
 
-/** Whether a reader that starts in the middle of the file makes the same batches and faults. */
-function cutsByBytes(format: Format, { path }: File, { head, batch, batchWindow, faultRate }: Options): boolean {
+/** What a cut by bytes knows of the file. null if a reader that starts in the middle would make other batches or faults. */
+async function byteCutOf(format: Format, { path }: File, options: Options): Promise<Pick<Shard, "content"> | null> {
+  const { head, batch, batchWindow, faultRate } = options;
   const rule = "open" in format ? format.lineByLine : undefined;
-  if (rule === undefined || head || batch || batchWindow || faultRate) return false;
-  return rule === true || !contains(path, rule.unless);
+  if (rule === undefined || head || batch || batchWindow || faultRate) return null;
+  if (rule === true) return {};
+  const content = await digestUnless(path, rule.unless);
+  return content === null ? null : { content };
 }
 
 /** The start of the first batch that surely begins after `nearBytes`. Both neighbours work it out alike. */
@@ -113,7 +123,15 @@ export async function planShards(
   });
   const input = await digest(fingerprint(files, options));
   const whole = (reason: string): ShardPlan[] =>
-    indices.map((index) => ({ index, count, cut: "whole", input, start: 0, end: 0, reason }));
+    indices.map((index) => ({
+      index,
+      count,
+      cut: "whole",
+      input,
+      start: 0,
+      end: index === 1 ? Number.POSITIVE_INFINITY : 0,
+      reason,
+    }));
   if (files.length < expanded.length) return whole("only a regular file can be read in parts");
 
   const source = await openSource(files.find(({ sizeBytes }) => sizeBytes > 0)?.path ?? files[0].path);
@@ -128,12 +146,21 @@ export async function planShards(
   if (format?.indivisible) return whole(format.indivisible);
 
   const plans: ShardPlan[] = [];
-  if (format && files.length === 1 && !source.recoded && cutsByBytes(format, files[0], options)) {
+  const byteCut = format && files.length === 1 && !source.recoded && (await byteCutOf(format, files[0], options));
+  if (byteCut) {
     const [file] = files;
     const cutAt = async (index: number): Promise<number> =>
       index === 0 ? 0 : batchStartAfter(file, Math.floor((file.sizeBytes / count) * index + 0.5), options);
     for (const index of indices)
-      plans.push({ index, count, cut: "bytes", input, start: await cutAt(index - 1), end: await cutAt(index) });
+      plans.push({
+        index,
+        count,
+        cut: "bytes",
+        input,
+        ...byteCut,
+        start: await cutAt(index - 1),
+        end: await cutAt(index),
+      });
     return plans;
   }
   await counter.read();

@@ -15,21 +15,20 @@ export async function runShard(
   hooks: Hooks = {},
 ): Promise<LiveRun> {
   const replayer = new Replayer(await loadSystem(options, hooks.watch), hooks);
-  const { index, count, cut, input, start, end } = plan;
+  const { index, count, cut, input, content, start, end } = plan;
   let batches = 0;
   const reader = openFeed(inputs, options, (batch) => {
-    if (cut !== "batches" || (batches >= start && batches < end)) replayer.replay(batch);
+    if (cut === "bytes" || (batches >= start && batches < end)) replayer.replay(batch);
     else replayer.skip(batch);
     batches++;
   });
-  if (cut !== "whole" || index === 1) {
-    await drain(reader, hooks, cut === "bytes" ? { startBytes: start, endBytes: end } : undefined);
-    if (cut !== "bytes") reader.requireIo();
-  }
+  // Even a part with nothing to replay reads its trace, so that `merge` can tell whether all had the same.
+  await drain(reader, hooks, cut === "bytes" ? { startBytes: start, endBytes: end } : undefined);
+  if (cut !== "bytes") reader.requireIo();
   const { intake } = reader;
   const { findings } = replayer;
   const shard = {
-    ...{ index, count, cut, input },
+    ...{ index, count, cut, input, ...(content && { content }) },
     lines: intake.line,
     times: intake.timeSpan,
     devices: intake.deviceNames,

@@ -14,7 +14,7 @@ import type { Command, Flags } from "../invocation.js";
 import { optionsOf, withHooks } from "../options.js";
 import { warn } from "../terminal.js";
 
-const DIFF_FLAGS = ["format", "output", "failOn", "allowNewFindings", "strict"];
+const DIFF_FLAGS = ["format", "output", "failOn", "allowNewFindings", "strict", "gate"];
 
 /** Saved stats, or the replay of a trace. */
 async function sideOf(path: string, flags: Flags, watch: PatchWatch | undefined): Promise<ReportedRun> {

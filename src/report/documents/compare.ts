@@ -1,6 +1,6 @@
 import type { Comparison } from "../../analysis/compare/compare.js";
 import { joined } from "../../base/human.js";
-import { directionOf, isHistogramBin, isScaled, metricsOf } from "../../results/metrics.js";
+import { directionOf, mainMetricsOf } from "../../results/metrics.js";
 import { labelOf } from "../../results/verdict/compare.js";
 import { findingTitle } from "../../results/wording.js";
 import type { Block, Cell, Page } from "../document.js";
@@ -30,9 +30,8 @@ function metricRow(name: string, values: readonly number[]): Cell[] {
 export function comparePage(comparison: Comparison, fileNames: readonly string[], illustrated: boolean): Page {
   const { variants } = comparison;
   const labels = variants.map(labelOf);
-  const metrics = variants.map(({ stats }) => metricsOf(stats));
+  const metrics = variants.map(({ stats }) => mainMetricsOf(stats));
   const rows = [...metrics[0].keys()]
-    .filter((name) => !isScaled(name) && !isHistogramBin(name))
     .map((name) => ({ name, values: metrics.map((each) => each.get(name) ?? 0) }))
     .filter(({ name, values }) => ALWAYS.includes(name) || new Set(values).size > 1)
     .map(({ name, values }) => metricRow(name, values));

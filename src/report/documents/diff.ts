@@ -4,7 +4,7 @@ import type { GateResult } from "../../results/gate.js";
 import { isScaled } from "../../results/metrics.js";
 import type { Finding } from "../../results/stats.js";
 import { findingTitle } from "../../results/wording.js";
-import type { Block, Cell, Page } from "../document.js";
+import { type Block, type Cell, labelled, type Page } from "../document.js";
 import { configRows } from "./assumptions.js";
 import { amounts, changeText, percentText } from "./figures.js";
 import { damageText, findingBlocks } from "./findings.js";
@@ -26,8 +26,9 @@ const VERDICT_CELLS: Record<MetricChange["verdict"], Cell> = {
   unchanged: "",
 };
 
-export function gateText({ metric, base, head }: GateResult): string {
-  return `${metric} went from ${amounts(metric, [base, head]).join(" to ")}`;
+export function gateText({ metric, base, head, base_unknown }: GateResult): string {
+  const [before, after] = amounts(metric, [base, head]);
+  return base_unknown || base === head ? `${metric} is ${after}` : `${metric} went from ${before} to ${after}`;
 }
 
 function settingBlocks({ diff, base: { stats: base }, head: { stats: head } }: ReportedDiff): Block[] {
@@ -65,18 +66,26 @@ function metricBlocks(title: string, metrics: readonly MetricChange[]): Block[] 
 }
 
 function findingTable({ findings }: Diff): Block[] {
-  const rowsOf = (status: Cell, list: readonly Finding[]): Cell[][] =>
+  const rowsOf = (status: Cell, list: readonly Finding[] = []): Cell[][] =>
     list.map((finding) => [status, findingTitle(finding), damageText(finding)]);
+  const grown = findings.unchanged.filter(({ grew_from }) => grew_from);
   const rows = [
     ...rowsOf({ text: "new", tone: "bad" }, findings.new),
+    ...rowsOf({ text: "grew", tone: "bad" }, grown),
+    ...rowsOf({ text: "not checked", tone: "warn" }, findings.unchecked),
+    ...rowsOf({ text: "not seen", tone: "warn" }, findings.not_seen),
     ...rowsOf({ text: "fixed", tone: "good" }, findings.fixed),
-    ...rowsOf("unchanged", findings.unchanged),
+    ...rowsOf(
+      "unchanged",
+      findings.unchanged.filter((finding) => !grown.includes(finding)),
+    ),
   ];
   return rows.length > 0 ? [{ kind: "table", head: ["Status", "Finding", "Extent"], rows, numeric: [] }] : [];
 }
 
 export function diffPage(report: ReportedDiff): Page {
   const { diff, base, head } = report;
+  const { worse = [] } = diff;
   const folded = diff.metrics.filter(({ change }) => change === 0).length;
   const gateRows = diff.gates.map((gate): Cell[] => [
     gate.rule,
@@ -85,8 +94,9 @@ export function diffPage(report: ReportedDiff): Page {
   ]);
   const [[, timeline], worst] = pictureBlocks(head);
   const blocks: (Block | false)[] = [
-    ...settingBlocks(report),
+    worse.length > 0 && { kind: "facts", rows: labelled("Worse", worse) },
     gateRows.length > 0 && { kind: "table", head: ["Limit", "Result", ""], rows: gateRows, numeric: [] },
+    ...settingBlocks(report),
     ...metricBlocks(
       "Metric",
       diff.metrics.filter(({ name }) => !isScaled(name)),

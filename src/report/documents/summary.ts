@@ -65,7 +65,13 @@ export function pagesRow({ pages }: Stats): [string, Cell] {
 }
 
 export function iosRow({ ios }: Stats): [string, Cell] {
-  const kinds = `${plural(ios.reads, "read")} (${bytes(ios.read_bytes)}), ${plural(ios.writes, "write")} (${bytes(ios.write_bytes)})`;
+  const { fua = 0, preflush = 0 } = ios;
+  const written = joined([
+    bytes(ios.write_bytes),
+    fua > 0 && `${count(fua)} with FUA`,
+    preflush > 0 && `${count(preflush)} with a preflush`,
+  ]);
+  const kinds = `${plural(ios.reads, "read")} (${bytes(ios.read_bytes)}), ${plural(ios.writes, "write")} (${written})`;
   return [
     "I/Os",
     `${count(ios.total)}: ${kinds}; ${count(ios.completed)} completed, ${count(ios.short)} short, ${count(ios.failed)} failed`,

@@ -1,26 +1,26 @@
-import { count, meaningOf, plural } from "../../base/human.js";
+import { count, meaningOf, type Optional, plural } from "../../base/human.js";
 import { MALFORMED } from "../../input/intake.js";
 import { STEP_REACH } from "../../kernels/step-reach.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
-import { findingTitle, leftOutText } from "../wording.js";
+import { findingTitle, growthText, leftOutText } from "../wording.js";
 import type { Concern } from "./verdict.js";
 
 /** A capture's count of requests may differ from the model's by this share. */
 const REQUEST_TOLERANCE = 0.01;
 
-type Candidate = [subject: string, reason: string | false | undefined];
+type Candidate = [subject: string, reason: Optional];
 
 /** A concern for each candidate that has a reason. */
 export function concernsAmong(state: Concern["state"], candidates: readonly Candidate[]): Concern[] {
   return candidates.flatMap(([subject, reason]) => (reason ? { subject, state, reason } : []));
 }
 
-export function growthText(finding: Finding, before: Pick<Finding, "count" | "pages">): string {
-  const change =
-    finding.pages > before.pages
-      ? `${count(before.pages)} to ${plural(finding.pages, "page")}`
-      : `${count(before.count)} to ${plural(finding.count, finding.found_by === "sweep" ? "fault point" : "I/O")}`;
-  return `A known finding grew from ${change}: ${findingTitle(finding)}.`;
+/** A concern for each of these known findings that has grown. */
+export function growthConcerns(known: readonly Finding[]): Concern[] {
+  return concernsAmong(
+    "worse",
+    known.map((finding) => [`${findingTitle(finding)} has not grown`, growthText(finding)]),
+  );
 }
 
 function disagreements({ trace: { captured }, requests, ios, config, shard }: Stats): Candidate[] {
@@ -93,14 +93,8 @@ function gaps({ sweep, shard, ios }: Stats): Candidate[] {
 /** All but its findings that keeps a run from being clean. */
 export function concernsOf(stats: Stats): Concern[] {
   const { sweep, steps, config, trace } = stats;
-  const growths = (stats.baseline?.findings ?? []).map(
-    (finding): Candidate => [
-      `${findingTitle(finding)} has not grown`,
-      finding.grew_from && growthText(finding, finding.grew_from),
-    ],
-  );
   return [
-    ...concernsAmong("worse", growths),
+    ...growthConcerns(stats.baseline?.findings ?? []),
     ...concernsAmong("disagreed", disagreements(stats)),
     ...concernsAmong("unfinished", gaps(stats)),
     ...replayGaps((sweep ? sweep.steps : steps) ?? {}, config.patches.length, trace.skipped[MALFORMED]),

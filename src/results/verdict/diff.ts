@@ -1,43 +1,27 @@
 import { joined, plural } from "../../base/human.js";
 import type { Diff } from "../diff.js";
-import { isScaled } from "../metrics.js";
-import {
-  type Check,
-  type Concern,
-  type Conclusion,
-  fails,
-  failures,
-  statusOf,
-  type Verdict,
-  verdictOf,
-} from "./verdict.js";
+import { diffCaveats, regressionsOf, type Sides } from "./regressions.js";
+import { type Check, type Conclusion, fails, failures, statusOf, type Verdict, verdictOf } from "./verdict.js";
 
 /** A diff before it is judged. */
-export type Differences = Omit<Diff, "passed" | keyof Conclusion>;
+export type Differences = Omit<Diff, "format" | "version" | "passed" | keyof Conclusion>;
 
-function diffChecks({ gates, findings, new_findings_fail }: Differences): Check[] {
+/** One that the head's own baseline accepts is left to --strict. */
+function diffChecks({ gates, findings, new_findings_fail }: Differences, { head }: Sides): Check[] {
   const allowed = findings.new.map((subject): Check => ({ subject, state: "accepted", reason: "new, but allowed" }));
   const none: Check[] = findings.new.length === 0 ? [{ subject: "no new findings", state: "passed" }] : [];
   return [
     ...none,
-    ...(new_findings_fail ? failures(findings.new) : allowed),
+    ...(new_findings_fail ? failures(findings.new.filter((finding) => head.findings.includes(finding))) : allowed),
     ...gates.map((gate): Check => ({ subject: gate, state: gate.failed ? "failed" : "passed" })),
   ];
 }
 
-function tallyText({ metrics }: Differences): string {
-  const totals = metrics.filter(({ name }) => !isScaled(name));
-  const [better, worse] = ["better", "worse"].map(
-    (verdict) => totals.filter((metric) => metric.verdict === verdict).length,
-  );
-  return totals.some(({ change }) => change !== 0)
-    ? `${plural(better, "figure")} better, ${worse} worse.`
-    : "No figure changed.";
-}
-
-export function diffVerdict(diff: Differences, concerns: readonly Concern[], strict = false): Verdict {
-  const { gates, findings, new_findings_fail } = diff;
-  const checks = diffChecks(diff);
+/** `strictFlag` is the option that makes every verdict but `clean` fail, if one was given. */
+export function diffVerdict(diff: Differences, sides: Sides, strictFlag: string | null): Verdict {
+  const { gates, findings, new_findings_fail, worse = [] } = diff;
+  const checks = diffChecks(diff, sides);
+  const concerns = regressionsOf(sides, !new_findings_fail);
   const fresh = findings.new.length > 0 && plural(findings.new.length, "new finding");
   const held = joined([gates.length > 0 && `${plural(gates.length, "limit")} held`, !fresh && "no new findings"]);
   const status = statusOf(concerns);
@@ -46,9 +30,14 @@ export function diffVerdict(diff: Differences, concerns: readonly Concern[], str
   if (fails({ checks }))
     outcome = `Failed: ${joined([new_findings_fail && fresh, ...gates.map((gate) => gate.failed && gate.rule)])}.`;
   else if (status !== "clean")
-    outcome = strict ? `Failed --strict: ${word}.` : `Not clean: ${word}, which only --strict fails.`;
-  return verdictOf([...checks, ...concerns], `${outcome} ${tallyText(diff)}`, [
+    outcome = strictFlag
+      ? `Failed ${strictFlag}: ${word}.`
+      : `Not clean: ${word}, which only --strict or --gate fails.`;
+  else if (gates.length === 0 && !fresh && worse.length > 0)
+    outcome += " Figures rose, and no limit was set: see --gate.";
+  return verdictOf([...checks, ...concerns], outcome, [
     ...concerns.map(({ reason }) => reason),
     !new_findings_fail && fresh && `${fresh} allowed.`,
+    ...diffCaveats(sides),
   ]);
 }

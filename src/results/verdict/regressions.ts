@@ -1,8 +1,22 @@
-import { bytes, count, plural } from "../../base/human.js";
-import { allFindings, findingKey, hasGrown, type Stats } from "../stats.js";
+import { count, type Optional, plural } from "../../base/human.js";
+import { STOPPED_AT_HEAD } from "../../input/intake.js";
+import type { FindingChanges } from "../finding-changes.js";
+import type { OpenGate } from "../gate.js";
+import type { SettingChange } from "../settings.js";
+import type { Stats } from "../stats.js";
 import { findingTitle } from "../wording.js";
-import { concernsAmong, concernsOf, growthText } from "./concerns.js";
+import { lossTexts, troubleText } from "../worse.js";
+import { concernsAmong, concernsOf, growthConcerns } from "./concerns.js";
 import type { Concern } from "./verdict.js";
+
+/** Two runs, and what was worked out from them. */
+export interface Sides {
+  base: Stats;
+  head: Stats;
+  findings: Required<FindingChanges>;
+  different: readonly SettingChange[];
+  openGates: readonly OpenGate[];
+}
 
 /** What keeps one side from being clean, but for its findings. */
 function concernsOfSide(side: string, stats: Stats): Concern[] {
@@ -18,49 +32,58 @@ function concernsOfSide(side: string, stats: Stats): Concern[] {
   }));
 }
 
-function troubleText({ ios: base }: Stats, { ios: head }: Stats): string | false {
-  const hasRisen = (amountOf: (ios: Stats["ios"]) => number): boolean =>
-    amountOf(head) * Math.max(1, base.total) > amountOf(base) * head.total;
-  const shares = (key: "failed" | "short"): string =>
-    `${count(head[key])} of ${plural(head.total, "I/O")}, from ${count(base[key])} of ${count(base.total)}`;
-  if (hasRisen(({ failed }) => failed))
-    return `More fail (${Object.keys(head.errors).join(", ")}): ${shares("failed")}.`;
-  return hasRisen(({ failed, short }) => failed + short) && `More come up short: ${shares("short")}.`;
-}
-
-function lossText(verb: string, baseBytes: number, headBytes: number): string | false {
-  return (
-    headBytes * 2 < baseBytes && `Most of the bytes ${verb} are gone: ${bytes(headBytes)}, from ${bytes(baseBytes)}.`
-  );
-}
-
 /** All that `diff --strict` fails on beyond a plain diff. */
-export function regressionsOf(base: Stats, head: Stats, allowNewFindings: boolean): Concern[] {
-  const known = new Map(allFindings(base).map((finding) => [findingKey(finding), finding]));
-  const findings = allFindings(head).map((finding): [string, string | false] => {
-    const before = known.get(findingKey(finding));
-    const title = findingTitle(finding);
-    if (before) return [`${title} has not grown`, hasGrown(finding, before) && growthText(finding, before)];
-    const isHidden = !allowNewFindings && !head.findings.includes(finding);
-    return [
-      `${title} is not new`,
-      isHidden && `The head's baseline hid a finding that the base does not have: ${title}.`,
-    ];
-  });
+export function regressionsOf({ base, head, findings, openGates }: Sides, allowNewFindings: boolean): Concern[] {
+  const [reads, writes] = lossTexts(base, head);
+  const hidden = allowNewFindings ? [] : findings.new.filter((finding) => !head.findings.includes(finding));
   return [
     ...concernsAmong("worse", [
       ["no larger share of I/Os fails or is short", troubleText(base, head)],
-      ["the reads are still there", lossText("read", base.ios.read_bytes, head.ios.read_bytes)],
-      ["the writes are still there", lossText("written", base.ios.write_bytes, head.ios.write_bytes)],
-      ...findings,
+      ["the reads are still there", reads],
+      ["the writes are still there", writes],
+      ...hidden
+        .map(findingTitle)
+        .map((title): [string, string] => [
+          `${title} is not new`,
+          `The head's baseline hid a finding that the base does not have: ${title}.`,
+        ]),
     ]),
+    ...growthConcerns(findings.unchanged),
     ...concernsOfSide("Base", base),
     ...concernsOfSide("Head", head),
     ...concernsAmong("unfinished", [
-      [
-        "the head was swept too",
-        base.sweep && !head.sweep && "The base was swept and the head was not, so its error paths are unchecked.",
-      ],
+      ["the head was swept too", narrowerSweepText(base, head)],
+      ...findings.unchecked.map((finding): [string, string] => [
+        `${findingTitle(finding)} was looked for`,
+        `Not checked, since ${finding.why}: ${findingTitle(finding)}.`,
+      ]),
+      ...openGates.map(({ rule, metric, lacking }): [string, Optional] => [
+        rule,
+        lacking !== "both sides" && `${rule} cannot be judged: ${lacking} was saved without ${metric}. Save it again.`,
+      ]),
     ]),
+  ];
+}
+
+function narrowerSweepText({ sweep: base }: Stats, { sweep: head }: Stats): Optional {
+  if (!head) return base && "The base was swept and the head was not, so its error paths are unchecked.";
+  return base?.space && !head.space && "The base was swept with no trace, and the head only along its own.";
+}
+
+/** What a diff may pass with, but must not hide. */
+export function diffCaveats({ base, head, findings, different, openGates }: Sides): Optional[] {
+  const { total, failed, short } = head.ios;
+  const uncounted = openGates.filter(({ lacking }) => lacking === "both sides").map(({ metric }) => metric);
+  const settings = different.map(({ name }) => name).filter((name) => !/^(sweep|trace\.batching)$/.test(name));
+  return [
+    ...findings.not_seen.map(
+      (finding) => `Gone, but not shown to be fixed, since ${finding.why}: ${findingTitle(finding)}.`,
+    ),
+    uncounted.length > 0 && `Not compared, since both sides were saved without them: ${uncounted.join(", ")}.`,
+    failed + short > 0 &&
+      !troubleText(base, head) &&
+      `In the head, ${count(failed + short)} of ${plural(total, "I/O")} failed or came up short, no larger a share than in the base.`,
+    [base, head].some(({ trace }) => trace.assumptions.includes(STOPPED_AT_HEAD)) && "Nothing after --head was read.",
+    settings.length > 0 && `The sides differ in ${settings.join(", ")}.`,
   ];
 }

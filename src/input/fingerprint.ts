@@ -1,0 +1,59 @@
+import { apiOf, type Batch } from "../workload/call.js";
+import { NO_FAULTS } from "../workload/faults.js";
+import { faultText } from "./trace-csv/fault-cell.js";
+
+const WORD = 4294967296;
+
+function mixed(hash: number, word: number): number {
+  const product = Math.imul(hash ^ word, 0x9e3779b1);
+  return product ^ (product >>> 15);
+}
+
+const withNumber = (hash: number, value: number): number => mixed(mixed(hash, value | 0), (value / WORD) | 0);
+
+/** No two operations, and no two APIs, share both their first letter and their length. */
+const codeOfWord = (word: string): number => word.charCodeAt(0) * 16 + word.length;
+
+function hashOfText(text: string): number {
+  let hash = 1;
+  for (let at = 0; at < text.length; at++) hash = mixed(hash, text.charCodeAt(at));
+  return hash;
+}
+
+const spelled = (sum: number): string => (sum >>> 0).toString(16).padStart(8, "0");
+
+/**
+ * Tells whether two runs replayed the same rows, in whatever format they came. It is a sum over batches, so that
+ * those of shards add up, and it costs too little to need a switch, as a hash of the bytes would.
+ */
+export class RowFingerprint {
+  private sum = 0;
+  /** Of their names, since each shard numbers the devices as it meets them. */
+  private readonly deviceHashes: number[] = [];
+
+  constructor(private readonly deviceNames: readonly string[]) {}
+
+  add(batch: Batch): void {
+    const { deviceHashes, deviceNames } = this;
+    while (deviceHashes.length < deviceNames.length) deviceHashes.push(hashOfText(deviceNames[deviceHashes.length]));
+    let hash = 1;
+    for (let row = 0; row < batch.used; row++) {
+      const call = batch.items[row];
+      hash = mixed(hash, (call.flags << 24) | (codeOfWord(call.op) << 12) | codeOfWord(apiOf(call, batch)));
+      hash = mixed(mixed(withNumber(hash, call.offsetBytes), call.lengthBytes | 0), deviceHashes[call.device]);
+      for (let index = 0; index < call.iovCount; index++)
+        hash = mixed(withNumber(hash, call.iovAddresses[index]), call.iovLengthsBytes[index]);
+      if (call.faults !== NO_FAULTS) hash = mixed(hash, hashOfText(faultText(call)));
+    }
+    this.sum = (this.sum + hash) | 0;
+  }
+
+  get text(): string {
+    return spelled(this.sum);
+  }
+}
+
+/** That of a trace, from those of its parts. */
+export function addedFingerprints(parts: readonly string[]): string {
+  return spelled(parts.reduce((sum, part) => sum + Number.parseInt(part, 16), 0));
+}

@@ -1,0 +1,70 @@
+import { NORMAL_EXIT } from "../model/exits.js";
+import { isSameFinding, knownAs, measuredAgainst } from "./known-findings.js";
+import { differingSettings } from "./settings.js";
+import { allFindings, type Finding, type Stats } from "./stats.js";
+
+/** A finding of the base that the head does not have, and has not shown to be fixed. */
+export interface AbsentFinding extends Finding {
+  why: string;
+}
+
+/** Those that a baseline hid count on both sides. */
+export interface FindingChanges {
+  new: Finding[];
+  /** The head looked at the same thing, and does not have it. */
+  fixed: Finding[];
+  /** On both sides. One that has grown has `grew_from`. */
+  unchanged: Finding[];
+  /** The head did not look where the base found it. */
+  unchecked?: AbsentFinding[];
+  /** The head looked as far, but at other I/O. */
+  not_seen?: AbsentFinding[];
+}
+
+/** A fix changes the kernel. These settings change what it is tried on. */
+const CONDITION = /^(device\.|memory|pagemap|extents|fault_rate|seed)/;
+
+function hasSameIo(base: Stats, head: Stats): boolean {
+  if (base.trace.fingerprint && head.trace.fingerprint) return base.trace.fingerprint === head.trace.fingerprint;
+  const outline = ({ ios, trace }: Stats): string =>
+    [ios.total, ios.reads, ios.read_bytes, ios.write_bytes, ios.largest_bytes, ios.faults, trace.batches].join();
+  return outline(base) === outline(head) && base.trace.assumed_buffers === head.trace.assumed_buffers;
+}
+
+function sweepGap({ kernels = [] }: Finding, { sweep: before }: Stats, { sweep }: Stats): string | undefined {
+  if (!sweep) return "the head was not swept";
+  const { complete, combinations, patch_errors: errors, space } = sweep;
+  if (!complete || errors || (combinations ? combinations.tried < combinations.total : before?.combinations))
+    return "the head's sweep left something out";
+  if (!space !== !before?.space) return "only one side swept a trace";
+  const missed = kernels.filter((version) => !space?.kernels.includes(version));
+  return missed.length > 0 ? `the head's sweep left out Linux ${missed.join(", ")}` : undefined;
+}
+
+/** What the head would have had to do to meet the finding, and did not. */
+function gapFor(finding: Finding, base: Stats, head: Stats): string | undefined {
+  const gap = finding.found_by === "sweep" ? sweepGap(finding, base, head) : undefined;
+  if (gap) return gap;
+  const conditions = differingSettings(base, head).filter(({ name }) => CONDITION.test(name));
+  if (conditions.length > 0) return `the head has another ${conditions.map(({ name }) => name).join(", ")}`;
+  if (hasSameIo(base, head) || finding.exit === NORMAL_EXIT) return undefined;
+  if (head.sweep) return head.sweep.paths_reached[finding.exit] ? undefined : `the head never took ${finding.exit}`;
+  return base.ios.faults > 0 && head.ios.faults === 0 ? "the head's trace has no faults" : undefined;
+}
+
+export function findingChanges(base: Stats, head: Stats): Required<FindingChanges> {
+  const changes: Required<FindingChanges> = { new: [], fixed: [], unchanged: [], unchecked: [], not_seen: [] };
+  const [bases, heads] = [allFindings(base), allFindings(head)];
+  for (const finding of heads) {
+    const before = knownAs(finding, bases);
+    if (before) changes.unchanged.push(measuredAgainst(finding, before));
+    else changes.new.push(finding);
+  }
+  for (const finding of bases.filter((each) => !heads.some((other) => isSameFinding(each, other)))) {
+    const gap = gapFor(finding, base, head);
+    if (gap) changes.unchecked.push({ ...finding, why: gap });
+    else if (hasSameIo(base, head)) changes.fixed.push(finding);
+    else changes.not_seen.push({ ...finding, why: "the head's trace is another" });
+  }
+  return changes;
+}

@@ -1,0 +1,68 @@
+import { bytes, count, plural } from "../base/human.js";
+import { type Finding, findingKey, type Stats } from "./stats.js";
+
+type Extent = NonNullable<Finding["grew_from"]>;
+
+/** Whether two runs show the same finding. A sweep with no trace files one under whichever of its exits is commonest. */
+export function isSameFinding(one: Finding, other: Finding): boolean {
+  const hasExitOf = ({ other_exits }: Finding, { exit }: Finding): boolean => other_exits?.includes(exit) === true;
+  return (
+    findingKey(one) === findingKey(other) ||
+    (one.kind === other.kind && one.site === other.site && (hasExitOf(one, other) || hasExitOf(other, one)))
+  );
+}
+
+/** The entry of `known` for a finding: its very own, if there is one. */
+export function knownAs(finding: Finding, known: readonly Finding[]): Finding | undefined {
+  return (
+    known.find((other) => findingKey(other) === findingKey(finding)) ??
+    known.find((other) => isSameFinding(finding, other))
+  );
+}
+
+/** How a finding has grown, if it has: `from 3 to 18 pages`. */
+export function growthOf(finding: Finding, before: Extent): string | undefined {
+  const { pages, stranded_bytes: stranded, found_by: foundBy, kernels = [], other_exits: exits = [] } = finding;
+  const { stranded_bytes: strandedBefore = stranded, kernels: kernelsBefore = kernels } = before;
+  if (pages > before.pages) return `from ${count(before.pages)} to ${plural(pages, "page")}`;
+  if (before.found_by === "sweep" && foundBy === "replay") return "from the sweep's faults to the trace as it is";
+  if (finding.count > before.count)
+    return `from ${count(before.count)} to ${plural(finding.count, foundBy === "sweep" ? "fault point" : "I/O")}`;
+  if (stranded > strandedBefore) return `from ${bytes(strandedBefore)} to ${bytes(stranded)} stranded`;
+  const further = kernels.filter((version) => !kernelsBefore.includes(version));
+  if (further.length > 0) return `to Linux ${further.join(", ")}`;
+  return exits.length > (before.other_exits?.length ?? 0) ? `to ${exits.length + 1} exit paths` : undefined;
+}
+
+/** The finding, with `grew_from` only if it has grown since `before`. */
+export function measuredAgainst({ grew_from: _earlier, ...finding }: Finding, before: Extent): Finding {
+  if (growthOf(finding, before) === undefined) return finding;
+  const { count: times, pages, stranded_bytes, found_by, kernels, other_exits } = before;
+  const lists = { ...(kernels && { kernels }), ...(other_exits && { other_exits }) };
+  return { ...finding, grew_from: { count: times, pages, stranded_bytes, found_by, ...lists } };
+}
+
+/**
+ * The findings that stats have, but do not accept as a baseline. Those of a run against a baseline accept only what
+ * that one did, or saving them over it would accept whatever had just failed. Stats with no verdict predate this rule.
+ */
+export function unacceptedIn({ baseline, verdict, findings }: Stats): Finding[] {
+  return baseline && verdict ? findings : [];
+}
+
+/** Moves the findings that `known` accepts out of the way. */
+export function withBaseline(stats: Stats, known: Stats): Stats {
+  const unaccepted = unacceptedIn(known);
+  const accepted = [
+    ...known.findings.filter((each) => !unaccepted.includes(each)),
+    ...(known.baseline?.findings ?? []),
+  ];
+  const findings: Finding[] = [];
+  const hidden: Finding[] = [];
+  for (const finding of stats.findings) {
+    const before = knownAs(finding, accepted);
+    if (before) hidden.push(measuredAgainst(finding, before.grew_from ?? before));
+    else findings.push(finding);
+  }
+  return { ...stats, findings, baseline: { hidden: hidden.length, findings: hidden } };
+}
