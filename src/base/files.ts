@@ -1,12 +1,19 @@
 import { closeSync, openSync, readSync, type Stats, statSync } from "node:fs";
 import { InputError, messageOf } from "./errors.js";
 
-const REASONS: Record<string, string> = {
-  ENOENT: "no such file or folder",
-  EACCES: "permission denied",
-  EISDIR: "it is a folder",
-  ENOTDIR: "part of the path is not a folder",
-  ENOSPC: "the disk is full",
+const CHECK_PATH = "Check the path.";
+const MAKE_ROOM = "Free some space, or write elsewhere.";
+
+const REASONS: Record<string, [reason: string, remedy: string]> = {
+  ENOENT: ["no such file or folder", CHECK_PATH],
+  EACCES: ["permission denied", CHECK_PATH],
+  EISDIR: ["it is a folder", CHECK_PATH],
+  ENOTDIR: ["part of the path is not a folder", CHECK_PATH],
+  EROFS: ["the file system is read-only", "Write elsewhere."],
+  ENOSPC: ["the disk is full", MAKE_ROOM],
+  EDQUOT: ["the disk quota is used up", MAKE_ROOM],
+  EFBIG: ["the file would pass the limit on its size", "Raise ulimit -f, or write elsewhere."],
+  EIO: ["the device reported an error", "Check the disk."],
 };
 
 export function codeOf(error: unknown): string | undefined {
@@ -14,8 +21,8 @@ export function codeOf(error: unknown): string | undefined {
 }
 
 export function fileError(verb: "read" | "write", file: string, error: unknown): InputError {
-  const reason = REASONS[codeOf(error) ?? ""] ?? messageOf(error);
-  return new InputError(`cannot ${verb} it: ${reason}`, "Check the path.", { file });
+  const [reason, remedy] = REASONS[codeOf(error) ?? ""] ?? [messageOf(error), CHECK_PATH];
+  return new InputError(`cannot ${verb} it: ${reason}`, remedy, { file });
 }
 
 /** undefined for `-`, and for an input that is no path. */

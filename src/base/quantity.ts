@@ -13,7 +13,11 @@ function exact(value: number, text: string, what: string): number {
 export function parseQuantity(typed: string, what: string): number {
   const text = typed.trim();
   if (/^(\+?\d+|0x[\da-f]+)$/i.test(text)) return exact(Number(text), text, what);
-  if (/^\d+([.,]\d+)?e[+-]?\d+$/i.test(text)) {
+  const scientific = /^(\d+)(?:[.,](\d+))?e([+-]?\d+)$/i.exec(text);
+  if (scientific) {
+    const [, whole, fraction = "", exponent] = scientific;
+    // Nothing was rounded off if the digits reach down to the units.
+    if (Number(exponent) <= fraction.length) return exact(Number(`${whole}.${fraction}e${exponent}`), text, what);
     throw new InputError(
       `${what} ${quoted(text)} is in scientific notation, so a spreadsheet may have rounded it`,
       "Export it again from the original, with the column formatted as whole numbers or text.",

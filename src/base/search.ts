@@ -1,11 +1,24 @@
-/** The index of the last item whose key is at most `target`, or -1. Items are sorted by key. */
-export function lastAtOrBelow<T>(items: readonly T[], target: number, key: (item: T) => number): number {
+/** The index of the last of the first `count` values that is at most `target`, or -1. They are sorted. */
+export function lastAtOrBelow(values: ArrayLike<number>, count: number, target: number): number {
   let low = 0;
-  let high = items.length;
+  let high = count;
   while (low < high) {
     const middle = (low + high) >>> 1;
-    if (key(items[middle]) <= target) low = middle + 1;
+    if (values[middle] <= target) low = middle + 1;
     else high = middle;
   }
   return low - 1;
+}
+
+/** Of sorted ranges that do not overlap, the indexes of those that reach into any of `spans`, in order. */
+export function rangesMeeting(
+  { starts, lengths, count }: { starts: ArrayLike<number>; lengths: ArrayLike<number>; count: number },
+  spans: readonly (readonly [start: number, end: number])[],
+): number[] {
+  const met = new Set<number>();
+  for (const [start, end] of spans) {
+    for (let at = Math.max(0, lastAtOrBelow(starts, count, start)); at < count && starts[at] < end; at++)
+      if (starts[at] + lengths[at] > start) met.add(at);
+  }
+  return [...met].sort((a, b) => a - b);
 }

@@ -1,7 +1,10 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { InputError, messageOf, quoted } from "../base/errors.js";
-import { codeOf, statOf } from "../base/files.js";
+import { codeOf, fileChunks, fileError, statOf } from "../base/files.js";
+import { shellWord } from "../base/printable.js";
+import { cleaningUpOnSignal, heedSignals, ignoringInterrupt } from "../base/signals.js";
+import { openSource, type Source } from "../input/bytes/source.js";
 import { DESCRIPTOR_CALLS } from "../input/syscalls/descriptors.js";
 import { TRANSFER_CALLS } from "../input/syscalls/transfers.js";
 import { convertTrace } from "../input/trace-csv/convert.js";
@@ -27,15 +30,20 @@ const STRACE_OPTIONS = [
   "signal=none",
 ];
 
+const OTHER_TMPDIR = "Set TMPDIR to a folder with room for strace's log.";
+
+/** strace goes on, and exits with 0, when it cannot write its log. This writer removes a log that it could not finish. */
+function logWriter(logPath: string): string {
+  const log = shellWord(logPath);
+  return `|trap '' INT; command -p cat > ${log} || { command -p rm -f ${log}; command -p cat > /dev/null; }`;
+}
+
 /** Returns the program's exit code, as a shell would give it. */
 async function underStrace(program: readonly string[], logPath: string, stdoutTaken: boolean): Promise<number> {
   const [{ spawn }, { constants }] = await Promise.all([import("node:child_process"), import("node:os")]);
-  const child = spawn("strace", [...STRACE_OPTIONS, "-o", logPath, "--", ...program], {
+  const child = spawn("strace", [...STRACE_OPTIONS, "-o", logWriter(logPath), "--", ...program], {
     stdio: [0, stdoutTaken ? 2 : 1, 2],
   });
-  // Ctrl-C reaches the program by itself. What it did until then is still worth writing.
-  const ignore = (): void => {};
-  process.on("SIGINT", ignore);
   return new Promise<number>((resolve, reject) => {
     child.on("exit", (code, signal) => resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)));
     child.on("error", (error) => {
@@ -45,7 +53,7 @@ async function underStrace(program: readonly string[], logPath: string, stdoutTa
           : `strace did not start: ${messageOf(error)}`;
       reject(new InputError(problem, "Install it, for example with apt-get install strace."));
     });
-  }).finally(() => process.off("SIGINT", ignore));
+  });
 }
 
 export interface RecordingOptions {
@@ -53,7 +61,7 @@ export interface RecordingOptions {
   stdoutTaken: boolean;
   onWarning(message: string): void;
   /** Gives `produce` a way to write the trace CSV. */
-  withOutput<T>(produce: (write: (text: string) => void) => Promise<T>): Promise<T>;
+  withOutput<T>(produce: (write: (text: string) => boolean) => Promise<T>): Promise<T>;
 }
 
 export interface Recording {
@@ -64,26 +72,85 @@ export interface Recording {
   unknownBuffers: number;
 }
 
+async function newLog(): Promise<{ folder: string; logPath: string }> {
+  const parent = (await import("node:os")).tmpdir();
+  let folder: string | undefined;
+  try {
+    folder = mkdtempSync(join(parent, "bioreplay-"));
+    const logPath = join(folder, "strace.log");
+    writeFileSync(logPath, "");
+    return { folder, logPath };
+  } catch (error) {
+    if (folder) rmSync(folder, { recursive: true, force: true });
+    throw new InputError(fileError("write", parent, error).problem, OTHER_TMPDIR, { file: `TMPDIR (${parent})` });
+  }
+}
+
+/** strace itself blocks signals while its program runs. The log starts with the program's pid. */
+function passOn(signal: NodeJS.Signals, logPath: string): void {
+  try {
+    const [start] = fileChunks(logPath, 16);
+    process.kill(Number.parseInt(start.toString(), 10), signal);
+  } catch {
+    // It has not started, or has ended.
+  }
+}
+
+/** The log, read so that a signal need not wait for its end. */
+async function openLog(logPath: string): Promise<Source> {
+  const source = await openSource(logPath);
+  async function* chunks(): AsyncGenerator<Buffer> {
+    for await (const chunk of source.chunks) {
+      await heedSignals();
+      yield chunk;
+    }
+  }
+  return { ...source, chunks: chunks() };
+}
+
+async function convertLog(
+  logPath: string,
+  program: string,
+  options: RecordingOptions,
+): Promise<Omit<Recording, "exitCode">> {
+  const stat = statOf(logPath);
+  if (stat === undefined) {
+    const problem = "the disk is full, or cannot be written, so the recording is not whole";
+    throw new InputError(problem, OTHER_TMPDIR, { file: `TMPDIR (${join(logPath, "../..")})` });
+  }
+  if (stat.size === 0) {
+    throw new InputError(
+      `strace could not run ${quoted(program)}`,
+      "Check that the program exists, and that ptrace is allowed here.",
+    );
+  }
+  const reading = {
+    inputFormat: "strace",
+    skipBadLines: true,
+    onWarning: (message: string): void => options.onWarning(message.replace(`${logPath}: `, "")),
+  };
+  const log = await openLog(logPath);
+  const { intake } = await options.withOutput((write) => convertTrace([log], reading, write));
+  return { ios: intake.ios, unknownBuffers: intake.summary().assumed_buffers };
+}
+
 /** Runs a program to its end, and writes its direct I/O as the trace CSV. */
 export async function recordWithStrace(program: readonly string[], options: RecordingOptions): Promise<Recording> {
-  const folder = mkdtempSync(join((await import("node:os")).tmpdir(), "bioreplay-"));
-  const logPath = join(folder, "strace.log");
-  try {
-    const exitCode = await underStrace(program, logPath, options.stdoutTaken);
-    if (!statOf(logPath)?.size) {
-      throw new InputError(
-        `strace could not run ${quoted(program[0])}`,
-        "Check that the program exists, and that ptrace is allowed here.",
-      );
+  const { folder, logPath } = await newLog();
+  let isRunning = true;
+  const remove = (): void => rmSync(folder, { recursive: true, force: true });
+  const giveUp = (signal: NodeJS.Signals): void => {
+    if (isRunning) passOn(signal, logPath);
+    remove();
+  };
+  return cleaningUpOnSignal(giveUp, async () => {
+    try {
+      // What the program did until Ctrl-C is still worth writing.
+      const exitCode = await ignoringInterrupt(() => underStrace(program, logPath, options.stdoutTaken));
+      isRunning = false;
+      return { exitCode, ...(await convertLog(logPath, program[0], options)) };
+    } finally {
+      remove();
     }
-    const reading = {
-      inputFormat: "strace",
-      skipBadLines: true,
-      onWarning: (message: string): void => options.onWarning(message.replace(`${logPath}: `, "")),
-    };
-    const { intake } = await options.withOutput((write) => convertTrace([logPath], reading, write));
-    return { exitCode, ios: intake.ios, unknownBuffers: intake.summary().assumed_buffers };
-  } finally {
-    rmSync(folder, { recursive: true, force: true });
-  }
+  });
 }

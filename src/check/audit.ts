@@ -1,8 +1,13 @@
+import { bucketOf } from "../base/hash.js";
 import { NORMAL_EXIT } from "../model/exits.js";
 import type { Frames } from "../model/mm/address-space.js";
 import { FolioCounts, type Hold } from "../model/mm/folio.js";
 import type { Account, Entry } from "./account.js";
 import { type FindingKind, isSameViolation, type Violation, violation } from "./finding.js";
+
+/** A page's history takes about a kilobyte, and folios do not bear on each other, so a large I/O is audited in slices. */
+const SLICE_PAGES = 8192;
+const MOST_SLICES = 64;
 
 const HOLD_WORDS: Record<Hold, string> = { ref: "reference", pin: "pin" };
 const STILL_HELD: Record<Hold, string> = {
@@ -39,7 +44,6 @@ interface PageRecord {
  * a leak in one folio and an over-release in another never cancel.
  */
 class Audit {
-  readonly violations: Violation[] = [];
   private readonly pages = new Map<number, PageRecord>();
   private largeFolios: Map<number, FolioRecord> | null = null;
   /** The latest exit path of the I/O as a whole. */
@@ -47,10 +51,17 @@ class Audit {
   /** The exit path that is giving pages back at this point in the account. */
   private givingBack: Entry | null = null;
 
+  /** It looks only at the frames that `isOwn` picks, which are whole folios, and adds to `violations`. */
   constructor(
     private readonly account: Account,
     private readonly frames: Frames,
-  ) {
+    private readonly violations: Violation[],
+    private readonly isOwn: (pfn: number) => boolean,
+  ) {}
+
+  run(): void {
+    const { account, frames } = this;
+    const earlierPfns = this.violations.map(({ pfns }) => pfns.length);
     for (let index = 0; index < account.entryCount; index++) {
       if (index === this.givingBack?.endEntry) this.givingBack = null;
       this.apply(account.entries[index]);
@@ -59,9 +70,9 @@ class Audit {
       for (const { take, dueIn } of page.held)
         this.groupOf("leak", take.site, dueIn?.site ?? this.exit, page, null).detail ||= STILL_HELD[take.hold];
     }
-    for (const found of this.violations) {
+    for (const [at, found] of this.violations.entries()) {
       if (found.kind === "over-release") continue;
-      for (const pfn of found.pfns) {
+      for (const pfn of found.pfns.slice(earlierPfns[at])) {
         const { folio } = this.pageAt(pfn);
         if (folio.strandedBy === found || (found.kind !== "leak" && folio.refcount <= 1)) continue;
         folio.strandedBy = found;
@@ -76,6 +87,7 @@ class Audit {
       else this.givingBack = entry;
     }
     this.account.forEachPage(entry, (pfn) => {
+      if (!this.isOwn(pfn)) return;
       const page = this.pageAt(pfn);
       if (entry.action === "release") this.release(page, entry);
       else if (entry.action === "take") {
@@ -176,6 +188,12 @@ function swapText(take: Entry, hold: Hold, { refcount, pincount, pages }: FolioC
 }
 
 /** The leaks, over-releases and wrong releases in the account of an I/O that is over. */
-export function audit(account: Account, frames: Frames): Violation[] {
-  return new Audit(account, frames).violations;
+export function audit(account: Account, frames: Frames, slicePages = SLICE_PAGES): Violation[] {
+  const violations: Violation[] = [];
+  const slices = Math.min(MOST_SLICES, Math.ceil(account.runs.totalPages / slicePages));
+  for (let slice = 0; slice < slices; slice++) {
+    const isOwn = (pfn: number): boolean => slices === 1 || bucketOf(frames.folioHead(pfn), slices) === slice;
+    new Audit(account, frames, violations, isOwn).run();
+  }
+  return violations;
 }

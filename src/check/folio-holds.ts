@@ -1,13 +1,7 @@
 import { remainder } from "../base/units.js";
 import type { Frames } from "../model/mm/address-space.js";
 import type { Account, Entry } from "./account.js";
-
-interface FolioTally {
-  ref: number;
-  pin: number;
-  /** The site of the latest release. */
-  releasedAt: string | null;
-}
+import { COLUMN, FolioTable } from "./folio-table.js";
 
 /** Visits each folio that a run of frames lies in, with the first of its frames in the run, and how many. */
 function forEachFolioOf(
@@ -27,7 +21,8 @@ function forEachFolioOf(
 
 /** What an account holds of each folio, as the kernel counts it. It reads only the entries that are new when asked. */
 export class FolioHolds {
-  private readonly folios = new Map<number, FolioTally>();
+  /** `release` is the number of the latest entry that released it, from 1. */
+  private readonly folios = new FolioTable();
   private entriesRead = 0;
   private overdrawn = false;
 
@@ -45,8 +40,7 @@ export class FolioHolds {
   /** References and pins together. Below 0 after an over-release. */
   holdsOn(pfn: number): number {
     this.catchUp();
-    const folio = this.folios.get(this.frames.folioHead(pfn));
-    return folio ? folio.ref + folio.pin : 0;
+    return this.holdsAt(this.folios.find(this.frames.folioHead(pfn)));
   }
 
   /** Visits the parts of a run whose folio is not held, with the site that let it go, if it ever was held. */
@@ -57,9 +51,15 @@ export class FolioHolds {
   ): void {
     this.catchUp();
     forEachFolioOf(this.frames, firstPfn, runPages, (head, pfn, pages) => {
-      const folio = this.folios.get(head);
-      if (folio === undefined || folio.ref + folio.pin <= 0) visit(pfn, pages, folio?.releasedAt ?? null);
+      const at = this.folios.find(head);
+      const release = this.folios.values[at + COLUMN.release];
+      if (this.holdsAt(at) <= 0) visit(pfn, pages, release > 0 ? this.account.entries[release - 1].site : null);
     });
+  }
+
+  private holdsAt(at: number): number {
+    const { values } = this.folios;
+    return values[at + COLUMN.ref] + values[at + COLUMN.pin];
   }
 
   private catchUp(): void {
@@ -70,17 +70,14 @@ export class FolioHolds {
     }
   }
 
-  private apply({ action, hold, site, firstRun, endRun }: Entry): void {
+  private apply({ action, hold, firstRun, endRun }: Entry): void {
     const { runs } = this.account;
     const count = (head: number, _pfn: number, pages: number): void => {
-      let folio = this.folios.get(head);
-      if (folio === undefined) {
-        folio = { ref: 0, pin: 0, releasedAt: null };
-        this.folios.set(head, folio);
-      }
-      folio[hold] += action === "take" ? pages : -pages;
-      if (action === "release") folio.releasedAt = site;
-      if (folio[hold] < 0) this.overdrawn = true;
+      const at = this.folios.add(head);
+      const { values } = this.folios;
+      values[at + COLUMN[hold]] += action === "take" ? pages : -pages;
+      if (action === "release") values[at + COLUMN.release] = this.entriesRead;
+      if (values[at + COLUMN[hold]] < 0) this.overdrawn = true;
     };
     for (let run = firstRun; run < endRun; run++) forEachFolioOf(this.frames, runs.pfns[run], runs.pages[run], count);
   }

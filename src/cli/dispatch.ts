@@ -1,6 +1,5 @@
 import { statOf } from "../base/files.js";
 import { MIB } from "../base/units.js";
-import { expandInputs } from "../input/bytes/cpu-set.js";
 import type { PatchWatch } from "../kernels/apply.js";
 import { compareCommand } from "./commands/compare.js";
 import { convertCommand } from "./commands/convert.js";
@@ -12,9 +11,9 @@ import { listCommand } from "./commands/list.js";
 import { mergeCommand } from "./commands/merge.js";
 import { recordCommand } from "./commands/record.js";
 import { runCommand } from "./commands/run.js";
+import { inputOperandsOf } from "./files-used.js";
 import { raiseInliningBudgets } from "./inlining.js";
 import type { Command, Invocation } from "./invocation.js";
-import { checkOutput } from "./output.js";
 
 const COMMANDS: Record<string, Command> = {
   run: runCommand,
@@ -30,15 +29,8 @@ const COMMANDS: Record<string, Command> = {
 };
 
 export async function dispatch(invocation: Invocation, watch?: PatchWatch): Promise<number> {
-  const { command: name, operands, flags } = invocation;
-  const paths = ["record", "generate", "list"].includes(name) ? [] : operands;
-  if (flags.output !== undefined || flags.detail !== undefined) {
-    const files = expandInputs(paths, () => {}) as string[];
-    const inputs = [...files, flags.pagemap, flags.extents, flags.device, ...(flags.patch ?? [])];
-    // Only new stats may take a baseline's place.
-    checkOutput(flags.output, flags.format === "json" ? inputs : [...inputs, flags.baseline]);
-    checkOutput(flags.detail, [...inputs, flags.baseline, flags.output]);
-  }
+  const { command: name } = invocation;
+  const paths = inputOperandsOf(invocation);
   // Loading node:v8 would only slow a short run.
   const isShort = paths.map(statOf).every((stat) => stat?.isFile() && stat.size < MIB);
   if (!isShort || (name === "leaks" && paths.length === 0)) await raiseInliningBudgets();

@@ -1,4 +1,4 @@
-import type { Page } from "../report/document.js";
+import { type Page, verdictCell } from "../report/document.js";
 import { warningsOf } from "../report/documents/assumptions.js";
 import type { ReportedRun } from "../report/documents/summary.js";
 import { renderHtml } from "../report/render/html.js";
@@ -11,8 +11,8 @@ import type { Stats } from "../results/stats.js";
 import { judged, runVerdict } from "../results/verdict/run.js";
 import { fails, strictly, type Verdict } from "../results/verdict/verdict.js";
 import { EXIT, type Flags } from "./invocation.js";
-import { isStdout, PipeClosed, withOutput } from "./output.js";
-import { clearProgress, painter, warn } from "./terminal.js";
+import { isStdout, withOutput } from "./output.js";
+import { clearProgress, painter, say, warn } from "./terminal.js";
 
 /** A result in each form that its command offers. */
 export interface Report {
@@ -43,7 +43,8 @@ export async function emit(flags: Flags, report: Report): Promise<number> {
   try {
     await withOutput(flags.output, (write) => write(text));
   } catch (error) {
-    if (!(error instanceof PipeClosed)) throw error;
+    if (verdict) say(`the report is lost, but its verdict is: ${verdictCell(verdict).text}`);
+    throw error;
   }
   return verdict && fails(verdict) ? EXIT.finding : EXIT.done;
 }

@@ -13,6 +13,7 @@ export interface Flags extends Omit<Options, "limits" | "patches" | "device" | "
   detail?: string;
   strict?: boolean;
   baseline?: string;
+  sarifLocation?: string;
   shard?: string;
   jobs?: number;
   budget?: number;

@@ -1,17 +1,25 @@
 import { CommanderError } from "commander";
 import { InputError } from "../base/errors.js";
 import { printable } from "../base/printable.js";
-import { isPatchFile } from "../input/config/patch-name.js";
+import { checkOutputs } from "./check-outputs.js";
 import { dispatch } from "./dispatch.js";
+import { userPatchesOf } from "./files-used.js";
 import { EXIT, type Invocation } from "./invocation.js";
-import { PipeClosed, withOutput, writeAll } from "./output.js";
+import { leavingNoPartial, targetOf, withOutput, writeAll } from "./output.js";
 import { buildProgram, withGatePercent } from "./program.js";
 import { clearProgress, say } from "./terminal.js";
-import { runSupervised } from "./workers/threads.js";
+import { runInWorker } from "./workers/threads.js";
 
-function loadsUserCode({ flags }: Invocation): boolean {
-  const varied = (flags.vary ?? []).flatMap((rule) => /^\s*patch\s*=(.*)/.exec(rule)?.[1] ?? []);
-  return [...(flags.patch ?? []), ...varied].some(isPatchFile);
+/**
+ * A thread that replays cannot stop a patch that loops for ever, nor clean up after a signal. So a command that may
+ * need either runs in a worker, and this thread watches it.
+ */
+function start(invocation: Invocation): Promise<number> {
+  checkOutputs(invocation);
+  const { command, flags } = invocation;
+  const writtenMeanwhile = ["convert", "generate"].includes(command) ? flags.output : flags.detail;
+  if (userPatchesOf(flags).length === 0 && targetOf(writtenMeanwhile) === null) return dispatch(invocation);
+  return leavingNoPartial([flags.output, flags.detail], () => runInWorker<number>({ invocation }));
 }
 
 async function execute(argv: readonly string[]): Promise<number> {
@@ -41,7 +49,7 @@ async function execute(argv: readonly string[]): Promise<number> {
     return error.exitCode === 0 ? EXIT.done : EXIT.badInput;
   }
   if (invocation === undefined) return EXIT.badInput;
-  return loadsUserCode(invocation) ? runSupervised(invocation) : dispatch(invocation);
+  return start(invocation);
 }
 
 /** Runs a command line and returns its exit code. */
@@ -49,7 +57,6 @@ export async function main(argv: readonly string[]): Promise<number> {
   try {
     return await execute(argv);
   } catch (error) {
-    if (error instanceof PipeClosed) return EXIT.done;
     if (error instanceof InputError) {
       say(error.message);
       return EXIT.badInput;

@@ -1,23 +1,25 @@
 import {
-  accessSync,
   closeSync,
-  constants,
   fchmodSync,
+  fsyncSync,
   openSync,
+  readlinkSync,
   realpathSync,
   renameSync,
   rmSync,
   writeSync,
 } from "node:fs";
-import { basename, dirname, join } from "node:path";
-import { InputError } from "../base/errors.js";
+import { basename, dirname, join, resolve } from "node:path";
 import { codeOf, fileError, statOf, whenReady } from "../base/files.js";
+import { cleaningUpOnSignal, heedSignals } from "../base/signals.js";
 
 const STDOUT = 1;
 const FLUSH_CHARACTERS = 65536;
+/** As in Linux. */
+const MAX_LINKS = 40;
 
-/** The reader has gone, as `head` does. There is nothing more to say. */
-export class PipeClosed extends Error {}
+/** False once the reader has gone, as `head` does. What is written after that is dropped. */
+export type Write = (text: string) => boolean;
 
 export function writeAll(descriptor: number, text: string): void {
   const bytes = Buffer.from(text);
@@ -29,67 +31,109 @@ export function isStdout(path: string | undefined): path is undefined | "-" {
   return path === undefined || path === "-";
 }
 
-/** Where a file is written until it is whole. null for a pipe or device, which cannot be replaced. */
-export function partialPathOf(path: string): string | null {
+/** The file that an output will replace or create, past any links. null for a stream or device, which is written as it is. */
+export function targetOf(path: string | undefined): string | null {
+  if (isStdout(path)) return null;
   const stat = statOf(path);
   if (stat && (!stat.isFile() || /^\/(dev|proc)\/(std|fd|self)/.test(path))) return null;
-  const target = stat ? realpathSync(path) : path;
-  return join(dirname(target), `.${basename(target).slice(0, 100)}.${process.pid}.partial`);
+  let target = path;
+  try {
+    for (let links = 0; links < MAX_LINKS; links++) {
+      target = join(realpathSync.native(dirname(target)), basename(target));
+      target = resolve(dirname(target), readlinkSync(target));
+    }
+  } catch {
+    // It is no link, or opening it will say what is wrong.
+  }
+  return target;
 }
 
-/** Refuses, before any work is done, an output that cannot be written or that would replace an input. */
-export function checkOutput(path: string | undefined, inputs: readonly (string | undefined)[]): void {
-  if (isStdout(path)) return;
-  const stat = statOf(path);
-  const same = (input: string | undefined): boolean => {
-    const other = input === undefined ? undefined : statOf(input);
-    return input === path || (other !== undefined && other.ino === stat?.ino && other.dev === stat.dev);
+/** Where a file is written until it is whole. */
+function partialPathOf(target: string): string {
+  return join(dirname(target), `.${basename(target).slice(0, 50)}.${process.pid}.partial`);
+}
+
+/** Runs `action`, and leaves no unfinished part of these outputs, however it ends. */
+export async function leavingNoPartial<T>(
+  paths: readonly (string | undefined)[],
+  action: () => Promise<T>,
+): Promise<T> {
+  const partials = paths.flatMap((path) => targetOf(path) ?? []).map(partialPathOf);
+  if (partials.length === 0) return action();
+  const remove = (): void => {
+    for (const partial of partials) if (statOf(partial)) rmSync(partial, { force: true });
   };
-  if ((stat?.isFile() ?? true) && inputs.some(same))
-    throw new InputError("it would replace a file that this command uses", "Write to another name.", { file: path });
-  if (stat?.isDirectory()) throw fileError("write", path, { code: "EISDIR" });
-  try {
-    accessSync(stat && !stat.isFile() ? path : dirname(path), constants.W_OK);
-  } catch (error) {
-    throw fileError("write", path, error);
+  return cleaningUpOnSignal(remove, () => action().finally(remove));
+}
+
+class Output {
+  private readonly target: string | null;
+  private descriptor: number | null = null;
+  private pending = "";
+  private hasReader = true;
+
+  constructor(private readonly path: string | undefined) {
+    const target = targetOf(path);
+    this.target = target;
+    this.attempt(() => {
+      if (target) this.descriptor = openSync(partialPathOf(target), "w");
+      else this.descriptor = isStdout(path) ? STDOUT : openSync(path, "a");
+    });
+  }
+
+  readonly write: Write = (text) => {
+    this.pending += text;
+    if (this.pending.length >= FLUSH_CHARACTERS) this.flush();
+    return this.hasReader;
+  };
+
+  async finish(): Promise<void> {
+    const { target, descriptor } = this;
+    this.flush();
+    if (target === null || descriptor === null) return;
+    await heedSignals();
+    this.attempt(() => {
+      const earlier = statOf(target);
+      if (earlier) fchmodSync(descriptor, earlier.mode);
+      // Some file systems tell of a full disk only at these two, and the old file must not go before then.
+      if (earlier) fsyncSync(descriptor);
+      this.close();
+      renameSync(partialPathOf(target), target);
+    });
+  }
+
+  close(): void {
+    const { descriptor } = this;
+    this.descriptor = null;
+    if (descriptor !== null && descriptor !== STDOUT) closeSync(descriptor);
+  }
+
+  private flush(): void {
+    const { descriptor, pending } = this;
+    this.pending = "";
+    if (this.hasReader && descriptor !== null) this.attempt(() => writeAll(descriptor, pending));
+  }
+
+  private attempt(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      if (codeOf(error) === "EPIPE" || codeOf(error) === "ECONNRESET") this.hasReader = false;
+      else throw fileError("write", isStdout(this.path) ? "standard output" : this.path, error);
+    }
   }
 }
 
 /** Gives `produce` a way to write to standard output or a file. A file appears only once `produce` has succeeded. */
-export async function withOutput<T>(
-  path: string | undefined,
-  produce: (write: (text: string) => void) => T | Promise<T>,
-): Promise<T> {
-  const attempt = <R>(action: () => R): R => {
+export function withOutput<T>(path: string | undefined, produce: (write: Write) => T | Promise<T>): Promise<T> {
+  return leavingNoPartial([path], async () => {
+    const output = new Output(path);
     try {
-      return action();
-    } catch (error) {
-      throw codeOf(error) === "EPIPE"
-        ? new PipeClosed()
-        : fileError("write", isStdout(path) ? "standard output" : path, error);
+      const result = await produce(output.write);
+      await output.finish();
+      return result;
+    } finally {
+      output.close();
     }
-  };
-  const partial = isStdout(path) ? null : partialPathOf(path);
-  const descriptor = isStdout(path) ? STDOUT : attempt(() => openSync(partial ?? path, partial ? "w" : "a"));
-  let pending = "";
-  const flush = (): void => {
-    attempt(() => writeAll(descriptor, pending));
-    pending = "";
-  };
-  try {
-    const result = await produce((text) => {
-      pending += text;
-      if (pending.length >= FLUSH_CHARACTERS) flush();
-    });
-    flush();
-    if (partial && path) {
-      const earlier = statOf(path);
-      if (earlier) fchmodSync(descriptor, earlier.mode);
-      attempt(() => renameSync(partial, earlier ? realpathSync(path) : path));
-    }
-    return result;
-  } finally {
-    if (descriptor !== STDOUT) closeSync(descriptor);
-    if (partial) rmSync(partial, { force: true });
-  }
+  });
 }

@@ -1,12 +1,9 @@
 import { choose } from "../base/choice.js";
-import { digest } from "../base/digest.js";
 import { InputError } from "../base/errors.js";
 import { portablePath } from "../base/paths.js";
 import { checkWhole } from "../base/quantity.js";
 import { loadDevice } from "../input/config/device-source.js";
-import { extentsCsv, readExtents } from "../input/config/extents-file.js";
 import type { Options } from "../input/config/options.js";
-import { pagemapCsv, readPagemap } from "../input/config/pagemap-file.js";
 import { patchCodeOf } from "../input/config/patch-code.js";
 import { isPatchFile } from "../input/config/patch-name.js";
 import { loadPatch } from "../input/config/patch-source.js";
@@ -28,6 +25,7 @@ import { QueueLimits } from "../model/queue/limits.js";
 import type { PipelineSteps } from "../model/steps.js";
 import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.js";
 import type { Stats } from "../results/stats.js";
+import { fingerprintOf, SettingsFiles } from "./settings-files.js";
 
 /** The patches in force, on any kernel. */
 export interface Patching {
@@ -109,8 +107,8 @@ export async function configOf(system: BuiltSystem, faultRate: number): Promise<
     device_name: system.deviceName,
     device: system.limits.device,
     memory: pagemap ? "pagemap" : system.memory,
-    pagemap: pagemap && (await digest([pagemapCsv(pagemap.mappings)])),
-    extents: extents && (await digest([extentsCsv(extents.extents)])),
+    pagemap: pagemap && (await fingerprintOf(pagemap)),
+    extents: extents && (await fingerprintOf(extents)),
     on_fault: system.onFault,
     patches: system.patches.map(({ name }) => name),
     ...(system.patchCode && { patch_code: system.patchCode }),
@@ -124,7 +122,11 @@ export function configUsing(system: LoadedSystem, features: Iterable<Feature>): 
   return { ...structuredClone(system.config), ...evidenceFor([system.kernel], [...featuresOf(system), ...features]) };
 }
 
-export async function loadSystem(options: Options, watch?: PatchWatch): Promise<LoadedSystem> {
+export async function loadSystem(
+  options: Options,
+  watch?: PatchWatch,
+  files = new SettingsFiles(),
+): Promise<LoadedSystem> {
   const { seed = 1, faultRate = 0, memory = "scattered", device: deviceSource = DEFAULT_PRESET } = options;
   const warn = (message: string): void => options.onWarning?.(message);
   checkSystemOptions(options);
@@ -138,8 +140,9 @@ export async function loadSystem(options: Options, watch?: PatchWatch): Promise<
     ...{ kernel, steps, onFault, memory, seed },
     deviceName: deviceNameOf(deviceSource),
     limits: new QueueLimits(device),
-    pagemap: options.pagemap === undefined ? null : await readPagemap(options.pagemap, warn),
-    extents: options.extents === undefined ? null : await readExtents(options.extents, device.logical_block_size, warn),
+    pagemap: options.pagemap === undefined ? null : await files.pagemap(options.pagemap, warn),
+    extents:
+      options.extents === undefined ? null : await files.extents(options.extents, device.logical_block_size, warn),
   });
   return { ...system, config: await configOf(system, faultRate) };
 }

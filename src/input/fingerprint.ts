@@ -1,15 +1,7 @@
+import { mixed, mixedWide } from "../base/hash.js";
 import { apiOf, type Batch } from "../workload/call.js";
 import { NO_FAULTS } from "../workload/faults.js";
 import { faultText } from "./trace-csv/fault-cell.js";
-
-const WORD = 4294967296;
-
-function mixed(hash: number, word: number): number {
-  const product = Math.imul(hash ^ word, 0x9e3779b1);
-  return product ^ (product >>> 15);
-}
-
-const withNumber = (hash: number, value: number): number => mixed(mixed(hash, value | 0), (value / WORD) | 0);
 
 /** No two operations, and no two APIs, share both their first letter and their length. */
 const codeOfWord = (word: string): number => word.charCodeAt(0) * 16 + word.length;
@@ -40,9 +32,9 @@ export class RowFingerprint {
     for (let row = 0; row < batch.used; row++) {
       const call = batch.items[row];
       hash = mixed(hash, (call.flags << 24) | (codeOfWord(call.op) << 12) | codeOfWord(apiOf(call, batch)));
-      hash = mixed(mixed(withNumber(hash, call.offsetBytes), call.lengthBytes | 0), deviceHashes[call.device]);
+      hash = mixed(mixed(mixedWide(hash, call.offsetBytes), call.lengthBytes | 0), deviceHashes[call.device]);
       for (let index = 0; index < call.iovCount; index++)
-        hash = mixed(withNumber(hash, call.iovAddresses[index]), call.iovLengthsBytes[index]);
+        hash = mixed(mixedWide(hash, call.iovAddresses[index]), call.iovLengthsBytes[index]);
       if (call.faults !== NO_FAULTS) hash = mixed(hash, hashOfText(faultText(call)));
     }
     this.sum = (this.sum + hash) | 0;

@@ -1,5 +1,6 @@
 import { increment, sortedCounts } from "../base/counts.js";
 import { InputError, located } from "../base/errors.js";
+import { plural } from "../base/human.js";
 import { type Batch, type Call, OWN_BUFFER } from "../workload/call.js";
 import { checkExtent, MAX_DEVICES } from "../workload/limits.js";
 import { Batcher, type Grouping } from "./batcher.js";
@@ -11,6 +12,7 @@ import { durationOf, type TimeSpan, type TraceSummary } from "./summary.js";
 
 export const STOPPED_AT_HEAD = "reading stopped at --head";
 export const MALFORMED = "malformed lines";
+export const QUOTED_ROWS = "rows inside a quoted cell";
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
 export class Intake implements Cursor {
@@ -140,8 +142,8 @@ export class Intake implements Cursor {
   }
 
   reject(error: unknown, line = this.line): void {
-    // An error that already has a line is not about this row: it comes from the replay, or spans many lines.
-    if (!(error instanceof InputError) || error.line !== undefined) throw error;
+    // An error that already has a place is not about this row: it comes from the replay or an output, or spans many lines.
+    if (!(error instanceof InputError) || error.line !== undefined || error.file !== undefined) throw error;
     if (this.unterminated && this.isCapture) {
       this.endsMidRecord();
     } else if (this.options.skipBadLines || this.priming) {
@@ -155,6 +157,15 @@ export class Intake implements Cursor {
         { line },
       );
     }
+  }
+
+  onQuotedRows(rows: number, line: number): void {
+    if (!this.skipped.has(QUOTED_ROWS)) {
+      this.warn(
+        `the quote that opens on line ${line} swallows ${plural(rows, "row")}; if it is a stray one, take it out, or quote its cell and write it as ""`,
+      );
+    }
+    this.skip(QUOTED_ROWS, rows);
   }
 
   endsMidRecord(): void {

@@ -1,12 +1,12 @@
 import { PAGE_BYTES, pagesSpanned } from "../base/units.js";
-import type { Bio } from "../model/bio/bio.js";
+import { Bio } from "../model/bio/bio.js";
 import { forEachBvec, forEachFolio, forEachSegment } from "../model/bio/walk.js";
 import { extractPages, type PageArray } from "../model/iter/extraction.js";
 import type { IovIter } from "../model/iter/iov-iter.js";
 import type { Kiocb } from "../model/kiocb.js";
 import { getPages, pinUserPages, putPages } from "../model/mm/holds.js";
 import { BASE_STEPS, type PipelineSteps } from "../model/steps.js";
-import { Faces } from "./faces.js";
+import { Faces, type Members } from "./faces.js";
 import type { FillStart, PageHold, PatchBio, PatchIo, PatchIter, PatchPages, Steps } from "./patch-api.js";
 
 /** What a patch may still do with a bio on the stack whose bvec array has been freed. */
@@ -14,31 +14,38 @@ const NEEDS_NO_BVECS = ["sizeBytes", "cleanup", "vecCount", "maxVecs", "status",
 
 const ACTS_ON_PAGES = ["steps", "extractPages", "putPages", "getPages", "pinUserPages"];
 
+const ITER_MEMBERS: Members<IovIter, PatchIter> = {
+  kind: { get: (iter) => iter.kind },
+  userBacked: { get: (iter) => iter.userBacked },
+  countBytes: { get: (iter) => iter.countBytes },
+  advance: { call: (iter, bytes) => iter.advance(bytes) },
+  revert: { call: (iter, bytes) => iter.revert(bytes) },
+};
+
+const PAGES_MEMBERS: Members<PageArray, PatchPages> = {
+  offsetBytes: { get: (pages) => pages.offsetBytes },
+  lengthBytes: { get: (pages) => pages.lengthBytes },
+  pageCount: { get: (pages) => pages.pageCount },
+  forEachRunAfter: { call: (pages, keptBytes, visit) => pages.forEachRunAfter(keptBytes, visit) },
+};
+
 /** Stands between the model and its patches. They get the members in patch-api.ts, and never the model's own objects. */
 export class PatchAdapter {
   /** The steps in force. At first they are the model's own. */
   steps: Steps = Object.freeze(this.forPatches(BASE_STEPS));
 
-  private readonly ios = new Faces<Kiocb, PatchIo>(
-    "io",
-    (io) => this.faceOfIo(io),
-    (_io, member) => {
-      if (this.running === null && ACTS_ON_PAGES.includes(member))
-        throw new Error("an io was used after its step had returned, when no checker is listening");
-    },
-  );
-  private readonly bios = new Faces<Bio, PatchBio>(
-    "bio",
-    (bio) => this.faceOfBio(bio),
-    (bio, member, isStale) => {
-      if (isStale || bio.freed !== null) this.freedBioUsed(isStale || bio.freed === "bio", member);
-    },
-  );
+  private readonly ios = new Faces<Kiocb, PatchIo>("io", this.ioMembers(), (_io, member) => {
+    if (this.running === null && ACTS_ON_PAGES.includes(member))
+      throw new Error("an io was used after its step had returned, when no checker is listening");
+  });
+  private readonly bios = new Faces<Bio, PatchBio>("bio", this.bioMembers(), (bio, member, isStale) => {
+    if (isStale || bio.freed !== null) this.freedBioUsed(isStale || bio.freed === "bio", member);
+  });
   /** The I/O of the step that is running. */
   private running: Kiocb | null = null;
-  private readonly iters = new Faces<IovIter, PatchIter>("iter", faceOfIter);
+  private readonly iters = new Faces<IovIter, PatchIter>("iter", ITER_MEMBERS);
   /** The model only reads a page array, through these same members, so one never has to be turned back. */
-  private readonly pages = new Faces<PageArray, PatchPages>("pages", faceOfPages);
+  private readonly pages = new Faces<PageArray, PatchPages>("pages", PAGES_MEMBERS);
 
   /** The steps in force, for the model to call. */
   forModel(): PipelineSteps {
@@ -103,131 +110,86 @@ export class PatchAdapter {
     io.task.events.freedBioUsed(io, isWhole ? "bio_put" : "kfree", use);
   }
 
-  private faceOfIo(io: Kiocb): PatchIo {
-    const adapter = this;
+  private ioMembers(): Members<Kiocb, PatchIo> {
     return {
-      get kernelVersion() {
-        return io.task.kernel.version;
+      kernelVersion: { get: (io) => io.task.kernel.version },
+      logicalBlockBytes: { get: (io) => io.device.limits.logicalBlockBytes },
+      op: { get: (io) => io.op },
+      path: { get: (io) => io.path },
+      steps: { get: () => this.steps },
+      pages: { get: (io) => this.pages.show(io.pages) },
+      firstBio: { get: (io) => io.firstBio && this.bios.show(io.firstBio) },
+      status: {
+        get: (io) => io.status,
+        set(io, status) {
+          io.status = status;
+        },
       },
-      get logicalBlockBytes() {
-        return io.device.limits.logicalBlockBytes;
+      extractPages: { call: (io, iter, mostPages) => extractPages(io, this.iters.inner(iter), mostPages) },
+      putPages: {
+        call(io, pfn, pages, hold, site) {
+          if (checkedHold(hold) !== "none") checkPages(pfn, pages, site);
+          putPages(io, pfn, pages, hold, site);
+        },
       },
-      get op() {
-        return io.op;
-      },
-      get path() {
-        return io.path;
-      },
-      get steps() {
-        return adapter.steps;
-      },
-      get pages() {
-        return adapter.pages.show(io.pages);
-      },
-      get firstBio() {
-        return io.firstBio && adapter.bios.show(io.firstBio);
-      },
-      get status() {
-        return io.status;
-      },
-      set status(status) {
-        io.status = status;
-      },
-      extractPages: (iter, mostPages) => extractPages(io, this.iters.inner(iter), mostPages),
-      putPages(pfn, pages, hold, site) {
-        if (checkedHold(hold) !== "none") checkPages(pfn, pages, site);
-        putPages(io, pfn, pages, hold, site);
-      },
-      getPages(pfn, pages, site) {
-        checkPages(pfn, pages, site);
-        getPages(io, pfn, pages, site);
-      },
-      pinUserPages(pfn, pages, site) {
-        checkPages(pfn, pages, site);
-        pinUserPages(io, pfn, pages, site);
-      },
-      folioPages: (pfn) => io.task.space.folioPages(pfn),
+      getPages: taking(getPages),
+      pinUserPages: taking(pinUserPages),
+      folioPages: { call: (io, pfn) => io.task.space.folioPages(pfn) },
     };
   }
 
-  private faceOfBio(bio: Bio): PatchBio {
-    const { bios } = this;
-    const adding =
-      <Result>(method: (pfn: number, offsetBytes: number, lengthBytes: number) => Result) =>
-      (pfn: number, offsetBytes: number, lengthBytes: number): Result => {
-        checkPiece(pfn, offsetBytes, lengthBytes);
-        const { sizeBytes, owner: io } = bio;
-        const result = method.call(bio, pfn, offsetBytes, lengthBytes);
-        const pages = bio.sizeBytes === sizeBytes ? 0 : pagesSpanned(offsetBytes % PAGE_BYTES, lengthBytes);
-        io.task.events.pagesUsed(io, pfn + Math.floor(offsetBytes / PAGE_BYTES), pages, "__bio_add_page");
-        return result;
-      };
+  private bioMembers(): Members<Bio, PatchBio> {
     return {
-      get sizeBytes() {
-        return bio.sizeBytes;
+      sizeBytes: {
+        get: (bio) => bio.sizeBytes,
+        set(bio, sizeBytes) {
+          bio.sizeBytes = sizeBytes;
+        },
       },
-      set sizeBytes(sizeBytes) {
-        bio.sizeBytes = sizeBytes;
+      cleanup: {
+        get: (bio) => bio.cleanup,
+        set(bio, cleanup) {
+          bio.cleanup = checkedHold(cleanup);
+        },
       },
-      get cleanup() {
-        return bio.cleanup;
-      },
-      set cleanup(cleanup) {
-        bio.cleanup = checkedHold(cleanup);
-      },
-      get vecCount() {
-        return bio.vecCount;
-      },
-      get maxVecs() {
-        return bio.maxVecs;
-      },
-      get status() {
-        return bio.status;
-      },
-      get parent() {
-        return bio.parent && bios.show(bio.parent);
-      },
-      isFull: () => bio.isFull(),
-      bvec: (index) => bio.bvec(index),
-      tryMerge: adding(bio.tryMerge),
-      add: adding(bio.add),
-      addPage: adding(bio.addPage),
-      truncateVecs: (vecCount, lastLengthBytes) => bio.truncateVecs(vecCount, lastLengthBytes),
-      forEachBvec: (visit) => forEachBvec(bio, visit),
-      forEachSegment: (visit) => forEachSegment(bio, visit),
-      forEachFolio: (visit) => forEachFolio(bio, (pfn) => bio.owner.task.space.folioPages(pfn), visit),
+      vecCount: { get: (bio) => bio.vecCount },
+      maxVecs: { get: (bio) => bio.maxVecs },
+      status: { get: (bio) => bio.status },
+      parent: { get: (bio) => bio.parent && this.bios.show(bio.parent) },
+      isFull: { call: (bio) => bio.isFull() },
+      bvec: { call: (bio, index) => bio.bvec(index) },
+      tryMerge: adding(Bio.prototype.tryMerge),
+      add: adding(Bio.prototype.add),
+      addPage: adding(Bio.prototype.addPage),
+      truncateVecs: { call: (bio, vecCount, lastLengthBytes) => bio.truncateVecs(vecCount, lastLengthBytes) },
+      forEachBvec: { call: (bio, visit) => forEachBvec(bio, visit) },
+      forEachSegment: { call: (bio, visit) => forEachSegment(bio, visit) },
+      forEachFolio: { call: (bio, visit) => forEachFolio(bio, (pfn) => bio.owner.task.space.folioPages(pfn), visit) },
     };
   }
 }
 
-function faceOfIter(iter: IovIter): PatchIter {
+function taking(take: typeof getPages): Members<Kiocb, PatchIo>["getPages"] {
   return {
-    get kind() {
-      return iter.kind;
+    call(io, pfn, pages, site) {
+      checkPages(pfn, pages, site);
+      take(io, pfn, pages, site);
     },
-    get userBacked() {
-      return iter.userBacked;
-    },
-    get countBytes() {
-      return iter.countBytes;
-    },
-    advance: (bytes) => iter.advance(bytes),
-    revert: (bytes) => iter.revert(bytes),
   };
 }
 
-function faceOfPages(pages: PageArray): PatchPages {
+type Piece = [pfn: number, offsetBytes: number, lengthBytes: number];
+
+function adding<Result>(method: (...piece: Piece) => Result): { call(bio: Bio, ...piece: Piece): Result } {
   return {
-    get offsetBytes() {
-      return pages.offsetBytes;
+    call(bio, pfn, offsetBytes, lengthBytes) {
+      checkPiece(pfn, offsetBytes, lengthBytes);
+      const { sizeBytes, owner: io } = bio;
+      const result = method.call(bio, pfn, offsetBytes, lengthBytes);
+      const pages = bio.sizeBytes === sizeBytes ? 0 : pagesSpanned(offsetBytes % PAGE_BYTES, lengthBytes);
+      io.task.events.pagesUsed(io, pfn + Math.floor(offsetBytes / PAGE_BYTES), pages, "__bio_add_page");
+      return result;
     },
-    get lengthBytes() {
-      return pages.lengthBytes;
-    },
-    get pageCount() {
-      return pages.pageCount;
-    },
-    forEachRunAfter: (keptBytes, visit) => pages.forEachRunAfter(keptBytes, visit),
   };
 }
 

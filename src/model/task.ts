@@ -1,4 +1,5 @@
 import { Pool } from "../base/pool.js";
+import { MAX_BATCH_BIOS, tooManyBios } from "../workload/limits.js";
 import { Bio } from "./bio/bio.js";
 import type { BlockDevice } from "./devices/block-device.js";
 import { Disk } from "./devices/disk.js";
@@ -21,7 +22,10 @@ export class Task {
   readonly gup: Gup;
   readonly plug: Plug;
   readonly inFlight: InFlight;
-  readonly bios = new Pool(() => new Bio());
+  readonly bios = new Pool((index) => {
+    if (index === MAX_BATCH_BIOS) throw tooManyBios();
+    return new Bio();
+  });
   readonly requests = new Pool(() => new Request());
   private readonly devices: BlockDevice[] = [];
   private readonly runs = new PageRuns();

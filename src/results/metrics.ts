@@ -1,6 +1,6 @@
 import { ERRNO } from "../base/errno.js";
 import { MIB } from "../base/units.js";
-import { MALFORMED } from "../input/intake.js";
+import { MALFORMED, QUOTED_ROWS } from "../input/intake.js";
 import { ERROR_RULES, EXIT_PATHS } from "../model/exits.js";
 import { MERGE_REFUSALS } from "../model/queue/request.js";
 import { allFindings, type Stats } from "./stats.js";
@@ -59,7 +59,7 @@ function derivedFigures(stats: Stats): object {
   return {
     ios: { error_rules: Object.fromEntries(Object.keys(ERROR_RULES).map((rule) => [rule, { count: 0 }])) },
     flushes: { total: ios.preflush === undefined ? null : trace.flushes + ios.preflush },
-    trace: { skipped: { total: trace.records - trace.replayed, [MALFORMED]: 0 } },
+    trace: { skipped: { total: trace.records - trace.replayed, [MALFORMED]: 0, [QUOTED_ROWS]: 0 } },
     findings: { pages: allFindings(stats).reduce((sum, { pages }) => sum + pages, 0) },
     baseline: { hidden: 0 },
     sweep: sweep && { paths_reached: zeroes(EXIT_PATHS), changed_results: { shapes: 0 }, patch_errors: { shapes: 0 } },

@@ -9,6 +9,12 @@ export const MAX_IOVECS = 1024;
 export const MAX_BATCH_ROWS = 65536;
 export const MAX_BATCH_IOVECS = 262144;
 export const MAX_BATCH_BYTES = 17179869184;
+/** Bios and the pieces of splits, which a batch keeps until it ends. The largest I/O, cut into pages, fits. */
+export const MAX_BATCH_BIOS = 600000;
+/** Of a pagemap or an extents file: 64 GiB in single pages. */
+export const MAX_TABLE_ROWS = 16777216;
+/** Of all registered buffers together: 64 GiB in single pages. */
+export const MAX_REGISTERED_BVECS = 16777216;
 export const MAX_DEVICES = 65536;
 /** Addresses lie below 2^52, the widest that any Linux port gives a process. */
 export const ADDRESS_LIMIT = 4503599627370496;
@@ -31,4 +37,18 @@ export function checkExtent(offsetBytes: number, lengthBytes: number, movesData:
 
 export function tooManyIovecs(): InputError {
   return new InputError(`more than ${count(MAX_IOVECS)} iovecs, which is Linux's limit for one call`, "Split the I/O.");
+}
+
+export function tooManyBios(): InputError {
+  return new InputError(
+    `one batch is cut into more than ${count(MAX_BATCH_BIOS)} bios`,
+    "Submit fewer I/Os at once, as with --batch, or check the device's max_sectors and chunk_sectors.",
+  );
+}
+
+export function tooMuchRegistered(): InputError {
+  return new InputError(
+    `more than ${count(MAX_REGISTERED_BVECS)} pages or folios are registered at once`,
+    "Register only what the trace uses, or give the huge pages that it had, as with --memory thp.",
+  );
 }

@@ -35,7 +35,7 @@ test("stats hold what any engine says happened, and not what the model would do"
   Object.assign(outcome.ios.take(), { call: batch.items[0], result: 1536 });
   for (const sizeBytes of [512, 1024]) Object.assign(outcome.requests.take(), { sizeBytes, segments: 3 });
   Object.assign(outcome, { splits: ["chunk"], acquired: 7, released: 7, peakHeld: 5 });
-  const replayer = new Replayer(await loadSystem({}), {}, { run: () => outcome });
+  const replayer = new Replayer(await loadSystem({}), {}, () => ({ run: () => outcome }));
   replayer.replay(batch);
   expect(replayer.stats(null)).toMatchObject({
     ios: { total: 1, short: 1 },

@@ -1,6 +1,7 @@
 import { choose } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
 import { loadSystem } from "../../engine/load-system.js";
+import { SettingsFiles } from "../../engine/settings-files.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import { DEVICE_KEYS } from "../../input/config/device-keys.js";
 import type { Options } from "../../input/config/options.js";
@@ -58,9 +59,11 @@ export async function runComparison(
   hooks: Hooks = {},
 ): Promise<Comparison> {
   const variants: { settings: Record<string, string>; replayer: Replayer }[] = [];
-  for (const settings of combinations(rules)) {
-    const system = await loadSystem(Object.entries(settings).reduce(varied, options), hooks.watch);
-    variants.push({ settings, replayer: new Replayer(system) });
+  const all = combinations(rules);
+  const files = new SettingsFiles();
+  for (const settings of all) {
+    const system = await loadSystem(Object.entries(settings).reduce(varied, options), hooks.watch, files);
+    variants.push({ settings, replayer: new Replayer(system, { sideBySide: all.length }) });
   }
   const reader = openFeed(inputs, options, (batch) => {
     for (const { replayer } of variants) replayer.replay(batch);

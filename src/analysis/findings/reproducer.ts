@@ -9,54 +9,59 @@ import { DEFAULT_PRESET, isPreset, PRESETS } from "../../input/config/presets.js
 import { traceCsv } from "../../input/trace-csv/writer.js";
 import { ownName, withOwnNames } from "../../kernels/function-names.js";
 import { DEFAULT_KERNEL } from "../../kernels/versions/index.js";
-import type { Extent } from "../../model/fs/extents.js";
-import type { Mapping } from "../../model/mm/pagemap.js";
+import type { Mapping, Pagemap } from "../../model/mm/pagemap.js";
+import type { Device } from "../../model/queue/limits.js";
 import type { Finding, Reproducer } from "../../results/stats.js";
 import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
 import type { FindingGroup } from "./finding-log.js";
 import { shrink } from "./shrink.js";
 
+type Span = [start: number, end: number];
+
 /** The rows that the calls' buffers lie in. A pagemap may not be empty, so there is always one. */
-function mappingsUsed(mappings: readonly Mapping[], buffers: readonly [number, number][]): Mapping[] {
-  const used = mappings.filter(({ vpn, pages }) =>
-    buffers.some(
-      ([address, lengthBytes]) => address < (vpn + pages) * PAGE_BYTES && address + lengthBytes > vpn * PAGE_BYTES,
-    ),
+function mappingsUsed(pagemap: Pagemap, buffers: readonly [number, number][]): Mapping[] {
+  const used = pagemap.mappingsMeeting(
+    buffers.map(([address, lengthBytes]): Span => [address / PAGE_BYTES, (address + lengthBytes) / PAGE_BYTES]),
   );
-  return used.length > 0 ? used : mappings.slice(0, 1);
+  const [first] = pagemap.mappings();
+  return used.length > 0 ? used : [first];
 }
 
-/** The extents that the calls reach, and the last, which ends the file. */
-function extentsUsed(extents: readonly Extent[], calls: readonly Call[]): Extent[] {
-  const reached = ({ offsetBytes, lengthBytes }: Extent): boolean =>
-    calls.some(
-      (call) => call.offsetBytes < offsetBytes + lengthBytes && call.offsetBytes + call.lengthBytes > offsetBytes,
-    );
-  return extents.filter((extent, index) => index === extents.length - 1 || reached(extent));
+/** Without the bad sectors that the calls do not reach, of which a disk may have more than a command line can hold. */
+function deviceUsed({ limits }: BuiltSystem, spansBytes: readonly Span[]): Device {
+  return { ...limits.device, bad_sectors: limits.badSectors.meeting(spansBytes) };
 }
 
 /** A trace and a command that need none of the user's files, but for a patch of their own. */
 export function reproducerOf(trace: Call[][], system: BuiltSystem): Reproducer {
-  const { kernel, deviceName, limits, memory, ownMemory, pagemap, extents, onFault } = system;
+  const { kernel, deviceName, memory, ownMemory, pagemap, extents, onFault } = system;
   const calls = trace.flat();
   const files: Record<string, string> = {};
   const preset = isPreset(deviceName) ? deviceName : DEFAULT_PRESET;
   const words = ["bioreplay", "run", "repro.csv"];
   if (kernel.version !== DEFAULT_KERNEL) words.push("--kernel", kernel.version);
   if (preset !== DEFAULT_PRESET) words.push("--device", preset);
-  for (const key of keysOf(limits.device)) {
-    const value = limitText(limits.device, key);
+  const spans = calls.map(({ offsetBytes, lengthBytes }): Span => [offsetBytes, offsetBytes + lengthBytes]);
+  // The last extent ends the file.
+  const reached = extents?.extentsMeeting([...spans, [extents.last.offsetBytes, extents.sizeBytes]]);
+  const device = deviceUsed(
+    system,
+    reached?.map(({ deviceOffsetBytes: start, lengthBytes }): Span => [start, start + lengthBytes + PAGE_BYTES]) ??
+      spans,
+  );
+  for (const key of keysOf(device)) {
+    const value = limitText(device, key);
     if (value !== limitText(PRESETS[preset].device, key)) words.push("--limit", `${key}=${value}`);
   }
   const buffers = calls.flatMap((call) => call.buffers()).filter(([address]) => address !== OWN_BUFFER);
   if (pagemap && buffers.length > 0) {
-    files["repro-pagemap.csv"] = pagemapCsv(mappingsUsed(pagemap.mappings, buffers));
+    files["repro-pagemap.csv"] = [...pagemapCsv(mappingsUsed(pagemap, buffers))].join("");
     words.push("--pagemap", "repro-pagemap.csv");
   }
   if (!pagemap && memory !== "scattered") words.push("--memory", memory);
   if (ownMemory.irregular) words.push("--seed", String(system.seed));
-  if (extents) {
-    files["repro-extents.csv"] = extentsCsv(extentsUsed(extents.extents, calls));
+  if (reached) {
+    files["repro-extents.csv"] = [...extentsCsv(reached)].join("");
     words.push("--extents", "repro-extents.csv");
   }
   if (onFault !== "partial") words.push("--on-fault", onFault);

@@ -36,7 +36,7 @@ function buffersOf(
 /** Offsets at which the I/O starts on an edge of the device or file, or lies across one. */
 function offsetsFor({ limits, extents }: BuiltSystem, lengthBytes: number, random: Random): number[] {
   const edges = extents
-    ? [...extents.extents.slice(0, 64).map((extent) => extent.offsetBytes), extents.sizeBytes]
+    ? [...Array.from(extents.extents(64), (extent) => extent.offsetBytes), extents.sizeBytes]
     : [0, 0, limits.chunkBytes, limits.capacityBytes].filter(Number.isFinite);
   const near = edges.flatMap((edgeBytes) => [edgeBytes, edgeBytes - random.below(lengthBytes)]);
   const anywhere = limits.logicalBlockBytes * random.below(64);

@@ -1,8 +1,8 @@
 import { KIB, MIB, PAGE_BYTES } from "../../base/units.js";
 import type { DeviceSettings } from "../../input/config/device-keys.js";
 import type { PresetName } from "../../input/config/presets.js";
-import { ExtentMap } from "../../model/fs/extents.js";
-import { type Mapping, Pagemap } from "../../model/mm/pagemap.js";
+import { ExtentMap, ExtentTable } from "../../model/fs/extents.js";
+import { type Mapping, MappingTable, Pagemap } from "../../model/mm/pagemap.js";
 
 // The devices, memory and files that the sweep with no trace runs on. The first of each is the usual default.
 
@@ -39,7 +39,7 @@ function pagemapOf(stretchPages: number, rowOf: (stretch: number) => Partial<Map
     const vpn = BUFFERS_ADDRESS / PAGE_BYTES + stretch * stretchPages;
     return { vpn, pages: stretchPages, pfn: vpn, folioPages: 1, writable: true, backing: "anon", ...rowOf(stretch) };
   });
-  return new Pagemap(stretches);
+  return new Pagemap(new MappingTable(stretches));
 }
 
 /** What no made-up layout has. */
@@ -68,6 +68,8 @@ export function ownFile(): ExtentMap {
   ].map((units) => units.map((unit) => unit * unitBytes));
   extents[extents.length - 1][1] -= 5000;
   return new ExtentMap(
-    extents.map(([offsetBytes, lengthBytes, deviceOffsetBytes]) => ({ offsetBytes, lengthBytes, deviceOffsetBytes })),
+    new ExtentTable(
+      extents.map(([offsetBytes, lengthBytes, deviceOffsetBytes]) => ({ offsetBytes, lengthBytes, deviceOffsetBytes })),
+    ),
   );
 }

@@ -1,5 +1,5 @@
 import { InputError } from "../../base/errors.js";
-import { PAGE_BYTES, roundDown, SECTOR_BYTES } from "../../base/units.js";
+import { PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
 import { checkSystemOptions, deviceNameOf, loadPatches, type Parts, type Patching } from "../../engine/load-system.js";
 import { checkDevice, withSettings } from "../../input/config/device-keys.js";
 import { loadDevice } from "../../input/config/device-source.js";
@@ -102,10 +102,10 @@ async function devicesFor(kernel: Kernel, { device, limits = {} }: Options, warn
 }
 
 /** The start of the longest stretch of addresses that has no gap. */
-function roomiestAddress({ mappings }: Pagemap): number {
+function roomiestAddress(pagemap: Pagemap): number {
   let best = { vpn: 0, pages: 0 };
   let stretch = best;
-  for (const { vpn, pages } of mappings) {
+  for (const { vpn, pages } of pagemap.mappings()) {
     stretch = stretch.vpn + stretch.pages === vpn ? { ...stretch, pages: stretch.pages + pages } : { vpn, pages };
     if (stretch.pages > best.pages) best = stretch;
   }
@@ -135,21 +135,15 @@ async function memoriesFor({ memory, pagemap: path, seed = 1 }: Options, warn: W
   return [laidOut(memory)];
 }
 
-function fitsBlocks({ extents }: ExtentMap, { limits: { logicalBlockBytes } }: DeviceChoice): boolean {
-  const isWhole = (bytes: number): boolean => roundDown(bytes, logicalBlockBytes) === bytes;
-  return extents.every(
-    ({ offsetBytes, lengthBytes, deviceOffsetBytes }, at) =>
-      isWhole(offsetBytes) && isWhole(deviceOffsetBytes) && (at === extents.length - 1 || isWhole(lengthBytes)),
-  );
-}
-
 export async function loadSpace(options: Options, watch?: PatchWatch): Promise<Space> {
   const warn: Warn = (message) => options.onWarning?.(message);
   checkSystemOptions(options);
   const patching = await loadPatches(options, watch);
   const file = options.extents === undefined ? null : await readExtents(options.extents, SECTOR_BYTES, warn);
   const settings = await thosePossible(kernelsFor(options.kernel, patching, warn), async (kernel) => {
-    const devices = (await devicesFor(kernel, options, warn)).filter((device) => !file || fitsBlocks(file, device));
+    const devices = (await devicesFor(kernel, options, warn)).filter(
+      ({ limits }) => !file || file.firstMisaligned(limits.logicalBlockBytes) < 0,
+    );
     if (devices.length > 0) return { kernel, devices };
     throw new InputError("its extents are not whole blocks of the device", "Check --device.", {
       file: options.extents,

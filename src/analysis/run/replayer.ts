@@ -11,6 +11,7 @@ import { FindingLog } from "../findings/finding-log.js";
 import { finished } from "../findings/reproducer.js";
 import { detailOf } from "./detail.js";
 import type { Hooks } from "./feed.js";
+import { Footprint } from "./footprint.js";
 import { Timeline } from "./timeline.js";
 import { Totals } from "./totals.js";
 import { WorstIos } from "./worst-ios.js";
@@ -24,13 +25,19 @@ export class Replayer {
   private readonly onBatch: Hooks["onBatch"];
   private readonly injector: FaultInjector | null;
   private readonly features = new Set<Feature>();
+  private readonly sideBySide: number;
+  private engine: Engine;
+  private footprint: Footprint;
   private batches = 0;
 
   constructor(
     readonly system: LoadedSystem,
-    { onBatch, wantsPictures, thorough }: Hooks = {},
-    private readonly engine: Engine = new ModelEngine(system, { thorough: thorough || isChanged(system) }),
+    { onBatch, wantsPictures, thorough, sideBySide = 1 }: Hooks = {},
+    private readonly newEngine = (): Engine => new ModelEngine(system, { thorough: thorough || isChanged(system) }),
   ) {
+    this.sideBySide = sideBySide;
+    this.engine = newEngine();
+    this.footprint = new Footprint(sideBySide);
     this.onBatch = onBatch;
     this.pictures = wantsPictures ? { timeline: new Timeline(), worst: new WorstIos() } : null;
     this.injector = injectorFor(system);
@@ -54,6 +61,12 @@ export class Replayer {
     }
     pictures?.timeline.add(totals.ioCount, peakPages, totals.heldPages);
     this.onBatch?.(detailOf(outcome, batch, ++this.batches));
+    if (this.footprint.isDueAfter(batch, outcome)) this.renewEngine();
+  }
+
+  private renewEngine(): void {
+    this.engine = this.newEngine();
+    this.footprint = new Footprint(this.sideBySide);
   }
 
   /** For a batch that another shard replays. */
@@ -61,8 +74,10 @@ export class Replayer {
     this.injector?.skip(batch);
   }
 
-  /** With no verdict yet. */
+  /** Ends the replay. The stats have no verdict yet. */
   stats(trace: TraceSummary): Stats {
+    // Shrinking a finding's batch takes as much memory again.
+    this.renewEngine();
     const { findings, system } = this;
     const { pages } = this.totals;
     const damage = findings.damage.figures();

@@ -36,7 +36,8 @@ export class Shapes {
       const key = `${call.op} ${api} ${call.flags} ${this.placeKey(call)} ${this.memoryKey(call)}`;
       if (this.calls.has(key)) continue;
       if (this.calls.size < MAX_SHAPES && this.keyCharacters < MAX_KEY_CHARACTERS) {
-        this.calls.set(key, call.copy({ api, faults: NO_FAULTS }));
+        // V8 keeps a string that was built up as a tree of its pieces, at ten times the size of this copy.
+        this.calls.set(Buffer.from(key, "latin1").toString("latin1"), call.copy({ api, faults: NO_FAULTS }));
         this.keyCharacters += key.length;
       } else {
         this.iosPastLimit++;
@@ -64,7 +65,7 @@ export class Shapes {
 
   private deviceKey(startBytes: number, lengthBytes: number): string {
     const { limits } = this.system;
-    const nearBadSectors = limits.hasBadSector(startBytes, lengthBytes) ? startBytes / SECTOR_BYTES : "";
+    const nearBadSectors = limits.badSectors.anyWithin(startBytes, lengthBytes) ? startBytes / SECTOR_BYTES : "";
     return `${remainder(startBytes, limits.physicalBlockBytes)},${Math.min(lengthBytes, limits.bytesToChunkEdge(startBytes))},${nearBadSectors}`;
   }
 

@@ -16,6 +16,9 @@ const DEFAULT_BUDGET = 1_000_000;
 /** Up to this many requests of one I/O complete in every order. */
 const MOST_PERMUTED = 4;
 
+/** The pages that went wrong with no fault are kept up to this many, over all shapes. The rest are found again when needed. */
+const MOST_KEPT_PAGES = 100_000;
+
 const pointCount = ({ points }: Study): number => points.alloc + points.page + points.device;
 
 /** Edge points first, where paths differ most, so that a sweep that is cut short has still been everywhere. */
@@ -30,6 +33,10 @@ function* pointsOf({ points }: Study, edges: boolean): Generator<[kind: FaultKin
 /** Fails every fault point of every shape of a trace in turn, each I/O alone, and then tries them in combination. */
 export class TraceSweeper {
   private readonly prober: Prober;
+  /** Its runs count for nothing. */
+  private readonly reprober: Prober;
+  private readonly slimmed = new Set<Study>();
+  private keptPages = 0;
 
   constructor(
     private readonly system: BuiltSystem,
@@ -38,6 +45,7 @@ export class TraceSweeper {
     private readonly budget = DEFAULT_BUDGET,
   ) {
     this.prober = new Prober(system, tally.exits, isChanged(system));
+    this.reprober = new Prober(system, new Map(), isChanged(system));
   }
 
   sweep(shapes: Shapes): Sweep {
@@ -46,7 +54,7 @@ export class TraceSweeper {
     for (const device of new Set([0, ...calls.map((call) => call.device)]))
       tally.expectPathsOf(system.kernel, system.targetOf(device));
     // The trace may have given an I/O a fault, and so never have run it without one.
-    const studies = calls.map((call) => tally.study(this.prober, { rows: [call], call }));
+    const studies = calls.map((call) => this.kept(tally.study(this.prober, { rows: [call], call })));
     const points = studies.reduce((sum, study) => sum + pointCount(study), 0);
     const cheapestFirst = studies.toSorted((a, b) => a.cost - b.cost);
     const cutShort = this.trySingles(cheapestFirst, points);
@@ -65,6 +73,19 @@ export class TraceSweeper {
     });
   }
 
+  private kept(study: Study): Study {
+    this.keptPages += study.known.reduce((pages, { pfns }) => pages + pfns.size, 0);
+    if (this.keptPages <= MOST_KEPT_PAGES || study.known.length === 0) return study;
+    const slim = { ...study, known: [] };
+    this.slimmed.add(slim);
+    return slim;
+  }
+
+  private whole(study: Study): Study {
+    if (!this.slimmed.has(study)) return study;
+    return this.system.stepCounts.uncounted(() => this.reprober.study(study.scene, null));
+  }
+
   /** Returns the I/Os that the budget did not cover. */
   private trySingles(studies: readonly Study[], points: number): Set<Study> {
     const { tally } = this;
@@ -72,13 +93,15 @@ export class TraceSweeper {
     let { budget } = this;
     for (const edges of [true, false]) {
       for (const study of studies) {
+        let whole: Study | undefined;
         for (const [kind, index] of pointsOf(study, edges)) {
           if (budget < study.cost) {
             cutShort.add(study);
             break;
           }
           budget -= study.cost;
-          tally.tryPoint(this.prober, study, kind, index);
+          whole ??= this.whole(study);
+          tally.tryPoint(this.prober, whole, kind, index);
           if (tally.pointsTried % 256 === 0)
             this.hooks.onProgress?.(tally.pointsTried / points, plural(tally.pointsTried, "fault point"));
         }
@@ -95,7 +118,7 @@ export class TraceSweeper {
     for (const study of studies) {
       if (routes.has(study.route)) continue;
       routes.add(study.route);
-      for (const combination of combinationsOf(prober, study, MOST_PERMUTED)) {
+      for (const combination of combinationsOf(prober, this.whole(study), MOST_PERMUTED)) {
         tally.combinations.total++;
         budget -= study.cost;
         if (budget >= 0) tally.tryCombination(prober, combination);

@@ -8,8 +8,9 @@ export const convertCommand: Command = async ({ operands, flags }) => {
   const summary = await withOutput(flags.output, async (write) => {
     const reader = await convertTrace(operands, { ...flags, onWarning: warn }, write);
     reader.requireIo();
-    return reader.intake.summary();
+    return write("") ? reader.intake.summary() : null;
   });
+  if (summary === null) return EXIT.done;
   const { format, stage, replayed, records, skipped, assumptions } = summary;
   const left = Object.entries(skipped);
   const read = `converted ${count(replayed)} of ${plural(records, `${format} record`)}${stage ? ` (${stage} events)` : ""}`;

@@ -11,7 +11,7 @@ export const generateCommand: Command = async ({ operands: [workload], flags: { 
   const writer = new CsvWriter(["batch", "api", "op", "offset", "length", "iov", "fault"]);
   await withOutput(output, (write) => {
     write(writer.header());
-    for (const calls of generate(workload, count, seed)) write(writer.rows(batchOf(calls), []));
+    for (const calls of generate(workload, count, seed)) if (!write(writer.rows(batchOf(calls), []))) return;
   });
   return EXIT.done;
 };

@@ -1,8 +1,6 @@
-import { rmSync } from "node:fs";
 import type { ShardPlan } from "../../analysis/shards/plan.js";
 import { InputError, messageOf } from "../../base/errors.js";
 import type { Invocation } from "../invocation.js";
-import { isStdout, PipeClosed, partialPathOf } from "../output.js";
 import { warn } from "../terminal.js";
 
 /** No step of a sound patch comes near this, even on the largest I/O. */
@@ -22,7 +20,6 @@ export type Message =
   | { step: string }
   | { warning: string }
   | { result: unknown }
-  | { pipeClosed: true }
   | { crash: Error }
   | { inputError: Pick<InputError, "problem" | "remedy" | "file" | "line"> };
 
@@ -54,7 +51,6 @@ export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promi
       else if ("warning" in message) warn(message.warning);
       else if ("result" in message) resolve(message.result as Result);
       else if ("crash" in message) reject(message.crash);
-      else if ("pipeClosed" in message) reject(new PipeClosed());
       else reject(new InputError(message.inputError.problem, message.inputError.remedy, message.inputError));
     });
     worker.on("error", (error) =>
@@ -69,15 +65,4 @@ export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promi
     clearInterval(timer);
     return worker.terminate();
   });
-}
-
-/** A user's patch may loop for ever, and only another thread can stop that. */
-export async function runSupervised(invocation: Invocation): Promise<number> {
-  try {
-    return await runInWorker<number>({ invocation });
-  } finally {
-    const { detail } = invocation.flags;
-    const partial = isStdout(detail) ? null : partialPathOf(detail);
-    if (partial) rmSync(partial, { force: true });
-  }
 }

@@ -1,7 +1,6 @@
 import { parentPort, workerData } from "node:worker_threads";
 import { InputError } from "../../base/errors.js";
 import { dispatch } from "../dispatch.js";
-import { PipeClosed } from "../output.js";
 import { clearProgress } from "../terminal.js";
 import { runPart } from "./jobs.js";
 import { installConsole, watchPatches } from "./patch-host.js";
@@ -25,8 +24,7 @@ try {
   post({ result });
 } catch (error) {
   clearProgress();
-  if (error instanceof PipeClosed) post({ pipeClosed: true });
-  else if (error instanceof InputError)
+  if (error instanceof InputError)
     post({ inputError: { problem: error.problem, remedy: error.remedy, file: error.file, line: error.line } });
   else post({ crash: error instanceof Error ? error : new Error(String(error)) });
 }

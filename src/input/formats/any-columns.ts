@@ -24,6 +24,8 @@ function parseSpec(spec: string): Map<Key, string[]> {
   });
   const missing = ["op", "offset", "length"].find((key) => !entries.some(([given]) => given === key));
   if (missing) throw new InputError(`--columns does not say where ${missing} is`, EXAMPLE);
+  const [twice] = entries.find(([key], at) => entries.findIndex(([other]) => other === key) < at) ?? [];
+  if (twice) throw new InputError(`--columns gives ${twice} twice`, "Give it once. Several values go as read=0:2.");
   return new Map(entries);
 }
 
@@ -33,6 +35,9 @@ function layoutOf(spec: Map<Key, string[]>, sample: Sample): ColumnLayout {
   const header = names.length > 0 ? findHeader(sample, names.map(columnName), names.length) : undefined;
   if (header === null)
     throw new InputError(`no header names ${names.join(", ")}`, "Correct --columns, or count columns from 1.");
+  const twice = names.map(columnName).find((name) => header?.names.indexOf(name) !== header?.names.lastIndexOf(name));
+  if (twice)
+    throw new InputError(`the header names ${twice} twice`, "Give its position instead.", { line: header?.line });
   const position = (key: Key): number => {
     const column = spec.get(key)?.[0] ?? "";
     return names.includes(column) ? (header?.names.indexOf(columnName(column)) ?? -1) : Number(column) - 1;
@@ -48,9 +53,10 @@ function layoutOf(spec: Map<Key, string[]>, sample: Sample): ColumnLayout {
   const row = sample.rows[Math.floor(sample.rows.length / 2)] ?? "";
   return {
     delimiter: header?.delimiter ?? DELIMITERS.find((delimiter) => cellsOf(row, delimiter).length >= cells) ?? COMMA,
-    headerLine: header?.line,
+    headerLine: header?.lastLine,
     cells,
     op: (fields) => fields.word(opAt, words),
+    opAt,
     offset: size("offset"),
     length: size("length"),
     time: spec.has("time")

@@ -4,18 +4,33 @@ import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
-import { CsvTable, findHeader } from "../tables/csv-table.js";
+import { CsvTable, findHeader, type TableSpec } from "../tables/csv-table.js";
 import { type Fields, Words } from "../tables/fields.js";
 import { readFlags, readIov, TRACE_COLUMNS } from "../trace-csv/cells.js";
 import { readFault } from "../trace-csv/fault-cell.js";
 
-const SPEC = { what: "a trace", columns: TRACE_COLUMNS, required: [["op"], ["offset"], ["length", "iov"]] } as const;
 const named = <T extends string>(names: readonly T[]): Record<string, T> =>
   Object.fromEntries(names.map((name) => [name, name]));
 const OP_WORDS = new Words<Op>("op", { ...named(OPS), r: "read", w: "write" });
 const API_WORDS = new Words<Api>("api", named(APIS));
 
-type Positions = Record<(typeof TRACE_COLUMNS)[number], number>;
+type Column = (typeof TRACE_COLUMNS)[number];
+type Positions = Record<Column, number>;
+
+const SPEC: TableSpec<Column> = {
+  what: "a trace",
+  columns: TRACE_COLUMNS,
+  required: [["op"], ["offset"], ["length", "iov"]],
+  labels: ["batch", "device"],
+  isRow: (fields, at) => fields.count > 1 && fields.findWord(at.op, OP_WORDS) !== undefined,
+};
+
+/** A number or a label. Numbers that a spreadsheet has rounded are refused, since they would join batches. */
+function batchIn(fields: Fields, index: number): number | string | null {
+  if (fields.isEmpty(index)) return null;
+  const isNumber = fields.isDigits(index) || /^[\d.,]+e\+\d+$/i.test(fields.text(index));
+  return isNumber ? fields.integer(index, "batch") : fields.text(index);
+}
 
 function readSize(call: Call, fields: Fields, at: Positions): void {
   const hasIov = !fields.isEmpty(at.iov);
@@ -36,7 +51,7 @@ function readSize(call: Call, fields: Fields, at: Positions): void {
 }
 
 function open(sample: Sample, intake: Intake): LineParser {
-  const table = new CsvTable(sample, SPEC, intake, (message) => intake.warn(message));
+  const table = new CsvTable(sample, SPEC, intake);
   const { at, records } = table;
   intake.isCapture = false;
   if (at.batch >= 0) intake.batching = "the batch column";
@@ -54,9 +69,7 @@ function open(sample: Sample, intake: Intake): LineParser {
     if (!fields.isEmpty(at.time)) call.timeSeconds = fields.decimal(at.time, "time");
     if (call.op === "touch" && call.iovCount === 0)
       intake.warn("a touch with no iov writes to a buffer of its own, and so changes nothing");
-    let batch: number | string | null = null;
-    if (!fields.isEmpty(at.batch))
-      batch = fields.isDigits(at.batch) ? fields.integer(at.batch, "batch") : fields.text(at.batch);
+    const batch = batchIn(fields, at.batch);
     if (typeof batch === "number") call.batchValue = batch;
     intake.accept(call, batch !== null && batch === previousBatch ? "same-call" : "alone");
     previousBatch = batch;

@@ -30,8 +30,17 @@ function parser(version: 2 | 3, intake: Intake): LineParser {
   let waited = 0;
   let opened = false;
 
+  /** A file's name may start with a #. Its add line shows that. */
+  const hashNames = new Set<string>();
+  const isComment = (): boolean => {
+    if (fields.firstByte(0) !== HASH) return false;
+    if (version === 2 && fields.count === 2 && fields.text(0) !== "#" && fields.text(1) === "add")
+      hashNames.add(fields.text(0));
+    return !hashNames.has(fields.text(0));
+  };
+
   const otherLine = (): void => {
-    if (fields.count === 0 || fields.firstByte(0) === HASH || HEADER.test(fields.texts().join(" "))) return;
+    if (fields.count === 0 || HEADER.test(fields.texts().join(" "))) return;
     if (fields.findWord(fields.count - 1, ACTIONS) !== "file") {
       const shape = `${version === 3 ? "time " : ""}file action offset length`;
       throw new InputError(`this is no line of a version ${version} iolog`, `Write it as: ${shape}.`);
@@ -43,8 +52,9 @@ function parser(version: 2 | 3, intake: Intake): LineParser {
   return {
     line(bytes, start, end): void {
       fields.splitAtBlanks(bytes, start, end);
+      if (isComment()) return;
       const actionAt = fields.count - 3;
-      if (actionAt <= fileAt || fields.firstByte(0) === HASH) {
+      if (actionAt <= fileAt) {
         otherLine();
         return;
       }
@@ -81,7 +91,7 @@ function iolog(version: 2 | 3): TextFormat {
     name: `fio-iolog-v${version}`,
     summary: `fio's write_iolog, version ${version}`,
     takesUnits: true,
-    lineByLine: version === 3 ? true : { unless: /\swait\s/i },
+    lineByLine: version === 3 ? true : { unless: /\swait\s|\n#\S/i },
     detect: (sample) => sample.rows[0]?.trim().startsWith(`fio version ${version} iolog`) ?? false,
     open: (_sample, intake) => parser(version, intake),
   };

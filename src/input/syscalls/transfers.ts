@@ -4,7 +4,8 @@ import { REQ_FUA } from "../../workload/flags.js";
 import { ADDRESS_LIMIT, MAX_IOVECS, tooManyIovecs } from "../../workload/limits.js";
 import type { Intake } from "../intake.js";
 import { EMPTY_IO } from "../tables/columns.js";
-import { type Descriptors, describe, type OpenFile, openFile } from "./descriptors.js";
+import type { OpenFile } from "./descriptor-table.js";
+import { type Descriptors, describe, openFile } from "./descriptors.js";
 import { itemsOf, leadingNumber, membersOf, type Syscall, wholeNumber } from "./syntax.js";
 
 export const TRANSFER_CALLS = new Set([

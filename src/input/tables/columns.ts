@@ -27,6 +27,8 @@ export interface ColumnLayout {
   /** A row with fewer cells is malformed. */
   cells: number;
   op(fields: Fields): RowOp;
+  /** Needed only if it may be 0. */
+  opAt?: number;
   offset: [position: number, unit: SizeUnit];
   length: [position: number, unit: SizeUnit];
   time?: [position: number, unit: TimeUnit | "100 ns since 1601"] | undefined;
@@ -59,13 +61,18 @@ export function unitsFor(
 export const EMPTY_IO = "reads and writes of no bytes";
 
 export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
-  const records = new CsvRecords(layout.delimiter ?? COMMA, intake);
-  const { fields } = records;
   const units = unitsFor(intake, layout.offset[1], layout.length[1], layout.time?.[1]);
   const [offsetAt] = layout.offset;
   const [lengthAt] = layout.length;
   const timeAt = layout.time?.[0] ?? -1;
   const [firstDeviceAt, lastDeviceAt] = layout.device ?? [-1, -1];
+  const records = new CsvRecords(layout.delimiter ?? COMMA, intake, {
+    isRow: (cells) => cells.count >= layout.cells && [offsetAt, lengthAt].every((at) => /^\d/.test(cells.text(at))),
+    startsWithText: ![offsetAt, lengthAt, timeAt, layout.opAt].includes(0),
+    warn: (message) => intake.warn(message),
+    onQuotedRows: (rows, line) => intake.onQuotedRows(rows, line),
+  });
+  const { fields } = records;
   let inBody = false;
   return {
     line(bytes, start, end): void {
@@ -87,6 +94,7 @@ export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
         return;
       }
       const call = intake.row();
+      call.line = records.line;
       call.op = op;
       call.offsetBytes = fields.integer(offsetAt, "offset") * units.offsetBytes;
       call.lengthBytes = fields.integer(lengthAt, "length") * units.lengthBytes;

@@ -37,32 +37,68 @@ function parseGeneral(record: string, delimiter: number): string[] {
   }
 }
 
+/** How a table's own rows are known, where a # or a quote would hide one. */
+export interface RowTest {
+  isRow(fields: Fields): boolean;
+  /** Whether the first column is free text, such as a name, and so may start with a #. */
+  startsWithText: boolean;
+  warn(message: string): void;
+  /** Told of the rows within the quoted cell that starts on `line`. */
+  onQuotedRows(rows: number, line: number): void;
+}
+
 /** Turns lines into records: passes over comments and empty rows, and joins the lines of a quoted cell. */
 export class CsvRecords {
   readonly fields = new Fields();
   /** The first line of the record in `fields`. */
   line = 0;
   private open: Buffer | null = null;
+  private quotedRows = 0;
+  private readonly warned = new Set<string>();
 
   constructor(
     readonly delimiter: number,
     private readonly cursor: Pick<Cursor, "line">,
+    private readonly test?: RowTest,
   ) {}
+
+  /** Whether a quoted cell goes on in the next line. */
+  get isOpen(): boolean {
+    return this.open !== null;
+  }
 
   /** Whether this line completed a record. */
   next(bytes: Buffer, start: number, end: number): boolean {
-    if (this.open !== null) {
-      const joined = Buffer.concat([this.open, Buffer.from("\n"), bytes.subarray(start, end)]);
-      if (this.cursor.line - this.line > MAX_RECORD_LINES || joined.length > MAX_LINE_BYTES) this.finish();
-      return this.split(joined, 0, joined.length);
-    }
+    if (this.open !== null) return this.goOn(this.open, bytes.subarray(start, end));
     this.line = this.cursor.line;
-    return start < end && !isComment(bytes, start, end) && this.split(bytes, start, end);
+    if (start === end) return false;
+    if (bytes[start] === HASH && isComment(bytes, start, end) && !this.splitsAsRow(bytes, start, end)) return false;
+    return this.split(bytes, start, end);
   }
 
   finish(): void {
     if (this.open !== null)
       throw new InputError("a quote is never closed", "Close it, or take it out.", { line: this.line });
+  }
+
+  private goOn(open: Buffer, line: Buffer): boolean {
+    const joined = Buffer.concat([open, Buffer.from("\n"), line]);
+    if (this.cursor.line - this.line > MAX_RECORD_LINES || joined.length > MAX_LINE_BYTES) this.finish();
+    if (this.splitsAsRow(line, 0, line.length)) this.quotedRows++;
+    try {
+      return this.split(joined, 0, joined.length);
+    } finally {
+      const { quotedRows } = this;
+      if (this.open === null) this.quotedRows = 0;
+      if (this.open === null && quotedRows > 0) this.test?.onQuotedRows(quotedRows, this.line);
+    }
+  }
+
+  private splitsAsRow(bytes: Buffer, start: number, end: number): boolean {
+    const { fields, delimiter } = this;
+    if (delimiter === BLANKS) fields.splitAtBlanks(bytes, start, end);
+    else fields.splitAt(delimiter, bytes, start, end);
+    return this.test?.isRow(fields) === true;
   }
 
   private split(bytes: Buffer, start: number, end: number): boolean {
@@ -73,27 +109,45 @@ export class CsvRecords {
     } else {
       const outcome = fields.splitAt(delimiter, bytes, start, end);
       if (outcome === "complex") fields.setCells(parseGeneral(decode(bytes, start, end), delimiter));
-      if (outcome === "open" && !this.startsComment()) {
+      if (outcome === "open" && !this.holdsComment()) {
         this.open = Buffer.from(bytes.subarray(start, end));
         return false;
       }
     }
-    return fields.isEmpty(0) ? !fields.allEmpty : !this.startsComment();
+    return fields.isEmpty(0) ? !fields.allEmpty : !this.holdsComment();
   }
 
-  private startsComment(): boolean {
-    const { fields } = this;
-    return !fields.isEmpty(0) && isComment(fields.bytes, fields.starts[0], fields.ends[0]);
+  /** `#1,write,0,512` may be a row or a row that was commented out, so either reading is warned of. */
+  private holdsComment(): boolean {
+    const { fields, test } = this;
+    if (fields.isEmpty(0) || !isComment(fields.bytes, fields.starts[0], fields.ends[0])) return false;
+    if (!test?.startsWithText || !test.isRow(fields)) return true;
+    const hasSpace = /^#+\s/.test(fields.text(0));
+    const reading = hasSpace
+      ? "has the cells of a row, but is taken for a comment, since a space follows its #"
+      : "starts with #, but is read as a row, since it has the cells of one; to comment it out, put a space after the #";
+    if (!this.warned.has(reading)) test.warn(`line ${this.line} ${reading}`);
+    this.warned.add(reading);
+    return hasSpace;
   }
 }
 
-/** The cells of one line of a sample. A line that is no record has none. */
-export function cellsOf(line: string, delimiter: number): string[] {
+/** The record that starts a list of lines, and how many of them it takes. What is no record has no cells. */
+export function firstRecordOf(lines: readonly string[], delimiter: number): { cells: string[]; lines: number } {
   const records = new CsvRecords(delimiter, { line: 0 });
-  const bytes = Buffer.from(line);
   try {
-    return records.next(bytes, 0, bytes.length) ? records.fields.texts() : [];
+    for (const [at, line] of lines.entries()) {
+      const bytes = Buffer.from(line);
+      if (records.next(bytes, 0, bytes.length)) return { cells: records.fields.texts(), lines: at + 1 };
+      if (!records.isOpen) break;
+    }
   } catch {
-    return [];
+    // Broken quoting is no record either.
   }
+  return { cells: [], lines: 1 };
+}
+
+/** The cells of one line of a sample. */
+export function cellsOf(line: string, delimiter: number): string[] {
+  return firstRecordOf([line], delimiter).cells;
 }

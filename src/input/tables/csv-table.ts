@@ -1,13 +1,16 @@
 import { nearest } from "../../base/choice.js";
-import { InputError, located, quoted } from "../../base/errors.js";
-import { type Cursor, type LineParser, readLines } from "../bytes/lines.js";
-import { Sample } from "../bytes/sample.js";
-import { type Input, openSource } from "../bytes/source.js";
-import { CsvRecords, cellsOf, DELIMITERS } from "./csv-records.js";
+import { InputError, quoted } from "../../base/errors.js";
+import type { Cursor, LineParser } from "../bytes/lines.js";
+import type { Sample } from "../bytes/sample.js";
+import { CsvRecords, cellsOf, DELIMITERS, firstRecordOf, type RowTest } from "./csv-records.js";
 import type { Fields } from "./fields.js";
+
+const MAX_HEADER_LINES = 32;
 
 export interface Header {
   line: number;
+  /** A quoted name may hold line breaks. */
+  lastLine: number;
   delimiter: number;
   /** As `columnName` spells them. */
   names: string[];
@@ -23,14 +26,21 @@ export function findHeader(sample: Sample, known: readonly string[], least: numb
   let best: Header | null = null;
   let bestScore = least - 1;
   sample.lines.forEach((text, index) => {
-    const spelled = columnName(text);
+    // A spreadsheet may head its row numbers with a #.
+    const lines = [
+      text.replace(/^#(?=[,;\t|])/, ""),
+      ...(text.includes('"') ? sample.lines.slice(index + 1, index + MAX_HEADER_LINES) : []),
+    ];
+    const spelled = columnName(lines.join("\n"));
     if (known.filter((name) => spelled.includes(name)).length <= bestScore) return;
     for (const delimiter of DELIMITERS) {
-      const names = cellsOf(text, delimiter).map(columnName);
+      const record = firstRecordOf(lines, delimiter);
+      const names = record.cells.map(columnName);
       // A title may mention columns in passing, so between blanks every word must be one.
       if (delimiter === DELIMITERS.at(-1) && !names.every((name) => known.includes(name))) continue;
       const score = known.filter((name) => names.includes(name)).length;
-      if (score > bestScore) [best, bestScore] = [{ line: index + 1, delimiter, names }, score];
+      if (score > bestScore)
+        [best, bestScore] = [{ line: index + 1, lastLine: index + record.lines, delimiter, names }, score];
     }
   });
   return best;
@@ -41,7 +51,14 @@ export interface TableSpec<Column extends string> {
   columns: readonly Column[];
   /** Each entry lists columns of which one must be there. */
   required: readonly (readonly Column[])[];
+  /** Columns that may hold any text. */
+  labels?: readonly Column[];
+  /** Whether cells are a row's though they have too few numbers to show it. */
+  isRow?(fields: Fields, at: Record<Column, number>): boolean;
 }
+
+/** Whoever reads a table, and hears of its doubtful lines. */
+export type TableCursor = Cursor & Pick<RowTest, "warn" | "onQuotedRows">;
 
 /** A CSV file whose columns are found by name. */
 export class CsvTable<Column extends string> {
@@ -53,8 +70,7 @@ export class CsvTable<Column extends string> {
   constructor(
     sample: Sample,
     spec: TableSpec<Column>,
-    private readonly cursor: Cursor,
-    warn: (message: string) => void,
+    private readonly cursor: TableCursor,
   ) {
     const needed = spec.required.map((choices) => choices.join(" or ")).join(", ");
     const remedy = `The header of ${spec.what} must name ${needed}.`;
@@ -71,13 +87,19 @@ export class CsvTable<Column extends string> {
     const absent = spec.columns.filter((column) => !names.includes(column));
     for (const name of names.filter((other) => other !== "" && !spec.columns.includes(other as Column))) {
       const guess = nearest(name, absent);
-      warn(`column ${quoted(name)} is ignored${guess ? `; did you mean ${guess}?` : ""}`);
+      cursor.warn(`column ${quoted(name)} is ignored${guess ? `; did you mean ${guess}?` : ""}`);
     }
     this.at = Object.fromEntries(spec.columns.map((column) => [column, names.indexOf(column)])) as Record<
       Column,
       number
     >;
-    this.records = new CsvRecords(delimiter, cursor);
+    const [first] = names as Column[];
+    this.records = new CsvRecords(delimiter, cursor, {
+      isRow: (fields) => looksLikeRow(fields.texts(), names) || spec.isRow?.(fields, this.at) === true,
+      startsWithText: !spec.columns.includes(first) || spec.labels?.includes(first) === true,
+      warn: (message) => cursor.warn(message),
+      onQuotedRows: (rows, at) => cursor.onQuotedRows(rows, at),
+    });
     this.header = header;
   }
 
@@ -88,8 +110,9 @@ export class CsvTable<Column extends string> {
     let inBody = false;
     return {
       line(bytes, start, end): void {
-        inBody ||= cursor.line > header.line;
-        if (!inBody || !records.next(bytes, start, end)) return;
+        inBody ||= cursor.line > header.lastLine;
+        // The header is split too, since a stray quote in it may swallow rows.
+        if ((!inBody && cursor.line < header.line) || !records.next(bytes, start, end) || !inBody) return;
         for (let index = header.names.length; index < fields.count; index++) {
           if (fields.isEmpty(index)) continue;
           throw new InputError(
@@ -105,36 +128,7 @@ export class CsvTable<Column extends string> {
 }
 
 function looksLikeRow(cells: readonly string[], names: readonly string[]): boolean {
-  return cells.length === names.length && cells.filter((cell) => /^(0x[\da-f]+|\d+)$/i.test(cell)).length >= 2;
-}
-
-/** Reads a whole settings table, such as a pagemap. */
-export async function readTable<Column extends string, Row>(
-  input: Input,
-  spec: TableSpec<Column>,
-  warn: (message: string) => void,
-  parseRow: (fields: Fields, at: Record<Column, number>) => Row,
-): Promise<(Row & { line: number })[]> {
-  const source = await openSource(input);
-  const rows: (Row & { line: number })[] = [];
-  const cursor: Cursor = {
-    line: 0,
-    unterminated: false,
-    done: false,
-    reject(error): void {
-      throw located(error, { line: cursor.line });
-    },
-  };
-  try {
-    const table = new CsvTable(new Sample(source.head), spec, cursor, (message) => warn(`${source.name}: ${message}`));
-    const parser = table.parser((fields) => rows.push({ ...parseRow(fields, table.at), line: table.records.line }));
-    await readLines(source.chunks, parser, cursor);
-    parser.finish?.();
-    if (rows.length === 0) throw new InputError("it has no rows", `Add the rows of ${spec.what} below its header.`);
-    return rows;
-  } catch (error) {
-    throw located(error, { file: source.name });
-  } finally {
-    await source.chunks.return(undefined);
-  }
+  return (
+    cells.length === names.length && cells.filter((cell) => /^(0x[\da-f]+|\d+([kmgt]i?b?)?)$/i.test(cell)).length >= 2
+  );
 }

@@ -1,6 +1,10 @@
-import { doubledFloats, doubledInts, INITIAL_ENTRIES, SHRINK_ABOVE } from "../../base/growth.js";
+import { doubledFloats, doubledInts, SHRINK_ABOVE } from "../../base/growth.js";
 import { PAGE_BYTES, pagesSpanned } from "../../base/units.js";
 import type { PageList } from "../mm/page-runs.js";
+
+// The pieces of a split bio never use their own table, and a batch may have a million of them.
+const NO_FLOATS = new Float64Array(0);
+const NO_INTS = new Int32Array(0);
 
 /**
  * An array of (page, offset in it, length): a bio_vec array or, with virtual page numbers in `pfns`, an iovec array.
@@ -8,10 +12,10 @@ import type { PageList } from "../mm/page-runs.js";
  * Change it only through its methods, which keep `pages` and the totals true.
  */
 export class VecTable implements PageList {
-  pfns = new Float64Array(INITIAL_ENTRIES);
-  offsetsBytes = new Int32Array(INITIAL_ENTRIES);
-  lengthsBytes = new Int32Array(INITIAL_ENTRIES);
-  pages = new Int32Array(INITIAL_ENTRIES);
+  pfns = NO_FLOATS;
+  offsetsBytes = NO_INTS;
+  lengthsBytes = NO_INTS;
+  pages = NO_INTS;
   count = 0;
   totalBytes = 0;
   totalPages = 0;

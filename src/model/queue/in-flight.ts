@@ -68,7 +68,7 @@ function fails(request: Request): boolean {
   for (let bio: Bio | null = request.first; bio !== null; bio = bio.next) {
     if (mayFailPiece(bio.owner, bio.piece)) return true;
   }
-  return request.queue.limits.hasBadSector(request.startBytes, request.sizeBytes);
+  return request.queue.limits.badSectors.anyWithin(request.startBytes, request.sizeBytes);
 }
 
 function blameDevice({ owner: io }: Bio): void {

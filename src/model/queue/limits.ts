@@ -1,4 +1,5 @@
 import { PAGE_BYTES, remainder, SECTOR_BYTES } from "../../base/units.js";
+import { BadSectors } from "./bad-sectors.js";
 
 export const SCHEDULERS = ["none", "mq-deadline"] as const;
 
@@ -40,6 +41,7 @@ export class QueueLimits {
   readonly appendBytes: number;
   readonly zoned: boolean;
   readonly capacityBytes: number;
+  readonly badSectors: BadSectors;
 
   constructor(readonly device: Device) {
     this.logicalBlockBytes = device.logical_block_size;
@@ -55,6 +57,7 @@ export class QueueLimits {
     // Chunks with no stated append limit are taken for zones when a trace appends to them.
     this.appendBytes = Math.min(device.zone_append_max_bytes || this.chunkBytes, this.maxRequestBytes);
     this.capacityBytes = (device.capacity_sectors ?? Number.POSITIVE_INFINITY) * SECTOR_BYTES;
+    this.badSectors = new BadSectors(device.bad_sectors);
   }
 
   bytesToChunkEdge(startBytes: number): number {
@@ -70,14 +73,5 @@ export class QueueLimits {
   /** bvec_gap_to_prev: whether a bvec that ends here and one that starts there can share no request. */
   gapBetween(previousEndBytes: number, nextOffsetBytes: number): boolean {
     return ((previousEndBytes | nextOffsetBytes) & this.virtBoundaryMask) !== 0;
-  }
-
-  hasBadSector(startBytes: number, lengthBytes: number): boolean {
-    const ranges = this.device.bad_sectors;
-    for (let index = 0; index < ranges.length; index++) {
-      const range = ranges[index];
-      if (startBytes <= range[1] * SECTOR_BYTES && startBytes + lengthBytes > range[0] * SECTOR_BYTES) return true;
-    }
-    return false;
   }
 }

@@ -1,6 +1,7 @@
 import { EFAULT, EOPNOTSUPP } from "../../base/errno.js";
 import { PAGE_BYTES, pagesSpanned, remainder } from "../../base/units.js";
 import { type Call, OWN_BUFFER } from "../../workload/call.js";
+import { MAX_REGISTERED_BVECS, tooMuchRegistered } from "../../workload/limits.js";
 import type { Holder } from "../events.js";
 import { type FramePiece, framesOf, importUserBuffers } from "../iter/import.js";
 import { IovIter } from "../iter/iov-iter.js";
@@ -17,8 +18,8 @@ interface Registration {
   holder: Holder;
   call: Call;
   perFolio: boolean;
-  /** One pin is held on the first page of each. */
-  bvecs: FramePiece[];
+  /** The first frame of each bvec, on which one pin is held. */
+  pinnedPfns: Float64Array;
 }
 
 /** io_uring's registered buffers, with their long-term pins. */
@@ -26,6 +27,7 @@ export class RegisteredBuffers {
   private buffers: Registration[] = [];
   /** Until a trace registers something itself, it is taken to have begun after the registration. */
   private assumed = true;
+  private bvecCount = 0;
   private latestHolder: Holder = 0;
   private readonly kernel: Kernel;
   private readonly space: AddressSpace;
@@ -66,6 +68,7 @@ export class RegisteredBuffers {
     for (const buffer of this.buffers)
       if (!kept.has(buffer)) this.task.events.bufferDropped(buffer.holder, buffer.call);
     this.buffers = buffers;
+    this.bvecCount = buffers.reduce((sum, { pinnedPfns }) => sum + pinnedPfns.length, 0);
   }
 
   /** io_import_fixed: the bvecs behind a user iterator, or null if its buffer is not registered. */
@@ -104,13 +107,22 @@ export class RegisteredBuffers {
     }
     events.released(holder, extra, "pin", "io_try_coalesce_buffer");
     events.bufferRegistered(holder, call);
-    this.buffers.push({ address, lengthBytes, holder, call, perFolio, bvecs });
+    this.buffers.push({
+      address,
+      lengthBytes,
+      holder,
+      call,
+      perFolio,
+      pinnedPfns: Float64Array.from(bvecs, ([pfn]) => pfn),
+    });
+    this.bvecCount += bvecs.length;
+    if (this.bvecCount > MAX_REGISTERED_BVECS) throw tooMuchRegistered();
     return 0;
   }
 
-  private unpin({ holder, bvecs }: Registration): void {
+  private unpin({ holder, pinnedPfns }: Registration): void {
     const runs = this.task.pageList();
-    for (const [pfn] of bvecs) runs.push(pfn, 1);
+    for (const pfn of pinnedPfns) runs.push(pfn, 1);
     this.task.events.released(holder, runs, "pin", "io_buffer_unmap");
   }
 

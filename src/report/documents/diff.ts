@@ -19,6 +19,9 @@ export interface ReportedDiff {
   illustrated: boolean;
 }
 
+/** A list of bad sectors has no end. */
+const MOST_SETTING_CHARACTERS = 80;
+
 const VERDICT_CELLS: Record<MetricChange["verdict"], Cell> = {
   better: { text: "better", tone: "good" },
   worse: { text: "worse", tone: "bad" },
@@ -39,8 +42,9 @@ function settingBlocks({ diff, base: { stats: base }, head: { stats: head } }: R
   }
   const rows = diff.settings.different.map(({ name, ...values }): Cell[] => [
     { text: name, tone: "warn" },
-    values.base,
-    values.head,
+    ...[values.base, values.head].map((text) =>
+      text.length > MOST_SETTING_CHARACTERS ? `${text.slice(0, MOST_SETTING_CHARACTERS)}...` : text,
+    ),
   ]);
   return [
     { kind: "facts", rows: shared },

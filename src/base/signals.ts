@@ -1,0 +1,46 @@
+const FATAL_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+type Cleanup = (signal: NodeJS.Signals) => void;
+
+const cleanups = new Set<Cleanup>();
+let ignoresInterrupt = false;
+
+function die(signal: NodeJS.Signals): void {
+  if (signal === "SIGINT" && ignoresInterrupt) return;
+  for (const cleanup of cleanups) cleanup(signal);
+  for (const each of FATAL_SIGNALS) process.off(each, die);
+  // A shell tells an interrupted command from a failed one only if the signal itself ends it.
+  process.kill(process.pid, signal);
+}
+
+/** Lets a signal that has come be handled. Only the second turn of the event loop is sure to have polled for it. */
+export async function heedSignals(): Promise<void> {
+  for (let turn = 0; turn < 2; turn++) await new Promise((resolve) => setImmediate(resolve));
+}
+
+/**
+ * If SIGINT, SIGTERM or SIGHUP comes during `action`, runs `cleanup` before the process dies of it.
+ * A signal then waits for the event loop, so `action` must not keep this thread busy for long. Workers get no signals.
+ */
+export async function cleaningUpOnSignal<T>(cleanup: Cleanup, action: () => Promise<T>): Promise<T> {
+  if (cleanups.size === 0) for (const signal of FATAL_SIGNALS) process.on(signal, die);
+  cleanups.add(cleanup);
+  try {
+    return await action();
+  } finally {
+    await heedSignals();
+    cleanups.delete(cleanup);
+    if (cleanups.size === 0) for (const signal of FATAL_SIGNALS) process.off(signal, die);
+  }
+}
+
+/** Within `cleaningUpOnSignal`: leaves Ctrl-C to a child, which gets it by itself. */
+export async function ignoringInterrupt<T>(action: () => Promise<T>): Promise<T> {
+  ignoresInterrupt = true;
+  try {
+    return await action();
+  } finally {
+    await heedSignals();
+    ignoresInterrupt = false;
+  }
+}

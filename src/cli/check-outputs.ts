@@ -1,0 +1,53 @@
+import { accessSync, constants, fstatSync, type Stats } from "node:fs";
+import { dirname } from "node:path";
+import { InputError } from "../base/errors.js";
+import { fileError, statOf } from "../base/files.js";
+import { filesReadBy } from "./files-used.js";
+import type { Invocation } from "./invocation.js";
+import { isStdout, targetOf } from "./output.js";
+
+const STDIN = 0;
+const STDOUT = 1;
+
+/** Equal for every name of one regular file. Two writers may share a terminal, a pipe or /dev/null. */
+function identityOf(stat: Stats | undefined): string | undefined {
+  return stat?.isFile() ? `${stat.dev}:${stat.ino}` : undefined;
+}
+
+const inputIdentity = (path: string): string | undefined => identityOf(path === "-" ? fstatSync(STDIN) : statOf(path));
+
+function outputIdentity(path: string | undefined): string | undefined {
+  return isStdout(path) ? identityOf(fstatSync(STDOUT)) : (identityOf(statOf(path)) ?? targetOf(path) ?? undefined);
+}
+
+function checkWritable(path: string): void {
+  if (statOf(path)?.isDirectory() || path.endsWith("/")) throw fileError("write", path, { code: "EISDIR" });
+  const target = targetOf(path);
+  try {
+    accessSync(target ? dirname(target) : path, constants.W_OK);
+  } catch (error) {
+    throw fileError("write", path, error);
+  }
+}
+
+function refuseAmong(path: string | undefined, taken: readonly (string | undefined)[], what: string): void {
+  const identity = outputIdentity(path);
+  if (identity === undefined || !taken.includes(identity)) return;
+  const problem = `it would ${targetOf(path) ? "replace" : "write into"} ${what}`;
+  throw new InputError(problem, "Write to another name.", { file: isStdout(path) ? "standard output" : path });
+}
+
+/** Refuses, before any work is done, an output that cannot be written or that would destroy an input or another output. */
+export function checkOutputs(invocation: Invocation): void {
+  const { output, detail, baseline, format } = invocation.flags;
+  for (const path of [output, detail]) if (!isStdout(path)) checkWritable(path);
+  if (detail === undefined && outputIdentity(output) === undefined) return;
+  const inputs = filesReadBy(invocation).map(inputIdentity);
+  const withBaseline = baseline === undefined ? inputs : [...inputs, inputIdentity(baseline)];
+  const used = "a file that this command uses";
+  // New stats may take a baseline's place, since they accept no more than it did.
+  refuseAmong(output, format === "json" && targetOf(output) ? inputs : withBaseline, used);
+  if (detail === undefined) return;
+  refuseAmong(detail, withBaseline, used);
+  if (targetOf(detail) || targetOf(output)) refuseAmong(detail, [outputIdentity(output)], "the report");
+}

@@ -1,0 +1,43 @@
+import { delimiter, join } from "node:path";
+import { statOf } from "../base/files.js";
+import { expandInputs } from "../input/bytes/cpu-set.js";
+import { filesOfPatch } from "../input/config/patch-code.js";
+import { isPatchFile } from "../input/config/patch-name.js";
+import { isPreset } from "../input/config/presets.js";
+import type { Flags, Invocation } from "./invocation.js";
+
+/** The values that --vary gives an option. */
+function variedValues({ vary = [] }: Flags, option: string): string[] {
+  return vary.flatMap((rule) => {
+    const [, name = "", values = ""] = /^(?:limit[.:=])?([^=]+)=(.*)$/.exec(rule) ?? [];
+    return name.trim() === option ? values.split(",").map((value) => value.trim()) : [];
+  });
+}
+
+export function userPatchesOf(flags: Flags): string[] {
+  return [...(flags.patch ?? []), ...variedValues(flags, "patch")].filter(isPatchFile);
+}
+
+/** The operands that name traces or stats. */
+export function inputOperandsOf({ command, operands }: Invocation): string[] {
+  return ["record", "generate", "list"].includes(command) ? [] : operands;
+}
+
+/** The program, its standard input, and whatever its arguments may name, as in `of=data`. */
+function filesOfProgram([program, ...words]: readonly string[]): string[] {
+  const folders = program.includes("/") ? [""] : (process.env.PATH ?? "").split(delimiter);
+  const found = folders.map((folder) => join(folder, program)).find((path) => statOf(path)?.isFile());
+  return ["-", found ?? program, ...words.flatMap((word) => [word, word.slice(word.indexOf("=") + 1)])];
+}
+
+/** Every file that a command may read, but for its baseline. `-` is standard input. */
+export function filesReadBy(invocation: Invocation): string[] {
+  const { command, operands, flags } = invocation;
+  const devices = [flags.device ?? [], variedValues(flags, "device")].flat().filter((device) => !isPreset(device));
+  return [
+    ...(command === "record" ? filesOfProgram(operands) : []),
+    ...(expandInputs(inputOperandsOf(invocation), () => {}) as string[]),
+    ...[flags.pagemap ?? [], flags.extents ?? [], flags.sarifLocation ?? [], devices].flat(),
+    ...userPatchesOf(flags).flatMap(filesOfPatch),
+  ];
+}
