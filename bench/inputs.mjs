@@ -65,3 +65,50 @@ export function freshAddresses(path, ios) {
     (_below, row) => `write,0,${address(row, 0)}+512 ${address(row, 512)}+512\n`,
   );
 }
+
+/** One process opens many files. Each child then closes them all but one, runs another program, and writes. */
+export function forkingStrace(path, descriptors, children) {
+  const open = (row) => `1 openat(AT_FDCWD, "f${row}", O_RDWR|O_DIRECT) = ${row + 3}\n`;
+  const child = (pid) =>
+    `1 clone(child_stack=NULL, flags=SIGCHLD) = ${pid}\n${pid} close_range(4, 4294967295, 0) = 0\n` +
+    `${pid} execve("x", [], 0x1) = 0\n${pid} pwrite64(3, 0x10000, 4096, 0) = 4096\n`;
+  return writeRows(path, "", descriptors + children, (_below, row) => (row < descriptors ? open(row) : child(row)));
+}
+
+/** A different even number for each row, in no order. */
+const strewn = (row, rows) => 2 * ((row * 7919) % rows);
+
+export function pagemap(path, rows) {
+  const rowOf = (_below, row) => `${2 ** 28 + row * 4096},1,${strewn(row, rows)},1,rw\n`;
+  return writeRows(path, "address,pages,pfn,folio_pages,access\n", rows, rowOf);
+}
+
+export function extents(path, rows) {
+  const rowOf = (_below, row) => `${row * 4096},4096,${strewn(row, rows) * 4096}\n`;
+  return writeRows(path, "offset,length,device_offset\n", rows, rowOf);
+}
+
+export function badSectors(path, ranges) {
+  const rangeOf = (_below, row) => `${row > 0 ? "," : ""}[${row * 1000},${row * 1000 + 1}]`;
+  return writeRows(path, '{"bad_sectors":[', ranges, rangeOf, "]}");
+}
+
+/** Adjacent writes, all in one call. */
+export function oneBatch(path, ios, lengthBytes) {
+  return writeRows(
+    path,
+    "batch,op,offset,length\n",
+    ios,
+    (_below, row) => `1,write,${row * lengthBytes},${lengthBytes}\n`,
+  );
+}
+
+/** 16 iovecs of drawn places and lengths, so that no two rows have one shape. */
+export function shapes(path, ios) {
+  const iov = (below) =>
+    Array.from(
+      { length: 16 },
+      (_, at) => `0x${(2 ** 28 + at * 2 ** 20 + 512 * below(8)).toString(16)}+${512 * (1 + below(39))}`,
+    );
+  return writeRows(path, "op,offset,iov\n", ios, (below) => `write,0,${iov(below).join(" ")}\n`);
+}

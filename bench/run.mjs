@@ -14,6 +14,8 @@ const installed = (program, ...args) => spawnSync(program, args).error === undef
 const hasGnuTime = spawnSync("time", ["-f", "%M", "true"]).status === 0;
 
 const bioreplay = (...args) => [process.execPath, "bin/bioreplay.js", ...args];
+const once = (...args) => ({ ours: bioreplay(...args), runs: 1 });
+const fullBatch = () => inputs.oneBatch(file("csv"), 65_536, 262_144);
 const recording = (name) => join("traces/recordings/6.12/shapes-nvme", name);
 const fio = (log) => [
   "fio",
@@ -75,6 +77,27 @@ const WORKLOADS = {
   }),
   "scale: a new page leaks in each of 2M": () => leaking(IOS),
   "scale: a new page leaks in each of 20M": () => leaking(10 * IOS),
+  "limits: strace, 20,000 descriptors, 5,000 children": () =>
+    once("run", inputs.forkingStrace(file("log"), 20_000, 5000)),
+  "limits: a pagemap of 1M rows": () =>
+    once("run", inputs.csv(file("csv"), 1), "--pagemap", inputs.pagemap(file("log"), 1e6)),
+  "limits: 1M extents": () =>
+    once("run", inputs.oneBatch(file("csv"), 1, 4096), "--extents", inputs.extents(file("log"), 1e6)),
+  "limits: 100,000 bad ranges and I/Os": () =>
+    once("run", inputs.csv(file("csv"), 1e5), "--device", inputs.badSectors(file("log"), 1e5)),
+  "limits: a sweep of 50,000 shapes, --budget 1000": () =>
+    once("leaks", inputs.shapes(file("csv"), 50_000), "--budget", "1000"),
+  "limits: 2 GiB, a finding on every page": () => ({
+    ...once("run", inputs.oneBatch(file("csv"), 1, 2_147_479_552), "--patch", "put-pinned"),
+    exits: 1,
+  }),
+  "limits: one batch of 65,536 I/Os and 16 GiB": () => once("run", fullBatch()),
+  "limits: the same, a finding on every page": () => ({
+    ...once("run", fullBatch(), "--patch", "put-pinned"),
+    exits: 1,
+  }),
+  "limits: the same, compare on 6 kernels": () =>
+    once("compare", fullBatch(), "--vary", "kernel=5.10,5.15,6.1,6.6,6.12,6.18"),
 };
 
 function leaking(ios) {

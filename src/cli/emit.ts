@@ -21,13 +21,13 @@ export interface Report {
   verdict: Verdict | null;
   page(): Page;
   junit?(verdict: Verdict): string;
-  sarif?(verdict: Verdict): object;
+  sarif?(verdict: Verdict): Promise<object>;
 }
 
 async function render({ format = "text", output }: Flags, report: Report): Promise<string> {
   const { verdict } = report;
   if (format === "json") return renderJson(report.json);
-  if (format === "sarif") return renderJson(verdict && report.sarif?.(verdict));
+  if (format === "sarif") return renderJson(verdict && (await report.sarif?.(verdict)));
   if (format === "junit") return (verdict && report.junit?.(verdict)) ?? "";
   const document = { ...report.page(), verdict };
   if (format === "html") return renderHtml(document);

@@ -38,32 +38,33 @@ test("a release is matched with a hold of its own kind elsewhere in the folio be
   expect(kindsOf(...takes, ["release", "ref", [8, 2]])).toEqual(["1 wrong-release"]);
 });
 
+const run = fc.tuple(fc.nat(17), fc.integer({ min: 1, max: 4 }));
+const hold = fc.constantFrom("pin", "pin", "pin", "ref");
+// Random entries hardly ever balance, so these start from a sound account and then disturb it.
+const accounts = fc
+  .array(fc.tuple(hold, fc.array(run, { minLength: 1, maxLength: 3 })), { minLength: 1, maxLength: 4 })
+  .chain((takes) => {
+    const taken = takes.map(([kind, runs]) => ["take", kind, ...runs]);
+    const whole = takes.map(([kind, runs]) => ["release", kind, ...runs]);
+    const paged = takes.flatMap(([kind, runs]) =>
+      runs.flatMap(([pfn, pages]) => Array.from({ length: pages }, (_, page) => ["release", kind, [pfn + page, 1]])),
+    );
+    const shuffled = (entries) => fc.shuffledSubarray(entries, { minLength: entries.length });
+    const sound = fc.oneof(fc.constant(whole), shuffled(whole), shuffled(paged)).map((given) => [...taken, ...given]);
+    const harm = fc.constantFrom("none", "none", "shift", "swap", "early", "drop", "mark");
+    return fc.tuple(sound, harm, fc.nat());
+  })
+  .map(([entries, harm, draw]) => {
+    const at = draw % entries.length;
+    const [action, kind, ...runs] = entries[at];
+    if (harm === "shift") return entries.with(at, [action, kind, ...runs.map(([pfn, pages]) => [pfn + 1, pages])]);
+    if (harm === "swap") return entries.with(at, [action, kind === "pin" ? "ref" : "pin", ...runs]);
+    if (harm === "early") return [entries[at], ...entries.toSpliced(at, 1)];
+    if (harm === "mark") return entries.toSpliced(at, 0, ["mark", kind, ...runs]);
+    return harm === "drop" ? entries.toSpliced(at, 1) : entries;
+  });
+
 test("the quick check proves an account just when the audit finds nothing in it", () => {
-  const run = fc.tuple(fc.nat(17), fc.integer({ min: 1, max: 4 }));
-  const hold = fc.constantFrom("pin", "pin", "pin", "ref");
-  // Random entries hardly ever balance, so these start from a sound account and then disturb it.
-  const accounts = fc
-    .array(fc.tuple(hold, fc.array(run, { minLength: 1, maxLength: 3 })), { minLength: 1, maxLength: 4 })
-    .chain((takes) => {
-      const taken = takes.map(([kind, runs]) => ["take", kind, ...runs]);
-      const whole = takes.map(([kind, runs]) => ["release", kind, ...runs]);
-      const paged = takes.flatMap(([kind, runs]) =>
-        runs.flatMap(([pfn, pages]) => Array.from({ length: pages }, (_, page) => ["release", kind, [pfn + page, 1]])),
-      );
-      const shuffled = (entries) => fc.shuffledSubarray(entries, { minLength: entries.length });
-      const sound = fc.oneof(fc.constant(whole), shuffled(whole), shuffled(paged)).map((given) => [...taken, ...given]);
-      const harm = fc.constantFrom("none", "none", "shift", "swap", "early", "drop", "mark");
-      return fc.tuple(sound, harm, fc.nat());
-    })
-    .map(([entries, harm, draw]) => {
-      const at = draw % entries.length;
-      const [action, kind, ...runs] = entries[at];
-      if (harm === "shift") return entries.with(at, [action, kind, ...runs.map(([pfn, pages]) => [pfn + 1, pages])]);
-      if (harm === "swap") return entries.with(at, [action, kind === "pin" ? "ref" : "pin", ...runs]);
-      if (harm === "early") return [entries[at], ...entries.toSpliced(at, 1)];
-      if (harm === "mark") return entries.toSpliced(at, 0, ["mark", kind, ...runs]);
-      return harm === "drop" ? entries.toSpliced(at, 1) : entries;
-    });
   const seen = new Set();
   fc.assert(
     fc.property(accounts, (entries) => {
@@ -74,4 +75,25 @@ test("the quick check proves an account just when the audit finds nothing in it"
     seeded(3000),
   );
   expect(seen.size).toBe(2);
+});
+
+test("an audit in slices finds what one audit does", () => {
+  const sorted = (numbers) => numbers.toSorted((a, b) => a - b);
+  const auditOf = (entries, slicePages) =>
+    audit(accountOf(entries), frames, slicePages)
+      .map((found) =>
+        JSON.stringify({
+          ...found,
+          detail: "",
+          pfns: sorted(found.pfns),
+          strandedFolios: sorted(found.strandedFolios),
+        }),
+      )
+      .sort();
+  fc.assert(
+    fc.property(accounts, (entries) => {
+      expect(auditOf(entries, 3)).toEqual(auditOf(entries, 1000));
+    }),
+    seeded(1000),
+  );
 });

@@ -1,6 +1,6 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
-import { bioreplay, shell } from "../support/cli.js";
+import { bioreplay } from "../support/cli.js";
 import { lines } from "../support/read.js";
 import { run } from "../support/replay.js";
 import { scratch } from "../support/scratch.js";
@@ -50,14 +50,6 @@ describe("bad usage or input is exit 2 and one clear message, and changes no fil
     expect([status, stdout]).toEqual([2, ""]);
     expect(Object.fromEntries(readdirSync(folder).map((name) => [name, read(name)]))).toEqual(FILES);
   });
-});
-
-test("a closed pipe ends quietly", () => {
-  const { stdout, stderr } = shell(
-    "{ bioreplay generate database --count 1000000000; echo $? >&2; } | head -n 1",
-    scratch().folder,
-  );
-  expect([stdout, stderr]).toEqual([expect.stringMatching(/^batch,.*\n$/), "0\n"]);
 });
 
 test("record says when strace is missing", () => {

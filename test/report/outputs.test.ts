@@ -72,8 +72,24 @@ describe("the leak report", () => {
     expect([status, version, runs[0].tool.driver.rules[result.ruleIndex].id]).toEqual([1, "2.1.0", "leak"]);
     expect(result.locations[0].physicalLocation).toEqual({
       artifactLocation: { uri: "my%20traces/t.csv" },
-      region: { startLine: 3 },
+      // The row has 28 characters, and a region ends after its last.
+      region: { startLine: 3, startColumn: 1, endLine: 3, endColumn: 29 },
     });
+  });
+
+  test("as SARIF has what GitHub requires of rules and results", () => {
+    const [{ tool, results }] = JSON.parse(leaks("sarif").stdout).runs;
+    const text = { text: expect.stringMatching(/^.{20,1000}$/) };
+    for (const rule of tool.driver.rules)
+      expect(rule).toMatchObject({ shortDescription: text, fullDescription: text, help: text });
+    expect(results[0].partialFingerprints.primaryLocationLineHash).toMatch(/^[\da-f]{16}:1$/);
+  });
+
+  test("as JUnit gives a skip's reason as its content too, and no two cases one name", () => {
+    expect(leaks("junit", "--budget", "1").stdout).toMatch(/<skipped message="(The sweep was cut[^"]+)">\1<\/skipped>/);
+    const twice = ["--fail-on", "ios.total>0", "--fail-on", "ios.total>0", "--format", "junit"];
+    const { stdout } = bioreplay(["diff", "my traces/t.csv", "my traces/t.csv", ...twice], { cwd: folder });
+    expect(stdout.match(/(?<=name=")ios[^"]*/g)).toEqual(["ios.total&gt;0", "ios.total&gt;0 (2)"]);
   });
 
   test("as JUnit fails once for each finding, and skips what a budget left out", () => {

@@ -1,6 +1,8 @@
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
 import { chmodSync } from "node:fs";
 import { delimiter, join } from "node:path";
+import { vi } from "vitest";
 import { ROOT, scratch } from "./scratch.js";
 
 const BIN = join(ROOT, "bin/bioreplay.js");
@@ -28,4 +30,20 @@ export function shell(script: string, cwd: string) {
     cwd,
     env: { ...process.env, PATH: shim.folder + delimiter + process.env.PATH },
   });
+}
+
+/** Starts the built command, waits until `isUnderWay`, and sends it a signal. Resolves to the signal that ended it. */
+export async function interrupt(args: string[], options, signal: string, isUnderWay: () => boolean) {
+  const { input = "", ...spawning } = options;
+  const child = spawn(process.execPath, [BIN, ...args], { ...spawning, stdio: ["pipe", "ignore", "ignore"] });
+  const ended = once(child, "exit");
+  // The pipe stays open, so a command that reads it waits there.
+  child.stdin.on("error", () => {}).write(input);
+  try {
+    await vi.waitUntil(isUnderWay, { timeout: 60_000, interval: 10 });
+    child.kill(signal);
+    return (await ended)[1];
+  } finally {
+    child.kill("SIGKILL");
+  }
 }

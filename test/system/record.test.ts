@@ -1,6 +1,7 @@
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, test } from "vitest";
-import { shell } from "../support/cli.js";
+import { beforeAll, expect, test, vi } from "vitest";
+import { interrupt, shell } from "../support/cli.js";
 import { read as rowsOf } from "../support/read.js";
 import { scratch } from "../support/scratch.js";
 
@@ -46,4 +47,43 @@ test.each([
     status,
     stderr: expect.stringMatching(message),
   });
+});
+
+test("a log that could not be written whole gives no trace, and TMPDIR is named", () => {
+  const { folder: own, read: readOwn } = scratch({ "old.csv": "earlier" });
+  const record = "bioreplay record -o old.csv -- dd if=/dev/zero of=/dev/null count=5000 status=none";
+  expect(shell(`ulimit -f 100; TMPDIR=. ${record}`, own)).toMatchObject({
+    status: 2,
+    stderr: expect.stringMatching(/TMPDIR .*the disk is full/),
+  });
+  expect([readdirSync(own), readOwn("old.csv")]).toEqual([["old.csv"], "earlier"]);
+});
+
+test.each(["SIGTERM", "SIGHUP"])("%s ends the program too, and leaves the old trace and no log", async (signal) => {
+  const { folder: own, read: readOwn } = scratch({ "old.csv": "earlier" });
+  const temp = scratch();
+  const program =
+    "trap 'touch ended; exit' TERM HUP; sleep 0.2; touch started; for i in $(seq 300); do sleep 0.1; done";
+  const has = (name) => () => readdirSync(own).includes(name);
+  const options = { cwd: own, env: { ...process.env, TMPDIR: temp.folder } };
+  expect(await interrupt(["record", "-o", "old.csv", "--", "sh", "-c", program], options, signal, has("started"))).toBe(
+    signal,
+  );
+  await vi.waitUntil(has("ended"), { timeout: 20_000 });
+  expect([readdirSync(own), readOwn("old.csv"), readdirSync(temp.folder)]).toEqual([
+    ["ended", "old.csv", "started"],
+    "earlier",
+    [],
+  ]);
+});
+
+test("Ctrl-C ends the program, and what it did is written", async () => {
+  run("setsid -w bioreplay record -o cut.csv -- sh -c './single data; kill -INT 0; sleep 30'");
+  expect((await rowsOf(read("cut.csv"))).replayed).toBe(16);
+});
+
+test("a file that the program itself writes is not replaced by the trace", async () => {
+  const { status, stderr } = run("bioreplay record -o theirs -- sh -c './single theirs'");
+  const [, kept] = /the trace is in (\S+\.csv)/.exec(stderr);
+  expect([status, read("theirs").length, (await rowsOf(read(kept))).replayed]).toEqual([2, 65536, 16]);
 });

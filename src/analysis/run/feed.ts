@@ -16,6 +16,8 @@ export interface Hooks {
   wantsPictures?: boolean;
   /** Whether every checker listens, even to an unchanged kernel. */
   thorough?: boolean;
+  /** Whether a trace with no read or write gives stats, and not an error. */
+  mayBeEmpty?: boolean;
   /** How many replays share the memory. */
   sideBySide?: number;
   /** The share of the work that is done, if that is known, and a few words on it. */

@@ -32,7 +32,7 @@ export async function runWhole(
     observe?.(batch, replayer);
   });
   await drain(reader, hooks);
-  reader.requireIo();
+  if (!hooks.mayBeEmpty) reader.requireIo();
   const { intake } = reader;
   return {
     stats: judged(replayer.stats(intake.summary())),

@@ -17,7 +17,12 @@ import { warn } from "../terminal.js";
 const DIFF_FLAGS = ["format", "output", "failOn", "allowNewFindings", "strict", "gate"];
 
 /** Saved stats, or the replay of a trace. */
-async function sideOf(path: string, flags: Flags, watch: PatchWatch | undefined): Promise<ReportedRun> {
+async function sideOf(
+  path: string,
+  flags: Flags,
+  watch: PatchWatch | undefined,
+  mayBeEmpty = false,
+): Promise<ReportedRun> {
   const files = expandInputs([path], warn) as Input[];
   const source = files.length === 1 ? await openSource(files[0]) : null;
   if (source && /^\s*\{/.test(source.head.toString("latin1", 0, 1024))) {
@@ -26,14 +31,17 @@ async function sideOf(path: string, flags: Flags, watch: PatchWatch | undefined)
       warn(`${source.name}: saved stats keep the settings that they were made with; options apply only to a trace`);
     return { stats: await loadStats(source), fileNames: [], timeline: [] };
   }
-  const run = await withHooks(flags, watch, (hooks) => runWhole(source ? [source] : files, optionsOf(flags), hooks));
+  const run = await withHooks(flags, watch, (hooks) =>
+    runWhole(source ? [source] : files, optionsOf(flags), { ...hooks, mayBeEmpty }),
+  );
   for (const warning of warningsOf(run.stats)) warn(`${path}: ${warning}`);
   return illustrated(run);
 }
 
 export const diffCommand: Command = async ({ operands, flags }, watch) => {
   const base = await sideOf(operands[0], flags, watch);
-  const head = await sideOf(operands[1], flags, watch);
+  // A build that lost O_DIRECT records nothing, and a gate should say that.
+  const head = await sideOf(operands[1], flags, watch, flags.strict || flags.gate !== undefined);
   const { diff, verdict } = judgeDiff(base.stats, head.stats, flags);
   return emit(flags, {
     json: diff,

@@ -1,7 +1,6 @@
 import { runOwnLeaks } from "../../analysis/own-sweep/own-leaks.js";
 import { runLeaks } from "../../analysis/sweep/leaks.js";
 import { InputError } from "../../base/errors.js";
-import { isPatchFile } from "../../input/config/patch-name.js";
 import type { PatchWatch } from "../../kernels/apply.js";
 import { leakPage } from "../../report/documents/leaks.js";
 import type { ReportedRun } from "../../report/documents/summary.js";
@@ -11,6 +10,7 @@ import { emitRun } from "../emit.js";
 import { illustrated } from "../illustrate.js";
 import type { Command, Invocation } from "../invocation.js";
 import { optionsOf, withHooks } from "../options.js";
+import { sarifPlaces } from "../sarif-places.js";
 import { VERSION } from "../version.js";
 
 async function sweep({ operands, flags }: Invocation, watch: PatchWatch | undefined): Promise<ReportedRun> {
@@ -25,12 +25,10 @@ export const leaksCommand: Command = (invocation, watch) =>
   emitRun(
     invocation.flags,
     () => sweep(invocation, watch),
-    (run) => {
-      const places = run.fileNames.length > 0 ? run.fileNames : (invocation.flags.patch ?? []).filter(isPatchFile);
-      return {
-        page: () => leakPage(run),
-        junit: (verdict) => renderJunit("bioreplay.leaks", verdict, run.fileNames),
-        sarif: (verdict) => sarifOf(run.stats, verdict, places, VERSION),
-      };
-    },
+    (run) => ({
+      page: () => leakPage(run),
+      junit: (verdict) => renderJunit("bioreplay.leaks", verdict, run.fileNames),
+      sarif: async (verdict) =>
+        sarifOf(run.stats, verdict, await sarifPlaces(run.fileNames, invocation.flags), VERSION),
+    }),
   );

@@ -53,7 +53,7 @@ function layoutOf(spec: Map<Key, string[]>, sample: Sample): ColumnLayout {
   const row = sample.rows[Math.floor(sample.rows.length / 2)] ?? "";
   return {
     delimiter: header?.delimiter ?? DELIMITERS.find((delimiter) => cellsOf(row, delimiter).length >= cells) ?? COMMA,
-    headerLine: header?.lastLine,
+    header,
     cells,
     op: (fields) => fields.word(opAt, words),
     opAt,

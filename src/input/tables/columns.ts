@@ -34,8 +34,8 @@ export interface ColumnLayout {
   time?: [position: number, unit: TimeUnit | "100 ns since 1601"] | undefined;
   /** The first and last of the cells that name the device. */
   device?: [first: number, last: number] | undefined;
-  /** Lines up to this one are titles and header. Without it, a first row with no number in it is the header. */
-  headerLine?: number | undefined;
+  /** Lines above it are titles. Without it, a first row with no number in it is the header. */
+  header?: { line: number; lastLine: number } | undefined;
 }
 
 const SECONDS_FROM_1601_TO_1970 = 11644473600;
@@ -76,11 +76,11 @@ export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
   let inBody = false;
   return {
     line(bytes, start, end): void {
-      if (!inBody && intake.line <= (layout.headerLine ?? 0)) return;
-      if (!records.next(bytes, start, end)) return;
+      if ((!inBody && intake.line < (layout.header?.line ?? 0)) || !records.next(bytes, start, end)) return;
+      if (!inBody && intake.line <= (layout.header?.lastLine ?? 0)) return;
       if (!inBody) {
         inBody = true;
-        if (!layout.headerLine && fields.texts().every((cell) => /^[a-z_]/i.test(cell))) return;
+        if (!layout.header && fields.texts().every((cell) => /^[a-z_]/i.test(cell))) return;
       }
       if (fields.count < layout.cells) {
         throw new InputError(

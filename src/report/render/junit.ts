@@ -15,9 +15,11 @@ interface Case {
 function caseXml(suite: string, { name, failure, skipped }: Case): string {
   const start = `    <testcase classname="${suite}" name="${escapeMarkup(name)}"`;
   if (!failure && skipped === undefined) return `${start}/>`;
+  // GitLab shows only an element's content, and others only its message.
+  const reason = escapeMarkup(skipped ?? "");
   const inner = failure
     ? `<failure message="${escapeMarkup(failure.message)}">${failure.lines.map(escapeMarkup).join("\n")}</failure>`
-    : `<skipped message="${escapeMarkup(skipped ?? "")}"/>`;
+    : `<skipped message="${reason}">${reason}</skipped>`;
   return `${start}>\n      ${inner}\n    </testcase>`;
 }
 
@@ -46,10 +48,18 @@ function caseOf({ subject, state, reason = "" }: Check, fileNames: readonly stri
   return { name, failure: { message, lines: [message] } };
 }
 
+/** GitLab keeps only the first case of a name. */
+function withDistinctNames(cases: readonly Case[]): Case[] {
+  const taken = new Set<string>();
+  return cases.map((each) => {
+    let { name } = each;
+    for (let number = 2; taken.has(name); number++) name = `${each.name} (${number})`;
+    taken.add(name);
+    return { ...each, name };
+  });
+}
+
 /** One case for each check of the verdict. */
 export function renderJunit(suite: string, { checks }: Verdict, fileNames: readonly string[]): string {
-  return suiteXml(
-    suite,
-    checks.map((check) => caseOf(check, fileNames)),
-  );
+  return suiteXml(suite, withDistinctNames(checks.map((check) => caseOf(check, fileNames))));
 }
