@@ -4,7 +4,7 @@ import { differingSettings } from "./settings.js";
 import { allFindings, type Finding, type Stats } from "./stats.js";
 
 /** A finding of the base that the head does not have, and has not shown to be fixed. */
-export interface AbsentFinding extends Finding {
+interface AbsentFinding extends Finding {
   why: string;
 }
 
