@@ -1,4 +1,5 @@
-const FATAL_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+const SIGNAL_NUMBERS: Record<string, number> = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 };
+const FATAL_SIGNALS = Object.keys(SIGNAL_NUMBERS);
 
 type Cleanup = (signal: NodeJS.Signals) => void;
 
@@ -11,6 +12,8 @@ function die(signal: NodeJS.Signals): void {
   for (const each of FATAL_SIGNALS) process.off(each, die);
   // A shell tells an interrupted command from a failed one only if the signal itself ends it.
   process.kill(process.pid, signal);
+  // The first process of a container outlives that.
+  process.exit(128 + SIGNAL_NUMBERS[signal]);
 }
 
 /** Lets a signal that has come be handled. Only the second turn of the event loop is sure to have polled for it. */

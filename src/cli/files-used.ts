@@ -1,4 +1,5 @@
 import { delimiter, join } from "node:path";
+import { splitVaryRule } from "../analysis/compare/compare.js";
 import { statOf } from "../base/files.js";
 import { expandInputs } from "../input/bytes/cpu-set.js";
 import { filesOfPatch } from "../input/config/patch-code.js";
@@ -8,10 +9,7 @@ import type { Flags, Invocation } from "./invocation.js";
 
 /** The values that --vary gives an option. */
 function variedValues({ vary = [] }: Flags, option: string): string[] {
-  return vary.flatMap((rule) => {
-    const [, name = "", values = ""] = /^(?:limit[.:=])?([^=]+)=(.*)$/.exec(rule) ?? [];
-    return name.trim() === option ? values.split(",").map((value) => value.trim()) : [];
-  });
+  return vary.map(splitVaryRule).flatMap(([name, values]) => (name === option ? values : []));
 }
 
 export function userPatchesOf(flags: Flags): string[] {

@@ -1,7 +1,10 @@
+import { keysOf } from "../base/choice.js";
 import { NORMAL_EXIT } from "../model/exits.js";
 import { isSameFinding, knownAs, measuredAgainst } from "./known-findings.js";
 import { differingSettings } from "./settings.js";
-import { allFindings, type Finding, type Stats } from "./stats.js";
+import { allFindings, type Finding, type Stats, type Sweep } from "./stats.js";
+
+type Space = NonNullable<Sweep["space"]>;
 
 /** A finding of the base that the head does not have, and has not shown to be fixed. */
 interface AbsentFinding extends Finding {
@@ -37,8 +40,18 @@ function sweepGap({ kernels = [] }: Finding, { sweep: before }: Stats, { sweep }
   if (!complete || errors || (combinations ? combinations.tried < combinations.total : before?.combinations))
     return "the head's sweep left something out";
   if (!space !== !before?.space) return "only one side swept a trace";
-  const missed = kernels.filter((version) => !space?.kernels.includes(version));
-  return missed.length > 0 ? `the head's sweep left out Linux ${missed.join(", ")}` : undefined;
+  const missed = space && before?.space ? missedChoices({ ...before.space, kernels }, space) : [];
+  return missed.length > 0
+    ? `the head's sweep left out ${missed.slice(0, 3).join(", ")}${missed.length > 3 ? " and more" : ""}`
+    : undefined;
+}
+
+/** What one sweep with no trace crossed, and another did not. A policy in place of another is a change to the kernel. */
+function missedChoices(before: Space, now: Space): string[] {
+  const hasNewPolicy = now.on_fault.some((policy) => !before.on_fault.includes(policy));
+  return keysOf(before)
+    .filter((key) => key !== "on_fault" || !hasNewPolicy)
+    .flatMap((key) => before[key].filter((choice) => !now[key].includes(choice)));
 }
 
 /** What the head would have had to do to meet the finding, and did not. */

@@ -35,6 +35,7 @@ describe("a line that starts with #", () => {
   test.each([
     ["op,offset,length", "#write,0,512", "write,0,512", 0],
     ["device,op,offset,length", "#tried with 512, 1024, 4096", "sda,write,0,512", 0],
+    ["device op offset length", "# write tests", "sda write 0 512", 1],
     ["device,op,offset,length", "# sda,write,0,512", "sda,write,0,512", 1],
   ])("is a comment under %s in %s", async (header, comment, row, warnings) => {
     const trace = await read(lines(header, comment, row));
@@ -145,5 +146,6 @@ describe("scientific notation", () => {
     const trace = (cell) => lines("batch,op,offset,length", `${cell},r,0,512`, "2,r,512,512");
     expect((await read(trace("2E+00"))).batchSizes).toEqual([2]);
     expect((await refusal(read(trace("1.7E+15")))).problem).toMatch(/batch .*may have rounded/);
+    expect((await refusal(read(trace("#REF!")))).problem).toMatch(/batch "#REF!"/);
   });
 });

@@ -34,11 +34,22 @@ describe("a finding that the head does not have", async () => {
     expect(diff.verdict_reasons.join().includes("leak of pages")).toBe(status !== "fixed");
   });
 
-  test("is not fixed by a sweep with no trace that leaves out its kernel", () => {
-    const ownSweep = (kernels, findings) => ({ ...swept, findings, sweep: { ...swept.sweep, space: { kernels } } });
-    const base = ownSweep(["6.1", "6.12"], [{ ...swept.findings[0], kernels: ["6.1"] }]);
-    expect(statusesOf(diffStats(base, ownSweep(["6.12"], [])))).toEqual(["unchecked"]);
-    expect(statusesOf(diffStats(base, ownSweep(["6.1"], [])))).toEqual(["fixed"]);
+  const SPACE = { kernels: ["6.1", "6.12"], on_fault: ["partial", "keep"], devices: ["nvme", "sata"] };
+  const ownSweep = (changes, findings) => ({
+    ...swept,
+    findings,
+    sweep: { ...swept.sweep, space: { ...SPACE, ...changes } },
+  });
+
+  test.each([
+    [{ kernels: ["6.12"] }, "unchecked"],
+    [{ kernels: ["6.1"] }, "fixed"],
+    [{ devices: ["nvme"] }, "unchecked"],
+    [{ on_fault: ["partial"] }, "unchecked"],
+    [{ on_fault: ["rollback"] }, "fixed"],
+  ])("on 6.1, after a sweep with no trace of %j, is %s", (changes, status) => {
+    const base = ownSweep({}, [{ ...swept.findings[0], kernels: ["6.1"] }]);
+    expect(statusesOf(diffStats(base, ownSweep(changes, [])))).toEqual([status]);
   });
 });
 

@@ -31,18 +31,23 @@ function varied(options: Options, [option, value]: [string, string]): Options {
   return { ...options, limits: { ...(option.startsWith("max_sectors") ? others : options.limits), [option]: value } };
 }
 
+/** The option and its values, unchecked. */
+export function splitVaryRule(rule: string): [option: string, values: string[]] {
+  const [, option = "", list = ""] = /^([^=]+)=(.*)$/.exec(rule.replace(/^limit[.:=]/, "")) ?? [];
+  return [option.trim(), list.split(",").map((value) => value.trim())];
+}
+
 /** Every combination of the values in rules such as `kernel=6.1,6.12`. */
 function combinations(rules: readonly string[]): Record<string, string>[] {
   let all: Record<string, string>[] = [{}];
   for (const rule of rules) {
-    const [, typed, list] = /^([^=]+)=(.*)$/.exec(rule.replace(/^limit[.:=]/, "")) ?? [];
-    const values = list?.split(",").map((value) => value.trim()) ?? [""];
+    const [typed, values] = splitVaryRule(rule);
     if (values.includes(""))
       throw new InputError(
         `--vary ${quoted(rule)} is not OPTION=A,B`,
         "Write it like kernel=6.1,6.12 or memory=scattered,thp.",
       );
-    const option = choose("option to vary", typed.trim().replace("on_fault", "on-fault"), OPTIONS);
+    const option = choose("option to vary", typed.replace("on_fault", "on-fault"), OPTIONS);
     if (option in all[0]) throw new InputError(`${option} is varied twice`, "List all its values in one --vary.");
     all = all.flatMap((settings) => values.map((value) => ({ ...settings, [option]: value })));
     if (all.length > MAX_VARIANTS)

@@ -1,9 +1,11 @@
 import { InputError } from "../../base/errors.js";
+import { parseQuantity } from "../../base/quantity.js";
 import { APIS, type Api, type Call, OPS, type Op } from "../../workload/call.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
+import { SPREADSHEET_ERROR } from "../tables/csv-records.js";
 import { CsvTable, findHeader, type TableSpec } from "../tables/csv-table.js";
 import { type Fields, Words } from "../tables/fields.js";
 import { readFlags, readIov, TRACE_COLUMNS } from "../trace-csv/cells.js";
@@ -25,11 +27,13 @@ const SPEC: TableSpec<Column> = {
   isRow: (fields, at) => fields.count > 1 && fields.findWord(at.op, OP_WORDS) !== undefined,
 };
 
-/** A number or a label. Numbers that a spreadsheet has rounded are refused, since they would join batches. */
+/** A number or a label. What a spreadsheet has rounded, or put an error in place of, is refused: it would join batches. */
 function batchIn(fields: Fields, index: number): number | string | null {
   if (fields.isEmpty(index)) return null;
-  const isNumber = fields.isDigits(index) || /^[\d.,]+e\+\d+$/i.test(fields.text(index));
-  return isNumber ? fields.integer(index, "batch") : fields.text(index);
+  if (fields.isDigits(index)) return fields.integer(index, "batch");
+  const text = fields.text(index).normalize("NFKC");
+  const isNumber = /^(\d{1,15}|[\d.,]+e\+\d+)$/i.test(text) || SPREADSHEET_ERROR.test(text);
+  return isNumber ? parseQuantity(text, "batch") : text;
 }
 
 function readSize(call: Call, fields: Fields, at: Positions): void {

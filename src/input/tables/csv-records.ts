@@ -11,12 +11,11 @@ export const DELIMITERS = [COMMA, 0x3b, 0x09, 0x7c, BLANKS];
 
 const MAX_RECORD_LINES = 256;
 
+export const SPREADSHEET_ERROR = /^#(N\/A|[A-Z/0]+[!?]|NV)($|[,;\t|])/;
+
 /** A spreadsheet's error also starts with #, but its row must not vanish. */
 function isComment(bytes: Buffer, start: number, end: number): boolean {
-  return (
-    bytes[start] === HASH &&
-    !/^#(N\/A|[A-Z/0]+[!?]|NV)($|[,;\t|])/.test(bytes.toString("latin1", start, Math.min(end, start + 20)))
-  );
+  return bytes[start] === HASH && !SPREADSHEET_ERROR.test(bytes.toString("latin1", start, Math.min(end, start + 20)));
 }
 
 /** What the byte scanner is held to, and what it leaves the hard cases to. */
@@ -122,7 +121,7 @@ export class CsvRecords {
     const { fields, test } = this;
     if (fields.isEmpty(0) || !isComment(fields.bytes, fields.starts[0], fields.ends[0])) return false;
     if (!test?.startsWithText || !test.isRow(fields)) return true;
-    const hasSpace = /^#+\s/.test(fields.text(0));
+    const hasSpace = (this.delimiter === BLANKS ? /^#+$/ : /^#+\s/).test(fields.text(0));
     const reading = hasSpace
       ? "has the cells of a row, but is taken for a comment, since a space follows its #"
       : "starts with #, but is read as a row, since it has the cells of one; to comment it out, put a space after the #";
