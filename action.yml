@@ -16,6 +16,12 @@ inputs:
   options:
     description: More options for both diff and leaks, between spaces, such as --device sata.
     default: ""
+  diff-options:
+    description: More for diff alone, such as --fail-on splits.total>+10 or --allow-new-findings.
+    default: ""
+  leaks-options:
+    description: More for leaks alone, such as --baseline known.json.
+    default: ""
   comment:
     description: Whether to post the diff on the pull request.
     default: "true"
@@ -60,16 +66,18 @@ runs:
       env:
         RESULTS: ${{ steps.record.outputs.results }}
         GATE: ${{ inputs.gate }}
-        OPTIONS: ${{ inputs.options }}
+        DIFF_OPTIONS: ${{ inputs.options }} ${{ inputs.diff-options }}
+        LEAKS_OPTIONS: ${{ inputs.options }} ${{ inputs.leaks-options }}
       run: |
-        read -ra options <<< "${OPTIONS//$'\n'/ }"
+        read -ra diff_options <<< "${DIFF_OPTIONS//$'\n'/ }"
+        read -ra leaks_options <<< "${LEAKS_OPTIONS//$'\n'/ }"
         status=0
         report() {
-          node "$GITHUB_ACTION_PATH/bin/bioreplay.js" "${@:2}" "${options[@]}" --format "$1" -o "$RESULTS/io.$1" || status=$?
+          node "$GITHUB_ACTION_PATH/bin/bioreplay.js" "${@:2}" --format "$1" -o "$RESULTS/io.$1" || status=$?
           if [[ -f $RESULTS/io.$1 ]]; then echo "$1=$RESULTS/io.$1" >> "$GITHUB_OUTPUT"; fi
         }
-        report markdown diff "$RESULTS/base.csv" "$RESULTS/head.csv" --gate="$GATE"
-        report sarif leaks "$RESULTS/head.csv" --strict
+        report markdown diff "$RESULTS/base.csv" "$RESULTS/head.csv" --gate="$GATE" "${diff_options[@]}"
+        report sarif leaks "$RESULTS/head.csv" --strict "${leaks_options[@]}"
         if [[ -f $RESULTS/io.markdown ]]; then tee -a "$GITHUB_STEP_SUMMARY" < "$RESULTS/io.markdown"; fi
         exit "$status"
     - name: Post the diff

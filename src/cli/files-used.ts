@@ -2,6 +2,7 @@ import { delimiter, join } from "node:path";
 import { splitVaryRule } from "../analysis/compare/compare.js";
 import { statOf } from "../base/files.js";
 import { expandInputs } from "../input/bytes/cpu-set.js";
+import { filesOfDevice } from "../input/config/device-source.js";
 import { filesOfPatch } from "../input/config/patch-code.js";
 import { isPatchFile } from "../input/config/patch-name.js";
 import { isPreset } from "../input/config/presets.js";
@@ -35,7 +36,7 @@ export function filesReadBy(invocation: Invocation): string[] {
   return [
     ...(command === "record" ? filesOfProgram(operands) : []),
     ...(expandInputs(inputOperandsOf(invocation), () => {}) as string[]),
-    ...[flags.pagemap ?? [], flags.extents ?? [], flags.sarifLocation ?? [], devices].flat(),
+    ...[flags.pagemap ?? [], flags.extents ?? [], flags.sarifLocation ?? [], devices.flatMap(filesOfDevice)].flat(),
     ...userPatchesOf(flags).flatMap(filesOfPatch),
   ];
 }

@@ -13,6 +13,10 @@ export function optionsOf(flags: Flags, onWarning = warn): Options {
       throw new InputError(`--limit ${quoted(entry)} is not KEY=VALUE`, "Write it like max_segments=64.");
     return [key.trim(), value.trim()];
   });
+  for (const [at, [key, value]] of limits.entries()) {
+    if (limits.slice(0, at).some(([earlier, other]) => earlier === key && other !== value))
+      onWarning(`--limit gives ${key} twice, and only the last value counts`);
+  }
   return { ...flags, limits: Object.fromEntries(limits), patches: flags.patch, onWarning };
 }
 

@@ -25,6 +25,7 @@ import { QueueLimits } from "../model/queue/limits.js";
 import type { PipelineSteps } from "../model/steps.js";
 import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.js";
 import type { Stats } from "../results/stats.js";
+import { MAX_BATCH_BIOS, MAX_PATCHED_BATCH_BIOS } from "../workload/limits.js";
 import { fingerprintOf, SettingsFiles } from "./settings-files.js";
 
 /** The patches in force, on any kernel. */
@@ -91,7 +92,8 @@ export function buildSystem(parts: Parts): BuiltSystem {
   const { pagemap, extents, limits } = parts;
   const ownMemory = syntheticLayout(parts.memory, parts.seed);
   const target = extents ? new IomapFile(extents, XFS) : new RawDevice(limits.capacityBytes);
-  return { ...parts, namedMemory: pagemap ?? ownMemory, ownMemory, targetOf: (): Target => target };
+  const mostBatchBios = parts.patches.length > 0 ? MAX_PATCHED_BATCH_BIOS : MAX_BATCH_BIOS;
+  return { ...parts, mostBatchBios, namedMemory: pagemap ?? ownMemory, ownMemory, targetOf: (): Target => target };
 }
 
 /** Whether the kernel is other than as released. */

@@ -12,6 +12,8 @@ import { durationOf, type TimeSpan, type TraceSummary } from "./summary.js";
 
 export const STOPPED_AT_HEAD = "reading stopped at --head";
 export const MALFORMED = "malformed lines";
+/** Starts an assumption that names I/O which the capture missed. */
+export const NOT_SEEN = "not seen: ";
 export const QUOTED_ROWS = "rows inside a quoted cell";
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
@@ -26,6 +28,8 @@ export class Intake implements Cursor {
   format = "";
   /** A cut-off last line is a warning in a tool's capture, but an error in a file that people edit. */
   isCapture = true;
+  /** Whether rows may have a `realResult`. */
+  showsResults = false;
   stage: Stage | null = null;
   batching = "each I/O alone";
   readonly captured = new Map<string, number>();
@@ -101,6 +105,7 @@ export class Intake implements Cursor {
     if (call.timeSeconds > times.most) times.most = call.timeSeconds;
     if (call.movesData) {
       this.deviceSeen[call.device] = 1;
+      if (call.realResult !== "") this.captureResult(call);
       if (call.iovCount === 0 || call.iovAddresses[0] === OWN_BUFFER) counts.assumedBuffers++;
       if (++this.ios >= this.head) {
         this.done = true;
@@ -109,6 +114,14 @@ export class Intake implements Cursor {
     } else if (call.op === "flush") counts.flushes++;
     else if (call.op === "discard") counts.discards++;
     else counts.memoryEvents++;
+  }
+
+  private captureResult({ realResult, lengthBytes }: Call): void {
+    const returnedBytes = Number(realResult);
+    this.capture("sync_calls", 1);
+    this.capture("sync_failed", Number(Number.isNaN(returnedBytes)));
+    this.capture("sync_short", Number(returnedBytes < lengthBytes));
+    this.capture("sync_returned_bytes", returnedBytes || 0);
   }
 
   private noteBatch(timeSeconds: number): void {

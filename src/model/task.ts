@@ -1,5 +1,5 @@
 import { Pool } from "../base/pool.js";
-import { MAX_BATCH_BIOS, tooManyBios } from "../workload/limits.js";
+import { tooManyBios } from "../workload/limits.js";
 import { Bio } from "./bio/bio.js";
 import type { BlockDevice } from "./devices/block-device.js";
 import { Disk } from "./devices/disk.js";
@@ -22,8 +22,8 @@ export class Task {
   readonly gup: Gup;
   readonly plug: Plug;
   readonly inFlight: InFlight;
-  readonly bios = new Pool((index) => {
-    if (index === MAX_BATCH_BIOS) throw tooManyBios();
+  readonly bios: Pool<Bio> = new Pool((index) => {
+    if (index === this.system.mostBatchBios) throw tooManyBios(index);
     return new Bio();
   });
   readonly requests = new Pool(() => new Request());

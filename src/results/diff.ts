@@ -59,10 +59,15 @@ function changeOf(name: string, base: number, head: number, areGainsReal: boolea
 }
 
 /** Of those figures that both sides have. */
-function changesOf(names: readonly string[], bases: Metrics, heads: Metrics, areGainsReal: boolean): MetricChange[] {
+function changesOf(
+  names: readonly string[],
+  bases: Metrics,
+  heads: Metrics,
+  isGainReal: (name: string) => boolean,
+): MetricChange[] {
   return [...new Set(names)].flatMap((name) => {
     const [base, head] = [figureOf(bases, name), figureOf(heads, name)];
-    return base === undefined || head === undefined ? [] : changeOf(name, base, head, areGainsReal);
+    return base === undefined || head === undefined ? [] : changeOf(name, base, head, isGainReal(name));
   });
 }
 
@@ -92,7 +97,12 @@ export function judgeDiff(base: Stats, head: Stats, options: DiffOptions): { dif
     worse: whatGotWorse(base, head, findings),
     settings: { shared: Object.fromEntries(shared), different },
     same_amount_of_io: sameAmount,
-    metrics: changesOf(names, bases, heads, !didLess),
+    metrics: changesOf(
+      names,
+      bases,
+      heads,
+      (name) => !didLess && (name !== "findings.total" || findings.fixed.length > 0),
+    ),
     findings,
     new_findings_fail: !allowNewFindings,
     gates,

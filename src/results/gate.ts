@@ -71,7 +71,7 @@ export function checkRule(typed: string, bases: Metrics, heads: Metrics): GateRe
   const parsed = parseRule(typed);
   const { metric } = parsed;
   if (!bases.has(metric) && !heads.has(metric) && !isHistogramBin(metric)) {
-    const listing = "A metric is the path of a number in the stats JSON of either side, such as requests.total.";
+    const listing = "Neither side has that number: a metric is a path in their stats JSON, such as requests.total.";
     throw unknownChoice("metric", metric, [...bases.keys()], listing);
   }
   const result = judge(parsed, bases, heads);

@@ -57,6 +57,7 @@ function addedTraces(parts: readonly Part[]): TraceSummary {
     ...sum,
     assumptions: [...new Set(traces.flatMap(({ assumptions }) => assumptions))].sort(),
     skipped: addedCounts(traces.map(({ skipped }) => skipped)),
+    captured: addedCounts(traces.map(({ captured }) => captured)),
     devices: new Set(parts.flatMap(({ shard }) => shard.devices)).size,
     duration_seconds: durationOf(spans.length > 0 ? whole : null),
     time_steps_back: sum.time_steps_back + stepsAtCuts,

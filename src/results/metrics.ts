@@ -50,7 +50,8 @@ export function mainMetricsOf({ ios, trace, bios, splits, merges, requests, page
     pages,
     findings: { total: findings.length },
   });
-  return new Map(figures.filter(([name]) => !isHistogramBin(name)));
+  // The bytes transferred move with those asked for, and would show each change twice.
+  return new Map(figures.filter(([name]) => !isHistogramBin(name) && !name.startsWith("ios.transferred_")));
 }
 
 /** Sums, and zeroes for what a rule may name though it did not occur. */

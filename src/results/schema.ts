@@ -116,6 +116,9 @@ const statsSchema = z.object({
     /** Writes with FUA, and with a flush before them. Stats that lack these did not count them. */
     fua: amount.optional(),
     preflush: amount.optional(),
+    /** What the I/Os returned, of the bytes that they asked for. */
+    transferred_read_bytes: amount.optional(),
+    transferred_write_bytes: amount.optional(),
     completed: amount,
     short: amount,
     failed: amount,

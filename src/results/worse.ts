@@ -6,6 +6,8 @@ import { findingTitle, growthText, placeText } from "./wording.js";
 
 // What got worse from base to head, and why: one sentence for each change, however many figures it moves.
 
+const SLIGHT_DROP = 0.05;
+
 type Counts = Readonly<Record<string, number>>;
 
 function riseText(what: string, base: number, head: number, why: string, spell = count): Optional {
@@ -70,6 +72,18 @@ function durabilityTexts(base: Stats, head: Stats): Optional[] {
   ];
 }
 
+/** As many I/Os may fail as before, but larger ones, or writes in place of reads. */
+function missedBytesText(base: Stats["ios"], head: Stats["ios"]): Optional {
+  const texts = DIRECTIONS.map(({ verb, size }) => {
+    const [before, after] = [base, head].map((ios) => ios[size] - (ios[`transferred_${size}`] ?? Number.NaN));
+    return (
+      after * Math.max(1, base[size]) > before * head[size] &&
+      `More of the bytes asked for are not ${verb}: ${bytes(after)} of ${bytes(head[size])}, from ${bytes(before)} of ${bytes(base[size])}.`
+    );
+  });
+  return joined(texts, " ");
+}
+
 /** If a larger share of the I/Os failed, or came up short. */
 export function troubleText({ ios: base }: Stats, { ios: head }: Stats): Optional {
   const hasRisen = (amountOf: (ios: Stats["ios"]) => number): boolean =>
@@ -77,7 +91,9 @@ export function troubleText({ ios: base }: Stats, { ios: head }: Stats): Optiona
   const shares = (key: "failed" | "short"): string =>
     `${count(head[key])} of ${plural(head.total, "I/O")}, from ${count(base[key])} of ${count(base.total)}`;
   if (!hasRisen(({ failed }) => failed))
-    return hasRisen(({ failed, short }) => failed + short) && `More come up short: ${shares("short")}.`;
+    return hasRisen(({ failed, short }) => failed + short)
+      ? `More come up short: ${shares("short")}.`
+      : missedBytesText(base, head);
   const countsOf = ({ error_rules }: Stats["ios"]): Counts =>
     Object.fromEntries(Object.entries(error_rules).map(([rule, tally]) => [rule, tally.count]));
   const [rule] = risen(countsOf(base), countsOf(head));
@@ -91,6 +107,16 @@ export function lossTexts({ ios: base }: Stats, { ios: head }: Stats): Optional[
     ({ verb, size }) =>
       head[size] * 2 < base[size] &&
       `Most of the bytes ${verb} are gone, as when a program loses O_DIRECT: ${bytes(head[size])}, from ${bytes(base[size])}.`,
+  );
+}
+
+/** A drop in bytes that is neither slight nor a loss of most. It may be a gain, or I/O that is no longer direct. */
+export function dropTexts({ ios: base }: Stats, { ios: head }: Stats): Optional[] {
+  return DIRECTIONS.map(
+    ({ verb, size }) =>
+      head[size] * 2 >= base[size] &&
+      head[size] < base[size] * (1 - SLIGHT_DROP) &&
+      `Fewer bytes are ${verb} directly: ${bytes(head[size])}, from ${bytes(base[size])}.`,
   );
 }
 

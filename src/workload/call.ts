@@ -29,6 +29,8 @@ export class Call {
   timeSeconds = Number.NaN;
   /** The number in the batch column, or -1. */
   batchValue = -1;
+  /** What the traced kernel returned: bytes, or an errno's name. Empty if the trace does not say. */
+  realResult = "";
   /** An index into the trace's files. */
   file = 0;
   line = 0;
@@ -43,6 +45,7 @@ export class Call {
     this.device = 0;
     this.timeSeconds = Number.NaN;
     this.batchValue = -1;
+    this.realResult = "";
   }
 
   get movesData(): boolean {

@@ -11,6 +11,8 @@ export const MAX_BATCH_IOVECS = 262144;
 export const MAX_BATCH_BYTES = 17179869184;
 /** Bios and the pieces of splits, which a batch keeps until it ends. The largest I/O, cut into pages, fits. */
 export const MAX_BATCH_BIOS = 600000;
+/** A patch gets an object of its own for each, and any may have findings. */
+export const MAX_PATCHED_BATCH_BIOS = 150000;
 /** Of a pagemap or an extents file: 64 GiB in single pages. */
 export const MAX_TABLE_ROWS = 16777216;
 /** Of all registered buffers together: 64 GiB in single pages. */
@@ -39,9 +41,9 @@ export function tooManyIovecs(): InputError {
   return new InputError(`more than ${count(MAX_IOVECS)} iovecs, which is Linux's limit for one call`, "Split the I/O.");
 }
 
-export function tooManyBios(): InputError {
+export function tooManyBios(most: number): InputError {
   return new InputError(
-    `one batch is cut into more than ${count(MAX_BATCH_BIOS)} bios`,
+    `one batch is cut into more than ${count(most)} bios`,
     "Submit fewer I/Os at once, as with --batch, or check the device's max_sectors and chunk_sectors.",
   );
 }

@@ -14,6 +14,7 @@ const FILES = {
   "mine.mjs": `import "./helper.mjs";\n${PATCH}`,
   "helper.mjs": "",
   "disk.json": "{}",
+  logical_block_size: "512",
   "job.sh": "#!/bin/sh\n",
 };
 
@@ -115,6 +116,7 @@ describe("no output overwrites an input or another output", () => {
     "compare t.csv --vary patch=none,./mine.mjs -o mine.mjs",
     "compare t.csv --vary device=sata,disk.json -o ./disk.json",
     "run t.csv --patch ./mine.mjs -o helper.mjs",
+    "run t.csv --device . -o logical_block_size",
     "run - -o t.csv < t.csv",
     "run t.csv --device - --detail disk.json < disk.json",
     "run t.csv >> t.csv",

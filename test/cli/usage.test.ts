@@ -52,6 +52,11 @@ describe("bad usage or input is exit 2 and one clear message, and changes no fil
   });
 });
 
+test("a limit that is given twice is warned of", () => {
+  const limits = ["--limit", "bad_sectors=0-7", "--limit", "bad_sectors=9000"];
+  expect(bioreplay(["run", "t.csv", ...limits], { cwd: scratch(FILES).folder }).stderr).toContain("bad_sectors twice");
+});
+
 test("record says when strace is missing", () => {
   const { folder } = scratch();
   const { status, stderr } = bioreplay(["record", "-o", "t.csv", "--", "true"], { cwd: folder, env: { PATH: folder } });

@@ -47,6 +47,7 @@ describe("stray quotes that swallow rows", () => {
   test.each([
     [["op,offset,length,note", 'write,0,512,"3.5 disk', "write,0,512,", "flush,,,", 'write,0,512,2.5"'], 2, 3],
     [['op,offset,length,"note', 'write,0,512,2.5"', "write,0,512,"], 1, 1],
+    [["op,note,offset,length", 'write,",0,512', 'write,",512,512', "write,c,0,512"], 2, 1],
     [["kind,at,size,note", 'W,0,512,"3.5 disk', 'W,0,512,2.5"'], 2, 1, COLUMNS],
     [['kind,at,size,"note', 'W,0,512,2.5"', "W,0,512,"], 1, 1, COLUMNS],
   ])("make a run incomplete: %j", async (trace, line, swallowed, options = {}) => {

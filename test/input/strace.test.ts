@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { bioreplay } from "../support/cli.js";
 import { lines, read } from "../support/read.js";
 import { refusal, run } from "../support/replay.js";
 
@@ -82,4 +83,18 @@ test("io_uring and a shortened io_submit are warned of", async () => {
     lines(OPEN, "io_uring_enter(4, 1, 0, 0, NULL, 8) = 1", `io_submit(0x7f01, 40, [${iocb(0)}, ...]) = 40`),
   );
   expect(warnings).toEqual([expect.stringContaining("io_uring"), expect.stringContaining("run it with -v")]);
+});
+
+test.each([
+  ['pwritev(3, [{iov_base="", iov_len=4096}], 1, 0) = -1 EINVAL (Invalid argument)', "disagrees", /1 failed call/],
+  ["io_uring_setup(8, {flags=0}) = 4", "incomplete", /could not see I\/O through io_uring/],
+  ["io_uring_setup(8, {flags=0}) = -1 EPERM (Operation not permitted)", "clean", /^Clean/],
+  [`io_submit(0x7f01, 2, [${iocb(0)}, ...]) = 2`, "incomplete", /could not see iocbs/],
+])("%s makes the verdict %s, however often the trace is converted", async (line, verdict, reason) => {
+  const converted = (trace) => bioreplay(["convert", "-"], { input: trace }).stdout;
+  const strace = lines(OPEN, "pwrite64(3, 0x10000, 4096, 0) = 4096", line);
+  for (const trace of [strace, converted(strace), converted(converted(strace))]) {
+    const stats = await run(trace);
+    expect([stats.verdict, stats.verdict_reasons.join(" ")]).toEqual([verdict, expect.stringMatching(reason)]);
+  }
 });

@@ -18,6 +18,10 @@ const TRACES = {
   flushed: each(4, (_, offset) => `,write,${offset},?+4096\n,flush,,`),
   preflushed: each(4, (_, offset) => `,write,${offset},?+4096,preflush`),
   fua: each(4, (_, offset) => `,write,${offset},?+4096,fua`),
+  "reads fail": lines(HEADER, ",read,1,?+4096", ",write,0,?+4096"),
+  "writes fail": lines(HEADER, ",read,0,?+4096", ",write,1,?+4096"),
+  "small fails": lines(HEADER, ",write,1,?+512", ",write,0,?+4096"),
+  "large fails": lines(HEADER, ",write,0,?+512", ",write,1,?+4096"),
   large: lines(HEADER, ",write,0,?+1m"),
   hundred: each(100, (_, offset) => `,write,${offset},?+4096`),
   "five more": each(105, (_, offset) => `,write,${offset},?+4096`),
@@ -40,6 +44,8 @@ test.each([
 test.each([
   ["batched", "good", /^Requests rose from 1 to 4 \(\+300%\): 3 fewer merges \(4 more had no plug\)/],
   ["good", "failing", /^More fail \(EINVAL\): 4 of 4 .* not aligned for DMA \(first at line 2\)/],
+  ["reads fail", "writes fail", /^More of the bytes asked for are not written: 4 KiB of 4 KiB, from 0 B/],
+  ["small fails", "large fails", /not written: 4 KiB of 4\.5 KiB, from 512 B/],
   ["good", "amplified", /^Bytes written rose from 16 KiB to 64 KiB/],
   ["good", "reading", /^Requests rose from 4 to 8 .*4 more bios, from 4 more I\/Os/],
   ["good", "flushed", /^Flushes rose from 0 to 4/],
@@ -68,6 +74,11 @@ test("requests that were saved by failing are no gain", () => {
 test("I/O that fails on both sides passes, and the verdict says so", () => {
   const { passed, verdict_reasons } = diffStats(stats.failing, stats.failing, { gate: true });
   expect([passed, verdict_reasons[1]]).toEqual([true, expect.stringContaining("4 of 4 I/Os failed")]);
+});
+
+test("so does a drop in bytes short of half", () => {
+  const { passed, verdict_reasons } = diffStats(stats["six more"], stats.hundred, { gate: true });
+  expect([passed, verdict_reasons[1]]).toEqual([true, "Fewer bytes are written directly: 400 KiB, from 424 KiB."]);
 });
 
 describe("--fail-on", () => {

@@ -87,3 +87,13 @@ test("a file that the program itself writes is not replaced by the trace", async
   const [, kept] = /the trace is in (\S+\.csv)/.exec(stderr);
   expect([status, read("theirs").length, (await rowsOf(read(kept))).replayed]).toEqual([2, 65536, 16]);
 });
+
+test("a write that really failed fails the gate, though the model would have done it", () => {
+  const dd = "dd if=/dev/zero of=limited bs=4k count=1 oflag=direct status=none";
+  run(`bioreplay record -o fine.csv -- ${dd}`);
+  run(`bioreplay record -o refused.csv -- sh -c "trap '' XFSZ; ulimit -f 0; ${dd}; true"`);
+  expect(run("bioreplay diff fine.csv refused.csv --gate")).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/shows 1 failed call/),
+  });
+});

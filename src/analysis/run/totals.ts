@@ -26,6 +26,7 @@ export class Totals {
     largestBytes: 0,
     fua: 0,
     preflush: 0,
+    missedBytes: { read: 0, write: 0 },
     short: 0,
     failed: 0,
     faults: 0,
@@ -81,6 +82,8 @@ export class Totals {
       if (call.flags & REQ_PREFLUSH) ios.preflush++;
     }
     if (lengthBytes > ios.largestBytes) ios.largestBytes = lengthBytes;
+    if (result < lengthBytes)
+      ios.missedBytes[call.op === "read" ? "read" : "write"] += lengthBytes - Math.max(0, result);
     if (result < 0) this.addFailure(io);
     else if (result < lengthBytes) ios.short++;
     if (io.violations.length > 0) this.discountOverReleases(io);
@@ -138,6 +141,8 @@ export class Totals {
         largest_bytes: ios.largestBytes,
         fua: ios.fua,
         preflush: ios.preflush,
+        transferred_read_bytes: ios.readBytes - ios.missedBytes.read,
+        transferred_write_bytes: ios.writeBytes - ios.missedBytes.write,
         completed: ios.total - ios.short - ios.failed,
         short: ios.short,
         failed: ios.failed,

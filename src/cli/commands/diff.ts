@@ -1,4 +1,5 @@
 import { runWhole } from "../../analysis/run/run.js";
+import { InputError } from "../../base/errors.js";
 import { expandInputs } from "../../input/bytes/cpu-set.js";
 import { type Input, openSource } from "../../input/bytes/source.js";
 import type { PatchWatch } from "../../kernels/apply.js";
@@ -39,6 +40,8 @@ async function sideOf(
 }
 
 export const diffCommand: Command = async ({ operands, flags }, watch) => {
+  if (operands.every((path) => path === "-"))
+    throw new InputError("standard input can be only one side", "Save the other in a file.");
   const base = await sideOf(operands[0], flags, watch);
   // A build that lost O_DIRECT records nothing, and a gate should say that.
   const head = await sideOf(operands[1], flags, watch, flags.strict || flags.gate !== undefined);

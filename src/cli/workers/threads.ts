@@ -1,5 +1,6 @@
 import type { ShardPlan } from "../../analysis/shards/plan.js";
 import { InputError, messageOf } from "../../base/errors.js";
+import { codeOf } from "../../base/files.js";
 import type { Invocation } from "../invocation.js";
 import { warn } from "../terminal.js";
 
@@ -53,11 +54,13 @@ export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promi
       else if ("crash" in message) reject(message.crash);
       else reject(new InputError(message.inputError.problem, message.inputError.remedy, message.inputError));
     });
-    worker.on("error", (error) =>
-      pulse[PULSE.beats] % 2
-        ? blamePatch(`patch ${steps[pulse[PULSE.step]]} failed: ${messageOf(error)}`)
-        : reject(error),
-    );
+    worker.on("error", (error) => {
+      if (codeOf(error) === "ERR_WORKER_OUT_OF_MEMORY") {
+        const remedy = "Use smaller batches, check that no patch hoards memory, or raise Node's --max-old-space-size.";
+        reject(new InputError("the replay ran out of memory", remedy));
+      } else if (pulse[PULSE.beats] % 2) blamePatch(`patch ${steps[pulse[PULSE.step]]} failed: ${messageOf(error)}`);
+      else reject(error);
+    });
     worker.on("exit", () => blamePatch("a patch ended the run early, by exiting or by waiting for what never comes"));
     signal?.addEventListener("abort", () => reject(signal.reason));
   });

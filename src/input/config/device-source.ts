@@ -9,17 +9,29 @@ import { lineAt, readJsonObject } from "../bytes/json-file.js";
 import { checkDevice, DEVICE_KEYS, type DeviceSettings, deviceFrom, withSettings } from "./device-keys.js";
 import { isPreset, PRESETS } from "./presets.js";
 
-function readSysfs(folder: string, warn: (message: string) => void): Record<string, string> {
+/** The keys that a sysfs folder gives, each with its file. None if it is no such folder. */
+function sysfsFiles(folder: string): string[][] {
   const queue = [join(folder, "queue"), folder].find((path) => existsSync(join(path, "logical_block_size")));
-  if (queue === undefined) {
+  if (queue === undefined) return [];
+  const files = [...DEVICE_KEYS.map((key) => [key, join(queue, key)]), ["capacity_sectors", `${queue}/../size`]];
+  return files.filter(([, path]) => existsSync(path));
+}
+
+/** What is read for a --device that is no preset. */
+export function filesOfDevice(path: string): string[] {
+  return [path, ...sysfsFiles(path).map(([, file]) => file)];
+}
+
+function readSysfs(folder: string, warn: (message: string) => void): Record<string, string> {
+  const files = sysfsFiles(folder);
+  if (files.length === 0) {
     throw new InputError(
       "it has no queue/logical_block_size",
       "Give a whole disk's folder, such as /sys/block/sda, not a partition's.",
     );
   }
-  const files = [...DEVICE_KEYS.map((key) => [key, join(queue, key)]), ["capacity_sectors", `${queue}/../size`]];
   const settings: Record<string, string> = {};
-  for (const [key, path] of files.filter(([, path]) => existsSync(path))) {
+  for (const [key, path] of files) {
     try {
       settings[key] = readFileSync(path, "utf8").trim();
     } catch (error) {

@@ -4,11 +4,11 @@ import { APIS, type Api, type Call, OPS, type Op } from "../../workload/call.js"
 import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import type { TextFormat } from "../format.js";
-import type { Intake } from "../intake.js";
+import { type Intake, NOT_SEEN } from "../intake.js";
 import { SPREADSHEET_ERROR } from "../tables/csv-records.js";
 import { CsvTable, findHeader, type TableSpec } from "../tables/csv-table.js";
 import { type Fields, Words } from "../tables/fields.js";
-import { readFlags, readIov, TRACE_COLUMNS } from "../trace-csv/cells.js";
+import { readFlags, readIov, readRealResult, TRACE_COLUMNS } from "../trace-csv/cells.js";
 import { readFault } from "../trace-csv/fault-cell.js";
 
 const named = <T extends string>(names: readonly T[]): Record<string, T> =>
@@ -59,6 +59,11 @@ function open(sample: Sample, intake: Intake): LineParser {
   const { at, records } = table;
   intake.isCapture = false;
   if (at.batch >= 0) intake.batching = "the batch column";
+  intake.showsResults ||= at.real_result >= 0;
+  records.onComment = (text): void => {
+    const note = /^"?#\s*([^,;\t"]{1,200})/.exec(text)?.[1].trim();
+    if (note?.startsWith(NOT_SEEN)) intake.assume(note);
+  };
   let previousBatch: number | string | null = null;
   return table.parser((fields) => {
     const call = intake.row();
@@ -71,6 +76,7 @@ function open(sample: Sample, intake: Intake): LineParser {
     if (!fields.isEmpty(at.io_flags)) readFlags(call, fields.text(at.io_flags));
     if (!fields.isEmpty(at.device)) call.device = intake.devices.inCells(fields, at.device, at.device);
     if (!fields.isEmpty(at.time)) call.timeSeconds = fields.decimal(at.time, "time");
+    if (!fields.isEmpty(at.real_result)) readRealResult(call, fields, at.real_result);
     if (call.op === "touch" && call.iovCount === 0)
       intake.warn("a touch with no iov writes to a buffer of its own, and so changes nothing");
     const batch = batchIn(fields, at.batch);

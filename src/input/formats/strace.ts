@@ -1,7 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { TextFormat } from "../format.js";
-import type { Intake } from "../intake.js";
+import { type Intake, NOT_SEEN } from "../intake.js";
 import { DESCRIPTOR_CALLS, Descriptors } from "../syscalls/descriptors.js";
 import { leadingNumber, splitList, splitPrefix } from "../syscalls/syntax.js";
 import { TRANSFER_CALLS, Transfers } from "../syscalls/transfers.js";
@@ -22,6 +22,7 @@ class Strace implements LineParser {
   private latestSeconds = 0;
 
   constructor(private readonly intake: Intake) {
+    intake.showsResults = true;
     this.transfers = new Transfers(intake, this.descriptors);
     intake.assume("each file is a raw device of its own, unless --extents is given");
   }
@@ -54,7 +55,11 @@ class Strace implements LineParser {
 
   private finished(pid: number, name: string, { text, timeSeconds, line }: Begun): void {
     const { intake } = this;
-    if (name.startsWith("io_uring_")) intake.warn("the program uses io_uring, whose I/O strace cannot show");
+    // A ring that was refused does no I/O.
+    if (name.startsWith("io_uring_") && !/\) += -1 /.test(text)) {
+      intake.warn("the program uses io_uring, whose I/O strace cannot show");
+      intake.assume(`${NOT_SEEN}I/O through io_uring`);
+    }
     const transfers = TRANSFER_CALLS.has(name);
     if (!transfers && !DESCRIPTOR_CALLS.has(name)) {
       intake.skip("other system calls");

@@ -2,7 +2,7 @@ import { InputError } from "../../base/errors.js";
 import { type Call, type Op, OWN_BUFFER } from "../../workload/call.js";
 import { REQ_FUA } from "../../workload/flags.js";
 import { ADDRESS_LIMIT, MAX_IOVECS, tooManyIovecs } from "../../workload/limits.js";
-import type { Intake } from "../intake.js";
+import { type Intake, NOT_SEEN } from "../intake.js";
 import { EMPTY_IO } from "../tables/columns.js";
 import type { OpenFile } from "./descriptor-table.js";
 import { type Descriptors, describe, openFile } from "./descriptors.js";
@@ -77,12 +77,9 @@ export class Transfers {
     const call = this.rowFor(transfer, syscall, file, offsetBytes);
     if (call === null) return;
     call.api = "sync";
+    if (op !== "flush" && result !== undefined)
+      call.realResult = result < 0 ? (/\bE[A-Z\d]+/.exec(syscall.resultText)?.[0] ?? "ERROR") : String(result);
     intake.accept(call, "alone");
-    if (op === "flush" || result === undefined || !intake.wants(call.device)) return;
-    intake.capture("sync_calls", 1);
-    intake.capture("sync_failed", result < 0 ? 1 : 0);
-    intake.capture("sync_short", result >= 0 && result < call.lengthBytes ? 1 : 0);
-    intake.capture("sync_returned_bytes", Math.max(0, result));
   }
 
   private submitted(syscall: Syscall): void {
@@ -92,8 +89,10 @@ export class Transfers {
     const iocbs = (itemsOf(syscall.args[2]) ?? []).filter((item) => item[0] === "{").slice(0, acceptedIocbs);
     intake.skip("iocbs that io_submit did not accept", askedIocbs - acceptedIocbs);
     intake.skip("iocbs that strace left out", acceptedIocbs - iocbs.length);
-    if (iocbs.length < acceptedIocbs)
+    if (iocbs.length < acceptedIocbs) {
       intake.warn("strace cut an io_submit short, so some I/O is missing; run it with -v");
+      intake.assume(`${NOT_SEEN}iocbs that strace left out`);
+    }
     let first = true;
     for (const iocb of iocbs.map(membersOf)) {
       const opcode = iocb.get("aio_lio_opcode");
@@ -148,6 +147,7 @@ export class Transfers {
     if (buffers === null) {
       intake.warn("strace did not print some iovec arrays in full, so those calls are missing; run it with -v");
       intake.skip("calls whose iovecs are not shown");
+      intake.assume(`${NOT_SEEN}calls whose iovecs strace left out`);
       return null;
     }
     for (const [address, lengthBytes] of buffers) {

@@ -2,7 +2,7 @@ import { parse } from "csv-parse/sync";
 import { InputError, messageOf } from "../../base/errors.js";
 import { MAX_LINE_BYTES } from "../../workload/limits.js";
 import type { Cursor } from "../bytes/lines.js";
-import { decode, Fields, HASH } from "./fields.js";
+import { decode, Fields, HASH, QUOTE } from "./fields.js";
 
 /** As a delimiter: any run of spaces and tabs. */
 export const BLANKS = 0x20;
@@ -51,6 +51,7 @@ export class CsvRecords {
   readonly fields = new Fields();
   /** The first line of the record in `fields`. */
   line = 0;
+  onComment: ((text: string) => void) | undefined;
   private open: Buffer | null = null;
   private quotedRows = 0;
   private readonly warned = new Set<string>();
@@ -71,8 +72,11 @@ export class CsvRecords {
     if (this.open !== null) return this.goOn(this.open, bytes.subarray(start, end));
     this.line = this.cursor.line;
     if (start === end) return false;
-    if (bytes[start] === HASH && isComment(bytes, start, end) && !this.splitsAsRow(bytes, start, end)) return false;
-    return this.split(bytes, start, end);
+    const isPlainComment =
+      bytes[start] === HASH && isComment(bytes, start, end) && !this.splitsAsRow(bytes, start, end);
+    if (!isPlainComment && this.split(bytes, start, end)) return true;
+    if (this.open === null) this.onComment?.(decode(bytes, start, end));
+    return false;
   }
 
   finish(): void {
@@ -83,7 +87,9 @@ export class CsvRecords {
   private goOn(open: Buffer, line: Buffer): boolean {
     const joined = Buffer.concat([open, Buffer.from("\n"), line]);
     if (this.cursor.line - this.line > MAX_RECORD_LINES || joined.length > MAX_LINE_BYTES) this.finish();
-    if (this.splitsAsRow(line, 0, line.length)) this.quotedRows++;
+    // The stray quote that closes the cell may stand anywhere in its row.
+    const unquoted = Buffer.from(line.map((byte) => (byte === QUOTE ? BLANKS : byte)));
+    if (this.splitsAsRow(unquoted, 0, line.length)) this.quotedRows++;
     try {
       return this.split(joined, 0, joined.length);
     } finally {

@@ -6,7 +6,7 @@ import { parseQuantity } from "../../base/quantity.js";
 
 const TAB = 0x09;
 const SPACE = 0x20;
-const QUOTE = 0x22;
+export const QUOTE = 0x22;
 export const HASH = 0x23;
 const POINT = 0x2e;
 const ZERO = 0x30;

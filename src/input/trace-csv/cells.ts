@@ -18,6 +18,7 @@ export const TRACE_COLUMNS = [
   "device",
   "time",
   "io_flags",
+  "real_result",
 ] as const;
 
 const FLAGS = { fua: REQ_FUA, preflush: REQ_PREFLUSH, plugged: CALLER_PLUGGED };
@@ -96,4 +97,9 @@ export function flagsText({ flags }: Call): string {
     : keysOf(FLAGS)
         .filter((name) => flags & FLAGS[name])
         .join(" ");
+}
+
+export function readRealResult(call: Call, fields: Fields, index: number): void {
+  const text = fields.text(index).toUpperCase();
+  call.realResult = /^E[A-Z\d]+$/.test(text) ? text : String(fields.integer(index, "real_result"));
 }

@@ -1,6 +1,9 @@
+import { printable } from "../../base/printable.js";
 import type { InputOrSource } from "../bytes/source.js";
+import { NOT_SEEN } from "../intake.js";
 import type { ReadOptions } from "../options.js";
 import { TraceReader } from "../reader.js";
+import { TRACE_COLUMNS } from "./cells.js";
 import { CsvWriter } from "./writer.js";
 
 /** Writes a trace in any format as the trace CSV, until `write` returns false. Returns the reader, which knows what it held. */
@@ -9,11 +12,20 @@ export async function convertTrace(
   options: ReadOptions,
   write: (text: string) => boolean,
 ): Promise<TraceReader> {
-  const writer = new CsvWriter();
-  const reader = new TraceReader(inputs, options, (batch) => {
-    if (!write(writer.rows(batch, reader.intake.devices.names))) reader.intake.done = true;
+  let writer: CsvWriter | undefined;
+  // The columns are known only once the trace is open.
+  const started = (): CsvWriter => {
+    if (writer) return writer;
+    writer = new CsvWriter(TRACE_COLUMNS.filter((column) => column !== "real_result" || reader.intake.showsResults));
+    write(writer.header());
+    return writer;
+  };
+  const reader: TraceReader = new TraceReader(inputs, options, (batch) => {
+    if (!write(started().rows(batch, reader.intake.devices.names))) reader.intake.done = true;
   });
-  write(writer.header());
   await reader.read();
+  started();
+  for (const assumption of reader.intake.summary().assumptions)
+    if (assumption.startsWith(NOT_SEEN)) write(`# ${printable(assumption)}\n`);
   return reader;
 }

@@ -11,7 +11,7 @@ export class CsvWriter {
   private readonly labels = new Map<string, string>([["", ""]]);
   private readonly taken = new Set<string>();
 
-  constructor(private readonly columns: readonly Column[] = TRACE_COLUMNS) {}
+  constructor(private readonly columns: readonly Column[]) {}
 
   header(): string {
     return `${this.columns.join(",")}\n`;
@@ -49,6 +49,8 @@ export class CsvWriter {
         return Number.isNaN(call.timeSeconds) ? "" : call.timeSeconds.toFixed(Math.abs(call.timeSeconds) < 1e6 ? 9 : 6);
       case "io_flags":
         return flagsText(call);
+      case "real_result":
+        return call.realResult;
     }
   }
 
@@ -77,6 +79,7 @@ export function traceCsv(batches: readonly Batch[]): string {
     fault: calls.some((call) => faultText(call) !== ""),
     device: calls.some((call) => call.device !== 0),
     time: false,
+    real_result: false,
     io_flags: calls.some((call) => call.flags !== 0),
   };
   const writer = new CsvWriter(TRACE_COLUMNS.filter((column) => needed[column] ?? true));

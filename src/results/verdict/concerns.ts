@@ -1,5 +1,5 @@
 import { count, meaningOf, type Optional, plural } from "../../base/human.js";
-import { MALFORMED, QUOTED_ROWS } from "../../input/intake.js";
+import { MALFORMED, NOT_SEEN, QUOTED_ROWS } from "../../input/intake.js";
 import { STEP_REACH } from "../../kernels/step-reach.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
 import { findingTitle, growthText, leftOutText } from "../wording.js";
@@ -82,6 +82,9 @@ export function replayGaps(steps: Record<string, number>, patches: number, malfo
 function gaps({ sweep, shard, ios, trace }: Stats): Candidate[] {
   const quotedRows = trace.skipped[QUOTED_ROWS];
   return [
+    ...trace.assumptions
+      .filter((assumption) => assumption.startsWith(NOT_SEEN))
+      .map((note): Candidate => ["all I/O captured", `The capture could not see ${note.slice(NOT_SEEN.length)}.`]),
     ["no row hidden by a quote", quotedRows > 0 && `A quoted cell swallowed ${plural(quotedRows, "row")}.`],
     ...(sweep ? sweepGaps(sweep) : []),
     [

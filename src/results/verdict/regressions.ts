@@ -5,7 +5,7 @@ import type { OpenGate } from "../gate.js";
 import type { SettingChange } from "../settings.js";
 import type { Stats } from "../stats.js";
 import { findingTitle } from "../wording.js";
-import { lossTexts, troubleText } from "../worse.js";
+import { dropTexts, lossTexts, troubleText } from "../worse.js";
 import { concernsAmong, concernsOf, growthConcerns } from "./concerns.js";
 import type { Concern } from "./verdict.js";
 
@@ -83,6 +83,7 @@ export function diffCaveats({ base, head, findings, different, openGates }: Side
     failed + short > 0 &&
       !troubleText(base, head) &&
       `In the head, ${count(failed + short)} of ${plural(total, "I/O")} failed or came up short, no larger a share than in the base.`,
+    ...dropTexts(base, head),
     [base, head].some(({ trace }) => trace.assumptions.includes(STOPPED_AT_HEAD)) && "Nothing after --head was read.",
     settings.length > 0 && `The sides differ in ${settings.join(", ")}.`,
   ];
