@@ -15,6 +15,8 @@ export const MALFORMED = "malformed lines";
 /** Starts an assumption that names I/O which the capture missed. */
 export const NOT_SEEN = "not seen: ";
 export const QUOTED_ROWS = "rows inside a quoted cell";
+/** The reasons for a skip that may hide I/O. */
+export const UNREAD = [MALFORMED, QUOTED_ROWS];
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
 export class Intake implements Cursor {
@@ -44,6 +46,8 @@ export class Intake implements Cursor {
   private readonly batcher: Batcher;
   private readonly fingerprint = new RowFingerprint(this.devices.names);
   private readonly skipped = new Map<string, number>();
+  /** Of the rows that were taken, so they hold however the replay is narrowed. */
+  private readonly realResults = new Map<string, number>();
   private readonly assumptions = new Set<string>();
   private readonly warnings = new Set<string>();
   private readonly deviceSeen = new Uint8Array(MAX_DEVICES + 1);
@@ -118,10 +122,10 @@ export class Intake implements Cursor {
 
   private captureResult({ realResult, lengthBytes }: Call): void {
     const returnedBytes = Number(realResult);
-    this.capture("sync_calls", 1);
-    this.capture("sync_failed", Number(Number.isNaN(returnedBytes)));
-    this.capture("sync_short", Number(returnedBytes < lengthBytes));
-    this.capture("sync_returned_bytes", returnedBytes || 0);
+    increment(this.realResults, "sync_calls", 1);
+    increment(this.realResults, "sync_failed", Number(Number.isNaN(returnedBytes)));
+    increment(this.realResults, "sync_short", Number(returnedBytes < lengthBytes));
+    increment(this.realResults, "sync_returned_bytes", returnedBytes || 0);
   }
 
   private noteBatch(timeSeconds: number): void {
@@ -219,7 +223,7 @@ export class Intake implements Cursor {
       duration_seconds: durationOf(this.timeSpan),
       time_steps_back: counts.stepsBack,
       // Beside a narrowed replay, the whole capture's counts would mislead.
-      captured: this.done ? {} : sortedCounts(this.captured),
+      captured: sortedCounts([...(this.done ? [] : this.captured), ...this.realResults]),
       fingerprint: this.fingerprint.text,
     };
   }

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { readStats } from "../../src/index.js";
+import { bioreplay } from "../support/cli.js";
 import { lines, read } from "../support/read.js";
 import { input, refusal, rows, run } from "../support/replay.js";
 import { saved } from "../support/scratch.js";
@@ -149,4 +150,21 @@ describe("scientific notation", () => {
     expect((await refusal(read(trace("1.7E+15")))).problem).toMatch(/batch .*may have rounded/);
     expect((await refusal(read(trace("#REF!")))).problem).toMatch(/batch "#REF!"/);
   });
+});
+
+test.each([
+  [['write,0,512,"3.5 disk', 'write,0,512,2.5"'], /rows inside a quoted cell/],
+  [["write,0,512,", "wrote,0,512,"], /malformed lines/],
+])("a trace that was not read whole stays incomplete once it is converted: %j", async (body, reason) => {
+  const { stdout } = bioreplay(["convert", "-", "--skip-bad-lines"], {
+    input: lines("op,offset,length,note", ...body),
+  });
+  const { verdict, verdict_reasons } = await run(stdout);
+  expect([verdict, verdict_reasons.join(" ")]).toEqual(["incomplete", expect.stringMatching(reason)]);
+});
+
+test("a real failure counts under --head, if its row was replayed", async () => {
+  const trace = lines("op,offset,length,real_result", "write,0,512,512", "write,0,512,EIO", "write,0,512,512");
+  const verdictOf = async (head) => (await run(trace, { head })).verdict;
+  expect([await verdictOf(1), await verdictOf(2)]).toEqual(["clean", "disagrees"]);
 });

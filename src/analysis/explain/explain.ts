@@ -5,7 +5,7 @@ import { configUsing, loadSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
-import { MALFORMED, QUOTED_ROWS } from "../../input/intake.js";
+import { UNREAD } from "../../input/intake.js";
 import { noteFeatures } from "../../kernels/evidence.js";
 import type { Feature } from "../../model/kernel.js";
 import type { System } from "../../model/system.js";
@@ -140,6 +140,7 @@ export async function explain(
   );
   const features = new Set<Feature>();
   noteFeatures(batchOf([...prelude, ...batch]), system, features);
+  const { skipped } = intake.summary();
   return {
     format: "bioreplay-explain",
     version: 1,
@@ -152,7 +153,7 @@ export async function explain(
     },
     ...story,
     patched_steps: system.stepCounts.byStep(),
-    malformed_lines: [MALFORMED, QUOTED_ROWS].reduce((sum, reason) => sum + (intake.summary().skipped[reason] ?? 0), 0),
+    malformed_lines: UNREAD.reduce((sum, reason) => sum + (skipped[reason] ?? 0), 0),
     alternatives: alternativesFor(system, context, story.causes),
   };
 }
