@@ -5,12 +5,18 @@ const JOINED_CHARACTERS = 16384;
 export async function digest(parts: Iterable<string | Uint8Array>): Promise<string> {
   const hash = (await import("node:crypto")).createHash("sha256");
   let text = "";
-  for (const part of parts) {
-    if (typeof part === "string") text += part;
-    if (typeof part === "string" && text.length < JOINED_CHARACTERS) continue;
+  const flush = (): void => {
     hash.update(text);
     text = "";
-    if (typeof part !== "string") hash.update(part);
+  };
+  for (const part of parts) {
+    if (typeof part !== "string") {
+      flush();
+      hash.update(part);
+      continue;
+    }
+    text += part;
+    if (text.length >= JOINED_CHARACTERS) flush();
   }
   return hash.update(text).digest("hex").slice(0, 16);
 }

@@ -16,7 +16,7 @@ const spelled = (sum: number): string => (sum >>> 0).toString(16).padStart(8, "0
 
 /**
  * Tells whether two runs replayed the same rows, in whatever format they came. It is a sum over batches, so that
- * those of shards add up, and it costs too little to need a switch, as a hash of the bytes would.
+ * those of shards add up.
  */
 export class RowFingerprint {
   private sum = 0;

@@ -7,7 +7,7 @@ import type { TextFormat } from "../format.js";
 import { SIZE_UNIT_BYTES, type SizeUnit } from "../options.js";
 import { type ColumnLayout, columnParser, READ_WRITE } from "../tables/columns.js";
 import { COMMA, cellsOf, DELIMITERS } from "../tables/csv-records.js";
-import { columnName, findHeader } from "../tables/csv-table.js";
+import { columnName, findHeader, refuseNamedTwice } from "../tables/csv-table.js";
 import { Words } from "../tables/fields.js";
 
 const COLUMN_KEYS = ["op", "offset", "length", "time", "device"] as const;
@@ -35,9 +35,7 @@ function layoutOf(spec: Map<Key, string[]>, sample: Sample): ColumnLayout {
   const header = names.length > 0 ? findHeader(sample, names.map(columnName), names.length) : undefined;
   if (header === null)
     throw new InputError(`no header names ${names.join(", ")}`, "Correct --columns, or count columns from 1.");
-  const twice = names.map(columnName).find((name) => header?.names.indexOf(name) !== header?.names.lastIndexOf(name));
-  if (twice)
-    throw new InputError(`the header names ${twice} twice`, "Give its position instead.", { line: header?.line });
+  if (header) refuseNamedTwice(header, names.map(columnName), "Give its position instead.");
   const position = (key: Key): number => {
     const column = spec.get(key)?.[0] ?? "";
     return names.includes(column) ? (header?.names.indexOf(columnName(column)) ?? -1) : Number(column) - 1;

@@ -69,8 +69,7 @@ export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
   const records = new CsvRecords(layout.delimiter ?? COMMA, intake, {
     isRow: (cells) => cells.count >= layout.cells && [offsetAt, lengthAt].every((at) => /^\d/.test(cells.text(at))),
     startsWithText: ![offsetAt, lengthAt, timeAt, layout.opAt].includes(0),
-    warn: (message) => intake.warn(message),
-    onQuotedRows: (rows, line) => intake.onQuotedRows(rows, line),
+    listener: intake,
   });
   const { fields } = records;
   let inBody = false;

@@ -2,7 +2,7 @@ import { parse } from "csv-parse/sync";
 import { InputError, messageOf } from "../../base/errors.js";
 import { MAX_LINE_BYTES } from "../../workload/limits.js";
 import type { Cursor } from "../bytes/lines.js";
-import { decode, Fields, HASH, QUOTE } from "./fields.js";
+import { decode, Fields, HASH, QUOTE, type Split } from "./fields.js";
 
 /** As a delimiter: any run of spaces and tabs. */
 export const BLANKS = 0x20;
@@ -36,14 +36,19 @@ function parseGeneral(record: string, delimiter: number): string[] {
   }
 }
 
+/** Hears of lines that have two readings. */
+export interface DoubtListener {
+  warn(message: string): void;
+  /** Told of the rows within the quoted cell that starts on `line`. */
+  onQuotedRows(rows: number, line: number): void;
+}
+
 /** How a table's own rows are known, where a # or a quote would hide one. */
 export interface RowTest {
   isRow(fields: Fields): boolean;
   /** Whether the first column is free text, such as a name, and so may start with a #. */
   startsWithText: boolean;
-  warn(message: string): void;
-  /** Told of the rows within the quoted cell that starts on `line`. */
-  onQuotedRows(rows: number, line: number): void;
+  listener: DoubtListener;
 }
 
 /** Turns lines into records: passes over comments and empty rows, and joins the lines of a quoted cell. */
@@ -95,29 +100,30 @@ export class CsvRecords {
     } finally {
       const { quotedRows } = this;
       if (this.open === null) this.quotedRows = 0;
-      if (this.open === null && quotedRows > 0) this.test?.onQuotedRows(quotedRows, this.line);
+      if (this.open === null && quotedRows > 0) this.test?.listener.onQuotedRows(quotedRows, this.line);
     }
   }
 
   private splitsAsRow(bytes: Buffer, start: number, end: number): boolean {
+    this.scan(bytes, start, end);
+    return this.test?.isRow(this.fields) === true;
+  }
+
+  private scan(bytes: Buffer, start: number, end: number): Split {
     const { fields, delimiter } = this;
-    if (delimiter === BLANKS) fields.splitAtBlanks(bytes, start, end);
-    else fields.splitAt(delimiter, bytes, start, end);
-    return this.test?.isRow(fields) === true;
+    if (delimiter !== BLANKS) return fields.splitAt(delimiter, bytes, start, end);
+    fields.splitAtBlanks(bytes, start, end);
+    return "done";
   }
 
   private split(bytes: Buffer, start: number, end: number): boolean {
     const { fields, delimiter } = this;
     this.open = null;
-    if (delimiter === BLANKS) {
-      fields.splitAtBlanks(bytes, start, end);
-    } else {
-      const outcome = fields.splitAt(delimiter, bytes, start, end);
-      if (outcome === "complex") fields.setCells(parseGeneral(decode(bytes, start, end), delimiter));
-      if (outcome === "open" && !this.holdsComment()) {
-        this.open = Buffer.from(bytes.subarray(start, end));
-        return false;
-      }
+    const outcome = this.scan(bytes, start, end);
+    if (outcome === "complex") fields.setCells(parseGeneral(decode(bytes, start, end), delimiter));
+    if (outcome === "open" && !this.holdsComment()) {
+      this.open = Buffer.from(bytes.subarray(start, end));
+      return false;
     }
     return fields.isEmpty(0) ? !fields.allEmpty : !this.holdsComment();
   }
@@ -131,7 +137,7 @@ export class CsvRecords {
     const reading = hasSpace
       ? "has the cells of a row, but is taken for a comment, since a space follows its #"
       : "starts with #, but is read as a row, since it has the cells of one; to comment it out, put a space after the #";
-    if (!this.warned.has(reading)) test.warn(`line ${this.line} ${reading}`);
+    if (!this.warned.has(reading)) test.listener.warn(`line ${this.line} ${reading}`);
     this.warned.add(reading);
     return hasSpace;
   }

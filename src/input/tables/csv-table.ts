@@ -2,7 +2,7 @@ import { nearest } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
 import type { Cursor, LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
-import { CsvRecords, cellsOf, DELIMITERS, firstRecordOf, type RowTest } from "./csv-records.js";
+import { CsvRecords, cellsOf, DELIMITERS, type DoubtListener, firstRecordOf } from "./csv-records.js";
 import type { Fields } from "./fields.js";
 
 const MAX_HEADER_LINES = 32;
@@ -46,6 +46,11 @@ export function findHeader(sample: Sample, known: readonly string[], least: numb
   return best;
 }
 
+export function refuseNamedTwice({ names, line }: Header, columns: readonly string[], remedy: string): void {
+  const twice = columns.find((column) => names.indexOf(column) !== names.lastIndexOf(column));
+  if (twice) throw new InputError(`the header names ${twice} twice`, remedy, { line });
+}
+
 export interface TableSpec<Column extends string> {
   what: string;
   columns: readonly Column[];
@@ -58,7 +63,7 @@ export interface TableSpec<Column extends string> {
 }
 
 /** Whoever reads a table, and hears of its doubtful lines. */
-export type TableCursor = Cursor & Pick<RowTest, "warn" | "onQuotedRows">;
+export type TableCursor = Cursor & DoubtListener;
 
 /** A CSV file whose columns are found by name. */
 export class CsvTable<Column extends string> {
@@ -77,8 +82,7 @@ export class CsvTable<Column extends string> {
     const header = findHeader(sample, spec.columns, 1);
     if (header === null) throw new InputError("there is no header", remedy, { line: 1 });
     const { names, line, delimiter } = header;
-    const twice = spec.columns.find((column) => names.indexOf(column) !== names.lastIndexOf(column));
-    if (twice) throw new InputError(`the header names ${twice} twice`, "Rename or remove one.", { line });
+    refuseNamedTwice(header, spec.columns, "Rename or remove one.");
     const missing = spec.required.find((choices) => !choices.some((column) => names.includes(column)));
     if (missing) throw new InputError(`the header has no ${missing.join(" or ")} column`, remedy, { line });
     const stray = sample.lines.slice(0, line - 1).findIndex((text) => looksLikeRow(cellsOf(text, delimiter), names));
@@ -97,8 +101,7 @@ export class CsvTable<Column extends string> {
     this.records = new CsvRecords(delimiter, cursor, {
       isRow: (fields) => looksLikeRow(fields.texts(), names) || spec.isRow?.(fields, this.at) === true,
       startsWithText: !spec.columns.includes(first) || spec.labels?.includes(first) === true,
-      warn: (message) => cursor.warn(message),
-      onQuotedRows: (rows, at) => cursor.onQuotedRows(rows, at),
+      listener: cursor,
     });
     this.header = header;
   }

@@ -2,7 +2,7 @@ import { doubledFloats, doubledInts, SHRINK_ABOVE } from "../../base/growth.js";
 import { PAGE_BYTES, pagesSpanned } from "../../base/units.js";
 import type { PageList } from "../mm/page-runs.js";
 
-// The pieces of a split bio never use their own table, and a batch may have a million of them.
+// The pieces of a split bio never use their own table, and a batch may have hundreds of thousands.
 const NO_FLOATS = new Float64Array(0);
 const NO_INTS = new Int32Array(0);
 

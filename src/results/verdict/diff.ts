@@ -7,18 +7,12 @@ import { type Check, type Conclusion, fails, failures, statusOf, type Verdict, v
 /** A diff before it is judged. */
 export type Differences = Omit<Diff, "format" | "version" | "passed" | keyof Conclusion>;
 
-/** A new finding that the head's own baseline accepts is left to --strict. */
-function unhidden({ findings }: Differences, { head }: Sides): Finding[] {
-  return findings.new.filter((finding) => head.findings.includes(finding));
-}
-
-function diffChecks(diff: Differences, sides: Sides): Check[] {
-  const { gates, findings, new_findings_fail } = diff;
+function diffChecks({ gates, findings, new_findings_fail }: Differences, failing: readonly Finding[]): Check[] {
   const allowed = findings.new.map((subject): Check => ({ subject, state: "accepted", reason: "new, but allowed" }));
   const none: Check[] = findings.new.length === 0 ? [{ subject: "no new findings", state: "passed" }] : [];
   return [
     ...none,
-    ...(new_findings_fail ? failures(unhidden(diff, sides)) : allowed),
+    ...(new_findings_fail ? failures(failing) : allowed),
     ...gates.map((gate): Check => ({ subject: gate, state: gate.failed ? "failed" : "passed" })),
   ];
 }
@@ -26,16 +20,19 @@ function diffChecks(diff: Differences, sides: Sides): Check[] {
 /** `strictFlag` is the option that makes every verdict but `clean` fail, if one was given. */
 export function diffVerdict(diff: Differences, sides: Sides, strictFlag: string | null): Verdict {
   const { gates, findings, new_findings_fail, worse = [] } = diff;
-  const checks = diffChecks(diff, sides);
-  const concerns = regressionsOf(sides, !new_findings_fail);
+  const unallowed = new_findings_fail ? findings.new : [];
+  // A new finding that the head's own baseline accepts is left to --strict.
+  const failing = unallowed.filter((finding) => sides.head.findings.includes(finding));
+  const hidden = unallowed.filter((finding) => !failing.includes(finding));
+  const checks = diffChecks(diff, failing);
+  const concerns = regressionsOf(sides, hidden);
   const fresh = findings.new.length > 0 && plural(findings.new.length, "new finding");
-  const failing = new_findings_fail ? unhidden(diff, sides).length : 0;
   const held = joined([gates.length > 0 && `${plural(gates.length, "limit")} held`, !fresh && "no new findings"]);
   const status = statusOf(concerns);
   const word = status === "findings" ? "worse" : status;
   let outcome = `Passed: ${held || "no limit was set"}.`;
   if (fails({ checks }))
-    outcome = `Failed: ${joined([failing > 0 && plural(failing, "new finding"), ...gates.map((gate) => gate.failed && gate.rule)])}.`;
+    outcome = `Failed: ${joined([failing.length > 0 && plural(failing.length, "new finding"), ...gates.map((gate) => gate.failed && gate.rule)])}.`;
   else if (status !== "clean")
     outcome = strictFlag
       ? `Failed ${strictFlag}: ${word}.`

@@ -3,7 +3,7 @@ import { STOPPED_AT_HEAD } from "../../input/intake.js";
 import type { FindingChanges } from "../finding-changes.js";
 import type { OpenGate } from "../gate.js";
 import type { SettingChange } from "../settings.js";
-import type { Stats } from "../stats.js";
+import type { Finding, Stats } from "../stats.js";
 import { findingTitle } from "../wording.js";
 import { dropTexts, lossTexts, troubleText } from "../worse.js";
 import { concernsAmong, concernsOf, growthConcerns } from "./concerns.js";
@@ -32,10 +32,9 @@ function concernsOfSide(side: string, stats: Stats): Concern[] {
   }));
 }
 
-/** All that `diff --strict` fails on beyond a plain diff. */
-export function regressionsOf({ base, head, findings, openGates }: Sides, allowNewFindings: boolean): Concern[] {
+/** All that `diff --strict` fails on beyond a plain diff. `hidden` are the new findings that the head's baseline hid. */
+export function regressionsOf({ base, head, findings, openGates }: Sides, hidden: readonly Finding[]): Concern[] {
   const [reads, writes] = lossTexts(base, head);
-  const hidden = allowNewFindings ? [] : findings.new.filter((finding) => !head.findings.includes(finding));
   return [
     ...concernsAmong("worse", [
       ["no larger share of I/Os fails or is short", troubleText(base, head)],
