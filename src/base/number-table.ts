@@ -30,12 +30,16 @@ export class NumberTable<Key extends string> {
   /** Returns where each row was. */
   sortBy(key: Key): Uint32Array {
     const order = this.orderBy(key);
+    this.reorder(order);
+    return order;
+  }
+
+  reorder(order: Uint32Array): void {
     const sorted = new Float64Array(this.count);
     for (const each of this.keys) {
       const values = this.columns[each];
       for (let row = 0; row < sorted.length; row++) sorted[row] = values[order[row]];
       values.set(sorted);
     }
-    return order;
   }
 }

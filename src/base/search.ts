@@ -1,6 +1,6 @@
-/** The index of the last of the first `count` values that is at most `target`, or -1. They are sorted. */
-export function lastAtOrBelow(values: ArrayLike<number>, count: number, target: number): number {
-  let low = 0;
+/** The index of the last of the first `count` values that is at most `target`, or `from` - 1. They are sorted from there on. */
+export function lastAtOrBelow(values: ArrayLike<number>, count: number, target: number, from = 0): number {
+  let low = from;
   let high = count;
   while (low < high) {
     const middle = (low + high) >>> 1;

@@ -31,12 +31,22 @@ function withOutput(command: Command, formats: OutputFormat[] = []): Command {
 function withModel(command: Command): Command {
   return command
     .optionsGroup("What is modelled:")
-    .option("--kernel <version>", `${VERSIONS.join(", ")} (default: ${DEFAULT_KERNEL})`)
-    .option("--device <device>", "a preset, a JSON file or a sysfs folder (default: nvme)")
+    .option(
+      "--kernel <version>",
+      `${VERSIONS.join(", ")}, a release such as 6.18.9, or host (default: ${DEFAULT_KERNEL})`,
+    )
+    .option(
+      "--device <device>",
+      "a preset, a JSON file, a sysfs folder, a /dev name or a path on a disk (default: nvme)",
+    )
     .option("--limit <key=value>", "override one device key; repeatable", repeatable)
     .option("--memory <layout>", "scattered, contiguous, thp, folios:SIZE or runs:MEAN_PAGES (default: scattered)")
     .option("--pagemap <file>", "the real layout, in place of --memory")
-    .option("--extents <file>", "the target is a file with these extents")
+    .option("--extents <file>", "the targets are files with these extents: a CSV, or the output of filefrag -v")
+    .option(
+      "--filesystem <name>",
+      "xfs, ext4, or none for a raw device (default: xfs with --extents, or as filefrag says)",
+    )
     .option("--on-fault <policy>", "partial, rollback or keep (default: partial)")
     .option("--patch <name|file>", "a built-in change to the kernel, or your own module; repeatable", repeatable)
     .option("--fault-rate <share>", "inject faults into this share of I/Os (default: 0)", number)
@@ -119,7 +129,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
   replaying(
     add("compare <trace...>", "one trace under several settings, side by side").requiredOption(
       "--vary <option=a,b>",
-      "kernel, memory, device, on-fault, patch or a device key; repeatable",
+      "kernel, memory, device, filesystem, on-fault, patch or a device key; repeatable",
       repeatable,
     ),
     REPORTS,
@@ -139,10 +149,9 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
   )
     .option("--count <n>", "reads and writes (default: 1000)", number)
     .option("--seed <n>", "(default: 1)", number);
-  withOutput(add("list [topic]", "kernels, patches, devices, memory layouts, trace formats and workloads"), [
-    "text",
-    "json",
-    "markdown",
-  ]);
+  withOutput(
+    add("list [topic]", "kernels, their bugs, patches, devices, memory layouts, trace formats and workloads"),
+    ["text", "json", "markdown"],
+  );
   return program;
 }

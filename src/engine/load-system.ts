@@ -3,22 +3,16 @@ import { InputError } from "../base/errors.js";
 import { portablePath } from "../base/paths.js";
 import { checkWhole } from "../base/quantity.js";
 import { loadDevice } from "../input/config/device-source.js";
+import { loadRelease } from "../input/config/kernel-source.js";
 import type { Options } from "../input/config/options.js";
 import { patchCodeOf } from "../input/config/patch-code.js";
 import { isPatchFile } from "../input/config/patch-name.js";
 import { loadPatch } from "../input/config/patch-source.js";
 import { DEFAULT_PRESET, isPreset } from "../input/config/presets.js";
 import { applyPatches, faultPolicyFor, type PatchWatch } from "../kernels/apply.js";
-import { evidenceFor, featuresOf } from "../kernels/evidence.js";
 import type { Patch } from "../kernels/patch-api.js";
+import type { Release } from "../kernels/releases.js";
 import { StepCounts } from "../kernels/step-counts.js";
-import { DEFAULT_KERNEL, kernelNamed } from "../kernels/versions/index.js";
-import { RawDevice } from "../model/fs/blkdev.js";
-import type { ExtentMap } from "../model/fs/extents.js";
-import { IomapFile } from "../model/fs/iomap.js";
-import type { Target } from "../model/fs/target.js";
-import { XFS } from "../model/fs/xfs.js";
-import type { Feature, Kernel } from "../model/kernel.js";
 import { syntheticLayout } from "../model/mm/layout.js";
 import type { Pagemap } from "../model/mm/pagemap.js";
 import { QueueLimits } from "../model/queue/limits.js";
@@ -26,7 +20,9 @@ import type { PipelineSteps } from "../model/steps.js";
 import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.js";
 import type { Stats } from "../results/stats.js";
 import { MAX_BATCH_BIOS, MAX_PATCHED_BATCH_BIOS } from "../workload/limits.js";
-import { fingerprintOf, SettingsFiles } from "./settings-files.js";
+import { configOf } from "./config.js";
+import { chooseFiles, type FileChoice } from "./load-files.js";
+import { SettingsFiles } from "./settings-files.js";
 
 /** The patches in force, on any kernel. */
 export interface Patching {
@@ -39,17 +35,17 @@ export interface Patching {
 }
 
 /** All that a system is made of, read and checked. */
-export interface Parts extends Patching {
-  readonly kernel: Kernel;
+export interface Parts extends Patching, FileChoice {
+  readonly release: Release;
   readonly steps: PipelineSteps;
   readonly onFault: FaultPolicy;
   /** The preset that the limits started from, or `custom`. */
   readonly deviceName: string;
   readonly limits: QueueLimits;
+  readonly deviceNotes: string[];
   /** The layout of all buffers or, with a pagemap, of those that a trace does not name. */
   readonly memory: string;
   readonly pagemap: Pagemap | null;
-  readonly extents: ExtentMap | null;
   readonly seed: number;
 }
 
@@ -89,39 +85,15 @@ export function deviceNameOf(source: Options["device"]): string {
 }
 
 export function buildSystem(parts: Parts): BuiltSystem {
-  const { pagemap, extents, limits } = parts;
+  const { pagemap, release, patches } = parts;
   const ownMemory = syntheticLayout(parts.memory, parts.seed);
-  const target = extents ? new IomapFile(extents, XFS) : new RawDevice(limits.capacityBytes);
-  const mostBatchBios = parts.patches.length > 0 ? MAX_PATCHED_BATCH_BIOS : MAX_BATCH_BIOS;
-  return { ...parts, mostBatchBios, namedMemory: pagemap ?? ownMemory, ownMemory, targetOf: (): Target => target };
+  const mostBatchBios = patches.length + release.bugs.length > 0 ? MAX_PATCHED_BATCH_BIOS : MAX_BATCH_BIOS;
+  return { ...parts, kernel: release.kernel, mostBatchBios, namedMemory: pagemap ?? ownMemory, ownMemory };
 }
 
 /** Whether the kernel is other than as released. */
 export function isChanged({ patches, onFault }: Parts): boolean {
   return patches.length > 0 || onFault !== "partial";
-}
-
-export async function configOf(system: BuiltSystem, faultRate: number): Promise<Stats["config"]> {
-  const { kernel, pagemap, extents } = system;
-  return {
-    kernel: kernel.version,
-    ...evidenceFor([kernel], featuresOf(system)),
-    device_name: system.deviceName,
-    device: system.limits.device,
-    memory: pagemap ? "pagemap" : system.memory,
-    pagemap: pagemap && (await fingerprintOf(pagemap)),
-    extents: extents && (await fingerprintOf(extents)),
-    on_fault: system.onFault,
-    patches: system.patches.map(({ name }) => name),
-    ...(system.patchCode && { patch_code: system.patchCode }),
-    fault_rate: faultRate,
-    seed: system.seed,
-  };
-}
-
-/** The config, with the evidence for these features too. */
-export function configUsing(system: LoadedSystem, features: Iterable<Feature>): Stats["config"] {
-  return { ...structuredClone(system.config), ...evidenceFor([system.kernel], [...featuresOf(system), ...features]) };
 }
 
 export async function loadSystem(
@@ -132,19 +104,20 @@ export async function loadSystem(
   const { seed = 1, faultRate = 0, memory = "scattered", device: deviceSource = DEFAULT_PRESET } = options;
   const warn = (message: string): void => options.onWarning?.(message);
   checkSystemOptions(options);
-  const kernel = kernelNamed(options.kernel ?? DEFAULT_KERNEL);
+  const release = loadRelease(options.kernel);
   const patching = await loadPatches(options, watch);
-  const steps = applyPatches(kernel, patching.patches, patching.stepCounts, watch);
+  const steps = applyPatches(release, patching.patches, patching.stepCounts, watch);
   const onFault = faultPolicyFor(options.onFault, patching.patches);
-  const device = await loadDevice(deviceSource, options.limits ?? {}, kernel, warn);
+  const loaded = await loadDevice(deviceSource, options.limits ?? {}, release.kernel, warn);
+  const { device } = loaded;
+  const pagemap = options.pagemap === undefined ? null : await files.pagemap(options.pagemap, warn);
+  const listed =
+    options.extents === undefined ? null : await files.extents(options.extents, device.logical_block_size, warn);
   const system = buildSystem({
     ...patching,
-    ...{ kernel, steps, onFault, memory, seed },
-    deviceName: deviceNameOf(deviceSource),
-    limits: new QueueLimits(device),
-    pagemap: options.pagemap === undefined ? null : await files.pagemap(options.pagemap, warn),
-    extents:
-      options.extents === undefined ? null : await files.extents(options.extents, device.logical_block_size, warn),
+    ...{ release, steps, onFault, memory, pagemap, seed },
+    ...{ deviceName: deviceNameOf(deviceSource), limits: new QueueLimits(device), deviceNotes: loaded.notes },
+    ...chooseFiles(options, listed, loaded),
   });
   return { ...system, config: await configOf(system, faultRate) };
 }

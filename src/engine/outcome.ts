@@ -1,7 +1,10 @@
 import { Pool } from "../base/pool.js";
 import type { Violation } from "../check/finding.js";
+import type { StackCause } from "../model/devices/stack-map.js";
 import type { Holder } from "../model/events.js";
 import { type ErrorRule, type Exit, NORMAL_EXIT } from "../model/exits.js";
+import type { FileEvent } from "../model/fs/file-system.js";
+import type { Targets } from "../model/fs/targets.js";
 import type { Frames } from "../model/mm/address-space.js";
 import type { MergeRefusal } from "../model/queue/request.js";
 import type { SplitCause } from "../model/queue/split.js";
@@ -37,6 +40,10 @@ class RequestOutcome {
   startBytes = 0;
   sizeBytes = 0;
   segments = 0;
+  /** Its place among the disks of a stack. */
+  disk = 0;
+  merges = 0;
+  isSplitOff = false;
   plugged = false;
   /** Why it did not join a neighbour. */
   refusal: MergeRefusal | null = null;
@@ -49,10 +56,11 @@ export class Outcome {
   readonly bios = new Pool(() => new BioOutcome());
   readonly requests = new Pool(() => new RequestOutcome());
   /** The cause of each. */
-  splits: SplitCause[] = [];
+  splits: (SplitCause | StackCause)[] = [];
   merges = 0;
   /** Each time that one was taken. */
   exits: Exit[] = [];
+  fileEvents: FileEvent[] = [];
 
   // Pages. The first two count references and pins alike.
   acquired = 0;
@@ -71,7 +79,10 @@ export class Outcome {
   readonly registered = new Map<Holder, Call>();
 
   /** `frames` describes the frame numbers in the violations. */
-  constructor(readonly frames: Frames) {}
+  constructor(
+    readonly frames: Frames,
+    readonly targets: Pick<Targets, "filesBefore">,
+  ) {}
 
   /** Forgets the last batch, but for what it left registered. */
   clear(): void {
@@ -80,6 +91,7 @@ export class Outcome {
     this.requests.freeAll();
     if (this.splits.length > 0) this.splits = [];
     if (this.exits.length > 0) this.exits = [];
+    if (this.fileEvents.length > 0) this.fileEvents = [];
     if (this.bufferViolations.length > 0) this.bufferViolations = [];
     this.merges = 0;
     this.acquired = 0;

@@ -86,13 +86,14 @@ export class Intake implements Cursor {
 
   accept(call: Call, grouping: Grouping): void {
     const { op } = call;
+    call.deviceName = this.devices.names[call.device];
     checkExtent(call.offsetBytes, call.lengthBytes, op !== "discard" && op !== "flush");
     if (this.priming) this.done = true;
     else if (this.done) this.skip("after --head");
     else if (
       this.options.onlyDevice !== undefined &&
       !call.isMemoryEvent &&
-      this.devices.names[call.device] !== this.options.onlyDevice
+      call.deviceName !== this.options.onlyDevice
     ) {
       this.batchBroken ||= grouping === "alone";
       this.skip("on other devices");

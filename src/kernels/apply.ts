@@ -1,11 +1,11 @@
 import { unknownChoice } from "../base/choice.js";
 import { InputError, located, messageOf } from "../base/errors.js";
-import type { Kernel } from "../model/kernel.js";
 import { BASE_STEPS, type PipelineSteps } from "../model/steps.js";
 import { FAULT_POLICIES, type FaultPolicy } from "../model/system.js";
 import { PatchAdapter } from "./adapter.js";
 import type { Patch, Steps } from "./patch-api.js";
 import { lineWith, placeOf, type SourcedPatch, thrownAt } from "./patch-place.js";
+import type { Release } from "./releases.js";
 import type { StepCounts } from "./step-counts.js";
 
 type StepName = keyof Steps;
@@ -94,16 +94,19 @@ export function asPatch(value: unknown, file: string, text?: string): SourcedPat
   );
 }
 
-/** Each patch's `base` is the steps with those before it applied. */
+/** Each patch's `base` is the steps with the release's own bugs and the patches before it applied. */
 export function applyPatches(
-  kernel: Kernel,
-  patches: readonly SourcedPatch[],
+  { kernel, bugs }: Pick<Release, "kernel" | "bugs">,
+  userPatches: readonly SourcedPatch[],
   counts: StepCounts,
   watch?: PatchWatch,
 ): PipelineSteps {
   const adapter = new PatchAdapter();
   const replaced = new Set<StepName>();
-  for (const [place, patch] of patches.entries()) {
+  const patches: readonly SourcedPatch[] = [...bugs.map(({ patch }) => patch), ...userPatches];
+  for (const [at, patch] of patches.entries()) {
+    // Nobody asked for a bug's step to run, so it is not counted.
+    const place = at - bugs.length;
     if (patch.kernels && !patch.kernels.includes(kernel.version)) {
       throw new InputError(
         `patch ${patch.name} does not apply to Linux ${kernel.version}`,
@@ -130,7 +133,7 @@ export function applyPatches(
       if (typeof body !== "function")
         throw new InputError(`patch ${patch.name}: ${step} is not a function`, "Make it one.", placeOf(patch, step));
       Object.assign(steps, {
-        [step]: guarded(patch, step, watch, body as AnyStep, counts.counterFor(place, step)),
+        [step]: guarded(patch, step, watch, body as AnyStep, place < 0 ? undefined : counts.counterFor(place, step)),
       });
       replaced.add(step as StepName);
     }

@@ -37,6 +37,10 @@ export const FUNCTION_NAMES: FunctionNames = {
   retryInWorker: "io_wq_submit_work",
   bufferedRead: "generic_file_buffered_read",
   bufferedWrite: "generic_perform_write",
+  zeroBlock: "iomap_dio_zero",
+  remapPartition: "blk_partition_remap",
+  dmSplit: "__split_and_process_bio",
+  raid0Split: "raid0_make_request",
 };
 
 /** Baselines match by site, so the model names its sites alike on every kernel. This is the job of each. */

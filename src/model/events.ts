@@ -1,10 +1,13 @@
 import type { Call } from "../workload/call.js";
 import type { FaultKind } from "../workload/faults.js";
 import type { Bio } from "./bio/bio.js";
+import type { Place, RemapCause, StackCause } from "./devices/stack-map.js";
 import type { Exit } from "./exits.js";
+import type { FileEvent } from "./fs/file-system.js";
 import type { Kiocb } from "./kiocb.js";
 import type { Hold } from "./mm/folio.js";
 import type { PageList } from "./mm/page-runs.js";
+import type { QueueLimits } from "./queue/limits.js";
 import type { MergeRefusal, Request } from "./queue/request.js";
 import type { SplitCause, Splitter, SplitVerdict } from "./queue/split.js";
 
@@ -61,13 +64,17 @@ export interface Events {
   /** WARN_ON. */
   warned(io: Seen<Kiocb>, site: string, message: string): void;
 
+  fileEvent(io: Seen<Kiocb>, event: FileEvent): void;
+
   bioAllocated(io: Seen<Kiocb>, bio: Seen<Bio>): void;
   /** A fill of an empty bio has returned, with or without an error. */
   bioFilled(io: Seen<Kiocb>, bio: Seen<Bio>, iteratorMovedBytes: number): void;
   bioSubmitted(bio: Seen<Bio>): void;
   /** Before the bio is cut, if it is. The splitter logs each segment only if this event has a listener. */
   bioWalked(bio: Seen<Bio>, verdict: SplitVerdict, splitter: Seen<Splitter>): void;
-  bioSplit(cause: SplitCause): void;
+  bioSplit(cause: SplitCause | StackCause): void;
+  /** A layer of a stack is about to send the next `place.lengthBytes` of the bio, or all of it, to a device below. */
+  bioRemapped(bio: Seen<Bio>, layer: Seen<QueueLimits>, place: Seen<Place>, cause: RemapCause): void;
   /** Before the two are joined, if `refusal` is null. */
   mergeTried(site: MergeSite, waiting: Seen<Request>, incoming: Seen<Request>, refusal: MergeRefusal | null): void;
   requestStarted(request: Seen<Request>, plugged: boolean): void;

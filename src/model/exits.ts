@@ -1,16 +1,19 @@
-import type { Target } from "./fs/target.js";
+import type { TargetKind } from "./fs/target.js";
 import type { Kernel } from "./kernel.js";
 
 interface ExitPath {
   summary: string;
   /** Whether this kernel and target have the path at all. */
-  exists(kernel: Kernel, target: Target): boolean;
+  exists(kernel: Kernel, target: TargetKind): boolean;
 }
 
 const always = (): boolean => true;
-const onDevice = (_kernel: Kernel, target: Target): boolean => target.kind === "raw-device";
-const onFile = (_kernel: Kernel, target: Target): boolean => target.kind === "file";
-const nowait = (kernel: Kernel, target: Target): boolean => target.kind === "raw-device" && kernel.ioUring === "nowait";
+const onDevice = (_kernel: Kernel, target: TargetKind): boolean => target === "raw-device";
+const onFile = (_kernel: Kernel, target: TargetKind): boolean => target === "file";
+const undoes =
+  (cause: "second-bio" | "split") =>
+  (kernel: Kernel, target: TargetKind): boolean =>
+    target === "raw-device" && kernel.ioUring.includes(cause);
 
 /** The exit of pages that went down no error path. */
 export const NORMAL_EXIT = "completion";
@@ -28,7 +31,7 @@ export const EXIT_PATHS = {
   },
   "append-refused": {
     summary: "a zone append meets a queue limit with pages still in hand",
-    exists: (kernel, target) => target.kind === "raw-device" && kernel.zoneAppend === "limited-while-adding",
+    exists: (kernel, target) => target === "raw-device" && kernel.zoneAppend === "limited-while-adding",
   },
   "later-round-failed": {
     summary: "pinning fails after the bio has pages",
@@ -38,7 +41,7 @@ export const EXIT_PATHS = {
   "simple-fill-failed": { summary: "the simple path frees a bio that it could not fill", exists: onDevice },
   "async-fill-failed": {
     summary: "the one-bio asynchronous path frees a bio that it could not fill",
-    exists: (kernel, target) => target.kind === "raw-device" && kernel.smallAsyncIo === "own-path",
+    exists: (kernel, target) => target === "raw-device" && kernel.smallAsyncIo === "own-path",
   },
   "loop-fill-failed": {
     summary: "the multi-bio path (__blkdev_direct_IO) completes a bio that it could not fill",
@@ -46,12 +49,15 @@ export const EXIT_PATHS = {
   },
   "append-fill-failed": {
     summary: "a zone append frees a bio that it could not fill",
-    exists: (kernel, target) => target.kind === "raw-device" && kernel.zoneAppend !== "absent",
+    exists: (kernel, target) => target === "raw-device" && kernel.zoneAppend !== "absent",
   },
   "iomap-alloc-failed": { summary: "iomap cannot allocate its state", exists: onFile },
   "iomap-fill-failed": { summary: "iomap frees a bio that it could not fill", exists: onFile },
-  "nowait-second-bio": { summary: "io_uring's first try would need a second bio", exists: nowait },
-  "nowait-split": { summary: "io_uring's first try would need a split", exists: nowait },
+  "nowait-second-bio": { summary: "io_uring's first try would need a second bio", exists: undoes("second-bio") },
+  "nowait-split": {
+    summary: "io_uring's first try would need a split, or have to wait for a tag",
+    exists: undoes("split"),
+  },
   "bio-refused": {
     summary: "the block layer fails a bio that it cannot send or split",
     exists: (kernel) => kernel.alignment !== "block-size",

@@ -3,17 +3,26 @@ import type { Hold } from "./mm/folio.js";
 import type { SegmentCounting } from "./queue/split.js";
 
 /** The parts of the model that recordings can vouch for, each apart from the others. */
-export type Feature =
-  | "raw-device"
-  | "file"
-  | "io_uring"
-  | "splice"
-  | "zone-append"
-  | "registration"
-  | "fork"
-  | "nomerges"
-  | "holes"
-  | "allocation-faults";
+export const FEATURES = [
+  "raw-device",
+  "io_uring",
+  "splice",
+  "xfs",
+  "ext4",
+  "holes",
+  "allocation",
+  "partition",
+  "linear",
+  "striped",
+  "raid0",
+  "zone-append",
+  "registration",
+  "fork",
+  "nomerges",
+  "allocation-faults",
+] as const;
+
+export type Feature = (typeof FEATURES)[number];
 
 /** What a version calls the function that does each job. */
 export interface FunctionNames {
@@ -52,6 +61,10 @@ export interface FunctionNames {
   retryInWorker: string;
   bufferedRead: string;
   bufferedWrite: string;
+  zeroBlock: string;
+  remapPartition: string;
+  dmSplit: string;
+  raid0Split: string;
 }
 
 /** One kernel version, as a named choice for each way in which versions differ. No step asks for its number. */
@@ -61,13 +74,13 @@ export interface Kernel {
   recorded: readonly Feature[];
   functions: FunctionNames;
 
-  /** Where buffer addresses are checked, and against what. */
+  /** Where buffer addresses are checked, and against what. Only `dma` looks at those of empty iovecs. */
   alignment: "block-size" | "dma" | "dma-when-splitting";
   maxLogicalBlockBytes: number;
   /** The path of asynchronous I/O that fits one bio. */
   smallAsyncIo: "multi-bio-path" | "own-path";
-  /** `nowait`: a first try that would block is undone and repeated by a worker. */
-  ioUring: "absent" | "blocking" | "nowait";
+  /** What makes io_uring undo its first try on a raw device, and leave the I/O to a worker. */
+  ioUring: "absent" | "never-undone" | "second-bio" | "second-bio-or-split";
   zoneAppend: "absent" | "limited-while-adding" | "checked-when-splitting";
 
   /** `slab-sizes`: an allocated bio has 4, 16, 64, 128 or 256 slots. */
@@ -94,8 +107,9 @@ export interface Kernel {
   /** A bio of one bvec within one page. */
   onePageBio: "walked" | "one-segment";
 
-  /** io_submit and io_uring open a plug for more I/Os than this. */
-  plugsAbove: number;
+  /** io_submit opens a plug for more I/Os than this. */
+  aioPlugsAbove: number;
+  uringPlugsAbove: number;
   rawWrites: "open-a-plug" | "open-no-plug";
   zonedWrites: "use-the-plug" | "bypass-the-plug";
   /** Which plugged requests of its queue a bio is tried against. */
@@ -104,4 +118,19 @@ export interface Kernel {
   plugMaxRequestsSeveralQueues: number;
   /** Whose size flushes the plug. */
   plugSizeTest: "newest" | "oldest";
+
+  /** `own-code` is fs/direct-io.c, which is not modelled. */
+  ext4DirectIo: "own-code" | "iomap";
+  /** Which writes that are not in whole file system blocks run alone. `unless-overwrite` spares those within one written extent. */
+  ext4PartialWrites: "alone" | "unless-overwrite";
+  xfsPartialWrites: "alone" | "unless-overwrite";
+  /** In which new blocks iomap zeroes the part after a write. */
+  tailZeroing: "new-blocks" | "new-blocks-and-past-the-end";
+
+  /** What caps a piece of dm-stripe. */
+  stripeCap: "chunk-alone" | "chunk-and-max-sectors";
+  /** Which side of a chunk edge md RAID 0 sends first. `by-limits`: its queue has chunk_sectors, so the split cuts there. */
+  raid0Cut: "front-first" | "back-first" | "by-limits";
+  /** Whether an NVMe disk has a virt boundary. */
+  nvmeVirtBoundary: "always" | "unless-sgls";
 }

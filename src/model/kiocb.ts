@@ -3,6 +3,7 @@ import type { Bio, BioOp } from "./bio/bio.js";
 import type { BlockDevice } from "./devices/block-device.js";
 import { type ErrorRule, type Exit, NORMAL_EXIT } from "./exits.js";
 import { NO_FAULT_BYTES } from "./faults.js";
+import type { Target } from "./fs/target.js";
 import { Extraction } from "./iter/extraction.js";
 import { IovIter } from "./iter/iov-iter.js";
 import type { PageRuns } from "./mm/page-runs.js";
@@ -23,7 +24,10 @@ export class Kiocb {
   api: Api = "sync";
   isSync = true;
   op: BioOp = "read";
+  target!: Target;
   device!: BlockDevice;
+  /** From its offset to the end of its target, if it cannot pass that. */
+  roomBytes = 0;
   path: Path = "simple";
   /** IOCB_NOWAIT. */
   nowait = false;
@@ -58,7 +62,9 @@ export class Kiocb {
     this.api = api;
     this.isSync = api === "sync" || api === "splice";
     this.op = call.op as BioOp;
-    this.device = this.task.deviceOf(call.device);
+    this.target = this.task.targets.of(call);
+    this.device = this.task.deviceOf(this.target.deviceNumber);
+    this.roomBytes = Number.POSITIVE_INFINITY;
     this.badPageAtBytes = NO_FAULT_BYTES;
     this.pieces = 0;
     this.failedByDevice = false;

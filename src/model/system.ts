@@ -1,4 +1,6 @@
-import type { Target } from "./fs/target.js";
+import type { FileSet } from "./fs/file-set.js";
+import type { TargetKind } from "./fs/target.js";
+import type { FileSystemName } from "./fs/targets.js";
 import type { Kernel } from "./kernel.js";
 import type { MemoryLayout, SyntheticLayout } from "./mm/layout.js";
 import type { QueueLimits } from "./queue/limits.js";
@@ -19,8 +21,13 @@ export interface System {
   /** The layout of the addresses that a trace names, and of the buffers that it does not. */
   readonly namedMemory: MemoryLayout;
   readonly ownMemory: SyntheticLayout;
-  /** Each name in the trace's device column is a disk of its own, with these limits. */
+  /** Each name in the trace's device column is a device of its own with these limits, unless it is one of several `files`. */
   readonly limits: QueueLimits;
-  /** What the rows with this device number read and write. */
-  targetOf(device: number): Target;
+  /** As they are when the trace begins. null: the rows go to raw devices. */
+  readonly files: FileSet | null;
+  readonly fileSystem: FileSystemName;
+}
+
+export function targetKindOf({ files }: System): TargetKind {
+  return files === null ? "raw-device" : "file";
 }

@@ -2,10 +2,13 @@ import { Pool } from "../base/pool.js";
 import { tooManyBios } from "../workload/limits.js";
 import { Bio } from "./bio/bio.js";
 import type { BlockDevice } from "./devices/block-device.js";
-import { Disk } from "./devices/disk.js";
+import { buildDevice } from "./devices/build.js";
 import type { Events } from "./events.js";
+import type { IomapFile } from "./fs/iomap.js";
+import type { Targets } from "./fs/targets.js";
 import { FILL_SITE } from "./iter/extraction.js";
 import type { Kernel } from "./kernel.js";
+import type { Kiocb } from "./kiocb.js";
 import type { AddressSpace } from "./mm/address-space.js";
 import { Gup } from "./mm/gup.js";
 import { PageRuns } from "./mm/page-runs.js";
@@ -28,12 +31,14 @@ export class Task {
   });
   readonly requests = new Pool(() => new Request());
   private readonly devices: BlockDevice[] = [];
+  private fileIos: [IomapFile, Kiocb][] = [];
   private readonly runs = new PageRuns();
 
   constructor(
     readonly system: System,
     readonly space: AddressSpace,
     readonly events: Events,
+    readonly targets: Targets,
   ) {
     this.kernel = system.kernel;
     this.steps = system.steps;
@@ -42,9 +47,9 @@ export class Task {
     this.inFlight = new InFlight(events);
   }
 
-  /** The block device behind a device number of the trace. */
+  /** The block device with a target's number. */
   deviceOf(number: number): BlockDevice {
-    this.devices[number] ??= new Disk(this.system.limits, this);
+    this.devices[number] ??= buildDevice(this.system.limits, this);
     return this.devices[number];
   }
 
@@ -58,6 +63,14 @@ export class Task {
   wait(): void {
     this.plug.flush();
     this.inFlight.completeAll();
+    if (this.fileIos.length === 0) return;
+    for (const [file, io] of this.fileIos) file.complete(io);
+    this.fileIos = [];
+  }
+
+  /** Has the file hear when this I/O is complete. */
+  afterWait(file: IomapFile, io: Kiocb): void {
+    this.fileIos.push([file, io]);
   }
 
   /** Only after `wait`. */
@@ -65,5 +78,6 @@ export class Task {
     this.bios.freeAll();
     this.requests.freeAll();
     this.space.freeBuffers();
+    this.targets.settle();
   }
 }

@@ -6,7 +6,15 @@ import { addedFingerprints } from "../input/fingerprint.js";
 import { durationOf, nothingToReplay, type TraceSummary } from "../input/summary.js";
 import { Damage } from "./page-set.js";
 import { checkedParts, type Part } from "./shard-set.js";
-import { type Finding, findingKey, mergeRate, type RuleTally, type Stats, worstFirst } from "./stats.js";
+import {
+  type Finding,
+  findingKey,
+  type KnownBugHit,
+  mergeRate,
+  type RuleTally,
+  type Stats,
+  worstFirst,
+} from "./stats.js";
 import { judged } from "./verdict/run.js";
 
 /** The first section with every number replaced by the sum over all. A figure that a section lacks has no sum. */
@@ -37,7 +45,8 @@ function addedHistogram(
 }
 
 function addedConfig(parts: readonly Part[]): Stats["config"] {
-  const { config } = parts[0];
+  const notes = [...new Set(parts.flatMap((part) => part.config.file_notes ?? []))];
+  const config = { ...parts[0].config, ...(notes.length > 0 && { file_notes: notes }) };
   const unchecked = [...new Set(parts.flatMap((part) => part.config.unchecked_features ?? []))].sort();
   return unchecked.length === 0 ? config : { ...config, kernel_evidence: "source", unchecked_features: unchecked };
 }
@@ -86,6 +95,16 @@ function addedRules(parts: readonly Part[]): Record<string, RuleTally> {
     }
   });
   return sortedCounts(rules);
+}
+
+/** Each bug where it first shows. */
+function addedKnownBugs(parts: readonly Part[]): KnownBugHit[] {
+  const hits = new Map<string, KnownBugHit>();
+  forEachPart(parts, ({ known_bugs = [] }, linesBefore) => {
+    for (const hit of known_bugs)
+      if (!hits.has(hit.name)) hits.set(hit.name, { ...hit, first_line: (hit.first_line ?? 0) + linesBefore });
+  });
+  return [...hits.values()];
 }
 
 function addedFindings(parts: readonly Part[]): Finding[] {
@@ -140,6 +159,9 @@ export function mergeShards(
     1,
   );
   const steps = parts.flatMap((part) => (part.steps ? [part.steps] : []));
+  const knownBugs = addedKnownBugs(parts);
+  const fileEvents = parts.flatMap((part) => (part.file_events ? [part.file_events] : []));
+  const disks = parts[0].disks?.map((_, at) => added(parts.flatMap((part) => part.disks?.[at] ?? [])));
   return judged({
     format,
     version,
@@ -161,6 +183,9 @@ export function mergeShards(
     requests,
     pages: addedPages(parts),
     findings: addedFindings(parts),
+    ...(disks && { disks }),
+    ...(fileEvents.length === parts.length && { file_events: addedCounts(fileEvents) }),
+    ...(knownBugs.length > 0 && { known_bugs: knownBugs }),
     ...(steps.length === parts.length && { steps: added(steps) }),
   });
 }

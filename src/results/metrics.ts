@@ -2,6 +2,7 @@ import { ERRNO } from "../base/errno.js";
 import { MIB } from "../base/units.js";
 import { MALFORMED, QUOTED_ROWS } from "../input/intake.js";
 import { ERROR_RULES, EXIT_PATHS } from "../model/exits.js";
+import { FILE_EVENTS } from "../model/fs/file-system.js";
 import { MERGE_REFUSALS } from "../model/queue/request.js";
 import { allFindings, type Stats } from "./stats.js";
 
@@ -19,7 +20,7 @@ function flatten(path: string, value: unknown): [string, number][] {
 const UNSCALED = /^(merges\.rate|ios\.largest_bytes|pages\.peak_held|requests\.(mean_|segments_per))/;
 const HISTOGRAM_BIN = /^requests\.(sizes|segment_counts)\.\d+$/;
 /** Tables in which a missing key is a count of 0. Any other missing figure is not known. */
-const SPARSE = /^(per_\w+\.)?(ios\.error|(splits|merges|requests|trace\.skipped|findings|baseline)\.)/;
+const SPARSE = /^(per_\w+\.)?(ios\.error|(splits|merges|requests|file_events|trace\.skipped|findings|baseline)\.)/;
 
 export function bytesAskedFor({ ios }: Stats): number {
   return ios.read_bytes + ios.write_bytes;
@@ -40,7 +41,7 @@ export function mainMetricsOf({ ios, trace, bios, splits, merges, requests, page
     },
     trace: { flushes: trace.flushes, discards: trace.discards },
     bios,
-    splits,
+    splits: { ...splits, causes: { stack_edge: 0, ...splits.causes } },
     merges: { ...merges, refused: { ...zeroes(MERGE_REFUSALS), ...merges.refused } },
     requests: {
       ...requests,
@@ -63,6 +64,7 @@ function derivedFigures(stats: Stats): object {
     trace: { skipped: { total: trace.records - trace.replayed, [MALFORMED]: 0, [QUOTED_ROWS]: 0 } },
     findings: { pages: allFindings(stats).reduce((sum, { pages }) => sum + pages, 0) },
     baseline: { hidden: 0 },
+    file_events: zeroes(FILE_EVENTS),
     sweep: sweep && { paths_reached: zeroes(EXIT_PATHS), changed_results: { shapes: 0 }, patch_errors: { shapes: 0 } },
   };
 }

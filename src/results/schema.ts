@@ -11,7 +11,7 @@ const histogram = z.record(z.string().regex(/^\d+$/), amount);
 const name = z.string().nullable().default(null);
 const names = z.array(z.string());
 
-const device = z.object({
+const limits = z.object({
   logical_block_size: amount,
   physical_block_size: amount,
   dma_alignment: amount,
@@ -26,7 +26,16 @@ const device = z.object({
   scheduler: z.enum(SCHEDULERS),
   capacity_sectors: amount.nullable(),
   bad_sectors: z.array(z.tuple([amount, amount])),
-}) satisfies z.ZodType<Device>;
+  nr_requests: amount.optional(),
+  name: z.string().optional(),
+});
+
+const device: z.ZodType<Device, Device> = limits.extend({
+  get stack() {
+    const parts = z.array(z.object({ disk: amount, start_sector: amount, sectors: amount }));
+    return z.object({ kind: z.string(), chunk_sectors: amount.optional(), parts, disks: z.array(device) }).optional();
+  },
+});
 
 const foundBy = z.enum(["replay", "sweep"]);
 
@@ -104,6 +113,19 @@ const statsSchema = z.object({
     seed: amount,
     /** On a kernel that has recordings: the features used that they do not cover. */
     unchecked_features: z.array(z.string()).optional(),
+    /** The release that was asked for, if it was no model's name, and the known bugs that it was given. */
+    kernel_release: z.string().optional(),
+    kernel_bugs: names.optional(),
+    /** With a file as the target. */
+    filesystem: z.string().optional(),
+    /** How many files have extents of their own, if several do. */
+    files: amount.optional(),
+    /** What is unsure, or was assumed. */
+    kernel_notes: names.optional(),
+    device_notes: names.optional(),
+    file_notes: names.optional(),
+    /** What the system has and the model lacks. */
+    not_modelled: names.optional(),
   }),
   trace: traceSummarySchema,
   ios: z.object({
@@ -153,6 +175,26 @@ const statsSchema = z.object({
     dirtied: extra,
   }),
   findings: z.array(finding),
+  /** Under a stack: for each disk, in the order of the device file. */
+  disks: z
+    .array(
+      z.object({ name: z.string(), requests: amount, segments: amount, bytes: amount, splits: amount, merges: amount }),
+    )
+    .optional(),
+  /** With a file as the target: how often the file system did each thing. */
+  file_events: counts.optional(),
+  /** Bugs that were left out, though some releases of this kernel have them, and that would show. */
+  known_bugs: z
+    .array(
+      z.object({
+        name: z.string(),
+        releases: z.string(),
+        found_by: foundBy,
+        first_file: amount,
+        first_line: amount.nullable(),
+      }),
+    )
+    .optional(),
   /** With patches: how often the replay ran each step that they replace. */
   steps: counts.optional(),
   sweep: z

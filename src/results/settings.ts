@@ -1,5 +1,5 @@
-import { keysOf } from "../base/choice.js";
-import { limitText } from "../input/config/device-keys.js";
+import { LIMIT_KEYS, limitText } from "../input/config/device-keys.js";
+import type { Device } from "../model/queue/limits.js";
 import type { Stats } from "./stats.js";
 
 export interface SettingChange {
@@ -8,21 +8,34 @@ export interface SettingChange {
   head: string;
 }
 
+type Setting = [name: string, value: string];
+
+function deviceSettings(path: string, device: Device): Setting[] {
+  const limits = LIMIT_KEYS.map((key): Setting => [`${path}.${key}`, limitText(device, key) || "none"]);
+  if (device.stack === undefined) return limits;
+  const { kind, chunk_sectors = 0, parts, disks } = device.stack;
+  return [
+    ...limits,
+    [`${path}.stack.kind`, kind],
+    [`${path}.stack.chunk_sectors`, String(chunk_sectors)],
+    ...parts.map(
+      ({ disk, start_sector, sectors }, at): Setting => [
+        `${path}.stack.parts[${at}]`,
+        `${sectors} sectors of disk ${disk} from ${start_sector}`,
+      ],
+    ),
+    ...disks.flatMap((disk, at) => deviceSettings(`${path}.stack.disks[${at}]`, disk)),
+  ];
+}
+
 /** Everything but the trace's contents that decides the figures. */
 export function settingsOf({ config, trace, sweep }: Stats): Map<string, string> {
-  const {
-    device,
-    kernel_evidence: _evidence,
-    unchecked_features: _features,
-    device_name: _name,
-    patches,
-    patch_code: _code,
-    ...rest
-  } = config;
+  const plain = ["kernel", "kernel_release", "memory", "pagemap", "extents", "on_fault", "fault_rate", "seed"] as const;
   return new Map<string, string>([
-    ...Object.entries(rest).map(([name, value]): [string, string] => [name, String(value ?? "none")]),
-    ["patches", patches.join(", ") || "none"],
-    ...keysOf(device).map((key): [string, string] => [`device.${key}`, limitText(device, key) || "none"]),
+    ...plain.map((name): Setting => [name, String(config[name] ?? "none")]),
+    ["filesystem", fileSystemOf(config)],
+    ["patches", config.patches.join(", ") || "none"],
+    ...deviceSettings("device", config.device),
     ["trace.format", trace.format],
     ["trace.stage", trace.stage ?? "none"],
     ["trace.batching", trace.batching],
@@ -30,13 +43,20 @@ export function settingsOf({ config, trace, sweep }: Stats): Map<string, string>
   ]);
 }
 
+/** Stats that name none were made when every file was on XFS. */
+export function fileSystemOf({ filesystem, extents }: Stats["config"]): string {
+  return filesystem ?? (extents ? "xfs" : "none");
+}
+
 export function differingSettings(base: Stats, head: Stats): SettingChange[] {
-  const heads = settingsOf(head);
-  const settings = [...settingsOf(base)].map(([name, value]) => ({
-    name,
-    base: value,
-    head: heads.get(name) ?? "none",
-  }));
+  const [bases, heads] = [settingsOf(base), settingsOf(head)];
+  // Stats with no verdict are from before tags were modelled, so they say nothing of them.
+  const isKnown = (name: string): boolean => name !== "device.nr_requests" || Boolean(base.verdict && head.verdict);
+  // Of a stack that only one side has, the kind says enough.
+  const names = [...new Set([...bases.keys(), ...heads.keys()])].filter(
+    (name) => isKnown(name) && ((bases.has(name) && heads.has(name)) || /kind$|parts\[\d+\]$/.test(name)),
+  );
+  const settings = names.map((name) => ({ name, base: bases.get(name) ?? "none", head: heads.get(name) ?? "none" }));
   const [baseCode, headCode] = [base.config.patch_code, head.config.patch_code];
   // Other names say as much, and stats that lack the fingerprint say nothing.
   if (baseCode && headCode && String(base.config.patches) === String(head.config.patches))

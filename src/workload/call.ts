@@ -25,6 +25,7 @@ export class Call {
   faults: Faults = NO_FAULTS;
   /** An index into the trace's device names. */
   device = 0;
+  deviceName = "";
   /** NaN if the trace has no times. */
   timeSeconds = Number.NaN;
   /** The number in the batch column, or -1. */

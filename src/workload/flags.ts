@@ -3,6 +3,8 @@ export const REQ_FUA = 1;
 export const REQ_PREFLUSH = 2;
 export const REQ_NOMERGE = 4;
 export const REQ_NOWAIT = 8;
+/** Only on a bio: it carries the kernel's zero page, and none of the caller's bytes. */
+export const BIO_ZEROES = 32;
 
 /** Only on a row: the caller holds a plug, however few I/Os it submits. */
 export const CALLER_PLUGGED = 16;

@@ -17,6 +17,8 @@ export const MAX_PATCHED_BATCH_BIOS = 150000;
 export const MAX_TABLE_ROWS = 16777216;
 /** Of all registered buffers together: 64 GiB in single pages. */
 export const MAX_REGISTERED_BVECS = 16777216;
+/** Of the ranges that a trace writes in holes and unwritten extents. */
+export const MAX_WRITTEN_EDGES = 16777216;
 export const MAX_DEVICES = 65536;
 /** Addresses lie below 2^52, the widest that any Linux port gives a process. */
 export const ADDRESS_LIMIT = 4503599627370496;
@@ -52,5 +54,12 @@ export function tooMuchRegistered(): InputError {
   return new InputError(
     `more than ${count(MAX_REGISTERED_BVECS)} pages or folios are registered at once`,
     "Register only what the trace uses, or give the huge pages that it had, as with --memory thp.",
+  );
+}
+
+export function tooManyWrittenRanges(): InputError {
+  return new InputError(
+    "the trace has written too many separate ranges of holes and unwritten extents",
+    "List the extents after the files have been written, or replay a part with --head.",
   );
 }

@@ -12,7 +12,7 @@ import { drain, type Hooks, openFeed } from "../run/feed.js";
 import { Replayer } from "../run/replayer.js";
 
 const MAX_VARIANTS = 32;
-const OPTIONS = ["kernel", "memory", "device", "on-fault", "patch", ...DEVICE_KEYS] as const;
+const OPTIONS = ["kernel", "memory", "device", "filesystem", "on-fault", "patch", ...DEVICE_KEYS] as const;
 
 export interface Comparison extends Conclusion {
   format: "bioreplay-compare";
@@ -21,7 +21,7 @@ export interface Comparison extends Conclusion {
 }
 
 function varied(options: Options, [option, value]: [string, string]): Options {
-  if (option === "kernel" || option === "device") return { ...options, [option]: value };
+  if (option === "kernel" || option === "device" || option === "filesystem") return { ...options, [option]: value };
   if (option === "memory")
     return value === "pagemap" && options.pagemap ? options : { ...options, memory: value, pagemap: undefined };
   if (option === "on-fault") return { ...options, onFault: value as Options["onFault"] };

@@ -2,8 +2,10 @@ import { InputError } from "../../base/errors.js";
 import { count } from "../../base/human.js";
 import { PAGE_BYTES, roundDown, roundUp, SECTOR_BYTES } from "../../base/units.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
+import { withLimits } from "../../input/config/device-stack.js";
+import { layersOf } from "../../model/devices/stack-map.js";
 import { syntheticLayout } from "../../model/mm/layout.js";
-import { type Device, QueueLimits } from "../../model/queue/limits.js";
+import { type Limits, QueueLimits } from "../../model/queue/limits.js";
 import type { System } from "../../model/system.js";
 import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
 import { MAX_IO_BYTES } from "../../workload/limits.js";
@@ -63,19 +65,21 @@ function aligned(call: Call, blockBytes: number): Call {
 
 function* limitTrials(system: System, batch: Call[], causes: readonly string[]): Generator<Trial> {
   const { device } = system.limits;
+  const layers = layersOf(system.limits).map((layer) => layer.device);
+  const most = (key: "max_sectors" | "max_segments"): number => Math.max(...layers.map((layer) => layer[key]));
   const ios = batch.filter((call) => call.movesData);
   const sum = (measure: (call: Call) => number): number => ios.reduce((total, call) => total + measure(call), 0);
-  const roomy: Partial<Device> = {
-    max_sectors: Math.max(device.max_sectors, Math.ceil(sum((call) => call.lengthBytes) / SECTOR_BYTES)),
+  const roomy: Partial<Limits> = {
+    max_sectors: Math.max(most("max_sectors"), Math.ceil(sum((call) => call.lengthBytes) / SECTOR_BYTES)),
     max_segments: Math.max(
-      device.max_segments,
+      most("max_segments"),
       Math.min(
         65535,
         sum((call) => call.pageCount()),
       ),
     ),
   };
-  const lifts: Record<string, Partial<Device>> = {
+  const lifts: Record<string, Partial<Limits>> = {
     max_sectors: { max_sectors: roomy.max_sectors },
     max_segments: { max_segments: roomy.max_segments },
     virt_boundary: { virt_boundary_mask: 0 },
@@ -86,13 +90,15 @@ function* limitTrials(system: System, batch: Call[], causes: readonly string[]):
   const changes = causes.flatMap((cause) => lifts[cause] ?? []);
   // Lifting one of the two size limits often only uncovers the other.
   if (causes.some((cause) => cause.startsWith("max_"))) changes.push(roomy);
-  const trials = new Map<string, Partial<Device>>();
+  const trials = new Map<string, Partial<Limits>>();
   for (const change of changes) {
-    const differing = Object.entries(change).filter(([key, value]) => device[key as keyof Device] !== value);
+    const differing = Object.entries(change).filter(([key, value]) =>
+      layers.some((layer) => layer[key as keyof Limits] !== value),
+    );
     if (differing.length > 0) trials.set(differing.map(([key, value]) => `--limit ${key}=${value}`).join(" "), change);
   }
   for (const [options, change] of trials)
-    yield [`a device with ${options}`, { ...system, limits: new QueueLimits({ ...device, ...change }) }, [batch]];
+    yield [`a device with ${options}`, { ...system, limits: new QueueLimits(withLimits(device, change)) }, [batch]];
 }
 
 function* batchTrials(system: System, { batch, row }: IoContext, causes: readonly string[]): Generator<Trial> {
@@ -124,7 +130,7 @@ export function alternativesFor(system: System, context: IoContext, causes: read
           before.failed - after.failed || before.requests - after.requests || before.segments - after.segments;
         return { change, helps: gain > 0, before, after };
       } catch (error) {
-        // A changed I/O may run off the extents.
+        // A changed I/O may pass a limit of the model.
         if (error instanceof InputError) return [];
         throw error;
       }

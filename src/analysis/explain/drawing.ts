@@ -3,6 +3,7 @@ import type { Bio } from "../../model/bio/bio.js";
 import type { Seen } from "../../model/events.js";
 import type { Splitter, SplitVerdict } from "../../model/queue/split.js";
 import type { Call } from "../../workload/call.js";
+import { BIO_ZEROES } from "../../workload/flags.js";
 
 const LANES = ["iovecs", "pages", "bvecs", "segments", "requests"] as const;
 
@@ -24,11 +25,11 @@ export interface Drawing {
   lanes: Lane[];
 }
 
+const carriesData = ({ flags }: Seen<Bio>): boolean => !(flags & BIO_ZEROES);
+
 /** Builds a drawing from the events of one I/O. */
 export class DrawingBuilder {
   private lanes = new Map<Lane["name"], Lane>();
-  /** What to add to a bio's disk position to get its place in the I/O. */
-  private readonly shifts = new Map<Seen<Bio>, number>();
 
   constructor(private readonly call: Call) {
     this.restart();
@@ -52,28 +53,25 @@ export class DrawingBuilder {
     }
   }
 
-  submitted(bio: Seen<Bio>, placeBytes: number): void {
-    this.shifts.set(bio, placeBytes - bio.startBytes);
-    this.addEach("bvecs", placeBytes, bvecLengthsOf(bio), bio.sizeBytes);
+  submitted(bio: Seen<Bio>): void {
+    if (carriesData(bio)) this.addEach("bvecs", bio.placeBytes, bvecLengthsOf(bio), bio.sizeBytes);
   }
 
-  walked(bio: Seen<Bio>, verdict: SplitVerdict, { segmentLog, frontBytes }: Seen<Splitter>): void {
-    if (verdict !== "misaligned")
-      this.addEach("segments", this.placeOf(bio), segmentLog ?? [], verdict === "fits" ? bio.sizeBytes : frontBytes);
+  walked(bio: Seen<Bio>, verdict: SplitVerdict, { segmentLog, frontBytes, limits }: Seen<Splitter>): void {
+    // Only a disk's segments are sent.
+    if (verdict !== "misaligned" && limits.stack === null && carriesData(bio))
+      this.addEach("segments", bio.placeBytes, segmentLog ?? [], verdict === "fits" ? bio.sizeBytes : frontBytes);
   }
 
-  /** `own` are the request's bios that belong to this I/O, in order. */
+  /** `own` are the request's bios that belong to this I/O, in order. On a stripe, they span those of other disks. */
   issued(own: readonly Seen<Bio>[]): void {
-    const last = own[own.length - 1];
-    this.add("requests", this.placeOf(own[0]), this.placeOf(last) + last.sizeBytes);
+    const bios = own.filter(carriesData);
+    const last = bios.at(-1);
+    if (last) this.add("requests", bios[0].placeBytes, last.placeBytes + last.sizeBytes);
   }
 
   finish(): Drawing {
     return { length_bytes: this.call.lengthBytes, lanes: [...this.lanes.values()] };
-  }
-
-  private placeOf(bio: Seen<Bio>): number {
-    return bio.startBytes + (this.shifts.get(bio.parent ?? bio) ?? 0);
   }
 
   private addEach(name: Lane["name"], startBytes: number, lengthsBytes: readonly number[], mostBytes: number): void {

@@ -1,18 +1,21 @@
 import { InputError } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
+import { configUsing } from "../../engine/config.js";
 import type { Engine } from "../../engine/engine.js";
-import { configUsing, loadSystem } from "../../engine/load-system.js";
+import { type BuiltSystem, loadSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import { UNREAD } from "../../input/intake.js";
 import { noteFeatures } from "../../kernels/evidence.js";
+import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
 import type { System } from "../../model/system.js";
 import type { Stats } from "../../results/stats.js";
 import { type Batch, batchOf, type Call, copyBatch } from "../../workload/call.js";
 import { injectorFor } from "../faults/fault-rate.js";
 import { drain, type Hooks, openFeed } from "../run/feed.js";
+import { KnownBugWatch } from "../run/known-bugs.js";
 import type { WorstIos } from "../run/worst-ios.js";
 import { type Alternative, alternativesFor, type IoContext } from "./alternatives.js";
 import { type Story, storyOf } from "./story.js";
@@ -36,7 +39,7 @@ interface IoSummary {
   length: number;
 }
 
-export interface Explanation extends Story {
+export interface Explanation extends Story, Pick<Stats, "known_bugs"> {
   format: "bioreplay-explain";
   version: 1;
   config: Stats["config"];
@@ -59,8 +62,8 @@ function summaryOf({ line, op, api, offsetBytes, lengthBytes }: Call): IoSummary
 }
 
 export function drawWorstIos({ ranked }: WorstIos, system: System): WorstIo[] {
-  return ranked.map(({ score, batch, row }) => {
-    const { result_text, causes, drawing } = storyOf(system, batch, row);
+  return ranked.map(({ score, batch, row, files }) => {
+    const { result_text, causes, drawing } = storyOf({ ...system, files }, batch, row);
     return { score, io: summaryOf(batch[row]), result_text, causes, drawing };
   });
 }
@@ -73,11 +76,22 @@ class ContextFinder {
   private readonly recent: Call[][] = [];
   private rowsAfter = 0;
   private registered: Call[] = [];
+  private readonly targets: Targets;
+  private readonly engine: Engine;
 
   constructor(
     private readonly line: number,
-    private readonly engine: Engine,
-  ) {}
+    private readonly system: BuiltSystem,
+  ) {
+    this.targets = new Targets(system);
+    this.engine = new ModelEngine(system, { targets: this.targets, thorough: false });
+  }
+
+  /** The system with its files as they were before the I/O's batch. */
+  systemFor({ neighbourhood }: IoContext): BuiltSystem {
+    this.targets.settle();
+    return { ...this.system, files: this.targets.filesBefore(neighbourhood.flat()) };
+  }
 
   /** Returns whether it has seen enough. */
   see(batch: Batch): boolean {
@@ -95,7 +109,13 @@ class ContextFinder {
     const row = calls.findIndex((call) => call.line === line && call.movesData);
     if (row >= 0) this.context = { batch: calls, row, neighbourhood: [...recent, calls], prelude: this.registered };
     const registrations = calls.filter(({ op }) => op === "register" || op === "unregister");
-    if (registrations.length > 0) this.registered = [...this.engine.run(batchOf(registrations)).registered.values()];
+    const changesFiles = row < 0 && this.targets.mayChange(batch);
+    if (registrations.length > 0 || changesFiles) {
+      const outcome = this.system.stepCounts.uncounted(() =>
+        this.engine.run(changesFiles ? batch : batchOf(registrations)),
+      );
+      this.registered = [...outcome.registered.values()];
+    }
     recent.push(calls);
     while (recent.reduce((rows, { length }) => rows + length, 0) > NEIGHBOUR_ROWS) recent.shift();
     return false;
@@ -111,7 +131,7 @@ export async function explain(
   checkWhole("--line", line, 1, Number.MAX_SAFE_INTEGER);
   const system = await loadSystem(options, hooks.watch);
   const injector = injectorFor(system);
-  const finder = new ContextFinder(line, new ModelEngine(system));
+  const finder = new ContextFinder(line, system);
   const reader = openFeed(inputs, options, (batch) => {
     if (finder.see(injector?.inject(batch) ?? batch)) reader.intake.done = true;
   });
@@ -131,15 +151,20 @@ export async function explain(
   checkWhole("--nth", nth, 1, onLine.length);
   const call = onLine[nth - 1];
   const context = { ...finder.context, row: batch.indexOf(call) };
+  const then = finder.systemFor(context);
   const story = storyOf(
-    system,
+    then,
     batch,
     context.row,
     prelude,
     options.allSteps ? Number.POSITIVE_INFINITY : STEPS_PER_FUNCTION,
   );
   const features = new Set<Feature>();
-  noteFeatures(batchOf([...prelude, ...batch]), system, features);
+  noteFeatures(batchOf([...prelude, ...batch]), story.file_events, features);
+  const patchedSteps = system.stepCounts.byStep();
+  const knownBugs = new KnownBugWatch(then);
+  const alone = batchOf([call]);
+  knownBugs.see(alone, new ModelEngine(then).run(alone));
   const { skipped } = intake.summary();
   return {
     format: "bioreplay-explain",
@@ -152,8 +177,9 @@ export async function explain(
       ios_on_line: onLine.length,
     },
     ...story,
-    patched_steps: system.stepCounts.byStep(),
+    patched_steps: patchedSteps,
+    ...knownBugs.figures(),
     malformed_lines: UNREAD.reduce((sum, reason) => sum + (skipped[reason] ?? 0), 0),
-    alternatives: alternativesFor(system, context, story.causes),
+    alternatives: alternativesFor(then, context, story.causes),
   };
 }

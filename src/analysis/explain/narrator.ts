@@ -2,20 +2,23 @@ import { errnoName } from "../../base/errno.js";
 import { bytes, count, plural } from "../../base/human.js";
 import { ownName } from "../../kernels/function-names.js";
 import type { Bio } from "../../model/bio/bio.js";
+import type { Place, RemapCause, StackKind } from "../../model/devices/stack-map.js";
 import type { Holder, Listener, MergeSite, Seen } from "../../model/events.js";
 import { EXIT_PATHS, type Exit } from "../../model/exits.js";
+import { FILE_EVENTS, type FileEvent } from "../../model/fs/file-system.js";
 import { holdFor } from "../../model/iter/extraction.js";
 import type { FunctionNames } from "../../model/kernel.js";
 import type { Kiocb, Path } from "../../model/kiocb.js";
 import type { Hold } from "../../model/mm/folio.js";
 import type { PageList } from "../../model/mm/page-runs.js";
+import type { QueueLimits } from "../../model/queue/limits.js";
 import { biosOf, type MergeRefusal, type Request } from "../../model/queue/request.js";
 import type { Splitter, SplitVerdict } from "../../model/queue/split.js";
 import type { System } from "../../model/system.js";
 import type { Api, Call } from "../../workload/call.js";
 import { REQ_NOWAIT } from "../../workload/flags.js";
 import { bvecLengthsOf, DrawingBuilder } from "./drawing.js";
-import { bufferText, extent, refusalReason, splitReason } from "./phrases.js";
+import { bufferText, extent, layerName, refusalReason, remapText, splitReason } from "./phrases.js";
 
 /** Something that happened to an I/O, under the name of the kernel function that did it. */
 export interface Step {
@@ -48,6 +51,13 @@ const IMPORT_FUNCTIONS: Partial<Record<Api, keyof FunctionNames>> = {
   "uring-fixed": "importRegistered",
 };
 
+const LAYER_FUNCTIONS: Record<StackKind, keyof FunctionNames> = {
+  partition: "remapPartition",
+  linear: "dmSplit",
+  striped: "dmSplit",
+  raid0: "raid0Split",
+};
+
 const LISTED_ITEMS = 6;
 
 function listed(items: readonly string[]): string {
@@ -62,6 +72,7 @@ export class Narrator implements Listener {
   readonly steps: Step[] = [];
   readonly times = new Map<string, number>();
   readonly causes = new Set<string>();
+  readonly fileEvents: FileEvent[] = [];
   readonly drawing: DrawingBuilder;
   requests = 0;
   segments = 0;
@@ -143,7 +154,7 @@ export class Narrator implements Listener {
 
   bioSubmitted(bio: Seen<Bio>): void {
     if (bio.owner !== this.io) return;
-    this.drawing.submitted(bio, this.io.sizeBytes - bio.sizeBytes);
+    this.drawing.submitted(bio);
     const sizes = bvecLengthsOf(bio).map(bytes);
     const each = sizes.length > 1 && new Set(sizes).size === 1 ? `${sizes[0]} each` : listed(sizes);
     this.say(
@@ -160,8 +171,32 @@ export class Narrator implements Listener {
     this.causes.add(verdict);
     const cut =
       bio.flags & REQ_NOWAIT || bio.op === "append" || splitter.frontBytes === 0 ? "would need a cut" : "is cut";
-    const reason = splitReason(bio, verdict, splitter, this.system.limits);
-    this.say(this.names.split, () => `${extent(bio)} ${cut} after ${bytes(splitter.frontBytes)}: ${reason}`);
+    const reason = splitReason(bio, verdict, splitter);
+    const layer = this.on(splitter.limits);
+    this.say(this.names.split, () => `${layer}${extent(bio)} ${cut} after ${bytes(splitter.frontBytes)}: ${reason}`);
+  }
+
+  /** In a stack, each step starts with the layer or disk that it happens on. */
+  private on(limits: Seen<QueueLimits>): string {
+    return this.system.limits.stack === null ? "" : `${layerName(limits)}: `;
+  }
+
+  bioRemapped(bio: Seen<Bio>, layer: Seen<QueueLimits>, place: Seen<Place>, cause: RemapCause): void {
+    if (bio.owner !== this.io || layer.stack === null) return;
+    if (cause !== null) this.causes.add(cause);
+    const name = this.names[LAYER_FUNCTIONS[layer.stack.kind]];
+    this.say(name, () => `${this.on(layer)}${remapText(bio, layer, place, cause)}`);
+  }
+
+  fileEvent(io: Seen<Kiocb>, event: FileEvent): void {
+    if (io !== this.io) return;
+    this.fileEvents.push(event);
+    this.undone ||= event === "would_block";
+    if (event.startsWith("waited")) this.causes.add(event);
+    this.say(
+      event === "zeroed" ? this.names.zeroBlock : this.names.fileEntry,
+      () => `${this.system.fileSystem}: ${FILE_EVENTS[event]}`,
+    );
   }
 
   mergeTried(site: MergeSite, waiting: Seen<Request>, incoming: Seen<Request>, refusal: MergeRefusal | null): void {
@@ -173,8 +208,8 @@ export class Narrator implements Listener {
     const side = waiting.startBytes < incoming.startBytes ? "back" : "front";
     this.say(site === "plug" ? this.names.plugMerge : this.names.schedulerMerge, () =>
       refusal === null
-        ? `${side} merge with ${neighbour}, making ${bytes(waiting.sizeBytes + incoming.sizeBytes)}`
-        : `no merge with ${neighbour}: ${refusalReason(refusal, waiting, incoming, this.system.limits)}`,
+        ? `${this.on(waiting.queue.limits)}${side} merge with ${neighbour}, making ${bytes(waiting.sizeBytes + incoming.sizeBytes)}`
+        : `${this.on(waiting.queue.limits)}no merge with ${neighbour}: ${refusalReason(refusal, waiting, incoming)}`,
     );
   }
 
@@ -186,7 +221,10 @@ export class Narrator implements Listener {
     this.drawing.issued(own);
     const others = biosOf(request).length - own.length;
     const company = others > 0 ? `, with ${plural(others, "other bio")}` : plugged ? "" : "; no plug, so no merging";
-    this.say(this.names.startRequest, () => `${extent(request)}, in ${plural(request.segments, "segment")}${company}`);
+    this.say(
+      this.names.startRequest,
+      () => `${this.on(request.queue.limits)}${extent(request)}, in ${plural(request.segments, "segment")}${company}`,
+    );
   }
 
   requestEnded(request: Seen<Request>, status: number): void {
@@ -200,7 +238,7 @@ export class Narrator implements Listener {
     const { names, steps } = this;
     if (io.firstBio === null) {
       steps.push({
-        function: this.system.targetOf(io.call.device).kind === "file" ? names.fileEntry : names.deviceEntry,
+        function: io.target.kind === "file" ? names.fileEntry : names.deviceEntry,
         text: io.result < 0 ? "refused before any page is taken" : "nothing to send: no bytes, a hole, or the end",
       });
     } else if (io.path === "simple" && io.result >= 0 && io.iter.countBytes > 0) {

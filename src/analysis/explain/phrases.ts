@@ -3,6 +3,7 @@ import { bytes, count, hex, plural } from "../../base/human.js";
 import { PAGE_BYTES, remainder, SECTOR_BYTES } from "../../base/units.js";
 import type { IoOutcome } from "../../engine/outcome.js";
 import type { Bio } from "../../model/bio/bio.js";
+import { type Place, type RemapCause, STACK_KINDS } from "../../model/devices/stack-map.js";
 import type { Seen } from "../../model/events.js";
 import { ERROR_RULES } from "../../model/exits.js";
 import type { QueueLimits } from "../../model/queue/limits.js";
@@ -10,6 +11,7 @@ import { MERGE_REFUSALS, type MergeRefusal, type Request } from "../../model/que
 import type { SplitCause, Splitter } from "../../model/queue/split.js";
 import type { System } from "../../model/system.js";
 import { OWN_BUFFER } from "../../workload/call.js";
+import { diskName } from "../run/disk-totals.js";
 
 export function extent({ startBytes, sizeBytes }: Seen<Bio | Request>): string {
   return `${bytes(sizeBytes)} at sector ${count(startBytes / SECTOR_BYTES)}`;
@@ -21,12 +23,27 @@ export function bufferText([address, lengthBytes]: [number, number]): string {
     : `${hex(address)}+${lengthBytes}`;
 }
 
+export function layerName(limits: Seen<QueueLimits>): string {
+  const { stack, device } = limits;
+  if (stack === null) return diskName(limits);
+  return `${STACK_KINDS[stack.kind]}${device.name ? ` ${device.name}` : ""}`;
+}
+
+/** What a layer of a stack does with the next bytes of a bio. */
+export function remapText(bio: Seen<Bio>, layer: Seen<QueueLimits>, place: Seen<Place>, cause: RemapCause): string {
+  const target = `sector ${count(place.startBytes / SECTOR_BYTES)} of ${layerName(place.disk)}`;
+  if (cause === null) return `${extent(bio)} goes to ${target}`;
+  const chunkBytes = layer.stack?.chunkBytes;
+  const edge = chunkBytes ? `a chunk of ${bytes(chunkBytes)} ends there` : "a part of its table ends there";
+  const reason = cause === "stack_edge" ? edge : `max_sectors is ${count(layer.device.max_sectors)}`;
+  return `${extent(bio)} is cut after ${bytes(place.lengthBytes)}, which go to ${target}: ${reason}`;
+}
+
 /** The limit that forced a split, with its numbers. */
 export function splitReason(
   bio: Seen<Bio>,
   cause: SplitCause,
-  { capBytes, segments, frontBytes }: Seen<Splitter>,
-  limits: QueueLimits,
+  { capBytes, segments, frontBytes, limits }: Seen<Splitter>,
 ): string {
   const { device } = limits;
   if (cause === "max_segments")
@@ -35,7 +52,7 @@ export function splitReason(
     return `there a piece ends, or the next starts, off virt_boundary_mask ${hex(device.virt_boundary_mask)}`;
   const tie = segments === limits.maxSegments ? `; max_segments, ${count(segments)}, is used up too` : "";
   if (cause === "chunk") {
-    return `chunk_sectors is ${count(device.chunk_sectors)}, and the next edge is ${bytes(limits.bytesToChunkEdge(bio.startBytes))} on${tie}`;
+    return `chunk_sectors is ${count(device.chunk_sectors)}, and the next edge is ${bytes(limits.chunkBytes - remainder(bio.startBytes, limits.chunkBytes))} on${tie}`;
   }
   if (bio.op === "append") return `a zone append may have ${bytes(capBytes)}`;
   const rounded =
@@ -43,12 +60,8 @@ export function splitReason(
   return `max_sectors is ${count(device.max_sectors)} (${bytes(limits.maxRequestBytes)})${rounded}${tie}`;
 }
 
-export function refusalReason(
-  refusal: MergeRefusal,
-  one: Seen<Request>,
-  other: Seen<Request>,
-  { device, maxRequestBytes }: QueueLimits,
-): string {
+export function refusalReason(refusal: MergeRefusal, one: Seen<Request>, other: Seen<Request>): string {
+  const { device, maxRequestBytes } = one.queue.limits;
   const numbers: Partial<Record<MergeRefusal, string>> = {
     max_sectors: `${bytes(one.sizeBytes + other.sizeBytes)} > ${bytes(maxRequestBytes)}`,
     max_segments: `${one.segments} + ${other.segments} > ${device.max_segments}`,

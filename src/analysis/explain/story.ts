@@ -2,6 +2,7 @@ import type { Violation } from "../../check/finding.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { IoOutcome } from "../../engine/outcome.js";
 import { withOwnNames } from "../../kernels/function-names.js";
+import type { FileEvent } from "../../model/fs/file-system.js";
 import type { System } from "../../model/system.js";
 import { batchOf, type Call } from "../../workload/call.js";
 import type { Drawing } from "./drawing.js";
@@ -21,6 +22,8 @@ export interface Story {
   causes: string[];
   findings: Pick<Violation, "kind" | "site" | "exit" | "pages" | "detail">[];
   drawing: Drawing;
+  /** What the file system did, in order. */
+  file_events: FileEvent[];
 }
 
 /** Replays a batch and tells what became of one of its rows. `prelude` are batches that register buffers. */
@@ -55,5 +58,6 @@ export function storyOf(
       detail: withOwnNames(system.kernel, detail),
     })),
     drawing: drawing.finish(),
+    file_events: narrator.fileEvents,
   };
 }

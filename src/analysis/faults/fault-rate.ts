@@ -2,6 +2,7 @@ import { draw } from "../../base/random.js";
 import type { Engine } from "../../engine/engine.js";
 import type { LoadedSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
+import { Targets } from "../../model/fs/targets.js";
 import { BASE_STEPS } from "../../model/steps.js";
 import type { System } from "../../model/system.js";
 import { apiOf, type Batch, batchOf, type Call } from "../../workload/call.js";
@@ -16,16 +17,18 @@ export class FaultInjector {
   private ios = 0;
   private readonly finder = new FaultPointFinder();
   private readonly probe: Engine;
+  private readonly targets: Targets;
 
   constructor(
     system: System,
     private readonly rate: number,
     private readonly seed: number,
   ) {
+    this.targets = new Targets(system);
     // Unpatched, so that one seed gives the same faults with and without a patch.
     this.probe = new ModelEngine(
       { ...system, steps: BASE_STEPS, onFault: "partial" },
-      { listener: this.finder, thorough: false },
+      { listener: this.finder, thorough: false, targets: this.targets },
     );
   }
 
@@ -49,6 +52,7 @@ export class FaultInjector {
   }
 
   private struck(call: Call, index: number): Call {
+    this.targets.restart();
     this.probe.run(batchOf([call]));
     const points = this.finder.pointsOf(call);
     // An I/O that is refused has no point at all, and still counts towards the rate.

@@ -12,7 +12,7 @@ export interface FindingGroup {
   damage: Damage;
   /** The first batch that showed it, after the rows that set up its registered buffers. */
   witness: Call[][];
-  /** The system that it was first seen on. */
+  /** The system that it was first seen on, with its files as they were then. */
   system: BuiltSystem;
   /** Every version that it was seen on. */
   kernels: Set<string>;
@@ -59,7 +59,8 @@ export class FindingLog {
         const registrations = new Set([...registered.values(), ...(call.movesData ? [] : [call])]);
         const witness = [...Array.from(registrations, (row) => [row]), copyBatch(batch)];
         const finding = this.blankFinding(found, call);
-        group = { first: found, finding, damage: new Damage(), witness, system, kernels: new Set() };
+        const then = { ...system, files: outcome.targets.filesBefore(witness.flat()) };
+        group = { first: found, finding, damage: new Damage(), witness, system: then, kernels: new Set() };
         this.groups.push(group);
       }
       group.kernels.add(system.kernel.version);

@@ -1,22 +1,28 @@
-import { keysOf } from "../../base/choice.js";
 import { shellWord } from "../../base/printable.js";
 import { PAGE_BYTES } from "../../base/units.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
-import { limitText } from "../../input/config/device-keys.js";
-import { extentsCsv } from "../../input/config/extents-file.js";
+import { LIMIT_KEYS, limitText } from "../../input/config/device-keys.js";
+import { extentsCsv } from "../../input/config/extents/csv.js";
 import { pagemapCsv } from "../../input/config/pagemap-file.js";
-import { DEFAULT_PRESET, isPreset, PRESETS } from "../../input/config/presets.js";
+import { DEFAULT_PRESET, isPreset, PRESETS, type PresetName } from "../../input/config/presets.js";
 import { traceCsv } from "../../input/trace-csv/writer.js";
 import { ownName, withOwnNames } from "../../kernels/function-names.js";
 import { DEFAULT_KERNEL } from "../../kernels/versions/index.js";
+import { placesOn } from "../../model/devices/stack-map.js";
+import type { ExtentMap } from "../../model/fs/extents.js";
+import { FileSet } from "../../model/fs/file-set.js";
+import { stretchesOf } from "../../model/fs/target.js";
+import { Targets } from "../../model/fs/targets.js";
 import type { Mapping, Pagemap } from "../../model/mm/pagemap.js";
-import type { Device } from "../../model/queue/limits.js";
+import type { Device, QueueLimits } from "../../model/queue/limits.js";
 import type { Finding, Reproducer } from "../../results/stats.js";
 import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
 import type { FindingGroup } from "./finding-log.js";
 import { shrink } from "./shrink.js";
 
 type Span = [start: number, end: number];
+
+const MAX_BLOCK_BYTES = 65536;
 
 /** The rows that the calls' buffers lie in. A pagemap may not be empty, so there is always one. */
 function mappingsUsed(pagemap: Pagemap, buffers: readonly [number, number][]): Mapping[] {
@@ -27,32 +33,71 @@ function mappingsUsed(pagemap: Pagemap, buffers: readonly [number, number][]): M
   return used.length > 0 ? used : [first];
 }
 
-/** Without the bad sectors that the calls do not reach, of which a disk may have more than a command line can hold. */
-function deviceUsed({ limits }: BuiltSystem, spansBytes: readonly Span[]): Device {
-  return { ...limits.device, bad_sectors: limits.badSectors.meeting(spansBytes) };
+/** Without the bad sectors that these bytes do not reach, of which a disk may have more than a command line can hold. */
+function deviceUsed(top: QueueLimits, spans: readonly Span[]): Device {
+  const places = spans.flatMap(([startBytes, endBytes]) => [...placesOn(top, startBytes, endBytes - startBytes)]);
+  const used = (limits: QueueLimits): Device => {
+    const { device, stack, badSectors } = limits;
+    if (stack && device.stack) return { ...device, stack: { ...device.stack, disks: stack.disks.map(used) } };
+    const own = places.filter(({ disk }) => disk === limits);
+    return {
+      ...device,
+      bad_sectors: badSectors.meeting(own.map((at) => [at.startBytes, at.startBytes + at.lengthBytes])),
+    };
+  };
+  return used(top);
+}
+
+function presetWords(preset: PresetName, device: Device): string[] {
+  const changed = LIMIT_KEYS.filter((key) => limitText(device, key) !== limitText(PRESETS[preset].device, key));
+  return [
+    ...(preset === DEFAULT_PRESET ? [] : ["--device", preset]),
+    ...changed.flatMap((key) => ["--limit", `${key}=${limitText(device, key)}`]),
+  ];
+}
+
+/** The bytes of the device that a row may reach. */
+function spansOf(call: Call, targets: Targets): Span[] {
+  const target = targets.of(call);
+  // A file system may zero the rest of a block.
+  const marginBytes = target.kind === "file" ? MAX_BLOCK_BYTES : 0;
+  return Array.from(
+    stretchesOf(target, call.offsetBytes, call.lengthBytes),
+    ({ deviceOffsetBytes: start, lengthBytes }): Span => [
+      Math.max(0, start - marginBytes),
+      start + lengthBytes + marginBytes,
+    ],
+  );
+}
+
+/** With several files, each gets a name that the trace and the extents spell alike. */
+function withPlainNames(trace: Call[][], files: FileSet | null): [Call[][], FileSet | null] {
+  if (files === null || files.only) return [trace, files];
+  const names = [...files.maps.keys()];
+  const renamed = names.map((name, at): [string, ExtentMap] => [`device${at + 1}`, files.mapFor(name)]);
+  const numbered = (call: Call): Call => call.copy({ device: names.indexOf(call.deviceName) + 1 });
+  return [trace.map((batch) => batch.map(numbered)), new FileSet(new Map(renamed))];
 }
 
 /** A trace and a command that need none of the user's files, but for a patch of their own. */
-export function reproducerOf(trace: Call[][], system: BuiltSystem): Reproducer {
-  const { kernel, deviceName, memory, ownMemory, pagemap, extents, onFault } = system;
-  const calls = trace.flat();
+export function reproducerOf(witness: Call[][], system: BuiltSystem): Reproducer {
+  const { release, deviceName, memory, ownMemory, pagemap, fileSystem, onFault } = system;
+  const calls = witness.flat();
+  const ios = calls.filter(({ movesData }) => movesData);
+  const targets = new Targets(system);
+  const [trace, reached] = withPlainNames(witness, ios.length > 0 ? targets.cutOut(ios) : null);
   const files: Record<string, string> = {};
-  const preset = isPreset(deviceName) ? deviceName : DEFAULT_PRESET;
   const words = ["bioreplay", "run", "repro.csv"];
-  if (kernel.version !== DEFAULT_KERNEL) words.push("--kernel", kernel.version);
-  if (preset !== DEFAULT_PRESET) words.push("--device", preset);
-  const spans = calls.map(({ offsetBytes, lengthBytes }): Span => [offsetBytes, offsetBytes + lengthBytes]);
-  // The last extent ends the file.
-  const reached = extents?.extentsMeeting([...spans, [extents.last.offsetBytes, extents.sizeBytes]]);
+  const kernel = release.bugs.length > 0 ? release.argument : release.kernel.version;
+  if (kernel !== DEFAULT_KERNEL) words.push("--kernel", kernel);
   const device = deviceUsed(
-    system,
-    reached?.map(({ deviceOffsetBytes: start, lengthBytes }): Span => [start, start + lengthBytes + PAGE_BYTES]) ??
-      spans,
+    system.limits,
+    ios.flatMap((call) => spansOf(call, targets)),
   );
-  for (const key of keysOf(device)) {
-    const value = limitText(device, key);
-    if (value !== limitText(PRESETS[preset].device, key)) words.push("--limit", `${key}=${value}`);
-  }
+  if (device.stack) {
+    files["repro-device.json"] = `${JSON.stringify(device)}\n`;
+    words.push("--device", "repro-device.json");
+  } else words.push(...presetWords(isPreset(deviceName) ? deviceName : DEFAULT_PRESET, device));
   const buffers = calls.flatMap((call) => call.buffers()).filter(([address]) => address !== OWN_BUFFER);
   if (pagemap && buffers.length > 0) {
     files["repro-pagemap.csv"] = [...pagemapCsv(mappingsUsed(pagemap, buffers))].join("");
@@ -63,6 +108,7 @@ export function reproducerOf(trace: Call[][], system: BuiltSystem): Reproducer {
   if (reached) {
     files["repro-extents.csv"] = [...extentsCsv(reached)].join("");
     words.push("--extents", "repro-extents.csv");
+    if (fileSystem !== "xfs") words.push("--filesystem", fileSystem);
   }
   if (onFault !== "partial") words.push("--on-fault", onFault);
   for (const patch of system.patchArguments) words.push("--patch", patch);

@@ -1,13 +1,14 @@
 import { InputError } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
-import { buildSystem, configOf, type Parts } from "../../engine/load-system.js";
+import { configOf } from "../../engine/config.js";
+import { buildSystem, type Parts } from "../../engine/load-system.js";
 import type { LeakOptions } from "../../input/config/options.js";
 import { READ_OPTIONS } from "../../input/options.js";
 import { NO_TRACE } from "../../input/summary.js";
 import { evidenceFor } from "../../kernels/evidence.js";
-import { kernelNamed, VERSIONS } from "../../kernels/versions/index.js";
+import { VERSIONS } from "../../kernels/versions/index.js";
 import { NORMAL_EXIT } from "../../model/exits.js";
-import type { Feature } from "../../model/kernel.js";
+import type { Feature, Kernel } from "../../model/kernel.js";
 import { type Finding, findingKey, type Stats, type Sweep, worstFirst } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
 import type { FindingGroup } from "../findings/finding-log.js";
@@ -29,12 +30,12 @@ function refuseTraceOptions(options: LeakOptions): void {
 }
 
 /** For each setting on a kernel, its choices, plainest first: the default, or what the options gave. */
-function choicesOf({ kernels, memories, targets }: Space, { version }: Parts["kernel"]): Partial<Parts>[][] {
+function choicesOf({ kernels, memories, targets }: Space, { version }: Kernel): Partial<Parts>[][] {
   const { policies, devices } = kernels.find(({ kernel }) => kernel.version === version) ?? kernels[0];
   return [
-    targets.map((extents) => ({ extents })),
+    targets.flat(),
     memories.map(({ memory, pagemap }) => ({ memory, pagemap })),
-    devices.map(({ deviceName, limits }) => ({ deviceName, limits })),
+    devices.map(({ deviceName, limits, deviceNotes }) => ({ deviceName, limits, deviceNotes })),
     policies.map((onFault) => ({ onFault })),
   ];
 }
@@ -88,18 +89,25 @@ function findingsOf(groups: readonly FindingGroup[], space: Space): Finding[] {
 
 /** The stats of a replay of nothing. Where a setting had several values, the config lists them or says `various`. */
 async function emptyStats(space: Space, sweep: Sweep, features: Iterable<Feature>): Promise<Stats> {
-  const [{ kernel, steps, policies, devices }] = space.kernels;
+  const [{ kernel, release, steps, policies, devices }] = space.kernels;
   const plainest = Object.assign({}, ...choicesOf(space, kernel).map(([first]) => first));
-  const system = buildSystem({ ...space.patching, kernel, steps, seed: space.seed, ...plainest });
+  const system = buildSystem({ ...space.patching, release, steps, seed: space.seed, ...plainest });
   const config = await configOf(system, 0);
-  const { steps: _replaySteps, ...stats } = new Replayer({ ...system, config }).stats(structuredClone(NO_TRACE));
+  const replayer = new Replayer({ ...system, config });
+  // These workloads are made to reach every such bug.
+  for (const bug of space.kernels.length === 1 ? release.possibleBugs : [])
+    if (bug.needs !== null) replayer.knownBugs.note(bug, "sweep", 0, null);
+  const { steps: _steps, disks: _disks, file_events: _events, ...stats } = replayer.stats(structuredClone(NO_TRACE));
   const versions = VERSIONS.filter((version) => space.kernels.some((choice) => choice.kernel.version === version));
   return {
     ...stats,
     config: {
       ...config,
       kernel: versions.join(", "),
-      ...evidenceFor(versions.map(kernelNamed), features),
+      ...evidenceFor(
+        space.kernels.map((choice) => choice.kernel),
+        features,
+      ),
       device_name: devices.length > 1 ? "various" : config.device_name,
       memory: space.memories.length > 1 ? "various" : config.memory,
       on_fault: policies.join(", "),

@@ -1,7 +1,7 @@
 import { keysOf } from "../../base/choice.js";
 import type { Random } from "../../base/random.js";
+import type { FileChoice } from "../../engine/load-files.js";
 import { type BuiltSystem, buildSystem } from "../../engine/load-system.js";
-import type { ExtentMap } from "../../model/fs/extents.js";
 import type { FaultPolicy } from "../../model/system.js";
 import { APIS, type Api } from "../../workload/call.js";
 import { BUFFER_KINDS, type BufferKind, GIANT_KINDS } from "./buffers.js";
@@ -13,7 +13,7 @@ const SWEPT_OPS = ["read", "write", "append"] as const;
 export interface Recipe {
   version: KernelChoice;
   onFault: FaultPolicy;
-  extents: ExtentMap | null;
+  target: FileChoice;
   api: Api;
   op: (typeof SWEPT_OPS)[number];
   buffers: BufferKind;
@@ -35,9 +35,8 @@ function devicesFor({ devices }: KernelChoice, op: Recipe["op"]): DeviceChoice[]
   return op === "append" ? devices.filter(({ limits }) => limits.appendBytes > 0) : devices;
 }
 
-function opsOf(version: KernelChoice, extents: ExtentMap | null): Recipe["op"][] {
-  const appends =
-    extents === null && version.kernel.zoneAppend !== "absent" && devicesFor(version, "append").length > 0;
+function opsOf(version: KernelChoice, { files }: FileChoice): Recipe["op"][] {
+  const appends = files === null && version.kernel.zoneAppend !== "absent" && devicesFor(version, "append").length > 0;
   return SWEPT_OPS.filter((op) => op !== "append" || appends);
 }
 
@@ -46,11 +45,11 @@ export function drawRecipe(space: Space, random: Random, kept: Partial<Recipe>):
   const among = <Choice>(choices: readonly Choice[], wanted: Choice | undefined): Choice =>
     wanted !== undefined && choices.includes(wanted) ? wanted : random.pick(choices);
   const version = among(space.kernels, kept.version);
-  const extents = among(space.targets, kept.extents);
-  const op = among(opsOf(version, extents), kept.op);
+  const target = kept.target ?? random.pick(random.pick(space.targets));
+  const op = among(opsOf(version, target), kept.op);
   const devices = devicesFor(version, op);
   return {
-    ...{ version, extents, op },
+    ...{ version, target, op },
     onFault: among(version.policies, kept.onFault),
     api: among(apisOf(version), kept.api),
     buffers: among<BufferKind>(keysOf(BUFFER_KINDS), kept.buffers),
@@ -72,7 +71,10 @@ function giantsOf(space: Space, random: Random): Recipe[] {
     return [bySize[0], bySize[bySize.length - 1]].flatMap((device) =>
       keysOf(GIANT_KINDS).map((buffers): Recipe => {
         const call = { api: random.pick(["sync", "aio"] as const), op: random.pick(["read", "write"] as const) };
-        return { ...drawRecipe(space, random, { version, device, memory, extents: null, ...call }), buffers };
+        return {
+          ...drawRecipe(space, random, { version, device, memory, target: space.targets[0][0], ...call }),
+          buffers,
+        };
       }),
     );
   });
@@ -80,19 +82,24 @@ function giantsOf(space: Space, random: Random): Recipe[] {
 
 /** Every kernel, policy, target, API and operation with every kind of buffer. The rest is drawn. */
 export function gridOf(space: Space, random: Random): Recipe[] {
+  const draw = ({ targets, ...kept }: Partial<Recipe> & { targets: FileChoice[] }): Recipe =>
+    drawRecipe(space, random, { ...kept, target: random.pick(targets) });
   const settings = space.kernels.flatMap((version) =>
-    version.policies.flatMap((onFault) => space.targets.map((extents) => ({ version, onFault, extents }))),
+    version.policies.flatMap((onFault) => space.targets.map((targets) => ({ version, onFault, targets }))),
   );
   const calls = settings.flatMap((setting) =>
     apisOf(setting.version)
       // Pages that a pipe or a registration lends cannot fail, so the policy has no say.
       .filter((api) => setting.onFault === setting.version.policies[0] || (api !== "splice" && api !== "uring-fixed"))
-      .flatMap((api) => opsOf(setting.version, setting.extents).map((op) => ({ ...setting, api, op }))),
+      .flatMap((api) => opsOf(setting.version, setting.targets[0]).map((op) => ({ ...setting, api, op }))),
   );
   const crossed = calls.flatMap((call) => keysOf(BUFFER_KINDS).map((buffers) => ({ ...call, buffers })));
   // In most draws, several bios become one or share a request, and then cannot complete out of order.
   const apart = calls
-    .filter(({ extents, op, api }) => extents === null && op !== "append" && api !== "splice" && api !== "uring-fixed")
+    .filter(
+      ({ targets, op, api }) =>
+        targets[0].files === null && op !== "append" && api !== "splice" && api !== "uring-fixed",
+    )
     .map((call) => ({
       ...call,
       buffers: "two or three bios" as const,
@@ -101,13 +108,9 @@ export function gridOf(space: Space, random: Random): Recipe[] {
     }));
   // An append is also tried where the kernel, the file or the device has none, since that must be refused.
   const anyAppends = settings.map(
-    (setting): Recipe => ({ ...drawRecipe(space, random, { ...setting, buffers: "a few pages" }), op: "append" }),
+    (setting): Recipe => ({ ...draw({ ...setting, buffers: "a few pages" }), op: "append" }),
   );
-  return [
-    ...[...crossed, ...apart].map((kept) => drawRecipe(space, random, kept)),
-    ...anyAppends,
-    ...giantsOf(space, random),
-  ];
+  return [...[...crossed, ...apart].map(draw), ...anyAppends, ...giantsOf(space, random)];
 }
 
 /** The same but for one or two choices. */
@@ -117,10 +120,11 @@ export function variedRecipe(space: Space, random: Random, recipe: Recipe): Reci
 }
 
 export function systemOf({ patching, seed }: Space, recipe: Recipe): BuiltSystem {
-  const { version, onFault, extents, device, memory } = recipe;
+  const { version, onFault, target, device, memory } = recipe;
   return buildSystem({
     ...patching,
-    ...{ kernel: version.kernel, steps: version.steps, onFault, extents, seed },
+    ...target,
+    ...{ release: version.release, steps: version.steps, onFault, seed, deviceNotes: device.deviceNotes },
     ...{ deviceName: device.deviceName, limits: device.limits, memory: memory.memory, pagemap: memory.pagemap },
   });
 }

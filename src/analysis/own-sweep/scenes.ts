@@ -1,7 +1,6 @@
 import { Random } from "../../base/random.js";
 import { GIB, PAGE_BYTES, roundDown } from "../../base/units.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
-import { meetsHole, type Target } from "../../model/fs/target.js";
 import { Call } from "../../workload/call.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 import type { Scene } from "../sweep/prober.js";
@@ -11,11 +10,6 @@ import type { Recipe } from "./recipes.js";
 function rowOf(fields: Partial<Call>, buffers: readonly [number, number][] = []): Call {
   const call = Object.assign(new Call(), fields);
   return buffers.length > 0 ? call.withBuffers(buffers) : call;
-}
-
-/** The model knows no write into a hole. */
-function canRun({ op, offsetBytes, lengthBytes }: Call, target: Target): boolean {
-  return offsetBytes >= 0 && (op === "read" || !meetsHole(target, offsetBytes, offsetBytes + lengthBytes));
 }
 
 function buffersOf(
@@ -34,10 +28,11 @@ function buffersOf(
 }
 
 /** Offsets at which the I/O starts on an edge of the device or file, or lies across one. */
-function offsetsFor({ limits, extents }: BuiltSystem, lengthBytes: number, random: Random): number[] {
+function offsetsFor({ limits, files }: BuiltSystem, lengthBytes: number, random: Random): number[] {
+  const extents = files?.only;
   const edges = extents
     ? [...Array.from(extents.extents(64), (extent) => extent.offsetBytes), extents.sizeBytes]
-    : [0, 0, limits.chunkBytes, limits.capacityBytes].filter(Number.isFinite);
+    : [0, 0, limits.stack?.chunkBytes ?? limits.chunkBytes, limits.capacityBytes].filter(Number.isFinite);
   const near = edges.flatMap((edgeBytes) => [edgeBytes, edgeBytes - random.below(lengthBytes)]);
   const anywhere = limits.logicalBlockBytes * random.below(64);
   return [...near, anywhere].map((offsetBytes) =>
@@ -64,7 +59,7 @@ function withCompany(call: Call, system: BuiltSystem, random: Random): Call[] {
     [after, call, before],
     [before, far, call],
   ]);
-  return rows.filter((row) => row === call || canRun(row, system.targetOf(0)));
+  return rows.filter((row) => row.offsetBytes >= 0);
 }
 
 /** A row that registers the I/O's buffer and, at times, more around it and a second buffer, which may be refused. */
@@ -77,17 +72,12 @@ function registrationOf(call: Call, lowestAddress: number, random: Random): Call
   return rowOf({ op: "register" }, [[address - beforeBytes, beforeBytes + lengthBytes + afterBytes], ...second]);
 }
 
-/** null if the file has no room for the write. */
-export function sceneOf(recipe: Recipe, system: BuiltSystem): Scene | null {
+export function sceneOf(recipe: Recipe, system: BuiltSystem): Scene {
   const { op, api } = recipe;
   const random = new Random(recipe.placeSeed);
   const flags = op === "write" && random.below(8) === 0 ? random.pick([REQ_FUA, REQ_PREFLUSH]) : 0;
   const unplaced = rowOf({ op, api, flags }, buffersOf(recipe, system));
-  const placed = offsetsFor(system, unplaced.lengthBytes, random)
-    .map((offsetBytes) => unplaced.copy({ offsetBytes }))
-    .filter((each) => canRun(each, system.targetOf(0)));
-  if (placed.length === 0) return null;
-  const call = random.pick(placed);
+  const call = unplaced.copy({ offsetBytes: random.pick(offsetsFor(system, unplaced.lengthBytes, random)) });
   const registration = api === "uring-fixed" ? [registrationOf(call, recipe.memory.address, random)] : [];
   return { rows: [...registration, ...withCompany(call, system, random)], call };
 }

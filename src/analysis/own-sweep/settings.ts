@@ -1,7 +1,8 @@
 import { KIB, MIB, PAGE_BYTES } from "../../base/units.js";
-import type { DeviceSettings } from "../../input/config/device-keys.js";
+import type { DeviceDescription, DeviceSettings } from "../../input/config/device-keys.js";
 import type { PresetName } from "../../input/config/presets.js";
 import { ExtentMap, ExtentTable } from "../../model/fs/extents.js";
+import { FileSet } from "../../model/fs/file-set.js";
 import { type Mapping, MappingTable, Pagemap } from "../../model/mm/pagemap.js";
 
 // The devices, memory and files that the sweep with no trace runs on. The first of each is the usual default.
@@ -26,6 +27,31 @@ export const DEVICES: readonly [preset: PresetName, limits: DeviceSettings][] = 
   ["virtio", { logical_block_size: 16 * KIB, dma_alignment: 3 }],
   ["nvme-4k", { logical_block_size: 64 * KIB }],
 ];
+
+const SECTORS = 1 << 22;
+const overTwo = (
+  kind: string,
+  chunk_sectors: number,
+  disks: [string | DeviceDescription, string | DeviceDescription],
+): DeviceDescription => ({
+  stack: { kind, chunk_sectors, disks, parts: [0, 1].map((disk) => ({ disk, start_sector: 0, sectors: SECTORS })) },
+});
+const PARTITION = {
+  stack: { kind: "partition", disks: ["virtio"], parts: [{ disk: 0, start_sector: 63, sectors: SECTORS }] },
+};
+
+/** Small chunks, over disks with different limits. */
+export const STACKS: Readonly<Record<string, DeviceDescription>> = {
+  "dm-stripe": overTwo("striped", 64, ["nvme", { max_segments: 2 }]),
+  "md RAID 0 on a partition": overTwo("raid0", 128, [PARTITION, "nvme"]),
+  "dm-linear": {
+    stack: {
+      kind: "linear",
+      disks: ["nvme-4k"],
+      parts: [8, 24, SECTORS].map((sectors) => ({ disk: 0, start_sector: sectors, sectors })),
+    },
+  },
+};
 
 export const LAYOUTS = ["scattered", "contiguous", "folios:16k", "folios:64k", "thp", "folios:1g", "runs:3"];
 
@@ -55,21 +81,23 @@ export function ownPagemaps(): Record<string, Pagemap> {
   };
 }
 
-/** Short extents, so that a small I/O has several bios, then a hole, a long extent, and an end within a block. */
-export function ownFile(): ExtentMap {
+/** Short extents, so that a small I/O has several bios, then a hole, an unwritten and a long extent, and an end within a block. */
+export function ownFile(): FileSet {
   const unitBytes = 64 * KIB;
   const extents = [
     [0, 1, 16],
     [1, 1, 8],
     [2, 1, 9],
     [3, 1, 32],
-    [5, 96, 64],
+    [5, 1, 40],
+    [6, 95, 64],
     [101, 1, 256],
-  ].map((units) => units.map((unit) => unit * unitBytes));
-  extents[extents.length - 1][1] -= 5000;
-  return new ExtentMap(
-    new ExtentTable(
-      extents.map(([offsetBytes, lengthBytes, deviceOffsetBytes]) => ({ offsetBytes, lengthBytes, deviceOffsetBytes })),
-    ),
-  );
+  ].map(([offset, length, deviceOffset], at) => ({
+    offsetBytes: offset * unitBytes,
+    lengthBytes: length * unitBytes,
+    deviceOffsetBytes: deviceOffset * unitBytes,
+    unwritten: Number(at === 4),
+  }));
+  extents[extents.length - 1].lengthBytes -= 5000;
+  return FileSet.of(new ExtentMap(new ExtentTable(extents)));
 }

@@ -1,23 +1,27 @@
+import { choose, keysOf } from "../../base/choice.js";
 import { InputError } from "../../base/errors.js";
 import { PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
+import { chooseFiles, type FileChoice, RAW_DEVICE } from "../../engine/load-files.js";
 import { checkSystemOptions, deviceNameOf, loadPatches, type Parts, type Patching } from "../../engine/load-system.js";
-import { checkDevice, withSettings } from "../../input/config/device-keys.js";
-import { loadDevice } from "../../input/config/device-source.js";
-import { readExtents } from "../../input/config/extents-file.js";
+import type { DeviceDescription, DeviceSettings } from "../../input/config/device-keys.js";
+import { type LoadedDevice, loadDevice } from "../../input/config/device-source.js";
+import { type ListedFiles, readExtents } from "../../input/config/extents/source.js";
+import { loadRelease } from "../../input/config/kernel-source.js";
 import type { Options } from "../../input/config/options.js";
 import { readPagemap } from "../../input/config/pagemap-file.js";
-import { PRESETS } from "../../input/config/presets.js";
 import { applyPatches, faultPolicyFor, type PatchWatch } from "../../kernels/apply.js";
-import { DEFAULT_KERNEL, KERNELS, kernelNamed, VERSIONS } from "../../kernels/versions/index.js";
-import type { ExtentMap } from "../../model/fs/extents.js";
+import { modelRelease, type Release } from "../../kernels/releases.js";
+import { KERNELS, VERSIONS } from "../../kernels/versions/index.js";
+import { FileSet } from "../../model/fs/file-set.js";
+import { FILE_SYSTEMS } from "../../model/fs/targets.js";
 import type { Kernel } from "../../model/kernel.js";
 import { syntheticLayout } from "../../model/mm/layout.js";
 import type { Pagemap } from "../../model/mm/pagemap.js";
 import { QueueLimits } from "../../model/queue/limits.js";
 import type { FaultPolicy } from "../../model/system.js";
-import { BUFFERS_ADDRESS, DEVICES, LAYOUTS, ownFile, ownPagemaps } from "./settings.js";
+import { BUFFERS_ADDRESS, DEVICES, LAYOUTS, ownFile, ownPagemaps, STACKS } from "./settings.js";
 
-export interface DeviceChoice extends Pick<Parts, "deviceName" | "limits"> {
+export interface DeviceChoice extends Pick<Parts, "deviceName" | "limits" | "deviceNotes"> {
   label: string;
 }
 
@@ -27,7 +31,8 @@ export interface MemoryChoice extends Pick<Parts, "memory" | "pagemap"> {
   address: number;
 }
 
-export interface KernelChoice extends Pick<Parts, "kernel" | "steps"> {
+export interface KernelChoice extends Pick<Parts, "release" | "steps"> {
+  kernel: Kernel;
   policies: FaultPolicy[];
   devices: DeviceChoice[];
 }
@@ -38,24 +43,28 @@ export interface Space {
   seed: number;
   kernels: KernelChoice[];
   memories: MemoryChoice[];
-  /** null is the raw device. */
-  targets: (ExtentMap | null)[];
+  /** The raw device or a file, and then each of the file systems that it may be on. */
+  targets: FileChoice[][];
+}
+
+interface SweptDevice extends DeviceChoice {
+  loaded: LoadedDevice;
 }
 
 type Warn = (message: string) => void;
 
 /** The default first, so that a reproducer names a kernel only if it must, and then the newest. */
-function kernelsFor(asked: string | undefined, { patches }: Patching, warn: Warn): Kernel[] {
-  if (asked !== undefined) return [kernelNamed(asked)];
+function kernelsFor(asked: string | undefined, { patches }: Patching, warn: Warn): Release[] {
+  if (asked !== undefined) return [loadRelease(asked)];
   for (const { name, kernels = [] } of patches) {
     const unknown = kernels.filter((version) => !VERSIONS.includes(version));
     if (unknown.length > 0) warn(`patch ${name} names Linux ${unknown.join(", ")}, which is not modelled or swept`);
   }
-  const ordered = new Set([kernelNamed(DEFAULT_KERNEL), ...KERNELS.toReversed()]);
+  const ordered = new Set([loadRelease().kernel, ...KERNELS.toReversed()]);
   const fitting = [...ordered].filter(({ version }) =>
     patches.every(({ kernels }) => kernels?.includes(version) ?? true),
   );
-  if (fitting.length > 0) return fitting;
+  if (fitting.length > 0) return fitting.map(modelRelease);
   throw new InputError(
     "no modelled kernel takes every patch",
     `Check each one's kernels against ${VERSIONS.join(", ")}.`,
@@ -88,17 +97,46 @@ async function thosePossible<Item, Result>(
   return results;
 }
 
-async function devicesFor(kernel: Kernel, { device, limits = {} }: Options, warn: Warn): Promise<DeviceChoice[]> {
-  if (device !== undefined) {
-    const deviceName = deviceNameOf(device);
-    return [{ label: deviceName, deviceName, limits: new QueueLimits(await loadDevice(device, limits, kernel, warn)) }];
-  }
-  return thosePossible(DEVICES, ([preset, ownLimits]) => {
-    const changed = withSettings(withSettings(PRESETS[preset].device, ownLimits), limits);
-    checkDevice(changed, kernel);
-    const label = [preset, ...Object.entries({ ...ownLimits, ...limits }).map((limit) => limit.join("="))].join(" ");
-    return { label, deviceName: preset, limits: new QueueLimits(changed) };
+async function devicesFor(kernel: Kernel, { device, limits = {} }: Options, warn: Warn): Promise<SweptDevice[]> {
+  const load = async (
+    label: string,
+    source: string | DeviceDescription,
+    changes: DeviceSettings,
+  ): Promise<SweptDevice> => {
+    const loaded = await loadDevice(source, changes, kernel, warn);
+    return {
+      label,
+      deviceName: deviceNameOf(source),
+      limits: new QueueLimits(loaded.device),
+      deviceNotes: loaded.notes,
+      loaded,
+    };
+  };
+  if (device !== undefined) return [await load(deviceNameOf(device), device, limits)];
+  const own = [
+    ...DEVICES.map(([preset, changes]) => [preset, preset, changes] as const),
+    ...Object.entries(STACKS).map(([name, stack]) => [name, stack, {}] as const),
+  ];
+  return thosePossible(own, ([name, source, ownLimits]) => {
+    const { max_sectors: _sectors, ...others }: DeviceSettings = ownLimits;
+    const changes = { ...("max_sectors_kb" in limits ? others : ownLimits), ...limits };
+    return load([name, ...Object.entries(changes).map((limit) => limit.join("="))].join(" "), source, changes);
   });
+}
+
+/** With no option, the raw device, and a file of its own on each file system. Of listed files, the first. */
+function targetsFor(options: Options, listed: ListedFiles | null, device: LoadedDevice): FileChoice[][] {
+  const { filesystem } = options;
+  if (filesystem === "none" || listed) {
+    const [first] = listed?.files.maps ?? [];
+    if (listed?.files.only === null) options.onWarning?.(`with no trace, only the first file is swept: ${first[0]}`);
+    return [[chooseFiles(options, listed && { ...listed, files: new FileSet(new Map([first])) }, device)]];
+  }
+  const names =
+    filesystem === undefined ? keysOf(FILE_SYSTEMS) : [choose("file system", filesystem, keysOf(FILE_SYSTEMS))];
+  const files = ownFile();
+  const own = names.map((fileSystem) => ({ ...RAW_DEVICE, files, fileSystem }));
+  return filesystem === undefined ? [[RAW_DEVICE], own] : [own];
 }
 
 /** The start of the longest stretch of addresses that has no gap. */
@@ -139,12 +177,12 @@ export async function loadSpace(options: Options, watch?: PatchWatch): Promise<S
   const warn: Warn = (message) => options.onWarning?.(message);
   checkSystemOptions(options);
   const patching = await loadPatches(options, watch);
-  const file = options.extents === undefined ? null : await readExtents(options.extents, SECTOR_BYTES, warn);
-  const settings = await thosePossible(kernelsFor(options.kernel, patching, warn), async (kernel) => {
-    const devices = (await devicesFor(kernel, options, warn)).filter(
-      ({ limits }) => !file || file.firstMisaligned(limits.logicalBlockBytes) < 0,
+  const listed = options.extents === undefined ? null : await readExtents(options.extents, SECTOR_BYTES, warn);
+  const settings = await thosePossible(kernelsFor(options.kernel, patching, warn), async (release) => {
+    const devices = (await devicesFor(release.kernel, options, warn)).filter(
+      ({ limits }) => listed?.files.fits(limits.logicalBlockBytes) ?? true,
     );
-    if (devices.length > 0) return { kernel, devices };
+    if (devices.length > 0) return { release, devices };
     throw new InputError("its extents are not whole blocks of the device", "Check --device.", {
       file: options.extents,
     });
@@ -152,13 +190,14 @@ export async function loadSpace(options: Options, watch?: PatchWatch): Promise<S
   return {
     patching,
     seed: options.seed ?? 1,
-    kernels: settings.map(({ kernel, devices }) => ({
-      kernel,
-      steps: applyPatches(kernel, patching.patches, patching.stepCounts, watch),
-      policies: policiesFor(kernel, options.onFault, patching),
+    kernels: settings.map(({ release, devices }) => ({
+      release,
+      kernel: release.kernel,
+      steps: applyPatches(release, patching.patches, patching.stepCounts, watch),
+      policies: policiesFor(release.kernel, options.onFault, patching),
       devices,
     })),
     memories: await memoriesFor(options, warn),
-    targets: file ? [file] : [null, ownFile()],
+    targets: targetsFor(options, listed, settings[0].devices[0].loaded),
   };
 }

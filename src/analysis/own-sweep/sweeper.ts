@@ -8,7 +8,9 @@ import { featuresOf, noteFeatures } from "../../kernels/evidence.js";
 import { VERSIONS } from "../../kernels/versions/index.js";
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
 import type { Exit } from "../../model/exits.js";
+import { FILE_EVENTS } from "../../model/fs/file-system.js";
 import type { Feature } from "../../model/kernel.js";
+import { targetKindOf } from "../../model/system.js";
 import type { Sweep } from "../../results/stats.js";
 import { batchOf } from "../../workload/call.js";
 import { oneLiner, reproducerOf } from "../findings/reproducer.js";
@@ -123,7 +125,6 @@ export class OwnSweeper {
     const system = systemOf(space, recipe);
     const scene = sceneOf(recipe, system);
     this.spent += SETUP_WORK;
-    if (scene === null) return;
     this.noteUse(recipe, system, scene);
     const exits = new Map<Exit, number>();
     const stepsBefore = space.patching.stepCounts.byStep();
@@ -149,16 +150,15 @@ export class OwnSweeper {
 
   private noteUse({ api, op, device, memory }: Recipe, system: BuiltSystem, { rows }: Scene): void {
     const { used } = this;
-    const target = system.targetOf(0);
     this.workloads++;
-    this.tally.expectPathsOf(system.kernel, target);
-    noteFeatures(batchOf(rows), system, this.features);
+    this.tally.expectPathsOf(system);
+    noteFeatures(batchOf(rows), system.files ? keysOf(FILE_EVENTS) : [], this.features);
     for (const feature of featuresOf(system)) this.features.add(feature);
     used.kernels.add(system.kernel.version);
     used.policies.add(system.onFault);
     used.devices.add(device.label);
     used.memory.add(memory.label);
-    used.targets.add(target.kind);
+    used.targets.add(targetKindOf(system));
     used.apis.add(api);
     used.ops.add(op);
   }
@@ -178,8 +178,8 @@ export class OwnSweeper {
 
   /** Many the first time that a route is taken, and a few whenever it is new to a kernel or policy. */
   private combinationsFor(prober: Prober, study: Study): Combination[] {
-    const { kernel, onFault, extents } = prober.system;
-    const route = `${extents === null} ${study.route}`;
+    const { kernel, onFault, files } = prober.system;
+    const route = `${files === null} ${study.route}`;
     const routeHere = `${kernel.version} ${onFault} ${study.scene.rows.length > 2} ${route}`;
     if (this.routes.has(routeHere)) return [];
     const firstTime = study.cost === 1 ? Number.POSITIVE_INFINITY : COMBINATIONS_OF_LARGE_IO / study.cost;

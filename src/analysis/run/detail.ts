@@ -13,7 +13,7 @@ export interface BatchDetail {
   bios: Triple[];
   splits: number;
   merges: number;
-  /** By sector, with their segment counts. */
+  /** By sector, with their segment counts. Under a stack, each has a fourth number: its disk. */
   requests: Triple[];
   acquired: number;
   pinned: number;
@@ -21,7 +21,7 @@ export interface BatchDetail {
 }
 
 /** `ordinal` counts the batches from 1, for one that has no number in the trace. */
-export function detailOf(outcome: Outcome, batch: Batch, ordinal: number): BatchDetail {
+export function detailOf(outcome: Outcome, batch: Batch, ordinal: number, isStack: boolean): BatchDetail {
   const { ios, bios, requests, splits, merges, acquired, pinned, unpinned } = outcome;
   const { batchValue } = batch.items[0];
   return {
@@ -32,8 +32,16 @@ export function detailOf(outcome: Outcome, batch: Batch, ordinal: number): Batch
     merges,
     requests: requests
       .inUse()
-      .map(({ startBytes, sizeBytes, segments }): Triple => [startBytes / SECTOR_BYTES, sizeBytes, segments])
-      .sort((a, b) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2]),
+      .toSorted(
+        (a, b) =>
+          a.startBytes - b.startBytes || a.sizeBytes - b.sizeBytes || a.segments - b.segments || a.disk - b.disk,
+      )
+      .map(({ startBytes, sizeBytes, segments, disk }) => {
+        const request: Triple = [startBytes / SECTOR_BYTES, sizeBytes, segments];
+        // The released type has three.
+        if (isStack) request.push(disk);
+        return request;
+      }),
     acquired,
     pinned,
     unpinned,

@@ -3,7 +3,9 @@ import { errnoName } from "../../base/errno.js";
 import { Histogram } from "../../base/histogram.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import type { IoOutcome, Outcome } from "../../engine/outcome.js";
+import type { StackCause } from "../../model/devices/stack-map.js";
 import type { Exit } from "../../model/exits.js";
+import type { FileEvent } from "../../model/fs/file-system.js";
 import type { MergeRefusal } from "../../model/queue/request.js";
 import type { SplitCause } from "../../model/queue/split.js";
 import { mergeRate, type RuleTally, type Stats } from "../../results/stats.js";
@@ -15,6 +17,7 @@ type Figures = Pick<Stats, "ios" | "bios" | "splits" | "merges" | "requests">;
 /** The sums of many outcomes. It knows nothing of the engine that gave them. */
 export class Totals {
   readonly exits = new Map<Exit, number>();
+  readonly fileEvents = new Map<FileEvent, number>();
   readonly pages = { acquired: 0, released: 0, peakHeld: 0, registered: 0, refusedRegistrations: 0, dirtied: 0 };
   /** Pages held between batches: those registered, and those leaked. */
   heldPages = 0;
@@ -35,7 +38,13 @@ export class Totals {
   private readonly errors = new Map<number, number>();
   private readonly rules = new Map<string, RuleTally>();
   private readonly bios = { total: 0, bvecs: 0, page_merges: 0, same_page_merges: 0 };
-  private readonly splits: Record<SplitCause, number> = { max_sectors: 0, max_segments: 0, virt_boundary: 0, chunk: 0 };
+  private readonly splits: Record<SplitCause | StackCause, number> = {
+    max_sectors: 0,
+    max_segments: 0,
+    virt_boundary: 0,
+    chunk: 0,
+    stack_edge: 0,
+  };
   private merges = 0;
   private readonly refusals = new Map<MergeRefusal, number>();
   private readonly requests = { total: 0, segments: 0, unplugged: 0 };
@@ -47,13 +56,14 @@ export class Totals {
   }
 
   add(outcome: Outcome): void {
-    const { ios, splits, exits } = outcome;
+    const { ios, splits, exits, fileEvents } = outcome;
     this.addPages(outcome);
     for (let index = 0; index < ios.used; index++) this.addIo(ios.items[index]);
     this.addBios(outcome);
     this.addRequests(outcome);
     for (let index = 0; index < splits.length; index++) this.splits[splits[index]]++;
     for (let index = 0; index < exits.length; index++) increment(this.exits, exits[index]);
+    for (let index = 0; index < fileEvents.length; index++) increment(this.fileEvents, fileEvents[index]);
     this.merges += outcome.merges;
   }
 
@@ -129,7 +139,8 @@ export class Totals {
     }
   }
 
-  figures(): Figures {
+  figures(isStack: boolean): Figures {
+    const { stack_edge: _edges, ...ofDisk } = this.splits;
     const { ios, splits, merges, requests, requestSectors, requestSegments } = this;
     return {
       ios: {
@@ -152,7 +163,10 @@ export class Totals {
         faults_without_effect: ios.idleFaults,
       },
       bios: { ...this.bios },
-      splits: { total: Object.values(splits).reduce((sum, times) => sum + times), causes: { ...splits } },
+      splits: {
+        total: Object.values(splits).reduce((sum, times) => sum + times),
+        causes: isStack ? { ...splits } : ofDisk,
+      },
       merges: { total: merges, rate: mergeRate(merges, requests.total), refused: sortedCounts(this.refusals) },
       requests: {
         ...requests,

@@ -1,4 +1,5 @@
-import type { IoOutcome } from "../../engine/outcome.js";
+import type { IoOutcome, Outcome } from "../../engine/outcome.js";
+import type { FileSet } from "../../model/fs/file-set.js";
 import { type Batch, type Call, copyBatch } from "../../workload/call.js";
 
 export const WORST_IOS = 3;
@@ -8,6 +9,8 @@ export interface RankedIo {
   score: number;
   batch: Call[];
   row: number;
+  /** As they were before the batch. */
+  files: FileSet | null;
 }
 
 /** The few I/Os most worth drawing: those with a finding, then the most pieces, then the most bvecs. No two are alike. */
@@ -15,15 +18,16 @@ export class WorstIos {
   ranked: RankedIo[] = [];
   private lowestScore = 0;
 
-  consider(io: IoOutcome, batch: Batch): void {
+  consider(io: IoOutcome, batch: Batch, outcome: Outcome): void {
     const score = (io.violations.length > 0 ? 2 ** 29 : 0) + io.pieces * 512 + io.firstBioVecs;
-    if (score > this.lowestScore) this.keep(score, io, batch);
+    if (score > this.lowestScore) this.keep(score, io, batch, outcome);
   }
 
-  private keep(score: number, io: IoOutcome, batch: Batch): void {
+  private keep(score: number, io: IoOutcome, batch: Batch, { targets }: Outcome): void {
     const { ranked } = this;
     for (let at = 0; at < ranked.length; at++) if (ranked[at].score === score) return;
-    ranked.push({ score, batch: copyBatch(batch), row: batch.items.indexOf(io.call) });
+    const calls = copyBatch(batch);
+    ranked.push({ score, batch: calls, row: batch.items.indexOf(io.call), files: targets.filesBefore(calls) });
     ranked.sort((a, b) => b.score - a.score).splice(WORST_IOS);
     if (ranked.length === WORST_IOS) this.lowestScore = ranked[WORST_IOS - 1].score;
   }

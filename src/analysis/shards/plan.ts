@@ -76,11 +76,13 @@ async function digestUnless(path: string, pattern: RegExp): Promise<string | nul
   return matches ? null : content;
 }
 
-/** What a cut by bytes knows of the file. null if a reader that starts in the middle would make other batches or faults. */
+/** What a cut by bytes knows of the file. null if a reader that starts in the middle would make other batches, faults or files. */
 async function byteCutOf(format: Format, { path }: File, options: Options): Promise<Pick<Shard, "content"> | null> {
   const { head, batch, batchWindow, faultRate } = options;
   const rule = "open" in format ? format.lineByLine : undefined;
   if (rule === undefined || head || batch || batchWindow || faultRate) return null;
+  // A write may change its file for all that follows.
+  if (options.filesystem !== "none" && (options.extents ?? options.filesystem) !== undefined) return null;
   if (rule === true) return {};
   const content = await digestUnless(path, rule.unless);
   return content === null ? null : { content };

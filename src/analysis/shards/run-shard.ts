@@ -19,7 +19,7 @@ export async function runShard(
   let batches = 0;
   const reader = openFeed(inputs, options, (batch) => {
     if (cut === "bytes" || (batches >= start && batches < end)) replayer.replay(batch);
-    else replayer.skip(batch);
+    else if (batches < start) replayer.skip(batch);
     batches++;
   });
   // Even a part with nothing to replay reads its trace, so that `merge` can tell whether all had the same.

@@ -6,6 +6,8 @@ import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
 import { type Exit, NORMAL_EXIT } from "../../model/exits.js";
+import type { FileSet } from "../../model/fs/file-set.js";
+import { Targets } from "../../model/fs/targets.js";
 import { BASE_STEPS } from "../../model/steps.js";
 import { batchOf, Call } from "../../workload/call.js";
 import { type Faults, NO_FAULTS } from "../../workload/faults.js";
@@ -17,6 +19,8 @@ export interface Scene {
   rows: readonly Call[];
   /** One of `rows`. */
   call: Call;
+  /** In place of the system's, where earlier writes have changed them. */
+  files?: FileSet | null;
 }
 
 interface KnownViolation extends Pick<Violation, "kind" | "site" | "pages"> {
@@ -65,6 +69,7 @@ export class Prober {
   work = 0;
   private readonly finder = new FaultPointFinder();
   private readonly engine: Engine;
+  private readonly targets: Targets;
   private unpatched: Engine | null = null;
 
   /** `exits` counts the error paths that are taken. */
@@ -73,7 +78,8 @@ export class Prober {
     private readonly exits: Map<Exit, number>,
     thorough = true,
   ) {
-    this.engine = new ModelEngine(system, { listener: this.finder, thorough });
+    this.targets = new Targets(system);
+    this.engine = new ModelEngine(system, { listener: this.finder, thorough, targets: this.targets });
   }
 
   /** Runs a scene to learn what further faults could strike it. */
@@ -92,7 +98,7 @@ export class Prober {
     const ending = result < 0 ? result : result < call.lengthBytes;
     const route = [
       ...[call.op, call.api, ending, Math.min(outcome.bios.used, 3), Math.min(pieces, 5), outcome.merges > 0],
-      ...[this.finder.usesLargeFolio(outcome.frames), ...new Set(outcome.exits)],
+      ...[this.finder.usesLargeFolio(outcome.frames), ...new Set([...outcome.exits, ...outcome.fileEvents])],
     ].join();
     const points = this.finder.pointsOf(call);
     this.tidy(outcome, log);
@@ -105,12 +111,16 @@ export class Prober {
 
   /** What the I/O returns with no patch and no fault. */
   unpatchedResult(scene: Scene): number {
-    this.unpatched ??= new ModelEngine({ ...this.system, steps: BASE_STEPS }, { thorough: false });
+    this.unpatched ??= new ModelEngine(
+      { ...this.system, steps: BASE_STEPS },
+      { thorough: false, targets: this.targets },
+    );
+    this.targets.restart(scene.files);
     return this.unpatched.run(batchOf(scene.rows)).ios.items[ioIndexOf(scene)].result;
   }
 
   private run(
-    { rows, call }: Scene,
+    { rows, call, files }: Scene,
     faults: Faults,
     known: readonly KnownViolation[],
     log: FindingLog | null,
@@ -119,6 +129,7 @@ export class Prober {
     const batch = batchOf(rows);
     call.faults = faults;
     this.finder.subject = call;
+    this.targets.restart(files);
     const outcome = this.engine.run(batch);
     const work = 1 + Math.max(call.pageCount(), outcome.acquired, outcome.released) / PAGES_PER_WORK;
     this.work += work;

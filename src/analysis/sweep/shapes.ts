@@ -1,43 +1,63 @@
 import { PAGE_BYTES, pagesSpanned, remainder, SECTOR_BYTES } from "../../base/units.js";
+import { type Place, placesOn } from "../../model/devices/stack-map.js";
+import { stretchesOf } from "../../model/fs/target.js";
+import { Targets } from "../../model/fs/targets.js";
 import { importUserBuffers } from "../../model/iter/import.js";
 import { IovIter } from "../../model/iter/iov-iter.js";
 import { AddressSpace } from "../../model/mm/address-space.js";
 import { PageRuns } from "../../model/mm/page-runs.js";
+import type { QueueLimits } from "../../model/queue/limits.js";
 import type { System } from "../../model/system.js";
 import { apiOf, type Batch, type Call, OWN_BUFFER } from "../../workload/call.js";
 import { NO_FAULTS } from "../../workload/faults.js";
+import type { Scene } from "./prober.js";
 
 /** The sweep keeps this many shapes, and this many characters of their descriptions. I/Os of further shapes are counted. */
 const MAX_SHAPES = 50000;
 const MAX_KEY_CHARACTERS = 32_000_000;
+
+function diskKey({ disk, startBytes, lengthBytes }: Place): string {
+  const nearBadSectors = disk.badSectors.anyWithin(startBytes, lengthBytes) ? startBytes / SECTOR_BYTES : "";
+  return `${remainder(startBytes, disk.physicalBlockBytes)},${Math.min(lengthBytes, disk.bytesToChunkEdge(startBytes))},${nearBadSectors}`;
+}
 
 /**
  * The first I/O of each distinct shape. Two I/Os have one shape if the pipeline cannot tell them apart:
  * the same call, the same physical layout, and the same edges of the device or file in their way.
  */
 export class Shapes {
-  readonly calls = new Map<string, Call>();
+  readonly scenes = new Map<string, Scene>();
   iosPastLimit = 0;
   firstLinePastLimit: number | null = null;
   private keyCharacters = 0;
   private readonly space: AddressSpace;
+  private readonly targets: Targets;
+  /** The disk with the most segment edges. */
+  private readonly narrowest: QueueLimits;
   private readonly iter = new IovIter();
   private readonly runs = new PageRuns();
 
   constructor(private readonly system: System) {
     this.space = new AddressSpace(system.namedMemory, system.ownMemory);
+    this.targets = new Targets(system);
+    [this.narrowest] = system.limits.disks.toSorted((a, b) => a.segmentWindowPages - b.segmentWindowPages);
   }
 
-  add(batch: Batch): void {
+  /** `targets` have just had the batch. */
+  add(batch: Batch, targets: Targets): void {
     for (let row = 0; row < batch.used; row++) {
       const call = batch.items[row];
       if (!call.movesData) continue;
       const api = apiOf(call, batch);
+      const files = targets.filesBefore([call]);
+      this.targets.restart(files);
       const key = `${call.op} ${api} ${call.flags} ${this.placeKey(call)} ${this.memoryKey(call)}`;
-      if (this.calls.has(key)) continue;
-      if (this.calls.size < MAX_SHAPES && this.keyCharacters < MAX_KEY_CHARACTERS) {
+      if (this.scenes.has(key)) continue;
+      if (this.scenes.size < MAX_SHAPES && this.keyCharacters < MAX_KEY_CHARACTERS) {
         // V8 keeps a string that was built up as a tree of its pieces, at ten times the size of this copy.
-        this.calls.set(Buffer.from(key, "latin1").toString("latin1"), call.copy({ api, faults: NO_FAULTS }));
+        const flatKey = Buffer.from(key, "latin1").toString("latin1");
+        const alone = call.copy({ api, faults: NO_FAULTS });
+        this.scenes.set(flatKey, { rows: [alone], call: alone, files });
         this.keyCharacters += key.length;
       } else {
         this.iosPastLimit++;
@@ -46,27 +66,28 @@ export class Shapes {
     }
   }
 
-  private placeKey({ device, offsetBytes, lengthBytes }: Call): string {
-    const target = this.system.targetOf(device);
-    if (lengthBytes === 0 && target.kind === "raw-device") return this.deviceKey(offsetBytes, 0);
-    let key = String(Math.max(0, Math.min(lengthBytes, target.sizeBytes - offsetBytes)));
-    for (let doneBytes = 0; doneBytes < lengthBytes; ) {
-      const stretch = target.mapAt(offsetBytes + doneBytes);
-      const pieceBytes = Math.min(stretch.lengthBytes, lengthBytes - doneBytes);
-      const place =
-        stretch.state === "hole"
-          ? remainder(offsetBytes, this.system.limits.logicalBlockBytes)
-          : this.deviceKey(stretch.deviceOffsetBytes, pieceBytes);
-      key += `;${pieceBytes}@${place}`;
-      doneBytes += pieceBytes;
+  private placeKey(call: Call): string {
+    const { offsetBytes, lengthBytes } = call;
+    const target = this.targets.of(call);
+    const toEndBytes = target.sizeBytes - offsetBytes;
+    if (target.kind === "raw-device")
+      return `${Math.max(0, Math.min(lengthBytes, toEndBytes))};${lengthBytes}@${this.deviceKey(offsetBytes, lengthBytes)}`;
+    // A file system tells apart a write that starts or ends before the end, at it or past it, and one within its blocks.
+    const blockBytes = Math.max(PAGE_BYTES, this.system.limits.logicalBlockBytes);
+    let key = `${Math.max(-1, Math.min(lengthBytes + 1, toEndBytes))},${remainder(offsetBytes, blockBytes)}`;
+    for (const { state, deviceOffsetBytes, lengthBytes: pieceBytes } of stretchesOf(target, offsetBytes, lengthBytes)) {
+      const hasBios = state === "written" || call.op !== "read";
+      key += `;${pieceBytes}${state[0]}${hasBios ? this.deviceKey(deviceOffsetBytes, pieceBytes) : ""}`;
     }
     return key;
   }
 
-  private deviceKey(startBytes: number, lengthBytes: number): string {
+  private deviceKey(topBytes: number, topLengthBytes: number): string {
     const { limits } = this.system;
-    const nearBadSectors = limits.badSectors.anyWithin(startBytes, lengthBytes) ? startBytes / SECTOR_BYTES : "";
-    return `${remainder(startBytes, limits.physicalBlockBytes)},${Math.min(lengthBytes, limits.bytesToChunkEdge(startBytes))},${nearBadSectors}`;
+    if (limits.stack === null) return diskKey({ disk: limits, startBytes: topBytes, lengthBytes: topLengthBytes });
+    const places = [...placesOn(limits, topBytes, topLengthBytes)];
+    const keys = places.map((place) => `${place.disk.diskNumber}:${place.lengthBytes}:${diskKey(place)}`);
+    return `${remainder(topBytes, limits.physicalBlockBytes)}/${keys.join("/")}`;
   }
 
   /** Each run of frames by its length and its place in a folio, and whether it touches the one before or a segment edge. */
@@ -92,7 +113,7 @@ export class Shapes {
         const pfn = runs.pfns[run];
         const pages = runs.pages[run];
         const folioPages = space.folioPages(pfn);
-        const edgePages = system.limits.bytesToSegmentEdge(pfn, 0) / PAGE_BYTES;
+        const edgePages = this.narrowest.bytesToSegmentEdge(pfn, 0) / PAGE_BYTES;
         const folio =
           folioPages === 1 ? "" : `f${folioPages},${Math.min(pages, folioPages - remainder(pfn, folioPages))}`;
         const join = pfn === previousEndPfn ? "=" : pfn === previousEndPfn - 1 ? "<" : " ";

@@ -50,11 +50,9 @@ export class TraceSweeper {
 
   sweep(shapes: Shapes): Sweep {
     const { system, tally } = this;
-    const calls = [...shapes.calls.values()];
-    for (const device of new Set([0, ...calls.map((call) => call.device)]))
-      tally.expectPathsOf(system.kernel, system.targetOf(device));
+    tally.expectPathsOf(system);
     // The trace may have given an I/O a fault, and so never have run it without one.
-    const studies = calls.map((call) => this.kept(tally.study(this.prober, { rows: [call], call })));
+    const studies = Array.from(shapes.scenes.values(), (scene) => this.kept(tally.study(this.prober, scene)));
     const points = studies.reduce((sum, study) => sum + pointCount(study), 0);
     const cheapestFirst = studies.toSorted((a, b) => a.cost - b.cost);
     const cutShort = this.trySingles(cheapestFirst, points);

@@ -4,8 +4,7 @@ import { errnoName } from "../../base/errno.js";
 import { plural } from "../../base/human.js";
 import { isSameViolation } from "../../check/finding.js";
 import { EXIT_PATHS, type Exit } from "../../model/exits.js";
-import type { Target } from "../../model/fs/target.js";
-import type { Kernel } from "../../model/kernel.js";
+import { type System, targetKindOf } from "../../model/system.js";
 import type { Sweep } from "../../results/stats.js";
 import { type FaultKind, singleFault } from "../../workload/faults.js";
 import { type FindingGroup, FindingLog } from "../findings/finding-log.js";
@@ -36,7 +35,9 @@ export class Tally {
   }
 
   /** Notes the error paths that there are to reach. */
-  expectPathsOf(kernel: Kernel, target: Target): void {
+  expectPathsOf(system: System): void {
+    const { kernel } = system;
+    const target = targetKindOf(system);
     for (const exit of keysOf(EXIT_PATHS)) if (EXIT_PATHS[exit].exists(kernel, target)) this.existing.add(exit);
   }
 

@@ -1,6 +1,7 @@
 import type { Listener, Seen } from "../../model/events.js";
 import type { Kiocb } from "../../model/kiocb.js";
 import { biosOf, type Request } from "../../model/queue/request.js";
+import { BIO_ZEROES } from "../../workload/flags.js";
 import type { CheckContext } from "../checker.js";
 import { type FindingKind, violation } from "../finding.js";
 
@@ -20,15 +21,15 @@ export class BytesReported implements Listener {
   }
 
   requestEnded(request: Seen<Request>): void {
-    for (const bio of biosOf(request)) this.transferredBytes[bio.owner.index] += bio.sizeBytes;
+    for (const bio of biosOf(request))
+      if (!(bio.flags & BIO_ZEROES)) this.transferredBytes[bio.owner.index] += bio.sizeBytes;
   }
 
   ioEnded(io: Seen<Kiocb>): void {
-    const { result, call } = io;
+    const { result, call, roomBytes: toEndBytes } = io;
     // A failed request that was reported as done is LostError's.
     if (result < 0 || io.failedByDevice) return;
     const transferredBytes = this.transferredBytes[io.index];
-    const toEndBytes = this.context.system.targetOf(call.device).sizeBytes - call.offsetBytes;
     const report = (kind: FindingKind, detail: string): void =>
       this.context.report(io, violation(kind, "bio_endio", io.exit, `the call returned ${result}, but ${detail}`));
     if (result > transferredBytes) report("lost-error", `${transferredBytes} bytes were transferred`);

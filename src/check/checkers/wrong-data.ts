@@ -6,6 +6,7 @@ import type { Listener, Seen } from "../../model/events.js";
 import { FILL_SITE } from "../../model/iter/extraction.js";
 import type { Kiocb } from "../../model/kiocb.js";
 import { PageRuns } from "../../model/mm/page-runs.js";
+import { BIO_ZEROES } from "../../workload/flags.js";
 import type { CheckContext } from "../checker.js";
 import { violation } from "../finding.js";
 
@@ -43,8 +44,8 @@ export class WrongData implements Listener {
 
   bioSubmitted(bio: Seen<Bio>): void {
     const { owner: io } = bio;
-    if (this.drifted[io.index]) return;
-    const fromBytes = io.sizeBytes - bio.sizeBytes;
+    if (this.drifted[io.index] || bio.flags & BIO_ZEROES) return;
+    const fromBytes = bio.placeBytes;
     const carried = new Memory();
     forEachPieceOf(bio, carried.add);
     const { numbers } = this.memoryOf(io, fromBytes, bio.sizeBytes);

@@ -2,7 +2,9 @@ import { choose, keysOf } from "../../base/choice.js";
 import { PRESETS } from "../../input/config/presets.js";
 import { FORMATS } from "../../input/detect.js";
 import { evidenceFor } from "../../kernels/evidence.js";
+import { KNOWN_BUGS } from "../../kernels/known-bugs.js";
 import { BUILT_IN_PATCHES } from "../../kernels/patches/index.js";
+import { spanText } from "../../kernels/releases.js";
 import { EVIDENCE, KERNELS, VERSIONS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import type { Block } from "../../report/document.js";
@@ -24,6 +26,14 @@ const TOPICS = {
       return { name: kernel.version, summary: EVIDENCE[evidence], evidence };
     }),
   },
+  bugs: {
+    title: "Known bugs of real releases (--kernel RELEASE)",
+    entries: KNOWN_BUGS.map(({ patch, spans }) => ({
+      name: patch.name,
+      summary: spans.map(spanText).join("; "),
+      spans,
+    })),
+  },
   patches: {
     title: "Patches (--patch)",
     entries: BUILT_IN_PATCHES.map(({ name, summary, kernels = VERSIONS }) => ({
@@ -33,7 +43,7 @@ const TOPICS = {
     })),
   },
   devices: {
-    title: "Devices (--device; also a JSON file or a sysfs folder)",
+    title: "Devices (--device; also a JSON file, a sysfs folder, a /dev name or a path)",
     entries: Object.entries(PRESETS).map(([name, { summary, device }]) => ({
       name,
       summary: `${summary}: ${deviceText(device)}`,

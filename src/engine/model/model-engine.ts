@@ -3,6 +3,7 @@ import { CHECKERS, THOROUGH_CHECKERS } from "../../check/checkers/index.js";
 import { Ledger } from "../../check/ledger.js";
 import { broadcast } from "../../model/broadcast.js";
 import type { Listener } from "../../model/events.js";
+import { Targets } from "../../model/fs/targets.js";
 import { AddressSpace } from "../../model/mm/address-space.js";
 import { Syscalls } from "../../model/syscall/syscalls.js";
 import type { System } from "../../model/system.js";
@@ -17,16 +18,21 @@ export interface ModelEngineOptions {
   listener?: Listener;
   /** false leaves out the checkers that an unchanged kernel cannot fail. */
   thorough?: boolean;
+  /** For files that outlast the engine, or that their owner restarts. */
+  targets?: Targets;
 }
 
-/** The model, with the ledger and every checker listening. Registered buffers carry over from batch to batch. */
+/** The model, with the ledger and every checker listening. Registered buffers and files carry over from batch to batch. */
 export class ModelEngine implements Engine {
   private readonly outcome: Outcome;
   private readonly syscalls: Syscalls;
 
-  constructor(system: System, { listener = {}, thorough = true }: ModelEngineOptions = {}) {
+  constructor(
+    system: System,
+    { listener = {}, thorough = true, targets = new Targets(system) }: ModelEngineOptions = {},
+  ) {
     const space = new AddressSpace(system.namedMemory, system.ownMemory);
-    this.outcome = new Outcome(space);
+    this.outcome = new Outcome(space, targets);
     const recorder = new OutcomeRecorder(this.outcome);
     const ledger = new Ledger(space);
     const context: CheckContext = {
@@ -38,7 +44,7 @@ export class ModelEngine implements Engine {
     };
     const checkers = [...CHECKERS, ...(thorough ? THOROUGH_CHECKERS : [])].map((Checker) => new Checker(context));
     const events = broadcast([recorder, ledger, ...checkers, listener]);
-    this.syscalls = new Syscalls(new Task(system, space, events));
+    this.syscalls = new Syscalls(new Task(system, space, events, targets));
   }
 
   run(batch: Batch): Outcome {

@@ -1,13 +1,16 @@
 import { isSameViolation, type Violation } from "../../check/finding.js";
 import type { Bio } from "../../model/bio/bio.js";
+import type { StackCause } from "../../model/devices/stack-map.js";
 import type { Holder, Listener, MergeSite, Seen } from "../../model/events.js";
 import type { Exit } from "../../model/exits.js";
+import type { FileEvent } from "../../model/fs/file-system.js";
 import type { Kiocb } from "../../model/kiocb.js";
 import type { Hold } from "../../model/mm/folio.js";
 import type { PageList } from "../../model/mm/page-runs.js";
 import type { MergeRefusal, Request } from "../../model/queue/request.js";
 import type { SplitCause } from "../../model/queue/split.js";
 import type { Call } from "../../workload/call.js";
+import { REQ_NOMERGE } from "../../workload/flags.js";
 import type { Outcome } from "../outcome.js";
 
 function addViolation(violations: Violation[], found: Violation): void {
@@ -80,6 +83,10 @@ export class OutcomeRecorder implements Listener {
     this.outcome.exits.push(exit);
   }
 
+  fileEvent(_io: Seen<Kiocb>, event: FileEvent): void {
+    this.outcome.fileEvents.push(event);
+  }
+
   bioSubmitted(bio: Seen<Bio>): void {
     const submitted = this.outcome.bios.take();
     submitted.startBytes = bio.startBytes;
@@ -89,7 +96,7 @@ export class OutcomeRecorder implements Listener {
     submitted.samePageMerges = bio.samePageMerges;
   }
 
-  bioSplit(cause: SplitCause): void {
+  bioSplit(cause: SplitCause | StackCause): void {
     this.outcome.splits.push(cause);
   }
 
@@ -102,6 +109,9 @@ export class OutcomeRecorder implements Listener {
     started.startBytes = request.startBytes;
     started.sizeBytes = request.sizeBytes;
     started.segments = request.segments;
+    started.disk = request.queue.limits.diskNumber;
+    started.merges = request.merges;
+    started.isSplitOff = (request.first.flags & REQ_NOMERGE) !== 0;
     started.plugged = plugged;
     started.refusal = request.refusal;
   }

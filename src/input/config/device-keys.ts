@@ -3,16 +3,23 @@ import { InputError, quoted } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
 import { isPowerOfTwo, PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
 import type { Kernel } from "../../model/kernel.js";
-import { type Device, SCHEDULERS } from "../../model/queue/limits.js";
+import { type Device, type Limits, SCHEDULERS, type Stack } from "../../model/queue/limits.js";
 import { KERNEL_DEFAULTS, UNLIMITED_SEGMENT_BYTES } from "./presets.js";
 
-export const DEVICE_KEYS = [...keysOf(KERNEL_DEFAULTS), "max_sectors_kb"] as const;
+export const LIMIT_KEYS = keysOf({ ...KERNEL_DEFAULTS, nr_requests: 0 });
+export const DEVICE_KEYS = [...LIMIT_KEYS, "max_sectors_kb"] as const;
 type DeviceKey = (typeof DEVICE_KEYS)[number];
 
 /** Device keys as a user gives them: numbers may be strings such as `"0xfff"` or `"64k"`. */
 export type DeviceSettings = { [Key in DeviceKey]?: number | string | null | [number, number][] };
 
-function wholeNumber(key: string, value: unknown): number {
+/** A device file: the keys, and how the device lies on others. A disk may be a preset's name. */
+export interface DeviceDescription extends DeviceSettings {
+  name?: string;
+  stack?: Omit<Stack, "disks"> & { disks: (string | DeviceDescription)[] };
+}
+
+export function wholeNumber(key: string, value: unknown): number {
   // "No boundary" is a 64-bit mask, which a double cannot hold; no address here reaches either.
   if (key === "seg_boundary_mask" && (/^0xf{14,16}$/i.test(String(value)) || Number(value) >= 2 ** 53))
     return 2 ** 52 - 1;
@@ -45,6 +52,7 @@ export function withSettings(base: Device, settings: Readonly<Record<string, unk
     if (key === "scheduler") device.scheduler = choose("scheduler", String(value), SCHEDULERS);
     else if (key === "bad_sectors") device.bad_sectors = sectorRanges(value);
     else if (key === "capacity_sectors" && (value === null || value === "none")) device.capacity_sectors = null;
+    else if (key === "nr_requests" && (value === null || value === "none")) delete device.nr_requests;
     else if (key !== "max_sectors_kb") device[key] = wholeNumber(key, value);
   }
   if ("max_sectors_kb" in settings) {
@@ -58,8 +66,8 @@ export function withSettings(base: Device, settings: Readonly<Record<string, unk
   return device;
 }
 
-/** A device from a file or sysfs, where what is not said is as the kernel would set it. */
-export function deviceFrom(settings: Readonly<Record<string, unknown>>): Device {
+/** A disk from a file or sysfs, where what is not said is as the kernel would set it. */
+export function diskFrom(settings: Readonly<Record<string, unknown>>): Device {
   const device = withSettings(KERNEL_DEFAULTS, settings);
   if (device.virt_boundary_mask !== 0 && !("max_segment_size" in settings))
     device.max_segment_size = UNLIMITED_SEGMENT_BYTES;
@@ -67,7 +75,7 @@ export function deviceFrom(settings: Readonly<Record<string, unknown>>): Device 
 }
 
 /** Refuses limits that no queue of this kernel could have. */
-export function checkDevice(device: Device, kernel: Kernel): void {
+export function checkLimits(device: Limits, kernel: Kernel): void {
   const block = device.logical_block_size;
   const blockSectors = block / SECTOR_BYTES;
   const leastSectors = Math.max(PAGE_BYTES, block) / SECTOR_BYTES;
@@ -76,7 +84,7 @@ export function checkDevice(device: Device, kernel: Kernel): void {
   const within = (value: number, least: number, most = UNLIMITED_SEGMENT_BYTES): boolean =>
     value >= least && value <= most;
   const { virt_boundary_mask: virtMask, zone_append_max_bytes: appendBytes } = device;
-  const rules: [keyof Device, boolean, string][] = [
+  const rules: [keyof Limits, boolean, string][] = [
     [
       "logical_block_size",
       power(block, SECTOR_BYTES, kernel.maxLogicalBlockBytes),
@@ -112,6 +120,7 @@ export function checkDevice(device: Device, kernel: Kernel): void {
       "0, or whole logical blocks of a page or more",
     ],
     ["nomerges", device.nomerges <= 2, "0, 1 or 2"],
+    ["nr_requests", device.nr_requests !== 0, "above 0, or left out for a queue whose tags never run out"],
     ["capacity_sectors", device.capacity_sectors !== 0, "above 0, or left out for a device with no end"],
   ];
   const broken = rules.find(([, holds]) => !holds);
@@ -119,7 +128,7 @@ export function checkDevice(device: Device, kernel: Kernel): void {
 }
 
 /** A key's value as --limit takes it. */
-export function limitText(device: Device, key: keyof Device): string {
+export function limitText(device: Limits, key: keyof Limits): string {
   return key === "bad_sectors"
     ? device.bad_sectors.map((range) => range.join("-")).join(",")
     : String(device[key] ?? "none");

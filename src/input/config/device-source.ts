@@ -1,81 +1,100 @@
-import { existsSync, readFileSync } from "node:fs";
-import { join } from "node:path";
 import { keysOf, unknownChoice } from "../../base/choice.js";
 import { InputError, located } from "../../base/errors.js";
-import { fileError, statOf } from "../../base/files.js";
+import { statOf } from "../../base/files.js";
 import type { Kernel } from "../../model/kernel.js";
-import { type Device, SCHEDULERS } from "../../model/queue/limits.js";
-import { lineAt, readJsonObject } from "../bytes/json-file.js";
-import { checkDevice, DEVICE_KEYS, type DeviceSettings, deviceFrom, withSettings } from "./device-keys.js";
+import type { Device } from "../../model/queue/limits.js";
+import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
+import { checkDevice } from "./device-check.js";
+import type { DeviceDescription, DeviceSettings } from "./device-keys.js";
+import { deviceFrom, withLimits } from "./device-stack.js";
 import { isPreset, PRESETS } from "./presets.js";
+import { locate } from "./sysfs/locate.js";
+import { SysfsReader } from "./sysfs/queue.js";
+import { StackReader } from "./sysfs/stack.js";
 
-/** The keys that a sysfs folder gives, each with its file. None if it is no such folder. */
-function sysfsFiles(folder: string): string[][] {
-  const queue = [join(folder, "queue"), folder].find((path) => existsSync(join(path, "logical_block_size")));
-  if (queue === undefined) return [];
-  const files = [...DEVICE_KEYS.map((key) => [key, join(queue, key)]), ["capacity_sectors", `${queue}/../size`]];
-  return files.filter(([, path]) => existsSync(path));
+type Warn = (message: string) => void;
+
+/** What --device named. */
+export interface LoadedDevice {
+  device: Device;
+  /** How it was found, and what had to be assumed. */
+  notes: string[];
+  /** That of the path, if it named a path on a mounted disk. */
+  fileSystem?: string | undefined;
 }
 
 /** What is read for a --device that is no preset. */
 export function filesOfDevice(path: string): string[] {
-  return [path, ...sysfsFiles(path).map(([, file]) => file)];
+  const sysfs = new SysfsReader(() => {});
+  try {
+    const found = locate(path);
+    if (found && !found.folder.startsWith("/sys/")) new StackReader(sysfs).describe(found.folder);
+  } catch (error) {
+    // Loading the device reports it.
+    if (!(error instanceof InputError)) throw error;
+  }
+  return [path, ...sysfs.filesRead];
 }
 
-function readSysfs(folder: string, warn: (message: string) => void): Record<string, string> {
-  const files = sysfsFiles(folder);
-  if (files.length === 0) {
-    throw new InputError(
-      "it has no queue/logical_block_size",
-      "Give a whole disk's folder, such as /sys/block/sda, not a partition's.",
-    );
-  }
-  const settings: Record<string, string> = {};
-  for (const [key, path] of files) {
-    try {
-      settings[key] = readFileSync(path, "utf8").trim();
-    } catch (error) {
-      throw fileError("read", path, error);
-    }
-  }
-  const scheduler = /\[(.*)\]/.exec(settings.scheduler ?? "")?.[1] ?? settings.scheduler ?? "none";
-  settings.scheduler = SCHEDULERS.find((known) => known === scheduler) ?? "none";
-  if (settings.scheduler !== scheduler)
-    warn(`${folder}: the ${scheduler} scheduler is not modelled, so none is assumed`);
-  return settings;
+/** The line of the key that a problem is about. In a stack, the problem starts with the way to it. */
+function lineOfProblem(text: string, problem: string): number | undefined {
+  const [, within = "", rest = problem] = /^(stack\S*): (.*)$/s.exec(problem) ?? [];
+  const keys = keysIn(text).filter(({ object }) => object === within);
+  const key = keys.find(({ name }) => /^\w+$/.test(name) && new RegExp(`\\b${name}\\b`).test(rest));
+  const position = (key ?? (within ? keys[0] : undefined))?.position;
+  return position === undefined ? undefined : lineAt(text, position);
 }
 
-/** The device that a preset, a JSON file, a sysfs folder or an object describes, with `limits` on top. */
+async function readPath(
+  path: string,
+  warn: Warn,
+): Promise<Omit<LoadedDevice, "device"> & { value: object; text: string }> {
+  const found = locate(path);
+  if (found === null) return { ...(await readJsonObject(path)), notes: [] };
+  const sysfs = new SysfsReader(warn);
+  const value = new StackReader(sysfs).describe(found.folder);
+  return {
+    value,
+    text: "",
+    notes: [...(found.note ? [found.note] : []), ...sysfs.notes],
+    fileSystem: found.fileSystem,
+  };
+}
+
+function presetNotes({ virt_boundary_mask }: Device, kernel: Kernel): string[] {
+  if (virt_boundary_mask === 0 || kernel.nvmeVirtBoundary === "always") return [];
+  return [`assumed a controller with no SGLs; for one with them, add --limit virt_boundary_mask=0`];
+}
+
+/** The device that a preset, a path or an object describes, with `limits` on top. */
 export async function loadDevice(
-  source: string | DeviceSettings,
+  source: string | DeviceDescription,
   limits: DeviceSettings,
   kernel: Kernel,
-  warn: (message: string) => void,
-): Promise<Device> {
+  warn: Warn,
+): Promise<LoadedDevice> {
   let text = "";
   const blame = (error: unknown): unknown => {
     if (typeof source !== "string" || isPreset(source) || !(error instanceof InputError)) return error;
-    const position = [...text.matchAll(/"(\w+)"\s*:/g)].find(([, key]) =>
-      new RegExp(`\\b${key}\\b`).test(error.problem),
-    )?.index;
-    return located(error, { file: source, line: position === undefined ? undefined : lineAt(text, position) });
+    return located(error, { file: source, line: lineOfProblem(text, error.problem) });
   };
-  let base: Device;
-  if (typeof source !== "string") base = deviceFrom(source);
-  else if (isPreset(source)) base = PRESETS[source].device;
-  else if (statOf(source) === undefined && !/[./]/.test(source)) throw unknownChoice("device", source, keysOf(PRESETS));
+  let base: LoadedDevice;
+  if (typeof source !== "string") base = { device: deviceFrom({ ...source }), notes: [] };
+  else if (isPreset(source)) {
+    const { device } = PRESETS[source];
+    base = { device, notes: "virt_boundary_mask" in limits ? [] : presetNotes(device, kernel) };
+  } else if (statOf(source) === undefined && !/[./]/.test(source))
+    throw unknownChoice("device", source, keysOf(PRESETS));
   else {
     try {
-      const file = statOf(source)?.isDirectory()
-        ? { value: readSysfs(source, warn), text }
-        : await readJsonObject(source);
-      text = file.text;
-      base = deviceFrom(file.value);
+      const { value, text: read, ...found } = await readPath(source, warn);
+      text = read;
+      base = { ...found, device: deviceFrom({ ...value }) };
     } catch (error) {
       throw blame(error);
     }
   }
-  const device = withSettings(base, limits);
+  const device = withLimits(base.device, limits);
   try {
     checkDevice(device, kernel);
   } catch (error) {
@@ -83,5 +102,7 @@ export async function loadDevice(
       error instanceof InputError && Object.keys(limits).some((key) => error.problem.includes(key.replace("_kb", "")));
     throw overridden ? error : blame(error);
   }
-  return device;
+  // What --limit gives is not assumed.
+  const notes = base.notes.filter((note) => !Object.keys(limits).some((key) => note.includes(`show ${key},`)));
+  return { ...base, device, notes };
 }

@@ -1,10 +1,11 @@
 import { InputError } from "../../base/errors.js";
 import { hex } from "../../base/human.js";
+import { NumberTable } from "../../base/number-table.js";
 import { isPowerOfTwo, PAGE_BYTES } from "../../base/units.js";
 import { USER_PAGES } from "../../model/mm/address-space.js";
 import type { Backing } from "../../model/mm/layout.js";
 import { type Mapping, MappingTable, Pagemap } from "../../model/mm/pagemap.js";
-import type { Input } from "../bytes/source.js";
+import { type Input, openSource } from "../bytes/source.js";
 import { type Fields, Words } from "../tables/fields.js";
 import { readTable } from "../tables/settings-table.js";
 
@@ -14,7 +15,9 @@ const ACCESS = new Words("access", { rw: true, r: false });
 const BACKINGS = new Words<Backing>("backing", { anon: "anon", file: "file", dax: "dax" });
 const MAX_FOLIO_PAGES = 262144;
 
-function mappingIn(fields: Fields, at: Record<(typeof COLUMNS)[number], number>): Mapping {
+type Positions = Record<(typeof COLUMNS)[number], number>;
+
+function mappingIn(fields: Fields, at: Positions): Mapping {
   const vpn = fields.integer(at.address, "address") / PAGE_BYTES;
   const pages = fields.integer(at.pages, "pages");
   const pfn = fields.integer(at.pfn, "pfn");
@@ -32,16 +35,20 @@ function mappingIn(fields: Fields, at: Record<(typeof COLUMNS)[number], number>)
 
 export async function readPagemap(input: Input, warn: (message: string) => void): Promise<Pagemap> {
   const rows = new MappingTable();
-  const placeOf = await readTable(
-    input,
-    { ...SPEC, rows, sortKey: "vpn", addRow: (fields, at) => rows.add(mappingIn(fields, at)) },
-    warn,
-  );
+  const lines = new NumberTable(["line"]);
+  const source = await openSource(input);
+  const addRow = (fields: Fields, at: Positions, line: number): void => {
+    rows.add(mappingIn(fields, at));
+    lines.push({ line });
+  };
+  await readTable(source, { ...SPEC, addRow }, warn);
+  lines.reorder(rows.sortBy("vpn"));
+  const { line } = lines.columns;
   const { vpn, pages } = rows.columns;
   for (let row = 1; row < rows.count; row++) {
     if (vpn[row] >= vpn[row - 1] + pages[row - 1]) continue;
-    const problem = `this run overlaps the one on line ${placeOf(row - 1).line}`;
-    throw new InputError(problem, "List each address once.", placeOf(row));
+    const problem = `this run overlaps the one on line ${line[row - 1]}`;
+    throw new InputError(problem, "List each address once.", { file: source.name, line: line[row] });
   }
   return new Pagemap(rows);
 }

@@ -1,9 +1,9 @@
-import type { Device } from "../../model/queue/limits.js";
+import type { Device, Limits } from "../../model/queue/limits.js";
 
 export const UNLIMITED_SEGMENT_BYTES = 4294967295;
 
 /** What the kernel gives a queue whose driver sets nothing, but for the usual cap on max_sectors. */
-export const KERNEL_DEFAULTS: Device = {
+export const KERNEL_DEFAULTS: Limits = {
   logical_block_size: 512,
   physical_block_size: 512,
   dma_alignment: 511,
@@ -30,9 +30,9 @@ const NVME: Device = {
 const NVME_4K: Device = { ...NVME, logical_block_size: 4096, physical_block_size: 4096, max_sectors: 2560 };
 
 export const PRESETS = {
-  nvme: { summary: "NVMe, 512-byte blocks, as recorded", device: NVME },
-  "nvme-4k": { summary: "NVMe, 4 KiB blocks, as recorded", device: NVME_4K },
-  sata: { summary: "SATA on AHCI, as recorded", device: { ...KERNEL_DEFAULTS, max_segments: 168 } },
+  nvme: { summary: "NVMe, 512-byte blocks, as recorded up to 6.18", device: NVME },
+  "nvme-4k": { summary: "NVMe, 4 KiB blocks, as recorded up to 6.18", device: NVME_4K },
+  sata: { summary: "SATA on AHCI, as recorded", device: { ...KERNEL_DEFAULTS, max_segments: 168, nr_requests: 32 } },
   virtio: {
     summary: "virtio-blk, as recorded",
     device: {

@@ -1,18 +1,14 @@
-import { InputError, located, type Place } from "../../base/errors.js";
+import { InputError, located } from "../../base/errors.js";
 import { count, plural } from "../../base/human.js";
-import { NumberTable } from "../../base/number-table.js";
 import { MAX_TABLE_ROWS } from "../../workload/limits.js";
-import { readLines } from "../bytes/lines.js";
+import { type LineParser, readLines } from "../bytes/lines.js";
 import { Sample } from "../bytes/sample.js";
-import { type Input, openSource } from "../bytes/source.js";
+import type { Source } from "../bytes/source.js";
 import { CsvTable, type TableCursor, type TableSpec } from "./csv-table.js";
 import type { Fields } from "./fields.js";
 
-export interface SettingsSpec<Column extends string, Key extends string> extends TableSpec<Column> {
-  /** Where `addRow` puts the rows. It is left sorted by `sortKey`. */
-  rows: NumberTable<Key>;
-  sortKey: Key;
-  addRow(fields: Fields, at: Record<Column, number>): void;
+export interface SettingsSpec<Column extends string> extends TableSpec<Column> {
+  addRow(fields: Fields, at: Record<Column, number>, line: number): void;
 }
 
 function cursorFor(file: string, warn: (message: string) => void): TableCursor {
@@ -31,32 +27,43 @@ function cursorFor(file: string, warn: (message: string) => void): TableCursor {
   };
 }
 
-/** Reads a whole settings table, such as a pagemap. Returns a way to name the place of each sorted row. */
-export async function readTable<Column extends string, Key extends string>(
-  input: Input,
-  spec: SettingsSpec<Column, Key>,
+export function tooManyRows(): InputError {
+  return new InputError(`it has more than ${count(MAX_TABLE_ROWS)} rows`, "Keep those that the trace uses.");
+}
+
+/** Gives every line of a settings file to a parser. Any malformed line is an error. */
+export async function readSettings(
+  source: Source,
   warn: (message: string) => void,
-): Promise<(row: number) => Place> {
-  const source = await openSource(input);
+  parserFor: (cursor: TableCursor) => LineParser,
+): Promise<void> {
   const { name: file } = source;
   const cursor = cursorFor(file, warn);
-  const lines = new NumberTable(["line"]);
   try {
-    const table = new CsvTable(new Sample(source.head), spec, cursor);
-    const parser = table.parser((fields) => {
-      if (lines.count === MAX_TABLE_ROWS)
-        throw new InputError(`it has more than ${count(MAX_TABLE_ROWS)} rows`, "Keep those that the trace uses.");
-      spec.addRow(fields, table.at);
-      lines.push(table.records);
-    });
+    const parser = parserFor(cursor);
     await readLines(source.chunks, parser, cursor);
     parser.finish?.();
-    if (lines.count === 0) throw new InputError("it has no rows", `Add the rows of ${spec.what} below its header.`);
-    const order = spec.rows.sortBy(spec.sortKey);
-    return (row) => ({ file, line: lines.columns.line[order[row]] });
   } catch (error) {
     throw located(error, { file });
   } finally {
     await source.chunks.return(undefined);
   }
+}
+
+/** Reads a whole settings table, such as a pagemap. */
+export async function readTable<Column extends string>(
+  source: Source,
+  spec: SettingsSpec<Column>,
+  warn: (message: string) => void,
+): Promise<void> {
+  let rows = 0;
+  await readSettings(source, warn, (cursor) => {
+    const table = new CsvTable(new Sample(source.head), spec, cursor);
+    return table.parser((fields) => {
+      if (rows++ === MAX_TABLE_ROWS) throw tooManyRows();
+      spec.addRow(fields, table.at, table.records.line);
+    });
+  });
+  if (rows === 0)
+    throw new InputError("it has no rows", `Add the rows of ${spec.what} below its header.`, { file: source.name });
 }

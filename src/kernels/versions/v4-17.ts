@@ -31,11 +31,21 @@ export const V4_17: Kernel = {
   capRounding: "logical-block",
   onePageBio: "walked",
 
-  plugsAbove: 0,
+  aioPlugsAbove: 0,
+  uringPlugsAbove: 0,
   rawWrites: "open-a-plug",
   zonedWrites: "use-the-plug",
   plugMerge: "all",
   plugMaxRequests: 16,
   plugMaxRequestsSeveralQueues: 16,
   plugSizeTest: "newest",
+
+  ext4DirectIo: "own-code",
+  ext4PartialWrites: "alone",
+  xfsPartialWrites: "alone",
+  tailZeroing: "new-blocks",
+
+  stripeCap: "chunk-alone",
+  raid0Cut: "front-first",
+  nvmeVirtBoundary: "always",
 };

@@ -1,9 +1,11 @@
 import type { Kernel } from "../../model/kernel.js";
+import { RECORDED_BASICS } from "./recorded.js";
 import { V5_10 } from "./v5-10.js";
 
 export const V5_15: Kernel = {
   ...V5_10,
   version: "5.15",
+  recorded: RECORDED_BASICS,
   functions: {
     ...V5_10.functions,
     iomapPath: "iomap_dio_bio_iter",
@@ -13,6 +15,7 @@ export const V5_15: Kernel = {
   },
   slots: "slab-sizes",
   kernelPages: "borrow",
-  plugMaxRequests: 32,
-  plugMaxRequestsSeveralQueues: 64,
+  ioUring: "second-bio",
+  xfsPartialWrites: "unless-overwrite",
+  raid0Cut: "back-first",
 };

@@ -1,10 +1,11 @@
 import type { Kernel } from "../../model/kernel.js";
+import { RECORDED_IN_FULL } from "./recorded.js";
 import { V6_6 } from "./v6-6.js";
 
 export const V6_12: Kernel = {
   ...V6_6,
   version: "6.12",
-  recorded: ["raw-device", "file", "io_uring", "splice"],
+  recorded: RECORDED_IN_FULL,
   functions: {
     ...V6_6.functions,
     importBuffer: "import_ubuf",

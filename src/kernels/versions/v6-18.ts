@@ -5,7 +5,6 @@ import { V6_12 } from "./v6-12.js";
 export const V6_18: Kernel = {
   ...V6_12,
   version: "6.18",
-  recorded: [],
   functions: {
     ...V6_12.functions,
     addPage: "__bio_iov_iter_get_pages",
@@ -15,4 +14,5 @@ export const V6_18: Kernel = {
   alignment: "dma-when-splitting",
   zoneAppend: "checked-when-splitting",
   maxLogicalBlockBytes: 64 * KIB,
+  raid0Cut: "by-limits",
 };

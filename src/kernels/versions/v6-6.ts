@@ -1,10 +1,11 @@
 import type { Kernel } from "../../model/kernel.js";
+import { RECORDED_BASICS } from "./recorded.js";
 import { V6_1 } from "./v6-1.js";
 
 export const V6_6: Kernel = {
   ...V6_1,
   version: "6.6",
-  recorded: [],
+  recorded: RECORDED_BASICS,
   functions: {
     ...V6_1.functions,
     takeUserPages: "pin_user_pages_fast",
@@ -14,4 +15,5 @@ export const V6_6: Kernel = {
   userHold: "pin",
   registeredFolios: "single",
   rawWrites: "open-no-plug",
+  ext4PartialWrites: "unless-overwrite",
 };

@@ -1,4 +1,4 @@
-import { PAGE_BYTES } from "../../base/units.js";
+import { PAGE_BYTES, remainder } from "../../base/units.js";
 import type { Extraction } from "../iter/extraction.js";
 import type { Kiocb } from "../kiocb.js";
 import type { Bio } from "./bio.js";
@@ -30,5 +30,28 @@ export const MERGE_ADJACENT_PAGES: PageAdding = {
     if (merge === "none") bio.add(pfn, offsetBytes, firstBytes);
     if (firstBytes < lengthBytes) bio.addFollowingRuns(runs, lengthBytes - firstBytes);
     if (merge === "same-page") afterSamePageMerge(io, bio, pfn);
+  },
+};
+
+/** Each run of following pages within one folio is a bvec, and no bvec is ever extended. */
+export const ONE_BVEC_PER_FOLIO: PageAdding = {
+  mergesWithinPage: false,
+  add({ task: { space } }, bio, { runs, offsetBytes: firstOffsetBytes, lengthBytes }): void {
+    let offsetBytes = firstOffsetBytes;
+    let leftBytes = lengthBytes;
+    for (let run = 0; leftBytes > 0; run++) {
+      let pfn = runs.pfns[run];
+      let endPfn = pfn + runs.pages[run];
+      // A folio may be mapped in several pieces.
+      while (run + 1 < runs.count && runs.pfns[run + 1] === endPfn) endPfn += runs.pages[++run];
+      for (; pfn < endPfn && leftBytes > 0; offsetBytes = 0) {
+        const folioPages = space.folioPages(pfn);
+        const pages = Math.min(endPfn - pfn, folioPages - remainder(pfn, folioPages));
+        const bvecBytes = Math.min(leftBytes, pages * PAGE_BYTES - offsetBytes);
+        bio.add(pfn, offsetBytes, bvecBytes);
+        leftBytes -= bvecBytes;
+        pfn += pages;
+      }
+    }
   },
 };

@@ -37,6 +37,8 @@ export class Bio {
   sizeBytes = 0;
   index = 0;
   doneBytes = 0;
+  /** Where that lies among the bytes of its I/O. */
+  placeBytes = 0;
 
   parent: Bio | null = null;
   /** Completions still to come: its own, and one for each clone. */
@@ -180,6 +182,7 @@ export class Bio {
     this.index = index;
     this.doneBytes = doneBytes;
     this.startBytes += stepBytes;
+    this.placeBytes += stepBytes;
     this.sizeBytes -= stepBytes;
   }
 
@@ -188,11 +191,27 @@ export class Bio {
     front.init(this.owner, this.op, 0);
     front.flags = this.flags | REQ_NOMERGE;
     front.vecs = this.vecs;
-    front.cloned = true;
-    front.startBytes = this.startBytes;
-    front.sizeBytes = frontBytes;
     front.index = this.index;
     front.doneBytes = this.doneBytes;
+    this.chain(front, frontBytes);
+  }
+
+  /** The same for a device below, where the clone may merge. A copy of just its bvecs behaves as the shared array does. */
+  cloneInto(front: Bio, frontBytes: number): void {
+    front.init(this.owner, this.op, 0);
+    front.flags = this.flags & ~REQ_NOMERGE;
+    for (let index = this.index; front.vecs.totalBytes < frontBytes && index < this.vecs.count; index++) {
+      const { pfn, offsetBytes, lengthBytes } = this.remainingBvec(index);
+      front.vecs.push(pfn, offsetBytes, Math.min(lengthBytes, frontBytes - front.vecs.totalBytes));
+    }
+    this.chain(front, frontBytes);
+  }
+
+  private chain(front: Bio, frontBytes: number): void {
+    front.cloned = true;
+    front.startBytes = this.startBytes;
+    front.placeBytes = this.placeBytes;
+    front.sizeBytes = frontBytes;
     front.parent = this;
     this.remaining++;
     this.advance(frontBytes);

@@ -1,10 +1,13 @@
 import { EAGAIN, EINVAL } from "../../base/errno.js";
-import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
+import { BIO_ZEROES, REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 import type { Kiocb } from "../kiocb.js";
 import { BIO_MAX_VECS, type Bio } from "./bio.js";
 
 /** A bio's bvec array comes from the smallest of these that is large enough. */
 const SLAB_VECS = [4, 16, 64, 128, BIO_MAX_VECS];
+
+/** No other piece of memory ends where this frame starts. */
+const ZERO_PFN = 0;
 
 /** bio_alloc, or bio_init on the simple path, where the slots are exactly those asked for. */
 export function allocateBio(io: Kiocb, wantedVecs: number, startBytes: number): Bio {
@@ -24,12 +27,29 @@ export function allocateBio(io: Kiocb, wantedVecs: number, startBytes: number): 
   return bio;
 }
 
-/** submit_bio. */
-export function submitBio(io: Kiocb, bio: Bio): void {
-  io.sizeBytes += bio.sizeBytes;
+function send(io: Kiocb, bio: Bio): void {
   io.references++;
   io.task.events.bioSubmitted(bio);
   io.device.submit(bio);
+}
+
+/** submit_bio. */
+export function submitBio(io: Kiocb, bio: Bio): void {
+  bio.placeBytes = io.sizeBytes;
+  io.sizeBytes += bio.sizeBytes;
+  send(io, bio);
+}
+
+/** iomap_dio_zero. */
+export function submitZeroes(io: Kiocb, startBytes: number, lengthBytes: number): void {
+  const bio = io.task.bios.take();
+  bio.init(io, "write", 1);
+  bio.flags = BIO_ZEROES;
+  bio.startBytes = startBytes;
+  bio.vecs.push(ZERO_PFN, 0, lengthBytes);
+  bio.sizeBytes = lengthBytes;
+  io.task.events.fileEvent(io, "zeroed");
+  send(io, bio);
 }
 
 /** Fails a bio without sending it. */
@@ -56,7 +76,7 @@ export function endBio(bio: Bio, status: number): void {
   // bi_end_io: a read into user memory dirties its pages, and only then are they released.
   steps.recordStatus(io, bio, --io.references === 0);
   if (io.op === "read" && io.iter.userBacked) events.dirtied(io, bio.vecs);
-  steps.releasePages(io, bio);
+  if (!(bio.flags & BIO_ZEROES)) steps.releasePages(io, bio);
   // The first bio holds the state that all share, so it lasts as long as the I/O.
   if (bio !== io.firstBio) bio.freed = "bio";
 }

@@ -1,12 +1,11 @@
 import { EAGAIN, EINVAL, EIO, ENOSPC, EOPNOTSUPP } from "../../base/errno.js";
-import { PAGE_BYTES, pagesSpanned } from "../../base/units.js";
 import { REQ_NOWAIT } from "../../workload/flags.js";
 import { BIO_MAX_VECS, type Bio } from "../bio/bio.js";
 import { fillOrAbandon, noProgress, vecsToAllocate } from "../bio/fill.js";
 import { allocateBio, endBio, refuseBio, submitBio } from "../bio/lifecycle.js";
 import { mayFail } from "../faults.js";
+import { copyableBytes } from "../iter/copy.js";
 import type { Kiocb } from "../kiocb.js";
-import { PageRuns } from "../mm/page-runs.js";
 import { rejectsMisaligned } from "./alignment.js";
 import type { Stretch, Target } from "./target.js";
 
@@ -17,16 +16,20 @@ const DIO_INLINE_BIO_VECS = 4;
 export class RawDevice implements Target {
   readonly kind = "raw-device";
 
-  constructor(readonly sizeBytes: number) {}
+  constructor(
+    readonly sizeBytes: number,
+    readonly deviceNumber: number,
+  ) {}
 
   mapAt(offsetBytes: number): Stretch {
-    return { state: "mapped", lengthBytes: Number.POSITIVE_INFINITY, deviceOffsetBytes: offsetBytes };
+    return { state: "written", lengthBytes: Number.POSITIVE_INFINITY, deviceOffsetBytes: offsetBytes };
   }
 
   /** blkdev_read_iter and blkdev_write_iter. */
   submit(io: Kiocb): void {
     const { kernel, plug } = io.task;
     const roomBytes = this.sizeBytes - io.call.offsetBytes;
+    io.roomBytes = roomBytes;
     if (io.iter.countBytes === 0) return;
     if (roomBytes <= 0) {
       if (io.op !== "read") io.fail(ENOSPC, "end_of_device");
@@ -42,7 +45,7 @@ export class RawDevice implements Target {
 
 /** blkdev_direct_IO. */
 function directIo(io: Kiocb): void {
-  if (rejectsMisaligned(io, io.call.offsetBytes)) return;
+  if (rejectsMisaligned(io, io.call.offsetBytes, io.iter.countBytes)) return;
   const vecs = vecsToAllocate(io, BIO_MAX_VECS + 1);
   if (io.op === "append") appendPath(io, Math.min(vecs, BIO_MAX_VECS));
   else if (vecs > BIO_MAX_VECS) multiBioPath(io, BIO_MAX_VECS);
@@ -64,7 +67,7 @@ function simplePath(io: Kiocb, vecs: number): void {
   submitBio(io, bio);
   io.task.wait();
   freeBvecArray(io, bio);
-  if (io.iter.countBytes > 0) io.copy(bufferedBytes(io));
+  if (io.iter.countBytes > 0) io.copy(copyableBytes(io, io.iter.countBytes));
 }
 
 function freeBvecArray(io: Kiocb, bio: Bio): void {
@@ -73,34 +76,24 @@ function freeBvecArray(io: Kiocb, bio: Bio): void {
   bio.freed = "bvecs";
 }
 
-/** What the page cache copies after a short direct I/O: everything before the first bad page. */
-function bufferedBytes({ iter, op, badPageAtBytes, task }: Kiocb): number {
-  if (!iter.userBacked) return iter.countBytes;
-  const runs = new PageRuns();
-  let goodBytes = 0;
-  iter.forEachPiece((vpn, offsetBytes, lengthBytes) => {
-    const goodPages = task.space.resolve(vpn, pagesSpanned(offsetBytes, lengthBytes), op === "read", runs);
-    const copiedBytes = Math.min(lengthBytes, Math.max(0, goodPages * PAGE_BYTES - offsetBytes));
-    goodBytes += copiedBytes;
-    return copiedBytes === lengthBytes;
-  });
-  return Math.max(0, Math.min(goodBytes, badPageAtBytes - iter.positionBytes));
-}
-
 /** __blkdev_direct_IO_async. */
 function asyncPath(io: Kiocb, vecs: number): void {
   io.path = "async";
   const bio = allocateBio(io, vecs, io.call.offsetBytes);
   io.error = fillOrAbandon(io, bio, "async-fill-failed");
   if (io.error !== 0) return;
-  if (io.nowait) bio.flags |= REQ_NOWAIT;
+  submitRawBio(io, bio);
+}
+
+function submitRawBio(io: Kiocb, bio: Bio): void {
+  if (io.nowait && io.task.kernel.ioUring === "second-bio-or-split") bio.flags |= REQ_NOWAIT;
   submitBio(io, bio);
 }
 
 /** __blkdev_direct_IO. */
 function multiBioPath(io: Kiocb, firstVecs: number): void {
   const { iter } = io;
-  const { plug } = io.task;
+  const { kernel, plug } = io.task;
   io.path = "loop";
   plug.start();
   for (let vecs = firstVecs; iter.countBytes > 0; vecs = vecsToAllocate(io)) {
@@ -113,14 +106,13 @@ function multiBioPath(io: Kiocb, firstVecs: number): void {
       break;
     }
     if (iter.countBytes >= beforeBytes) throw noProgress("fillBio");
-    if (io.nowait && iter.countBytes > 0) {
+    if (io.nowait && iter.countBytes > 0 && kernel.ioUring !== "never-undone") {
       io.takeExit("nowait-second-bio");
       io.task.steps.releasePages(io, bio);
       io.error = EAGAIN;
       break;
     }
-    if (io.nowait) bio.flags |= REQ_NOWAIT;
-    submitBio(io, bio);
+    submitRawBio(io, bio);
   }
   plug.finish();
 }

@@ -1,53 +1,69 @@
 import { NumberTable } from "../../base/number-table.js";
-import { lastAtOrBelow, rangesMeeting } from "../../base/search.js";
-import { PAGE_BYTES, roundUp } from "../../base/units.js";
+import { lastAtOrBelow } from "../../base/search.js";
+import { roundUp } from "../../base/units.js";
 import type { Stretch } from "./target.js";
 
 export interface Extent {
   offsetBytes: number;
   lengthBytes: number;
   deviceOffsetBytes: number;
+  /** 1 if it is allocated, but has not been written. */
+  unwritten: number;
 }
 
 export class ExtentTable extends NumberTable<keyof Extent> {
   constructor(extents: readonly Extent[] = []) {
-    super(["offsetBytes", "lengthBytes", "deviceOffsetBytes"]);
+    super(["offsetBytes", "lengthBytes", "deviceOffsetBytes", "unwritten"]);
     for (const extent of extents) this.push(extent);
   }
 
   at(row: number): Extent {
-    const { offsetBytes, lengthBytes, deviceOffsetBytes } = this.columns;
-    return { offsetBytes: offsetBytes[row], lengthBytes: lengthBytes[row], deviceOffsetBytes: deviceOffsetBytes[row] };
+    const { offsetBytes, lengthBytes, deviceOffsetBytes, unwritten } = this.columns;
+    return {
+      offsetBytes: offsetBytes[row],
+      lengthBytes: lengthBytes[row],
+      deviceOffsetBytes: deviceOffsetBytes[row],
+      unwritten: unwritten[row],
+    };
   }
 }
 
-/** Where a file's bytes lie on the device. The file ends where its last extent does. */
+/** Where one file's bytes lie on the device. */
 export class ExtentMap {
-  readonly last: Extent;
+  /** Where the last extent ends. */
+  readonly endBytes: number;
   readonly sizeBytes: number;
 
-  /** The rows are sorted, do not overlap, and are at least one. */
-  constructor(private readonly table: ExtentTable) {
-    this.last = table.at(table.count - 1);
-    this.sizeBytes = this.last.offsetBytes + this.last.lengthBytes;
+  /** The file has the rows from `firstRow` up to `endRow`, which are sorted and do not overlap. With no size, the last ends it. */
+  constructor(
+    private readonly table: ExtentTable,
+    sizeBytes?: number,
+    private readonly firstRow = 0,
+    private readonly endRow = table.count,
+  ) {
+    const { offsetBytes, lengthBytes } = table.columns;
+    this.endBytes = endRow > firstRow ? offsetBytes[endRow - 1] + lengthBytes[endRow - 1] : 0;
+    this.sizeBytes = sizeBytes ?? this.endBytes;
   }
 
   *extents(most = Number.POSITIVE_INFINITY): Generator<Extent> {
-    for (let row = 0; row < Math.min(most, this.table.count); row++) yield this.table.at(row);
+    for (let row = this.firstRow; row < Math.min(this.firstRow + most, this.endRow); row++) yield this.table.at(row);
   }
 
-  /** Those that hold any of these ranges of the file. */
-  extentsMeeting(spans: readonly [startBytes: number, endBytes: number][]): Extent[] {
-    const { table } = this;
-    const { offsetBytes: starts, lengthBytes: lengths } = table.columns;
-    return rangesMeeting({ starts, lengths, count: table.count }, spans).map((row) => table.at(row));
+  get endsWithExtent(): boolean {
+    return this.endBytes > 0 && this.endBytes === this.sizeBytes;
   }
 
-  /** The first row that is not whole blocks of this size, or -1. The last may end anywhere, as a file does. */
+  /** Whether its extents are all written, and the last ends it. */
+  isPlain(): boolean {
+    return this.endsWithExtent && !this.table.columns.unwritten.subarray(this.firstRow, this.endRow).includes(1);
+  }
+
+  /** The table's first row of this file that is not whole blocks of this size, or -1. The last may end anywhere. */
   firstMisaligned(blockBytes: number): number {
-    const { columns, count } = this.table;
-    for (let row = 0; row < count; row++) {
-      const lengthBytes = row === count - 1 ? 0 : columns.lengthBytes[row];
+    const { columns } = this.table;
+    for (let row = this.firstRow; row < this.endRow; row++) {
+      const lengthBytes = row === this.endRow - 1 ? 0 : columns.lengthBytes[row];
       if (
         columns.offsetBytes[row] % blockBytes ||
         columns.deviceOffsetBytes[row] % blockBytes ||
@@ -58,19 +74,34 @@ export class ExtentMap {
     return -1;
   }
 
-  /** iomap_begin: the stretch from `offsetBytes` to the next edge. */
-  mapAt(offsetBytes: number): Stretch {
-    const { columns, count } = this.table;
-    const row = lastAtOrBelow(columns.offsetBytes, count, offsetBytes);
-    const isLast = row === count - 1;
-    if (row >= 0) {
+  /** The start of the last extent that starts at or before this offset, or null. */
+  extentStartAt(offsetBytes: number): number | null {
+    const row = this.rowAt(offsetBytes);
+    return row < this.firstRow ? null : this.table.columns.offsetBytes[row];
+  }
+
+  private rowAt(offsetBytes: number): number {
+    return lastAtOrBelow(this.table.columns.offsetBytes, this.endRow, offsetBytes, this.firstRow);
+  }
+
+  /** The stretch from `offsetBytes` to the next edge. */
+  mapAt(offsetBytes: number, blockBytes: number): Stretch {
+    const { columns } = this.table;
+    const row = this.rowAt(offsetBytes);
+    const isLast = row === this.endRow - 1;
+    // Allocators aim to go on from the extent before, so that is where a hole's blocks are taken to come to lie.
+    let deviceOffsetBytes = offsetBytes;
+    if (row >= this.firstRow) {
       const startBytes = columns.offsetBytes[row];
-      // The file's last block is allocated whole, wherever in it the file ends.
-      const endBytes = isLast ? roundUp(this.sizeBytes, PAGE_BYTES) : startBytes + columns.lengthBytes[row];
-      const deviceOffsetBytes = columns.deviceOffsetBytes[row] + offsetBytes - startBytes;
-      if (offsetBytes < endBytes) return { state: "mapped", lengthBytes: endBytes - offsetBytes, deviceOffsetBytes };
+      // The last block is allocated whole, wherever in it the file ends.
+      const endBytes = isLast ? roundUp(this.endBytes, blockBytes) : startBytes + columns.lengthBytes[row];
+      deviceOffsetBytes += columns.deviceOffsetBytes[row] - startBytes;
+      if (offsetBytes < endBytes) {
+        const state = columns.unwritten[row] ? "unwritten" : "written";
+        return { state, lengthBytes: endBytes - offsetBytes, deviceOffsetBytes };
+      }
     }
     const nextBytes = isLast ? Number.POSITIVE_INFINITY : columns.offsetBytes[row + 1];
-    return { state: "hole", lengthBytes: nextBytes - offsetBytes };
+    return { state: "hole", lengthBytes: nextBytes - offsetBytes, deviceOffsetBytes };
   }
 }

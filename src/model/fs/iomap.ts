@@ -1,97 +1,153 @@
-import { EINVAL, EOPNOTSUPP } from "../../base/errno.js";
-import { InputError } from "../../base/errors.js";
+import { EAGAIN, EFAULT, EOPNOTSUPP } from "../../base/errno.js";
+import { remainder } from "../../base/units.js";
+import { REQ_FUA } from "../../workload/flags.js";
 import { fillOrAbandon, noProgress, vecsToAllocate } from "../bio/fill.js";
-import { allocateBio, submitBio } from "../bio/lifecycle.js";
+import { allocateBio, submitBio, submitZeroes } from "../bio/lifecycle.js";
 import { mayFail } from "../faults.js";
+import { copyableBytes } from "../iter/copy.js";
 import type { Kiocb } from "../kiocb.js";
 import { rejectsMisaligned } from "./alignment.js";
-import type { ExtentMap } from "./extents.js";
+import type { FileSystem, Turn } from "./file-system.js";
+import type { Inode } from "./inode.js";
 import type { Stretch, Target } from "./target.js";
 
-/** The rules that a file system adds to iomap's. */
-export interface FileSystem {
-  /** 0 if the I/O may start, or the error that ends this try. */
-  admit(io: Kiocb, file: Target): number;
-}
+const READS_TURN: Turn = { mayBlock: false, waitsForOthers: false, waitsForItself: false };
 
 /** A file whose direct I/O goes through iomap. */
 export class IomapFile implements Target {
   readonly kind = "file";
-  readonly sizeBytes: number;
+  /** i_dio_count. */
+  private iosInFlight = 0;
 
+  /** `onChange` hears when a write has changed the inode. */
   constructor(
-    private readonly extents: ExtentMap,
+    readonly inode: Inode,
     private readonly fileSystem: FileSystem,
-  ) {
-    this.sizeBytes = extents.sizeBytes;
+    readonly deviceNumber: number,
+    private readonly onChange: (inode: Inode) => void,
+  ) {}
+
+  get sizeBytes(): number {
+    return this.inode.sizeBytes;
   }
 
-  mapAt(offsetBytes: number): Stretch {
-    return this.extents.mapAt(offsetBytes);
+  mapAt(offsetBytes: number, wantedBytes: number): Stretch {
+    return this.inode.mapAt(offsetBytes, wantedBytes);
   }
 
-  /** iomap_dio_rw. */
   submit(io: Kiocb): void {
-    const { iter, call } = io;
-    const { plug } = io.task;
+    const { iter, call, task } = io;
     io.path = "iomap";
-    if (iter.countBytes === 0 || (io.op === "read" && call.offsetBytes >= this.sizeBytes)) return;
+    if (io.op === "read") io.roomBytes = this.sizeBytes - call.offsetBytes;
+    if (iter.countBytes === 0 || io.roomBytes <= 0) return;
     if (io.op === "append") {
       io.fail(EOPNOTSUPP, "no_zone_append");
       return;
     }
-    if (mayFail(io, "iomap-alloc-failed")) return;
-    io.error = this.fileSystem.admit(io, this);
-    if (io.error !== 0) return;
-    plug.start();
-    walkExtents(io, this);
-    plug.finish();
-    if (io.op === "read") io.sizeBytes = Math.min(io.sizeBytes, this.sizeBytes - call.offsetBytes);
-  }
-}
-
-/** The iomap_iter loop. Any bad page fails the whole call. */
-function walkExtents(io: Kiocb, file: Target): void {
-  const { iter } = io;
-  while (iter.countBytes > 0 && io.error === 0) {
-    const offsetBytes = io.call.offsetBytes + io.sizeBytes;
-    const stretch = file.mapAt(offsetBytes);
-    if (rejectsMisaligned(io, offsetBytes)) return;
-    const pieceBytes = Math.min(stretch.lengthBytes, iter.countBytes);
-    if (stretch.state === "mapped") {
-      if (pieceBytes & (io.device.limits.logicalBlockBytes - 1)) io.fail(EINVAL, "length");
-      else submitPiece(io, stretch.deviceOffsetBytes, pieceBytes);
-    } else if (io.op === "read") {
-      // A hole reads as zeroes, with no bio.
-      iter.advance(pieceBytes);
-      io.copy(pieceBytes);
-    } else {
-      throw new InputError(
-        `this write reaches file offset ${offsetBytes}, which no extent maps`,
-        "List the extents after the file has been written or allocated in full.",
-      );
+    const turn = io.op === "read" ? READS_TURN : this.fileSystem.turnOf(io, this.inode);
+    if (turn === null) return;
+    if (turn.mayBlock && io.nowait) {
+      task.events.fileEvent(io, "would_block");
+      io.error = EAGAIN;
+      return;
+    }
+    if (turn.waitsForOthers && this.iosInFlight > 0) {
+      task.events.fileEvent(io, "waited_for_others");
+      task.wait();
+    }
+    this.transfer(io);
+    if (turn.waitsForItself && !io.isSync && io.references > 0) {
+      task.events.fileEvent(io, "waited_for_itself");
+      task.wait();
     }
   }
+
+  /** iomap_dio_rw. Any bad page fails the whole call. */
+  private transfer(io: Kiocb): void {
+    const { iter, task } = io;
+    if (mayFail(io, "iomap-alloc-failed")) return;
+    task.plug.start();
+    // A bio that has failed already, as a refused one has, ends the I/O too.
+    while (iter.countBytes > 0 && io.error === 0 && io.status === 0) this.transferStretch(io);
+    task.plug.finish();
+    io.sizeBytes = Math.min(io.sizeBytes, io.roomBytes);
+    this.iosInFlight++;
+    if (io.references === 0) this.complete(io);
+    else task.afterWait(this, io);
+  }
+
+  /** iomap_dio_complete. */
+  complete({ op, call, result }: Kiocb): void {
+    this.iosInFlight--;
+    if (op === "write" && result > 0 && this.inode.noteWrite(call.offsetBytes, result)) this.onChange(this.inode);
+  }
+
+  /** One turn of the iomap_iter loop. */
+  private transferStretch(io: Kiocb): void {
+    const { iter } = io;
+    const { events } = io.task;
+    const offsetBytes = io.call.offsetBytes + io.sizeBytes;
+    const stretch = this.mapAt(offsetBytes, iter.countBytes);
+    const { state } = stretch;
+    let pieceBytes = Math.min(stretch.lengthBytes, iter.countBytes);
+    if (state !== "written") {
+      if (io.op === "read") {
+        readZeroes(io, pieceBytes);
+        return;
+      }
+      const intoBlockBytes = remainder(offsetBytes, this.inode.blockBytes);
+      pieceBytes = Math.min(pieceBytes, this.fileSystem.mostMappedBytes[state] - intoBlockBytes);
+    }
+    if (rejectsMisaligned(io, offsetBytes, pieceBytes)) return;
+    if (state !== "written") events.fileEvent(io, state === "hole" ? "allocated" : "unwritten");
+    this.submitPiece(io, stretch, pieceBytes);
+  }
+
+  /**
+   * iomap_dio_bio_iter. If a fill fails after bios were sent, it returns their bytes and not the error, so it is called
+   * again for the rest, and that fill is tried a second time.
+   */
+  private submitPiece(io: Kiocb, { state, deviceOffsetBytes }: Stretch, pieceBytes: number): void {
+    const { iter, call } = io;
+    const { blockBytes, sizeBytes } = this.inode;
+    const beyondBytes = iter.countBytes - pieceBytes;
+    const earlierBytes = io.sizeBytes;
+    const isNew = state !== "written";
+    // A write that changes metadata is made durable by a flush afterwards.
+    const keepsFua = !isNew && call.offsetBytes + call.lengthBytes <= sizeBytes;
+    const headBytes = isNew ? remainder(call.offsetBytes + earlierBytes, blockBytes) : 0;
+    if (headBytes > 0) submitZeroes(io, deviceOffsetBytes - headBytes, headBytes);
+
+    let error = 0;
+    iter.truncate(pieceBytes);
+    while (iter.countBytes > 0 && error === 0 && io.status === 0) {
+      const beforeBytes = iter.countBytes;
+      const bio = allocateBio(io, vecsToAllocate(io), deviceOffsetBytes + io.sizeBytes - earlierBytes);
+      if (!keepsFua) bio.flags &= ~REQ_FUA;
+      error = fillOrAbandon(io, bio, "iomap-fill-failed");
+      if (error === 0 && iter.countBytes >= beforeBytes) throw noProgress("fillBio");
+      if (error === 0) submitBio(io, bio);
+    }
+    iter.reexpand(iter.countBytes + beyondBytes);
+    if (io.sizeBytes === earlierBytes) io.error = error;
+
+    const endBytes = call.offsetBytes + io.sizeBytes;
+    const endsFile = io.op === "write" && endBytes >= sizeBytes && io.task.kernel.tailZeroing !== "new-blocks";
+    const usedBytes = isNew || endsFile ? remainder(endBytes, blockBytes) : 0;
+    if (usedBytes > 0 && io.status === 0)
+      submitZeroes(io, deviceOffsetBytes + io.sizeBytes - earlierBytes, blockBytes - usedBytes);
+  }
 }
 
-/**
- * iomap_dio_bio_iter. If a fill fails after bios were sent, it returns their bytes and not the error, so it is called
- * again for the rest, and that fill is tried a second time.
- */
-function submitPiece(io: Kiocb, deviceOffsetBytes: number, pieceBytes: number): void {
-  const { iter } = io;
-  const beyondBytes = iter.countBytes - pieceBytes;
-  const earlierBytes = io.sizeBytes;
-  let error = 0;
-  iter.truncate(pieceBytes);
-  for (let anySent = false; iter.countBytes > 0; anySent = error === 0) {
-    const beforeBytes = iter.countBytes;
-    const bio = allocateBio(io, vecsToAllocate(io), deviceOffsetBytes + io.sizeBytes - earlierBytes);
-    error = fillOrAbandon(io, bio, "iomap-fill-failed");
-    if (error === 0 && iter.countBytes >= beforeBytes) throw noProgress("fillBio");
-    if (error === 0) submitBio(io, bio);
-    else if (!anySent) break;
+/** iomap_dio_hole_iter: no bio, no pin and no check of alignment. */
+function readZeroes(io: Kiocb, wantedBytes: number): void {
+  const zeroedBytes = copyableBytes(io, wantedBytes);
+  if (zeroedBytes === 0) {
+    io.fail(EFAULT, "bad_page");
+    return;
   }
-  iter.reexpand(iter.countBytes + beyondBytes);
-  io.error = error;
+  // The buffer is cleared past the file's end too, which is no hole to speak of.
+  if (io.sizeBytes < io.roomBytes) io.task.events.fileEvent(io, "hole_read");
+  io.iter.advance(zeroedBytes);
+  io.copy(zeroedBytes);
 }

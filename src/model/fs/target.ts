@@ -1,24 +1,36 @@
 import type { Kiocb } from "../kiocb.js";
 
-/** A stretch of a target that lies in one piece: on the device, or nowhere. */
-export type Stretch =
-  { state: "mapped"; lengthBytes: number; deviceOffsetBytes: number } | { state: "hole"; lengthBytes: number };
+export type TargetKind = "raw-device" | "file";
 
-/** A file or a raw device: where its bytes lie, and the rules by which they are read and written. It has no state. */
+/** A stretch of a target that lies in one piece. For a hole, the place is where a write would put it. */
+export interface Stretch {
+  state: "written" | "unwritten" | "hole";
+  lengthBytes: number;
+  deviceOffsetBytes: number;
+}
+
+/** A file or a raw device: where its bytes lie, and the rules by which they are read and written. */
 export interface Target {
-  readonly kind: "raw-device" | "file";
+  readonly kind: TargetKind;
+  /** Targets with one number lie on one block device. */
+  readonly deviceNumber: number;
   readonly sizeBytes: number;
-  /** The stretch from `offsetBytes` to the next edge. */
-  mapAt(offsetBytes: number): Stretch;
+  /** The stretch from `offsetBytes` to the next edge, if that is within `wantedBytes`. */
+  mapAt(offsetBytes: number, wantedBytes: number): Stretch;
   /** read_iter and write_iter: sends the I/O's bios to `io.device`, or fails it. */
   submit(io: Kiocb): void;
 }
 
-export function meetsHole(target: Target, startBytes: number, endBytes: number): boolean {
-  for (let atBytes = startBytes; atBytes < endBytes; ) {
-    const stretch = target.mapAt(atBytes);
-    if (stretch.state === "hole") return true;
-    atBytes += stretch.lengthBytes;
+/** The stretches that these bytes lie in, each cut to them. */
+export function* stretchesOf(
+  target: Pick<Target, "mapAt">,
+  offsetBytes: number,
+  lengthBytes: number,
+): Generator<Stretch> {
+  for (let doneBytes = 0; doneBytes < lengthBytes; ) {
+    const stretch = target.mapAt(offsetBytes + doneBytes, lengthBytes - doneBytes);
+    const pieceBytes = Math.min(stretch.lengthBytes, lengthBytes - doneBytes);
+    yield { ...stretch, lengthBytes: pieceBytes };
+    doneBytes += pieceBytes;
   }
-  return false;
 }

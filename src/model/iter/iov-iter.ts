@@ -64,14 +64,15 @@ export class IovIter {
     this.countBytes = countBytes;
   }
 
-  /** iov_iter_is_aligned, naming the rule. Empty buffers are checked too, up to the last byte. Masks are under a page. */
-  misalignment(addressMask: number, lengthMask: number): Misalignment | null {
+  /** iov_iter_is_aligned, naming the rule. It checks empty buffers up to the last byte; iov_iter_alignment checks none. */
+  misalignment(addressMask: number, lengthMask: number, empty: "checked" | "passed over"): Misalignment | null {
     const { offsetsBytes, lengthsBytes } = this.vecs;
     let skipBytes = this.doneBytes;
     for (let index = this.index, leftBytes = this.countBytes; leftBytes > 0; index++) {
       const lengthBytes = Math.min(lengthsBytes[index] - skipBytes, leftBytes);
       if (lengthBytes & lengthMask) return "length";
-      if ((offsetsBytes[index] + skipBytes) & addressMask) return "address";
+      const counts = lengthBytes > 0 || empty === "checked";
+      if (counts && (offsetsBytes[index] + skipBytes) & addressMask) return "address";
       leftBytes -= lengthBytes;
       skipBytes = 0;
     }

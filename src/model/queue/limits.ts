@@ -1,10 +1,11 @@
 import { PAGE_BYTES, remainder, SECTOR_BYTES } from "../../base/units.js";
+import { isModelled, StackMap } from "../devices/stack-map.js";
 import { BadSectors } from "./bad-sectors.js";
 
 export const SCHEDULERS = ["none", "mq-deadline"] as const;
 
-/** A disk's limits under their sysfs names, as in a device file. */
-export interface Device {
+/** A queue's limits under their sysfs names, as in a device file. */
+export interface Limits {
   logical_block_size: number;
   physical_block_size: number;
   dma_alignment: number;
@@ -21,6 +22,23 @@ export interface Device {
   capacity_sectors: number | null;
   /** Inclusive ranges. */
   bad_sectors: [number, number][];
+  /** The queue's tags. Without it, they never run out. */
+  nr_requests?: number | undefined;
+}
+
+export interface Device extends Limits {
+  /** Within a stack, disks of one name are one disk. */
+  name?: string | undefined;
+  stack?: Stack | undefined;
+}
+
+/** How a device lies on others. One of a kind that is not modelled stands in as a disk. */
+export interface Stack {
+  kind: string;
+  chunk_sectors?: number | undefined;
+  /** `disk` is an index into `disks`. */
+  parts: { disk: number; start_sector: number; sectors: number }[];
+  disks: Device[];
 }
 
 /** No request reaches 2 GiB in this model; the cap keeps lengths in 32-bit arithmetic. */
@@ -42,8 +60,23 @@ export class QueueLimits {
   readonly zoned: boolean;
   readonly capacityBytes: number;
   readonly badSectors: BadSectors;
+  readonly tags: number;
+  readonly stack: StackMap | null;
+  /** For a disk, its place among `disks`. */
+  readonly diskNumber: number;
 
-  constructor(readonly device: Device) {
+  /** `disks` gathers those of the whole stack, in the order of the device file. */
+  constructor(
+    readonly device: Device,
+    readonly disks: QueueLimits[] = [],
+  ) {
+    const { stack } = device;
+    const limitsOf = (below: Device): QueueLimits =>
+      disks.find((known) => below.name !== undefined && known.device.name === below.name) ??
+      new QueueLimits(below, disks);
+    this.stack = stack && isModelled(stack.kind) ? new StackMap(stack.kind, stack, stack.disks.map(limitsOf)) : null;
+    this.diskNumber = this.stack ? -1 : disks.push(this) - 1;
+    this.tags = device.nr_requests ?? Number.POSITIVE_INFINITY;
     this.logicalBlockBytes = device.logical_block_size;
     this.physicalBlockBytes = device.physical_block_size;
     this.dmaAlignmentMask = device.dma_alignment;
@@ -55,7 +88,7 @@ export class QueueLimits {
     this.chunkBytes = device.chunk_sectors * SECTOR_BYTES;
     this.zoned = device.zone_append_max_bytes > 0;
     // Chunks with no stated append limit are taken for zones when a trace appends to them.
-    this.appendBytes = Math.min(device.zone_append_max_bytes || this.chunkBytes, this.maxRequestBytes);
+    this.appendBytes = stack ? 0 : Math.min(device.zone_append_max_bytes || this.chunkBytes, this.maxRequestBytes);
     this.capacityBytes = (device.capacity_sectors ?? Number.POSITIVE_INFINITY) * SECTOR_BYTES;
     this.badSectors = new BadSectors(device.bad_sectors);
   }

@@ -45,6 +45,10 @@ export class Plug {
     return !mergingOff && tested.sizeBytes >= BLK_PLUG_FLUSH_BYTES;
   }
 
+  countOf(queue: RequestQueue): number {
+    return this.requests.slice(0, this.count).filter((request) => request.queue === queue).length;
+  }
+
   /** The one request that a bio for `queue` is tried against, given the position that is looked at first. */
   candidate(preferred: number, queue: RequestQueue): Request | null {
     if (this.requests[preferred].queue === queue) return this.requests[preferred];

@@ -1,5 +1,6 @@
-import { REQ_PREFLUSH } from "../../workload/flags.js";
+import { REQ_NOMERGE, REQ_NOWAIT, REQ_PREFLUSH } from "../../workload/flags.js";
 import type { Bio } from "../bio/bio.js";
+import { refuseBio } from "../bio/lifecycle.js";
 import type { Task } from "../task.js";
 import type { QueueLimits } from "./limits.js";
 import { MergeRules } from "./merge.js";
@@ -31,8 +32,21 @@ export class RequestQueue {
       if (previous?.adjoins(request)) this.noteRefusal(previous, request, request.bar ?? previous.bar ?? "no_plug");
       inFlight.start(request, false);
     } else if (plug.count === 0 || !this.attemptPlugMerge(request)) {
-      plug.add(request);
+      if (plug.count < this.limits.tags || this.getsTag(bio)) plug.add(request);
     }
+  }
+
+  /** Plugged requests keep their tags, so if they have all, none comes free until the task sleeps. */
+  private getsTag(bio: Bio): boolean {
+    const { plug } = this.task;
+    if (plug.countOf(this) < this.limits.tags) return true;
+    if (!(bio.flags & REQ_NOWAIT)) {
+      plug.flush();
+      return true;
+    }
+    bio.owner.pieces--;
+    refuseBio(bio, "would-block");
+    return false;
   }
 
   /** This queue's part of a flushed plug, oldest first. Returns the requests that the scheduler has not merged away. */
@@ -99,7 +113,8 @@ export class RequestQueue {
 
   private noteRefusal(waiting: Request, incoming: Request, refusal: MergeRefusal): void {
     // That the parts of one split bio stay apart is the split's doing, and is counted there.
-    if (waiting.last.parent === (incoming.first.parent ?? incoming.first)) return;
+    const { flags, parent } = waiting.last;
+    if (flags & REQ_NOMERGE && (parent === incoming.first || parent === incoming.first.parent)) return;
     incoming.refusal ??= refusal;
     this.task.events.mergeTried("plug", waiting, incoming, refusal);
   }

@@ -34,6 +34,7 @@ export class Request {
   sizeBytes = 0;
   /** nr_phys_segments. */
   segments = 0;
+  merges = 0;
   /** What keeps it from merging with anything. */
   bar: MergeRefusal | null = null;
   /** Why it did not join a neighbour. Counted at dispatch, since a scheduler may merge it after all. */
@@ -46,6 +47,7 @@ export class Request {
     this.startBytes = bio.startBytes;
     this.sizeBytes = bio.sizeBytes;
     this.segments = segments;
+    this.merges = 0;
     this.bar = mergeBar(bio);
     this.refusal = null;
   }
@@ -75,6 +77,7 @@ export class Request {
     }
     this.sizeBytes += other.sizeBytes;
     this.segments += other.segments;
+    this.merges += other.merges + 1;
   }
 }
 

@@ -51,8 +51,9 @@ export class Splitter {
   }
 
   /** The opposite of bio_may_need_split. */
-  private skipsWalk({ vecs }: Bio): boolean {
-    const onePage = vecs.count === 1 && vecs.offsetsBytes[0] + vecs.lengthsBytes[0] <= PAGE_BYTES;
+  private skipsWalk({ vecs, parent }: Bio): boolean {
+    // A clone counts no bvecs as its own.
+    const onePage = parent === null && vecs.count === 1 && vecs.offsetsBytes[0] + vecs.lengthsBytes[0] <= PAGE_BYTES;
     return onePage && this.limits.chunkBytes === 0 && this.kernel.onePageBio === "one-segment";
   }
 

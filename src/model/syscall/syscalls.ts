@@ -26,12 +26,12 @@ export class Syscalls {
     const { task, ios } = this;
     const { plug, events } = task;
     ios.freeAll();
-    task.recycle();
     this.forked = false;
     this.anyNowait = false;
     events.batchStarted();
     let call = batch.items[0];
     try {
+      task.recycle();
       const plugs = this.opensPlug(batch);
       if (plugs) plug.start();
       for (let row = 0; row < batch.used; row++) {
@@ -40,10 +40,14 @@ export class Syscalls {
         else this.memoryEvent(call);
       }
       if (plugs) plug.finish();
-      for (let index = 0; this.anyNowait && index < ios.used; index++) {
-        const io = ios.items[index];
-        call = io.call;
-        if (io.nowait && io.result === EAGAIN) this.retry(io);
+      // On a stack, a refused piece is heard of only when the others are complete, so it takes a second round.
+      for (let round = 0; this.anyNowait && round < 2; round++) {
+        for (let index = 0; index < ios.used; index++) {
+          const io = ios.items[index];
+          call = io.call;
+          if (io.nowait && io.result === EAGAIN) this.retry(io);
+        }
+        task.wait();
       }
       task.wait();
     } catch (error) {
@@ -53,15 +57,16 @@ export class Syscalls {
   }
 
   private opensPlug(batch: Batch): boolean {
-    const { plugsAbove } = this.task.kernel;
+    const { aioPlugsAbove, uringPlugsAbove } = this.task.kernel;
     let queued = 0;
-    for (let row = 0; row < batch.used && queued <= plugsAbove; row++) {
+    for (let row = 0; row < batch.used; row++) {
       const call = batch.items[row];
       if (call.flags & CALLER_PLUGGED) return true;
       const api = apiOf(call, batch);
-      if (api !== "sync" && api !== "splice" && !call.isMemoryEvent) queued++;
+      if (api === "sync" || api === "splice" || call.isMemoryEvent) continue;
+      if (++queued > (api === "aio" ? aioPlugsAbove : uringPlugsAbove)) return true;
     }
-    return queued > plugsAbove;
+    return false;
   }
 
   private start(call: Call, askedApi: Api): void {
@@ -70,7 +75,7 @@ export class Syscalls {
     const isUring = askedApi === "uring" || askedApi === "uring-fixed";
     const io = this.ios.take();
     const { iter } = io;
-    io.begin(call, isUring && ioUring === "absent" ? "aio" : askedApi, isUring && ioUring === "nowait");
+    io.begin(call, isUring && ioUring === "absent" ? "aio" : askedApi, isUring && ioUring !== "absent");
     this.anyNowait ||= io.nowait;
     importUserBuffers(iter, call, task.space);
     if (call.faults.page !== null) io.badPageAtBytes = iter.positionOfPage(call.faults.page);
@@ -78,7 +83,7 @@ export class Syscalls {
     if (this.forked && call.op === "read") this.writeTo(iter);
     task.events.ioStarted(io);
     if ((io.api === "splice" || io.api === "uring-fixed") && !this.lendPages(io)) return;
-    task.system.targetOf(call.device).submit(io);
+    io.target.submit(io);
     if (io.isSync) task.wait();
   }
 
@@ -98,7 +103,7 @@ export class Syscalls {
   private retry(io: Kiocb): void {
     io.beginTry(false);
     io.iter.start(io.iter.kind);
-    this.task.system.targetOf(io.call.device).submit(io);
+    io.target.submit(io);
   }
 
   private memoryEvent(call: Call): void {

@@ -4,8 +4,10 @@ import { UNLIMITED_SEGMENT_BYTES } from "../../input/config/presets.js";
 import { MALFORMED } from "../../input/intake.js";
 import type { Evidence } from "../../kernels/evidence.js";
 import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
+import { isModelled, STACK_KINDS } from "../../model/devices/stack-map.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import type { Device } from "../../model/queue/limits.js";
+import { fileSystemOf } from "../../results/settings.js";
 import type { Stats } from "../../results/stats.js";
 import { type Cell, labelled } from "../document.js";
 
@@ -22,6 +24,7 @@ export function deviceText(device: Device): string {
     device.scheduler !== "none" && device.scheduler,
     device.nomerges > 0 && `nomerges ${device.nomerges}`,
     device.capacity_sectors !== null && `ends at ${bytes(device.capacity_sectors * SECTOR_BYTES)}`,
+    device.nr_requests !== undefined && plural(device.nr_requests, "tag"),
     device.bad_sectors.length > 0 && plural(device.bad_sectors.length, "bad range"),
   ]);
 }
@@ -29,6 +32,53 @@ export function deviceText(device: Device): string {
 export function evidenceText({ kernel_evidence, unchecked_features }: Evidence): string {
   if (!unchecked_features) return EVIDENCE[kernel_evidence];
   return `held to recordings in part; from source alone: ${unchecked_features.join(", ")}`;
+}
+
+export function releaseLines({
+  kernel_release: release,
+  kernel_bugs: bugs,
+  kernel_notes = [],
+}: Stats["config"]): string[] {
+  if (release === undefined) return [];
+  return [
+    `for ${release}, with ${bugs ? `its known ${bugs.length > 1 ? "bugs" : "bug"} ${bugs.join(", ")}` : "no known bug"}`,
+    ...kernel_notes,
+  ];
+}
+
+/** A line for a device and, further in, for each that it stands on. */
+function stackLines(device: Device, disks: Map<string, string>, indent = ""): string[] {
+  const { name, stack } = device;
+  if (!stack || !isModelled(stack.kind)) {
+    const key = name ?? `\0${disks.size}`;
+    const label = disks.get(key) ?? name ?? `disk ${disks.size}`;
+    disks.set(key, label);
+    return [
+      `${indent}${indent && `${label}: `}${stack ? `${stack.kind}, replayed as a plain disk: ` : ""}${deviceText(device)}`,
+    ];
+  }
+  const layout = stack.chunk_sectors
+    ? `in chunks of ${bytes(stack.chunk_sectors * SECTOR_BYTES)}`
+    : stack.parts.length > 1
+      ? `in ${count(stack.parts.length)} parts`
+      : `from sector ${count(stack.parts[0]?.start_sector ?? 0)}`;
+  const size = device.capacity_sectors === null ? "" : ` of ${bytes(device.capacity_sectors * SECTOR_BYTES)}`;
+  return [
+    `${indent}${STACK_KINDS[stack.kind]}${name ? ` ${name}` : ""}${size}, ${layout}, on`,
+    ...stack.disks.flatMap((disk) => stackLines(disk, disks, `${indent}- `)),
+  ];
+}
+
+export function deviceRows(config: Stats["config"]): Row[] {
+  const { files, extents, device_notes = [], file_notes = [] } = config;
+  const [top, ...below] = stackLines(config.device, new Map());
+  const fileSystem = fileSystemOf(config);
+  const listed = extents ? `, with ${files ? "their" : "its"} extents` : "";
+  const target = fileSystem !== "none" && `${files ? plural(files, "file") : "a file"} on ${fileSystem}${listed}`;
+  return [
+    ...labelled("Device", [`${config.device_name}: ${top}`, ...below, ...device_notes]),
+    ...labelled("Target", present([target, ...file_notes])),
+  ];
 }
 
 export function configRows(config: Stats["config"]): Row[] {
@@ -41,14 +91,15 @@ export function configRows(config: Stats["config"]): Row[] {
   ]);
   const noUring = KERNELS.some(({ version, ioUring }) => version === config.kernel && ioUring === "absent");
   return [
-    ...labelled("Kernel", [
-      `${config.kernel}, ${evidenceText(config)}${noUring ? "; io_uring rows run as aio" : ""}`,
-      ...(changes ? [changes] : []),
-    ]),
-    [
-      "Device",
-      `${config.device_name}: ${deviceText(config.device)}${config.extents ? "; through a file's extents" : ""}`,
-    ],
+    ...labelled(
+      "Kernel",
+      present([
+        `${config.kernel}, ${evidenceText(config)}${noUring ? "; io_uring rows run as aio" : ""}`,
+        ...releaseLines(config),
+        changes,
+      ]),
+    ),
+    ...deviceRows(config),
     ["Memory", layout ? `assumed ${memory}: ${layout}` : "as in the pagemap"],
   ];
 }
@@ -65,7 +116,7 @@ export function traceRows({ trace, ios, config, shard }: Stats): Row[] {
     joined([
       trace.stage ? `${trace.format} ${trace.stage} events` : trace.format,
       `${count(trace.replayed)} of ${plural(trace.records, "record")} replayed${others && ` (with ${others})`}`,
-      trace.devices > 1 && `${count(trace.devices)} devices`,
+      trace.devices > 1 && `${count(trace.devices)} ${config.files ? "files" : "devices"}`,
       trace.duration_seconds !== null && `over ${duration(trace.duration_seconds)}`,
     ]),
     `${plural(trace.batches, "batch", "batches")}: ${trace.batching}`,

@@ -3,7 +3,7 @@ import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
 import type { Stats, Sweep } from "../../results/stats.js";
 import { leftOutText } from "../../results/wording.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
-import { configRows, deviceText, evidenceText, traceRows } from "./assumptions.js";
+import { configRows, deviceRows, evidenceText, releaseLines, traceRows } from "./assumptions.js";
 import { findingBlocks } from "./findings.js";
 import { iosRow, pagesRow, pictureBlocks, type ReportedRun, titleOf } from "./summary.js";
 
@@ -46,18 +46,16 @@ function spaceRows(config: Stats["config"], space: NonNullable<Sweep["space"]>):
       present([
         recorded.length > 0 && `${recorded.join(", ")}: ${recordedEvidence}`,
         others.length > 0 && `${others.join(", ")}: ${EVIDENCE.source}`,
+        ...releaseLines(config),
         joined([
           config.patches.length > 0 && `patched with ${config.patches.join(", ")}`,
           space.on_fault.length > 0 && `--on-fault ${space.on_fault.join(" and ")}`,
         ]),
       ]),
     ),
-    [
-      "Devices",
-      space.devices.length === 1
-        ? `${config.device_name}: ${deviceText(config.device)}`
-        : `${space.devices.length} sets of limits, which the JSON lists`,
-    ],
+    ...(space.devices.length === 1
+      ? deviceRows(config)
+      : labelled("Devices", [`${space.devices.length} disks and stacks, which the JSON lists`])),
     ["Memory", space.memory.join(", ") || "none"],
     [
       "Workloads",

@@ -3,6 +3,7 @@ import type { Run } from "../../analysis/run/run.js";
 import { roundedUp } from "../../base/histogram.js";
 import { bytes, count, decimal, joined, meaningOf, percent, plural } from "../../base/human.js";
 import { ERROR_RULES } from "../../model/exits.js";
+import { FILE_EVENTS } from "../../model/fs/file-system.js";
 import { MERGE_REFUSALS } from "../../model/queue/request.js";
 import type { Stats } from "../../results/stats.js";
 import { placeText } from "../../results/wording.js";
@@ -117,6 +118,19 @@ function figureRows({ stats, fileNames }: Run): [string, Cell][] {
       "Requests",
       `${count(requests.total)}, with ${plural(requests.segments, "segment")}${requests.total > 0 ? ` (${decimal(requests.segments / requests.total, 1)} each)` : ""}`,
     ],
+    ...labelled(
+      "Disks",
+      (stats.disks ?? []).map(
+        (disk) =>
+          `${disk.name}: ${plural(disk.requests, "request")} (${bytes(disk.bytes)}), ${plural(disk.segments, "segment")}, ${plural(disk.splits, "split")}, ${plural(disk.merges, "merge")}`,
+      ),
+    ),
+    ...labelled(
+      "File",
+      occurring(stats.file_events ?? {}).map(
+        ([event, times]) => `${count(times)} ${event}: ${meaningOf(FILE_EVENTS, event)}`,
+      ),
+    ),
     ...capturedRows(stats),
     pagesRow(stats),
   ];

@@ -3,6 +3,7 @@ import { MALFORMED, NOT_SEEN, QUOTED_ROWS } from "../../input/intake.js";
 import { STEP_REACH } from "../../kernels/step-reach.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
 import { findingTitle, growthText, leftOutText } from "../wording.js";
+import { systemGaps } from "./system.js";
 import type { Concern } from "./verdict.js";
 
 /** A capture's count of requests may differ from the model's by this share. */
@@ -101,7 +102,7 @@ export function concernsOf(stats: Stats): Concern[] {
   return [
     ...growthConcerns(stats.baseline?.findings ?? []),
     ...concernsAmong("disagreed", disagreements(stats)),
-    ...concernsAmong("unfinished", gaps(stats)),
+    ...concernsAmong("unfinished", [...gaps(stats), ...systemGaps(stats, trace.devices)]),
     ...replayGaps((sweep ? sweep.steps : steps) ?? {}, config.patches.length, trace.skipped[MALFORMED]),
   ];
 }

@@ -1,8 +1,10 @@
 import { plural } from "../../base/human.js";
-import { replayGaps } from "./concerns.js";
+import type { Stats } from "../stats.js";
+import { concernsAmong, replayGaps } from "./concerns.js";
+import { systemCaveats, systemGaps } from "./system.js";
 import { failures, kindsOf, type Verdict, verdictOf } from "./verdict.js";
 
-interface ExplainedIo {
+interface ExplainedIo extends Pick<Stats, "config" | "known_bugs"> {
   io: { line: number; length: number };
   /** Bytes, or a negative errno. */
   result: number;
@@ -10,7 +12,6 @@ interface ExplainedIo {
   requests: number;
   segments: number;
   findings: readonly { kind: string }[];
-  config: { patches: readonly string[] };
   patched_steps: Record<string, number>;
   malformed_lines: number;
 }
@@ -18,12 +19,16 @@ interface ExplainedIo {
 /** Of `explain`. */
 export function ioVerdict(explained: ExplainedIo): Verdict {
   const { io, result, result_text, requests, segments, findings } = explained;
-  const gaps = replayGaps(explained.patched_steps, explained.config.patches.length, explained.malformed_lines);
+  const gaps = [
+    ...replayGaps(explained.patched_steps, explained.config.patches.length, explained.malformed_lines),
+    ...concernsAmong("unfinished", systemGaps(explained)),
+  ];
   const kinds = kindsOf(findings);
   const sent = requests > 0 ? `, in ${plural(requests, "request")} with ${plural(segments, "segment")}` : "";
   const found = kinds.length > 0 ? ` Findings: ${kinds.join(", ")}.` : "";
   return verdictOf([...failures(kinds), ...gaps], `Line ${io.line}: ${result_text}${sent}.${found}`, [
     result < io.length && "The I/O did not complete.",
+    ...systemCaveats(explained, []),
     ...gaps.map(({ reason }) => `Incomplete. ${reason}`),
   ]);
 }

@@ -5,6 +5,7 @@ import { ERROR_RULES } from "../../model/exits.js";
 import { allFindings, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import { concernsOf } from "./concerns.js";
+import { systemCaveats } from "./system.js";
 import {
   type Check,
   type Concern,
@@ -76,6 +77,7 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   return present([
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
+    ...systemCaveats(stats, fileNames, stats.file_events?.allocated),
     trace.assumptions.includes(STOPPED_AT_HEAD) && "Nothing after --head was read.",
     changed &&
       `The patch changes the result of ${plural(changed.shapes, "I/O")} with no injected fault: ${changed.example}.`,

@@ -3,25 +3,24 @@ import type { Bio } from "../bio/bio.js";
 import { refuseBio } from "../bio/lifecycle.js";
 import { isHeard } from "../broadcast.js";
 import type { QueueLimits } from "../queue/limits.js";
-import { RequestQueue } from "../queue/request-queue.js";
+import type { RequestQueue } from "../queue/request-queue.js";
 import { Splitter } from "../queue/split.js";
 import type { Task } from "../task.js";
 import type { BlockDevice } from "./block-device.js";
 
-/** A device with a request queue of its own. */
-export class Disk implements BlockDevice {
+/** A device that cuts each bio to its limits. A disk then queues the pieces, and md sends them on. */
+export class SplittingDevice implements BlockDevice {
   private readonly splitter: Splitter;
-  private readonly queue: RequestQueue;
 
   constructor(
     readonly limits: QueueLimits,
     private readonly task: Task,
+    private readonly queue: Pick<RequestQueue, "insert">,
   ) {
     this.splitter = new Splitter(limits, task.kernel, isHeard(task.events.bioWalked));
-    this.queue = new RequestQueue(limits, task);
   }
 
-  /** blk_mq_submit_bio: cuts the bio to the limits, and queues each piece. */
+  /** bio_split_to_limits. */
   submit(bio: Bio): void {
     const { splitter, queue } = this;
     const { events, bios } = this.task;

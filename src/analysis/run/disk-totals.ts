@@ -1,0 +1,38 @@
+import type { Outcome } from "../../engine/outcome.js";
+import type { QueueLimits } from "../../model/queue/limits.js";
+import type { DiskFigures } from "../../results/stats.js";
+
+export function diskName({
+  device,
+  diskNumber,
+}: Pick<QueueLimits, "diskNumber"> & { device: { name?: string | undefined } }): string {
+  return device.name ?? `disk ${diskNumber}`;
+}
+
+/** The sums for each disk of a stack. */
+export class DiskTotals {
+  readonly disks: DiskFigures[];
+
+  constructor({ disks }: QueueLimits) {
+    this.disks = disks.map((disk) => ({
+      name: diskName(disk),
+      requests: 0,
+      segments: 0,
+      bytes: 0,
+      splits: 0,
+      merges: 0,
+    }));
+  }
+
+  add({ requests }: Outcome): void {
+    for (let index = 0; index < requests.used; index++) {
+      const request = requests.items[index];
+      const disk = this.disks[request.disk];
+      disk.requests++;
+      disk.segments += request.segments;
+      disk.bytes += request.sizeBytes;
+      disk.splits += Number(request.isSplitOff);
+      disk.merges += request.merges;
+    }
+  }
+}

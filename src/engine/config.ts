@@ -1,0 +1,71 @@
+import { present } from "../base/human.js";
+import { evidenceFor, featuresOf } from "../kernels/evidence.js";
+import { layersOf } from "../model/devices/stack-map.js";
+import type { Feature } from "../model/kernel.js";
+import type { Stats } from "../results/stats.js";
+import type { BuiltSystem, LoadedSystem } from "./load-system.js";
+import { fingerprintOf } from "./settings-files.js";
+
+// How a system is written down in the stats.
+
+const TIMESTAMP_NOTE =
+  "XFS also refuses io_uring's first try when a write must update the file's time; that depends on the clock, and is left out";
+
+/** What the system has and the model lacks. */
+function notModelledIn({ kernel, limits, files, fileSystem, filesNotModelled }: BuiltSystem): string[] {
+  const layers = layersOf(limits);
+  const strangers = layers.flatMap(({ stack, device }) =>
+    device.stack && !stack ? `${device.stack.kind}${device.name ? ` (${device.name})` : ""}` : [],
+  );
+  return present([
+    ...new Set(strangers),
+    limits.stack && layers.some(({ zoned }) => zoned) && "zones under a stack",
+    files && fileSystem === "ext4" && kernel.ext4DirectIo === "own-code" && `ext4's direct I/O on ${kernel.version}`,
+    ...filesNotModelled,
+  ]);
+}
+
+/** Without the lists that are empty. */
+function filled<Lists extends Record<string, string[]>>(lists: Lists): Partial<Lists> {
+  return Object.fromEntries(Object.entries(lists).filter(([, list]) => list.length > 0)) as Partial<Lists>;
+}
+
+export async function configOf(system: BuiltSystem, faultRate: number): Promise<Stats["config"]> {
+  const { kernel, release, pagemap, files } = system;
+  return {
+    kernel: kernel.version,
+    ...evidenceFor([kernel], featuresOf(system)),
+    device_name: system.deviceName,
+    device: system.limits.device,
+    memory: pagemap ? "pagemap" : system.memory,
+    pagemap: pagemap && (await fingerprintOf(pagemap)),
+    extents: files && system.areListed ? await fingerprintOf(files) : null,
+    on_fault: system.onFault,
+    patches: system.patches.map(({ name }) => name),
+    ...(system.patchCode && { patch_code: system.patchCode }),
+    fault_rate: faultRate,
+    seed: system.seed,
+    ...(release.name && { kernel_release: release.name }),
+    ...(files && { filesystem: system.fileSystem }),
+    ...(files && !files.only && { files: files.maps.size }),
+    ...filled({
+      kernel_bugs: release.bugs.map(({ patch }) => patch.name),
+      kernel_notes: release.notes,
+      device_notes: system.deviceNotes,
+      file_notes: system.fileNotes,
+      not_modelled: notModelledIn(system),
+    }),
+  };
+}
+
+/** The config, with the evidence for these features too. */
+export function configUsing(system: LoadedSystem, features: Iterable<Feature>): Stats["config"] {
+  const config = structuredClone(system.config);
+  const used = [...featuresOf(system), ...features];
+  const timed = used.includes("xfs") && used.includes("io_uring") ? [TIMESTAMP_NOTE] : [];
+  return {
+    ...config,
+    ...evidenceFor([system.kernel], used),
+    ...filled({ file_notes: [...system.fileNotes, ...timed] }),
+  };
+}

@@ -1,0 +1,71 @@
+import { choose, keysOf } from "../base/choice.js";
+import { present } from "../base/human.js";
+import type { LoadedDevice } from "../input/config/device-source.js";
+import type { ListedFiles } from "../input/config/extents/source.js";
+import type { Options } from "../input/config/options.js";
+import { ExtentMap, ExtentTable } from "../model/fs/extents.js";
+import { FileSet } from "../model/fs/file-set.js";
+import { FILE_SYSTEMS, type FileSystemName } from "../model/fs/targets.js";
+import type { System } from "../model/system.js";
+
+export const FILE_SYSTEM_CHOICES = [...keysOf(FILE_SYSTEMS), "none"] as const;
+
+const ENDLESS_BYTES = 2 ** 53;
+
+/** What the rows go to, and what a report must say of that. */
+export interface FileChoice extends Pick<System, "files" | "fileSystem"> {
+  /** Whether --extents gave `files`. */
+  areListed: boolean;
+  fileNotes: string[];
+  filesNotModelled: string[];
+}
+
+export const RAW_DEVICE: FileChoice = {
+  files: null,
+  fileSystem: "xfs",
+  areListed: false,
+  fileNotes: [],
+  filesNotModelled: [],
+};
+
+const isModelled = (name: string): name is FileSystemName => Object.hasOwn(FILE_SYSTEMS, name);
+
+/** A file system with no extents: a file that lies in one piece, and is written throughout. */
+function plainFile(fileSystem: FileSystemName, capacitySectors: number | null): FileChoice {
+  const lengthBytes = capacitySectors === null ? ENDLESS_BYTES : capacitySectors * 512;
+  const table = new ExtentTable([{ offsetBytes: 0, lengthBytes, deviceOffsetBytes: 0, unwritten: 0 }]);
+  const fileNotes = ["assumed to be written throughout and in one piece; --extents gives the real layout"];
+  return { ...RAW_DEVICE, files: FileSet.of(new ExtentMap(table)), fileSystem, fileNotes };
+}
+
+/** The file system is the one that is asked for, or else the one that the extents or the device's path show. */
+export function chooseFiles(
+  { filesystem, onWarning }: Options,
+  listed: ListedFiles | null,
+  { device, fileSystem: mounted }: Pick<LoadedDevice, "device" | "fileSystem">,
+): FileChoice {
+  const asked = filesystem === undefined ? undefined : choose("file system", filesystem, FILE_SYSTEM_CHOICES);
+  if (asked === "none") {
+    if (listed) onWarning?.("with --filesystem none the rows go to the raw device, so --extents has no effect");
+    return RAW_DEVICE;
+  }
+  if (listed === null) {
+    if (asked) return plainFile(asked, device.capacity_sectors);
+    const raw = `the offsets are taken for the raw device's; for a file on its ${mounted}, add --extents or --filesystem`;
+    return { ...RAW_DEVICE, fileNotes: mounted ? [raw] : [] };
+  }
+  const shown = listed.fileSystem ?? mounted;
+  const wanted = asked ?? shown ?? RAW_DEVICE.fileSystem;
+  const [name] = listed.files.maps.keys();
+  return {
+    files: listed.files,
+    fileSystem: isModelled(wanted) ? wanted : RAW_DEVICE.fileSystem,
+    areListed: true,
+    fileNotes: present([
+      listed.files.only && name && `the extents are those of ${name}`,
+      asked && shown && asked !== shown && `the files are really on ${shown}`,
+      !asked && !shown && "XFS is assumed; --filesystem chooses",
+    ]),
+    filesNotModelled: present([...listed.notModelled, !isModelled(wanted) && `the file system (${wanted})`]),
+  };
+}

@@ -1,0 +1,120 @@
+import { InputError, quoted } from "../../../base/errors.js";
+import type { Cursor, LineParser } from "../../bytes/lines.js";
+import type { Sample } from "../../bytes/sample.js";
+import { decode } from "../../tables/fields.js";
+import type { ExtentListing } from "./listing.js";
+
+const TYPE = /^Filesystem type is: ([\da-f]+)$/i;
+const SIZE = /^File size of (.+) is (\d{1,15}) \(\d+ blocks? of (\d{1,7}) bytes\)$/;
+const EXTENT = /^(\d+): (\d+) ?\.\. ?(\d+): (\d+) ?\.\. ?(\d+): (\d+):(?: \d+:)?(?: ([\w,]+))?$/;
+const FOUND = /: \d+ extents? found(, perfection would be \d+ extents?)?$/;
+const LIKE_AN_EXTENT = /^\d+:|\w\s*\.\.\s*\d+:/;
+const REMEDY = "Give the whole output of filefrag -sv, unchanged.";
+
+/** By the magic number that statfs gives. */
+export const FILE_SYSTEM_MAGIC: Readonly<Record<string, string>> = {
+  ef53: "ext4",
+  "58465342": "xfs",
+  "9123683e": "btrfs",
+  f2f52010: "f2fs",
+  "2fc12fc1": "zfs",
+};
+
+const squeezed = (line: string): string => line.trim().replace(/\s+/g, " ");
+
+export function isFilefrag({ lines }: Sample): boolean {
+  return lines.some((line) => [TYPE, SIZE, EXTENT, FOUND].some((pattern) => pattern.test(squeezed(line))));
+}
+
+interface OpenFile {
+  name: string;
+  blockBytes: number;
+  extents: number;
+  /** Whether its last extent, or the line after that, has been read. */
+  isWhole: boolean;
+}
+
+/** Reads the output of `filefrag -v` for any number of files. Other lines, such as prompts, are passed over. */
+export class FilefragParser implements LineParser {
+  private file: OpenFile | null = null;
+
+  constructor(
+    private readonly listing: ExtentListing,
+    private readonly cursor: Cursor,
+  ) {}
+
+  line(bytes: Buffer, start: number, end: number): void {
+    const raw = decode(bytes, start, end).trim();
+    const text = squeezed(raw);
+    const [type, size, extent] = [TYPE.exec(text), SIZE.exec(raw) ?? SIZE.exec(text), EXTENT.exec(text)];
+    if (type) this.setType(type[1].toLowerCase());
+    else if (size) this.open(size[1], Number(size[2]), Number(size[3]));
+    else if (extent) this.addExtent(extent.slice(1, 7).map(Number), extent[7]?.split(",") ?? []);
+    else if (FOUND.test(text)) this.close(raw);
+    else if (LIKE_AN_EXTENT.test(text) || text.startsWith("File size of"))
+      throw new InputError(`${quoted(text)} is no line of filefrag -v`, `${REMEDY} Leave out -x.`);
+  }
+
+  private setType(magic: string): void {
+    const { listing } = this;
+    const name = FILE_SYSTEM_MAGIC[magic] ?? `type 0x${magic}`;
+    if ((listing.fileSystem ?? name) !== name)
+      throw new InputError("the files are on several file systems", "Replay each file system's files apart.");
+    listing.fileSystem = name;
+  }
+
+  private open(name: string, sizeBytes: number, blockBytes: number): void {
+    this.refuseCutOff();
+    this.listing.setSize(name, sizeBytes);
+    this.file = { name, blockBytes, extents: 0, isWhole: false };
+  }
+
+  private addExtent([number, first, last, firstBlock, lastBlock, blocks]: number[], flags: string[]): void {
+    const { file, listing } = this;
+    if (file === null) throw new InputError('an extent stands before any "File size of" line', REMEDY);
+    if (flags.includes("delalloc") || flags.includes("unknown_loc"))
+      throw new InputError(
+        "the extent has no place on the disk yet",
+        "Run filefrag -sv, which writes the file out first.",
+      );
+    const packed = flags.find((flag) =>
+      ["inline", "not_aligned", "tail_packed", "encoded", "encrypted"].includes(flag),
+    );
+    if (packed)
+      throw new InputError(
+        `the extent is ${packed}, and direct I/O on such a file is not modelled`,
+        "Leave the file out.",
+      );
+    if (number !== file.extents++) throw new InputError(`extent ${file.extents - 1} is missing`, REMEDY);
+    if (last - first + 1 !== blocks || lastBlock - firstBlock + 1 !== blocks)
+      throw new InputError("the extent's ranges and its length disagree", `${REMEDY} Leave out -x.`);
+    if (flags.includes("shared")) listing.notModelled.add("copy on write, for shared extents");
+    file.isWhole = flags.includes("last");
+    const [offsetBytes, lengthBytes, deviceOffsetBytes] = [first, blocks, firstBlock].map((at) => at * file.blockBytes);
+    const unwritten = Number(flags.includes("unwritten"));
+    listing.add(file.name, { offsetBytes, lengthBytes, deviceOffsetBytes, unwritten }, this.cursor.line);
+  }
+
+  private close(text: string): void {
+    const { file } = this;
+    if (file === null || !squeezed(text).startsWith(`${squeezed(file.name)}:`))
+      throw new InputError("it counts a file's extents, but does not list them", REMEDY);
+    if (file.extents === 0 && !/: 0 extents found$/.test(text))
+      throw new InputError(`the extents of ${quoted(file.name)} are missing`, REMEDY);
+    this.file = { ...file, isWhole: true };
+  }
+
+  private refuseCutOff(): void {
+    if (this.file?.isWhole === false)
+      throw new InputError(`the extents of ${quoted(this.file.name)} are cut off`, REMEDY);
+  }
+
+  finish(): void {
+    if (this.file === null) throw new InputError("it lists no file", REMEDY, { line: 1 });
+    try {
+      this.refuseCutOff();
+    } catch (error) {
+      this.cursor.reject(error);
+    }
+  }
+}

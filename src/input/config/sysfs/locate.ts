@@ -1,0 +1,115 @@
+import { closeSync, existsSync, openSync, readFileSync, readSync, realpathSync, statfsSync, statSync } from "node:fs";
+import { basename, join } from "node:path";
+import { InputError } from "../../../base/errors.js";
+import { fileError, statOf } from "../../../base/files.js";
+import { DEVICE_KEYS } from "../device-keys.js";
+import { FILE_SYSTEM_MAGIC } from "../extents/filefrag.js";
+import { queueIn } from "./queue.js";
+import { isPartition } from "./stack.js";
+
+const HEAD_BYTES = 65536;
+
+/** Where sysfs describes what --device named. */
+export interface Located {
+  /** With no links in it. */
+  folder: string;
+  /** How it was found, unless the folder itself was given. */
+  note?: string;
+  /** If a path on a mounted disk was given. */
+  fileSystem?: string;
+}
+
+/** MAJOR:MINOR, from Linux's encoding of a device number. */
+function numbersOf(device: bigint): string {
+  const major = ((device >> 8n) & 0xfffn) | ((device >> 32n) & ~0xfffn);
+  return `${major}:${(device & 0xffn) | ((device >> 12n) & 0xffffff00n)}`;
+}
+
+function folderOf(device: bigint): string | undefined {
+  const link = `/sys/dev/block/${numbersOf(device)}`;
+  return existsSync(link) ? realpathSync(link) : undefined;
+}
+
+/** Some file systems, such as btrfs, give their files a number that no device has. Their mount names the device. */
+function mountedFolderOf(path: string): string | undefined {
+  if (!existsSync("/proc/self/mountinfo")) return undefined;
+  const real = `${realpathSync(path)}/`;
+  const mounts = readFileSync("/proc/self/mountinfo", "utf8")
+    .split("\n")
+    .map((line) => ({
+      point: line.split(" ")[4]?.replaceAll("\\040", " "),
+      source: line.split(" - ")[1]?.split(" ")[1],
+    }))
+    .filter(({ point }) => point && real.startsWith(join(point, "/")))
+    .sort((a, b) => a.point.length - b.point.length);
+  const source = mounts.at(-1)?.source ?? "";
+  return source.startsWith("/") && statOf(source)?.isBlockDevice()
+    ? folderOf(statSync(source, { bigint: true }).rdev)
+    : undefined;
+}
+
+function headOf(path: string): string {
+  const head = Buffer.alloc(HEAD_BYTES);
+  const descriptor = openSync(path, "r");
+  try {
+    return head.toString("latin1", 0, readSync(descriptor, head));
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** Whether a regular file is meant to describe a device, though it may fail to. Any other stands for the disk that it is on. */
+function isDescription(path: string): boolean {
+  if (/\.(json|txt)(\.gz)?$/i.test(path)) return true;
+  let head: string;
+  try {
+    head = headOf(path);
+  } catch {
+    // A database's files are often not the user's to read.
+    return false;
+  }
+  // Without the marks and zeroes of an encoding.
+  const text = head.replace(/^[\xef\xbb\xbf\xfe\xff]+/, "").replaceAll("\0", "");
+  const isGzip = head.startsWith("\x1f\x8b");
+  return (
+    head === "" ||
+    isGzip ||
+    /^\s*(\{\s*["}]|\[)/.test(text) ||
+    DEVICE_KEYS.some((key) => key.includes("_") && text.includes(key))
+  );
+}
+
+/** Whether a folder is, or was meant as, one of sysfs. */
+function isSysfsFolder(path: string): boolean {
+  const hasKeys = (folder: string): boolean =>
+    DEVICE_KEYS.some((key) => key.includes("_") && existsSync(join(folder, key)));
+  return queueIn(path) !== undefined || isPartition(path) || hasKeys(path) || hasKeys(join(path, "queue"));
+}
+
+function onMountedDisk(path: string): Located {
+  const folder = folderOf(statSync(path, { bigint: true }).dev) ?? mountedFolderOf(path);
+  if (folder === undefined) {
+    throw new InputError(
+      "it is no device file or sysfs folder, and sysfs shows no disk that holds it",
+      "Give a /dev name, a folder such as /sys/block/sda, or a JSON file.",
+    );
+  }
+  const magic = (statfsSync(path).type >>> 0).toString(16);
+  const fileSystem = FILE_SYSTEM_MAGIC[magic] ?? `type 0x${magic}`;
+  return { folder, fileSystem, note: `${path} is on ${basename(folder)} (${fileSystem}), as sysfs shows it` };
+}
+
+/** null if the path is to be read as a JSON file. */
+export function locate(path: string): Located | null {
+  const stat = statOf(path);
+  try {
+    if (stat?.isDirectory()) return isSysfsFolder(path) ? { folder: realpathSync(path) } : onMountedDisk(path);
+    if (stat?.isFile()) return isDescription(path) ? null : onMountedDisk(path);
+    if (!stat?.isBlockDevice()) return null;
+    const folder = folderOf(statSync(path, { bigint: true }).rdev);
+    if (folder) return { folder, note: `${basename(folder)}, as sysfs shows it` };
+  } catch (error) {
+    throw error instanceof InputError ? error : fileError("read", path, error);
+  }
+  throw new InputError("sysfs does not show this device", "Give a copy of its folder in /sys/block, or a JSON file.");
+}

@@ -1,0 +1,154 @@
+import { existsSync, readdirSync, realpathSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { InputError } from "../../../base/errors.js";
+import { roundDown, SECTOR_BYTES } from "../../../base/units.js";
+import type { DeviceDescription } from "../device-keys.js";
+import { MAX_STACK_DEPTH } from "../device-stack.js";
+import { type DmTarget, readDmTable } from "./dm-table.js";
+import { queueIn, type SysfsReader } from "./queue.js";
+
+type Layout = NonNullable<DeviceDescription["stack"]>;
+
+/** A stretch of the device that has this folder. */
+type Area = { folder: string; start_sector: number; sectors: number };
+
+/** The start of a dm device's UUID says who made it. */
+const DM_OWNERS: Readonly<Record<string, string>> = { CRYPT: "crypt", mpath: "multipath" };
+
+const notModelled = (kind: string): Layout => ({
+  kind: kind.replace(/[^\w -]/g, "") || "unknown",
+  parts: [],
+  disks: [],
+});
+
+/** The entries of a folder that lead somewhere, with their links followed. */
+function foldersIn(path: string): string[] {
+  const paths = existsSync(path) ? readdirSync(path).map((name) => join(path, name)) : [];
+  return paths.filter((each) => existsSync(each)).map((each) => realpathSync(each));
+}
+
+export function isPartition(folder: string): boolean {
+  return ["partition", "start"].every((file) => existsSync(join(folder, file)));
+}
+
+/** Walks down from a device's folder to its disks. */
+export class StackReader {
+  private depth = 0;
+
+  constructor(private readonly sysfs: SysfsReader) {}
+
+  /** `folder` has no links in it. */
+  describe(folder: string): DeviceDescription {
+    const name = basename(folder);
+    if (++this.depth > MAX_STACK_DEPTH)
+      throw new InputError(`${name} stands on itself, or on too many layers`, "Check the links in slaves.");
+    const description = isPartition(folder) ? this.partition(folder) : this.wholeDevice(folder);
+    // A disk on its own needs no name.
+    return --this.depth > 0 || description.stack ? { name, ...description } : description;
+  }
+
+  private number(...parts: string[]): number {
+    const text = this.sysfs.text(...parts);
+    if (/^\d+$/.test(text)) return Number(text);
+    throw new InputError("it does not hold a number", "Copy it again.", { file: join(...parts), line: 1 });
+  }
+
+  private partition(folder: string): DeviceDescription {
+    const area = {
+      folder: dirname(folder),
+      start_sector: this.number(folder, "start"),
+      sectors: this.number(folder, "size"),
+    };
+    return { stack: this.layout("partition", [area]) };
+  }
+
+  private wholeDevice(folder: string): DeviceDescription {
+    const queue = queueIn(folder);
+    if (queue === undefined) {
+      const remedy = "Give a device's folder, such as /sys/block/sda. In a copy, a partition's lies within its disk's.";
+      throw new InputError("it has no queue/logical_block_size", remedy, { file: folder });
+    }
+    const stack = this.stackOf(dirname(queue) === folder || basename(queue) === "queue" ? dirname(queue) : folder);
+    const settings = this.sysfs.queue(queue);
+    // Tags are those of the disks below.
+    return stack ? { ...settings, nr_requests: null, stack } : settings;
+  }
+
+  private stackOf(folder: string): Layout | null {
+    if (existsSync(join(folder, "dm"))) return this.deviceMapper(folder);
+    if (existsSync(join(folder, "md/level"))) return this.md(folder);
+    const isVirtual = /^(loop|zram|ram|bcache|drbd|pmem|zd)\d/.exec(basename(folder))?.[1];
+    if (isVirtual) return notModelled(isVirtual);
+    return foldersIn(join(folder, "slaves")).length > 0 ? notModelled(basename(folder).replace(/\d.*/, "")) : null;
+  }
+
+  private layout(kind: string, areas: readonly Area[], chunkSectors = 0): Layout {
+    const folders = [...new Set(areas.map(({ folder }) => folder))];
+    return {
+      kind,
+      ...(chunkSectors > 0 && { chunk_sectors: chunkSectors }),
+      parts: areas.map(({ folder, ...place }) => ({ disk: folders.indexOf(folder), ...place })),
+      disks: folders.map((folder) => this.describe(folder)),
+    };
+  }
+
+  private md(folder: string): Layout {
+    const level = this.sysfs.text(folder, "md/level");
+    if (level !== "raid0") return notModelled(level.startsWith("raid") ? level : `md ${level}`);
+    const chunkSectors = this.number(folder, "md/chunk_size") / SECTOR_BYTES;
+    const members = foldersIn(join(folder, "md"))
+      .filter((path) => basename(path).startsWith("dev-") && this.sysfs.text(path, "slot") !== "none")
+      .sort((a, b) => this.number(a, "slot") - this.number(b, "slot"));
+    if (
+      members.length !== this.number(folder, "md/raid_disks") ||
+      members.some((path) => !existsSync(join(path, "block")))
+    )
+      return notModelled("raid0 whose members are not all shown");
+    const areas = members.map((path) => ({
+      folder: realpathSync(join(path, "block")),
+      start_sector: this.number(path, "offset"),
+      sectors: roundDown(2 * this.number(path, "size"), chunkSectors),
+    }));
+    const isEven = areas.every(({ sectors }) => sectors * areas.length >= this.number(folder, "size"));
+    if (!isEven) return notModelled("raid0 on members of different sizes");
+    const sectors = Math.min(...areas.map((area) => area.sectors));
+    return this.layout(
+      "raid0",
+      areas.map((area) => ({ ...area, sectors })),
+      chunkSectors,
+    );
+  }
+
+  private deviceMapper(folder: string): Layout {
+    const { sysfs } = this;
+    const targets = readDmTable(folder, sysfs);
+    if (targets === null) {
+      const owner = existsSync(join(folder, "dm/uuid")) ? sysfs.text(folder, "dm/uuid").split("-")[0] : "";
+      if (Object.hasOwn(DM_OWNERS, owner)) return notModelled(DM_OWNERS[owner]);
+      sysfs.notes.add(
+        `the table of ${basename(folder)} could not be read: run as root with dmsetup installed, or save dmsetup table NAME as dm/table in a copy of its folder`,
+      );
+      return notModelled("device-mapper with an unknown table");
+    }
+    const other = targets.find(({ areas }) => areas.length === 0);
+    if (other) return notModelled(other.type);
+    const slaves = new Map(foldersIn(join(folder, "slaves")).map((path) => [sysfs.text(path, "dev"), path]));
+    if (targets.some(({ areas }) => areas.some(({ device }) => !slaves.has(device))))
+      return notModelled("device-mapper on devices that are not shown");
+    const areasOf = ({ areas, sectors }: DmTarget): Area[] =>
+      areas.map(({ device, startSector }) => ({
+        folder: slaves.get(device) as string,
+        start_sector: startSector,
+        sectors: sectors / areas.length,
+      }));
+    if (targets.every(({ type }) => type === "linear")) return this.layout("linear", targets.flatMap(areasOf));
+    const layouts = targets.map((target) => this.layout(target.type, areasOf(target), target.chunkSectors));
+    if (layouts.length === 1) return layouts[0];
+    // A volume that was extended: its targets follow one another, and each is a stack of its own.
+    return {
+      kind: "linear",
+      parts: targets.map(({ sectors }, disk) => ({ disk, start_sector: 0, sectors })),
+      disks: layouts.map((stack) => ({ stack })),
+    };
+  }
+}

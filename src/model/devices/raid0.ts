@@ -1,0 +1,31 @@
+import { SECTOR_BYTES } from "../../base/units.js";
+import type { Bio } from "../bio/bio.js";
+import { endBio } from "../bio/lifecycle.js";
+import { QueueLimits } from "../queue/limits.js";
+import type { BlockDevice } from "./block-device.js";
+import { cutOff, type Layer } from "./layer.js";
+import { SplittingDevice } from "./splitting-device.js";
+
+/** What md sets itself, whatever a device file that came from another kernel says. */
+function queueLimitsOf({ limits: { device }, map, task }: Layer): QueueLimits {
+  const chunkSectors = map.chunkBytes / SECTOR_BYTES;
+  return new QueueLimits({
+    ...device,
+    max_sectors: Math.min(device.max_sectors, chunkSectors),
+    ...(task.kernel.raid0Cut === "by-limits" && { chunk_sectors: chunkSectors }),
+  });
+}
+
+/** md RAID 0. It splits by its own limits first, and then cuts a piece that crosses a chunk edge. */
+export function raid0(layer: Layer): BlockDevice {
+  const { task } = layer;
+  return new SplittingDevice(queueLimitsOf(layer), task, {
+    insert(bio: Bio): void {
+      const sends: (() => void)[] = [];
+      while (bio.sizeBytes > 0) sends.push(cutOff(layer, bio));
+      if (task.kernel.raid0Cut === "back-first") sends.reverse();
+      for (const send of sends) send();
+      endBio(bio, 0);
+    },
+  });
+}

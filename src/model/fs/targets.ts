@@ -1,0 +1,106 @@
+import { PAGE_BYTES } from "../../base/units.js";
+import type { Batch, Call } from "../../workload/call.js";
+import { MAX_WRITTEN_EDGES, tooManyWrittenRanges } from "../../workload/limits.js";
+import type { System } from "../system.js";
+import { RawDevice } from "./blkdev.js";
+import { EXT4 } from "./ext4.js";
+import type { ExtentMap } from "./extents.js";
+import { FileSet } from "./file-set.js";
+import type { FileSystem } from "./file-system.js";
+import { Inode, type Span } from "./inode.js";
+import { IomapFile } from "./iomap.js";
+import type { Target } from "./target.js";
+import { XFS } from "./xfs.js";
+
+export const FILE_SYSTEMS = { xfs: XFS, ext4: EXT4 } satisfies Record<string, FileSystem>;
+
+export type FileSystemName = keyof typeof FILE_SYSTEMS;
+
+/** What the rows of a trace read and write. Files keep what writes have made of them, from batch to batch. */
+export class Targets {
+  private files: FileSet | null;
+  private readonly devices: RawDevice[] = [];
+  /** Under each name that the trace has used, and in a set of several files under their extents too. */
+  private readonly opened = new Map<string | ExtentMap, IomapFile>();
+  private readonly unsettled = new Set<Inode>();
+  private anySettled = false;
+  private weight = 0;
+
+  constructor(private readonly system: System) {
+    this.files = system.files;
+  }
+
+  /** Forgets every write, and starts from these files. */
+  restart(files = this.system.files): void {
+    if (files === this.files && this.unsettled.size === 0 && !this.anySettled) return;
+    this.files = files;
+    this.opened.clear();
+    this.unsettled.clear();
+    this.anySettled = false;
+    this.weight = 0;
+  }
+
+  of(call: Call): Target {
+    if (this.files !== null) return this.fileOf(call, this.files);
+    this.devices[call.device] ??= new RawDevice(this.system.limits.capacityBytes, call.device);
+    return this.devices[call.device];
+  }
+
+  /** Several files share one device. Copies of a single one cannot, so each has its own. */
+  private fileOf({ device, deviceName }: Call, files: FileSet): IomapFile {
+    const { opened, system } = this;
+    let file = opened.get(deviceName);
+    if (file !== undefined) return file;
+    const extents = files.mapFor(deviceName);
+    file = opened.get(extents);
+    if (file === undefined) {
+      const inode = new Inode(extents, Math.max(PAGE_BYTES, system.limits.logicalBlockBytes));
+      const onChange = (changed: Inode): void => void this.unsettled.add(changed);
+      file = new IomapFile(inode, FILE_SYSTEMS[system.fileSystem], files.only ? device : 0, onChange);
+      if (!files.only) opened.set(extents, file);
+    }
+    opened.set(deviceName, file);
+    return file;
+  }
+
+  /** A new batch begins. */
+  settle(): void {
+    if (this.unsettled.size === 0) return;
+    for (const inode of this.unsettled) {
+      this.weight -= inode.weight;
+      inode.settle();
+      this.weight += inode.weight;
+    }
+    this.unsettled.clear();
+    this.anySettled = true;
+    if (this.weight > MAX_WRITTEN_EDGES) throw tooManyWrittenRanges();
+  }
+
+  /** Whether a write of this batch could change its file. */
+  mayChange({ items, used }: Batch): boolean {
+    const { files } = this;
+    const changes = (call: Call): boolean =>
+      files !== null &&
+      call.op === "write" &&
+      !this.fileOf(call, files).inode.hasWritten(call.offsetBytes, call.lengthBytes);
+    return files !== null && items.slice(0, used).some(changes);
+  }
+
+  /** Files on which these rows do what they would have done before the latest batch. */
+  filesBefore(calls: readonly Call[]): FileSet | null {
+    return this.anySettled ? this.cutOut(calls) : this.files;
+  }
+
+  /** The same, with only the files and extents that the rows reach. */
+  cutOut(calls: readonly Call[]): FileSet | null {
+    const { files } = this;
+    if (files === null) return null;
+    const reached = new Map<string, { inode: Inode; spans: Span[] }>();
+    for (const call of calls.filter(({ movesData }) => movesData)) {
+      const entry = reached.get(call.deviceName) ?? { inode: this.fileOf(call, files).inode, spans: [] };
+      entry.spans.push([call.offsetBytes, call.offsetBytes + call.lengthBytes]);
+      reached.set(call.deviceName, entry);
+    }
+    return new FileSet(new Map([...reached].map(([name, { inode, spans }]) => [name, inode.cutOut(spans)])));
+  }
+}

@@ -1,0 +1,51 @@
+import { count, type Optional, plural, present } from "../../base/human.js";
+import { seriesOf } from "../../kernels/releases.js";
+import type { KnownBugHit, Stats } from "../stats.js";
+import { placeText } from "../wording.js";
+
+// Where the system that was replayed may not be the user's.
+
+type Judged = Pick<Stats, "config" | "known_bugs">;
+
+function knownBugText(
+  { name, releases, found_by, first_file, first_line }: KnownBugHit,
+  fileNames: readonly string[],
+): string {
+  const under = found_by === "sweep" ? " under an injected fault" : "";
+  const hit =
+    first_line === null ? "" : `, and ${placeText({ first_file, first_line }, fileNames)} would hit it${under}`;
+  return `Real releases have ${name} (${releases})${hit}: give --kernel the point release.`;
+}
+
+/** What keeps the verdict from being clean, as subjects and reasons. */
+export function systemGaps({ config, known_bugs = [] }: Judged, devices = 1): [subject: string, reason: Optional][] {
+  const { not_modelled = [], kernel_release: release, extents, files } = config;
+  return [
+    ...not_modelled.map((what): [string, string] => [`a model of ${what}`, `Not modelled: ${what}.`]),
+    [
+      "extents for every file",
+      extents !== null &&
+        files === undefined &&
+        devices > 1 &&
+        `One file's extents stood in for all ${count(devices)} names in the trace: list each file's own.`,
+    ],
+    ...(release ? known_bugs : []).map((hit): [string, string] => [
+      `whether ${release} has ${hit.name}`,
+      `${release} does not say which point release it is. ${knownBugText(hit, [])}`,
+    ]),
+  ];
+}
+
+/** What does not change the verdict, but must not hide behind it. */
+export function systemCaveats(
+  { config, known_bugs = [] }: Judged,
+  fileNames: readonly string[],
+  newBlocks = 0,
+): string[] {
+  const { kernel, kernel_release: release } = config;
+  return present([
+    release && seriesOf(release) !== kernel && `${release} was replayed as ${kernel}, the nearest model.`,
+    ...(release ? [] : known_bugs).map((hit) => knownBugText(hit, fileNames)),
+    newBlocks > 0 && `Where ${plural(newBlocks, "new extent")} would lie was assumed.`,
+  ]);
+}
