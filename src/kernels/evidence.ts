@@ -33,8 +33,8 @@ export function featuresOf({ files, fileSystem, limits }: System): Feature[] {
 const EVENT_FEATURES: Partial<Record<FileEvent, Feature>> = {
   hole_read: "holes",
   allocated: "allocation",
-  unwritten: "allocation",
-  zeroed: "allocation",
+  unwritten: "unwritten",
+  zeroed: "unwritten",
 };
 
 /** Adds the features that a batch used. */

@@ -78,6 +78,8 @@ export const ERROR_RULES = {
   not_registered: "the buffer is not, or cannot be, registered with io_uring",
   no_zone_append: "this kernel or device has no zone append",
   unsplittable: "the bio breaks a limit and cannot be split",
+  would_block:
+    "a disk of the stack refused a piece of io_uring's first try while another was in flight, and this kernel does not try again",
   patch: "a patch returned the error",
 } as const;
 

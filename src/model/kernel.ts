@@ -1,4 +1,5 @@
 import type { PageAdding } from "./bio/add-pages.js";
+import type { StackKind } from "./devices/stack-map.js";
 import type { Hold } from "./mm/folio.js";
 import type { SegmentCounting } from "./queue/split.js";
 
@@ -10,6 +11,7 @@ export const FEATURES = [
   "xfs",
   "ext4",
   "holes",
+  "unwritten",
   "allocation",
   "partition",
   "linear",
@@ -81,6 +83,10 @@ export interface Kernel {
   smallAsyncIo: "multi-bio-path" | "own-path";
   /** What makes io_uring undo its first try on a raw device, and leave the I/O to a worker. */
   ioUring: "absent" | "never-undone" | "second-bio" | "second-bio-or-split";
+  /** The layers through which io_uring makes a first try at all. */
+  nowaitStacks: readonly StackKind[];
+  /** What becomes of a first try that was refused in part, while the rest went to a disk. */
+  lateRefusal: "returned" | "retried";
   zoneAppend: "absent" | "limited-while-adding" | "checked-when-splitting";
 
   /** `slab-sizes`: an allocated bio has 4, 16, 64, 128 or 256 slots. */
@@ -126,6 +132,8 @@ export interface Kernel {
   xfsPartialWrites: "alone" | "unless-overwrite";
   /** In which new blocks iomap zeroes the part after a write. */
   tailZeroing: "new-blocks" | "new-blocks-and-past-the-end";
+  /** What a read gives if it meets a bad page while it clears the buffer for a hole. */
+  holeFault: "short" | "EFAULT";
 
   /** What caps a piece of dm-stripe. */
   stripeCap: "chunk-alone" | "chunk-and-max-sectors";

@@ -79,7 +79,7 @@ export class Narrator implements Listener {
   private readonly names: FunctionNames;
   private io: Seen<Kiocb> | null = null;
   private heldPages = 0;
-  private undone = false;
+  private isFirstTry = false;
 
   constructor(
     private readonly call: Call,
@@ -99,19 +99,23 @@ export class Narrator implements Listener {
   ioStarted(io: Seen<Kiocb>): void {
     if (io.call !== this.call) return;
     this.io = io;
+    this.isFirstTry = io.nowait;
     const buffers = this.call.buffers();
     const name = IMPORT_FUNCTIONS[io.api] ?? (buffers.length > 1 ? "importIovecs" : "importBuffer");
     const spanned = `${plural(buffers.length, "iovec")} over ${plural(this.call.pageCount(), "page")}`;
     this.say(this.names[name], () => `${spanned}: ${listed(buffers.map(bufferText))}`);
   }
 
+  private noteRetry({ nowait }: Seen<Kiocb>): void {
+    if (!this.isFirstTry || nowait) return;
+    this.say(this.names.retryInWorker, () => "a worker does the I/O again, alone and free to block");
+    this.drawing.restart();
+    this.isFirstTry = false;
+  }
+
   bioAllocated(io: Seen<Kiocb>, bio: Seen<Bio>): void {
     if (io !== this.io) return;
-    if (this.undone) {
-      this.say(this.names.retryInWorker, () => "a worker does the I/O again, alone and free to block");
-      this.drawing.restart();
-      this.undone = false;
-    }
+    this.noteRetry(io);
     this.say(this.names[PATH_FUNCTIONS[io.path]], () =>
       bio.maxVecs > 0
         ? `a bio with ${plural(bio.maxVecs, "slot")}`
@@ -134,7 +138,6 @@ export class Narrator implements Listener {
 
   exitTaken(io: Seen<Kiocb>, exit: Exit): void {
     if (io !== this.io) return;
-    this.undone ||= exit.startsWith("nowait");
     const policy = exit === "later-round-failed" ? `; the policy is ${this.system.onFault}` : "";
     this.say(this.names[EXIT_FUNCTIONS[exit] ?? PATH_FUNCTIONS[io.path]], () => EXIT_PATHS[exit].summary + policy);
   }
@@ -190,8 +193,8 @@ export class Narrator implements Listener {
 
   fileEvent(io: Seen<Kiocb>, event: FileEvent): void {
     if (io !== this.io) return;
+    this.noteRetry(io);
     this.fileEvents.push(event);
-    this.undone ||= event === "would_block";
     if (event.startsWith("waited")) this.causes.add(event);
     this.say(
       event === "zeroed" ? this.names.zeroBlock : this.names.fileEntry,

@@ -6,5 +6,5 @@ export const RECORDED_BASICS: readonly Feature[] = ["raw-device", "io_uring", "s
 
 export const RECORDED_IN_FULL: readonly Feature[] = [
   ...RECORDED_BASICS,
-  ...(["ext4", "holes", "allocation", "partition", "linear", "striped", "raid0"] as const),
+  ...(["ext4", "holes", "unwritten", "partition", "linear", "striped", "raid0"] as const),
 ];

@@ -14,6 +14,8 @@ export const V4_17: Kernel = {
   maxLogicalBlockBytes: PAGE_BYTES,
   smallAsyncIo: "multi-bio-path",
   ioUring: "absent",
+  nowaitStacks: [],
+  lateRefusal: "returned",
   zoneAppend: "absent",
 
   slots: "as-asked",
@@ -44,6 +46,7 @@ export const V4_17: Kernel = {
   ext4PartialWrites: "alone",
   xfsPartialWrites: "alone",
   tailZeroing: "new-blocks",
+  holeFault: "short",
 
   stripeCap: "chunk-alone",
   raid0Cut: "front-first",

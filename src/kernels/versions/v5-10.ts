@@ -20,6 +20,7 @@ export const V5_10: Kernel = {
   kernelPages: "copy",
   zoneAppend: "limited-while-adding",
   ioUring: "never-undone",
+  nowaitStacks: ["partition", "linear"],
   pinnedAtFork: "copied",
   capRounding: "physical-block",
   onePageBio: "one-segment",

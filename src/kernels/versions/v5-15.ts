@@ -16,6 +16,8 @@ export const V5_15: Kernel = {
   slots: "slab-sizes",
   kernelPages: "borrow",
   ioUring: "second-bio",
+  nowaitStacks: [...V5_10.nowaitStacks, "striped"],
+  holeFault: "EFAULT",
   xfsPartialWrites: "unless-overwrite",
   raid0Cut: "back-first",
 };

@@ -18,6 +18,7 @@ export const V6_1: Kernel = {
   alignment: "dma",
   smallAsyncIo: "own-path",
   ioUring: "second-bio-or-split",
+  nowaitStacks: [...V5_15.nowaitStacks, "raid0"],
   uringPlugsAbove: 2,
   plugMerge: "newest",
 };

@@ -14,5 +14,6 @@ export const V6_18: Kernel = {
   alignment: "dma-when-splitting",
   zoneAppend: "checked-when-splitting",
   maxLogicalBlockBytes: 64 * KIB,
+  lateRefusal: "retried",
   raid0Cut: "by-limits",
 };

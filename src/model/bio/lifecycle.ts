@@ -56,7 +56,7 @@ export function submitZeroes(io: Kiocb, startBytes: number, lengthBytes: number)
 export function refuseBio(bio: Bio, reason: "would-block" | "address" | "unsplittable"): void {
   const io = bio.owner;
   io.takeExit(reason === "would-block" ? "nowait-split" : "bio-refused");
-  if (reason !== "would-block") io.rule ??= reason;
+  io.rule ??= reason === "would-block" ? "would_block" : reason;
   endBio(bio, reason === "would-block" ? EAGAIN : EINVAL);
 }
 

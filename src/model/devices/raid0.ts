@@ -19,13 +19,24 @@ function queueLimitsOf({ limits: { device }, map, task }: Layer): QueueLimits {
 /** md RAID 0. It splits by its own limits first, and then cuts a piece that crosses a chunk edge. */
 export function raid0(layer: Layer): BlockDevice {
   const { task } = layer;
-  return new SplittingDevice(queueLimitsOf(layer), task, {
+  /** Parts past an edge that were submitted again, and so wait until all the rest of their bio has gone. */
+  const resubmitted: Bio[] = [];
+  const splitting = new SplittingDevice(queueLimitsOf(layer), task, {
     insert(bio: Bio): void {
-      const sends: (() => void)[] = [];
-      while (bio.sizeBytes > 0) sends.push(cutOff(layer, bio));
-      if (task.kernel.raid0Cut === "back-first") sends.reverse();
-      for (const send of sends) send();
+      const sendFront = cutOff(layer, bio);
+      if (bio.sizeBytes > 0 && task.kernel.raid0Cut === "front-first") {
+        const rest = task.bios.take();
+        bio.cloneInto(rest, bio.sizeBytes);
+        resubmitted.push(rest);
+      } else if (bio.sizeBytes > 0) cutOff(layer, bio)();
+      sendFront();
       endBio(bio, 0);
     },
   });
+  return {
+    limits: layer.limits,
+    submit(first): void {
+      for (let bio: Bio | undefined = first; bio !== undefined; bio = resubmitted.pop()) splitting.submit(bio);
+    },
+  };
 }

@@ -7,6 +7,8 @@ export const FILE_EVENTS = {
   allocated: "a write needs new blocks, which are assumed to go on from the extent before",
   unwritten: "a write goes to an unwritten extent",
   zeroed: "the rest of a block that is written in part is zeroed, by a bio of its own",
+  old_end_zeroed:
+    "a write starts past the end, so the rest of the last block is zeroed in the page cache, which is left out",
   waited_for_others: "a write waits until the file's other I/O is complete, which flushes the plug",
   waited_for_itself: "an asynchronous write waits until it is complete, which flushes the plug",
   would_block: "the file system refuses io_uring's first try, since the write might block",
@@ -22,6 +24,8 @@ export interface Turn {
   waitsForOthers: boolean;
   /** IOMAP_DIO_FORCE_WAIT. */
   waitsForItself: boolean;
+  /** xfs_zero_range, if it starts past the file's end. */
+  zeroesOldEnd?: boolean;
 }
 
 /** The rules that a file system adds to iomap's. */

@@ -55,6 +55,8 @@ export class IomapFile implements Target {
       task.events.fileEvent(io, "waited_for_others");
       task.wait();
     }
+    if (turn.zeroesOldEnd && call.offsetBytes > this.sizeBytes && remainder(this.sizeBytes, this.inode.blockBytes) > 0)
+      task.events.fileEvent(io, "old_end_zeroed");
     this.transfer(io);
     if (turn.waitsForItself && !io.isSync && io.references > 0) {
       task.events.fileEvent(io, "waited_for_itself");
@@ -143,7 +145,12 @@ export class IomapFile implements Target {
 function readZeroes(io: Kiocb, wantedBytes: number): void {
   const zeroedBytes = copyableBytes(io, wantedBytes);
   if (zeroedBytes === 0) {
-    io.fail(EFAULT, "bad_page");
+    if (io.task.kernel.holeFault === "EFAULT") io.fail(EFAULT, "bad_page");
+    else {
+      // The read ends here, as it would at the end of the file.
+      io.roomBytes = Math.min(io.roomBytes, io.sizeBytes);
+      io.iter.truncate(0);
+    }
     return;
   }
   // The buffer is cleared past the file's end too, which is no hole to speak of.

@@ -17,6 +17,6 @@ export const XFS: FileSystem = {
     const alone = isPartial && !(isOverwrite && io.task.kernel.xfsPartialWrites === "unless-overwrite");
     // The size grows only when a write completes, so a second append in one batch starts past the end.
     const waitsForOthers = alone || offsetBytes > sizeBytes;
-    return { mayBlock: waitsForOthers || extent === null, waitsForOthers, waitsForItself: alone };
+    return { mayBlock: waitsForOthers || extent === null, waitsForOthers, waitsForItself: alone, zeroesOldEnd: true };
   },
 };

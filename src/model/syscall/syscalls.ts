@@ -4,6 +4,7 @@ import { Pool } from "../../base/pool.js";
 import { pagesSpanned } from "../../base/units.js";
 import { type Api, apiOf, type Batch, type Call } from "../../workload/call.js";
 import { CALLER_PLUGGED } from "../../workload/flags.js";
+import { layersOf } from "../devices/stack-map.js";
 import { framesOf, importFrames, importUserBuffers } from "../iter/import.js";
 import { IovIter } from "../iter/iov-iter.js";
 import { Kiocb } from "../kiocb.js";
@@ -15,11 +16,18 @@ export class Syscalls {
   /** The reads, writes and appends of the batch, in trace order. */
   private readonly ios: Pool<Kiocb> = new Pool((index) => new Kiocb(this.task, index));
   private readonly registered: RegisteredBuffers;
+  private readonly takesNowait: boolean;
+  /** The row that an error is about. */
+  private current!: Call;
   private forked = false;
   private anyNowait = false;
 
   constructor(private readonly task: Task) {
     this.registered = new RegisteredBuffers(task);
+    const { kernel, limits } = task.system;
+    this.takesNowait = layersOf(limits).every(
+      ({ stack }) => stack === null || kernel.nowaitStacks.includes(stack.kind),
+    );
   }
 
   run(batch: Batch): void {
@@ -29,29 +37,27 @@ export class Syscalls {
     this.forked = false;
     this.anyNowait = false;
     events.batchStarted();
-    let call = batch.items[0];
+    this.current = batch.items[0];
     try {
       task.recycle();
       const plugs = this.opensPlug(batch);
       if (plugs) plug.start();
       for (let row = 0; row < batch.used; row++) {
-        call = batch.items[row];
+        const call = batch.items[row];
+        this.current = call;
         if (call.movesData) this.start(call, apiOf(call, batch));
         else this.memoryEvent(call);
       }
       if (plugs) plug.finish();
-      // On a stack, a refused piece is heard of only when the others are complete, so it takes a second round.
-      for (let round = 0; this.anyNowait && round < 2; round++) {
-        for (let index = 0; index < ios.used; index++) {
-          const io = ios.items[index];
-          call = io.call;
-          if (io.nowait && io.result === EAGAIN) this.retry(io);
-        }
+      if (this.anyNowait) this.retryRefused();
+      task.wait();
+      // On a stack, a refused piece is heard of only when the others are complete.
+      if (this.anyNowait && task.kernel.lateRefusal === "retried") {
+        this.retryRefused();
         task.wait();
       }
-      task.wait();
     } catch (error) {
-      throw located(error, { line: call.line });
+      throw located(error, { line: this.current.line });
     }
     for (let index = 0; index < ios.used; index++) events.ioEnded(ios.items[index]);
   }
@@ -83,7 +89,8 @@ export class Syscalls {
     if (this.forked && call.op === "read") this.writeTo(iter);
     task.events.ioStarted(io);
     if ((io.api === "splice" || io.api === "uring-fixed") && !this.lendPages(io)) return;
-    io.target.submit(io);
+    if (io.nowait && !this.takesNowait) io.error = EAGAIN;
+    else io.target.submit(io);
     if (io.isSync) task.wait();
   }
 
@@ -99,11 +106,15 @@ export class Syscalls {
     return frames !== null;
   }
 
-  /** An io_uring worker does the I/O again, alone and free to block. */
-  private retry(io: Kiocb): void {
-    io.beginTry(false);
-    io.iter.start(io.iter.kind);
-    io.target.submit(io);
+  /** An io_uring worker does each such I/O again, alone and free to block. */
+  private retryRefused(): void {
+    for (const io of this.ios.inUse()) {
+      if (!io.nowait || io.result !== EAGAIN) continue;
+      this.current = io.call;
+      io.beginTry(false);
+      io.iter.start(io.iter.kind);
+      io.target.submit(io);
+    }
   }
 
   private memoryEvent(call: Call): void {
