@@ -82,7 +82,7 @@ function nearestModel(rank: number): Kernel {
 }
 
 function seriesNote(series: string, { version }: Kernel): string {
-  if (series === version) return `other point releases than the recorded or read one may differ in details`;
+  if (series === version) return `the model follows one release of ${series}, and others may differ in details`;
   const isOutside = rankOf(series) < rankOf(VERSIONS[0]) || rankOf(series) > rankOf(VERSIONS[VERSIONS.length - 1]);
   const side = rankOf(series) < rankOf(version) ? "older" : "newer";
   return `${series} has no model${isOutside ? `, and is ${side} than any that has` : ""}: what differs from ${version} is not known`;

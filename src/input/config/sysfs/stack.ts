@@ -21,10 +21,10 @@ const notModelled = (kind: string): Layout => ({
   disks: [],
 });
 
-/** The entries of a folder that lead somewhere, with their links followed. */
+/** Where the entries of a folder lead, each once. */
 function foldersIn(path: string): string[] {
   const paths = existsSync(path) ? readdirSync(path).map((name) => join(path, name)) : [];
-  return paths.filter((each) => existsSync(each)).map((each) => realpathSync(each));
+  return [...new Set(paths.filter((each) => existsSync(each)).map((each) => realpathSync(each)))];
 }
 
 export function isPartition(folder: string): boolean {
