@@ -105,7 +105,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
       .option("--detail <file>", "write one JSON line for each batch of the replay")
       .option(...baseline)
       .option("--sarif-location <file>", "the tracked file at which SARIF shows findings, in place of the trace")
-      .option("--budget <points>", "the most fault points to try (default: 1000000; with no trace, 260000)", number),
+      .option("--budget <points>", "the most fault points to try (default: 1000000; with no trace, 330000)", number),
     [...REPORTS, "junit", "sarif"],
   );
   replaying(

@@ -8,8 +8,8 @@ import { fingerprintOf } from "./settings-files.js";
 
 // How a system is written down in the stats.
 
-const TIMESTAMP_NOTE =
-  "XFS also refuses io_uring's first try when a write must update the file's time; that depends on the clock, and is left out";
+const TIMING_NOTE =
+  "io_uring on a file merges less at times, as its workers run beside the batch and XFS refuses a first try that must update the file's time";
 
 /** What the system has and the model lacks. */
 function notModelledIn({ kernel, limits, files, fileSystem, filesNotModelled }: BuiltSystem): string[] {
@@ -62,7 +62,7 @@ export async function configOf(system: BuiltSystem, faultRate: number): Promise<
 export function configUsing(system: LoadedSystem, features: Iterable<Feature>): Stats["config"] {
   const config = structuredClone(system.config);
   const used = [...featuresOf(system), ...features];
-  const timed = used.includes("xfs") && used.includes("io_uring") ? [TIMESTAMP_NOTE] : [];
+  const timed = system.files && used.includes("io_uring") ? [TIMING_NOTE] : [];
   return {
     ...config,
     ...evidenceFor([system.kernel], used),

@@ -8,6 +8,7 @@ function ignore(): void {}
 const UNHEARD: Events = {
   batchStarted: ignore,
   ioStarted: ignore,
+  ioRetried: ignore,
   ioEnded: ignore,
   taken: ignore,
   released: ignore,

@@ -35,6 +35,8 @@ export interface Events {
   batchStarted(): void;
   /** Its buffers have been imported. */
   ioStarted(io: Seen<Kiocb>): void;
+  /** io_uring has given up its first try, which now counts for nothing, and a worker starts again. */
+  ioRetried(io: Seen<Kiocb>): void;
   /** The batch is over, so the I/O's result is final and it should hold nothing. */
   ioEnded(io: Seen<Kiocb>): void;
 

@@ -11,7 +11,9 @@ export interface SettingChange {
 type Setting = [name: string, value: string];
 
 function deviceSettings(path: string, device: Device): Setting[] {
-  const limits = LIMIT_KEYS.map((key): Setting => [`${path}.${key}`, limitText(device, key) || "none"]);
+  const limits = LIMIT_KEYS.filter((key) => key in device).map(
+    (key): Setting => [`${path}.${key}`, limitText(device, key) || "none"],
+  );
   if (device.stack === undefined) return limits;
   const { kind, chunk_sectors = 0, parts, disks } = device.stack;
   return [
@@ -54,7 +56,7 @@ export function differingSettings(base: Stats, head: Stats): SettingChange[] {
   const isKnown = (name: string): boolean => name !== "device.nr_requests" || Boolean(base.verdict && head.verdict);
   // Of a stack that only one side has, the kind says enough.
   const names = [...new Set([...bases.keys(), ...heads.keys()])].filter(
-    (name) => isKnown(name) && ((bases.has(name) && heads.has(name)) || /kind$|parts\[\d+\]$/.test(name)),
+    (name) => isKnown(name) && ((bases.has(name) && heads.has(name)) || /kind$|nr_requests$|parts\[\d+\]$/.test(name)),
   );
   const settings = names.map((name) => ({ name, base: bases.get(name) ?? "none", head: heads.get(name) ?? "none" }));
   const [baseCode, headCode] = [base.config.patch_code, head.config.patch_code];

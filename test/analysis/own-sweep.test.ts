@@ -14,7 +14,7 @@ const wrapping = (...steps) => patchOf((base) => Object.fromEntries(steps.map((s
 
 test("it reaches every error path and every step, and finds nothing in a patch that changes nothing", async () => {
   const { verdict, sweep } = await findLeaks(null, { patches: [wrapping(...Object.keys(BASE_STEPS))] });
-  expect([verdict, sweep.paths_not_reached, sweep.space.kernels.length]).toEqual(["clean", [], 8]);
+  expect([verdict, sweep.paths_not_reached, sweep.space.kernels.length]).toEqual(["clean", [], 9]);
   expect(Object.keys(sweep.steps).filter((step) => sweep.steps[step] > 100)).toEqual(Object.keys(BASE_STEPS));
 });
 

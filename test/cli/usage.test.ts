@@ -85,6 +85,6 @@ test.each(["database", "log-writer", "backup-stream", "vectored", "faulty"])(
 
 test("list says which kernels are checked against a real one", () => {
   const { kernels } = JSON.parse(bioreplay(["list", "--format", "json"]).stdout);
-  expect(kernels.filter(({ evidence }) => evidence === "recordings").map(({ name }) => name)).toEqual(["6.1", "6.12"]);
-  expect(bioreplay(["list"]).stdout).toMatch(/^6\.18 +modelled from source, not checked/m);
+  expect(kernels.filter(({ evidence }) => evidence === "source").map(({ name }) => name)).toEqual(["4.17", "4.19"]);
+  expect(bioreplay(["list"]).stdout).toMatch(/^4\.19 +modelled from source, not checked/m);
 });

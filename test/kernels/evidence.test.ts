@@ -1,21 +1,26 @@
 // What is recorded is listed in docs/model.md.
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { mergeStats, replay } from "../../src/index.js";
+import { KERNELS } from "../../src/kernels/versions/index.js";
+import { FEATURES } from "../../src/model/kernel.js";
 import { bioreplay } from "../support/cli.js";
 import { input, rows, run } from "../support/replay.js";
-import { saved } from "../support/scratch.js";
+import { ROOT, saved } from "../support/scratch.js";
 
 const holed = saved("offset,length,device_offset\n0,4096,0\n8192,4096,8192\n");
 
 test.each([
   ["uring,read,0,?+4096", {}, undefined],
   ["sync,read,0,?+4096", { extents: holed }, undefined],
-  ["sync,read,0,?+8192", { extents: holed }, ["holes"]],
+  ["sync,read,0,?+8192", { extents: holed }, undefined],
+  ["sync,read,0,?+8192", { extents: holed, kernel: "6.6", filesystem: "ext4" }, ["ext4", "holes"]],
+  ["sync,write,0,?+8192", { extents: holed }, ["allocation"]],
   ["sync,append,0,?+4096", { device: "zns" }, ["zone-append"]],
   ["sync,fork,,", {}, ["fork"]],
   ["sync,register,,0x10000+4096", {}, ["registration"]],
   ["sync,read,0,?+65536,alloc", { limits: { nomerges: 2 } }, ["allocation-faults", "nomerges"]],
-])("on 6.12, %s with %j leaves %j unchecked", async (row, options, unchecked) => {
+])("%s with %j leaves %j unchecked", async (row, options, unchecked) => {
   const { config } = await run(rows("sync,read,0,?+512", row), options);
   expect([config.kernel_evidence, config.unchecked_features]).toEqual([unchecked ? "source" : "recordings", unchecked]);
 });
@@ -51,4 +56,18 @@ test("a finding has its kernel's names, and one site for baselines", async () =>
   const [finding] = (await run(rows("sync,read,0,?+4096"), { kernel: "4.19", patches: [twice] })).findings;
   expect(finding).toMatchObject({ site: "bio_release_pages", names: { bio_release_pages: "bi_end_io" } });
   expect(finding.detail).not.toContain("bio_release_pages");
+});
+
+test("the manual's table marks as recorded just what each version says is", () => {
+  const [head, ...table] = readFileSync(`${ROOT}/docs/model.md`, "utf8")
+    .match(/^\| Feature \|.*\n(\|.*\n)+/m)[0]
+    .split("\n")
+    .map((line) => line.split("|").map((cell) => cell.trim()));
+  for (const { version, recorded } of KERNELS) {
+    const marks = FEATURES.map(
+      (feature) => table.find((row) => row[1]?.includes(`\`${feature}\``))[head.indexOf(version)],
+    );
+    expect(marks.every((mark) => ["R", "S", "-"].includes(mark))).toBe(true);
+    expect(FEATURES.filter((_, at) => marks[at] === "R").sort(), version).toEqual(recorded.toSorted());
+  }
 });

@@ -5,7 +5,7 @@ import { recordingsIn } from "../support/recordings.js";
 import { example, scratch } from "../support/scratch.js";
 
 const lines = (path) => readFileSync(path, "utf8").trim().split("\n");
-const sorted = (triples) => triples.toSorted((a, b) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2]);
+const sorted = (triples) => triples.toSorted((a, b) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2] || a[3] - b[3]);
 
 test.each(recordingsIn(example("recordings")))(
   "$name: every batch is as the real kernel made it",
@@ -14,17 +14,21 @@ test.each(recordingsIn(example("recordings")))(
     const borrowed = lines(recording.trace)
       .filter((row) => row.includes(",uring-fixed,"))
       .map((row) => Number.parseInt(row, 10));
+    const expected = lines(recording.file("expected.jsonl")).map((line) => JSON.parse(line));
     const comparable = (batch) => ({
       ...batch,
+      // dm and md trace only some of their cuts.
+      splits: "splits" in expected[0] ? batch.splits : null,
       bios: sorted(batch.bios.map((bio) => (borrowed.includes(batch.batch) ? bio.slice(0, 2) : bio))),
       requests: sorted(batch.requests),
     });
     const batches = [];
     const stats = await replay(recording.trace, { ...recording.options, onBatch: (batch) => batches.push(batch) });
-    const expected = lines(recording.file("expected.jsonl")).map((line) => JSON.parse(line));
     expect(batches.map(comparable)).toEqual(expected.map(comparable));
-    expect(stats.findings).toEqual([]);
-    expect(stats.pages.released).toBe(expected.reduce((sum, { acquired }) => sum + acquired, 0));
+    const sum = (key) => expected.reduce((total, batch) => total + batch[key], 0);
+    const leaked = sum("pinned") - sum("unpinned");
+    expect(stats.findings.map(({ kind, pages }) => [kind, pages])).toEqual(leaked > 0 ? [["leak", leaked]] : []);
+    expect(stats.pages.released).toBe(sum("acquired") - leaked);
   },
 );
 

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 
 /** Each case under a folder laid out as KERNEL/CASE, with the options that replay it. */
@@ -11,7 +11,9 @@ export function recordingsIn(root: string) {
     folders(join(root, kernel)).map((name) => {
       const file = (base: string) => join(root, kernel, name, base);
       const extents = existsSync(file("extents.csv")) ? file("extents.csv") : undefined;
-      const options = { kernel, device: file("device.json"), pagemap: file("pagemap.csv"), extents };
+      const words = existsSync(file("options.txt")) ? readFileSync(file("options.txt"), "utf8") : "";
+      const filesystem = /--filesystem (\w+)/.exec(words)?.[1];
+      const options = { kernel, device: file("device.json"), pagemap: file("pagemap.csv"), extents, filesystem };
       return { name: `${kernel}/${name}`, file, trace: file("trace.csv"), options };
     }),
   );

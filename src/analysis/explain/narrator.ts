@@ -79,7 +79,6 @@ export class Narrator implements Listener {
   private readonly names: FunctionNames;
   private io: Seen<Kiocb> | null = null;
   private heldPages = 0;
-  private isFirstTry = false;
 
   constructor(
     private readonly call: Call,
@@ -99,23 +98,20 @@ export class Narrator implements Listener {
   ioStarted(io: Seen<Kiocb>): void {
     if (io.call !== this.call) return;
     this.io = io;
-    this.isFirstTry = io.nowait;
     const buffers = this.call.buffers();
     const name = IMPORT_FUNCTIONS[io.api] ?? (buffers.length > 1 ? "importIovecs" : "importBuffer");
     const spanned = `${plural(buffers.length, "iovec")} over ${plural(this.call.pageCount(), "page")}`;
     this.say(this.names[name], () => `${spanned}: ${listed(buffers.map(bufferText))}`);
   }
 
-  private noteRetry({ nowait }: Seen<Kiocb>): void {
-    if (!this.isFirstTry || nowait) return;
+  ioRetried(io: Seen<Kiocb>): void {
+    if (io !== this.io) return;
     this.say(this.names.retryInWorker, () => "a worker does the I/O again, alone and free to block");
     this.drawing.restart();
-    this.isFirstTry = false;
   }
 
   bioAllocated(io: Seen<Kiocb>, bio: Seen<Bio>): void {
     if (io !== this.io) return;
-    this.noteRetry(io);
     this.say(this.names[PATH_FUNCTIONS[io.path]], () =>
       bio.maxVecs > 0
         ? `a bio with ${plural(bio.maxVecs, "slot")}`
@@ -193,7 +189,6 @@ export class Narrator implements Listener {
 
   fileEvent(io: Seen<Kiocb>, event: FileEvent): void {
     if (io !== this.io) return;
-    this.noteRetry(io);
     this.fileEvents.push(event);
     if (event.startsWith("waited")) this.causes.add(event);
     this.say(

@@ -2,6 +2,7 @@ import { shellWord } from "../../base/printable.js";
 import { PAGE_BYTES } from "../../base/units.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { LIMIT_KEYS, limitText } from "../../input/config/device-keys.js";
+import { descriptionOf } from "../../input/config/device-stack.js";
 import { extentsCsv } from "../../input/config/extents/csv.js";
 import { pagemapCsv } from "../../input/config/pagemap-file.js";
 import { DEFAULT_PRESET, isPreset, PRESETS, type PresetName } from "../../input/config/presets.js";
@@ -95,7 +96,7 @@ export function reproducerOf(witness: Call[][], system: BuiltSystem): Reproducer
     ios.flatMap((call) => spansOf(call, targets)),
   );
   if (device.stack) {
-    files["repro-device.json"] = `${JSON.stringify(device)}\n`;
+    files["repro-device.json"] = `${JSON.stringify(descriptionOf(device))}\n`;
     words.push("--device", "repro-device.json");
   } else words.push(...presetWords(isPreset(deviceName) ? deviceName : DEFAULT_PRESET, device));
   const buffers = calls.flatMap((call) => call.buffers()).filter(([address]) => address !== OWN_BUFFER);

@@ -25,10 +25,10 @@ import type { Space } from "./space.js";
 import { Steering } from "./steering.js";
 
 /** In fault points. A count and not a time, so that one seed always gives one result. */
-const DEFAULT_BUDGET = 260_000;
+const DEFAULT_BUDGET = 330_000;
 
 /** Findings make runs dearer. With no budget given, the grid may take this much to finish all the same. */
-const GRID_BUDGET = 550_000;
+const GRID_BUDGET = 700_000;
 
 /** Making a workload and its engine takes as long as this many runs. */
 const SETUP_WORK = 5;

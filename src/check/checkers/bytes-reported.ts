@@ -16,6 +16,10 @@ export class BytesReported implements Listener {
     this.transferredBytes[index] = 0;
   }
 
+  ioRetried(io: Seen<Kiocb>): void {
+    this.ioStarted(io);
+  }
+
   copied({ index }: Seen<Kiocb>, bytes: number): void {
     this.transferredBytes[index] += bytes;
   }

@@ -14,6 +14,10 @@ export class LostError implements Listener {
     if (status !== 0) for (const bio of biosOf(request)) this.failed.add(bio.owner.index);
   }
 
+  ioRetried({ index }: Seen<Kiocb>): void {
+    this.failed.delete(index);
+  }
+
   ioEnded(io: Seen<Kiocb>): void {
     if (this.failed.size === 0 || !this.failed.delete(io.index) || io.result < 0) return;
     const detail = `a request failed, but the call returned ${io.result}`;

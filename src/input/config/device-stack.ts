@@ -2,8 +2,8 @@ import { choose, keysOf } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
 import { count } from "../../base/human.js";
 import { isModelled, takesChunks } from "../../model/devices/stack-map.js";
-import type { Device, Stack } from "../../model/queue/limits.js";
-import { diskFrom, wholeNumber, withSettings } from "./device-keys.js";
+import type { Device, Limits, Stack } from "../../model/queue/limits.js";
+import { type DeviceDescription, diskFrom, LIMIT_KEYS, limitText, wholeNumber, withSettings } from "./device-keys.js";
 import { KERNEL_DEFAULTS, PRESETS } from "./presets.js";
 
 export const MAX_STACK_DEPTH = 16;
@@ -108,4 +108,17 @@ export function withLimits(device: Device, limits: Settings): Device {
   const { stack } = device;
   const below = stack && { stack: { ...stack, disks: stack.disks.map((disk) => withLimits(disk, shared)) } };
   return { ...withSettings(device, limits), ...below };
+}
+
+/** The device as a device file, without what follows by itself. */
+export function descriptionOf(device: Device): DeviceDescription {
+  const { name, stack, virt_boundary_mask } = device;
+  const implied = stack ? stackedLimits(stack) : diskFrom({ virt_boundary_mask });
+  const isNeeded = (key: keyof Limits): boolean =>
+    limitText(device, key) !== limitText(implied, key) || (key === "virt_boundary_mask" && !stack && device[key] > 0);
+  return {
+    ...(name && { name }),
+    ...Object.fromEntries(LIMIT_KEYS.filter(isNeeded).map((key) => [key, device[key]])),
+    ...(stack && { stack: { ...stack, disks: stack.disks.map(descriptionOf) } }),
+  };
 }

@@ -113,6 +113,7 @@ export class Syscalls {
       this.current = io.call;
       io.beginTry(false);
       io.iter.start(io.iter.kind);
+      this.task.events.ioRetried(io);
       io.target.submit(io);
     }
   }

@@ -39,7 +39,10 @@ function spaceRows(config: Stats["config"], space: NonNullable<Sweep["space"]>):
     KERNELS.some((kernel) => kernel.version === version && kernel.recorded.length > 0);
   const recorded = space.kernels.filter(isRecorded);
   const others = space.kernels.filter((version) => !isRecorded(version));
-  const recordedEvidence = evidenceText({ ...config, kernel_evidence: "recordings" });
+  const recordedEvidence =
+    recorded.length > 1
+      ? "held to recordings as far as the table in docs/model.md shows"
+      : evidenceText({ ...config, kernel_evidence: "recordings" });
   return [
     ...labelled(
       "Kernels",

@@ -49,7 +49,7 @@ export function compareVerdict(variants: readonly Variant[]): Verdict {
     faulty.length > 0 ? `Findings with ${faulty.join("; ")}. ${ranking}` : `${ranking} ${quiet}`,
     [
       ...concerns.map(({ reason }) => reason),
-      ...new Set(variants.flatMap(({ stats }) => systemCaveats(stats, []))),
+      ...new Set(variants.flatMap(({ stats }) => systemCaveats(stats, [], stats.file_events))),
       best[0] > 0 && `Even at best, ${plural(best[0], "I/O")} failed or came up short.`,
     ],
   );

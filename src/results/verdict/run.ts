@@ -77,7 +77,7 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   return present([
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
-    ...systemCaveats(stats, fileNames, stats.file_events?.allocated),
+    ...systemCaveats(stats, fileNames, stats.file_events),
     trace.assumptions.includes(STOPPED_AT_HEAD) && "Nothing after --head was read.",
     changed &&
       `The patch changes the result of ${plural(changed.shapes, "I/O")} with no injected fault: ${changed.example}.`,
@@ -92,7 +92,9 @@ export function runVerdict(stats: Stats, fileNames: readonly string[]): Verdict 
   const concerns = concernsOf(stats);
   const caveats = findings.length > 0 ? [] : caveatsOf(stats, fileNames);
   const unreached = findings.length > 0 || config.patches.length > 0 ? 0 : (sweep?.paths_not_reached.length ?? 0);
-  const statement = statementOf(stats, concerns, caveats.length > 0);
+  // With no trace, the question was about the model, so the bugs of real releases take nothing from the answer.
+  const asides = sweep?.space && !config.kernel_release ? (stats.known_bugs?.length ?? 0) : 0;
+  const statement = statementOf(stats, concerns, caveats.length > asides);
   return verdictOf(
     checksOf(stats, concerns),
     unreached > 0 ? `${statement} ${plural(unreached, "error path was", "error paths were")} not reached.` : statement,

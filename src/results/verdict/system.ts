@@ -40,12 +40,14 @@ export function systemGaps({ config, known_bugs = [] }: Judged, devices = 1): [s
 export function systemCaveats(
   { config, known_bugs = [] }: Judged,
   fileNames: readonly string[],
-  newBlocks = 0,
+  { allocated = 0, old_end_zeroed: oldEnds = 0 }: Stats["file_events"] = {},
 ): string[] {
   const { kernel, kernel_release: release } = config;
   return present([
     release && seriesOf(release) !== kernel && `${release} was replayed as ${kernel}, the nearest model.`,
     ...(release ? [] : known_bugs).map((hit) => knownBugText(hit, fileNames)),
-    newBlocks > 0 && `Where ${plural(newBlocks, "new extent")} would lie was assumed.`,
+    allocated > 0 && `Where ${plural(allocated, "new extent")} would lie was assumed.`,
+    oldEnds > 0 &&
+      `${plural(oldEnds, "write")} past a file's end may cause I/O by the page cache, which is not counted.`,
   ]);
 }

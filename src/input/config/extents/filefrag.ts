@@ -30,8 +30,9 @@ interface OpenFile {
   name: string;
   blockBytes: number;
   extents: number;
-  /** Whether its last extent, or the line after that, has been read. */
+  /** Whether its last extent has been read, or it has none. */
   isWhole: boolean;
+  reachesEnd: boolean;
 }
 
 /** Reads the output of `filefrag -v` for any number of files. Other lines, such as prompts, are passed over. */
@@ -66,7 +67,7 @@ export class FilefragParser implements LineParser {
   private open(name: string, sizeBytes: number, blockBytes: number): void {
     this.refuseCutOff();
     this.listing.setSize(name, sizeBytes);
-    this.file = { name, blockBytes, extents: 0, isWhole: false };
+    this.file = { name, blockBytes, extents: 0, isWhole: false, reachesEnd: false };
   }
 
   private addExtent([number, first, last, firstBlock, lastBlock, blocks]: number[], flags: string[]): void {
@@ -90,6 +91,7 @@ export class FilefragParser implements LineParser {
       throw new InputError("the extent's ranges and its length disagree", `${REMEDY} Leave out -x.`);
     if (flags.includes("shared")) listing.notModelled.add("copy on write, for shared extents");
     file.isWhole = flags.includes("last");
+    file.reachesEnd = flags.includes("eof");
     const [offsetBytes, lengthBytes, deviceOffsetBytes] = [first, blocks, firstBlock].map((at) => at * file.blockBytes);
     const unwritten = Number(flags.includes("unwritten"));
     listing.add(file.name, { offsetBytes, lengthBytes, deviceOffsetBytes, unwritten }, this.cursor.line);
@@ -101,7 +103,9 @@ export class FilefragParser implements LineParser {
       throw new InputError("it counts a file's extents, but does not list them", REMEDY);
     if (file.extents === 0 && !/: 0 extents found$/.test(text))
       throw new InputError(`the extents of ${quoted(file.name)} are missing`, REMEDY);
-    this.file = { ...file, isWhole: true };
+    // Not every file system marks the last.
+    file.isWhole ||= file.extents === 0 || file.reachesEnd;
+    this.refuseCutOff();
   }
 
   private refuseCutOff(): void {

@@ -1,0 +1,179 @@
+// The rules are read in iomap, XFS and ext4. traces/recordings has them on real kernels.
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { explain } from "../../src/analysis/explain/explain.js";
+import { RangeSet } from "../../src/base/range-set.js";
+import { findLeaks, mergeStats, replay } from "../../src/index.js";
+import { seeded } from "../support/arbitraries.js";
+import { bioreplay } from "../support/cli.js";
+import { rerun } from "../support/leaks.js";
+import { batch, input, refusal, roomy, rows, run } from "../support/replay.js";
+import { saved } from "../support/scratch.js";
+
+const extentsOf = (...lines) => saved(`offset,length,device_offset,state,file\n${lines.join("\n")}\n`);
+/** Written, unwritten, a hole, and written again, 64 KiB of each. */
+const SPARSE = extentsOf("0,64k,1m,written", "64k,64k,1088k,unwritten", "192k,64k,4m,");
+const on = (filesystem, extents = SPARSE) => ({ filesystem, extents, device: roomy() });
+const biosOf = ({ batches }) => batches.map(({ bios }) => bios.map(([sector, bytes]) => [sector, bytes]));
+
+describe.each(["xfs", "ext4"])("on %s", (filesystem) => {
+  test("holes and unwritten extents are read with no bio and no check of alignment", async () => {
+    const stats = await run(rows("sync,read,65537,0x10001+100", "sync,read,130000,?+5000"), on(filesystem));
+    expect([stats.results, stats.bios.total, stats.pages.acquired]).toEqual([[100, 5000], 0, 0]);
+  });
+
+  test("a write makes its blocks written, and joins them to the extent that they go on from", async () => {
+    const stats = await run(
+      rows("sync,read,60k,?+8192", "sync,write,64k,?+4096", "sync,read,60k,?+12288"),
+      on(filesystem),
+    );
+    expect(biosOf(stats)).toEqual([[[2168, 4096]], [[2176, 4096]], [[2168, 8192]]]);
+  });
+
+  test("a write that fails leaves them unwritten", async () => {
+    const stats = await run(rows("sync,write,64k,?+4096,device", "sync,read,64k,?+4096"), on(filesystem));
+    expect(biosOf(stats)[1]).toEqual([]);
+  });
+
+  test("a new block that is written in part is zeroed on both sides, once", async () => {
+    const stats = await run(rows("sync,write,65k,?+512", "sync,write,66k,?+512"), on(filesystem));
+    expect(biosOf(stats)).toEqual([
+      [
+        [2176, 1024],
+        [2178, 512],
+        [2179, 2560],
+      ],
+      [[2180, 512]],
+    ]);
+    expect([stats.results, stats.file_events.zeroed]).toEqual([[512, 512], 2]);
+  });
+
+  test("a write to a hole is placed after the extent before, and the verdict says that this is assumed", async () => {
+    const stats = await run(rows("sync,write,128k,?+4096"), on(filesystem));
+    expect(biosOf(stats)).toEqual([[[2304, 4096]]]);
+    expect(stats.verdict_reasons.join()).toMatch(/^No findings.*1 new extent would lie was assumed/);
+  });
+
+  test("an append moves the end that later reads meet", async () => {
+    const trace = rows("sync,read,0,?+8192", "sync,write,0,?+4608", "sync,read,0,?+8192", "sync,read,4608,?+512");
+    expect((await run(trace, on(filesystem, extentsOf("0,,,end")))).results).toEqual([0, 4608, 4608, 0]);
+  });
+
+  test("appends in one batch never merge, though overwrites do", async () => {
+    const writes = (first) => batch(...[0, 4, 8].map((kib) => `aio,write,${first + kib}k,?+4096`));
+    expect((await run(writes(256), on(filesystem))).merges.total).toBe(0);
+    expect((await run(writes(192), on(filesystem))).merges.total).toBe(2);
+  });
+
+  test("FUA is kept only by a write that changes no metadata", async () => {
+    const writes = (first) =>
+      `batch,op,offset,length,io_flags\n${[0, 4, 8].map((kib) => `1,write,${first + kib}k,4k,fua\n`).join("")}`;
+    expect((await run(writes(0), on(filesystem))).merges.total).toBe(0);
+    expect((await run(writes(64), on(filesystem))).merges.total).toBe(2);
+  });
+});
+
+test.each([
+  ["xfs", [4, 4, 4, 4, 4]],
+  ["ext4", [16, 4]],
+])("%s allocates for a large write in pieces of %j MiB", async (filesystem, mebibytes) => {
+  const stats = await run(rows("sync,write,0,?+20m"), {
+    ...on(filesystem, extentsOf("0,,,end")),
+    memory: "contiguous",
+  });
+  expect(biosOf(stats)[0].map(([, bytes]) => bytes / 2 ** 20)).toEqual(mebibytes);
+});
+
+test("a file system with no extents is one written file, and none is the raw device", async () => {
+  const read = rows("aio,read,1g,?+8192,page:1");
+  expect((await run(read, { filesystem: "ext4" })).results).toEqual([-14]);
+  expect(await run(read, { filesystem: "none", extents: SPARSE })).toMatchObject({
+    results: [4096],
+    warnings: [/no effect/],
+  });
+});
+
+describe("several files", () => {
+  const extents = extentsOf("0,4k,0,,data/a", "0,4k,4k,,data/b", "0,4k,8k,unwritten,c", "0,4k,12k,,log/a");
+  const reads = (...names) => `batch,op,offset,length,device\n${names.map((name) => `1,read,0,4k,${name}\n`).join("")}`;
+
+  test("each have their own extents, on one disk", async () => {
+    const stats = await run(reads("/srv/data/a", "b", "./c"), { extents, device: roomy() });
+    expect([stats.batches[0].requests, stats.verdict]).toEqual([[[0, 8192, 2]], "clean"]);
+  });
+
+  test.each([
+    ["d", /no file "d"/],
+    ["other/b", /no file "other.b"/],
+    ["a", /could be any of "data.a", "log.a"/],
+    ["", /names no file/],
+  ])("and %j is refused", async (name, problem) => {
+    expect(await refusal(run(reads("b", name), { extents }))).toMatchObject({
+      line: 3,
+      problem: expect.stringMatching(problem),
+    });
+  });
+
+  test("wait only for their own I/O", async () => {
+    const trace = "batch,op,offset,length,device\n1,read,0,512,b\n1,read,512,512,b\n1,write,4k,512,c\n";
+    expect((await run(trace, { extents, filesystem: "ext4" })).file_events.waited_for_others).toBeUndefined();
+    expect((await run(trace.replace(",c", ",b"), { extents, filesystem: "ext4" })).file_events.waited_for_others).toBe(
+      1,
+    );
+  });
+
+  test("with the extents of just one are not called clean", async () => {
+    expect(await run(reads("a", "b"), { extents: SPARSE })).toMatchObject({
+      verdict: "incomplete",
+      requests: { total: 2 },
+    });
+  });
+});
+
+describe("what earlier writes made of a file", () => {
+  // The last read has a bio, and so a fault point, only because of the write.
+  const trace = (fault = "") =>
+    rows("sync,write,64k,?+8192", "sync,read,0,?+512", "sync,read,0,?+512", `sync,read,64k,?+8192,${fault}`);
+
+  test("holds for explain", async () => {
+    expect((await explain([input(trace())], { extents: SPARSE, line: 5 })).requests).toBe(1);
+  });
+
+  test("holds for the sweep", async () => {
+    expect((await findLeaks(input(trace()), { extents: SPARSE })).sweep.tried).toEqual({
+      page: 5,
+      alloc: 3,
+      request: 3,
+    });
+  });
+
+  test("holds in each shard", async () => {
+    const path = saved(trace());
+    const shards = [1, 2, 3].map((index) => replay(path, { extents: SPARSE, shard: { index, count: 3 } }));
+    expect(mergeStats(await Promise.all(shards))).toEqual(await replay(path, { extents: SPARSE }));
+  });
+
+  test("is in the reproducer", () => {
+    const flags = ["--extents", SPARSE, "--filesystem", "ext4", "--on-fault", "keep"];
+    const { stdout } = bioreplay(["run", "-", ...flags], { input: trace("page:1") });
+    expect(rerun(stdout)).toMatchObject([{ status: 1, stdout: expect.stringContaining("a file on ext4") }]);
+  });
+});
+
+test("a set of ranges has what was added, and an edge wherever that changes", () => {
+  // Units of 16 MiB, so that ranges cross the set's own stretches.
+  const UNIT = 2 ** 24;
+  const ranges = fc.array(fc.tuple(fc.nat(30), fc.integer({ min: 1, max: 9 })), { maxLength: 8 });
+  const property = fc.property(ranges, (added) => {
+    const [recent, set] = [new RangeSet(), new RangeSet()];
+    for (const [start, length] of added) recent.add(start * UNIT, (start + length) * UNIT);
+    recent.moveInto(set);
+    const has = (at) => added.some(([start, length]) => at >= start && at < start + length);
+    for (let at = 0; at < 40; at++) {
+      const edge = set.edgeAfter(at * UNIT, 41 * UNIT) / UNIT;
+      expect([set.has(at * UNIT), recent.has(at * UNIT), edge > at]).toEqual([has(at), false, true]);
+      for (let within = at; within < edge; within++) expect(has(within)).toBe(has(at));
+    }
+  });
+  fc.assert(property, seeded(100));
+});
