@@ -58,14 +58,20 @@ export async function configOf(system: BuiltSystem, faultRate: number): Promise<
   };
 }
 
-/** The config, with the evidence for these features too. */
-export function configUsing(system: LoadedSystem, features: Iterable<Feature>): Stats["config"] {
+/** The config, with what depends on the trace: the features that it used, and whether its files are those listed. */
+export function configUsing(system: LoadedSystem, features: Iterable<Feature>, anyStandIn: boolean): Stats["config"] {
   const config = structuredClone(system.config);
   const used = [...featuresOf(system), ...features];
   const timed = system.files && used.includes("io_uring") ? [TIMING_NOTE] : [];
   return {
     ...config,
     ...evidenceFor([system.kernel], used),
-    ...filled({ file_notes: [...system.fileNotes, ...timed] }),
+    ...filled({
+      file_notes: [...system.fileNotes, ...timed],
+      not_modelled: present([
+        ...(config.not_modelled ?? []),
+        anyStandIn && "a file of the trace, as --extents lists another",
+      ]),
+    }),
   };
 }

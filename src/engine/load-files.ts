@@ -1,5 +1,6 @@
 import { choose, keysOf } from "../base/choice.js";
 import { present } from "../base/human.js";
+import { SECTOR_BYTES } from "../base/units.js";
 import type { LoadedDevice } from "../input/config/device-source.js";
 import type { ListedFiles } from "../input/config/extents/source.js";
 import type { Options } from "../input/config/options.js";
@@ -8,7 +9,7 @@ import { FileSet } from "../model/fs/file-set.js";
 import { FILE_SYSTEMS, type FileSystemName } from "../model/fs/targets.js";
 import type { System } from "../model/system.js";
 
-export const FILE_SYSTEM_CHOICES = [...keysOf(FILE_SYSTEMS), "none"] as const;
+const FILE_SYSTEM_CHOICES = [...keysOf(FILE_SYSTEMS), "none"] as const;
 
 const ENDLESS_BYTES = 2 ** 53;
 
@@ -32,7 +33,7 @@ const isModelled = (name: string): name is FileSystemName => Object.hasOwn(FILE_
 
 /** A file system with no extents: a file that lies in one piece, and is written throughout. */
 function plainFile(fileSystem: FileSystemName, capacitySectors: number | null): FileChoice {
-  const lengthBytes = capacitySectors === null ? ENDLESS_BYTES : capacitySectors * 512;
+  const lengthBytes = capacitySectors === null ? ENDLESS_BYTES : capacitySectors * SECTOR_BYTES;
   const table = new ExtentTable([{ offsetBytes: 0, lengthBytes, deviceOffsetBytes: 0, unwritten: 0 }]);
   const fileNotes = ["assumed to be written throughout and in one piece; --extents gives the real layout"];
   return { ...RAW_DEVICE, files: FileSet.of(new ExtentMap(table)), fileSystem, fileNotes };
@@ -56,6 +57,9 @@ export function chooseFiles(
   }
   const shown = listed.fileSystem ?? mounted;
   const wanted = asked ?? shown ?? RAW_DEVICE.fileSystem;
+  const isPastEnd = listed.files.reachBytes() > (device.capacity_sectors ?? Number.POSITIVE_INFINITY) * SECTOR_BYTES;
+  if (isPastEnd)
+    onWarning?.("some extents lie past the end of the device: check that --device is the one that is mounted");
   const [name] = listed.files.maps.keys();
   return {
     files: listed.files,

@@ -45,8 +45,11 @@ function addedHistogram(
 }
 
 function addedConfig(parts: readonly Part[]): Stats["config"] {
-  const notes = [...new Set(parts.flatMap((part) => part.config.file_notes ?? []))];
-  const config = { ...parts[0].config, ...(notes.length > 0 && { file_notes: notes }) };
+  const config = { ...parts[0].config };
+  for (const key of ["file_notes", "not_modelled"] as const) {
+    const all = [...new Set(parts.flatMap((part) => part.config[key] ?? []))];
+    if (all.length > 0) config[key] = all;
+  }
   const unchecked = [...new Set(parts.flatMap((part) => part.config.unchecked_features ?? []))].sort();
   return unchecked.length === 0 ? config : { ...config, kernel_evidence: "source", unchecked_features: unchecked };
 }

@@ -21,7 +21,7 @@ test("filefrag gives the extents, the size and the file system", async () => {
   expect([batches[0].results, batches[0].bios, config.filesystem]).toEqual([[20000], [[800, 8192, 2]], "ext4"]);
   expect((await read(FILE, { filesystem: "xfs" })).config).toMatchObject({
     filesystem: "xfs",
-    file_notes: [{}, /ext4/],
+    file_notes: [expect.stringContaining("my data"), expect.stringContaining("really on ext4")],
   });
 });
 

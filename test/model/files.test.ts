@@ -89,7 +89,7 @@ test("a file system with no extents is one written file, and none is the raw dev
   expect((await run(read, { filesystem: "ext4" })).results).toEqual([-14]);
   expect(await run(read, { filesystem: "none", extents: SPARSE })).toMatchObject({
     results: [4096],
-    warnings: [/no effect/],
+    warnings: [expect.stringMatching(/no effect/)],
   });
 });
 
@@ -107,6 +107,7 @@ describe("several files", () => {
     ["other/b", /no file "other.b"/],
     ["a", /could be any of "data.a", "log.a"/],
     ["", /names no file/],
+    ["/old/data/b", /both match one file/],
   ])("and %j is refused", async (name, problem) => {
     expect(await refusal(run(reads("b", name), { extents }))).toMatchObject({
       line: 3,
@@ -120,6 +121,19 @@ describe("several files", () => {
     expect((await run(trace.replace(",c", ",b"), { extents, filesystem: "ext4" })).file_events.waited_for_others).toBe(
       1,
     );
+  });
+
+  test.each([
+    ["/srv/a", "clean"],
+    ["b", "incomplete"],
+  ])("if only a is listed, %s is %s", async (name, verdict) => {
+    expect((await run(reads(name), { extents: extentsOf("0,4k,0,,a") })).verdict).toBe(verdict);
+  });
+
+  test("that lie past the device's end are warned of", async () => {
+    expect((await run(reads("b"), { extents, limits: { capacity_sectors: 24 } })).warnings).toMatchObject([
+      /past the end/,
+    ]);
   });
 
   test("with the extents of just one are not called clean", async () => {
@@ -137,6 +151,26 @@ describe("what earlier writes made of a file", () => {
 
   test("holds for explain", async () => {
     expect((await explain([input(trace())], { extents: SPARSE, line: 5 })).requests).toBe(1);
+  });
+
+  test("is cut out so that the last I/O goes as it did in the whole run", async () => {
+    const io = fc.tuple(fc.constantFrom("read", "write", "write"), fc.nat(600), fc.integer({ min: 1, max: 200 }));
+    const property = fc.asyncProperty(
+      fc.constantFrom("xfs", "ext4"),
+      fc.array(io, { minLength: 2, maxLength: 8 }),
+      async (filesystem, ios) => {
+        const text = rows(...ios.map(([op, sector, sectors]) => `sync,${op},${sector * 512},?+${sectors * 512}`));
+        const { results, requests } = (await run(text, on(filesystem))).batches.at(-1);
+        const story = await explain([input(text)], { ...on(filesystem), line: ios.length + 1 });
+        const sectors = story.steps.flatMap((step) =>
+          step.function === "blk_mq_start_request"
+            ? Number(/sector ([\d,]+)/.exec(step.text)[1].replaceAll(",", ""))
+            : [],
+        );
+        expect([story.result, sectors.sort((a, b) => a - b)]).toEqual([results[0], requests.map(([sector]) => sector)]);
+      },
+    );
+    await fc.assert(property, seeded(150));
   });
 
   test("holds for the sweep", async () => {

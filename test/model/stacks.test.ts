@@ -174,3 +174,8 @@ test.each([
   const reads = batch(...["0", "1m", "2m", "2052k"].map((offset) => `${api},read,${offset},?+4096`));
   expect((await run(reads, { limits: { nr_requests: tags } })).merges.total).toBe(merges);
 });
+
+test("a scheduler takes the place of a disk's own tags", async () => {
+  const tagsOf = async (limits) => (await run(READ, { device: "sata", limits })).config.device.nr_requests;
+  expect([await tagsOf({}), await tagsOf({ scheduler: "mq-deadline" })]).toEqual([32, undefined]);
+});

@@ -169,7 +169,7 @@ export async function explain(
   return {
     format: "bioreplay-explain",
     version: 1,
-    config: configUsing(system, features),
+    config: configUsing(system, features, system.files?.standsInFor(call.deviceName) ?? false),
     io: {
       ...summaryOf(call),
       device: intake.devices.names[call.device],

@@ -2,7 +2,7 @@ import { errnoName } from "../../base/errno.js";
 import { bytes, count, plural } from "../../base/human.js";
 import { ownName } from "../../kernels/function-names.js";
 import type { Bio } from "../../model/bio/bio.js";
-import type { Place, RemapCause, StackKind } from "../../model/devices/stack-map.js";
+import { layerName, type Place, type RemapCause, type StackKind } from "../../model/devices/stack-map.js";
 import type { Holder, Listener, MergeSite, Seen } from "../../model/events.js";
 import { EXIT_PATHS, type Exit } from "../../model/exits.js";
 import { FILE_EVENTS, type FileEvent } from "../../model/fs/file-system.js";
@@ -18,7 +18,7 @@ import type { System } from "../../model/system.js";
 import type { Api, Call } from "../../workload/call.js";
 import { REQ_NOWAIT } from "../../workload/flags.js";
 import { bvecLengthsOf, DrawingBuilder } from "./drawing.js";
-import { bufferText, extent, layerName, refusalReason, remapText, splitReason } from "./phrases.js";
+import { bufferText, extent, refusalReason, remapText, splitReason } from "./phrases.js";
 
 /** Something that happened to an I/O, under the name of the kernel function that did it. */
 export interface Step {

@@ -3,7 +3,7 @@ import { bytes, count, hex, plural } from "../../base/human.js";
 import { PAGE_BYTES, remainder, SECTOR_BYTES } from "../../base/units.js";
 import type { IoOutcome } from "../../engine/outcome.js";
 import type { Bio } from "../../model/bio/bio.js";
-import { type Place, type RemapCause, STACK_KINDS } from "../../model/devices/stack-map.js";
+import { layerName, type Place, type RemapCause } from "../../model/devices/stack-map.js";
 import type { Seen } from "../../model/events.js";
 import { ERROR_RULES } from "../../model/exits.js";
 import type { QueueLimits } from "../../model/queue/limits.js";
@@ -11,7 +11,6 @@ import { MERGE_REFUSALS, type MergeRefusal, type Request } from "../../model/que
 import type { SplitCause, Splitter } from "../../model/queue/split.js";
 import type { System } from "../../model/system.js";
 import { OWN_BUFFER } from "../../workload/call.js";
-import { diskName } from "../run/disk-totals.js";
 
 export function extent({ startBytes, sizeBytes }: Seen<Bio | Request>): string {
   return `${bytes(sizeBytes)} at sector ${count(startBytes / SECTOR_BYTES)}`;
@@ -21,12 +20,6 @@ export function bufferText([address, lengthBytes]: [number, number]): string {
   return address === OWN_BUFFER
     ? `${count(lengthBytes)} bytes, assumed page-aligned`
     : `${hex(address)}+${lengthBytes}`;
-}
-
-export function layerName(limits: Seen<QueueLimits>): string {
-  const { stack, device } = limits;
-  if (stack === null) return diskName(limits);
-  return `${STACK_KINDS[stack.kind]}${device.name ? ` ${device.name}` : ""}`;
 }
 
 /** What a layer of a stack does with the next bytes of a bio. */

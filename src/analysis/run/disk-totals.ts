@@ -1,13 +1,7 @@
 import type { Outcome } from "../../engine/outcome.js";
+import { layerName } from "../../model/devices/stack-map.js";
 import type { QueueLimits } from "../../model/queue/limits.js";
 import type { DiskFigures } from "../../results/stats.js";
-
-export function diskName({
-  device,
-  diskNumber,
-}: Pick<QueueLimits, "diskNumber"> & { device: { name?: string | undefined } }): string {
-  return device.name ?? `disk ${diskNumber}`;
-}
 
 /** The sums for each disk of a stack. */
 export class DiskTotals {
@@ -15,7 +9,7 @@ export class DiskTotals {
 
   constructor({ disks }: QueueLimits) {
     this.disks = disks.map((disk) => ({
-      name: diskName(disk),
+      name: layerName(disk),
       requests: 0,
       segments: 0,
       bytes: 0,

@@ -104,7 +104,7 @@ export class Replayer {
     return {
       format: STATS_FORMAT,
       version: STATS_VERSION,
-      config: configUsing(system, this.features),
+      config: configUsing(system, this.features, this.targets.anyStandIn),
       trace,
       ...this.totals.figures(this.diskTotals !== null),
       pages: {

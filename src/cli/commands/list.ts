@@ -8,7 +8,7 @@ import { spanText } from "../../kernels/releases.js";
 import { EVIDENCE, KERNELS, VERSIONS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import type { Block } from "../../report/document.js";
-import { deviceText } from "../../report/documents/assumptions.js";
+import { deviceText } from "../../report/documents/device.js";
 import { WORKLOADS } from "../../workload/generators.js";
 import { emit } from "../emit.js";
 import type { Command } from "../invocation.js";

@@ -61,6 +61,8 @@ export function withSettings(base: Device, settings: Readonly<Record<string, unk
     else if (Math.floor(device.max_sectors / 2) !== kibibytes)
       throw new InputError("max_sectors and max_sectors_kb disagree", "Give only one.");
   }
+  // A scheduler brings tags of its own, and more of them.
+  if (device.scheduler !== base.scheduler && !("nr_requests" in settings)) delete device.nr_requests;
   if (!("physical_block_size" in settings))
     device.physical_block_size = Math.max(device.physical_block_size, device.logical_block_size);
   return device;

@@ -1,8 +1,9 @@
 import { lastAtOrBelow } from "../../base/search.js";
 import { remainder, SECTOR_BYTES } from "../../base/units.js";
+import type { Seen } from "../events.js";
 import type { QueueLimits, Stack } from "../queue/limits.js";
 
-export const STACK_KINDS = {
+const STACK_KINDS = {
   partition: "partition",
   linear: "dm-linear",
   striped: "dm-stripe",
@@ -89,4 +90,10 @@ export function* placesOn(device: QueueLimits, startBytes: number, lengthBytes: 
 /** A device and all that it stands on, each once, from the top down. */
 export function layersOf(top: QueueLimits): QueueLimits[] {
   return [...new Set([top, ...(top.stack?.disks.flatMap(layersOf) ?? [])])];
+}
+
+/** What reports call a disk or a layer. */
+export function layerName({ stack, device, diskNumber }: Seen<QueueLimits>): string {
+  if (stack === null) return device.name ?? `disk ${diskNumber}`;
+  return `${STACK_KINDS[stack.kind]}${device.name ? ` ${device.name}` : ""}`;
 }

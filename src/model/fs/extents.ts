@@ -54,6 +54,15 @@ export class ExtentMap {
     return this.endBytes > 0 && this.endBytes === this.sizeBytes;
   }
 
+  /** How far on the device its extents reach. */
+  reachBytes(): number {
+    const { deviceOffsetBytes, lengthBytes } = this.table.columns;
+    let mostBytes = 0;
+    for (let row = this.firstRow; row < this.endRow; row++)
+      mostBytes = Math.max(mostBytes, deviceOffsetBytes[row] + lengthBytes[row]);
+    return mostBytes;
+  }
+
   /** Whether its extents are all written, and the last ends it. */
   isPlain(): boolean {
     return this.endsWithExtent && !this.table.columns.unwritten.subarray(this.firstRow, this.endRow).includes(1);

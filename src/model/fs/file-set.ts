@@ -36,8 +36,17 @@ export class FileSet {
     return [...this.maps.values()].every((map) => map.firstMisaligned(blockBytes) < 0);
   }
 
+  reachBytes(): number {
+    return [...this.maps.values()].reduce((most, map) => Math.max(most, map.reachBytes()), 0);
+  }
+
+  /** Whether the only file would serve for this name, though it is listed under another. */
+  standsInFor(name: string): boolean {
+    return this.only !== null && name !== "" && !this.maps.has("") && this.namesLike(name).length === 0;
+  }
+
   /** The names of those that a trace may mean by this one. */
-  namesLike(name: string): string[] {
+  private namesLike(name: string): string[] {
     if (this.maps.has(name)) return [name];
     return (this.byBaseName.get(baseName(name)) ?? []).filter((known) => mayBeSame(known, name));
   }

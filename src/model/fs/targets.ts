@@ -1,3 +1,4 @@
+import { InputError, quoted } from "../../base/errors.js";
 import { PAGE_BYTES } from "../../base/units.js";
 import type { Batch, Call } from "../../workload/call.js";
 import { MAX_WRITTEN_EDGES, tooManyWrittenRanges } from "../../workload/limits.js";
@@ -18,10 +19,12 @@ export type FileSystemName = keyof typeof FILE_SYSTEMS;
 
 /** What the rows of a trace read and write. Files keep what writes have made of them, from batch to batch. */
 export class Targets {
+  /** Whether a file was given the extents of one with another name. */
+  anyStandIn = false;
   private files: FileSet | null;
   private readonly devices: RawDevice[] = [];
-  /** Under each name that the trace has used, and in a set of several files under their extents too. */
-  private readonly opened = new Map<string | ExtentMap, IomapFile>();
+  private readonly opened = new Map<string, IomapFile>();
+  private readonly names = new Map<ExtentMap, string>();
   private readonly unsettled = new Set<Inode>();
   private anySettled = false;
   private weight = 0;
@@ -35,6 +38,7 @@ export class Targets {
     if (files === this.files && this.unsettled.size === 0 && !this.anySettled) return;
     this.files = files;
     this.opened.clear();
+    this.names.clear();
     this.unsettled.clear();
     this.anySettled = false;
     this.weight = 0;
@@ -52,13 +56,16 @@ export class Targets {
     let file = opened.get(deviceName);
     if (file !== undefined) return file;
     const extents = files.mapFor(deviceName);
-    file = opened.get(extents);
-    if (file === undefined) {
-      const inode = new Inode(extents, Math.max(PAGE_BYTES, system.limits.logicalBlockBytes));
-      const onChange = (changed: Inode): void => void this.unsettled.add(changed);
-      file = new IomapFile(inode, FILE_SYSTEMS[system.fileSystem], files.only ? device : 0, onChange);
-      if (!files.only) opened.set(extents, file);
+    const namesake = this.names.get(extents);
+    if (namesake !== undefined && !files.only) {
+      const problem = `${quoted(namesake)} and ${quoted(deviceName)} both match one file of --extents`;
+      throw new InputError(problem, "Give the extents the names that the trace has.");
     }
+    this.names.set(extents, deviceName);
+    this.anyStandIn ||= files.standsInFor(deviceName);
+    const inode = new Inode(extents, Math.max(PAGE_BYTES, system.limits.logicalBlockBytes));
+    const onChange = (changed: Inode): void => void this.unsettled.add(changed);
+    file = new IomapFile(inode, FILE_SYSTEMS[system.fileSystem], files.only ? device : 0, onChange);
     opened.set(deviceName, file);
     return file;
   }

@@ -1,33 +1,13 @@
-import { bytes, count, duration, hex, joined, percent, plural, present, tallies } from "../../base/human.js";
-import { SECTOR_BYTES } from "../../base/units.js";
-import { UNLIMITED_SEGMENT_BYTES } from "../../input/config/presets.js";
+import { count, duration, joined, percent, plural, present, tallies } from "../../base/human.js";
 import { MALFORMED } from "../../input/intake.js";
 import type { Evidence } from "../../kernels/evidence.js";
 import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
-import { isModelled, STACK_KINDS } from "../../model/devices/stack-map.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
-import type { Device } from "../../model/queue/limits.js";
-import { fileSystemOf } from "../../results/settings.js";
 import type { Stats } from "../../results/stats.js";
 import { type Cell, labelled } from "../document.js";
+import { deviceRows } from "./device.js";
 
 type Row = [string, Cell];
-
-export function deviceText(device: Device): string {
-  return joined([
-    `${bytes(device.logical_block_size)} blocks`,
-    `requests up to ${bytes(device.max_sectors * SECTOR_BYTES)} and ${plural(device.max_segments, "segment")}${device.max_segment_size < UNLIMITED_SEGMENT_BYTES ? ` of ${bytes(device.max_segment_size)}` : ""}`,
-    device.virt_boundary_mask > 0 && `virt boundary ${hex(device.virt_boundary_mask)}`,
-    device.seg_boundary_mask < 0xffffffff && `segment boundary ${hex(device.seg_boundary_mask)}`,
-    device.chunk_sectors > 0 && `chunks of ${bytes(device.chunk_sectors * SECTOR_BYTES)}`,
-    device.zone_append_max_bytes > 0 && `appends up to ${bytes(device.zone_append_max_bytes)}`,
-    device.scheduler !== "none" && device.scheduler,
-    device.nomerges > 0 && `nomerges ${device.nomerges}`,
-    device.capacity_sectors !== null && `ends at ${bytes(device.capacity_sectors * SECTOR_BYTES)}`,
-    device.nr_requests !== undefined && plural(device.nr_requests, "tag"),
-    device.bad_sectors.length > 0 && plural(device.bad_sectors.length, "bad range"),
-  ]);
-}
 
 export function evidenceText({ kernel_evidence, unchecked_features }: Evidence): string {
   if (!unchecked_features) return EVIDENCE[kernel_evidence];
@@ -43,41 +23,6 @@ export function releaseLines({
   return [
     `for ${release}, with ${bugs ? `its known ${bugs.length > 1 ? "bugs" : "bug"} ${bugs.join(", ")}` : "no known bug"}`,
     ...kernel_notes,
-  ];
-}
-
-/** A line for a device and, further in, for each that it stands on. */
-function stackLines(device: Device, disks: Map<string, string>, indent = ""): string[] {
-  const { name, stack } = device;
-  if (!stack || !isModelled(stack.kind)) {
-    const key = name ?? `\0${disks.size}`;
-    const label = disks.get(key) ?? name ?? `disk ${disks.size}`;
-    disks.set(key, label);
-    return [
-      `${indent}${indent && `${label}: `}${stack ? `${stack.kind}, replayed as a plain disk: ` : ""}${deviceText(device)}`,
-    ];
-  }
-  const layout = stack.chunk_sectors
-    ? `in chunks of ${bytes(stack.chunk_sectors * SECTOR_BYTES)}`
-    : stack.parts.length > 1
-      ? `in ${count(stack.parts.length)} parts`
-      : `from sector ${count(stack.parts[0]?.start_sector ?? 0)}`;
-  const size = device.capacity_sectors === null ? "" : ` of ${bytes(device.capacity_sectors * SECTOR_BYTES)}`;
-  return [
-    `${indent}${STACK_KINDS[stack.kind]}${name ? ` ${name}` : ""}${size}, ${layout}, on`,
-    ...stack.disks.flatMap((disk) => stackLines(disk, disks, `${indent}- `)),
-  ];
-}
-
-export function deviceRows(config: Stats["config"]): Row[] {
-  const { files, extents, device_notes = [], file_notes = [] } = config;
-  const [top, ...below] = stackLines(config.device, new Map());
-  const fileSystem = fileSystemOf(config);
-  const listed = extents ? `, with ${files ? "their" : "its"} extents` : "";
-  const target = fileSystem !== "none" && `${files ? plural(files, "file") : "a file"} on ${fileSystem}${listed}`;
-  return [
-    ...labelled("Device", [`${config.device_name}: ${top}`, ...below, ...device_notes]),
-    ...labelled("Target", present([target, ...file_notes])),
   ];
 }
 

@@ -3,7 +3,8 @@ import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
 import type { Stats, Sweep } from "../../results/stats.js";
 import { leftOutText } from "../../results/wording.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
-import { configRows, deviceRows, evidenceText, releaseLines, traceRows } from "./assumptions.js";
+import { configRows, evidenceText, releaseLines, traceRows } from "./assumptions.js";
+import { deviceRows } from "./device.js";
 import { findingBlocks } from "./findings.js";
 import { iosRow, pagesRow, pictureBlocks, type ReportedRun, titleOf } from "./summary.js";
 
