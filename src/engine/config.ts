@@ -2,7 +2,7 @@ import { present } from "../base/human.js";
 import { evidenceFor, featuresOf } from "../kernels/evidence.js";
 import { layersOf } from "../model/devices/stack-map.js";
 import type { Feature } from "../model/kernel.js";
-import type { Stats } from "../results/stats.js";
+import { inSchemaOrder, type Stats } from "../results/stats.js";
 import type { BuiltSystem, LoadedSystem } from "./load-system.js";
 import { fingerprintOf } from "./settings-files.js";
 
@@ -63,7 +63,7 @@ export function configUsing(system: LoadedSystem, features: Iterable<Feature>, a
   const config = structuredClone(system.config);
   const used = [...featuresOf(system), ...features];
   const timed = system.files && used.includes("io_uring") ? [TIMING_NOTE] : [];
-  return {
+  return inSchemaOrder({
     ...config,
     ...evidenceFor([system.kernel], used),
     ...filled({
@@ -73,5 +73,5 @@ export function configUsing(system: LoadedSystem, features: Iterable<Feature>, a
         anyStandIn && "a file of the trace, as --extents lists another",
       ]),
     }),
-  };
+  });
 }

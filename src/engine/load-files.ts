@@ -58,8 +58,6 @@ export function chooseFiles(
   const shown = listed.fileSystem ?? mounted;
   const wanted = asked ?? shown ?? RAW_DEVICE.fileSystem;
   const isPastEnd = listed.files.reachBytes() > (device.capacity_sectors ?? Number.POSITIVE_INFINITY) * SECTOR_BYTES;
-  if (isPastEnd)
-    onWarning?.("some extents lie past the end of the device: check that --device is the one that is mounted");
   const [name] = listed.files.maps.keys();
   return {
     files: listed.files,
@@ -70,6 +68,10 @@ export function chooseFiles(
       asked && shown && asked !== shown && `the files are really on ${shown}`,
       !asked && !shown && "XFS is assumed; --filesystem chooses",
     ]),
-    filesNotModelled: present([...listed.notModelled, !isModelled(wanted) && `the file system (${wanted})`]),
+    filesNotModelled: present([
+      ...listed.notModelled,
+      isPastEnd && "extents past the end of the device (is --device the one that is mounted?)",
+      !isModelled(wanted) && `the file system (${wanted})`,
+    ]),
   };
 }

@@ -14,9 +14,16 @@ export const STOPPED_AT_HEAD = "reading stopped at --head";
 export const MALFORMED = "malformed lines";
 /** Starts an assumption that names I/O which the capture missed. */
 export const NOT_SEEN = "not seen: ";
+/** An assumption that matters once a file has extents. */
+export const FILE_RESIZED = "O_TRUNC, ftruncate, fallocate and the real offsets of O_APPEND are not replayed";
 export const QUOTED_ROWS = "rows inside a quoted cell";
 /** The reasons for a skip that may hide I/O. */
 export const UNREAD = [MALFORMED, QUOTED_ROWS];
+
+/** Whether an assumption bears on the verdict, and so goes into a trace CSV as a comment. */
+export function isKeptInCsv(assumption: string): boolean {
+  return assumption.startsWith(NOT_SEEN) || assumption === FILE_RESIZED;
+}
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
 export class Intake implements Cursor {

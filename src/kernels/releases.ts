@@ -115,8 +115,8 @@ export function releaseNamed(name: string, upstream?: string): Release {
       `Choose from: ${VERSIONS.join(", ")}. A whole release, such as ${series}.0, takes the nearest of them: ${nearestModel(rankOf(series)).version}.`,
     );
   }
-  // Debian, Ubuntu and Red Hat keep the 0, and count their own builds after it.
-  const hidesPoint = Number(point ?? 0) === 0 && /^-\d{1,4}([.+-]|$)/.test(suffix);
+  // Debian, Ubuntu and Red Hat keep the 0, and name their own builds after it.
+  const hidesPoint = Number(point ?? 0) === 0 && /^-(?!rc\d)/.test(suffix);
   const exact = hidesPoint ? (upstream?.startsWith(`${series}.`) ? upstream : null) : `${series}.${Number(point ?? 0)}`;
   const rank = rankOf(exact ?? series);
   const lastRank = exact ? rank : rank + POINT_RELEASES - 1;

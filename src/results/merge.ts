@@ -9,6 +9,7 @@ import { checkedParts, type Part } from "./shard-set.js";
 import {
   type Finding,
   findingKey,
+  inSchemaOrder,
   type KnownBugHit,
   mergeRate,
   type RuleTally,
@@ -168,7 +169,7 @@ export function mergeShards(
   return judged({
     format,
     version,
-    config: addedConfig(parts),
+    config: inSchemaOrder(addedConfig(parts)),
     trace,
     ios: {
       ...added(each((part) => part.ios)),

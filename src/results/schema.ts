@@ -111,21 +111,22 @@ const statsSchema = z.object({
     patch_code: z.string().optional(),
     fault_rate: extra,
     seed: amount,
-    /** On a kernel that has recordings: the features used that they do not cover. */
-    unchecked_features: z.array(z.string()).optional(),
-    /** The release that was asked for, if it was no model's name, and the known bugs that it was given. */
+    /** The release that was asked for, if it was no model's name. */
     kernel_release: z.string().optional(),
-    kernel_bugs: names.optional(),
     /** With a file as the target. */
     filesystem: z.string().optional(),
     /** How many files have extents of their own, if several do. */
     files: amount.optional(),
+    /** The known bugs that the release was given. */
+    kernel_bugs: names.optional(),
     /** What is unsure, or was assumed. */
     kernel_notes: names.optional(),
     device_notes: names.optional(),
     file_notes: names.optional(),
     /** What the system has and the model lacks. */
     not_modelled: names.optional(),
+    /** On a kernel that has recordings: the features used that they do not cover. */
+    unchecked_features: z.array(z.string()).optional(),
   }),
   trace: traceSummarySchema,
   ios: z.object({

@@ -50,3 +50,14 @@ export function worstFirst(a: Finding, b: Finding): number {
 export function allFindings({ findings, baseline }: Stats): Finding[] {
   return [...findings, ...(baseline?.findings ?? [])];
 }
+
+/** With the lists that a trace can add to at the end, as the schema has them, so that shards add up to the same bytes. */
+export function inSchemaOrder({
+  file_notes,
+  not_modelled,
+  unchecked_features,
+  ...rest
+}: Stats["config"]): Stats["config"] {
+  const lists = Object.entries({ file_notes, not_modelled, unchecked_features });
+  return { ...rest, ...Object.fromEntries(lists.filter(([, list]) => list !== undefined)) };
+}

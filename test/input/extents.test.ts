@@ -72,6 +72,7 @@ test.each([
 
 test.each([
   [FILE.with(0, "Filesystem type is: 9123683e"), "btrfs"],
+  [FILE.with(1, "File size of my data is 2048 (2 blocks of 1024 bytes)"), "blocks of 1024 bytes"],
   [FILE.with(3, `${FILE[3]} shared`), "shared extents"],
 ])("what the model lacks makes it incomplete: %#", async (lines, what) => {
   const { verdict, verdict_reasons } = await read(lines);

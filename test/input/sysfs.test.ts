@@ -106,18 +106,24 @@ test("what an older sysfs hides is said to be assumed, unless --limit gives it",
   const { device: limits, device_notes } = await configOf({});
   expect([limits.virt_boundary_mask, device_notes.join()]).toEqual([
     4095,
-    expect.stringMatching(/virt_boundary_mask, so 0xfff/),
+    expect.stringMatching(/virt_boundary_mask, so 0xfff.*max_segments, so its default/),
   ]);
   expect((await configOf({ virt_boundary_mask: 0 })).device_notes.join()).not.toContain("virt_boundary_mask");
 });
 
 test.each([
   ["broken.json", "max"],
+  ["d.yaml", "stack:\n  kind: crypt\n"],
   ["limits", '{"max_sectors": 8,}'],
   ["dump", "max_sectors_kb:64\n"],
 ])("%s, a description that cannot be read, is not taken for a path on a disk", async (name, text) => {
   const error = await refusal(run(rows("sync,read,0,?+512"), { device: scratch({ [name]: text }).path(name) }));
   expect(error.problem).toMatch(/not valid JSON/);
+});
+
+test.each(["", "md0/md"])("the folder %j of a copy is not taken for a path on a disk", async (name) => {
+  const error = await refusal(run(rows("sync,read,0,?+512"), { device: sysfs()(name) }));
+  expect(error.problem).toMatch(/no queue.logical_block_size/);
 });
 
 test("any other path gives the disk that holds it, or says that there is none", async () => {

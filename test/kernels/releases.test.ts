@@ -25,6 +25,7 @@ test.each([
   ["6.1.75", "6.1", "folio-release-leak", ""],
   ["6.1.84", "6.1", "", ""],
   ["6.1.0-18-amd64", "6.1", "", "folio-release-leak"],
+  ["6.1.0-rpi7-rpi-v8", "6.1", "", "folio-release-leak"],
   ["6.8.0-45-generic", "6.6", "", "folio-release-leak"],
   ["6.6.87.2-microsoft-standard-WSL2", "6.6", "", ""],
   ["6.12.30", "6.12", "plug-merge-oldest", ""],
@@ -87,6 +88,7 @@ describe("a bio that is cut back over two adjacent pages", () => {
     const stats = await run(trace(), { ...options, kernel: "6.18" });
     expect(stats).toMatchObject({ verdict: "clean", findings: [], known_bugs: [{ ...hit, found_by: "replay" }] });
     expect(stats.verdict_reasons.join()).toMatch(/align-down-leak.*line 3 would hit it/);
+    expect(diffStats(stats, stats, { gate: true }).verdict_reasons.join()).toContain("align-down-leak");
     expect((await explain([input(trace())], { ...options, kernel: "6.18", line: 3 })).known_bugs).toMatchObject([hit]);
   });
 

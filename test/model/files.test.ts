@@ -5,10 +5,11 @@ import { explain } from "../../src/analysis/explain/explain.js";
 import { RangeSet } from "../../src/base/range-set.js";
 import { findLeaks, mergeStats, replay } from "../../src/index.js";
 import { seeded } from "../support/arbitraries.js";
-import { bioreplay } from "../support/cli.js";
+import { bioreplay, shell } from "../support/cli.js";
 import { rerun } from "../support/leaks.js";
 import { batch, input, refusal, roomy, rows, run } from "../support/replay.js";
-import { saved } from "../support/scratch.js";
+import { saved, scratch } from "../support/scratch.js";
+import { partition } from "../support/stacks.js";
 
 const extentsOf = (...lines) => saved(`offset,length,device_offset,state,file\n${lines.join("\n")}\n`);
 /** Written, unwritten, a hole, and written again, 64 KiB of each. */
@@ -130,10 +131,10 @@ describe("several files", () => {
     expect((await run(reads(name), { extents: extentsOf("0,4k,0,,a") })).verdict).toBe(verdict);
   });
 
-  test("that lie past the device's end are warned of", async () => {
-    expect((await run(reads("b"), { extents, limits: { capacity_sectors: 24 } })).warnings).toMatchObject([
-      /past the end/,
-    ]);
+  test("that lie past the device's end, or on the same blocks, are not called clean", async () => {
+    const whyOf = async (options) => (await run(reads("b"), options)).config.not_modelled.join();
+    expect(await whyOf({ extents, limits: { capacity_sectors: 24 } })).toMatch(/past the end/);
+    expect(await whyOf({ extents: extentsOf("0,8k,0,,a", "0,4k,4k,,b") })).toMatch(/shared extents/);
   });
 
   test("with the extents of just one are not called clean", async () => {
@@ -141,6 +142,33 @@ describe("several files", () => {
       verdict: "incomplete",
       requests: { total: 2 },
     });
+  });
+});
+
+describe("extents that are not those of the traced file", () => {
+  test("disagree with the bytes that its calls returned", async () => {
+    const trace = "op,offset,length,real_result\nread,0,4096,4096\n";
+    expect((await run(trace, { extents: extentsOf("0,,,end") })).verdict).toBe("disagrees");
+    expect((await run(trace, { extents: SPARSE })).verdict).toBe("clean");
+  });
+
+  test("are not called Clean if they leave nothing to read", async () => {
+    expect((await run(rows("sync,read,0,?+4096"), { extents: extentsOf("1m,,,end") })).verdict_reasons).toEqual([
+      "No findings in 1 I/O.",
+      expect.stringMatching(/^No I\/O reached the device/),
+    ]);
+  });
+
+  test.each([
+    ["", "", "clean"],
+    ["|O_TRUNC", "", "incomplete"],
+    ["|O_APPEND", "", "incomplete"],
+    ["", "ftruncate(3, 0) = 0", "incomplete"],
+    ["", "fallocate(3, 0, 0, 8192) = 0", "incomplete"],
+  ])("opened with %j and then %j are %s, also once converted", async (flags, call, verdict) => {
+    const strace = `openat(AT_FDCWD, "f", O_RDWR|O_DIRECT${flags}) = 3\n${call}\npwrite64(3, ""..., 4096, 0) = 4096\n`;
+    for (const trace of [strace, bioreplay(["convert", "-"], { input: strace }).stdout])
+      expect([(await run(trace, { extents: SPARSE })).verdict, (await run(trace)).verdict]).toEqual([verdict, "clean"]);
   });
 });
 
@@ -185,6 +213,15 @@ describe("what earlier writes made of a file", () => {
     const path = saved(trace());
     const shards = [1, 2, 3].map((index) => replay(path, { extents: SPARSE, shard: { index, count: 3 } }));
     expect(mergeStats(await Promise.all(shards))).toEqual(await replay(path, { extents: SPARSE }));
+  });
+
+  test("leaves saved shards adding up to the very bytes of the whole run", () => {
+    const device = JSON.stringify({ name: "top", ...partition(0) });
+    const { folder } = scratch({ "t.csv": `${trace()}uring,write,128k,?+4096,\n`, "d.json": device });
+    const flags = `t.csv --extents ${SPARSE} --kernel 5.10.3 --device d.json --limit nr_requests=9 --format json`;
+    const script = `for n in 1 2; do bioreplay run ${flags} --shard $n/2 -o $n.json; done; bioreplay merge 1.json 2.json --format json`;
+    const whole = shell(`bioreplay run ${flags}`, folder).stdout;
+    expect([shell(script, folder).stdout, whole.includes("unchecked_features")]).toEqual([whole, true]);
   });
 
   test("is in the reproducer", () => {

@@ -88,6 +88,21 @@ test("a bad sector of one disk fails the I/O that reaches it, and its reproducer
   expect(rerun(stdout)).toMatchObject([{ status: 1, title: expect.stringContaining("lost-error") }]);
 });
 
+test.each([
+  ["dm on dm", linear([[0, 0, 2048]], [linear([[0, 0, 2048]])])],
+  ["dm on md", linear([[0, 0, 2048]], [over("raid0", 128)])],
+  ["md", over("raid0", 128)],
+])("a patch sees each clone's own pages under %s", async (_name, device) => {
+  // The first clones cover the I/O once, or but for md's last piece, whose clone then does.
+  expect((await run(READ, { device, patches: ["clone-releases"] })).pages.over_released).toBe(32);
+});
+
+test("compare does not choose what is not modelled", () => {
+  const crypt = saved(JSON.stringify(roomy({ stack: { kind: "crypt" } })), "d.json");
+  const { stdout } = bioreplay(["compare", "-", "--vary", `device=usb,${crypt}`], { input: READ });
+  expect(stdout).toContain("Best: device=usb,");
+});
+
 test("the sweep tells apart I/Os that meet other edges", async () => {
   const trace = input(rows("sync,read,0,?+8192", "sync,read,8k,?+8192", "sync,read,60k,?+8192"));
   expect((await findLeaks(trace, { device: over("striped", 128) })).sweep).toMatchObject({
@@ -143,6 +158,7 @@ test.each([
     ),
     /several parts/,
   ],
+  [over("stripe", 8), /"stripe" is unknown/],
   [over("striped", 0), /cannot have chunk_sectors 0/],
   [over("raid0", 24), /not a whole number of chunks/],
   [over("linear", 8), /no use for chunk_sectors/],

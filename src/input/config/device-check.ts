@@ -75,7 +75,7 @@ function checkTop(top: Device, { parts, disks }: Stack): void {
     [
       (top.capacity_sectors ?? MAX_SECTORS + 1) <= Math.min(sectors, MAX_SECTORS),
       `capacity_sectors is more than the ${sectors} that the parts hold`,
-      "Leave it out, and it follows from the parts.",
+      "Check that no part is missing.",
     ],
     [top.bad_sectors.length === 0, "a layer of a stack has bad_sectors", "Give them to a disk, in the device file."],
   ]);

@@ -1,4 +1,4 @@
-import { choose, keysOf } from "../../base/choice.js";
+import { choose, keysOf, nearest } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
 import { count } from "../../base/human.js";
 import { isModelled, takesChunks } from "../../model/devices/stack-map.js";
@@ -69,10 +69,14 @@ function stackedLimits({ kind, chunk_sectors, parts, disks }: Stack): Device {
 
 function stackFrom(value: unknown, below: (disk: unknown) => Device): Stack {
   const settings = objectIn(value, STACK_KEYS);
-  const { kind, chunk_sectors } = settings;
-  if (typeof kind !== "string" || !/^[\w -]{1,64}$/.test(kind))
+  const { chunk_sectors } = settings;
+  const kind = typeof settings.kind === "string" ? settings.kind.trim().toLowerCase() : "";
+  if (!/^[\w -]{1,64}$/.test(kind))
     throw new InputError("kind is missing, or is no name", "Give partition, linear, striped or raid0.");
   const isNeeded = isModelled(kind);
+  const meant = nearest(kind, ["partition", "linear", "striped"]);
+  if (!isNeeded && meant && Math.abs(meant.length - kind.length) < 2)
+    throw new InputError(`kind ${quoted(kind)} is unknown`, `Did you mean ${meant}?`);
   const chunkSectors = wholeNumber("chunk_sectors", chunk_sectors ?? 0);
   return {
     kind,
@@ -105,9 +109,9 @@ export function deviceFrom(top: Settings): Device {
 /** With these keys changed in every layer. Those that are about sectors are the top's alone. */
 export function withLimits(device: Device, limits: Settings): Device {
   const { capacity_sectors: _capacity, bad_sectors: _bad, ...shared } = limits;
-  const { stack } = device;
+  const { name, stack, ...own } = device;
   const below = stack && { stack: { ...stack, disks: stack.disks.map((disk) => withLimits(disk, shared)) } };
-  return { ...withSettings(device, limits), ...below };
+  return { ...withSettings(own, limits), ...(name && { name }), ...below };
 }
 
 /** The device as a device file, without what follows by itself. */

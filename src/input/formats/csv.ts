@@ -4,7 +4,7 @@ import { APIS, type Api, type Call, OPS, type Op } from "../../workload/call.js"
 import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import type { TextFormat } from "../format.js";
-import { type Intake, NOT_SEEN } from "../intake.js";
+import { type Intake, isKeptInCsv } from "../intake.js";
 import { SPREADSHEET_ERROR } from "../tables/csv-records.js";
 import { CsvTable, findHeader, type TableSpec } from "../tables/csv-table.js";
 import { type Fields, Words } from "../tables/fields.js";
@@ -62,7 +62,7 @@ function open(sample: Sample, intake: Intake): LineParser {
   intake.showsResults ||= at.real_result >= 0;
   records.onComment = (text): void => {
     const note = /^"?#\s*([^,;\t"]{1,200})/.exec(text)?.[1].trim();
-    if (note?.startsWith(NOT_SEEN)) intake.assume(note);
+    if (note && isKeptInCsv(note)) intake.assume(note);
   };
   let previousBatch: number | string | null = null;
   return table.parser((fields) => {

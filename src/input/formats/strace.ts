@@ -1,7 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { TextFormat } from "../format.js";
-import { type Intake, NOT_SEEN } from "../intake.js";
+import { FILE_RESIZED, type Intake, NOT_SEEN } from "../intake.js";
 import { DESCRIPTOR_CALLS, Descriptors } from "../syscalls/descriptors.js";
 import { leadingNumber, splitList, splitPrefix } from "../syscalls/syntax.js";
 import { TRANSFER_CALLS, Transfers } from "../syscalls/transfers.js";
@@ -16,7 +16,7 @@ interface Begun {
 }
 
 class Strace implements LineParser {
-  private readonly descriptors = new Descriptors();
+  private readonly descriptors = new Descriptors(() => this.intake.assume(FILE_RESIZED));
   private readonly transfers: Transfers;
   private readonly unfinished = new Map<number, Begun>();
   private latestSeconds = 0;
@@ -24,7 +24,7 @@ class Strace implements LineParser {
   constructor(private readonly intake: Intake) {
     intake.showsResults = true;
     this.transfers = new Transfers(intake, this.descriptors);
-    intake.assume("each file is a raw device of its own, unless --extents is given");
+    intake.assume("each file is a raw device of its own, unless --extents or --filesystem is given");
   }
 
   line(bytes: Buffer, start: number, end: number): void {

@@ -5,7 +5,7 @@ const FORKS = ["clone", "clone3", "fork", "vfork"];
 
 export const DESCRIPTOR_CALLS = new Set([
   ...["open", "openat", "openat2", "creat", "close", "close_range", "dup", "dup2", "dup3"],
-  ...["fcntl", "fcntl64", "lseek", "ftruncate", "execve", "execveat", ...FORKS],
+  ...["fcntl", "fcntl64", "lseek", "ftruncate", "fallocate", "execve", "execveat", ...FORKS],
 ]);
 
 /** Whole words only: O_DIRECTORY holds the text O_DIRECT. */
@@ -30,6 +30,9 @@ export class Descriptors {
   private readonly latest = new Map<number, DescriptorTable>();
   /** Forks that have begun but not returned: the child may run first. */
   private readonly forking = new Map<number, boolean>();
+
+  /** `onResize` hears when a file that is open for direct I/O changes in a way that no row of a trace says. */
+  constructor(private readonly onResize: () => void) {}
 
   fileOf(pid: number, number: number): OpenFile | undefined {
     return this.tableHolding(pid, number).get(number)?.file;
@@ -60,6 +63,7 @@ export class Descriptors {
     if (name.startsWith("open") || name === "creat") {
       const path = /^\d+<(.*?)>/.exec(resultText)?.[1] ?? args[name.startsWith("openat") ? 1 : 0] ?? "";
       this.install(pid, result, openFile(pathOf(path), options), options.includes("O_CLOEXEC"));
+      if (isDirect(options) && /\bO_(TRUNC|APPEND)\b/.test(options)) this.onResize();
     } else if (FORKS.includes(name)) {
       if (!this.tables.has(result)) this.tables.set(result, this.inherit(pid, options.includes("CLONE_FILES")));
     } else if (name.startsWith("execve")) {
@@ -77,6 +81,7 @@ export class Descriptors {
       if (name === "close") table.set(number, undefined);
       if (name === "lseek") descriptor.file.positionBytes = result;
       if (name === "ftruncate") descriptor.file.endBytes = leadingNumber(args[1]) ?? 0;
+      if ((name === "ftruncate" || name === "fallocate") && descriptor.file.direct) this.onResize();
       if (args[1] === "F_SETFD") table.set(number, { ...descriptor, closeOnExec: options.includes("CLOEXEC") });
     }
   }

@@ -1,6 +1,6 @@
 import { printable } from "../../base/printable.js";
 import type { InputOrSource } from "../bytes/source.js";
-import { NOT_SEEN, UNREAD } from "../intake.js";
+import { isKeptInCsv, NOT_SEEN, UNREAD } from "../intake.js";
 import type { ReadOptions } from "../options.js";
 import { TraceReader } from "../reader.js";
 import { TRACE_COLUMNS } from "./cells.js";
@@ -27,7 +27,6 @@ export async function convertTrace(
   started();
   const { assumptions, skipped } = reader.intake.summary();
   const unread = UNREAD.filter((reason) => skipped[reason] > 0).map((reason) => NOT_SEEN + reason);
-  for (const note of new Set([...assumptions, ...unread]))
-    if (note.startsWith(NOT_SEEN)) write(`# ${printable(note)}\n`);
+  for (const note of new Set([...assumptions, ...unread])) if (isKeptInCsv(note)) write(`# ${printable(note)}\n`);
   return reader;
 }

@@ -41,6 +41,8 @@ export class Bio {
   placeBytes = 0;
 
   parent: Bio | null = null;
+  /** What a clone was made of. A layer below moves its bi_iter on. */
+  readonly part = { index: 0, doneBytes: 0, sizeBytes: 0 };
   /** Completions still to come: its own, and one for each clone. */
   remaining = 1;
   /** The next bio of the same request. */
@@ -212,6 +214,9 @@ export class Bio {
     front.startBytes = this.startBytes;
     front.placeBytes = this.placeBytes;
     front.sizeBytes = frontBytes;
+    front.part.index = front.index;
+    front.part.doneBytes = front.doneBytes;
+    front.part.sizeBytes = frontBytes;
     front.parent = this;
     this.remaining++;
     this.advance(frontBytes);

@@ -28,10 +28,10 @@ export function forEachPieceOf(bio: Seen<Bio>, visit: PieceVisitor): number {
   return forEachPiece(bio.vecs, bio.index, bio.doneBytes, bio.sizeBytes, visit);
 }
 
-/** A split's clone visits its own part. Any other bio visits all its bvecs, as the kernel's `_all` walks do. */
+/** A clone visits its own part. Any other bio visits all its bvecs, as the kernel's `_all` walks do. */
 export function forEachBvec(bio: Bio, visit: PieceVisitor): void {
   if (bio.parent === null) forEachPiece(bio.vecs, 0, 0, Number.POSITIVE_INFINITY, visit);
-  else forEachPieceOf(bio, visit);
+  else forEachPiece(bio.vecs, bio.part.index, bio.part.doneBytes, bio.part.sizeBytes, visit);
 }
 
 /** The same bytes, one page at a time. */

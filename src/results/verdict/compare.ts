@@ -28,13 +28,16 @@ function sharedConcerns(variants: readonly Variant[]): Concern[] {
 
 export function compareVerdict(variants: readonly Variant[]): Verdict {
   const faulty = variants.filter(({ stats }) => stats.findings.length > 0).map(labelOf);
-  const ranks = variants.map(({ stats: { ios, requests } }) => [
+  // The figures of what is not modelled are no reason to choose it.
+  const modelled = variants.filter(({ stats }) => stats.config.not_modelled === undefined);
+  const ranked = modelled.length > 0 ? modelled : variants;
+  const ranks = ranked.map(({ stats: { ios, requests } }) => [
     ios.failed + ios.short,
     requests.total,
     requests.segments,
   ]);
   const [best] = ranks.toSorted((a, b) => a[0] - b[0] || a[1] - b[1] || a[2] - b[2]);
-  const winners = variants.filter((_, at) => String(ranks[at]) === String(best)).map(labelOf);
+  const winners = ranked.filter((_, at) => String(ranks[at]) === String(best)).map(labelOf);
   const figures = `${plural(best[1], "request")} and ${plural(best[2], "segment")}`;
   const ranking =
     winners.length === variants.length ? `All give ${figures}.` : `Best: ${winners.join("; ")}, with ${figures}.`;

@@ -1,5 +1,5 @@
 import { count, meaningOf, type Optional, plural } from "../../base/human.js";
-import { MALFORMED, NOT_SEEN, QUOTED_ROWS } from "../../input/intake.js";
+import { FILE_RESIZED, MALFORMED, NOT_SEEN, QUOTED_ROWS } from "../../input/intake.js";
 import { STEP_REACH } from "../../kernels/step-reach.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
 import { findingTitle, growthText, leftOutText } from "../wording.js";
@@ -27,6 +27,8 @@ export function growthConcerns(known: readonly Finding[]): Concern[] {
 function disagreements({ trace: { captured }, requests, ios, config, shard }: Stats): Candidate[] {
   if (shard || config.fault_rate > 0) return [];
   const areAllShown = captured.sync_calls === ios.total;
+  const returnedBytes = captured.sync_returned_bytes;
+  const movedBytes = (ios.transferred_read_bytes ?? Number.NaN) + (ios.transferred_write_bytes ?? Number.NaN);
   return [
     [
       "as many requests as the capture shows",
@@ -37,6 +39,12 @@ function disagreements({ trace: { captured }, requests, ios, config, shard }: St
       "as many failures as the trace shows",
       (areAllShown ? (captured.sync_failed ?? 0) !== ios.failed : captured.sync_failed > ios.failed) &&
         `The trace shows ${plural(captured.sync_failed ?? 0, "failed call")}, and the model fails ${count(ios.failed)}: check --device and the buffers' addresses.`,
+    ],
+    [
+      "as many bytes as the trace shows",
+      config.extents !== null &&
+        (returnedBytes > movedBytes || (areAllShown && returnedBytes < movedBytes)) &&
+        `The trace's calls returned ${count(returnedBytes)} bytes, and the model's ${count(movedBytes)}: check that --extents has the files as they then were.`,
     ],
   ];
 }
@@ -80,12 +88,18 @@ export function replayGaps(steps: Record<string, number>, patches: number, malfo
   ]);
 }
 
-function gaps({ sweep, shard, ios, trace }: Stats): Candidate[] {
+function gaps({ sweep, shard, ios, trace, config }: Stats): Candidate[] {
   const quotedRows = trace.skipped[QUOTED_ROWS];
   return [
     ...trace.assumptions
       .filter((assumption) => assumption.startsWith(NOT_SEEN))
       .map((note): Candidate => ["all I/O captured", `The capture could not see ${note.slice(NOT_SEEN.length)}.`]),
+    [
+      "every change to a file",
+      config.extents !== null &&
+        trace.assumptions.includes(FILE_RESIZED) &&
+        `The program changed a file in a way that its extents do not follow: ${FILE_RESIZED}.`,
+    ],
     ["no row hidden by a quote", quotedRows > 0 && `A quoted cell swallowed ${plural(quotedRows, "row")}.`],
     ...(sweep ? sweepGaps(sweep) : []),
     [

@@ -78,6 +78,10 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
     ...systemCaveats(stats, fileNames, stats.file_events),
+    config.extents !== null &&
+      ios.completed > 0 &&
+      stats.requests.total === 0 &&
+      "No I/O reached the device: by --extents, there was nothing to read.",
     trace.assumptions.includes(STOPPED_AT_HEAD) && "Nothing after --head was read.",
     changed &&
       `The patch changes the result of ${plural(changed.shapes, "I/O")} with no injected fault: ${changed.example}.`,

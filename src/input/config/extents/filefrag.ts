@@ -1,8 +1,9 @@
 import { InputError, quoted } from "../../../base/errors.js";
+import { PAGE_BYTES } from "../../../base/units.js";
 import type { Cursor, LineParser } from "../../bytes/lines.js";
 import type { Sample } from "../../bytes/sample.js";
 import { decode } from "../../tables/fields.js";
-import type { ExtentListing } from "./listing.js";
+import { type ExtentListing, SHARED_EXTENTS } from "./listing.js";
 
 const TYPE = /^Filesystem type is: ([\da-f]+)$/i;
 const SIZE = /^File size of (.+) is (\d{1,15}) \(\d+ blocks? of (\d{1,7}) bytes\)$/;
@@ -53,7 +54,7 @@ export class FilefragParser implements LineParser {
     else if (extent) this.addExtent(extent.slice(1, 7).map(Number), extent[7]?.split(",") ?? []);
     else if (FOUND.test(text)) this.close(raw);
     else if (LIKE_AN_EXTENT.test(text) || text.startsWith("File size of"))
-      throw new InputError(`${quoted(text)} is no line of filefrag -v`, `${REMEDY} Leave out -x.`);
+      throw new InputError(`${quoted(text)} is no line of filefrag -v`, `${REMEDY} Give it no other option.`);
   }
 
   private setType(magic: string): void {
@@ -66,6 +67,8 @@ export class FilefragParser implements LineParser {
 
   private open(name: string, sizeBytes: number, blockBytes: number): void {
     this.refuseCutOff();
+    if (blockBytes !== PAGE_BYTES)
+      this.listing.notModelled.add(`file system blocks of ${blockBytes} bytes (unless filefrag had -b or -k)`);
     this.listing.setSize(name, sizeBytes);
     this.file = { name, blockBytes, extents: 0, isWhole: false, reachesEnd: false };
   }
@@ -88,8 +91,8 @@ export class FilefragParser implements LineParser {
       );
     if (number !== file.extents++) throw new InputError(`extent ${file.extents - 1} is missing`, REMEDY);
     if (last - first + 1 !== blocks || lastBlock - firstBlock + 1 !== blocks)
-      throw new InputError("the extent's ranges and its length disagree", `${REMEDY} Leave out -x.`);
-    if (flags.includes("shared")) listing.notModelled.add("copy on write, for shared extents");
+      throw new InputError("the extent's ranges and its length disagree", `${REMEDY} Give it no other option.`);
+    if (flags.includes("shared")) listing.notModelled.add(SHARED_EXTENTS);
     file.isWhole = flags.includes("last");
     file.reachesEnd = flags.includes("eof");
     const [offsetBytes, lengthBytes, deviceOffsetBytes] = [first, blocks, firstBlock].map((at) => at * file.blockBytes);

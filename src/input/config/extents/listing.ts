@@ -6,6 +6,8 @@ import { FileSet } from "../../../model/fs/file-set.js";
 import { MAX_DEVICES, MAX_TABLE_ROWS } from "../../../workload/limits.js";
 import { tooManyRows } from "../../tables/settings-table.js";
 
+export const SHARED_EXTENTS = "copy on write, for shared extents";
+
 interface ListedFile {
   number: number;
   rows: number;
@@ -61,7 +63,14 @@ export class ExtentListing {
       this.refuseOverlap(endRow - rows, endRow);
       return [name, map];
     });
+    if (maps.length > 1 && this.anyBlockShared()) this.notModelled.add(SHARED_EXTENTS);
     return new FileSet(new Map(maps));
+  }
+
+  private anyBlockShared(): boolean {
+    const { deviceOffsetBytes: starts, lengthBytes } = this.table.columns;
+    const order = this.table.orderBy("deviceOffsetBytes");
+    return order.some((row, at) => at > 0 && starts[order[at - 1]] + lengthBytes[order[at - 1]] > starts[row]);
   }
 
   private refuseMisaligned(map: ExtentMap, blockBytes: number): void {

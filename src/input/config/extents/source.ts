@@ -26,8 +26,8 @@ export async function readExtents(
   if (isFilefrag(new Sample(source.head))) await readSettings(source, warn, (at) => new FilefragParser(listing, at));
   else await readExtentsCsv(source, listing, warn);
   try {
-    const { fileSystem, notModelled } = listing;
-    return { files: listing.toFiles(blockBytes), fileSystem, notModelled: [...notModelled] };
+    const files = listing.toFiles(blockBytes);
+    return { files, fileSystem: listing.fileSystem, notModelled: [...listing.notModelled] };
   } catch (error) {
     throw located(error, { file: source.name });
   }

@@ -1,4 +1,16 @@
-import { closeSync, existsSync, openSync, readFileSync, readSync, realpathSync, statfsSync, statSync } from "node:fs";
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  readSync,
+  realpathSync,
+  statfsSync,
+  statSync,
+} from "node:fs";
 import { basename, join } from "node:path";
 import { InputError } from "../../../base/errors.js";
 import { fileError, statOf } from "../../../base/files.js";
@@ -8,6 +20,7 @@ import { queueIn } from "./queue.js";
 import { isPartition } from "./stack.js";
 
 const HEAD_BYTES = 65536;
+const MOST_ENTRIES = 256;
 
 /** Where sysfs describes what --device named. */
 export interface Located {
@@ -60,7 +73,7 @@ function headOf(path: string): string {
 
 /** Whether a regular file is meant to describe a device, though it may fail to. Any other stands for the disk that it is on. */
 function isDescription(path: string): boolean {
-  if (/\.(json|txt)(\.gz)?$/i.test(path)) return true;
+  if (/\.(json|txt|ya?ml|toml|out)(\.gz)?$/i.test(path)) return true;
   let head: string;
   try {
     head = headOf(path);
@@ -79,11 +92,32 @@ function isDescription(path: string): boolean {
   );
 }
 
+function isReadable(path: string): boolean {
+  try {
+    accessSync(path, constants.R_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Whether a folder is, or was meant as, one of sysfs. */
 function isSysfsFolder(path: string): boolean {
   const hasKeys = (folder: string): boolean =>
     DEVICE_KEYS.some((key) => key.includes("_") && existsSync(join(folder, key)));
-  return queueIn(path) !== undefined || isPartition(path) || hasKeys(path) || hasKeys(join(path, "queue"));
+  const isPartOfOne = ["md", "dm", "queue", "slaves"].includes(basename(realpathSync(path)));
+  const holdsOne = (): boolean =>
+    readdirSync(path)
+      .slice(0, MOST_ENTRIES)
+      .some((name) => existsSync(join(path, name, "queue/logical_block_size")));
+  return (
+    isPartOfOne ||
+    (isReadable(path) && holdsOne()) ||
+    queueIn(path) !== undefined ||
+    isPartition(path) ||
+    hasKeys(path) ||
+    hasKeys(join(path, "queue"))
+  );
 }
 
 function onMountedDisk(path: string): Located {

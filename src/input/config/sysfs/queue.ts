@@ -1,5 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { InputError } from "../../../base/errors.js";
 import { fileError } from "../../../base/files.js";
 import { hex } from "../../../base/human.js";
 import { SCHEDULERS } from "../../../model/queue/limits.js";
@@ -11,6 +12,9 @@ const MOST_TAGS_THAT_MATTER = 64;
 
 /** Those that decide results, and that older kernels do not show. None shows the last. */
 const HIDDEN_KEYS = ["virt_boundary_mask", "dma_alignment", "seg_boundary_mask"] as const;
+
+/** Those that only a copy can lack. */
+const USUAL_KEYS = ["max_sectors", "max_segments", "max_segment_size"];
 
 /** Reads sysfs, or a copy of it, and keeps track of what it read and what it had to assume. */
 export class SysfsReader {
@@ -43,6 +47,12 @@ export class SysfsReader {
       settings[key] = usual[key];
       this.notes.add(`sysfs does not show ${key}, so ${usual[key] && hex(usual[key])} is assumed`);
     }
+    const lacking = USUAL_KEYS.filter(
+      (key) => !Object.keys(settings).some((shown) => shown.replace(/_kb$/, "") === key),
+    );
+    for (const key of lacking) this.notes.add(`sysfs does not show ${key}, so its default is assumed`);
+    if (settings.capacity_sectors === "0")
+      throw new InputError("the device's size is 0", "Check that it is attached, and has a medium.");
     return { ...settings, scheduler: this.schedulerIn(String(settings.scheduler ?? "none"), queue) };
   }
 
