@@ -14,8 +14,8 @@ export const STOPPED_AT_HEAD = "reading stopped at --head";
 export const MALFORMED = "malformed lines";
 /** Starts an assumption that names I/O which the capture missed. */
 export const NOT_SEEN = "not seen: ";
-/** An assumption that matters once a file has extents. */
-export const FILE_RESIZED = "O_TRUNC, ftruncate, fallocate and the real offsets of O_APPEND are not replayed";
+/** An assumption that matters once a file has extents. A comma would end it in a CSV. */
+export const FILE_RESIZED = "a change of size by O_TRUNC or ftruncate or fallocate or O_APPEND is not replayed";
 export const QUOTED_ROWS = "rows inside a quoted cell";
 /** The reasons for a skip that may hide I/O. */
 export const UNREAD = [MALFORMED, QUOTED_ROWS];

@@ -13,7 +13,13 @@ export function recordingsIn(root: string) {
       const extents = existsSync(file("extents.csv")) ? file("extents.csv") : undefined;
       const words = existsSync(file("options.txt")) ? readFileSync(file("options.txt"), "utf8") : "";
       const filesystem = /--filesystem (\w+)/.exec(words)?.[1];
-      const options = { kernel, device: file("device.json"), pagemap: file("pagemap.csv"), extents, filesystem };
+      const options = {
+        kernel,
+        device: file("device.json"),
+        pagemap: file("pagemap.csv"),
+        extents,
+        ...(filesystem && { filesystem }),
+      };
       return { name: `${kernel}/${name}`, file, trace: file("trace.csv"), options };
     }),
   );

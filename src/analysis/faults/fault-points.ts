@@ -4,6 +4,7 @@ import type { Kiocb } from "../../model/kiocb.js";
 import type { Frames } from "../../model/mm/address-space.js";
 import type { Call } from "../../workload/call.js";
 import type { FaultKind } from "../../workload/faults.js";
+import { BIO_ZEROES } from "../../workload/flags.js";
 
 /** How many places in one I/O each kind of fault can strike. A fault's index counts them from 0. */
 export type FaultPoints = Record<FaultKind, number>;
@@ -30,8 +31,8 @@ export class FaultPointFinder implements Listener {
     this.builtBio ||= this.isSubject(io);
   }
 
-  bioSubmitted({ owner, vecs }: Seen<Bio>): void {
-    if (this.isSubject(owner)) this.firstPfn ??= vecs.pfns[0];
+  bioSubmitted({ owner, vecs, flags }: Seen<Bio>): void {
+    if (this.isSubject(owner) && !(flags & BIO_ZEROES)) this.firstPfn ??= vecs.pfns[0];
   }
 
   faultPointPassed(io: Seen<Kiocb>, fault: FaultKind): void {
@@ -43,7 +44,9 @@ export class FaultPointFinder implements Listener {
 
   /** Those of `call`, which has just run. One that builds no bio has nothing to give back, and so has none. */
   pointsOf(call: Call): FaultPoints {
-    const { allocates, pins, pieces, builtBio } = this;
+    const { allocates, pins, builtBio } = this;
+    // A request of nothing but zeroes would pass for one that had checked the caller's pages.
+    const pieces = this.firstPfn === null ? 0 : this.pieces;
     // A pin call stands for every page, since a fault may lie in any.
     return { alloc: allocates && builtBio ? 1 : 0, page: pins ? call.pageCount() : 0, device: pieces };
   }

@@ -98,7 +98,7 @@ function gaps({ sweep, shard, ios, trace, config }: Stats): Candidate[] {
       "every change to a file",
       config.extents !== null &&
         trace.assumptions.includes(FILE_RESIZED) &&
-        `The program changed a file in a way that its extents do not follow: ${FILE_RESIZED}.`,
+        "The program truncated, preallocated or appended to a file, which the extents do not follow.",
     ],
     ["no row hidden by a quote", quotedRows > 0 && `A quoted cell swallowed ${plural(quotedRows, "row")}.`],
     ...(sweep ? sweepGaps(sweep) : []),
