@@ -11,7 +11,8 @@ import type { System } from "../model/system.js";
 
 const FILE_SYSTEM_CHOICES = [...keysOf(FILE_SYSTEMS), "none"] as const;
 
-const ENDLESS_BYTES = 2 ** 53;
+/** The last whole MiB that an extents file can name. */
+const ENDLESS_BYTES = 2 ** 53 - 2 ** 20;
 
 /** What the rows go to, and what a report must say of that. */
 export interface FileChoice extends Pick<System, "files" | "fileSystem"> {

@@ -224,8 +224,8 @@ describe("what earlier writes made of a file", () => {
     expect([shell(script, folder).stdout, whole.includes("unchecked_features")]).toEqual([whole, true]);
   });
 
-  test("is in the reproducer", () => {
-    const flags = ["--extents", SPARSE, "--filesystem", "ext4", "--on-fault", "keep"];
+  test.each([[["--extents", SPARSE]], [[]]])("is in the reproducer, as is a file that was assumed: %#", (extents) => {
+    const flags = [...extents, "--filesystem", "ext4", "--on-fault", "keep"];
     const { stdout } = bioreplay(["run", "-", ...flags], { input: trace("page:1") });
     expect(rerun(stdout)).toMatchObject([{ status: 1, stdout: expect.stringContaining("a file on ext4") }]);
   });

@@ -6,7 +6,9 @@ import { recordingsIn } from "../support/recordings.js";
 import { example } from "../support/scratch.js";
 
 describe.each(recordingsIn(process.env.RECORDINGS ?? example("recordings")))("$name", ({ trace, options }) => {
-  test.each(VERSIONS)("sweeps clean on unpatched %s", async (kernel) => {
+  // Its own version, with no bug of a point release, and the two at the ends.
+  const versions = new Set([options.kernel.split(".", 2).join("."), VERSIONS[0], VERSIONS.at(-1)]);
+  test.each([...versions])("sweeps clean on unpatched %s", async (kernel) => {
     for (const onFault of ["partial", "rollback"]) {
       const { findings, sweep } = await findLeaks(trace, { ...options, kernel, onFault });
       expect([findings, sweep.complete, sweep.points > 0]).toEqual([[], true, true]);

@@ -76,7 +76,7 @@ export function endBio(bio: Bio, status: number): void {
   // bi_end_io: a read into user memory dirties its pages, and only then are they released.
   steps.recordStatus(io, bio, --io.references === 0);
   if (io.op === "read" && io.iter.userBacked) events.dirtied(io, bio.vecs);
-  if (!(bio.flags & BIO_ZEROES)) steps.releasePages(io, bio);
+  steps.releasePages(io, bio);
   // The first bio holds the state that all share, so it lasts as long as the I/O.
   if (bio !== io.firstBio) bio.freed = "bio";
 }
