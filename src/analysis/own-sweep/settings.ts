@@ -23,7 +23,7 @@ export const DEVICES: readonly [preset: PresetName, limits: DeviceSettings][] = 
   ["nvme", { chunk_sectors: 8192, zone_append_max_bytes: 16 * KIB }],
   ["sata", { max_segments: 3, chunk_sectors: 8192, zone_append_max_bytes: 64 * KIB }],
   ["virtio", { logical_block_size: 1024, max_sectors: 65535 }],
-  ["sata", { logical_block_size: 2048 }],
+  ["sata", { logical_block_size: 2048, nr_requests: 1 }],
   ["virtio", { logical_block_size: 16 * KIB, dma_alignment: 3 }],
   ["nvme-4k", { logical_block_size: 64 * KIB }],
 ];
