@@ -19,7 +19,10 @@ export interface KnownBug {
   needs: Exit | "unaligned-buffer" | null;
 }
 
-/** The releases are those of the stable trees' change logs and review mails, as of December 2026. */
+/**
+ * As of December 2026. The ends in 4.19, 5.10, 6.1, 6.12 and 7.3 were read in change logs and review mails. Most of the
+ * others are the releases of the same days, from memory.
+ */
 export const KNOWN_BUGS: readonly KnownBug[] = [
   {
     patch: bvecArrayLeak,
