@@ -1,9 +1,9 @@
 import { PAGE_BYTES, remainder } from "../../base/units.js";
 import type { Bio } from "../../model/bio/bio.js";
+import { carriesData } from "../../model/bio/walk.js";
 import type { Seen } from "../../model/events.js";
 import type { Splitter, SplitVerdict } from "../../model/queue/split.js";
 import type { Call } from "../../workload/call.js";
-import { BIO_ZEROES } from "../../workload/flags.js";
 
 const LANES = ["iovecs", "pages", "bvecs", "segments", "requests"] as const;
 
@@ -24,8 +24,6 @@ export interface Drawing {
   length_bytes: number;
   lanes: Lane[];
 }
-
-const carriesData = ({ flags }: Seen<Bio>): boolean => !(flags & BIO_ZEROES);
 
 /** Builds a drawing from the events of one I/O. */
 export class DrawingBuilder {

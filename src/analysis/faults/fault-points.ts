@@ -1,10 +1,10 @@
 import type { Bio } from "../../model/bio/bio.js";
+import { carriesData } from "../../model/bio/walk.js";
 import type { Listener, Seen } from "../../model/events.js";
 import type { Kiocb } from "../../model/kiocb.js";
 import type { Frames } from "../../model/mm/address-space.js";
 import type { Call } from "../../workload/call.js";
 import type { FaultKind } from "../../workload/faults.js";
-import { BIO_ZEROES } from "../../workload/flags.js";
 
 /** How many places in one I/O each kind of fault can strike. A fault's index counts them from 0. */
 export type FaultPoints = Record<FaultKind, number>;
@@ -31,8 +31,8 @@ export class FaultPointFinder implements Listener {
     this.builtBio ||= this.isSubject(io);
   }
 
-  bioSubmitted({ owner, vecs, flags }: Seen<Bio>): void {
-    if (this.isSubject(owner) && !(flags & BIO_ZEROES)) this.firstPfn ??= vecs.pfns[0];
+  bioSubmitted(bio: Seen<Bio>): void {
+    if (this.isSubject(bio.owner) && carriesData(bio)) this.firstPfn ??= bio.vecs.pfns[0];
   }
 
   faultPointPassed(io: Seen<Kiocb>, fault: FaultKind): void {

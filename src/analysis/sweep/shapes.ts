@@ -1,7 +1,7 @@
 import { PAGE_BYTES, pagesSpanned, remainder, SECTOR_BYTES } from "../../base/units.js";
 import { type Place, placesOn } from "../../model/devices/stack-map.js";
 import { stretchesOf } from "../../model/fs/target.js";
-import { Targets } from "../../model/fs/targets.js";
+import { fileBlockBytes, Targets } from "../../model/fs/targets.js";
 import { importUserBuffers } from "../../model/iter/import.js";
 import { IovIter } from "../../model/iter/iov-iter.js";
 import { AddressSpace } from "../../model/mm/address-space.js";
@@ -73,7 +73,7 @@ export class Shapes {
     if (target.kind === "raw-device")
       return `${Math.max(0, Math.min(lengthBytes, toEndBytes))};${lengthBytes}@${this.deviceKey(offsetBytes, lengthBytes)}`;
     // A file system tells apart a write that starts or ends before the end, at it or past it, and one within its blocks.
-    const blockBytes = Math.max(PAGE_BYTES, this.system.limits.logicalBlockBytes);
+    const blockBytes = fileBlockBytes(this.system);
     let key = `${Math.max(-1, Math.min(lengthBytes + 1, toEndBytes))},${remainder(offsetBytes, blockBytes)}`;
     for (const { state, deviceOffsetBytes, lengthBytes: pieceBytes } of stretchesOf(target, offsetBytes, lengthBytes)) {
       const hasBios = state === "written" || call.op !== "read";

@@ -1,7 +1,7 @@
+import { carriesData } from "../../model/bio/walk.js";
 import type { Listener, Seen } from "../../model/events.js";
 import type { Kiocb } from "../../model/kiocb.js";
 import { biosOf, type Request } from "../../model/queue/request.js";
-import { BIO_ZEROES } from "../../workload/flags.js";
 import type { CheckContext } from "../checker.js";
 import { type FindingKind, violation } from "../finding.js";
 
@@ -25,8 +25,7 @@ export class BytesReported implements Listener {
   }
 
   requestEnded(request: Seen<Request>): void {
-    for (const bio of biosOf(request))
-      if (!(bio.flags & BIO_ZEROES)) this.transferredBytes[bio.owner.index] += bio.sizeBytes;
+    for (const bio of biosOf(request)) if (carriesData(bio)) this.transferredBytes[bio.owner.index] += bio.sizeBytes;
   }
 
   ioEnded(io: Seen<Kiocb>): void {

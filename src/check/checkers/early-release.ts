@@ -1,9 +1,8 @@
 import { pagesSpanned } from "../../base/units.js";
 import type { Bio } from "../../model/bio/bio.js";
-import { forEachPieceOf } from "../../model/bio/walk.js";
+import { carriesData, forEachPieceOf } from "../../model/bio/walk.js";
 import type { Listener, Seen } from "../../model/events.js";
 import { biosOf, type Request } from "../../model/queue/request.js";
-import { BIO_ZEROES } from "../../workload/flags.js";
 import type { CheckContext } from "../checker.js";
 import { type Violation, violation } from "../finding.js";
 
@@ -15,8 +14,7 @@ export class EarlyRelease implements Listener {
     for (const bio of biosOf(request)) {
       const { index, iter } = bio.owner;
       // A pipe or a registration holds any other page.
-      if (iter.userBacked && !(bio.flags & BIO_ZEROES) && this.context.ledger.accountOf(index).anyReleased)
-        this.check(bio);
+      if (iter.userBacked && carriesData(bio) && this.context.ledger.accountOf(index).anyReleased) this.check(bio);
     }
   }
 

@@ -1,12 +1,11 @@
 import { PAGE_BYTES, pagesSpanned } from "../../base/units.js";
 import type { Bio } from "../../model/bio/bio.js";
 import { continues } from "../../model/bio/bvec.js";
-import { forEachPieceOf } from "../../model/bio/walk.js";
+import { carriesData, forEachPieceOf } from "../../model/bio/walk.js";
 import type { Listener, Seen } from "../../model/events.js";
 import { FILL_SITE } from "../../model/iter/extraction.js";
 import type { Kiocb } from "../../model/kiocb.js";
 import { PageRuns } from "../../model/mm/page-runs.js";
-import { BIO_ZEROES } from "../../workload/flags.js";
 import type { CheckContext } from "../checker.js";
 import { violation } from "../finding.js";
 
@@ -44,7 +43,7 @@ export class WrongData implements Listener {
 
   bioSubmitted(bio: Seen<Bio>): void {
     const { owner: io } = bio;
-    if (this.drifted[io.index] || bio.flags & BIO_ZEROES) return;
+    if (this.drifted[io.index] || !carriesData(bio)) return;
     const fromBytes = bio.placeBytes;
     const carried = new Memory();
     forEachPieceOf(bio, carried.add);

@@ -1,9 +1,13 @@
 import { PAGE_BYTES, remainder } from "../../base/units.js";
+import { BIO_ZEROES } from "../../workload/flags.js";
 import type { Seen } from "../events.js";
 import type { VecTable } from "../iter/vec-table.js";
 import type { Bio } from "./bio.js";
 
 export type PieceVisitor = (pfn: number, offsetBytes: number, lengthBytes: number) => void;
+
+/** Whether a bio moves the caller's bytes, and not a file system's zeroes. */
+export const carriesData = ({ flags }: Seen<Bio>): boolean => !(flags & BIO_ZEROES);
 
 /** Visits `wantedBytes`, from `firstSkipBytes` into one vec. Returns the bytes that the vecs lack. */
 function forEachPiece(

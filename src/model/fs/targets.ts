@@ -13,6 +13,9 @@ import { IomapFile } from "./iomap.js";
 import type { Target } from "./target.js";
 import { XFS } from "./xfs.js";
 
+/** The block size that a file system is taken to have. */
+export const fileBlockBytes = ({ limits }: System): number => Math.max(PAGE_BYTES, limits.logicalBlockBytes);
+
 export const FILE_SYSTEMS = { xfs: XFS, ext4: EXT4 } satisfies Record<string, FileSystem>;
 
 export type FileSystemName = keyof typeof FILE_SYSTEMS;
@@ -63,7 +66,7 @@ export class Targets {
     }
     this.names.set(extents, deviceName);
     this.anyStandIn ||= files.standsInFor(deviceName);
-    const inode = new Inode(extents, Math.max(PAGE_BYTES, system.limits.logicalBlockBytes));
+    const inode = new Inode(extents, fileBlockBytes(system));
     const onChange = (changed: Inode): void => void this.unsettled.add(changed);
     file = new IomapFile(inode, FILE_SYSTEMS[system.fileSystem], files.only ? device : 0, onChange);
     opened.set(deviceName, file);

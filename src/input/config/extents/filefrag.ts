@@ -12,14 +12,16 @@ const FOUND = /: \d+ extents? found(, perfection would be \d+ extents?)?$/;
 const LIKE_AN_EXTENT = /^\d+:|\w\s*\.\.\s*\d+:/;
 const REMEDY = "Give the whole output of filefrag -sv, unchanged.";
 
-/** By the magic number that statfs gives. */
-export const FILE_SYSTEM_MAGIC: Readonly<Record<string, string>> = {
+const FILE_SYSTEM_MAGIC: Readonly<Record<string, string>> = {
   ef53: "ext4",
   "58465342": "xfs",
   "9123683e": "btrfs",
   f2f52010: "f2fs",
   "2fc12fc1": "zfs",
 };
+
+/** By the magic number that statfs gives, in hex. */
+export const fileSystemNamed = (magic: string): string => FILE_SYSTEM_MAGIC[magic] ?? `type 0x${magic}`;
 
 const squeezed = (line: string): string => line.trim().replace(/\s+/g, " ");
 
@@ -59,7 +61,7 @@ export class FilefragParser implements LineParser {
 
   private setType(magic: string): void {
     const { listing } = this;
-    const name = FILE_SYSTEM_MAGIC[magic] ?? `type 0x${magic}`;
+    const name = fileSystemNamed(magic);
     if ((listing.fileSystem ?? name) !== name)
       throw new InputError("the files are on several file systems", "Replay each file system's files apart.");
     listing.fileSystem = name;

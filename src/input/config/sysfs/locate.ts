@@ -1,22 +1,18 @@
 import {
   accessSync,
-  closeSync,
   constants,
   existsSync,
-  openSync,
   readdirSync,
   readFileSync,
-  readSync,
   realpathSync,
   statfsSync,
   statSync,
 } from "node:fs";
 import { basename, join } from "node:path";
 import { InputError } from "../../../base/errors.js";
-import { fileError, statOf } from "../../../base/files.js";
+import { fileChunks, fileError, statOf } from "../../../base/files.js";
 import { DEVICE_KEYS } from "../device-keys.js";
-import { FILE_SYSTEM_MAGIC } from "../extents/filefrag.js";
-import { queueIn } from "./queue.js";
+import { fileSystemNamed } from "../extents/filefrag.js";
 import { isPartition } from "./stack.js";
 
 const HEAD_BYTES = 65536;
@@ -62,13 +58,9 @@ function mountedFolderOf(path: string): string | undefined {
 }
 
 function headOf(path: string): string {
-  const head = Buffer.alloc(HEAD_BYTES);
-  const descriptor = openSync(path, "r");
-  try {
-    return head.toString("latin1", 0, readSync(descriptor, head));
-  } finally {
-    closeSync(descriptor);
-  }
+  // A file named - is not standard input.
+  const [head] = fileChunks(path === "-" ? "./-" : path, HEAD_BYTES);
+  return head?.toString("latin1") ?? "";
 }
 
 /** Whether a regular file is meant to describe a device, though it may fail to. Any other stands for the disk that it is on. */
@@ -113,7 +105,6 @@ function isSysfsFolder(path: string): boolean {
   return (
     isPartOfOne ||
     (isReadable(path) && holdsOne()) ||
-    queueIn(path) !== undefined ||
     isPartition(path) ||
     hasKeys(path) ||
     hasKeys(join(path, "queue"))
@@ -128,8 +119,7 @@ function onMountedDisk(path: string): Located {
       "Give a /dev name, a folder such as /sys/block/sda, or a JSON file.",
     );
   }
-  const magic = (statfsSync(path).type >>> 0).toString(16);
-  const fileSystem = FILE_SYSTEM_MAGIC[magic] ?? `type 0x${magic}`;
+  const fileSystem = fileSystemNamed((statfsSync(path).type >>> 0).toString(16));
   return { folder, fileSystem, note: `${path} is on ${basename(folder)} (${fileSystem}), as sysfs shows it` };
 }
 

@@ -68,7 +68,7 @@ export class StackReader {
       const remedy = "Give a device's folder, such as /sys/block/sda. In a copy, a partition's lies within its disk's.";
       throw new InputError("it has no queue/logical_block_size", remedy, { file: folder });
     }
-    const stack = this.stackOf(dirname(queue) === folder || basename(queue) === "queue" ? dirname(queue) : folder);
+    const stack = this.stackOf(basename(queue) === "queue" ? dirname(queue) : folder);
     const settings = this.sysfs.queue(queue);
     // Tags are those of the disks below.
     return stack ? { ...settings, nr_requests: null, stack } : settings;
