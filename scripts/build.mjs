@@ -1,5 +1,6 @@
 // Builds dist, with every library bundled. docs/performance.md says what each trick for speed is worth.
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { spawnSync } from "node:child_process";
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { devNull } from "node:os";
 import { build } from "esbuild";
 
@@ -63,6 +64,15 @@ saveBytecode();
 
 const { statsJsonSchema } = await import("../dist/schema.cjs");
 writeFileSync("dist/stats.schema.json", `${JSON.stringify(statsJsonSchema(), null, 2)}\n`);
+
+// The recorder. Without a C compiler here, record builds it when it is first needed.
+cpSync("src/capture/recorder", "dist/recorder", { recursive: true });
+if (process.platform === "linux" && process.arch === "x64") {
+  const sources = readdirSync("dist/recorder").filter((name) => name.endsWith(".c"));
+  const words = ["-O2", "-s", "-Wall", "-Wextra", "-Werror", "-o", "bioreplay-recorder", ...sources];
+  const { status } = spawnSync("cc", words, { cwd: "dist/recorder", stdio: ["ignore", "ignore", "inherit"] });
+  if (status !== 0) console.error("The recorder was not built. record will try again, and all else works without it.");
+}
 
 // The libraries' licences must travel with the bundle.
 const inputs = [modules, scripts].flatMap(({ metafile }) => Object.keys(metafile.inputs));

@@ -4,10 +4,10 @@ const FATAL_SIGNALS = Object.keys(SIGNAL_NUMBERS);
 type Cleanup = (signal: NodeJS.Signals) => void;
 
 const cleanups = new Set<Cleanup>();
-let ignoresInterrupt = false;
+let areRelayed = false;
 
 function die(signal: NodeJS.Signals): void {
-  if (signal === "SIGINT" && ignoresInterrupt) return;
+  if (areRelayed) return;
   for (const cleanup of cleanups) cleanup(signal);
   for (const each of FATAL_SIGNALS) process.off(each, die);
   // A shell tells an interrupted command from a failed one only if the signal itself ends it.
@@ -37,13 +37,25 @@ export async function cleaningUpOnSignal<T>(cleanup: Cleanup, action: () => Prom
   }
 }
 
-/** Within `cleaningUpOnSignal`: leaves Ctrl-C to a child, which gets it by itself. */
-export async function ignoringInterrupt<T>(action: () => Promise<T>): Promise<T> {
-  ignoresInterrupt = true;
+/**
+ * While `action` runs, no signal ends this process. Each goes to the relay that `action` names, and waits if there is
+ * none yet.
+ */
+export async function relayingSignals<T>(action: (relayTo: (relay: Cleanup | null) => void) => Promise<T>): Promise<T> {
+  const signals = [...FATAL_SIGNALS, "SIGQUIT", "SIGUSR1", "SIGUSR2"];
+  const waiting = new Set<NodeJS.Signals>();
+  let current: Cleanup | null = null;
+  const hear = (signal: NodeJS.Signals): void => (current ? current(signal) : void waiting.add(signal));
+  for (const signal of signals) process.on(signal, hear);
+  areRelayed = true;
   try {
-    return await action();
+    return await action((relay) => {
+      current = relay;
+      if (relay) for (const signal of waiting) if (waiting.delete(signal)) relay(signal);
+    });
   } finally {
     await heedSignals();
-    ignoresInterrupt = false;
+    areRelayed = false;
+    for (const signal of signals) process.off(signal, hear);
   }
 }

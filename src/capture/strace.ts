@@ -1,13 +1,14 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { InputError, messageOf, quoted } from "../base/errors.js";
 import { codeOf, fileChunks, fileError, statOf } from "../base/files.js";
+import { count, present } from "../base/human.js";
 import { shellWord } from "../base/printable.js";
-import { cleaningUpOnSignal, heedSignals, ignoringInterrupt } from "../base/signals.js";
-import { openSource, type Source } from "../input/bytes/source.js";
+import { CAVEAT, NOT_SEEN } from "../input/intake.js";
 import { DESCRIPTOR_CALLS } from "../input/syscalls/descriptors.js";
 import { TRANSFER_CALLS } from "../input/syscalls/transfers.js";
 import { convertTrace } from "../input/trace-csv/convert.js";
+import type { Recording, RecordingOptions } from "./recording.js";
 
 /** A leading ? lets a name pass that this architecture lacks. */
 const TRACED = [...DESCRIPTOR_CALLS, ...TRANSFER_CALLS, "io_uring_setup", "io_uring_enter"]
@@ -48,28 +49,14 @@ async function underStrace(program: readonly string[], logPath: string, stdoutTa
     child.on("exit", (code, signal) => resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)));
     child.on("error", (error) => {
       const problem =
-        codeOf(error) === "ENOENT"
-          ? "record needs strace, which is not installed"
-          : `strace did not start: ${messageOf(error)}`;
+        codeOf(error) === "ENOENT" ? "strace is not installed" : `strace did not start: ${messageOf(error)}`;
       reject(new InputError(problem, "Install it, for example with apt-get install strace."));
     });
   });
 }
 
-export interface RecordingOptions {
-  /** The trace goes to standard output, so the program's own must go to standard error. */
-  stdoutTaken: boolean;
-  onWarning(message: string): void;
-  /** Gives `produce` a way to write the trace CSV. */
-  withOutput<T>(produce: (write: (text: string) => boolean) => Promise<T>): Promise<T>;
-}
-
-export interface Recording {
-  /** The program's. */
-  exitCode: number;
-  ios: number;
-  /** I/Os whose buffer addresses could not be seen. */
-  unknownBuffers: number;
+export function hasStrace(): boolean {
+  return (process.env.PATH ?? "").split(delimiter).some((folder) => statOf(join(folder, "strace"))?.isFile());
 }
 
 async function newLog(): Promise<{ folder: string; logPath: string }> {
@@ -96,18 +83,6 @@ function passOn(signal: NodeJS.Signals, logPath: string): void {
   }
 }
 
-/** The log, read so that a signal need not wait for its end. */
-async function openLog(logPath: string): Promise<Source> {
-  const source = await openSource(logPath);
-  async function* chunks(): AsyncGenerator<Buffer> {
-    for await (const chunk of source.chunks) {
-      await heedSignals();
-      yield chunk;
-    }
-  }
-  return { ...source, chunks: chunks() };
-}
-
 async function convertLog(
   logPath: string,
   program: string,
@@ -129,28 +104,32 @@ async function convertLog(
     skipBadLines: true,
     onWarning: (message: string): void => options.onWarning(message.replace(`${logPath}: `, "")),
   };
-  const log = await openLog(logPath);
-  const { intake } = await options.withOutput((write) => convertTrace([log], reading, write));
-  return { ios: intake.ios, unknownBuffers: intake.summary().assumed_buffers };
+  let hasAio = false;
+  const { intake } = await convertTrace([logPath], reading, (text) => {
+    hasAio ||= /^\d+,aio,/.test(text);
+    return options.write(text);
+  });
+  const unknownBuffers = intake.summary().assumed_buffers;
+  const notes = present([
+    unknownBuffers > 0 && `${NOT_SEEN}the buffer addresses of vectored calls and io_submit writes`,
+    hasAio && `${NOT_SEEN}the results of I/O in an io_submit`,
+    `${CAVEAT}strace could not see the kernel or the disk or the files' sizes and extents`,
+  ]);
+  options.write(notes.map((note) => `# ${note}\n`).join(""));
+  const remarks = unknownBuffers > 0 ? [`strace cannot show the buffer addresses of ${count(unknownBuffers)}`] : [];
+  return { ios: intake.ios, remarks };
 }
 
 /** Runs a program to its end, and writes its direct I/O as the trace CSV. */
 export async function recordWithStrace(program: readonly string[], options: RecordingOptions): Promise<Recording> {
   const { folder, logPath } = await newLog();
-  let isRunning = true;
-  const remove = (): void => rmSync(folder, { recursive: true, force: true });
-  const giveUp = (signal: NodeJS.Signals): void => {
-    if (isRunning) passOn(signal, logPath);
-    remove();
-  };
-  return cleaningUpOnSignal(giveUp, async () => {
-    try {
-      // What the program did until Ctrl-C is still worth writing.
-      const exitCode = await ignoringInterrupt(() => underStrace(program, logPath, options.stdoutTaken));
-      isRunning = false;
-      return { exitCode, ...(await convertLog(logPath, program[0], options)) };
-    } finally {
-      remove();
-    }
-  });
+  try {
+    // Ctrl-C reaches the program by itself.
+    options.relayTo((signal) => signal !== "SIGINT" && passOn(signal, logPath));
+    const exitCode = await underStrace(program, logPath, options.stdoutTaken);
+    options.relayTo(null);
+    return { exitCode, ...(await convertLog(logPath, program[0], options)) };
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
 }

@@ -34,7 +34,7 @@ export function filesReadBy(invocation: Invocation): string[] {
   const { command, operands, flags } = invocation;
   const devices = [flags.device ?? [], variedValues(flags, "device")].flat().filter((device) => !isPreset(device));
   return [
-    ...(command === "record" ? filesOfProgram(operands) : []),
+    ...(command === "record" && operands.length > 0 ? filesOfProgram(operands) : []),
     ...(expandInputs(inputOperandsOf(invocation), () => {}) as string[]),
     ...[flags.pagemap ?? [], flags.extents ?? [], flags.sarifLocation ?? [], devices.flatMap(filesOfDevice)].flat(),
     ...userPatchesOf(flags).flatMap(filesOfPatch),

@@ -3,6 +3,6 @@ import type { LiveRun } from "../analysis/run/run.js";
 import type { ReportedRun } from "../report/documents/summary.js";
 
 /** A run as plain data, with drawings of its worst I/Os if pictures were asked for. */
-export function illustrated({ replayer: { pictures, system }, ...run }: LiveRun): ReportedRun {
-  return pictures ? { ...run, worstIos: drawWorstIos(pictures.worst, system) } : run;
+export function illustrated({ replayer: { pictures }, ...run }: LiveRun): ReportedRun {
+  return pictures ? { ...run, worstIos: drawWorstIos(pictures.worst) } : run;
 }

@@ -1,5 +1,6 @@
 import type { Options } from "../input/config/options.js";
 import type { PatchWatch } from "../kernels/apply.js";
+import type { GroupKey } from "../results/stats.js";
 
 export type OutputFormat = "text" | "json" | "markdown" | "html" | "junit" | "sarif";
 
@@ -25,6 +26,11 @@ export interface Flags extends Omit<Options, "limits" | "patches" | "device" | "
   gate?: number;
   vary?: string[];
   count?: number;
+  by?: GroupKey;
+  steady?: boolean;
+  pid?: number;
+  seconds?: number;
+  recorder?: "own" | "strace";
 }
 
 export interface Invocation {

@@ -20,6 +20,11 @@ export function optionsOf(flags: Flags, onWarning = warn): Options {
   return { ...flags, limits: Object.fromEntries(limits), patches: flags.patch, onWarning };
 }
 
+/** What only `run` asks of a replay. */
+export function runHooksOf({ by, format }: Flags): Hooks {
+  return { groupsBy: by, wantsRange: format !== "json" };
+}
+
 /** Runs `replay` with a progress line, and with --detail going to its file. */
 export async function withHooks<T>(
   { detail, format }: Flags,

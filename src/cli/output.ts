@@ -1,7 +1,9 @@
 import {
   closeSync,
+  copyFileSync,
   fchmodSync,
   fsyncSync,
+  mkdirSync,
   openSync,
   readlinkSync,
   realpathSync,
@@ -87,18 +89,25 @@ class Output {
     return this.hasReader;
   };
 
-  async finish(): Promise<void> {
+  async finish(otherName?: () => string | undefined): Promise<void> {
     const { target, descriptor } = this;
     this.flush();
     if (target === null || descriptor === null) return;
     await heedSignals();
     this.attempt(() => {
-      const earlier = statOf(target);
+      const name = otherName?.() ?? target;
+      const partial = partialPathOf(target);
+      // A program that is being recorded may have tidied its folder.
+      if (process.platform === "linux" && !statOf(partial)) {
+        mkdirSync(dirname(partial), { recursive: true });
+        copyFileSync(`/proc/self/fd/${descriptor}`, partial);
+      }
+      const earlier = statOf(name);
       if (earlier) fchmodSync(descriptor, earlier.mode);
       // Some file systems tell of a full disk only at these two, and the old file must not go before then.
       if (earlier) fsyncSync(descriptor);
       this.close();
-      renameSync(partialPathOf(target), target);
+      renameSync(partial, name);
     });
   }
 
@@ -124,13 +133,20 @@ class Output {
   }
 }
 
-/** Gives `produce` a way to write to standard output or a file. A file appears only once `produce` has succeeded. */
-export function withOutput<T>(path: string | undefined, produce: (write: Write) => T | Promise<T>): Promise<T> {
+/**
+ * Gives `produce` a way to write to standard output or a file. A file appears only once `produce` has succeeded, under
+ * `otherName` if that then gives one.
+ */
+export function withOutput<T>(
+  path: string | undefined,
+  produce: (write: Write) => T | Promise<T>,
+  otherName?: () => string | undefined,
+): Promise<T> {
   return leavingNoPartial([path], async () => {
     const output = new Output(path);
     try {
       const result = await produce(output.write);
-      await output.finish();
+      await output.finish(otherName);
       return result;
     } finally {
       output.close();

@@ -1,6 +1,7 @@
 import { Command, InvalidArgumentError, Option, type OutputConfiguration } from "commander";
 import { DEFAULT_KERNEL, VERSIONS } from "../kernels/versions/index.js";
 import { DEFAULT_GATE_PERCENT } from "../results/gate.js";
+import { GROUP_KEYS } from "../results/stats.js";
 import type { Invocation, OutputFormat } from "./invocation.js";
 import { VERSION } from "./version.js";
 
@@ -30,7 +31,7 @@ function withOutput(command: Command, formats: OutputFormat[] = []): Command {
 
 function withModel(command: Command): Command {
   return command
-    .optionsGroup("What is modelled:")
+    .optionsGroup("What is modelled (a recording gives its own kernel, device, files and memory):")
     .option(
       "--kernel <version>",
       `${VERSIONS.join(", ")}, a release such as 6.18.9, or host (default: ${DEFAULT_KERNEL})`,
@@ -96,6 +97,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     add("run <trace...>", "replay, and print the summary")
       .option("--detail <file>", "write one JSON line for each batch")
       .option(...baseline)
+      .addOption(new Option("--by <what>", "also give the main counts for each, worst first").choices(GROUP_KEYS))
       .option("--shard <I/N>", "replay only part I of N, from 1; merge adds the parts up")
       .option("--jobs <n>", "replay in this many threads", number),
     REPORTS,
@@ -109,8 +111,8 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     [...REPORTS, "junit", "sarif"],
   );
   replaying(
-    add("explain <trace...>", "tell the story of one I/O, and what would help it")
-      .requiredOption("--line <n>", "the I/O's line or, in a binary trace, its record", number)
+    add("explain <trace...>", "say what would help the whole trace, or tell the story of one I/O")
+      .option("--line <n>", "one I/O: its line or, in a binary trace, its record", number)
       .option("--nth <n>", "which I/O, if the line has several", number)
       .option("--all-steps", "leave no repeated step out"),
     REPORTS,
@@ -129,7 +131,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
   replaying(
     add("compare <trace...>", "one trace under several settings, side by side").requiredOption(
       "--vary <option=a,b>",
-      "kernel, memory, device, filesystem, on-fault, patch or a device key; repeatable",
+      "kernel, memory, device, filesystem, on-fault, patch, batch or a device key; repeatable",
       repeatable,
     ),
     REPORTS,
@@ -142,7 +144,13 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
   );
   withReading(withOutput(add("convert <trace...>", "write any readable format as the trace CSV")));
   withOutput(
-    add("record <command...>", "run a program under strace, and write its direct I/O as a trace CSV"),
+    add("record [command...]", "run a program, or attach to one, and write its direct I/O as a trace CSV")
+      .option("--steady", "make the batches repeatable, for a gate")
+      .option("--pid <n>", "attach to a running program, until it ends, --seconds pass or Ctrl-C", number)
+      .option("--seconds <n>", "with --pid: how long to record", number)
+      .addOption(
+        new Option("--recorder <name>", "use only this one (default: own, or else strace)").choices(["own", "strace"]),
+      ),
   ).passThroughOptions();
   withOutput(
     add("generate <workload>", "write a seeded trace: database, log-writer, backup-stream, vectored or faulty"),

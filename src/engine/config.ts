@@ -1,7 +1,9 @@
 import { present } from "../base/human.js";
 import { evidenceFor, featuresOf } from "../kernels/evidence.js";
 import { layersOf } from "../model/devices/stack-map.js";
+import { RECORDED_FILES } from "../model/fs/recorded-files.js";
 import type { Feature } from "../model/kernel.js";
+import { RecordedLayout } from "../model/mm/recorded-layout.js";
 import { inSchemaOrder, type Stats } from "../results/stats.js";
 import type { BuiltSystem, LoadedSystem } from "./load-system.js";
 import { fingerprintOf } from "./settings-files.js";
@@ -30,7 +32,20 @@ function filled<Lists extends Record<string, string[]>>(lists: Lists): Partial<L
   return Object.fromEntries(Object.entries(lists).filter(([, list]) => list.length > 0)) as Partial<Lists>;
 }
 
-export async function configOf(system: BuiltSystem, faultRate: number): Promise<Stats["config"]> {
+function recordedIn({ recordedDisk, files, namedMemory }: BuiltSystem, isKernelRecorded: boolean): string[] {
+  return present([
+    isKernelRecorded && "kernel",
+    recordedDisk && "device",
+    files === RECORDED_FILES && "files",
+    namedMemory instanceof RecordedLayout && (namedMemory.choices.usesFrames ? "frames" : "huge-pages"),
+  ]);
+}
+
+export async function configOf(
+  system: BuiltSystem,
+  faultRate: number,
+  isKernelRecorded = false,
+): Promise<Stats["config"]> {
   const { kernel, release, pagemap, files } = system;
   return {
     kernel: kernel.version,
@@ -47,8 +62,9 @@ export async function configOf(system: BuiltSystem, faultRate: number): Promise<
     seed: system.seed,
     ...(release.name && { kernel_release: release.name }),
     ...(files && { filesystem: system.fileSystem }),
-    ...(files && !files.only && { files: files.maps.size }),
+    ...(files && system.areListed && !files.only && { files: files.maps.size }),
     ...filled({
+      recorded: recordedIn(system, isKernelRecorded),
       kernel_bugs: release.bugs.map(({ patch }) => patch.name),
       kernel_notes: release.notes,
       device_notes: system.deviceNotes,
@@ -58,18 +74,28 @@ export async function configOf(system: BuiltSystem, faultRate: number): Promise<
   };
 }
 
-/** The config, with what depends on the trace: the features that it used, and whether its files are those listed. */
-export function configUsing(system: LoadedSystem, features: Iterable<Feature>, anyStandIn: boolean): Stats["config"] {
+function otherDiskNote({ otherDisk, files, fileSystem, recordedDisk }: BuiltSystem): string {
+  const limits = recordedDisk ? "its own limits" : "the limits above";
+  return `some I/O went to ${otherDisk} (${files ? fileSystem : "raw"}), and was replayed with ${limits}`;
+}
+
+/** The config, with what depends on the trace: the features and other disks that it used, and whether its files are those listed. */
+export function configUsing(
+  system: LoadedSystem,
+  features: Iterable<Feature>,
+  anyStandIn: boolean,
+  others: readonly BuiltSystem[] = [],
+): Stats["config"] {
   const config = structuredClone(system.config);
-  const used = [...featuresOf(system), ...features];
+  const used = [...[system, ...others].flatMap(featuresOf), ...features];
   const timed = system.files && used.includes("io_uring") ? [TIMING_NOTE] : [];
   return inSchemaOrder({
     ...config,
     ...evidenceFor([system.kernel], used),
     ...filled({
-      file_notes: [...system.fileNotes, ...timed],
+      file_notes: [...system.fileNotes, ...timed, ...others.map(otherDiskNote)],
       not_modelled: present([
-        ...(config.not_modelled ?? []),
+        ...new Set([...(config.not_modelled ?? []), ...others.flatMap(notModelledIn)]),
         anyStandIn && "a file of the trace, as --extents lists another",
       ]),
     }),

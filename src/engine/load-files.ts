@@ -6,8 +6,10 @@ import type { ListedFiles } from "../input/config/extents/source.js";
 import type { Options } from "../input/config/options.js";
 import { ExtentMap, ExtentTable } from "../model/fs/extents.js";
 import { FileSet } from "../model/fs/file-set.js";
+import { RECORDED_FILES } from "../model/fs/recorded-files.js";
 import { FILE_SYSTEMS, type FileSystemName } from "../model/fs/targets.js";
 import type { System } from "../model/system.js";
+import type { RecordedDisk } from "../workload/surroundings.js";
 
 const FILE_SYSTEM_CHOICES = [...keysOf(FILE_SYSTEMS), "none"] as const;
 
@@ -32,26 +34,47 @@ export const RAW_DEVICE: FileChoice = {
 
 const isModelled = (name: string): name is FileSystemName => Object.hasOwn(FILE_SYSTEMS, name);
 
-/** A file system with no extents: a file that lies in one piece, and is written throughout. */
-function plainFile(fileSystem: FileSystemName, capacitySectors: number | null): FileChoice {
+/** For every name, a file that lies in one piece, and is written throughout. */
+export function plainFiles(capacitySectors: number | null): FileSet {
   const lengthBytes = capacitySectors === null ? ENDLESS_BYTES : capacitySectors * SECTOR_BYTES;
-  const table = new ExtentTable([{ offsetBytes: 0, lengthBytes, deviceOffsetBytes: 0, unwritten: 0 }]);
-  const fileNotes = ["assumed to be written throughout and in one piece; --extents gives the real layout"];
-  return { ...RAW_DEVICE, files: FileSet.of(new ExtentMap(table)), fileSystem, fileNotes };
+  return FileSet.of(
+    new ExtentMap(new ExtentTable([{ offsetBytes: 0, lengthBytes, deviceOffsetBytes: 0, unwritten: 0 }])),
+  );
 }
 
-/** The file system is the one that is asked for, or else the one that the extents or the device's path show. */
+/** A file system with no extents. */
+function plainFile(fileSystem: FileSystemName, capacitySectors: number | null): FileChoice {
+  const fileNotes = ["assumed to be written throughout and in one piece; --extents gives the real layout"];
+  return { ...RAW_DEVICE, files: plainFiles(capacitySectors), fileSystem, fileNotes };
+}
+
+function recordedFiles(shown: string, asked: FileSystemName | undefined): FileChoice {
+  const wanted = asked ?? shown;
+  return {
+    files: RECORDED_FILES,
+    fileSystem: isModelled(wanted) ? wanted : RAW_DEVICE.fileSystem,
+    areListed: false,
+    fileNotes: wanted === shown ? [] : [`the files are really on ${shown}`],
+    filesNotModelled: isModelled(wanted) ? [] : [`the file system (${wanted}; --filesystem chooses another)`],
+  };
+}
+
+/** The file system is the one that is asked for, or else the one that the extents, a recording or the device's path show. */
 export function chooseFiles(
   { filesystem, onWarning }: Options,
   listed: ListedFiles | null,
-  { device, fileSystem: mounted }: Pick<LoadedDevice, "device" | "fileSystem">,
+  { device, fileSystem: ofPath }: Pick<LoadedDevice, "device" | "fileSystem">,
+  disk?: RecordedDisk,
 ): FileChoice {
+  const recorded = disk?.fileSystem === "none" ? undefined : disk?.fileSystem;
+  const mounted = disk ? recorded : ofPath;
   const asked = filesystem === undefined ? undefined : choose("file system", filesystem, FILE_SYSTEM_CHOICES);
   if (asked === "none") {
     if (listed) onWarning?.("with --filesystem none the rows go to the raw device, so --extents has no effect");
     return RAW_DEVICE;
   }
   if (listed === null) {
+    if (recorded) return recordedFiles(recorded, asked);
     if (asked) return plainFile(asked, device.capacity_sectors);
     const raw = `the offsets are taken for the raw device's; for a file on its ${mounted}, add --extents or --filesystem`;
     return { ...RAW_DEVICE, fileNotes: mounted ? [raw] : [] };

@@ -2,26 +2,28 @@ import { choose } from "../base/choice.js";
 import { InputError } from "../base/errors.js";
 import { portablePath } from "../base/paths.js";
 import { checkWhole } from "../base/quantity.js";
-import { loadDevice } from "../input/config/device-source.js";
+import { loadDevice, recordedDevice } from "../input/config/device-source.js";
 import { loadRelease } from "../input/config/kernel-source.js";
 import type { Options } from "../input/config/options.js";
 import { patchCodeOf } from "../input/config/patch-code.js";
 import { isPatchFile } from "../input/config/patch-name.js";
 import { loadPatch } from "../input/config/patch-source.js";
-import { DEFAULT_PRESET, isPreset } from "../input/config/presets.js";
+import { DEFAULT_PRESET } from "../input/config/presets.js";
+import type { RecordedMachine } from "../input/recording/comments.js";
 import { applyPatches, faultPolicyFor, type PatchWatch } from "../kernels/apply.js";
 import type { Patch } from "../kernels/patch-api.js";
-import type { Release } from "../kernels/releases.js";
+import { type Release, releaseNamed } from "../kernels/releases.js";
 import { StepCounts } from "../kernels/step-counts.js";
 import { syntheticLayout } from "../model/mm/layout.js";
 import type { Pagemap } from "../model/mm/pagemap.js";
-import { QueueLimits } from "../model/queue/limits.js";
+import { RecordedLayout } from "../model/mm/recorded-layout.js";
 import type { PipelineSteps } from "../model/steps.js";
 import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.js";
 import type { Stats } from "../results/stats.js";
 import { MAX_BATCH_BIOS, MAX_PATCHED_BATCH_BIOS } from "../workload/limits.js";
+import type { RecordedDisk } from "../workload/surroundings.js";
 import { configOf } from "./config.js";
-import { chooseFiles, type FileChoice } from "./load-files.js";
+import { chooseDisk, type DiskChoice } from "./load-disk.js";
 import { SettingsFiles } from "./settings-files.js";
 
 /** The patches in force, on any kernel. */
@@ -35,14 +37,10 @@ export interface Patching {
 }
 
 /** All that a system is made of, read and checked. */
-export interface Parts extends Patching, FileChoice {
+export interface Parts extends Patching, DiskChoice {
   readonly release: Release;
   readonly steps: PipelineSteps;
   readonly onFault: FaultPolicy;
-  /** The preset that the limits started from, or `custom`. */
-  readonly deviceName: string;
-  readonly limits: QueueLimits;
-  readonly deviceNotes: string[];
   /** The layout of all buffers or, with a pagemap, of those that a trace does not name. */
   readonly memory: string;
   readonly pagemap: Pagemap | null;
@@ -50,11 +48,28 @@ export interface Parts extends Patching, FileChoice {
 }
 
 /** A system, with what it takes to ask for it again. */
-export type BuiltSystem = System & Parts;
+export interface BuiltSystem extends System, Parts {
+  /** On any but a recording's first disk: its name. */
+  readonly otherDisk?: string;
+}
 
 /** The system that the options ask for. */
 export interface LoadedSystem extends BuiltSystem {
   readonly config: Stats["config"];
+  /** Whether nothing says how the memory lies, so that it is only taken to be scattered. */
+  readonly isLayoutAssumed: boolean;
+  /** For a recording: the same system, on another of its disks. */
+  readonly onDisk: ((disk: RecordedDisk) => BuiltSystem) | null;
+}
+
+/** What a system is built from, beside the options. */
+export interface Sources {
+  watch?: PatchWatch | undefined;
+  files?: SettingsFiles;
+  /** Where a recording was made. Options override it. */
+  machine?: RecordedMachine | null;
+  /** Whether to leave out which frames a recording's pages had, since that is chance. */
+  ignoresFrames?: boolean | undefined;
 }
 
 function patchArgument(source: string | Patch): string {
@@ -80,10 +95,6 @@ export function checkSystemOptions({ seed, faultRate = 0, pagemap, memory, onFau
   if (onFault !== undefined) choose("--on-fault policy", onFault, FAULT_POLICIES);
 }
 
-export function deviceNameOf(source: Options["device"]): string {
-  return typeof source === "string" && isPreset(source) ? source : "custom";
-}
-
 export function buildSystem(parts: Parts): BuiltSystem {
   const { pagemap, release, patches } = parts;
   const ownMemory = syntheticLayout(parts.memory, parts.seed);
@@ -96,28 +107,48 @@ export function isChanged({ patches, onFault }: Parts): boolean {
   return patches.length > 0 || onFault !== "partial";
 }
 
-export async function loadSystem(
-  options: Options,
-  watch?: PatchWatch,
-  files = new SettingsFiles(),
-): Promise<LoadedSystem> {
-  const { seed = 1, faultRate = 0, memory = "scattered", device: deviceSource = DEFAULT_PRESET } = options;
+export async function loadSystem(options: Options, sources: Sources = {}): Promise<LoadedSystem> {
+  const { watch, files = new SettingsFiles(), machine = null } = sources;
+  const { seed = 1, faultRate = 0, memory = "scattered", limits = {} } = options;
   const warn = (message: string): void => options.onWarning?.(message);
   checkSystemOptions(options);
-  const release = loadRelease(options.kernel);
+  const recordedKernel = options.kernel === undefined && machine?.kernel;
+  const release = recordedKernel ? releaseNamed(...recordedKernel) : loadRelease(options.kernel);
+  const { kernel } = release;
   const patching = await loadPatches(options, watch);
   const steps = applyPatches(release, patching.patches, patching.stepCounts, watch);
   const onFault = faultPolicyFor(options.onFault, patching.patches);
-  const loaded = await loadDevice(deviceSource, options.limits ?? {}, release.kernel, warn);
-  const { device } = loaded;
+  const [firstDisk] = machine?.disks.values() ?? [];
+  // Limits that are meant for a recorded disk need not suit the default one.
+  const isRecorded = options.device === undefined && firstDisk?.description;
+  const asked = await loadDevice(options.device ?? DEFAULT_PRESET, isRecorded ? {} : limits, kernel, warn);
   const pagemap = options.pagemap === undefined ? null : await files.pagemap(options.pagemap, warn);
-  const listed =
-    options.extents === undefined ? null : await files.extents(options.extents, device.logical_block_size, warn);
-  const system = buildSystem({
-    ...patching,
-    ...{ release, steps, onFault, memory, pagemap, seed },
-    ...{ deviceName: deviceNameOf(deviceSource), limits: new QueueLimits(device), deviceNotes: loaded.notes },
-    ...chooseFiles(options, listed, loaded),
+  const blockBytes = (isRecorded ? recordedDevice(firstDisk, limits, kernel) : asked).device.logical_block_size;
+  const listed = options.extents === undefined ? null : await files.extents(options.extents, blockBytes, warn);
+  const isMemoryOpen = options.memory === undefined && pagemap === null;
+  const usesFrames = isMemoryOpen && machine?.hasFrames === true && !sources.ignoresFrames;
+  const recordedMemory = machine &&
+    isMemoryOpen && { namedMemory: new RecordedLayout({ usesFrames, rest: "scattered" }) };
+  const build = (disk?: RecordedDisk): BuiltSystem => ({
+    ...buildSystem({
+      ...{ ...patching, release, steps, onFault, memory, pagemap, seed },
+      ...chooseDisk(options, kernel, listed, asked, disk),
+    }),
+    ...recordedMemory,
   });
-  return { ...system, config: await configOf(system, faultRate) };
+  const first = build(firstDisk);
+  const others = new Map<string, BuiltSystem>();
+  const onDisk = (disk: RecordedDisk): BuiltSystem => {
+    if (disk.key === firstDisk?.key) return system;
+    const other = others.get(disk.key) ?? { ...build(disk), otherDisk: disk.name };
+    others.set(disk.key, other);
+    return other;
+  };
+  const system: LoadedSystem = {
+    ...first,
+    config: await configOf(first, faultRate, Boolean(recordedKernel)),
+    isLayoutAssumed: isMemoryOpen && !usesFrames,
+    onDisk: machine && onDisk,
+  };
+  return system;
 }

@@ -22,6 +22,7 @@ export class IoOutcome {
   exit: string = NORMAL_EXIT;
   /** Each bio counts once, and once more for each split. */
   pieces = 0;
+  splits = 0;
   firstBioVecs = 0;
   violations: Violation[] = [];
 }
@@ -37,6 +38,8 @@ class BioOutcome {
 
 /** A request as it was started. */
 class RequestOutcome {
+  /** The place in `ios` of the I/O that it starts with. */
+  io = 0;
   startBytes = 0;
   sizeBytes = 0;
   segments = 0;

@@ -1,6 +1,7 @@
 import { increment, sortedCounts } from "../base/counts.js";
 import { InputError, located } from "../base/errors.js";
 import { plural } from "../base/human.js";
+import { mayBeSamePath } from "../model/fs/file-set.js";
 import { type Batch, type Call, OWN_BUFFER } from "../workload/call.js";
 import { checkExtent, MAX_DEVICES } from "../workload/limits.js";
 import { Batcher, type Grouping } from "./batcher.js";
@@ -14,6 +15,12 @@ export const STOPPED_AT_HEAD = "reading stopped at --head";
 export const MALFORMED = "malformed lines";
 /** Starts an assumption that names I/O which the capture missed. */
 export const NOT_SEEN = "not seen: ";
+/** And one that names what the recorded machine has, and the model lacks. */
+export const NOT_MODELLED = "not modelled: ";
+/** And one that a verdict must repeat, though it may be clean. */
+export const CAVEAT = "note: ";
+/** And one that counts what a recording has no rows for. */
+export const LEFT_OUT = "left out: ";
 /** An assumption that matters once a file has extents. A comma would end it in a CSV. */
 export const FILE_RESIZED = "a change of size by O_TRUNC or ftruncate or fallocate or O_APPEND is not replayed";
 export const QUOTED_ROWS = "rows inside a quoted cell";
@@ -22,7 +29,10 @@ export const UNREAD = [MALFORMED, QUOTED_ROWS];
 
 /** Whether an assumption bears on the verdict, and so goes into a trace CSV as a comment. */
 export function isKeptInCsv(assumption: string): boolean {
-  return assumption.startsWith(NOT_SEEN) || assumption === FILE_RESIZED;
+  return (
+    [NOT_SEEN, NOT_MODELLED, CAVEAT, LEFT_OUT].some((start) => assumption.startsWith(start)) ||
+    assumption === FILE_RESIZED
+  );
 }
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
@@ -37,8 +47,10 @@ export class Intake implements Cursor {
   format = "";
   /** A cut-off last line is a warning in a tool's capture, but an error in a file that people edit. */
   isCapture = true;
-  /** Whether rows may have a `realResult`. */
-  showsResults = false;
+  /** The columns of the trace CSV, from `real_result` on, that rows may have something for. */
+  readonly extraColumns = new Set<string>();
+  /** Hears those comments of a recording that its rows need. */
+  onRecordingComment: ((comment: string) => void) | undefined;
   stage: Stage | null = null;
   batching = "each I/O alone";
   readonly captured = new Map<string, number>();
@@ -100,7 +112,7 @@ export class Intake implements Cursor {
     else if (
       this.options.onlyDevice !== undefined &&
       !call.isMemoryEvent &&
-      call.deviceName !== this.options.onlyDevice
+      !this.isAskedFor(call, this.options.onlyDevice)
     ) {
       this.batchBroken ||= grouping === "alone";
       this.skip("on other devices");
@@ -109,6 +121,12 @@ export class Intake implements Cursor {
       this.batchBroken = false;
       this.count(call);
     }
+  }
+
+  /** A recording knows a file by its real path, whatever path the program gave, and also knows its disk. */
+  private isAskedFor({ deviceName, surroundings }: Call, asked: string): boolean {
+    if (deviceName === asked || surroundings?.disk.name === asked) return true;
+    return this.extraColumns.has("disk") && mayBeSamePath(deviceName, asked);
   }
 
   private count(call: Call): void {
@@ -131,7 +149,7 @@ export class Intake implements Cursor {
   private captureResult({ realResult, lengthBytes }: Call): void {
     const returnedBytes = Number(realResult);
     increment(this.realResults, "sync_calls", 1);
-    increment(this.realResults, "sync_failed", Number(Number.isNaN(returnedBytes)));
+    for (const key of ["failed", "sync_failed"]) increment(this.realResults, key, Number(Number.isNaN(returnedBytes)));
     increment(this.realResults, "sync_short", Number(returnedBytes < lengthBytes));
     increment(this.realResults, "sync_returned_bytes", returnedBytes || 0);
   }

@@ -74,7 +74,7 @@ export interface Events {
   bioSubmitted(bio: Seen<Bio>): void;
   /** Before the bio is cut, if it is. The splitter logs each segment only if this event has a listener. */
   bioWalked(bio: Seen<Bio>, verdict: SplitVerdict, splitter: Seen<Splitter>): void;
-  bioSplit(cause: SplitCause | StackCause): void;
+  bioSplit(cause: SplitCause | StackCause, io: Seen<Kiocb>): void;
   /** A layer of a stack is about to send the next `place.lengthBytes` of the bio, or all of it, to a device below. */
   bioRemapped(bio: Seen<Bio>, layer: Seen<QueueLimits>, place: Seen<Place>, cause: RemapCause): void;
   /** Before the two are joined, if `refusal` is null. */

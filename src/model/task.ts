@@ -1,4 +1,5 @@
 import { Pool } from "../base/pool.js";
+import type { Batch } from "../workload/call.js";
 import { tooManyBios } from "../workload/limits.js";
 import { Bio } from "./bio/bio.js";
 import type { BlockDevice } from "./devices/block-device.js";
@@ -74,10 +75,10 @@ export class Task {
   }
 
   /** Only after `wait`. */
-  recycle(): void {
+  begin(batch: Batch): void {
     this.bios.freeAll();
     this.requests.freeAll();
-    this.space.freeBuffers();
-    this.targets.settle();
+    this.space.begin(batch);
+    this.targets.begin(batch);
   }
 }

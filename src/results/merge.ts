@@ -9,17 +9,20 @@ import { checkedParts, type Part } from "./shard-set.js";
 import {
   type Finding,
   findingKey,
+  type Group,
   inSchemaOrder,
   type KnownBugHit,
+  type Mismatches,
   mergeRate,
   type RuleTally,
   type Stats,
   worstFirst,
+  worstGroupsFirst,
 } from "./stats.js";
 import { judged } from "./verdict/run.js";
 
 /** The first section with every number replaced by the sum over all. A figure that a section lacks has no sum. */
-function added<Section extends object>(sections: readonly Section[]): Section {
+export function added<Section extends object>(sections: readonly Section[]): Section {
   const entries = Object.entries(sections[0]).flatMap(([key, sample]) => {
     const values = sections.map((section) => section[key as keyof Section]);
     if (values.includes(undefined as Section[keyof Section])) return [];
@@ -32,6 +35,12 @@ function addedCounts(tables: readonly Record<string, number>[]): Record<string, 
   const sums = new Map<string, number>();
   for (const [key, value] of tables.flatMap(Object.entries<number>)) increment(sums, key, value);
   return sortedCounts(sums);
+}
+
+/** In the order of the part with the most: a recording may reach a stack only in a later one. */
+function addedCauses(tables: readonly Record<string, number>[]): Record<string, number> {
+  const none = Object.fromEntries(tables.flatMap(Object.keys).map((cause) => [cause, 0]));
+  return added(tables.map((table) => ({ ...none, ...table })));
 }
 
 function addedHistogram(
@@ -111,6 +120,24 @@ function addedKnownBugs(parts: readonly Part[]): KnownBugHit[] {
   return [...hits.values()];
 }
 
+function addedMismatches(parts: readonly Part[]): Pick<Stats, "mismatches"> {
+  const all: Mismatches[] = [];
+  forEachPart(parts, ({ mismatches }, linesBefore) => {
+    if (mismatches) all.push({ ...mismatches, first_line: mismatches.first_line + linesBefore });
+  });
+  return all.length > 0 ? { mismatches: { ...all[0], total: added(all).total } } : {};
+}
+
+function addedGroups(parts: readonly Part[]): Pick<Stats, "groups"> {
+  if (parts.some(({ groups }) => groups === undefined)) return {};
+  const sums = new Map<string, Group>();
+  for (const group of parts.flatMap(({ groups = [] }) => groups)) {
+    const earlier = sums.get(group.name);
+    sums.set(group.name, earlier ? added([earlier, group]) : group);
+  }
+  return { groups: [...sums.values()].sort(worstGroupsFirst) };
+}
+
 function addedFindings(parts: readonly Part[]): Finding[] {
   const groups = new Map<string, { finding: Finding; damage: Damage }>();
   forEachPart(parts, ({ findings, shard }, linesBefore) => {
@@ -178,7 +205,7 @@ export function mergeShards(
       error_rules: addedRules(parts),
     },
     bios: added(each((part) => part.bios)),
-    splits: { ...added(each((part) => part.splits)), causes: added(each((part) => part.splits.causes)) },
+    splits: { ...added(each((part) => part.splits)), causes: addedCauses(each((part) => part.splits.causes)) },
     merges: {
       total: merges.total,
       rate: mergeRate(merges.total, requests.total),
@@ -188,7 +215,10 @@ export function mergeShards(
     pages: addedPages(parts),
     findings: addedFindings(parts),
     ...(disks && { disks }),
-    ...(fileEvents.length === parts.length && { file_events: addedCounts(fileEvents) }),
+    ...(fileEvents.length > 0 &&
+      (fileEvents.length === parts.length || parts[0].config.recorded) && { file_events: addedCounts(fileEvents) }),
+    ...addedMismatches(parts),
+    ...addedGroups(parts),
     ...(knownBugs.length > 0 && { known_bugs: knownBugs }),
     ...(steps.length === parts.length && { steps: added(steps) }),
   });

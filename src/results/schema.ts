@@ -117,6 +117,8 @@ const statsSchema = z.object({
     filesystem: z.string().optional(),
     /** How many files have extents of their own, if several do. */
     files: amount.optional(),
+    /** What was taken from a recording: `kernel`, `device`, `files`, and `frames` or only `huge-pages`. */
+    recorded: names.optional(),
     /** The known bugs that the release was given. */
     kernel_bugs: names.optional(),
     /** What is unsure, or was assumed. */
@@ -184,6 +186,23 @@ const statsSchema = z.object({
     .optional(),
   /** With a file as the target: how often the file system did each thing. */
   file_events: counts.optional(),
+  /** The I/Os whose real result, as the trace shows it, is not the model's. The rest is of the first. */
+  mismatches: z
+    .object({
+      total: amount,
+      first_file: amount,
+      first_line: amount,
+      real: z.string(),
+      model: z.string(),
+      cause: z.string(),
+    })
+    .optional(),
+  /** With --by, worst first. */
+  groups: z
+    .array(
+      z.object({ name: z.string(), ios: amount, requests: amount, splits: amount, merges: amount, failed: amount }),
+    )
+    .optional(),
   /** Bugs that were left out, though some releases of this kernel have them, and that would show. */
   known_bugs: z
     .array(

@@ -35,6 +35,7 @@ export function settingsOf({ config, trace, sweep }: Stats): Map<string, string>
   const plain = ["kernel", "kernel_release", "memory", "pagemap", "extents", "on_fault", "fault_rate", "seed"] as const;
   return new Map<string, string>([
     ...plain.map((name): Setting => [name, String(config[name] ?? "none")]),
+    ["recorded", config.recorded?.join(", ") ?? "nothing"],
     ["filesystem", fileSystemOf(config)],
     ["patches", config.patches.join(", ") || "none"],
     ...deviceSettings("device", config.device),

@@ -16,9 +16,18 @@ export type RuleTally = Stats["ios"]["error_rules"][string];
 export type Sweep = NonNullable<Stats["sweep"]>;
 export type KnownBugHit = NonNullable<Stats["known_bugs"]>[number];
 export type DiskFigures = NonNullable<Stats["disks"]>[number];
+export type Mismatches = NonNullable<Stats["mismatches"]>;
+export type Group = NonNullable<Stats["groups"]>[number];
 export type Shard = NonNullable<Stats["shard"]>;
 export type SavedPageSets = Shard["leaked"];
 export type SavedPageSet = SavedPageSets["distinct"];
+
+export const GROUP_KEYS = ["file", "thread", "site", "device"] as const;
+export type GroupKey = (typeof GROUP_KEYS)[number];
+
+export function worstGroupsFirst(a: Group, b: Group): number {
+  return b.failed - a.failed || b.requests - a.requests || b.splits - a.splits || (a.name < b.name ? -1 : 1);
+}
 
 export function mergeRate(merges: number, requests: number): number {
   return merges === 0 ? 0 : merges / (merges + requests);

@@ -1,5 +1,6 @@
 import { PAGE_BYTES, pagesSpanned, remainder } from "../base/units.js";
 import { type Faults, NO_FAULTS } from "./faults.js";
+import type { Surroundings } from "./surroundings.js";
 
 export const OPS = ["read", "write", "append", "flush", "discard", "fork", "touch", "register", "unregister"] as const;
 export type Op = (typeof OPS)[number];
@@ -32,6 +33,10 @@ export class Call {
   batchValue = -1;
   /** What the traced kernel returned: bytes, or an errno's name. Empty if the trace does not say. */
   realResult = "";
+  /** Who made the call, and from where in the program. Empty if the trace does not say. */
+  thread = "";
+  site = "";
+  surroundings: Surroundings | null = null;
   /** An index into the trace's files. */
   file = 0;
   line = 0;
@@ -47,6 +52,9 @@ export class Call {
     this.timeSeconds = Number.NaN;
     this.batchValue = -1;
     this.realResult = "";
+    this.thread = "";
+    this.site = "";
+    this.surroundings = null;
   }
 
   get movesData(): boolean {

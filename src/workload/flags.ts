@@ -8,3 +8,7 @@ export const BIO_ZEROES = 32;
 
 /** Only on a row: the caller holds a plug, however few I/Os it submits. */
 export const CALLER_PLUGGED = 16;
+/** Only on a row, as the program gave them. They change no count: an append's row has the offset at which it landed. */
+export const CALLER_APPENDS = 64;
+export const CALLER_NOWAIT = 128;
+export const CALLER_HIPRI = 256;

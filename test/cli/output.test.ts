@@ -83,7 +83,7 @@ describe("a full disk", () => {
   });
 
   test("or a missing TMPDIR is named before record runs its program", () => {
-    const { status, stderr } = sh("TMPDIR=/nowhere bioreplay record -o old.txt -- touch ran");
+    const { status, stderr } = sh("TMPDIR=/nowhere bioreplay record --recorder strace -o old.txt -- touch ran");
     expect([status, stderr]).toEqual([
       2,
       expect.stringMatching(/^bioreplay: TMPDIR \(\/nowhere\): cannot write it: no such/),

@@ -59,8 +59,11 @@ test("a limit that is given twice is warned of", () => {
 
 test("record says when strace is missing", () => {
   const { folder } = scratch();
-  const { status, stderr } = bioreplay(["record", "-o", "t.csv", "--", "true"], { cwd: folder, env: { PATH: folder } });
-  expect([status, stderr, readdirSync(folder)]).toEqual([2, expect.stringContaining("needs strace"), []]);
+  const { status, stderr } = bioreplay(["record", "--recorder", "strace", "-o", "t.csv", "--", "true"], {
+    cwd: folder,
+    env: { PATH: folder },
+  });
+  expect([status, stderr, readdirSync(folder)]).toEqual([2, expect.stringContaining("strace is not installed"), []]);
 });
 
 test("the same input gives the same bytes, from any folder", () => {

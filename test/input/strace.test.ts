@@ -86,7 +86,11 @@ test("io_uring and a shortened io_submit are warned of", async () => {
 });
 
 test.each([
-  ['pwritev(3, [{iov_base="", iov_len=4096}], 1, 0) = -1 EINVAL (Invalid argument)', "disagrees", /1 failed call/],
+  [
+    'pwritev(3, [{iov_base="", iov_len=4096}], 1, 0) = -1 EINVAL (Invalid argument)',
+    "disagrees",
+    /EINVAL, and in the model 4,096 bytes/,
+  ],
   ["io_uring_setup(8, {flags=0}) = 4", "incomplete", /could not see I\/O through io_uring/],
   ["io_uring_setup(8, {flags=0}) = -1 EPERM (Operation not permitted)", "clean", /^Clean/],
   [`io_submit(0x7f01, 2, [${iocb(0)}, ...]) = 2`, "incomplete", /could not see iocbs/],

@@ -40,7 +40,7 @@ test.each([
   ["run short.csv", "clean", /^No findings.*came up short/],
   ["run agrees.txt", "clean", /^Clean/],
   ["run split.txt", "disagrees", /shows 2 requests, and the model makes 1/],
-  ["run failed.strace", "disagrees", /shows 1 failed call, and the model fails 0/],
+  ["run failed.strace", "disagrees", /line 2: EINVAL, and in the model 4,096 bytes/],
   ["run good.csv --patch trim-leak", "incomplete", /trimRound never ran: it needs a bad page/],
   ["run bad-line.csv --skip-bad-lines", "incomplete", /1 malformed line/],
   ["run no-io.csv", "incomplete", /no read or write/],

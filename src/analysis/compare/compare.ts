@@ -5,14 +5,15 @@ import { SettingsFiles } from "../../engine/settings-files.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import { DEVICE_KEYS } from "../../input/config/device-keys.js";
 import type { Options } from "../../input/config/options.js";
+import { peekTrace } from "../../input/recording/peek.js";
 import { compareVerdict, type Variant } from "../../results/verdict/compare.js";
-import { judged } from "../../results/verdict/run.js";
 import { type Conclusion, conclusionOf } from "../../results/verdict/verdict.js";
 import { drain, type Hooks, openFeed } from "../run/feed.js";
 import { Replayer } from "../run/replayer.js";
+import { AS_IT_IS, Variation } from "./variation.js";
 
 const MAX_VARIANTS = 32;
-const OPTIONS = ["kernel", "memory", "device", "filesystem", "on-fault", "patch", ...DEVICE_KEYS] as const;
+const OPTIONS = ["kernel", "memory", "device", "filesystem", "on-fault", "patch", "batch", ...DEVICE_KEYS] as const;
 
 export interface Comparison extends Conclusion {
   format: "bioreplay-compare";
@@ -21,6 +22,7 @@ export interface Comparison extends Conclusion {
 }
 
 function varied(options: Options, [option, value]: [string, string]): Options {
+  if (option === "batch" || value === AS_IT_IS) return options;
   if (option === "kernel" || option === "device" || option === "filesystem") return { ...options, [option]: value };
   if (option === "memory")
     return value === "pagemap" && options.pagemap ? options : { ...options, memory: value, pagemap: undefined };
@@ -58,24 +60,26 @@ function combinations(rules: readonly string[]): Record<string, string>[] {
 
 /** One reading of the trace, through an engine for each variant. */
 export async function runComparison(
-  inputs: readonly InputOrSource[],
+  given: readonly InputOrSource[],
   options: Options,
   rules: readonly string[],
   hooks: Hooks = {},
 ): Promise<Comparison> {
-  const variants: { settings: Record<string, string>; replayer: Replayer }[] = [];
+  const variations: Variation[] = [];
   const all = combinations(rules);
-  const files = new SettingsFiles();
-  for (const settings of all) {
-    const system = await loadSystem(Object.entries(settings).reduce(varied, options), hooks.watch, files);
-    variants.push({ settings, replayer: new Replayer(system, { sideBySide: all.length }) });
-  }
+  const { inputs, machine } = await peekTrace(given, options);
   const reader = openFeed(inputs, options, (batch) => {
-    for (const { replayer } of variants) replayer.replay(batch);
+    for (const variation of variations) variation.add(batch);
   });
+  const sources = { watch: hooks.watch, files: new SettingsFiles(), machine };
+  for (const settings of all) {
+    const system = await loadSystem(Object.entries(settings).reduce(varied, options), sources);
+    const replayer = new Replayer(system, { sideBySide: all.length });
+    variations.push(new Variation(settings, replayer, reader.intake.devices.names));
+  }
   await drain(reader, hooks);
   reader.requireIo();
   const trace = reader.intake.summary();
-  const results = variants.map(({ settings, replayer }) => ({ settings, stats: judged(replayer.stats(trace)) }));
-  return { format: "bioreplay-compare", version: 1, ...conclusionOf(compareVerdict(results)), variants: results };
+  const variants = variations.map((variation) => ({ settings: variation.settings, stats: variation.stats(trace) }));
+  return { format: "bioreplay-compare", version: 1, ...conclusionOf(compareVerdict(variants)), variants };
 }

@@ -51,7 +51,7 @@ function costOf(system: System, batches: readonly Call[][], prelude: readonly Ca
   return cost;
 }
 
-function aligned(call: Call, blockBytes: number): Call {
+export function aligned(call: Call, blockBytes: number): Call {
   if (!call.movesData) return call;
   const buffers = call
     .buffers()

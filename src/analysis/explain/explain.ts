@@ -1,21 +1,22 @@
 import { InputError } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
-import { configUsing } from "../../engine/config.js";
+import { configOf, configUsing } from "../../engine/config.js";
 import type { Engine } from "../../engine/engine.js";
 import { type BuiltSystem, loadSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import { UNREAD } from "../../input/intake.js";
+import { peekTrace } from "../../input/recording/peek.js";
 import { noteFeatures } from "../../kernels/evidence.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
-import type { System } from "../../model/system.js";
 import type { Stats } from "../../results/stats.js";
 import { type Batch, batchOf, type Call, copyBatch } from "../../workload/call.js";
 import { injectorFor } from "../faults/fault-rate.js";
 import { drain, type Hooks, openFeed } from "../run/feed.js";
 import { KnownBugWatch } from "../run/known-bugs.js";
+import { MismatchLog } from "../run/mismatches.js";
 import type { WorstIos } from "../run/worst-ios.js";
 import { type Alternative, alternativesFor, type IoContext } from "./alternatives.js";
 import { type Story, storyOf } from "./story.js";
@@ -39,7 +40,7 @@ interface IoSummary {
   length: number;
 }
 
-export interface Explanation extends Story, Pick<Stats, "known_bugs"> {
+export interface Explanation extends Story, Pick<Stats, "known_bugs" | "mismatches"> {
   format: "bioreplay-explain";
   version: 1;
   config: Stats["config"];
@@ -61,9 +62,9 @@ function summaryOf({ line, op, api, offsetBytes, lengthBytes }: Call): IoSummary
   return { line, op, api: api ?? "sync", offset: offsetBytes, length: lengthBytes };
 }
 
-export function drawWorstIos({ ranked }: WorstIos, system: System): WorstIo[] {
-  return ranked.map(({ score, batch, row, files }) => {
-    const { result_text, causes, drawing } = storyOf({ ...system, files }, batch, row);
+export function drawWorstIos({ ranked }: WorstIos): WorstIo[] {
+  return ranked.map(({ score, batch, row, system }) => {
+    const { result_text, causes, drawing } = storyOf(system, batch, row);
     return { score, io: summaryOf(batch[row]), result_text, causes, drawing };
   });
 }
@@ -122,14 +123,23 @@ class ContextFinder {
   }
 }
 
+/** Without the I/O of a recording's other disks. */
+function onItsDisk({ batch, neighbourhood, prelude }: IoContext, call: Call): IoContext {
+  const isNear = (other: Call): boolean => !other.movesData || other.surroundings?.disk === call.surroundings?.disk;
+  const near = neighbourhood.map((calls) => calls.filter(isNear));
+  const own = near[neighbourhood.indexOf(batch)];
+  return { batch: own, row: own.indexOf(call), neighbourhood: near.filter(({ length }) => length > 0), prelude };
+}
+
 export async function explain(
-  inputs: readonly InputOrSource[],
+  given: readonly InputOrSource[],
   options: ExplainOptions,
   hooks: Hooks = {},
 ): Promise<Explanation> {
   const { line, nth = 1 } = options;
   checkWhole("--line", line, 1, Number.MAX_SAFE_INTEGER);
-  const system = await loadSystem(options, hooks.watch);
+  const { inputs, machine } = await peekTrace(given, options);
+  const system = await loadSystem(options, { ...hooks, machine });
   const injector = injectorFor(system);
   const finder = new ContextFinder(line, system);
   const reader = openFeed(inputs, options, (batch) => {
@@ -146,12 +156,14 @@ export async function explain(
       { file: intake.fileNames[0] },
     );
   }
-  const { batch, prelude } = finder.context;
-  const onLine = batch.filter((call) => call.line === line && call.movesData);
+  const onLine = finder.context.batch.filter((call) => call.line === line && call.movesData);
   checkWhole("--nth", nth, 1, onLine.length);
   const call = onLine[nth - 1];
-  const context = { ...finder.context, row: batch.indexOf(call) };
-  const then = finder.systemFor(context);
+  const context = onItsDisk(finder.context, call);
+  const { batch, prelude } = context;
+  const own = (call.surroundings && system.onDisk?.(call.surroundings.disk)) ?? system;
+  const then = own === system ? finder.systemFor(context) : own;
+  const config = own === system ? system.config : await configOf(own, system.config.fault_rate);
   const story = storyOf(
     then,
     batch,
@@ -165,11 +177,16 @@ export async function explain(
   const knownBugs = new KnownBugWatch(then);
   const alone = batchOf([call]);
   knownBugs.see(alone, new ModelEngine(then).run(alone));
+  const mismatches = new MismatchLog();
+  const replayed = system.stepCounts.uncounted(() =>
+    new ModelEngine(then, { checks: false }).run(batchOf([...prelude, ...batch])),
+  );
+  for (const io of replayed.ios.inUse()) if (io.call === call && call.realResult !== "") mismatches.see(io, then);
   const { skipped } = intake.summary();
   return {
     format: "bioreplay-explain",
     version: 1,
-    config: configUsing(system, features, system.files?.standsInFor(call.deviceName) ?? false),
+    config: configUsing({ ...system, ...own, config }, features, system.files?.standsInFor(call.deviceName) ?? false),
     io: {
       ...summaryOf(call),
       device: intake.devices.names[call.device],
@@ -179,6 +196,7 @@ export async function explain(
     ...story,
     patched_steps: patchedSteps,
     ...knownBugs.figures(),
+    ...mismatches.figures(),
     malformed_lines: UNREAD.reduce((sum, reason) => sum + (skipped[reason] ?? 0), 0),
     alternatives: alternativesFor(then, context, story.causes),
   };

@@ -15,6 +15,7 @@ import { FileSet } from "../../model/fs/file-set.js";
 import { stretchesOf } from "../../model/fs/target.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Mapping, Pagemap } from "../../model/mm/pagemap.js";
+import { RecordedLayout } from "../../model/mm/recorded-layout.js";
 import type { Device, QueueLimits } from "../../model/queue/limits.js";
 import type { Finding, Reproducer } from "../../results/stats.js";
 import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
@@ -82,10 +83,12 @@ function withPlainNames(trace: Call[][], files: FileSet | null): [Call[][], File
 
 /** A trace and a command that need none of the user's files, but for a patch of their own. */
 export function reproducerOf(witness: Call[][], system: BuiltSystem): Reproducer {
-  const { release, deviceName, memory, ownMemory, pagemap, fileSystem, onFault } = system;
+  const { release, deviceName, memory, ownMemory, namedMemory, fileSystem, onFault } = system;
   const calls = witness.flat();
+  const pagemap = namedMemory instanceof RecordedLayout ? namedMemory.pagemapOf(calls) : system.pagemap;
   const ios = calls.filter(({ movesData }) => movesData);
   const targets = new Targets(system);
+  targets.begin(batchOf(ios));
   const [trace, reached] = withPlainNames(witness, ios.length > 0 ? targets.cutOut(ios) : null);
   const files: Record<string, string> = {};
   const words = ["bioreplay", "run", "repro.csv"];

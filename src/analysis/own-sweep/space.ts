@@ -1,8 +1,9 @@
 import { choose, keysOf } from "../../base/choice.js";
 import { InputError } from "../../base/errors.js";
 import { PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
+import { deviceNameOf } from "../../engine/load-disk.js";
 import { chooseFiles, type FileChoice, RAW_DEVICE } from "../../engine/load-files.js";
-import { checkSystemOptions, deviceNameOf, loadPatches, type Parts, type Patching } from "../../engine/load-system.js";
+import { checkSystemOptions, loadPatches, type Parts, type Patching } from "../../engine/load-system.js";
 import type { DeviceDescription, DeviceSettings } from "../../input/config/device-keys.js";
 import { type LoadedDevice, loadDevice } from "../../input/config/device-source.js";
 import { type ListedFiles, readExtents } from "../../input/config/extents/source.js";

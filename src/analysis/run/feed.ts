@@ -5,6 +5,7 @@ import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import { TraceReader } from "../../input/reader.js";
 import type { PatchWatch } from "../../kernels/apply.js";
+import type { GroupKey } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
 import type { BatchDetail } from "./detail.js";
 
@@ -14,6 +15,11 @@ export interface Hooks {
   onBatch?: ((detail: BatchDetail) => void) | undefined;
   /** Whether to keep what only a page with pictures shows: the timeline and the worst I/Os. */
   wantsPictures?: boolean;
+  /** Whether to find what contiguous memory would give too, if the layout is assumed. */
+  wantsRange?: boolean;
+  groupsBy?: GroupKey | undefined;
+  /** Whether to leave out which frames a recording's pages had, since that is chance. */
+  ignoresFrames?: boolean;
   /** Whether every checker listens, even to an unchanged kernel. */
   thorough?: boolean;
   /** Whether a trace with no read or write gives stats, and not an error. */

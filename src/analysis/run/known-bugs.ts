@@ -13,7 +13,8 @@ import { type Batch, type Call, OWN_BUFFER } from "../../workload/call.js";
 
 /** Whether a bio of this row could have a bvec that starts within a page of a large folio. */
 function mayStartWithinFolio(call: Call, { files, pagemap, ownMemory }: BuiltSystem): boolean {
-  if (pagemap === null && ownMemory.folioPages() === 1) return false;
+  const isInHugePage = call.surroundings?.pages.some(({ isHuge }) => isHuge);
+  if (pagemap === null && ownMemory.folioPages() === 1 && !isInHugePage) return false;
   // On a file, so may the bio after an extent's edge.
   if (files !== null && (call.iovCount > 1 || remainder(call.offsetBytes, PAGE_BYTES) !== 0)) return true;
   return call.iovCount > 0 && call.buffers().some(([address]) => address !== OWN_BUFFER && address % PAGE_BYTES !== 0);
@@ -21,12 +22,15 @@ function mayStartWithinFolio(call: Call, { files, pagemap, ownMemory }: BuiltSys
 
 /** Tells which bugs of real releases, that the system was built without, its I/O would hit. */
 export class KnownBugWatch {
-  readonly hits: KnownBugHit[] = [];
   /** Those that have not shown yet. */
   private waiting: KnownBug[];
   private readonly engines = new Map<KnownBug, [ModelEngine, Targets]>();
 
-  constructor(private readonly system: BuiltSystem) {
+  /** The watches of one run share their `hits`. */
+  constructor(
+    private readonly system: BuiltSystem,
+    readonly hits: KnownBugHit[] = [],
+  ) {
     this.waiting = system.release.possibleBugs.filter(({ needs }) => needs !== null);
   }
 
@@ -62,7 +66,9 @@ export class KnownBugWatch {
 
   note(bug: KnownBug, foundBy: KnownBugHit["found_by"], file: number, line: number | null): void {
     const releases = releasesWith(bug, this.system.release);
-    this.hits.push({ name: bug.patch.name, releases, found_by: foundBy, first_file: file, first_line: line });
+    const { name } = bug.patch;
+    if (!this.hits.some((hit) => hit.name === name))
+      this.hits.push({ name, releases, found_by: foundBy, first_file: file, first_line: line });
     this.waiting = this.waiting.filter((other) => other !== bug);
     this.engines.delete(bug);
   }

@@ -1,73 +1,109 @@
 import { sortedCounts } from "../../base/counts.js";
 import { configUsing } from "../../engine/config.js";
 import type { Engine } from "../../engine/engine.js";
-import { isChanged, type LoadedSystem } from "../../engine/load-system.js";
+import { type BuiltSystem, isChanged, type LoadedSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
+import type { Outcome } from "../../engine/outcome.js";
 import type { TraceSummary } from "../../input/summary.js";
 import { noteFeatures } from "../../kernels/evidence.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
-import { STATS_FORMAT, STATS_VERSION, type Stats } from "../../results/stats.js";
+import { type KnownBugHit, STATS_FORMAT, STATS_VERSION, type Stats } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
 import { type FaultInjector, injectorFor } from "../faults/fault-rate.js";
 import { FindingLog } from "../findings/finding-log.js";
 import { finished } from "../findings/reproducer.js";
 import { detailOf } from "./detail.js";
+import { DiskLanes } from "./disk-lanes.js";
 import { DiskTotals } from "./disk-totals.js";
 import type { Hooks } from "./feed.js";
 import { Footprint } from "./footprint.js";
+import { Groups } from "./groups.js";
 import { KnownBugWatch } from "./known-bugs.js";
+import { LayoutRange, type LayoutShift, noShift } from "./layout-range.js";
+import { MismatchLog } from "./mismatches.js";
 import { Timeline } from "./timeline.js";
 import { Totals } from "./totals.js";
 import { WorstIos } from "./worst-ios.js";
+
+/** What replays the I/O of one disk. */
+export interface Lane {
+  readonly system: BuiltSystem;
+  /** They outlast each engine. */
+  readonly targets: Targets;
+  readonly knownBugs: KnownBugWatch;
+  readonly range: LayoutRange | null;
+  engine: Engine;
+  footprint: Footprint;
+}
+
+/** Sees each batch after the engine has. */
+export type Observer = (batch: Batch, outcome: Outcome, lane: Lane) => void;
 
 /** Runs batches through an engine, and keeps all that a report needs of their outcomes. */
 export class Replayer {
   readonly totals = new Totals();
   readonly findings = new FindingLog("replay");
-  readonly knownBugs: KnownBugWatch;
-  /** They outlast each engine. */
-  readonly targets: Targets;
-  /** null unless they were asked for. */
+  readonly lanes: DiskLanes<Lane>;
+  /** These are null unless they were asked for. */
   readonly pictures: { timeline: Timeline; worst: WorstIos } | null;
+  readonly layoutShift: LayoutShift | null;
+  observe: Observer | null = null;
+  private readonly groups: Groups | null;
+  private readonly mismatches = new MismatchLog();
   private readonly onBatch: Hooks["onBatch"];
   private readonly diskTotals: DiskTotals | null;
   private readonly injector: FaultInjector | null;
   private readonly features = new Set<Feature>();
   private readonly sideBySide: number;
-  private engine: Engine;
-  private footprint: Footprint;
   private batches = 0;
 
   constructor(
     readonly system: LoadedSystem,
-    { onBatch, wantsPictures, thorough, sideBySide = 1 }: Hooks = {},
-    private readonly newEngine = (targets: Targets): Engine =>
-      new ModelEngine(system, { targets, thorough: thorough || isChanged(system) }),
+    { onBatch, wantsPictures, wantsRange, groupsBy, thorough, sideBySide = 1 }: Hooks = {},
+    private readonly newEngine = (targets: Targets, on: BuiltSystem): Engine =>
+      new ModelEngine(on, { targets, thorough: thorough || isChanged(on) }),
   ) {
     this.sideBySide = sideBySide;
-    this.targets = new Targets(system);
-    this.knownBugs = new KnownBugWatch(system);
+    // A patch may keep state or print, so it sees each batch once.
+    this.layoutShift = wantsRange && system.isLayoutAssumed && system.patches.length === 0 ? noShift() : null;
+    const bugHits: KnownBugHit[] = [];
+    this.lanes = new DiskLanes(system, (on): Lane => {
+      const targets = new Targets(on);
+      return {
+        ...{ system: on, targets, knownBugs: new KnownBugWatch(on, bugHits) },
+        range: this.layoutShift && new LayoutRange(on, this.layoutShift),
+        ...{ engine: newEngine(targets, on), footprint: new Footprint(sideBySide) },
+      };
+    });
     this.diskTotals = system.limits.stack && new DiskTotals(system.limits);
-    this.engine = newEngine(this.targets);
-    this.footprint = new Footprint(sideBySide);
+    this.groups = groupsBy ? new Groups(groupsBy) : null;
     this.onBatch = onBatch;
     this.pictures = wantsPictures ? { timeline: new Timeline(), worst: new WorstIos() } : null;
     this.injector = injectorFor(system);
   }
 
   replay(given: Batch): void {
-    const { totals, pictures, findings, system } = this;
     const batch = this.injector === null ? given : this.injector.inject(given);
-    const outcome = this.engine.run(batch);
+    if (this.system.onDisk === null) this.replayOn(this.lanes.first, batch);
+    else for (const [lane, share] of this.lanes.shares(batch)) this.replayOn(lane, share);
+  }
+
+  private replayOn(lane: Lane, batch: Batch): void {
+    const { totals, pictures, findings } = this;
+    const { system } = lane;
+    const outcome = lane.engine.run(batch);
     const peakPages = totals.heldPages + outcome.peakHeld;
     totals.add(outcome);
-    this.diskTotals?.add(outcome);
-    this.knownBugs.see(batch, outcome);
+    if (lane === this.lanes.first) this.diskTotals?.add(outcome);
+    this.groups?.add(outcome, system);
+    lane.knownBugs.see(batch, outcome);
+    lane.range?.see(batch, outcome);
     noteFeatures(batch, outcome.fileEvents, this.features);
     for (let index = 0; index < outcome.ios.used; index++) {
       const io = outcome.ios.items[index];
-      pictures?.worst.consider(io, batch, outcome);
+      pictures?.worst.consider(io, batch, outcome, system);
+      if (io.call.realResult !== "") this.mismatches.see(io, system);
       if (io.violations.length > 0) findings.add(io.call, io.violations, { system, batch, outcome });
     }
     for (let index = 0; index < outcome.bufferViolations.length; index++) {
@@ -75,38 +111,48 @@ export class Replayer {
       findings.add(call, violations, { system, batch, outcome });
     }
     pictures?.timeline.add(totals.ioCount, peakPages, totals.heldPages);
-    this.onBatch?.(detailOf(outcome, batch, ++this.batches, this.diskTotals !== null));
-    if (this.footprint.isDueAfter(batch, outcome)) this.renewEngine();
+    this.onBatch?.(detailOf(outcome, batch, ++this.batches, system.limits.stack !== null));
+    this.observe?.(batch, outcome, lane);
+    if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
   }
 
-  private renewEngine(): void {
-    this.engine = this.newEngine(this.targets);
-    this.knownBugs.dropEngines();
-    this.footprint = new Footprint(this.sideBySide);
+  private renewEngine(lane: Lane): void {
+    lane.engine = this.newEngine(lane.targets, lane.system);
+    lane.knownBugs.dropEngines();
+    lane.range?.dropEngine();
+    lane.footprint = new Footprint(this.sideBySide);
   }
 
   /** For a batch that an earlier shard replays. What it makes of its files still holds for those that follow. */
-  skip(batch: Batch): void {
+  skip(given: Batch): void {
     const { injector, system } = this;
-    if (this.targets.mayChange(batch)) {
-      const outcome = system.stepCounts.uncounted(() => this.engine.run(injector?.inject(batch) ?? batch));
-      if (this.footprint.isDueAfter(batch, outcome)) this.renewEngine();
-    } else injector?.skip(batch);
+    if (system.files === null && system.onDisk === null) injector?.skip(given);
+    else {
+      for (const [lane, batch] of this.lanes.shares(injector?.inject(given) ?? given)) {
+        lane.range?.see(batch, null);
+        if (!lane.targets.mayChange(batch)) continue;
+        const outcome = system.stepCounts.uncounted(() => lane.engine.run(batch));
+        if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
+      }
+    }
   }
 
   /** Ends the replay. The stats have no verdict yet. */
   stats(trace: TraceSummary): Stats {
-    // Shrinking a finding's batch takes as much memory again.
-    this.renewEngine();
     const { findings, system } = this;
+    const lanes = this.lanes.all;
+    // Shrinking a finding's batch takes as much memory again.
+    for (const lane of lanes) this.renewEngine(lane);
     const { pages } = this.totals;
     const damage = findings.damage.figures();
+    const systems = lanes.map((lane) => lane.system);
+    const anyStandIn = lanes.some(({ targets }) => targets.anyStandIn);
     return {
       format: STATS_FORMAT,
       version: STATS_VERSION,
-      config: configUsing(system, this.features, this.targets.anyStandIn),
+      config: configUsing(system, this.features, anyStandIn, systems.slice(1)),
       trace,
-      ...this.totals.figures(this.diskTotals !== null),
+      ...this.totals.figures(systems.some(({ limits }) => limits.stack)),
       pages: {
         acquired: pages.acquired,
         released: pages.released,
@@ -122,8 +168,10 @@ export class Replayer {
       },
       findings: findings.sorted().map((group) => finished(group)),
       ...(this.diskTotals && { disks: this.diskTotals.disks }),
-      ...(system.files && { file_events: sortedCounts(this.totals.fileEvents) }),
-      ...this.knownBugs.figures(),
+      ...(systems.some(({ files }) => files) && { file_events: sortedCounts(this.totals.fileEvents) }),
+      ...this.mismatches.figures(),
+      ...this.groups?.figures(),
+      ...this.lanes.first.knownBugs.figures(),
       ...(system.patches.length > 0 && { steps: system.stepCounts.byStep() }),
     };
   }

@@ -1,11 +1,12 @@
 import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
+import { peekTrace } from "../../input/recording/peek.js";
 import type { Stats } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
-import type { Batch } from "../../workload/call.js";
 import { drain, type Hooks, openFeed } from "./feed.js";
-import { Replayer } from "./replayer.js";
+import type { LayoutShift } from "./layout-range.js";
+import { type Observer, Replayer } from "./replayer.js";
 import type { TimelinePoint } from "./timeline.js";
 
 /** Stats, and what a report can show beyond them. */
@@ -13,24 +14,24 @@ export interface Run {
   stats: Stats;
   fileNames: string[];
   timeline: TimelinePoint[];
+  layoutShift?: LayoutShift | null;
 }
 
 export interface LiveRun extends Run {
   replayer: Replayer;
 }
 
-/** Replays a whole trace. `observe` sees each batch after the engine has. */
+/** Replays a whole trace. */
 export async function runWhole(
-  inputs: readonly InputOrSource[],
+  given: readonly InputOrSource[],
   options: Options,
   hooks: Hooks = {},
-  observe?: (batch: Batch, replayer: Replayer) => void,
+  observe?: Observer,
 ): Promise<LiveRun> {
-  const replayer = new Replayer(await loadSystem(options, hooks.watch), hooks);
-  const reader = openFeed(inputs, options, (batch) => {
-    replayer.replay(batch);
-    observe?.(batch, replayer);
-  });
+  const { inputs, machine } = await peekTrace(given, options);
+  const replayer = new Replayer(await loadSystem(options, { ...hooks, machine }), hooks);
+  replayer.observe = observe ?? null;
+  const reader = openFeed(inputs, options, (batch) => replayer.replay(batch));
   await drain(reader, hooks);
   if (!hooks.mayBeEmpty) reader.requireIo();
   const { intake } = reader;
@@ -38,6 +39,7 @@ export async function runWhole(
     stats: judged(replayer.stats(intake.summary())),
     fileNames: intake.fileNames,
     timeline: replayer.pictures?.timeline.points ?? [],
+    layoutShift: replayer.layoutShift,
     replayer,
   };
 }

@@ -1,5 +1,5 @@
 import type { IoOutcome, Outcome } from "../../engine/outcome.js";
-import type { FileSet } from "../../model/fs/file-set.js";
+import type { System } from "../../model/system.js";
 import { type Batch, type Call, copyBatch } from "../../workload/call.js";
 
 export const WORST_IOS = 3;
@@ -9,8 +9,8 @@ export interface RankedIo {
   score: number;
   batch: Call[];
   row: number;
-  /** As they were before the batch. */
-  files: FileSet | null;
+  /** With its files as they were before the batch. */
+  system: System;
 }
 
 /** The few I/Os most worth drawing: those with a finding, then the most pieces, then the most bvecs. No two are alike. */
@@ -18,16 +18,21 @@ export class WorstIos {
   ranked: RankedIo[] = [];
   private lowestScore = 0;
 
-  consider(io: IoOutcome, batch: Batch, outcome: Outcome): void {
+  consider(io: IoOutcome, batch: Batch, outcome: Outcome, system: System): void {
     const score = (io.violations.length > 0 ? 2 ** 29 : 0) + io.pieces * 512 + io.firstBioVecs;
-    if (score > this.lowestScore) this.keep(score, io, batch, outcome);
+    if (score > this.lowestScore) this.keep(score, io, batch, outcome, system);
   }
 
-  private keep(score: number, io: IoOutcome, batch: Batch, { targets }: Outcome): void {
+  private keep(score: number, io: IoOutcome, batch: Batch, { targets }: Outcome, on: System): void {
     const { ranked } = this;
     for (let at = 0; at < ranked.length; at++) if (ranked[at].score === score) return;
     const calls = copyBatch(batch);
-    ranked.push({ score, batch: calls, row: batch.items.indexOf(io.call), files: targets.filesBefore(calls) });
+    ranked.push({
+      score,
+      batch: calls,
+      row: batch.items.indexOf(io.call),
+      system: { ...on, files: targets.filesBefore(calls) },
+    });
     ranked.sort((a, b) => b.score - a.score).splice(WORST_IOS);
     if (ranked.length === WORST_IOS) this.lowestScore = ranked[WORST_IOS - 1].score;
   }

@@ -1,6 +1,7 @@
 import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
+import { peekTrace } from "../../input/recording/peek.js";
 import { judged } from "../../results/verdict/run.js";
 import { drain, type Hooks, openFeed } from "../run/feed.js";
 import { Replayer } from "../run/replayer.js";
@@ -9,12 +10,13 @@ import type { ShardPlan } from "./plan.js";
 
 /** Replays one part of a trace, and adds what `merge` needs to its stats. */
 export async function runShard(
-  inputs: readonly InputOrSource[],
+  given: readonly InputOrSource[],
   options: Options,
   plan: ShardPlan,
   hooks: Hooks = {},
 ): Promise<LiveRun> {
-  const replayer = new Replayer(await loadSystem(options, hooks.watch), hooks);
+  const { inputs, machine } = await peekTrace(given, options);
+  const replayer = new Replayer(await loadSystem(options, { ...hooks, machine }), hooks);
   const { index, count, cut, input, content, start, end } = plan;
   let batches = 0;
   const reader = openFeed(inputs, options, (batch) => {
@@ -39,6 +41,7 @@ export async function runShard(
     stats: judged({ ...replayer.stats(intake.summary()), shard }),
     fileNames: intake.fileNames,
     timeline: replayer.pictures?.timeline.points ?? [],
+    layoutShift: replayer.layoutShift,
     replayer,
   };
 }

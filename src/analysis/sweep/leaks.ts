@@ -2,11 +2,13 @@ import { located } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { LeakOptions } from "../../input/config/options.js";
+import { NOT_MODELLED } from "../../input/intake.js";
 import { worstFirst } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
 import { batchOf } from "../../workload/call.js";
 import { finished } from "../findings/reproducer.js";
 import type { Hooks } from "../run/feed.js";
+import type { Lane } from "../run/replayer.js";
 import { type LiveRun, runWhole } from "../run/run.js";
 import { Shapes } from "./shapes.js";
 import { TraceSweeper } from "./sweep.js";
@@ -19,13 +21,19 @@ export async function runLeaks(
   hooks: Hooks = {},
 ): Promise<LiveRun> {
   checkWhole("--budget", options.budget, 0, Number.MAX_SAFE_INTEGER);
-  let seen: Shapes | undefined;
-  const run = await runWhole(inputs, options, { ...hooks, thorough: true }, (batch, { system, targets }) => {
-    seen ??= new Shapes(system);
-    seen.add(batch, targets);
+  const seen = new Map<Lane, { shapes: Shapes; ios: number }>();
+  const run = await runWhole(inputs, options, { ...hooks, thorough: true }, (batch, { ios }, lane) => {
+    const entry = seen.get(lane) ?? { shapes: new Shapes(lane.system), ios: 0 };
+    seen.set(lane, entry);
+    entry.shapes.add(batch, lane.targets);
+    entry.ios += ios.used;
   });
-  const { system, totals, findings, knownBugs } = run.replayer;
-  const shapes = seen ?? new Shapes(system);
+  const { totals, findings, lanes } = run.replayer;
+  const [[lane, busiest] = [lanes.first, null], ...others] = [...seen].sort(([, a], [, b]) => b.ios - a.ios);
+  const { system, knownBugs } = lane;
+  const shapes = busiest?.shapes ?? new Shapes(system);
+  const unswept = `${NOT_MODELLED}faults on any disk but the busiest (--only-device picks another)`;
+  if (others.some(([, { ios }]) => ios > 0)) run.stats.trace.assumptions.push(unswept);
   const tally = new Tally(totals.exits);
   try {
     const sweep = new TraceSweeper(system, tally, hooks, options.budget).sweep(shapes);

@@ -8,7 +8,7 @@ import { AddressSpace } from "../../model/mm/address-space.js";
 import { PageRuns } from "../../model/mm/page-runs.js";
 import type { QueueLimits } from "../../model/queue/limits.js";
 import type { System } from "../../model/system.js";
-import { apiOf, type Batch, type Call, OWN_BUFFER } from "../../workload/call.js";
+import { apiOf, type Batch, batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
 import { NO_FAULTS } from "../../workload/faults.js";
 import type { Scene } from "./prober.js";
 
@@ -50,7 +50,10 @@ export class Shapes {
       if (!call.movesData) continue;
       const api = apiOf(call, batch);
       const files = targets.filesBefore([call]);
+      const single = batchOf([call]);
       this.targets.restart(files);
+      this.targets.begin(single);
+      this.space.begin(single);
       const key = `${call.op} ${api} ${call.flags} ${this.placeKey(call)} ${this.memoryKey(call)}`;
       if (this.scenes.has(key)) continue;
       if (this.scenes.size < MAX_SHAPES && this.keyCharacters < MAX_KEY_CHARACTERS) {
@@ -96,7 +99,6 @@ export class Shapes {
     if (call.iovCount === 0 && !system.ownMemory.irregular) return String(call.lengthBytes);
     let key = "";
     let previousEndPfn = Number.NaN;
-    space.freeBuffers();
     importUserBuffers(iter, call, space);
     for (const [index, [address, lengthBytes]] of call.buffers().entries()) {
       const offsetBytes = iter.vecs.offsetsBytes[index];

@@ -33,7 +33,7 @@ async function sideOf(
     return { stats: await loadStats(source), fileNames: [], timeline: [] };
   }
   const run = await withHooks(flags, watch, (hooks) =>
-    runWhole(source ? [source] : files, optionsOf(flags), { ...hooks, mayBeEmpty }),
+    runWhole(source ? [source] : files, optionsOf(flags), { ...hooks, mayBeEmpty, ignoresFrames: true }),
   );
   for (const warning of warningsOf(run.stats)) warn(`${path}: ${warning}`);
   return illustrated(run);

@@ -9,10 +9,10 @@ import { runShard } from "../../analysis/shards/run-shard.js";
 import { InputError, quoted } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
 import type { ReportedRun } from "../../report/documents/summary.js";
-import { forEachPart, mergeShards } from "../../results/merge.js";
+import { added, forEachPart, mergeShards } from "../../results/merge.js";
 import { illustrated } from "../illustrate.js";
 import type { Invocation } from "../invocation.js";
-import { optionsOf } from "../options.js";
+import { optionsOf, runHooksOf } from "../options.js";
 import { warn } from "../terminal.js";
 import { runInWorker } from "./threads.js";
 
@@ -24,7 +24,7 @@ export async function runPart(
   hooks: Hooks,
   onWarning = warn,
 ): Promise<ReportedRun> {
-  return illustrated(await runShard(operands, optionsOf(flags, onWarning), plan, hooks));
+  return illustrated(await runShard(operands, optionsOf(flags, onWarning), plan, { ...hooks, ...runHooksOf(flags) }));
 }
 
 /** --shard I/N. */
@@ -53,7 +53,7 @@ export async function runJobs(invocation: Invocation, hooks: Hooks): Promise<Rep
     warn(
       `the trace cannot be cut (${plans[0]?.reason ?? "--detail is written in order"}), so it runs whole, in one thread`,
     );
-    return illustrated(await runWhole(operands, options, hooks));
+    return illustrated(await runWhole(operands, options, { ...hooks, ...runHooksOf(flags) }));
   }
   const stop = new AbortController();
   setMaxListeners(MAX_JOBS, stop.signal);
@@ -81,6 +81,7 @@ function joined(parts: readonly ReportedRun[]): ReportedRun {
   return {
     stats: mergeShards(shards),
     fileNames: parts[0].fileNames,
+    layoutShift: parts[0].layoutShift && added(parts.flatMap(({ layoutShift }) => layoutShift ?? [])),
     timeline: joinTimelines(parts.map(({ timeline }) => timeline)),
     worstIos: parts[0].worstIos && distinct.sort((a, b) => b.score - a.score).slice(0, WORST_IOS),
   };

@@ -18,6 +18,8 @@ export interface ModelEngineOptions {
   listener?: Listener;
   /** false leaves out the checkers that an unchanged kernel cannot fail. */
   thorough?: boolean;
+  /** false leaves out the ledger and all checkers, for a caller that wants only counts. */
+  checks?: boolean;
   /** For files that outlast the engine, or that their owner restarts. */
   targets?: Targets;
 }
@@ -29,7 +31,7 @@ export class ModelEngine implements Engine {
 
   constructor(
     system: System,
-    { listener = {}, thorough = true, targets = new Targets(system) }: ModelEngineOptions = {},
+    { listener = {}, thorough = true, checks = true, targets = new Targets(system) }: ModelEngineOptions = {},
   ) {
     const space = new AddressSpace(system.namedMemory, system.ownMemory);
     this.outcome = new Outcome(space, targets);
@@ -43,7 +45,7 @@ export class ModelEngine implements Engine {
       reportBuffer: recorder.reportBuffer.bind(recorder),
     };
     const checkers = [...CHECKERS, ...(thorough ? THOROUGH_CHECKERS : [])].map((Checker) => new Checker(context));
-    const events = broadcast([recorder, ledger, ...checkers, listener]);
+    const events = broadcast([recorder, ...(checks ? [ledger, ...checkers] : []), listener]);
     this.syscalls = new Syscalls(new Task(system, space, events, targets));
   }
 

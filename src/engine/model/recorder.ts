@@ -35,6 +35,7 @@ export class OutcomeRecorder implements Listener {
   ioStarted(): void {
     const io = this.outcome.ios.take();
     if (io.violations.length > 0) io.violations = [];
+    io.splits = 0;
   }
 
   ioEnded(io: Seen<Kiocb>): void {
@@ -96,7 +97,8 @@ export class OutcomeRecorder implements Listener {
     submitted.samePageMerges = bio.samePageMerges;
   }
 
-  bioSplit(cause: SplitCause | StackCause): void {
+  bioSplit(cause: SplitCause | StackCause, io: Seen<Kiocb>): void {
+    this.outcome.ios.items[io.index].splits++;
     this.outcome.splits.push(cause);
   }
 
@@ -106,6 +108,7 @@ export class OutcomeRecorder implements Listener {
 
   requestStarted(request: Seen<Request>, plugged: boolean): void {
     const started = this.outcome.requests.take();
+    started.io = request.first.owner.index;
     started.startBytes = request.startBytes;
     started.sizeBytes = request.sizeBytes;
     started.segments = request.segments;

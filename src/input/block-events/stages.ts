@@ -102,6 +102,8 @@ export class BlockEvents {
     call.lengthBytes = event.lengthBytes;
     call.flags = op === "write" ? event.flags : 0;
     call.device = event.device;
+    // Later events may come from a worker or an interrupt.
+    call.thread = event.action === Action.queue && event.pid > 0 ? String(event.pid) : "";
     call.timeSeconds = event.timeSeconds;
     call.file = this.intake.file;
     call.line = this.intake.line;

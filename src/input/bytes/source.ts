@@ -39,7 +39,8 @@ export async function openSource(
   input: InputOrSource,
   { chunkBytes = CHUNK_BYTES, onRead }: SourceOptions = {},
 ): Promise<Source> {
-  if (typeof input !== "string" && "chunks" in input) return input;
+  if (typeof input !== "string" && "chunks" in input)
+    return onRead ? { ...input, chunks: countedAgain(input.chunks, onRead) } : input;
   const name = nameOf(input);
   const raw = typeof input === "string" ? fileChunks(input, chunkBytes) : sliced(Buffer.from(input.data), chunkBytes);
   const headBytes = chunkBytes < CHUNK_BYTES ? Math.max(chunkBytes, 4096) : HEAD_BYTES;
@@ -63,6 +64,13 @@ function* sliced(data: Buffer, chunkBytes: number): Generator<Buffer> {
 function* counted(chunks: Iterable<Buffer>, onRead?: (bytes: number) => void): Generator<Buffer> {
   for (const chunk of chunks) {
     onRead?.(chunk.length);
+    yield chunk;
+  }
+}
+
+async function* countedAgain(chunks: Chunks, onRead: (bytes: number) => void): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) {
+    onRead(chunk.length);
     yield chunk;
   }
 }

@@ -3,10 +3,11 @@ import { InputError, located } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
 import type { Kernel } from "../../model/kernel.js";
 import type { Device } from "../../model/queue/limits.js";
+import type { RecordedDisk } from "../../workload/surroundings.js";
 import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
 import { checkDevice } from "./device-check.js";
 import type { DeviceDescription, DeviceSettings } from "./device-keys.js";
-import { deviceFrom, withLimits } from "./device-stack.js";
+import { deviceFrom, under, withLimits } from "./device-stack.js";
 import { isPreset, PRESETS } from "./presets.js";
 import { locate } from "./sysfs/locate.js";
 import { SysfsReader } from "./sysfs/queue.js";
@@ -94,6 +95,26 @@ export async function loadDevice(
       throw blame(error);
     }
   }
+  return limited(base, limits, kernel, blame);
+}
+
+/** The disk of a recording, with `limits` on top. */
+export function recordedDevice(
+  { name, description, notes }: RecordedDisk,
+  limits: DeviceSettings,
+  kernel: Kernel,
+): LoadedDevice {
+  return under(`the recording's disk ${name}`, () =>
+    limited({ device: deviceFrom({ ...description }), notes: ["as it was recorded", ...notes] }, limits, kernel),
+  );
+}
+
+function limited(
+  base: LoadedDevice,
+  limits: DeviceSettings,
+  kernel: Kernel,
+  blame = (error: unknown): unknown => error,
+): LoadedDevice {
   const device = withLimits(base.device, limits);
   try {
     checkDevice(device, kernel);

@@ -13,11 +13,16 @@ function versionSignature(): string {
   }
 }
 
+/** The kernel that this runs on, and the release that it was built from if its name hides that. */
+export function hostKernel(): [release: string, upstream?: string] {
+  const upstream = /Debian (\d+\.\d+\.\d+)/.exec(version()) ?? /(\d+\.\d+\.\d+)\s*$/.exec(versionSignature());
+  return upstream ? [release(), upstream[1]] : [release()];
+}
+
 /** What --kernel names. `host` is the kernel that this runs on. */
 export function loadRelease(name = DEFAULT_KERNEL): Release {
   if (name !== "host") return releaseNamed(name);
   if (platform() !== "linux")
     throw new InputError("--kernel host needs Linux", "Give the output of uname -r on the machine that you mean.");
-  const upstream = /Debian (\d+\.\d+\.\d+)/.exec(version()) ?? /(\d+\.\d+\.\d+)\s*$/.exec(versionSignature());
-  return releaseNamed(release(), upstream?.[1]);
+  return releaseNamed(...hostKernel());
 }

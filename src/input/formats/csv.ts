@@ -4,11 +4,12 @@ import { APIS, type Api, type Call, OPS, type Op } from "../../workload/call.js"
 import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import type { TextFormat } from "../format.js";
-import { type Intake, isKeptInCsv } from "../intake.js";
+import type { Intake } from "../intake.js";
 import { SPREADSHEET_ERROR } from "../tables/csv-records.js";
 import { CsvTable, findHeader, type TableSpec } from "../tables/csv-table.js";
 import { type Fields, Words } from "../tables/fields.js";
-import { readFlags, readIov, readRealResult, TRACE_COLUMNS } from "../trace-csv/cells.js";
+import { readFlags, readIov, TRACE_COLUMNS } from "../trace-csv/cells.js";
+import { ExtraColumns } from "../trace-csv/extra-columns.js";
 import { readFault } from "../trace-csv/fault-cell.js";
 
 const named = <T extends string>(names: readonly T[]): Record<string, T> =>
@@ -23,7 +24,7 @@ const SPEC: TableSpec<Column> = {
   what: "a trace",
   columns: TRACE_COLUMNS,
   required: [["op"], ["offset"], ["length", "iov"]],
-  labels: ["batch", "device"],
+  labels: ["batch", "device", "thread", "site", "disk"],
   isRow: (fields, at) => fields.count > 1 && fields.findWord(at.op, OP_WORDS) !== undefined,
 };
 
@@ -59,13 +60,10 @@ function open(sample: Sample, intake: Intake): LineParser {
   const { at, records } = table;
   intake.isCapture = false;
   if (at.batch >= 0) intake.batching = "the batch column";
-  intake.showsResults ||= at.real_result >= 0;
-  records.onComment = (text): void => {
-    const note = /^"?#\s*([^,;\t"]{1,200})/.exec(text)?.[1].trim();
-    if (note && isKeptInCsv(note)) intake.assume(note);
-  };
+  const extras = new ExtraColumns(at, intake);
+  records.onComment = (text): void => extras.comment(text);
   let previousBatch: number | string | null = null;
-  return table.parser((fields) => {
+  const { line, finish } = table.parser((fields) => {
     const call = intake.row();
     call.line = records.line;
     call.op = fields.word(at.op, OP_WORDS);
@@ -76,7 +74,7 @@ function open(sample: Sample, intake: Intake): LineParser {
     if (!fields.isEmpty(at.io_flags)) readFlags(call, fields.text(at.io_flags));
     if (!fields.isEmpty(at.device)) call.device = intake.devices.inCells(fields, at.device, at.device);
     if (!fields.isEmpty(at.time)) call.timeSeconds = fields.decimal(at.time, "time");
-    if (!fields.isEmpty(at.real_result)) readRealResult(call, fields, at.real_result);
+    if (extras.any && !extras.read(call, fields)) return;
     if (call.op === "touch" && call.iovCount === 0)
       intake.warn("a touch with no iov writes to a buffer of its own, and so changes nothing");
     const batch = batchIn(fields, at.batch);
@@ -84,18 +82,25 @@ function open(sample: Sample, intake: Intake): LineParser {
     intake.accept(call, batch !== null && batch === previousBatch ? "same-call" : "alone");
     previousBatch = batch;
   });
+  return {
+    line,
+    finish(): void {
+      finish?.();
+      extras.finish();
+    },
+  };
 }
 
 export const csv: TextFormat = {
   name: "csv",
   summary: "bioreplay's trace CSV",
-  // A quoted cell may span lines, and memory events carry state from batch to batch.
-  lineByLine: { unless: /fork|touch|register|"/i },
+  // A quoted cell may span lines, and memory events carry state from batch to batch, as do a recording's comments.
+  lineByLine: { unless: /fork|touch|register|"|y recording/i },
   detect: (sample) => findHeader(sample, ["op", "offset"], 2) !== null,
   open,
 };
 
 /** Whether the file was meant for a trace CSV, so that what its header lacks can be named. */
 export function resemblesCsv(sample: Sample): boolean {
-  return findHeader(sample, TRACE_COLUMNS, 2) !== null;
+  return findHeader(sample, TRACE_COLUMNS.slice(0, TRACE_COLUMNS.indexOf("thread")), 2) !== null;
 }

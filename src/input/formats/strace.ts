@@ -22,7 +22,7 @@ class Strace implements LineParser {
   private latestSeconds = 0;
 
   constructor(private readonly intake: Intake) {
-    intake.showsResults = true;
+    intake.extraColumns.add("real_result").add("thread");
     this.transfers = new Transfers(intake, this.descriptors);
     intake.assume("each file is a raw device of its own, unless --extents or --filesystem is given");
   }

@@ -138,6 +138,7 @@ export class Transfers {
     const call = intake.row();
     call.op = transfer.op;
     call.line = syscall.line;
+    call.thread = syscall.pid > 0 ? String(syscall.pid) : "";
     call.timeSeconds = syscall.timeSeconds;
     call.device = intake.devices.named(file.path);
     if (transfer.op === "flush") return call;

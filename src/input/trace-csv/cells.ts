@@ -3,9 +3,19 @@ import { InputError, quoted } from "../../base/errors.js";
 import { hex } from "../../base/human.js";
 import { parseQuantity } from "../../base/quantity.js";
 import { type Call, OWN_BUFFER } from "../../workload/call.js";
-import { CALLER_PLUGGED, REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
+import {
+  CALLER_APPENDS,
+  CALLER_HIPRI,
+  CALLER_NOWAIT,
+  CALLER_PLUGGED,
+  REQ_FUA,
+  REQ_PREFLUSH,
+} from "../../workload/flags.js";
 import { ADDRESS_LIMIT, MAX_IOVECS, tooManyIovecs } from "../../workload/limits.js";
 import type { Fields } from "../tables/fields.js";
+
+/** They mean something only below the comments of a recording. */
+export const RECORDED_COLUMNS = ["disk", "file_size", "extents", "frames"] as const;
 
 export const TRACE_COLUMNS = [
   "batch",
@@ -19,9 +29,19 @@ export const TRACE_COLUMNS = [
   "time",
   "io_flags",
   "real_result",
+  "thread",
+  "site",
+  ...RECORDED_COLUMNS,
 ] as const;
 
-const FLAGS = { fua: REQ_FUA, preflush: REQ_PREFLUSH, plugged: CALLER_PLUGGED };
+const FLAGS = {
+  fua: REQ_FUA,
+  preflush: REQ_PREFLUSH,
+  plugged: CALLER_PLUGGED,
+  append: CALLER_APPENDS,
+  nowait: CALLER_NOWAIT,
+  hipri: CALLER_HIPRI,
+};
 
 const HEX_DIGITS = new Int8Array(256).fill(-1);
 for (let digit = 0; digit < 16; digit++) HEX_DIGITS[digit.toString(16).charCodeAt(0)] = digit;
@@ -91,15 +111,10 @@ export function readFlags(call: Call, text: string): void {
     call.flags |= FLAGS[choose("io_flags entry", name, keysOf(FLAGS))];
 }
 
-export function flagsText({ flags }: Call): string {
+export function flagsText(flags: number): string {
   return flags === 0
     ? ""
     : keysOf(FLAGS)
         .filter((name) => flags & FLAGS[name])
         .join(" ");
-}
-
-export function readRealResult(call: Call, fields: Fields, index: number): void {
-  const text = fields.text(index).toUpperCase();
-  call.realResult = /^E[A-Z\d]+$/.test(text) ? text : String(fields.integer(index, "real_result"));
 }

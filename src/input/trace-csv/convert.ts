@@ -16,17 +16,29 @@ export async function convertTrace(
   // The columns are known only once the trace is open.
   const started = (): CsvWriter => {
     if (writer) return writer;
-    writer = new CsvWriter(TRACE_COLUMNS.filter((column) => column !== "real_result" || reader.intake.showsResults));
+    writer = new CsvWriter(
+      TRACE_COLUMNS.filter((column, at) => at < firstExtra || reader.intake.extraColumns.has(column)),
+    );
     write(writer.header());
     return writer;
   };
+  const firstExtra = TRACE_COLUMNS.indexOf("real_result");
+  const comments: string[] = [];
+  const takeComments = (): string =>
+    comments
+      .splice(0)
+      .map((comment) => `# ${printable(comment)}\n`)
+      .join("");
   const reader: TraceReader = new TraceReader(inputs, options, (batch) => {
-    if (!write(started().rows(batch, reader.intake.devices.names))) reader.intake.done = true;
+    const rows = started().rows(batch, reader.intake.devices.names);
+    if (!write(comments.length > 0 ? takeComments() + rows : rows)) reader.intake.done = true;
   });
+  reader.intake.onRecordingComment = (comment): void => void comments.push(comment);
   await reader.read();
   started();
   const { assumptions, skipped } = reader.intake.summary();
   const unread = UNREAD.filter((reason) => skipped[reason] > 0).map((reason) => NOT_SEEN + reason);
-  for (const note of new Set([...assumptions, ...unread])) if (isKeptInCsv(note)) write(`# ${printable(note)}\n`);
+  comments.push(...[...new Set([...assumptions, ...unread])].filter(isKeptInCsv));
+  write(takeComments());
   return reader;
 }

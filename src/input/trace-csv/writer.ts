@@ -5,11 +5,41 @@ import { faultText } from "./fault-cell.js";
 
 type Column = (typeof TRACE_COLUMNS)[number];
 
+const harmless = (text: string): string =>
+  printable(text)
+    .trim()
+    .replace(/^[=+\-@]/, "'$&");
+const inQuotes = (text: string): string => (/[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
+
+/** A cell that no spreadsheet takes for a formula. */
+export const textCell = (text: string): string => inQuotes(harmless(text));
+
+/** The same for the names of devices, which must also stay distinct. */
+export class DeviceLabels {
+  private readonly labels = new Map<string, string>([["", ""]]);
+  private readonly taken = new Set<string>();
+
+  get count(): number {
+    return this.taken.size;
+  }
+
+  of(name: string): string {
+    let label = this.labels.get(name);
+    if (label === undefined) {
+      label = harmless(name);
+      while (label === "" || this.taken.has(label)) label += `~${this.taken.size}`;
+      this.taken.add(label);
+      label = inQuotes(label);
+      this.labels.set(name, label);
+    }
+    return label;
+  }
+}
+
 /** Writes batches as the trace CSV. */
 export class CsvWriter {
   private batches = 0;
-  private readonly labels = new Map<string, string>([["", ""]]);
-  private readonly taken = new Set<string>();
+  private readonly labels = new DeviceLabels();
 
   constructor(private readonly columns: readonly Column[]) {}
 
@@ -44,29 +74,24 @@ export class CsvWriter {
       case "fault":
         return faultText(call);
       case "device":
-        return this.label(deviceNames[call.device] ?? `device${call.device}`);
+        return this.labels.of(deviceNames[call.device] ?? `device${call.device}`);
       case "time":
         return Number.isNaN(call.timeSeconds) ? "" : call.timeSeconds.toFixed(Math.abs(call.timeSeconds) < 1e6 ? 9 : 6);
       case "io_flags":
-        return flagsText(call);
+        return flagsText(call.flags);
       case "real_result":
         return call.realResult;
+      case "thread":
+      case "site":
+        return textCell(call[column]);
+      case "disk":
+        return call.surroundings?.disk.name ?? "";
+      case "file_size":
+        return call.surroundings?.sizeBytes ?? "";
+      case "extents":
+      case "frames":
+        return call.surroundings?.cells[column === "extents" ? 0 : 1] ?? "";
     }
-  }
-
-  /** A device name that no spreadsheet takes for a formula, and that stays distinct from every other. */
-  private label(name: string): string {
-    let label = this.labels.get(name);
-    if (label === undefined) {
-      label = printable(name)
-        .trim()
-        .replace(/^[=+\-@]/, "'$&");
-      while (label === "" || this.taken.has(label)) label += `~${this.taken.size}`;
-      this.taken.add(label);
-      if (/[",;]/.test(label)) label = `"${label.replaceAll('"', '""')}"`;
-      this.labels.set(name, label);
-    }
-    return label;
   }
 }
 
@@ -74,14 +99,13 @@ export class CsvWriter {
 export function traceCsv(batches: readonly Batch[]): string {
   const calls = batches.flatMap((batch) => batch.items.slice(0, batch.used));
   const needed: Partial<Record<Column, boolean>> = {
+    ...{ api: true, op: true, offset: true, length: true },
     batch: batches.some((batch) => batch.used > 1),
     iov: calls.some((call) => call.iovCount > 0),
     fault: calls.some((call) => faultText(call) !== ""),
     device: calls.some((call) => call.device !== 0),
-    time: false,
-    real_result: false,
     io_flags: calls.some((call) => call.flags !== 0),
   };
-  const writer = new CsvWriter(TRACE_COLUMNS.filter((column) => needed[column] ?? true));
+  const writer = new CsvWriter(TRACE_COLUMNS.filter((column) => needed[column]));
   return writer.header() + batches.map((batch) => writer.rows(batch, [""])).join("");
 }

@@ -20,7 +20,7 @@ export function remap({ limits, map, task }: Layer, bio: Bio, mostBytes = Number
   const edge = place.lengthBytes < edgeBytes ? "max_sectors" : "stack_edge";
   const cause = place.lengthBytes < bio.sizeBytes ? edge : null;
   task.events.bioRemapped(bio, limits, place, cause);
-  if (cause !== null) task.events.bioSplit(cause);
+  if (cause !== null) task.events.bioSplit(cause, bio.owner);
   return place;
 }
 

@@ -32,7 +32,7 @@ export class SplittingDevice implements BlockDevice {
       else if (bio.flags & REQ_NOWAIT) refuseBio(bio, "would-block");
       else if (splitter.frontBytes === 0 || bio.op === "append") refuseBio(bio, "unsplittable");
       else {
-        events.bioSplit(verdict);
+        events.bioSplit(verdict, bio.owner);
         const front = bios.take();
         bio.splitInto(front, splitter.frontBytes);
         queue.insert(front, splitter.segments);

@@ -3,6 +3,9 @@ import { lastAtOrBelow } from "../../base/search.js";
 import { roundUp } from "../../base/units.js";
 import type { Stretch } from "./target.js";
 
+/** By `unwritten`. Only a recording lists a hole, to say where a write then put it. */
+export const EXTENT_STATES = ["written", "unwritten", "hole"] as const;
+
 export interface Extent {
   offsetBytes: number;
   lengthBytes: number;
@@ -106,7 +109,7 @@ export class ExtentMap {
       const endBytes = isLast ? roundUp(this.endBytes, blockBytes) : startBytes + columns.lengthBytes[row];
       deviceOffsetBytes += columns.deviceOffsetBytes[row] - startBytes;
       if (offsetBytes < endBytes) {
-        const state = columns.unwritten[row] ? "unwritten" : "written";
+        const state = EXTENT_STATES[columns.unwritten[row]];
         return { state, lengthBytes: endBytes - offsetBytes, deviceOffsetBytes };
       }
     }

@@ -6,7 +6,7 @@ const LISTED_FILES = 4;
 const baseName = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
 
 /** Whether two paths can be one file's: one is the other with folders before it. */
-function mayBeSame(one: string, other: string): boolean {
+export function mayBeSamePath(one: string, other: string): boolean {
   const [shorter, longer] = [one, other]
     .map((path) => path.replace(/^(\.\.?\/)+/, ""))
     .sort((a, b) => a.length - b.length);
@@ -48,7 +48,7 @@ export class FileSet {
   /** The names of those that a trace may mean by this one. */
   private namesLike(name: string): string[] {
     if (this.maps.has(name)) return [name];
-    return (this.byBaseName.get(baseName(name)) ?? []).filter((known) => mayBeSame(known, name));
+    return (this.byBaseName.get(baseName(name)) ?? []).filter((known) => mayBeSamePath(known, name));
   }
 
   /** Those of the file that a trace has under this name. */

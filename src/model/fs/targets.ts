@@ -10,6 +10,7 @@ import { FileSet } from "./file-set.js";
 import type { FileSystem } from "./file-system.js";
 import { Inode, type Span } from "./inode.js";
 import { IomapFile } from "./iomap.js";
+import { RECORDED_FILES, recordedFilesOf } from "./recorded-files.js";
 import type { Target } from "./target.js";
 import { XFS } from "./xfs.js";
 
@@ -25,6 +26,8 @@ export class Targets {
   /** Whether a file was given the extents of one with another name. */
   anyStandIn = false;
   private files: FileSet | null;
+  /** Then `files` are those of the latest batch alone. */
+  private areRecorded: boolean;
   private readonly devices: RawDevice[] = [];
   private readonly opened = new Map<string, IomapFile>();
   private readonly names = new Map<ExtentMap, string>();
@@ -34,11 +37,17 @@ export class Targets {
 
   constructor(private readonly system: System) {
     this.files = system.files;
+    this.areRecorded = system.files === RECORDED_FILES;
   }
 
   /** Forgets every write, and starts from these files. */
   restart(files = this.system.files): void {
     if (files === this.files && this.unsettled.size === 0 && !this.anySettled) return;
+    this.areRecorded = files === RECORDED_FILES;
+    this.open(files);
+  }
+
+  private open(files: FileSet | null): void {
     this.files = files;
     this.opened.clear();
     this.names.clear();
@@ -68,12 +77,22 @@ export class Targets {
     this.anyStandIn ||= files.standsInFor(deviceName);
     const inode = new Inode(extents, fileBlockBytes(system));
     const onChange = (changed: Inode): void => void this.unsettled.add(changed);
-    file = new IomapFile(inode, FILE_SYSTEMS[system.fileSystem], files.only ? device : 0, onChange);
+    file = new IomapFile(
+      inode,
+      FILE_SYSTEMS[system.fileSystem],
+      files.only && !this.areRecorded ? device : 0,
+      onChange,
+    );
     opened.set(deviceName, file);
     return file;
   }
 
-  /** A new batch begins. */
+  begin(batch: Batch): void {
+    if (this.areRecorded) this.open(recordedFilesOf(batch));
+    else this.settle();
+  }
+
+  /** What the latest batch wrote now counts as earlier. */
   settle(): void {
     if (this.unsettled.size === 0) return;
     for (const inode of this.unsettled) {
@@ -89,15 +108,15 @@ export class Targets {
   /** Whether a write of this batch could change its file. */
   mayChange({ items, used }: Batch): boolean {
     const { files } = this;
+    if (files === null || this.areRecorded) return false;
     const changes = (call: Call): boolean =>
-      files !== null &&
-      call.op === "write" &&
-      !this.fileOf(call, files).inode.hasWritten(call.offsetBytes, call.lengthBytes);
-    return files !== null && items.slice(0, used).some(changes);
+      call.op === "write" && !this.fileOf(call, files).inode.hasWritten(call.offsetBytes, call.lengthBytes);
+    return items.slice(0, used).some(changes);
   }
 
   /** Files on which these rows do what they would have done before the latest batch. */
   filesBefore(calls: readonly Call[]): FileSet | null {
+    if (this.areRecorded) return RECORDED_FILES;
     return this.anySettled ? this.cutOut(calls) : this.files;
   }
 

@@ -1,5 +1,6 @@
 import { draw } from "../../base/random.js";
 import { roundDown } from "../../base/units.js";
+import type { Batch } from "../../workload/call.js";
 import { type Backing, type MemoryLayout, type SyntheticLayout, WINDOW_PAGES } from "./layout.js";
 import { PageRuns } from "./page-runs.js";
 
@@ -15,7 +16,7 @@ export class AddressSpace {
   private ownBuffers = 0;
 
   constructor(
-    private readonly named: MemoryLayout,
+    private named: MemoryLayout,
     private readonly own: SyntheticLayout,
   ) {
     const first = new PageRuns();
@@ -30,9 +31,10 @@ export class AddressSpace {
     return USER_PAGES + this.ownBuffers++ * WINDOW_PAGES + start;
   }
 
-  /** Frame numbers are then used again, but stand for new pages: see `isOwnFrame`. */
-  freeBuffers(): void {
+  /** The frame numbers of own buffers are then used again, but stand for new pages: see `isOwnFrame`. */
+  begin(batch: Batch): void {
     this.ownBuffers = 0;
+    if (this.named.forBatch) this.named = this.named.forBatch(batch);
   }
 
   /** Whether the frame belongs to one I/O's own buffer, and so is distinct from any other I/O's page. */

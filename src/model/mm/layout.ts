@@ -2,6 +2,7 @@ import { InputError, quoted } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
 import { draw } from "../../base/random.js";
 import { GIB, isPowerOfTwo, PAGE_BYTES, remainder } from "../../base/units.js";
+import type { Batch } from "../../workload/call.js";
 import type { PageRuns } from "./page-runs.js";
 
 export type Backing = "anon" | "file" | "dax";
@@ -12,6 +13,8 @@ export interface MemoryLayout {
   resolve(vpn: number, pages: number, mustBeWritable: boolean, out: PageRuns): number;
   folioPages(pfn: number): number;
   backing(pfn: number): Backing;
+  /** If the rows bring their memory with them: the layout for these. */
+  forBatch?(batch: Batch): MemoryLayout;
 }
 
 /** Made-up layouts repeat every 4 GiB, the usual segment boundary, so a buffer behaves alike in any window. */

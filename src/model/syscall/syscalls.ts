@@ -39,7 +39,7 @@ export class Syscalls {
     events.batchStarted();
     this.current = batch.items[0];
     try {
-      task.recycle();
+      task.begin(batch);
       const plugs = this.opensPlug(batch);
       if (plugs) plug.start();
       for (let row = 0; row < batch.used; row++) {

@@ -26,9 +26,14 @@ export function releaseLines({
   ];
 }
 
-export function configRows(config: Stats["config"]): Row[] {
-  const { memory } = config;
+function memoryText({ memory, recorded = [] }: Stats["config"]): string {
+  if (recorded.includes("frames")) return "as it was recorded, page by page";
   const layout = Object.entries(MEMORY_LAYOUTS).find(([name]) => name.split(":")[0] === memory.split(":")[0])?.[1];
+  if (layout === undefined) return "as in the pagemap";
+  return `assumed ${memory}: ${layout}${recorded.includes("huge-pages") ? "; huge pages are as recorded" : ""}`;
+}
+
+export function configRows(config: Stats["config"]): Row[] {
   const changes = joined([
     config.patches.length > 0 && `patched with ${config.patches.join(", ")}`,
     config.on_fault !== "partial" && `--on-fault ${config.on_fault}`,
@@ -45,7 +50,7 @@ export function configRows(config: Stats["config"]): Row[] {
       ]),
     ),
     ...deviceRows(config),
-    ["Memory", layout ? `assumed ${memory}: ${layout}` : "as in the pagemap"],
+    ["Memory", memoryText(config)],
   ];
 }
 
@@ -57,11 +62,12 @@ export function traceRows({ trace, ios, config, shard }: Stats): Row[] {
   ]);
   const skipped = Object.entries(trace.skipped).sort((a, b) => b[1] - a[1]);
   const ownBuffers = `${trace.assumed_buffers === ios.total ? "the trace has no buffer addresses" : `${plural(trace.assumed_buffers, "I/O")} with no buffer address`}, so each gets its own page-aligned buffer${config.pagemap ? " of scattered pages" : ""}`;
+  const namesFiles = config.files || config.recorded?.includes("files") || trace.format === "strace";
   const lines = [
     joined([
       trace.stage ? `${trace.format} ${trace.stage} events` : trace.format,
       `${count(trace.replayed)} of ${plural(trace.records, "record")} replayed${others && ` (with ${others})`}`,
-      trace.devices > 1 && `${count(trace.devices)} ${config.files ? "files" : "devices"}`,
+      trace.devices > 1 && `${count(trace.devices)} ${namesFiles ? "files" : "devices"}`,
       trace.duration_seconds !== null && `over ${duration(trace.duration_seconds)}`,
     ]),
     `${plural(trace.batches, "batch", "batches")}: ${trace.batching}`,

@@ -46,7 +46,9 @@ export function deviceRows(config: Stats["config"]): [string, Cell][] {
   const [top, ...below] = stackLines(new QueueLimits(config.device));
   const fileSystem = fileSystemOf(config);
   const listed = extents ? `, with ${files ? "their" : "its"} extents` : "";
-  const target = fileSystem !== "none" && `${files ? plural(files, "file") : "a file"} on ${fileSystem}${listed}`;
+  const target = config.recorded?.includes("files")
+    ? `files on ${fileSystem}, with the size and extents that each I/O found`
+    : fileSystem !== "none" && `${files ? plural(files, "file") : "a file"} on ${fileSystem}${listed}`;
   return [
     ...labelled("Device", [`${config.device_name}: ${top}`, ...below, ...device_notes]),
     ...labelled("Target", present([target, ...file_notes])),

@@ -1,5 +1,6 @@
 import type { WorstIo } from "../../analysis/explain/explain.js";
 import type { Run } from "../../analysis/run/run.js";
+import { keysOf } from "../../base/choice.js";
 import { roundedUp } from "../../base/histogram.js";
 import { bytes, count, decimal, joined, meaningOf, percent, plural } from "../../base/human.js";
 import { ERROR_RULES } from "../../model/exits.js";
@@ -10,6 +11,7 @@ import { placeText } from "../../results/wording.js";
 import { type Block, type Cell, type Chart, labelled, type Page } from "../document.js";
 import { configRows, traceRows } from "./assumptions.js";
 import { findingBlocks } from "./findings.js";
+import { groupBlocks } from "./groups.js";
 
 /** Up to this many distinct values, a histogram shows each. */
 const EXACT_BARS = 8;
@@ -49,7 +51,7 @@ function capturedRows({ trace: { captured }, merges, splits, requests, ios }: St
   const text = joined([
     ...pairs.map(([name, model]) => `${count(captured[name])} ${name} (model ${count(model)})`),
     captured.sync_calls > 0 &&
-      `of ${plural(captured.sync_calls, "synchronous call")}, ${count(captured.sync_failed)} failed (model ${count(ios.failed)}) and ${count(captured.sync_short)} were short (model ${count(ios.short)}); they returned ${bytes(captured.sync_returned_bytes)}`,
+      `of ${plural(captured.sync_calls, "call")} with a result, ${count(captured.sync_failed)} failed (model ${count(ios.failed)}) and ${count(captured.sync_short)} were short (model ${count(ios.short)}); they returned ${bytes(captured.sync_returned_bytes)}`,
   ]);
   return text ? [["Captured", text]] : [];
 }
@@ -79,7 +81,27 @@ export function iosRow({ ios }: Stats): [string, Cell] {
   ];
 }
 
-function figureRows({ stats, fileNames }: Run): [string, Cell][] {
+/** The counts that depend on a layout which was only assumed. */
+function rangeRows({ stats: { bios, splits, merges, requests }, layoutShift: shift }: Run): [string, Cell][] {
+  const scattered = {
+    requests: requests.total,
+    segments: requests.segments,
+    splits: splits.total,
+    merges: merges.total,
+    bios: bios.total,
+    bvecs: bios.bvecs,
+  };
+  const ranges = joined(
+    keysOf(scattered).map(
+      (name) =>
+        shift && shift[name] !== 0 && `${count(scattered[name])} to ${count(scattered[name] + shift[name])} ${name}`,
+    ),
+  );
+  return ranges ? [["Range", `from scattered to contiguous memory: ${ranges}`]] : [];
+}
+
+function figureRows(run: Run): [string, Cell][] {
+  const { stats, fileNames } = run;
   const { ios, bios, splits, merges, requests } = stats;
   const causes = occurring(splits.causes).map(([cause, times]) => `${count(times)} by ${cause}`);
   const unplugged = requests.unplugged > 1 ? `; ${plural(requests.unplugged, "request")} had no plug to merge in` : "";
@@ -118,6 +140,7 @@ function figureRows({ stats, fileNames }: Run): [string, Cell][] {
       "Requests",
       `${count(requests.total)}, with ${plural(requests.segments, "segment")}${requests.total > 0 ? ` (${decimal(requests.segments / requests.total, 1)} each)` : ""}`,
     ],
+    ...rangeRows(run),
     ...labelled(
       "Disks",
       (stats.disks ?? []).map(
@@ -178,7 +201,7 @@ export function titleOf(command: string, fileNames: readonly string[]): string {
   return `bioreplay ${command} ${(more ? fileNames.slice(0, 1) : fileNames).join(" ")}${more}`.trimEnd();
 }
 
-export function summaryPage(run: ReportedRun): Page {
+export function summaryPage(run: ReportedRun, groupsBy?: string): Page {
   const { stats, fileNames } = run;
   const [charts, worst] = run.worstIos
     ? pictureBlocks(run)
@@ -188,6 +211,7 @@ export function summaryPage(run: ReportedRun): Page {
     blocks: [
       { kind: "facts", rows: [...configRows(stats.config), ...traceRows(stats)] },
       { kind: "facts", rows: figureRows(run) },
+      ...groupBlocks(stats.groups, groupsBy),
       ...charts,
       ...findingBlocks(stats.findings, fileNames),
       ...worst,

@@ -1,8 +1,8 @@
 import { count, meaningOf, type Optional, plural } from "../../base/human.js";
-import { FILE_RESIZED, MALFORMED, NOT_SEEN, QUOTED_ROWS } from "../../input/intake.js";
+import { FILE_RESIZED, MALFORMED, NOT_MODELLED, NOT_SEEN, QUOTED_ROWS } from "../../input/intake.js";
 import { STEP_REACH } from "../../kernels/step-reach.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
-import { findingTitle, growthText, leftOutText } from "../wording.js";
+import { findingTitle, growthText, leftOutText, placeText } from "../wording.js";
 import { systemGaps } from "./system.js";
 import type { Concern } from "./verdict.js";
 
@@ -24,8 +24,20 @@ export function growthConcerns(known: readonly Finding[]): Concern[] {
   );
 }
 
-function disagreements({ trace: { captured }, requests, ios, config, shard }: Stats): Candidate[] {
-  if (shard || config.fault_rate > 0) return [];
+const resultText = (result: string): string => (/^\d+$/.test(result) ? plural(Number(result), "byte") : result);
+
+/** Whether the I/Os had the results that the trace shows. */
+export function realResults({ mismatches }: Pick<Stats, "mismatches">): Candidate {
+  const subject = "the results that the trace shows";
+  if (mismatches === undefined) return [subject, null];
+  const { total, real, model, cause } = mismatches;
+  const first = `${placeText(mismatches, [])}: ${resultText(real)}, and in the model ${resultText(model)}`;
+  return [subject, `${plural(total, "I/O")} really had another result, first at ${first}. Likely cause: ${cause}.`];
+}
+
+function disagreements({ trace: { captured }, requests, ios, config, shard, mismatches }: Stats): Candidate[] {
+  const results = realResults({ mismatches });
+  if (shard || config.fault_rate > 0) return [results];
   const areAllShown = captured.sync_calls === ios.total;
   const returnedBytes = captured.sync_returned_bytes;
   const movedBytes = (ios.transferred_read_bytes ?? Number.NaN) + (ios.transferred_write_bytes ?? Number.NaN);
@@ -35,14 +47,18 @@ function disagreements({ trace: { captured }, requests, ios, config, shard }: St
       Math.abs(requests.total - captured.requests) > REQUEST_TOLERANCE * captured.requests &&
         `The capture shows ${plural(captured.requests, "request")}, and the model makes ${count(requests.total)}: check --device and the batching.`,
     ],
+    results,
+    // These two are for saved stats that have only the sums.
     [
       "as many failures as the trace shows",
-      (areAllShown ? (captured.sync_failed ?? 0) !== ios.failed : captured.sync_failed > ios.failed) &&
+      captured.failed === undefined &&
+        (areAllShown ? (captured.sync_failed ?? 0) !== ios.failed : captured.sync_failed > ios.failed) &&
         `The trace shows ${plural(captured.sync_failed ?? 0, "failed call")}, and the model fails ${count(ios.failed)}: check --device and the buffers' addresses.`,
     ],
     [
       "as many bytes as the trace shows",
-      config.extents !== null &&
+      captured.failed === undefined &&
+        config.extents !== null &&
         (returnedBytes > movedBytes || (areAllShown && returnedBytes < movedBytes)) &&
         `The trace's calls returned ${count(returnedBytes)} bytes, and the model's ${count(movedBytes)}: check that --extents has the files as they then were.`,
     ],
@@ -94,6 +110,9 @@ function gaps({ sweep, shard, ios, trace, config }: Stats): Candidate[] {
     ...trace.assumptions
       .filter((assumption) => assumption.startsWith(NOT_SEEN))
       .map((note): Candidate => ["all I/O captured", `The capture could not see ${note.slice(NOT_SEEN.length)}.`]),
+    ...trace.assumptions
+      .filter((assumption) => assumption.startsWith(NOT_MODELLED))
+      .map((note): Candidate => ["a model of what was recorded", `Not modelled: ${note.slice(NOT_MODELLED.length)}.`]),
     [
       "every change to a file",
       config.extents !== null &&

@@ -7,7 +7,7 @@ import type { Finding, Stats } from "../stats.js";
 import { findingTitle } from "../wording.js";
 import { dropTexts, lossTexts, troubleText } from "../worse.js";
 import { concernsAmong, concernsOf, growthConcerns } from "./concerns.js";
-import { systemCaveats } from "./system.js";
+import { recordingCaveats, systemCaveats } from "./system.js";
 import type { Concern } from "./verdict.js";
 
 /** Two runs, and what was worked out from them. */
@@ -84,6 +84,7 @@ export function diffCaveats({ base, head, findings, different, openGates }: Side
       !troubleText(base, head) &&
       `In the head, ${count(failed + short)} of ${plural(total, "I/O")} failed or came up short, no larger a share than in the base.`,
     ...dropTexts(base, head),
+    ...recordingCaveats(head),
     ...systemCaveats(head, [], head.file_events),
     [base, head].some(({ trace }) => trace.assumptions.includes(STOPPED_AT_HEAD)) && "Nothing after --head was read.",
     settings.length > 0 && `The sides differ in ${settings.join(", ")}.`,

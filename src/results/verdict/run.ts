@@ -5,7 +5,7 @@ import { ERROR_RULES } from "../../model/exits.js";
 import { allFindings, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import { concernsOf } from "./concerns.js";
-import { systemCaveats } from "./system.js";
+import { recordingCaveats, systemCaveats } from "./system.js";
 import {
   type Check,
   type Concern,
@@ -77,6 +77,7 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   return present([
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
+    ...recordingCaveats(stats),
     ...systemCaveats(stats, fileNames, stats.file_events),
     config.extents !== null &&
       ios.completed > 0 &&

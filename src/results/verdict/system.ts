@@ -1,4 +1,5 @@
 import { count, type Optional, plural, present } from "../../base/human.js";
+import { CAVEAT } from "../../input/intake.js";
 import { seriesOf } from "../../kernels/releases.js";
 import type { KnownBugHit, Stats } from "../stats.js";
 import { placeText } from "../wording.js";
@@ -36,6 +37,12 @@ export function systemGaps({ config, known_bugs = [] }: Judged, devices = 1): [s
   ];
 }
 
+/** What a recording says that its verdict must repeat. */
+export function recordingCaveats({ trace }: Stats): string[] {
+  const notes = trace.assumptions.filter((assumption) => assumption.startsWith(CAVEAT));
+  return notes.map((note) => `Note: ${note.slice(CAVEAT.length)}.`);
+}
+
 /** What does not change the verdict, but must not hide behind it. */
 export function systemCaveats(
   { config, known_bugs = [] }: Judged,
@@ -46,7 +53,9 @@ export function systemCaveats(
   return present([
     release && seriesOf(release) !== kernel && `${release} was replayed as ${kernel}, the nearest model.`,
     ...(release ? [] : known_bugs).map((hit) => knownBugText(hit, fileNames)),
-    allocated > 0 && `Where ${plural(allocated, "new extent")} would lie was assumed.`,
+    allocated > 0 &&
+      !config.recorded?.includes("files") &&
+      `Where ${plural(allocated, "new extent")} would lie was assumed.`,
     oldEnds > 0 &&
       `${plural(oldEnds, "write")} past a file's end may cause I/O by the page cache, which is not counted.`,
   ]);

@@ -18,6 +18,10 @@ const FILE_SYSTEM_MAGIC: Readonly<Record<string, string>> = {
   "9123683e": "btrfs",
   f2f52010: "f2fs",
   "2fc12fc1": "zfs",
+  "1021994": "tmpfs",
+  "794c7630": "overlay",
+  "6969": "nfs",
+  "65735546": "fuse",
 };
 
 /** By the magic number that statfs gives, in hex. */

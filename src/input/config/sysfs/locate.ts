@@ -34,15 +34,22 @@ function numbersOf(device: bigint): string {
   return `${major}:${(device & 0xffn) | ((device >> 12n) & 0xffffff00n)}`;
 }
 
-function folderOf(device: bigint): string | undefined {
-  const link = `/sys/dev/block/${numbersOf(device)}`;
+function numberedFolder(numbers: string): string | undefined {
+  const link = `/sys/dev/block/${numbers}`;
   return existsSync(link) ? realpathSync(link) : undefined;
 }
 
+const folderOf = (device: bigint): string | undefined => numberedFolder(numbersOf(device));
+
+/** That of the disk with this MAJOR:MINOR, or else of the one that is mounted where this real path lies. */
+export function folderOfDisk(numbers: string, realPath: string): string | undefined {
+  return numberedFolder(numbers) ?? mountedFolderOf(realPath);
+}
+
 /** Some file systems, such as btrfs, give their files a number that no device has. Their mount names the device. */
-function mountedFolderOf(path: string): string | undefined {
+function mountedFolderOf(realPath: string): string | undefined {
   if (!existsSync("/proc/self/mountinfo")) return undefined;
-  const real = `${realpathSync(path)}/`;
+  const real = `${realPath}/`;
   const mounts = readFileSync("/proc/self/mountinfo", "utf8")
     .split("\n")
     .map((line) => ({
@@ -112,7 +119,7 @@ function isSysfsFolder(path: string): boolean {
 }
 
 function onMountedDisk(path: string): Located {
-  const folder = folderOf(statSync(path, { bigint: true }).dev) ?? mountedFolderOf(path);
+  const folder = folderOfDisk(numbersOf(statSync(path, { bigint: true }).dev), realpathSync(path));
   if (folder === undefined) {
     throw new InputError(
       "it is no device file or sysfs folder, and sysfs shows no disk that holds it",

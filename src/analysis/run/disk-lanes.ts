@@ -1,0 +1,41 @@
+import type { BuiltSystem, LoadedSystem } from "../../engine/load-system.js";
+import { apiOf, type Batch, batchOf, type Call } from "../../workload/call.js";
+import { CALLER_PLUGGED } from "../../workload/flags.js";
+
+/** Above this many I/Os, a call holds a plug on every kernel. */
+const PLUGS_ABOVE = 2;
+
+/** Keeps something, such as an engine, for each disk of a recording. Any other trace has one lane. */
+export class DiskLanes<Lane> {
+  readonly first: Lane;
+  private readonly lanes = new Map<BuiltSystem, Lane>();
+
+  constructor(
+    private readonly system: LoadedSystem,
+    private readonly open: (system: BuiltSystem) => Lane,
+  ) {
+    this.first = open(system);
+    this.lanes.set(system, this.first);
+  }
+
+  get all(): Lane[] {
+    return [...this.lanes.values()];
+  }
+
+  private laneOf({ surroundings }: Call): Lane {
+    const system = (surroundings && this.system.onDisk?.(surroundings.disk)) ?? this.system;
+    const lane = this.lanes.get(system) ?? this.open(system);
+    this.lanes.set(system, lane);
+    return lane;
+  }
+
+  /** Requests to different disks never meet, so each disk's share of a batch can run alone. */
+  shares(batch: Batch): [Lane, Batch][] {
+    const calls = batch.items.slice(0, batch.used);
+    const lanes = calls.map((call) => this.laneOf(call));
+    if (lanes.every((lane) => lane === lanes[0])) return [[lanes[0], batch]];
+    const plug = calls.filter((call) => !call.isMemoryEvent).length > PLUGS_ABOVE ? CALLER_PLUGGED : 0;
+    const apart = calls.map((call) => call.copy({ api: apiOf(call, batch), flags: call.flags | plug }));
+    return [...new Set(lanes)].map((lane) => [lane, batchOf(apart.filter((_, row) => lanes[row] === lane))]);
+  }
+}

@@ -1,0 +1,135 @@
+/* libaio. Results are read from the context's ring, since programs may reap them there with no system call. */
+#include "recorder.h"
+#include <linux/aio_abi.h>
+
+enum { MOST_IOCBS = 65536, PLUGS_ABOVE = 2 };
+#define PATIENCE_NS 2000000000ull
+
+struct context {
+  struct context *next;
+  struct process *process;
+  /* Also the address of its ring. */
+  u64 id;
+  pid_t tid;
+  u32 seen;
+  struct pending pending;
+};
+
+struct ring_head {
+  u32 id, slots, head, tail, magic, features[2], header_bytes;
+};
+
+static struct context *contexts;
+
+static u64 key_of(u64 iocb, u64 data) { return iocb ^ (data << 17 | data >> 47); }
+
+static bool collect(struct context *context) {
+  struct ring_head ring;
+  struct io_event events[64];
+  if (!peek(context->tid, context->id, &ring, sizeof ring)) {
+    context->tid = context->process->pid;
+    if (!peek(context->tid, context->id, &ring, sizeof ring)) return false;
+  }
+  if (context->pending.rows == 0 || ring.tail >= ring.slots || context->seen >= ring.slots) context->seen = ring.tail;
+  while (context->seen != ring.tail) {
+    u32 count = MIN(COUNT(events), (ring.tail > context->seen ? ring.tail : ring.slots) - context->seen);
+    if (!peek(context->tid, context->id + sizeof ring + context->seen * sizeof *events, events, count * sizeof *events))
+      return false;
+    for (u32 at = 0; at < count; at++) arrived(&context->pending, key_of(events[at].obj, events[at].data), events[at].res);
+    context->seen = (context->seen + count) % ring.slots;
+  }
+  return true;
+}
+
+static void wait_for_all(struct context *context) {
+  for (u64 until_ns = now_ns() + PATIENCE_NS; collect(context) && context->pending.rows > 0; usleep(20)) {
+    if (now_ns() < until_ns) continue;
+    if (steady) tell("note", "an I/O took too long for --steady to wait for it");
+    return;
+  }
+}
+
+void aio_collect(struct process *process, bool waits) {
+  for (struct context *context = contexts; context; context = context->next) {
+    if ((process && context->process != process) || context->pending.rows == 0) continue;
+    if (waits) wait_for_all(context);
+    else collect(context);
+  }
+}
+
+/* A thread that ends may take the rings with it. */
+void aio_last_look(struct task *task) {
+  for (struct context *context = contexts; context; context = context->next)
+    if (context->process == task->process && context->tid == task->tid && context->pending.rows > 0) wait_for_all(context);
+}
+
+/* An id of 0 closes all of the process's. */
+void aio_close(struct process *process, u64 id) {
+  for (struct context **link = &contexts, *context; (context = *link);) {
+    if (context->process != process || (id && context->id != id)) {
+      link = &context->next;
+      continue;
+    }
+    if (id) wait_for_all(context);
+    abandon(&context->pending);
+    *link = context->next;
+    free(context);
+  }
+}
+
+static struct context *context_of(struct task *task) {
+  struct context *context = contexts;
+  while (context && (context->process != task->process || context->id != task->regs.rdi)) context = context->next;
+  if (!context) {
+    context = zeroed(sizeof *context);
+    context->next = contexts;
+    context->process = task->process;
+    context->id = task->regs.rdi;
+    contexts = context;
+  }
+  context->tid = task->tid;
+  return context;
+}
+
+static void submitted(struct task *task, long accepted) {
+  struct context *context = context_of(task);
+  for (int at = MAX(accepted, 0); at < task->row_count; at++) {
+    struct row *row = task->rows[at];
+    if (!row || !withdraw(&context->pending, task->keys[at], row)) continue;
+    /* Only the first one's error is told. A full context is no failure of the I/O. */
+    if (at == 0 && accepted < 0 && accepted != -EAGAIN) complete(row, accepted);
+    else drop(row);
+  }
+  task->row_count = 0;
+  if (steady) wait_for_all(context);
+}
+
+static struct row *row_of(struct task *task, const struct iocb *iocb, u64 batch) {
+  int code = iocb->aio_lio_opcode;
+  bool reads = code == IOCB_CMD_PREAD || code == IOCB_CMD_PREADV, writes = code == IOCB_CMD_PWRITE || code == IOCB_CMD_PWRITEV;
+  if (!reads && !writes && code != IOCB_CMD_FSYNC && code != IOCB_CMD_FDSYNC) return NULL;
+  struct open_file file = describe(task, iocb->aio_fildes);
+  struct request request = {"aio", reads ? READ : writes ? WRITE : FLUSH, code >= IOCB_CMD_PREADV, iocb->aio_buf,
+                            iocb->aio_nbytes, iocb->aio_offset < 0 ? INT64_MIN : iocb->aio_offset, iocb->aio_rw_flags};
+  return row_for(task, &file, iocb->aio_fildes, request, batch);
+}
+
+void aio_submit(struct task *task) {
+  struct context *context = context_of(task);
+  long count = MIN((long)task->regs.rsi, MOST_IOCBS);
+  collect(context);
+  if (count <= 0) return;
+  task->rows = resized(task->rows, count * sizeof *task->rows);
+  task->keys = resized(task->keys, count * sizeof *task->keys);
+  /* The kernel takes those before a pointer that it cannot read. */
+  while (count > 0 && !peek(task->tid, task->regs.rdx, task->keys, count * sizeof *task->keys)) count--;
+  u64 batch = new_batch();
+  struct iocb iocb;
+  for (int at = task->row_count = 0; at < count && peek(task->tid, task->keys[at], &iocb, sizeof iocb); at++) {
+    struct row *row = task->rows[task->row_count++] = row_of(task, &iocb, batch);
+    if (!row) continue;
+    row->plugged = count > PLUGS_ABOVE;
+    expect(&context->pending, task->keys[at] = key_of(task->keys[at], iocb.aio_data), row);
+    task->on_return = submitted;
+  }
+}

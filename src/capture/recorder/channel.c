@@ -1,0 +1,65 @@
+/* Text, and the lines that go to bioreplay. */
+#include "recorder.h"
+#include <stdarg.h>
+#include <time.h>
+
+struct text out;
+
+void *resized(void *old, size_t bytes) {
+  void *block = realloc(old, MAX(bytes, 1));
+  if (!block) abort();
+  return block;
+}
+
+void *zeroed(size_t bytes) { return memset(resized(NULL, bytes), 0, bytes); }
+
+u64 now_ns(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return now.tv_sec * 1000000000ull + now.tv_nsec;
+}
+
+void append(struct text *text, const char *format, ...) {
+  for (size_t needed = 64;;) {
+    if (text->room - text->length <= needed) text->bytes = resized(text->bytes, text->room = 2 * (text->length + needed));
+    va_list values;
+    va_start(values, format);
+    needed = vsnprintf(text->bytes + text->length, text->room - text->length, format, values);
+    va_end(values);
+    if (needed >= text->room - text->length) continue;
+    text->length += needed;
+    return;
+  }
+}
+
+/* As one word of ASCII, whatever bytes the program chose. */
+void append_escaped(struct text *text, const char *words) {
+  for (const unsigned char *at = (const unsigned char *)words; *at; at++)
+    append(text, *at > ' ' && *at < 127 && *at != '%' ? "%c" : "%%%02x", *at);
+}
+
+void append_buffers(struct text *text, const struct iovec *iov, int count) {
+  for (int at = 0; at < count; at++) append(text, "%s0x%lx+%zu", at ? " " : "", (u64)iov[at].iov_base, iov[at].iov_len);
+}
+
+void tell(const char *kind, const char *words) {
+  static const char *latest;
+  /* What is not seen is so for each I/O, and once is enough to say it. */
+  if (words == latest && kind[0] == 'u') return;
+  latest = words;
+  append(&out, "%s ", kind);
+  append_escaped(&out, words);
+  append(&out, "\n");
+}
+
+/* False once nobody listens. */
+bool flush_channel(void) {
+  size_t done = 0, length = out.length;
+  out.length = 0;
+  while (done < length) {
+    ssize_t bytes = write(CHANNEL, out.bytes + done, length - done);
+    if (bytes < 0 && errno != EINTR) return false;
+    done += MAX(bytes, 0);
+  }
+  return true;
+}

@@ -1,0 +1,73 @@
+/* Where the blocks of one I/O lie, as the extents cell. Asking for each I/O follows truncation and buffered writes too. */
+#include "recorder.h"
+#include <linux/fiemap.h>
+#include <linux/fs.h>
+
+enum { EXTENTS_PER_CALL = 64 };
+enum { PACKED = FIEMAP_EXTENT_ENCODED | FIEMAP_EXTENT_DATA_ENCRYPTED | FIEMAP_EXTENT_NOT_ALIGNED | FIEMAP_EXTENT_UNKNOWN };
+
+static void add_piece(struct text *cell, char state, u64 bytes, u64 device_offset) {
+  append(cell, "%s%c%lu", cell->length ? " " : "", state, bytes);
+  if (state != 'h') append(cell, "@%lu", device_offset);
+}
+
+/* Appends the pieces from `at` to `end`. Blocks that `are_new` were a hole when the I/O began. */
+static bool add_range(struct row *row, struct text *cell, u64 at, u64 end, bool are_new) {
+  static union {
+    struct fiemap map;
+    char room[sizeof(struct fiemap) + EXTENTS_PER_CALL * sizeof(struct fiemap_extent)];
+  } asked;
+  struct fiemap *map = &asked.map;
+  for (u32 flags = 0, more = true; at < end && more;) {
+    *map = (struct fiemap){.fm_start = at, .fm_length = end - at, .fm_flags = flags, .fm_extent_count = EXTENTS_PER_CALL};
+    if (ioctl(row->fd, FS_IOC_FIEMAP, map) < 0) return false;
+    more = map->fm_mapped_extents == EXTENTS_PER_CALL;
+    for (u32 index = 0; index < map->fm_mapped_extents && at < end; index++) {
+      const struct fiemap_extent *extent = &map->fm_extents[index];
+      /* The I/O is about to write these dirty pages out too, and so give them a place. */
+      if (extent->fe_flags & FIEMAP_EXTENT_DELALLOC && !flags) {
+        flags = FIEMAP_FLAG_SYNC;
+        more = true;
+        break;
+      }
+      if (extent->fe_flags & PACKED) tell("unmodelled", "inline or compressed or encrypted extents");
+      if (extent->fe_flags & FIEMAP_EXTENT_SHARED && row->op == WRITE) tell("unmodelled", "copy on write of shared extents");
+      u64 start = MAX(at, extent->fe_logical), stop = MIN(end, extent->fe_logical + extent->fe_length);
+      if (start >= stop) continue;
+      if (start > at) add_piece(cell, 'h', start - at, 0);
+      char state = are_new ? 'n' : extent->fe_flags & FIEMAP_EXTENT_UNWRITTEN ? 'u' : 'w';
+      add_piece(cell, state, stop - start, extent->fe_physical + start - extent->fe_logical);
+      at = stop;
+    }
+  }
+  if (at < end) add_piece(cell, 'h', end - at, 0);
+  return true;
+}
+
+static u64 first_block(const struct row *row) { return row->offset / PAGE_BYTES * PAGE_BYTES; }
+
+/* Returns whether there is a hole among them. */
+bool read_extents(struct row *row) {
+  u64 end = (row->offset + row->length + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
+  row->extents.length = 0;
+  if (!add_range(row, &row->extents, first_block(row), end, false)) row->extents.length = 0;
+  return row->extents.length > 0 && strchr(row->extents.bytes, 'h');
+}
+
+/* After a write: where its holes came to lie. */
+void place_new_blocks(struct row *row) {
+  if (row->extents.length == 0 || !strchr(row->extents.bytes, 'h')) return;
+  struct text placed = {0};
+  u64 at = first_block(row);
+  for (char *piece = strtok(row->extents.bytes, " "); piece; piece = strtok(NULL, " ")) {
+    u64 bytes = strtoull(piece + 1, NULL, 10);
+    size_t before = placed.length;
+    if (*piece != 'h' || !add_range(row, &placed, at, at + bytes, true)) {
+      placed.length = before;
+      append(&placed, "%s%s", before ? " " : "", piece);
+    }
+    at += bytes;
+  }
+  free(row->extents.bytes);
+  row->extents = placed;
+}

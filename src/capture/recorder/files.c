@@ -1,0 +1,117 @@
+/* What a descriptor is. The kernel is asked at every call, so no dup, fcntl, fork or passed descriptor can mislead. */
+#include "recorder.h"
+#include <linux/fs.h>
+#include <sys/statfs.h>
+#include <sys/sysmacros.h>
+
+enum { PIDFD_OF_THREAD = O_EXCL, ASK_DIO_ALIGNMENT = 0x2000, DIO_MEMORY_ALIGNMENT_WORD = 0x98 / 4 };
+
+/* Our own descriptor for the same open file, or -1. It needs Linux 5.6, and containers often forbid it. */
+int borrow(struct task *task, int fd) {
+  if (task->pidfd < 0) task->pidfd = syscall(NR_PIDFD_OPEN, task->tid, PIDFD_OF_THREAD);
+  if (task->pidfd < 0) task->pidfd = syscall(NR_PIDFD_OPEN, task->process->pid, 0);
+  return task->pidfd < 0 ? -1 : syscall(NR_PIDFD_GETFD, task->pidfd, fd, 0);
+}
+
+static bool is_storage(const struct stat *stat) { return S_ISREG(stat->st_mode) || S_ISBLK(stat->st_mode); }
+
+/* Takes `fd` over. */
+struct open_file describe_own(int fd) {
+  struct open_file file = {.kind = OTHER, .fd = fd};
+  if (fstat(fd, &file.stat) < 0 || !is_storage(&file.stat)) return file;
+  file.flags = fcntl(fd, F_GETFL);
+  file.kind = file.flags & O_DIRECT ? DIRECT : BUFFERED;
+  if (file.kind == DIRECT) file.position = lseek(fd, 0, SEEK_CUR);
+  return file;
+}
+
+static struct open_file describe_by_proc(pid_t tid, int fd) {
+  struct open_file file = {.kind = OTHER, .fd = -1};
+  char path[64], info[32];
+  snprintf(path, sizeof path, "/proc/%d/fd/%d", tid, fd);
+  snprintf(info, sizeof info, "fdinfo/%d", fd);
+  if (stat(path, &file.stat) < 0) file.kind = errno == EACCES || errno == EPERM ? HIDDEN : OTHER;
+  if (!is_storage(&file.stat)) return file;
+  file.flags = proc_number(tid, info, "flags:", 8);
+  file.kind = file.flags < 0 ? HIDDEN : file.flags & O_DIRECT ? DIRECT : BUFFERED;
+  if (file.kind != DIRECT) return file;
+  file.position = proc_number(tid, info, "pos:", 10);
+  if (S_ISREG(file.stat.st_mode)) file.fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+  return file;
+}
+
+struct open_file describe(struct task *task, int fd) {
+  int own = borrow(task, fd);
+  struct open_file file = own >= 0 ? describe_own(own) : describe_by_proc(task->tid, fd);
+  task->process->has_direct |= file.kind == DIRECT;
+  return file;
+}
+
+void release(struct open_file *file) {
+  if (file->fd >= 0) close(file->fd);
+  file->fd = -1;
+}
+
+bool link_of(pid_t tid, int fd, char path[static 4096]) {
+  char link[64];
+  snprintf(link, sizeof link, "/proc/%d/fd/%d", tid, fd);
+  ssize_t length = readlink(link, path, 4095);
+  path[MAX(length, 0)] = 0;
+  return length > 0;
+}
+
+/* Some files take O_DIRECT, and go through the page cache all the same. Linux says so from 6.1 on. */
+static bool only_pretends(int fd) {
+  u32 words[64] = {0};
+  if (syscall(SYS_statx, fd, "", AT_EMPTY_PATH, ASK_DIO_ALIGNMENT, words) < 0) return false;
+  return words[0] & ASK_DIO_ALIGNMENT && words[DIO_MEMORY_ALIGNMENT_WORD] == 0;
+}
+
+static void announce(int number, const struct open_file *file, const struct task *task, int fd) {
+  char path[4096], link[64];
+  struct statfs system = {0};
+  bool is_raw = S_ISBLK(file->stat.st_mode), is_ours = file->fd >= 0;
+  dev_t disk = is_raw ? file->stat.st_rdev : file->stat.st_dev;
+  snprintf(link, sizeof link, "/proc/%d/fd/%d", is_ours ? getpid() : task->tid, is_ours ? file->fd : fd);
+  if (!link_of(is_ours ? getpid() : task->tid, is_ours ? file->fd : fd, path)) strcpy(path, "?");
+  if (statfs(link, &system) < 0) system.f_type = 0;
+  append(&out, "file %d %u:%u ", number, major(disk), minor(disk));
+  append(&out, is_raw ? "raw 0 " : "%x %ld ", (u32)system.f_type, (long)system.f_bsize);
+  append_escaped(&out, path);
+  append(&out, "\n");
+}
+
+/* From 1. `fd` is the program's. */
+int file_number(const struct open_file *file, const struct task *task, int fd) {
+  static struct known {
+    dev_t device;
+    ino_t inode;
+    long generation;
+    int number;
+    bool was_direct;
+  } cache[8 * BUCKETS];
+  static int count;
+  /* A new file may get the inode of one that was just deleted. */
+  long generation = 0;
+  if (S_ISREG(file->stat.st_mode)) ioctl(file->fd, FS_IOC_GETVERSION, &generation);
+  struct known *known = &cache[(file->stat.st_ino + 31 * file->stat.st_dev) % COUNT(cache)];
+  if (!known->number || known->device != file->stat.st_dev || known->inode != file->stat.st_ino ||
+      known->generation != generation) {
+    *known = (struct known){file->stat.st_dev, file->stat.st_ino, generation, ++count, false};
+    announce(count, file, task, fd);
+  }
+  if (file->kind == DIRECT && !known->was_direct && only_pretends(file->fd))
+    tell("unmodelled", "O_DIRECT that the file system serves from the page cache");
+  known->was_direct |= file->kind == DIRECT;
+  return known->number;
+}
+
+static void look_at(int fd, void *task) {
+  struct open_file file = describe(task, fd);
+  release(&file);
+}
+
+bool holds_direct_file(struct task *task) {
+  if (!task->process->has_direct) each_number_in(task->tid, "fd", look_at, task);
+  return task->process->has_direct;
+}

@@ -1,0 +1,101 @@
+/* The memory behind one I/O's buffers, as the frames cell. Only root sees frame numbers; anyone sees huge pages. */
+#include "recorder.h"
+
+enum { HUGE_BYTES = 2 << 20, CHUNK_PAGES = 512, IS_HUGE = 1 << 6 };
+#define PRESENT (1ull << 63)
+#define EXCLUSIVE (1ull << 56)
+#define FRAME_MASK ((1ull << 55) - 1)
+
+struct huge_range {
+  u64 start, end;
+};
+
+/* The argument of PAGEMAP_SCAN, which Linux has from 6.7 on. */
+struct scan {
+  u64 size, flags, start, end, walk_end, found, found_room, max_pages, inverted, required, any_of, returned;
+};
+
+struct run {
+  u64 frame, pages;
+  bool is_huge;
+};
+
+/* A mapping counts as huge if all that it has in memory is, but for its ragged ends. */
+static void read_smaps(struct process *process) {
+  u64 began_ns = now_ns(), start = 0, end = 0, page_kib = 0, resident_kib = 0, huge_kib = 0, kib;
+  FILE *smaps = open_proc(process->pid, "smaps");
+  process->huge_count = 0;
+  for (char line[512]; smaps && fgets(line, sizeof line, smaps);) {
+    u64 first, last;
+    if (sscanf(line, "%lx-%lx ", &first, &last) == 2) start = first, end = last, huge_kib = 0;
+    sscanf(line, "KernelPageSize: %lu", &page_kib);
+    sscanf(line, "Rss: %lu", &resident_kib);
+    if (sscanf(line, "AnonHugePages: %lu", &kib) == 1 || sscanf(line, "ShmemPmdMapped: %lu", &kib) == 1) huge_kib += kib;
+    if (strncmp(line, "VmFlags", 7)) continue;
+    struct huge_range inner = {(start + HUGE_BYTES - 1) / HUGE_BYTES * HUGE_BYTES, end / HUGE_BYTES * HUGE_BYTES};
+    u64 ragged_kib = (end - start - (inner.end - inner.start)) / 1024;
+    if (page_kib * 1024 < HUGE_BYTES && (huge_kib == 0 || huge_kib + ragged_kib < resident_kib)) continue;
+    process->huge = resized(process->huge, ++process->huge_count * sizeof inner);
+    process->huge[process->huge_count - 1] = inner;
+  }
+  if (smaps) fclose(smaps);
+  /* It walks every page table, so it gets a hundredth of the time. */
+  process->huge_stale_ns = now_ns() + 100 * (now_ns() - began_ns);
+}
+
+static bool is_huge(struct process *process, u64 address) {
+  u64 found[3];
+  struct scan scan = {.size = sizeof scan, .start = address, .end = address + PAGE_BYTES, .found = (u64)found,
+                      .found_room = 1, .required = IS_HUGE, .returned = IS_HUGE};
+  int count = ioctl(process->pagemap, _IOWR('f', 16, struct scan), &scan);
+  if (count >= 0) return count > 0;
+  if (now_ns() >= process->huge_stale_ns) read_smaps(process);
+  for (int at = 0; at < process->huge_count; at++)
+    if (address >= process->huge[at].start && address < process->huge[at].end) return true;
+  return false;
+}
+
+static void end_run(struct text *cell, struct run run) {
+  if (run.pages == 0) return;
+  if (cell->length) append(cell, " ");
+  append(cell, run.frame ? "0x%lx" : "?", run.frame);
+  append(cell, "+%lu%s", run.pages, run.is_huge ? "h" : "");
+}
+
+void read_frames(struct process *process, struct row *row) {
+  if (process->pagemap < 0) {
+    char path[32];
+    snprintf(path, sizeof path, "/proc/%d/pagemap", row->tid);
+    process->pagemap = open(path, O_RDONLY | O_CLOEXEC);
+  }
+  struct text cell = {0};
+  struct run run = {0};
+  bool knows_any = false;
+  row->frames_unsure = false;
+  for (struct iovec *iov = row->iov; iov < row->iov + row->iov_count; iov++) {
+    u64 page = (u64)iov->iov_base / PAGE_BYTES, end = ((u64)iov->iov_base + iov->iov_len + PAGE_BYTES - 1) / PAGE_BYTES;
+    while (iov->iov_len > 0 && page < end) {
+      /* No chunk crosses the edge of a huge page. */
+      u64 entries[CHUNK_PAGES], pages = MIN(end - page, CHUNK_PAGES - page % CHUNK_PAGES);
+      if (pread(process->pagemap, entries, pages * 8, page * 8) != (ssize_t)pages * 8) memset(entries, 0, pages * 8);
+      bool huge = entries[0] & PRESENT && is_huge(process, page * PAGE_BYTES);
+      for (u64 at = 0; at < pages; at++) {
+        /* Which frames a run gets is chance, and --steady leaves chance out. */
+        u64 frame = entries[at] & PRESENT && !steady ? entries[at] & FRAME_MASK : 0;
+        /* The I/O itself will fault such a page in, or copy it. */
+        row->frames_unsure |= !(entries[at] & PRESENT) || (row->op == READ && !(entries[at] & EXCLUSIVE));
+        knows_any |= frame || huge;
+        if (huge != run.is_huge || frame != (run.frame ? run.frame + run.pages : 0)) {
+          end_run(&cell, run);
+          run = (struct run){frame, 0, huge};
+        }
+        run.pages++;
+      }
+      page += pages;
+    }
+  }
+  end_run(&cell, run);
+  /* By a second look, the buffer may have been unmapped. */
+  free(knows_any ? row->frames.bytes : cell.bytes);
+  if (knows_any) row->frames = cell;
+}

@@ -1,0 +1,141 @@
+/* recorder run|steady PROGRAM..., or recorder attach PID MILLISECONDS. The channel is a socket on descriptor 3. */
+#include "recorder.h"
+#include <sched.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+
+enum { FLUSH_BYTES = 65536, CODE_SEGMENT_64 = 0x33 };
+#define SPIN_NS 100000ull
+#define DRAIN_NS 1000000000ull
+
+bool steady, attached, recording = true;
+static pid_t program;
+static int exit_code;
+static bool was_asked_to_end;
+
+static void at_call(struct task *task, bool by_filter) {
+  struct user_regs_struct regs;
+  if (ptrace(PTRACE_GETREGS, task->tid, 0, &regs) < 0) return;
+  task->in_call = by_filter || (attached && !task->in_call && (long)regs.rax == -ENOSYS);
+  if (!task->in_call) return end_call(task, true, regs.rax);
+  if (regs.cs != CODE_SEGMENT_64) return tell("unseen", "I/O of a 32-bit program");
+  task->regs = regs;
+  task->site = -1;
+  call_begins(task);
+}
+
+static void at_exec(struct task *task) {
+  unsigned long former_tid = 0;
+  struct user_regs_struct regs;
+  ptrace(PTRACE_GETEVENTMSG, task->tid, 0, &former_tid);
+  if (former_tid && (pid_t)former_tid != task->tid) forget_task(task_of(former_tid));
+  end_call(task, false, 0);
+  forget_image(task->process);
+  if (task->pidfd >= 0) close(task->pidfd);
+  task->pidfd = -1;
+  task->announced = false;
+  task->in_call = true;
+  if (ptrace(PTRACE_GETREGS, task->tid, 0, &regs) == 0 && regs.cs != CODE_SEGMENT_64) tell("unseen", "I/O of a 32-bit program");
+  char name[32];
+  thread_name(task->tid, name);
+  append(&out, "exec %d ", task->tid);
+  append_escaped(&out, name);
+  append(&out, "\n");
+}
+
+static void at_fork(struct task *task, bool copies_memory) {
+  unsigned long child = 0;
+  ptrace(PTRACE_GETEVENTMSG, task->tid, 0, &child);
+  append(&out, "fork %d %lu\n", task->process->pid, child);
+  if (copies_memory && recording && task->process->has_direct) settle(new_row(task, FORK, new_batch()));
+}
+
+static void at_end(struct task *task, int status) {
+  if (task->tid == program) {
+    exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+    program = 0;
+  }
+  forget_task(task);
+}
+
+static void at_stop(struct task *task, int status) {
+  int signal = WSTOPSIG(status), event = status >> 16;
+  bool is_call = signal == (SIGTRAP | 0x80);
+  if (is_call || event == PTRACE_EVENT_SECCOMP) at_call(task, !is_call);
+  else if (event == PTRACE_EVENT_EXEC) at_exec(task);
+  else if (event == PTRACE_EVENT_FORK || event == PTRACE_EVENT_VFORK) at_fork(task, event == PTRACE_EVENT_FORK);
+  else if (event == PTRACE_EVENT_EXIT) {
+    end_call(task, false, 0);
+    aio_last_look(task);
+  } else if (event == PTRACE_EVENT_STOP && signal != SIGTRAP) {
+    /* Job control has stopped it, and is to wake it too. */
+    ptrace(PTRACE_LISTEN, task->tid, 0, 0);
+    return;
+  }
+  resume(task, is_call || event ? 0 : signal);
+}
+
+/* Waking from idle takes longer than most stops lie apart, so while they come close together we do not sleep. */
+static pid_t next_event(int *status) {
+  static bool are_close;
+  u64 began_ns = now_ns();
+  pid_t tid = 0;
+  while (are_close && now_ns() - began_ns < SPIN_NS && (tid = waitpid(-1, status, __WALL | WNOHANG)) == 0) sched_yield();
+  if (tid == 0) tid = waitpid(-1, status, __WALL);
+  are_close = now_ns() - began_ns < SPIN_NS;
+  return tid;
+}
+
+static void at_tick(void) {
+  static bool were_rest_told;
+  aio_collect(NULL, false);
+  uring_tend();
+  if (pass_signals_on(attached ? 0 : program)) was_asked_to_end = true, were_rest_told = false;
+  /* What the program left running would keep the recording from ending. */
+  if (was_asked_to_end && !attached && !program && !were_rest_told) {
+    signal_all(SIGTERM);
+    were_rest_told = true;
+  }
+}
+
+static void follow(u64 until_ns) {
+  for (;;) {
+    int status;
+    pid_t tid = next_event(&status);
+    if (tid < 0 && errno != EINTR) return;
+    if (tid > 0) (WIFSTOPPED(status) ? at_stop : at_end)(task_of(tid), status);
+    bool is_tick = tick_is_due();
+    if (is_tick) at_tick();
+    write_rows(false);
+    if ((is_tick || out.length >= FLUSH_BYTES) && !flush_channel()) recording = false;
+    if (!attached || !is_tick) continue;
+    if (was_asked_to_end) until_ns = MIN(until_ns, now_ns());
+    if (now_ns() >= until_ns) recording = false;
+    /* What is in flight gets a moment to end. Leaving is all that it takes to detach. */
+    if (!recording && (!rows_wait() || now_ns() - DRAIN_NS >= until_ns || until_ns > now_ns())) return;
+  }
+}
+
+int main(int count, char **words) {
+  if (count < 3 || fcntl(CHANNEL, F_SETFD, FD_CLOEXEC) < 0 || fcntl(CHANNEL, F_SETFL, 0) < 0) return 2;
+  steady = !strcmp(words[1], "steady");
+  attached = !strcmp(words[1], "attach");
+  append(&out, "began %lu\n", now_ns() / 1000);
+  flush_channel();
+  if (!attached) program = launch(words + 2);
+  /* Only now, so that the program inherits none of this. Its streams must end when it closes them. */
+  catch_signals();
+  struct rlimit files;
+  if (getrlimit(RLIMIT_NOFILE, &files) == 0) setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+  int nothing = open("/dev/null", O_RDWR);
+  for (int stream = 0; stream <= 2; stream++) dup2(nothing, stream);
+  if (attached) attach(atoi(words[2]));
+  u64 milliseconds = attached && count > 3 ? strtoull(words[3], NULL, 10) : 0;
+  follow(milliseconds ? now_ns() + milliseconds * 1000000 : UINT64_MAX);
+  for (struct process *process = processes; process; process = process->next) forget_image(process);
+  write_rows(true);
+  tell_counts();
+  append(&out, "ended %d\n", exit_code);
+  flush_channel();
+  return 0;
+}

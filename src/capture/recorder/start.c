@@ -1,0 +1,67 @@
+/* Starts a program under the filter, or attaches to one. */
+#include "recorder.h"
+#include <sys/personality.h>
+
+enum { FOLLOW = PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK |
+                PTRACE_O_TRACEEXEC | PTRACE_O_TRACEEXIT };
+
+static _Noreturn void give_up(const char *what) {
+  append(&out, "%s %d\n", what, errno);
+  flush_channel();
+  _exit(127);
+}
+
+pid_t launch(char **words) {
+  int gate[2];
+  char go;
+  if (pipe2(gate, O_CLOEXEC) < 0) give_up("refused");
+  pid_t pid = fork();
+  if (pid == 0) {
+    close(gate[1]);
+    if (read(gate[0], &go, 1) != 1) _exit(127);
+    if (steady) personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE);
+    if (!install_filter()) give_up("refused");
+    execvp(words[0], words);
+    give_up("unrunnable");
+  }
+  /* With its tracer gone, a program under the filter would get ENOSYS from every read and write. */
+  if (pid < 0 || ptrace(PTRACE_SEIZE, pid, 0, FOLLOW | PTRACE_O_TRACESECCOMP | PTRACE_O_EXITKILL) < 0) give_up("refused");
+  if (write(gate[1], "", 1) != 1) give_up("refused");
+  close(gate[0]);
+  close(gate[1]);
+  return pid;
+}
+
+static void seize_thread(int tid, void *any_new) {
+  char name[32];
+  if (ptrace(PTRACE_SEIZE, tid, 0, FOLLOW) == 0) {
+    ptrace(PTRACE_INTERRUPT, tid, 0, 0);
+    task_of(tid);
+    *(bool *)any_new = true;
+    return;
+  }
+  thread_name(tid, name);
+  /* io_uring's workers make no system calls, and a thread that has ended has no memory. */
+  if (strncmp(name, "iou-", 4) && proc_number(tid, "status", "TracerPid:", 10) != getpid() && proc_number(tid, "status", "VmSize:", 10) > 0)
+    tell("unseen", "I/O of a thread that may not be traced");
+}
+
+static void seize_if_child(int pid, void *any_new) {
+  if (find_process(pid) || (pid != getpid() && pid != getppid() && find_process(proc_number(pid, "status", "PPid:", 10))))
+    each_number_in(pid, "task", seize_thread, any_new);
+}
+
+/* With its threads and descendants. No filter can be put on it, so every system call stops. */
+void attach(pid_t pid) {
+  if (ptrace(PTRACE_SEIZE, pid, 0, FOLLOW) < 0) give_up("refused");
+  ptrace(PTRACE_INTERRUPT, pid, 0, 0);
+  task_of(pid);
+  for (bool any_new = true; any_new;) {
+    any_new = false;
+    each_number_in(getpid(), "..", seize_if_child, &any_new);
+  }
+  for (struct process *process = processes; process; process = process->next) {
+    holds_direct_file(task_of(process->pid));
+    uring_adopt_all(task_of(process->pid));
+  }
+}

@@ -1,0 +1,261 @@
+/* Finds, maps and lets go of a program's rings. Before Linux 6.10, their memory cannot be read through the program. */
+#include "uring.h"
+
+enum { CQE_MORE = 1 << 1 };
+
+struct ring *rings;
+
+static bool read_region(struct ring *ring, const struct region *region, size_t offset, void *into, size_t bytes) {
+  if (offset + bytes > region->bytes) return false;
+  if (!region->ours) return peek(ring->process->pid, region->theirs + offset, into, bytes);
+  __atomic_thread_fence(__ATOMIC_ACQUIRE);
+  memcpy(into, (char *)region->ours + offset, bytes);
+  return true;
+}
+
+u32 ring_word(struct ring *ring, u32 offset) {
+  u32 word = 0;
+  read_region(ring, &ring->rings, offset, &word, sizeof word);
+  return word;
+}
+
+static size_t sqe_bytes(const struct ring_params *params) { return params->flags & SETUP_SQE128 ? 128 : 64; }
+static size_t cqe_bytes(const struct ring_params *params) { return params->flags & SETUP_CQE32 ? 32 : 16; }
+
+bool read_sqe(struct ring *ring, u32 position, struct sqe *sqe) {
+  const struct ring_params *params = &ring->params;
+  u32 slot = position & (params->sq_entries - 1);
+  if (!(params->flags & SETUP_NO_SQARRAY)) slot = ring_word(ring, params->sq.array + 4 * slot);
+  return read_region(ring, &ring->sqes, slot * sqe_bytes(params), sqe, sizeof *sqe);
+}
+
+/* The program may have reaped them, but they stay until the ring comes round. */
+void collect_cqes(struct ring *ring) {
+  const struct ring_params *params = &ring->params;
+  u32 tail;
+  if (ring->unseen || !read_region(ring, &ring->rings, params->cq.tail, &tail, sizeof tail)) return;
+  if (tail - ring->cq_seen > params->cq_entries) {
+    if (ring->pending.rows > 0) tell("unseen", "results that io_uring overwrote before they were read");
+    abandon(&ring->pending);
+    ring->cq_seen = tail;
+  }
+  for (struct cqe cqe; ring->cq_seen != tail; ring->cq_seen++) {
+    size_t offset = params->cq.cqes + (ring->cq_seen & (params->cq_entries - 1)) * cqe_bytes(params);
+    if (read_region(ring, &ring->rings, offset, &cqe, sizeof cqe) && !(cqe.flags & CQE_MORE))
+      arrived(&ring->pending, cqe.user_data, cqe.result);
+  }
+}
+
+static bool map_region(struct region *region, int fd, off_t offset, size_t bytes) {
+  void *ours = mmap(NULL, bytes, PROT_READ, MAP_SHARED, fd, offset);
+  if (ours != MAP_FAILED) *region = (struct region){ours, 0, bytes};
+  return ours != MAP_FAILED;
+}
+
+static size_t rings_bytes(const struct ring_params *params) {
+  if (params->flags & SETUP_NO_SQARRAY) return params->cq.cqes + params->cq_entries * cqe_bytes(params);
+  return params->sq.array + 4 * params->sq_entries;
+}
+
+static void map_ring(struct ring *ring) {
+  const struct ring_params *params = &ring->params;
+  size_t all_sqes_bytes = params->sq_entries * sqe_bytes(params);
+  if (params->flags & SETUP_NO_MMAP) {
+    ring->rings = (struct region){NULL, params->cq.address, rings_bytes(params)};
+    ring->sqes = (struct region){NULL, params->sq.address, all_sqes_bytes};
+  } else if (!map_region(&ring->rings, ring->fd, 0, rings_bytes(params)) ||
+             !map_region(&ring->sqes, ring->fd, SQES_OFFSET, all_sqes_bytes))
+    ring->unseen = "I/O through an io_uring ring that cannot be mapped";
+  if (params->flags >= FIRST_UNKNOWN_SETUP) ring->unseen = "I/O through an io_uring ring of an unknown kind";
+  if (params->flags & SETUP_SQPOLL) ring->unseen = "I/O through an io_uring ring with SQPOLL";
+  ring->sq_seen = ring_word(ring, params->sq.head);
+  ring->cq_seen = ring_word(ring, params->cq.tail);
+}
+
+static ino_t inode_of(struct task *task, int number) {
+  struct open_file file = describe(task, number);
+  release(&file);
+  return file.stat.st_ino;
+}
+
+static struct ring *new_ring(struct task *task, int number) {
+  struct ring *ring = zeroed(sizeof *ring);
+  ring->next = rings;
+  ring->process = task->process;
+  ring->number = number;
+  ring->fd = borrow(task, number);
+  ring->inode = inode_of(task, number);
+  ring->other_files = NOT_STORAGE;
+  return rings = ring;
+}
+
+void uring_setup(struct task *task, long result) {
+  struct ring_params params;
+  if (result < 0 || !peek(task->tid, task->regs.rsi, &params, sizeof params)) return;
+  bool has_no_fd = params.flags & SETUP_REGISTERED_FD_ONLY;
+  struct ring *ring = new_ring(task, has_no_fd ? -1 : result);
+  if (has_no_fd && result < RING_SLOTS) task->registered_rings[result] = ring;
+  ring->params = params;
+  map_ring(ring);
+  if (ring->unseen) holds_direct_file(task);
+}
+
+/* How much of the ring the program has mapped from this offset. */
+static size_t mapped_bytes(const struct ring *ring, u64 wanted_offset) {
+  FILE *maps = open_proc(ring->process->pid, "maps");
+  u64 start, end, offset, inode, bytes = 0;
+  for (char line[512]; maps && fgets(line, sizeof line, maps);)
+    if (strstr(line, "[io_uring]") && sscanf(line, "%lx-%lx %*s %lx %*s %lu", &start, &end, &offset, &inode) == 4 &&
+        inode == ring->inode && offset == wanted_offset)
+      bytes = MAX(bytes, end - start);
+  if (maps) fclose(maps);
+  return bytes;
+}
+
+FILE *ring_info(const struct ring *ring) {
+  char name[32];
+  snprintf(name, sizeof name, "fdinfo/%d", ring->fd);
+  return open_proc(getpid(), name);
+}
+
+static bool is_polled(const struct ring *ring) {
+  char name[32];
+  snprintf(name, sizeof name, "fdinfo/%d", ring->fd);
+  return proc_number(getpid(), name, "SqThread:", 10) > 0;
+}
+
+/* A ring of ours with as many entries has the same layout. */
+static bool twin_params(struct ring_params *params, u32 sq_entries, u32 cq_entries) {
+  *params = (struct ring_params){.cq_entries = cq_entries, .flags = SETUP_CQSIZE};
+  int twin = syscall(NR_URING_SETUP, sq_entries, params);
+  return twin >= 0 && close(twin) == 0;
+}
+
+/* Whether a ring that we did not see being made is of the plain kind. Its SQ array, if it has none, reads as zeroes. */
+static bool infer_params(struct ring *ring) {
+  struct ring_params *params = &ring->params;
+  if (!twin_params(params, 1, 2) || !map_region(&ring->rings, ring->fd, 0, PAGE_BYTES)) return false;
+  u32 sq_entries = ring_word(ring, params->sq.entries), cq_entries = ring_word(ring, params->cq.entries);
+  munmap(ring->rings.ours, PAGE_BYTES);
+  ring->rings = (struct region){0};
+  if (!twin_params(params, sq_entries, cq_entries)) return false;
+  size_t rings_mapped = mapped_bytes(ring, 0);
+  if (mapped_bytes(ring, SQES_OFFSET) >= 64 * sq_entries + PAGE_BYTES || rings_mapped >= rings_bytes(params) + PAGE_BYTES) return false;
+  if (rings_mapped < rings_bytes(params)) params->flags |= SETUP_NO_SQARRAY;
+  if (is_polled(ring)) params->flags |= SETUP_SQPOLL;
+  map_ring(ring);
+  u32 any_index = 0;
+  for (u32 slot = 0; slot < sq_entries; slot++) any_index |= ring_word(ring, params->sq.array + 4 * slot);
+  if (!any_index) params->flags |= SETUP_NO_SQARRAY;
+  return true;
+}
+
+static struct ring *adopt(struct task *task, int number) {
+  char path[4096];
+  if (!link_of(task->tid, number, path) && errno == EACCES) tell("unseen", "I/O on descriptors that may not be looked at");
+  if (strcmp(path, "anon_inode:[io_uring]")) return NULL;
+  struct ring *ring = new_ring(task, number);
+  if (!infer_params(ring)) ring->unseen = "I/O through an io_uring ring whose layout is not known";
+  adopt_files(task, ring);
+  holds_direct_file(task);
+  return ring;
+}
+
+/* A thread registered its ring before we came: it is the one of its process that has just this many requests waiting. */
+static struct ring *guess_registered(struct task *task) {
+  struct ring *only = NULL, *waiting = NULL;
+  int all = 0, matches = 0;
+  uring_adopt_all(task);
+  for (struct ring *ring = rings; ring; ring = ring->next) {
+    if (ring->process != task->process) continue;
+    all++, only = ring;
+    if (ring_word(ring, ring->params.sq.tail) - ring_word(ring, ring->params.sq.head) == (u32)task->regs.rsi) matches++, waiting = ring;
+  }
+  return all == 1 ? only : matches == 1 && task->regs.rsi > 0 ? waiting : NULL;
+}
+
+/* `number` is a descriptor, or a slot among the thread's registered rings. */
+struct ring *ring_for(struct task *task, int number, bool is_registered) {
+  if (is_registered) {
+    if (number < 0 || number >= RING_SLOTS) return NULL;
+    if (!task->registered_rings[number]) task->registered_rings[number] = guess_registered(task);
+    return task->registered_rings[number];
+  }
+  ino_t inode = inode_of(task, number);
+  struct ring *found = NULL;
+  /* Before Linux 5.12 all rings share an inode, so the newest with this number comes first. */
+  for (struct ring *ring = rings; ring && inode; ring = ring->next) {
+    if (ring->inode != inode) continue;
+    if (ring->process == task->process && ring->number == number) return ring;
+    if (!found) found = ring;
+  }
+  if (!found) return adopt(task, number);
+  found->process = task->process;
+  found->number = number;
+  return found;
+}
+
+static void adopt_descriptor(int number, void *task) {
+  char path[4096];
+  if (link_of(((struct task *)task)->tid, number, path) && strstr(path, "[io_uring]")) ring_for(task, number, false);
+}
+
+void uring_adopt_all(struct task *task) { each_number_in(task->tid, "fd", adopt_descriptor, task); }
+
+static struct ring *closing;
+
+static void forget_closing(struct task *task) {
+  for (int slot = 0; slot < RING_SLOTS; slot++)
+    if (task->registered_rings[slot] == closing) task->registered_rings[slot] = NULL;
+  if (task->steadied == closing) task->steadied = NULL;
+}
+
+static void close_ring(struct ring **link) {
+  struct ring *ring = closing = *link;
+  struct sqe sqe;
+  bool was_used = !ring->rings.ours || ring_word(ring, ring->params.sq.tail) != ring->sq_seen;
+  if (ring->unseen && was_used && ring->process->has_direct) tell("unseen", ring->unseen);
+  /* What the kernel never took from the ring did not happen. */
+  for (u32 head = ring_word(ring, ring->params.sq.head); ring->rings.ours && (int32_t)(ring->sq_seen - head) > 0;)
+    if (read_sqe(ring, --ring->sq_seen, &sqe)) withdraw(&ring->pending, sqe.user_data, NULL);
+  for (int tries = 0; collect_cqes(ring), ring->pending.rows > 0 && tries < 100; tries++) usleep(1000);
+  abandon(&ring->pending);
+  forget_tables(ring);
+  each_task(forget_closing);
+  if (ring->rings.ours) munmap(ring->rings.ours, ring->rings.bytes);
+  if (ring->sqes.ours) munmap(ring->sqes.ours, ring->sqes.bytes);
+  if (ring->fd >= 0) close(ring->fd);
+  *link = ring->next;
+  free(ring);
+}
+
+void uring_close(struct process *process) {
+  for (struct ring **link = &rings; *link;) {
+    if ((*link)->process == process) close_ring(link);
+    else link = &(*link)->next;
+  }
+}
+
+static bool is_gone(const struct ring *ring) {
+  char path[64];
+  struct stat now;
+  snprintf(path, sizeof path, "/proc/%d/fd/%d", ring->process->pid, ring->number);
+  if (ring->number < 0 || (stat(path, &now) == 0 ? now.st_ino == ring->inode : errno != ENOENT)) return false;
+  /* Once its first thread has ended, /proc shows nothing of a process. */
+  return proc_number(ring->process->pid, "status", "VmSize:", 10) > 0 && mapped_bytes(ring, SQES_OFFSET) == 0;
+}
+
+static void check_on(struct task *task) {
+  /* Another thread has reaped what this one was made to wait for. */
+  if (task->steadied && task->steadied->pending.rows == 0) ptrace(PTRACE_INTERRUPT, task->tid, 0, 0);
+}
+
+/* Our hold must not keep a ring, and its files, open when the program has let go. */
+void uring_tend(void) {
+  for (struct ring **link = &rings; *link;) {
+    collect_cqes(*link);
+    if (is_gone(*link)) close_ring(link);
+    else link = &(*link)->next;
+  }
+  if (steady && rings) each_task(check_on);
+}

@@ -1,0 +1,225 @@
+import { getSystemErrorName } from "node:util";
+import { bytes, plural } from "../base/human.js";
+import { GIB } from "../base/units.js";
+import { CAVEAT, LEFT_OUT, NOT_MODELLED, NOT_SEEN } from "../input/intake.js";
+import { commentText, diskComments, RECORDING_BEGINS, RECORDING_ENDS } from "../input/recording/comments.js";
+import { flagsText, TRACE_COLUMNS } from "../input/trace-csv/cells.js";
+import { DeviceLabels, textCell } from "../input/trace-csv/writer.js";
+import { CALLER_APPENDS, CALLER_HIPRI, CALLER_NOWAIT, CALLER_PLUGGED, REQ_FUA } from "../workload/flags.js";
+import { MAX_DEVICES } from "../workload/limits.js";
+import type { RecordedDisk } from "../workload/surroundings.js";
+import type { OpenedFile } from "./disks.js";
+import { readableSymbol } from "./symbols.js";
+
+/** By the bits of preadv2's flags: HIPRI, DSYNC, SYNC, NOWAIT and APPEND. */
+const ROW_FLAGS = [CALLER_HIPRI, REQ_FUA, REQ_FUA, CALLER_NOWAIT, CALLER_APPENDS];
+const NOTE_STARTS: Readonly<Record<string, string>> = { unseen: NOT_SEEN, unmodelled: NOT_MODELLED, note: CAVEAT };
+/** Before the first read or write, lines are held back, so that a reader finds its disk at the top. */
+const MOST_HELD_CHARACTERS = 32_000_000;
+/** Past either, all buffers are unregistered, and registered again as they are used. */
+const MOST_BUFFERS = 4096;
+const MOST_BUFFER_BYTES = 16 * GIB;
+
+/** The machine that the recorder runs on. */
+export interface Host {
+  kernel: readonly (string | undefined)[];
+  folder: string;
+  nowMs(): number;
+  diskOf(file: OpenedFile): Omit<RecordedDisk, "key">;
+}
+
+interface KnownFile extends OpenedFile {
+  label?: string;
+  disk?: string;
+}
+
+const wordOf = (escaped = ""): string =>
+  Buffer.from(
+    escaped.replace(/%(..)/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
+    "latin1",
+  ).toString();
+
+/** Node names EOPNOTSUPP otherwise than Linux does. */
+export const errorName = (code: number): string =>
+  getSystemErrorName(code)
+    .replace("ENOTSUP", "EOPNOTSUPP")
+    .replace(/^Unknown.*/, { 122: "EDQUOT", 117: "EUCLEAN" }[-code] ?? `E${-code}`);
+
+/** Turns the lines of the recorder into the trace CSV. */
+export class Transcript {
+  ios = 0;
+  bufferedCalls = 0;
+  /** What keeps the recording from being whole. */
+  readonly gaps: string[] = [];
+  private text = "";
+  private held: string | null = "";
+  private startUs = 0;
+  private batches = 0;
+  private latestBatch = "";
+  private readonly files = new Map<string, KnownFile>();
+  private readonly disks = new Map<string, string>();
+  private readonly labels = new DeviceLabels();
+  private readonly threads = new Map<string, string>();
+  private readonly notes = new Set<string>();
+  private readonly buffers = new Set<string>();
+  private bufferBytes = 0;
+
+  constructor(private readonly host: Host) {}
+
+  /** The text that is ready to be written. */
+  take(): string {
+    if (this.held !== null) {
+      this.held += this.text;
+      this.text = "";
+      if (this.held.length > MOST_HELD_CHARACTERS) this.begin(false, [...this.files.values()].at(-1));
+    }
+    const { text } = this;
+    this.text = "";
+    return text;
+  }
+
+  /** With no `end`, the recording reads as cut off. */
+  finish(isWhole: boolean): string {
+    if (this.held !== null) this.begin(false);
+    this.unregisterAll();
+    if (isWhole) this.comment(RECORDING_ENDS);
+    return this.take();
+  }
+
+  add(kind: string, rest: string): void {
+    if (kind === "row") this.addRow(rest.split(","));
+    else this.addFact(kind, rest);
+  }
+
+  private addFact(kind: string, rest: string): void {
+    const [first, ...words] = rest.split(" ");
+    if (kind === "began") this.startUs = Math.round(this.host.nowMs() * 1000) - Number(first);
+    else if (kind === "thread") this.threads.set(first, textCell(`${wordOf(words[0])}/${first}`));
+    else if (kind === "site")
+      this.comment(`site ${first}: ${commentText(words.map(wordOf).map(readableSymbol).join(" < "))}`);
+    else if (kind === "file")
+      this.files.set(first, {
+        device: words[0],
+        magic: words[1],
+        blockBytes: Number(words[2]),
+        path: wordOf(words[3]),
+      });
+    else if (kind === "fork") this.comment(`process ${first} forked ${words[0]}`);
+    else if (kind === "exec") this.comment(`process ${first} executed ${commentText(wordOf(words[0]))}`);
+    else if (kind === "fcntl")
+      this.comment(
+        `fcntl turned O_DIRECT ${words[0] === "1" ? "on" : "off"} for ${commentText(this.nameOf(this.files.get(first)))}`,
+      );
+    else if (kind === "counts") this.addCounts(rest.split(" ").map(Number));
+    else this.note(NOTE_STARTS[kind], wordOf(first));
+  }
+
+  private comment(text: string): void {
+    this.text += `# ${text}\n`;
+  }
+
+  private note(start: string, text: string): void {
+    if (this.notes.has(text)) return;
+    this.notes.add(text);
+    this.comment(start + text);
+    if (start === NOT_SEEN) this.gaps.push(text);
+  }
+
+  private addCounts([reads, writes, writeBytes, unfinished]: number[]): void {
+    this.bufferedCalls = reads + writes;
+    const asked = writeBytes > 0 ? ` of ${bytes(writeBytes)}` : "";
+    // A comma would end the comment.
+    const plain = (text: string): string => text.replaceAll(",", "");
+    if (reads + writes > 0)
+      this.note(LEFT_OUT, plain(`${plural(reads, "buffered read")} and ${plural(writes, "buffered write")}${asked}`));
+    if (unfinished > 0)
+      this.note(CAVEAT, plain(`the real result of ${plural(unfinished, "I/O")} had not come when the recording ended`));
+  }
+
+  private begin(hasFrames: boolean, file?: KnownFile): void {
+    const earlier = `${this.held}${this.text}`;
+    this.held = null;
+    this.text = `${TRACE_COLUMNS.join(",")}\n`;
+    this.comment(RECORDING_BEGINS);
+    this.comment(`kernel: ${commentText(this.host.kernel.join(" from "))}`);
+    this.comment(`memory: ${hasFrames ? "frames" : "huge pages only"}`);
+    if (file) this.diskNameOf(file);
+    this.text += earlier;
+  }
+
+  private nameOf(file: KnownFile | undefined): string {
+    const within = `${this.host.folder.replace(/\/$/, "")}/`;
+    const path = file?.path ?? "";
+    return within !== "/" && path.startsWith(within) ? path.slice(within.length) : path;
+  }
+
+  private diskNameOf(file: KnownFile): string {
+    const key = `${file.device} ${file.magic}`;
+    let name = this.disks.get(key);
+    if (name === undefined) {
+      const disk = this.host.diskOf(file);
+      name = [...this.disks.values()].includes(disk.name) ? `${disk.name}.${this.disks.size + 1}` : disk.name;
+      this.disks.set(key, name);
+      for (const line of diskComments({ ...disk, name })) this.comment(line);
+    }
+    return name;
+  }
+
+  private unregisterAll(): void {
+    if (this.buffers.size > 0)
+      this.text += `${++this.batches},,unregister,0,0${",".repeat(TRACE_COLUMNS.length - 5)}\n`;
+    this.buffers.clear();
+    this.bufferBytes = 0;
+  }
+
+  private register(iov: string): void {
+    if (this.buffers.has(iov)) return;
+    const lengthBytes = iov.split(" ").reduce((sum, piece) => sum + Number(piece.split("+")[1]), 0);
+    this.buffers.add(iov);
+    this.bufferBytes += lengthBytes;
+    this.text += `${this.batches},,register,0,${lengthBytes},${iov}${",".repeat(TRACE_COLUMNS.length - 6)}\n`;
+  }
+
+  private addRow(cells: readonly string[]): void {
+    const [
+      batch,
+      api,
+      op,
+      offset,
+      length,
+      iov,
+      number,
+      timeUs,
+      rwFlags,
+      plugged,
+      result,
+      tid,
+      site,
+      size,
+      extents,
+      frames,
+      buffer,
+    ] = cells;
+    const file = this.files.get(number);
+    const movesData = op === "read" || op === "write";
+    if (movesData && this.held !== null) this.begin(frames.includes("0x"), file);
+    if (file && file.label === undefined)
+      file.label = this.labels.of(this.labels.count < MAX_DEVICES - 1 ? this.nameOf(file) : "(other files)");
+    if (file && movesData) file.disk ??= this.diskNameOf(file);
+    if (batch !== this.latestBatch) {
+      if (this.buffers.size > MOST_BUFFERS || this.bufferBytes > MOST_BUFFER_BYTES) this.unregisterAll();
+      this.latestBatch = batch;
+      this.batches++;
+    }
+    if (buffer !== "") this.register(buffer);
+    let flags = plugged === "1" ? CALLER_PLUGGED : 0;
+    for (let bit = 0, given = Number(rwFlags); given !== 0 && bit < ROW_FLAGS.length; bit++)
+      if (given & (1 << bit)) flags |= ROW_FLAGS[bit];
+    const us = String(this.startUs + Number(timeUs));
+    const real = result.startsWith("-") ? errorName(Number(result)) : result;
+    const call = `${this.batches},${api},${op},${offset},${length},${iov},,${file?.label ?? ""},${us.slice(0, -6)}.${us.slice(-6)}`;
+    const disk = movesData ? file?.disk : "";
+    this.text += `${call},${flagsText(flags)},${real},${this.threads.get(tid)},${site === "0" ? "" : site},${disk},${size},${extents},${frames}\n`;
+    if (movesData) this.ios++;
+  }
+}

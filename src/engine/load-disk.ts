@@ -1,0 +1,53 @@
+import { present } from "../base/human.js";
+import { PAGE_BYTES } from "../base/units.js";
+import { type LoadedDevice, recordedDevice } from "../input/config/device-source.js";
+import type { ListedFiles } from "../input/config/extents/source.js";
+import type { Options } from "../input/config/options.js";
+import { DEFAULT_PRESET, isPreset } from "../input/config/presets.js";
+import type { Kernel } from "../model/kernel.js";
+import { QueueLimits } from "../model/queue/limits.js";
+import type { RecordedDisk } from "../workload/surroundings.js";
+import { chooseFiles, type FileChoice } from "./load-files.js";
+
+/** The part of a system that differs between the disks of one recording. */
+export interface DiskChoice extends FileChoice {
+  /** The preset that the limits started from, a recorded disk's name, or `custom`. */
+  readonly deviceName: string;
+  readonly limits: QueueLimits;
+  readonly deviceNotes: string[];
+  /** If the limits are a recorded disk's. */
+  readonly recordedDisk?: RecordedDisk;
+}
+
+export function deviceNameOf(source: Options["device"]): string {
+  return typeof source === "string" && isPreset(source) ? source : "custom";
+}
+
+/** `asked` is what --device names, or the default. */
+export function chooseDisk(
+  options: Options,
+  kernel: Kernel,
+  listed: ListedFiles | null,
+  asked: LoadedDevice,
+  disk?: RecordedDisk,
+): DiskChoice {
+  const own = options.device === undefined && disk?.description ? disk : undefined;
+  const loaded = own ? recordedDevice(own, options.limits ?? {}, kernel) : asked;
+  const files = chooseFiles(options, listed, loaded, disk);
+  const blockBytes = (files.files && options.filesystem === undefined && disk?.fileBlockBytes) || PAGE_BYTES;
+  const gaps = present([
+    disk &&
+      !own &&
+      options.device === undefined &&
+      `the disk of ${disk.name}, which sysfs did not show (give --device)`,
+    blockBytes !== PAGE_BYTES && `file system blocks of ${blockBytes} bytes`,
+  ]);
+  return {
+    ...files,
+    filesNotModelled: [...files.filesNotModelled, ...gaps],
+    deviceName: own?.name ?? deviceNameOf(options.device ?? DEFAULT_PRESET),
+    limits: new QueueLimits(loaded.device),
+    deviceNotes: loaded.notes,
+    ...(own && { recordedDisk: own }),
+  };
+}

@@ -1,0 +1,60 @@
+import { InputError, quoted } from "../../base/errors.js";
+import { PAGE_BYTES, pagesSpanned, remainder, roundDown, SECTOR_BYTES } from "../../base/units.js";
+import type { Call } from "../../workload/call.js";
+import { FRAME_LIMIT, type RecordedExtent, type RecordedPages } from "../../workload/surroundings.js";
+
+const STATES = { w: "written", u: "unwritten", n: "new", h: "hole" } as const;
+const EXTENT = /^(?:([wun])(\d{1,10})@(\d{1,16})|h(\d{1,10}))$/;
+const FRAMES = /^(0x[\da-f]{1,9}|\?)\+(\d{1,7})(h?)$/;
+
+const piecesOf = (cell: string): string[] => (cell === "" ? [] : cell.toLowerCase().split(/\s+/));
+
+function misfit(column: string): InputError {
+  return new InputError(`${column} does not fit the I/O`, `If the row was changed, leave its ${column} empty.`);
+}
+
+/** `w8192@1048576 h4096`: the pieces of the file from the start of the row's first block. */
+export function extentsIn(cell: string, call: Call): RecordedExtent[] {
+  let endBytes = roundDown(call.offsetBytes, PAGE_BYTES);
+  const extents = piecesOf(cell).map((piece): RecordedExtent => {
+    const [, letter = "h", bytes, place = 0, holeBytes] = EXTENT.exec(piece) ?? [];
+    const [lengthBytes, deviceOffsetBytes] = [Number(bytes ?? holeBytes), Number(place)];
+    if (!(lengthBytes > 0) || !Number.isSafeInteger(deviceOffsetBytes + lengthBytes))
+      throw new InputError(`${quoted(piece)} is no extent`, "Write it like w8192@1048576, or h4096 for a hole.");
+    endBytes += lengthBytes;
+    return { state: STATES[letter as "h"], offsetBytes: endBytes - lengthBytes, lengthBytes, deviceOffsetBytes };
+  });
+  const spareBytes = endBytes - call.offsetBytes - call.lengthBytes;
+  if (extents.length > 0 && (spareBytes < 0 || spareBytes >= PAGE_BYTES)) throw misfit("extents");
+  // Inline data lies anywhere in a block. The recording says that it is not modelled.
+  return extents.some(
+    ({ lengthBytes, deviceOffsetBytes }) => lengthBytes % SECTOR_BYTES || deviceOffsetBytes % SECTOR_BYTES,
+  )
+    ? []
+    : extents;
+}
+
+/** `0x1a2b3+2 ?+512h`: runs of frames, for the pages of each of the row's buffers in turn. */
+export function pagesIn(cell: string, call: Call): RecordedPages[] {
+  const runs: RecordedPages[] = [];
+  let [buffer, vpn, leftPages] = [0, 0, 0];
+  for (const piece of piecesOf(cell)) {
+    const [, frame, count, huge] = FRAMES.exec(piece) ?? [];
+    if (frame === undefined || Number(frame) + Number(count) > FRAME_LIMIT)
+      throw new InputError(`${quoted(piece)} is no run of frames`, "Write it like 0x1a2b3+4, or ?+512h.");
+    for (let done = 0; done < Number(count); ) {
+      for (; leftPages === 0; buffer++) {
+        if (buffer === call.iovCount || call.iovAddresses[buffer] < 0) throw misfit("frames");
+        vpn = Math.floor(call.iovAddresses[buffer] / PAGE_BYTES);
+        leftPages = pagesSpanned(remainder(call.iovAddresses[buffer], PAGE_BYTES), call.iovLengthsBytes[buffer]);
+      }
+      const pages = Math.min(leftPages, Number(count) - done);
+      runs.push({ vpn, pages, pfn: frame === "?" ? null : Number(frame) + done, isHuge: huge !== "" });
+      vpn += pages;
+      leftPages -= pages;
+      done += pages;
+    }
+  }
+  if (runs.length > 0 && runs.reduce((sum, { pages }) => sum + pages, 0) < call.pageCount()) throw misfit("frames");
+  return runs;
+}

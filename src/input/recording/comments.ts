@@ -1,0 +1,113 @@
+import { InputError, quoted } from "../../base/errors.js";
+import { parseQuantity } from "../../base/quantity.js";
+import type { RecordedDisk } from "../../workload/surroundings.js";
+
+// What `record` learnt of the machine, as the comment lines of a trace CSV. docs/formats.md describes them.
+
+export const RECORDING_BEGINS = "bioreplay recording";
+export const RECORDING_ENDS = "end of the recording";
+
+/** What a spreadsheet would cut a comment at, or quote it for. */
+const DELIMITING = /[%,;|"\p{C}]/gu;
+const REMEDY = "Restore the line as record wrote it.";
+
+/** Text that stays one cell, whatever the file goes through. */
+export function commentText(text: string): string {
+  return text.replace(DELIMITING, encodeURIComponent);
+}
+
+function decoded(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw new InputError(`${quoted(text)} has a broken % escape`, REMEDY);
+  }
+}
+
+/** `stack.disks.0.max_segments=128`. */
+function flattened(value: unknown, path: string): string[] {
+  if (value === null || value === undefined) return [];
+  if (typeof value !== "object") return [`${path}=${commentText(String(value)).replaceAll(" ", "%20")}`];
+  return Object.entries(value).flatMap(([key, inner]) => flattened(inner, path ? `${path}.${key}` : key));
+}
+
+function unflattened(words: string): Record<string, unknown> {
+  const top: Record<string, unknown> = Object.create(null);
+  for (const word of words.split(/\s+/)) {
+    const [, path, value] = /^([a-z_]+(?:\.(?:[a-z_]+|\d{1,4}))*)=(.*)$/.exec(word) ?? [];
+    if (path === undefined) throw new InputError(`${quoted(word)} is not KEY=VALUE`, REMEDY);
+    const keys = path.split(".");
+    let holder = top;
+    for (const [at, key] of keys.entries()) {
+      const isLast = at === keys.length - 1;
+      if (
+        Array.isArray(holder)
+          ? !(Number(key) <= holder.length)
+          : typeof holder !== "object" || (isLast && key in holder)
+      )
+        throw new InputError(`${quoted(path)} is given twice, or is out of place`, REMEDY);
+      holder[key] ??= isLast ? decoded(value) : /^\d/.test(keys[at + 1]) ? [] : Object.create(null);
+      holder = holder[key] as Record<string, unknown>;
+    }
+  }
+  return top;
+}
+
+export function diskComments(disk: Omit<RecordedDisk, "key">): string[] {
+  const { name, fileSystem, fileBlockBytes, maxHardwareKib, description, notes } = disk;
+  const settings = { filesystem: fileSystem, file_block_size: fileBlockBytes, max_hw_sectors_kb: maxHardwareKib };
+  return [
+    ...notes.map((note) => `disk ${name} note: ${commentText(note)}`),
+    `disk ${name}: ${flattened({ ...settings, ...description }, "").join(" ")}`,
+  ];
+}
+
+function diskFrom(name: string, words: string, notes: string[]): RecordedDisk {
+  const { filesystem, file_block_size, max_hw_sectors_kb, ...description } = unflattened(words);
+  if (typeof filesystem !== "string") throw new InputError(`disk ${quoted(name)} has no filesystem`, REMEDY);
+  const number = (value: unknown, what: string): number | null =>
+    value === undefined ? null : parseQuantity(typeof value === "string" ? value : "", what);
+  return {
+    name,
+    key: `${name} ${words}`,
+    fileSystem: filesystem,
+    fileBlockBytes: number(file_block_size, "file_block_size"),
+    maxHardwareKib: number(max_hw_sectors_kb, "max_hw_sectors_kb"),
+    description: Object.keys(description).length > 0 ? description : null,
+    notes,
+  };
+}
+
+/** A comment's text, without the quotes and empty cells that a spreadsheet adds. */
+export function commentOf(line: string): string | undefined {
+  return /^\s*"?#\s*([^,;\t|"]*)/.exec(line)?.[1].trim();
+}
+
+/** What the comments of a recording have said so far. */
+export class RecordedMachine {
+  hasBegun = false;
+  hasEnded = false;
+  /** The release, and the one that it was built from if its name hides that. */
+  kernel: [release: string, upstream?: string] | null = null;
+  /** Whether the recorder was told the pages' frames, and not only which are huge. */
+  hasFrames = false;
+  /** The first is that of the first read or write. */
+  readonly disks = new Map<string, RecordedDisk>();
+  readonly sites = new Map<string, string>();
+  private readonly notes = new Map<string, string[]>();
+
+  /** Returns whether the comment is one of a recording's. */
+  read(comment: string): boolean {
+    if (comment === RECORDING_BEGINS) this.hasBegun = true;
+    if (!this.hasBegun) return false;
+    const [, kind, name, note, text] = /^(kernel|memory|disk|site)(?: (\S+?))?( note)?: (.*)$/.exec(comment) ?? [];
+    if (comment === RECORDING_BEGINS || comment === RECORDING_ENDS) this.hasEnded = comment === RECORDING_ENDS;
+    else if (kind === "kernel") this.kernel = decoded(text).split(" from ") as [string];
+    else if (kind === "memory") this.hasFrames = text === "frames";
+    else if (name === undefined) return false;
+    else if (kind === "site") this.sites.set(name, decoded(text));
+    else if (note) this.notes.set(name, [...new Set([...(this.notes.get(name) ?? []), decoded(text)])]);
+    else this.disks.set(name, diskFrom(name, text, this.notes.get(name) ?? []));
+    return true;
+  }
+}

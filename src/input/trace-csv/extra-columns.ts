@@ -1,0 +1,89 @@
+import { InputError, quoted } from "../../base/errors.js";
+import type { Call } from "../../workload/call.js";
+import { CALLER_NOWAIT } from "../../workload/flags.js";
+import { CAVEAT, type Intake, isKeptInCsv, NOT_SEEN } from "../intake.js";
+import { extentsIn, pagesIn } from "../recording/cells.js";
+import { commentOf, RECORDING_ENDS, RecordedMachine } from "../recording/comments.js";
+import type { Fields } from "../tables/fields.js";
+import { RECORDED_COLUMNS, type TRACE_COLUMNS } from "./cells.js";
+
+type Positions = Record<(typeof TRACE_COLUMNS)[number], number>;
+
+const MAX_NOTE_CHARACTERS = 200;
+
+const textIn = (fields: Fields, index: number): string => (fields.isEmpty(index) ? "" : fields.text(index));
+
+/** Reads what a trace CSV says of a real run: its comments, and the columns from `real_result` on. */
+export class ExtraColumns {
+  readonly any: boolean;
+  private readonly machine = new RecordedMachine();
+
+  constructor(
+    private readonly at: Positions,
+    private readonly intake: Intake,
+  ) {
+    const shown = (["real_result", "thread", "site"] as const).filter((column) => at[column] >= 0);
+    for (const column of shown) intake.extraColumns.add(column);
+    this.any = shown.length > 0 || RECORDED_COLUMNS.some((column) => at[column] >= 0);
+  }
+
+  comment(line: string): void {
+    const { intake } = this;
+    const comment = commentOf(line) ?? "";
+    if (isKeptInCsv(comment)) intake.assume(comment.slice(0, MAX_NOTE_CHARACTERS));
+    else if (this.machine.read(comment)) {
+      for (const column of RECORDED_COLUMNS) intake.extraColumns.add(column);
+      intake.onRecordingComment?.(comment);
+    }
+  }
+
+  /** False if the row is skipped. */
+  read(call: Call, fields: Fields): boolean {
+    const { at, machine, intake } = this;
+    const result = textIn(fields, at.real_result).toUpperCase();
+    if (result !== "")
+      call.realResult = /^E[A-Z\d]+$/.test(result) ? result : String(fields.integer(at.real_result, "real_result"));
+    if (result === "ECANCELED" || (result === "EAGAIN" && call.flags & CALLER_NOWAIT)) {
+      intake.skip("I/Os that were cancelled, or would have had to wait");
+      return false;
+    }
+    if (call.op === "flush" && result.startsWith("E")) intake.assume(`${CAVEAT}a flush really failed with ${result}`);
+    call.thread = textIn(fields, at.thread);
+    const site = textIn(fields, at.site);
+    call.site = machine.sites.get(site) ?? site;
+    if (machine.hasBegun) this.readSurroundings(call, fields);
+    else this.passOver();
+    return true;
+  }
+
+  private passOver(): void {
+    const { at, intake } = this;
+    for (const column of RECORDED_COLUMNS)
+      if (at[column] >= 0)
+        intake.warn(`column ${quoted(column)} is ignored, as the comments of a recording are not above it`);
+  }
+
+  private readSurroundings(call: Call, fields: Fields): void {
+    const { at } = this;
+    if (!call.movesData) return;
+    const name = textIn(fields, at.disk);
+    const disk = name === "" ? this.machine.disks.values().next().value : this.machine.disks.get(name);
+    if (disk === undefined)
+      throw new InputError(
+        `no comment above describes disk ${quoted(name)}`,
+        "Keep the recording's # lines in their places.",
+      );
+    const cells = [textIn(fields, at.extents), textIn(fields, at.frames)] as const;
+    const sizeBytes = fields.isEmpty(at.file_size) ? null : fields.integer(at.file_size, "file_size");
+    if (cells[0] === "" && disk.fileSystem !== "none")
+      this.intake.assume(`${CAVEAT}some extents are not known and are taken to be written and in one piece`);
+    call.surroundings = { disk, sizeBytes, extents: extentsIn(cells[0], call), pages: pagesIn(cells[1], call), cells };
+  }
+
+  finish(): void {
+    const { machine, intake } = this;
+    if (!machine.hasBegun || machine.hasEnded) return;
+    if (intake.done) intake.onRecordingComment?.(RECORDING_ENDS);
+    else intake.assume(`${NOT_SEEN}the end of the run: the recording is cut off`);
+  }
+}
