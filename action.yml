@@ -34,10 +34,6 @@ runs:
     - name: Install bioreplay
       shell: bash
       run: |
-        if ! command -v strace > /dev/null; then
-          sudo apt-get update
-          sudo apt-get install -y strace
-        fi
         cd "$GITHUB_ACTION_PATH"
         npm ci --include=dev
     - name: Record both builds
@@ -55,7 +51,7 @@ runs:
         record() {
           cd "$2"
           bash -eo pipefail -c "$BUILD"
-          node "$GITHUB_ACTION_PATH/bin/bioreplay.js" record -o "$results/$1.csv" -- bash -eo pipefail -c "$WORKLOAD"
+          node "$GITHUB_ACTION_PATH/bin/bioreplay.js" record --steady -o "$results/$1.csv" -- bash -eo pipefail -c "$WORKLOAD"
         }
         record base "$results/base"
         record head "$GITHUB_WORKSPACE"

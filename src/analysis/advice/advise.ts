@@ -12,6 +12,9 @@ import { addCost, type Cost, compareCosts, costsOf, FIGURES, noCost, totalOf } f
 import { type Baseline, SHOWN_LINES, Trial } from "./trial.js";
 
 const SHOWN_FILES = 5;
+const WORTH_A_CHANGE = 0.01;
+/** The share of requests that a combination must save beyond each of its parts. */
+const WORTH_A_SECOND_CHANGE = 0.1;
 const ALIGNMENT_RULES: readonly (ErrorRule | null)[] = ["offset", "length", "address", "unsplittable"];
 
 /** A change, with what replaying it gave. */
@@ -71,6 +74,13 @@ function adviceFrom(trials: readonly Trial[], before: Cost): [Advice, after: Cos
   return [advice, after];
 }
 
+function helps(after: Cost, before: Cost): boolean {
+  if (after.failed !== before.failed) return after.failed < before.failed;
+  return (
+    after.requests <= before.requests && FIGURES.some((figure) => after[figure] < (1 - WORTH_A_CHANGE) * before[figure])
+  );
+}
+
 function ranked(trials: readonly Trial[], before: Cost): Pick<AdvisedRun, "advice" | "noGain"> {
   const texts = new Set(trials.filter(({ state }) => state === "tried").map(({ change }) => change.text));
   const results = [...texts].flatMap((text) => {
@@ -80,11 +90,10 @@ function ranked(trials: readonly Trial[], before: Cost): Pick<AdvisedRun, "advic
     return { advice, after, parts: own[0].change.parts };
   });
   const costOf = (text: string): Cost => results.find(({ advice }) => advice.change === text)?.after ?? before;
-  // A second change that only saves segments is not worth its trouble.
   const beats = (after: Cost, part: string): boolean =>
-    compareCosts({ ...after, segments: 0, waits: 0 }, { ...costOf(part), segments: 0, waits: 0 }) < 0;
+    after.failed < costOf(part).failed || after.requests < (1 - WORTH_A_SECOND_CHANGE) * costOf(part).requests;
   const helping = results.filter(
-    ({ after, parts = [] }) => compareCosts(after, before) < 0 && parts.every((part) => beats(after, part)),
+    ({ after, parts = [] }) => helps(after, before) && parts.every((part) => beats(after, part)),
   );
   return {
     advice: helping.sort((a, b) => compareCosts(a.after, b.after)).map(({ advice }) => advice),

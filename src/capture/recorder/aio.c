@@ -2,7 +2,7 @@
 #include "recorder.h"
 #include <linux/aio_abi.h>
 
-enum { MOST_IOCBS = 65536, PLUGS_ABOVE = 2 };
+enum { MOST_IOCBS = 65536, IOCBS_PER_READ = 64, PLUGS_ABOVE = 2 };
 #define PATIENCE_NS 2000000000ull
 
 struct context {
@@ -108,10 +108,18 @@ static struct row *row_of(struct task *task, const struct iocb *iocb, u64 batch)
   int code = iocb->aio_lio_opcode;
   bool reads = code == IOCB_CMD_PREAD || code == IOCB_CMD_PREADV, writes = code == IOCB_CMD_PWRITE || code == IOCB_CMD_PWRITEV;
   if (!reads && !writes && code != IOCB_CMD_FSYNC && code != IOCB_CMD_FDSYNC) return NULL;
-  struct open_file file = describe(task, iocb->aio_fildes);
+  struct open_file file = describe_for_batch(task, iocb->aio_fildes, -1);
   struct request request = {"aio", reads ? READ : writes ? WRITE : FLUSH, code >= IOCB_CMD_PREADV, iocb->aio_buf,
                             iocb->aio_nbytes, iocb->aio_offset < 0 ? INT64_MIN : iocb->aio_offset, iocb->aio_rw_flags};
   return row_for(task, &file, iocb->aio_fildes, request, batch);
+}
+
+/* Returns how many could be read. */
+static int read_iocbs(struct task *task, const u64 *addresses, int count, struct iocb *iocbs) {
+  struct iovec ours = {iocbs, count * sizeof *iocbs}, theirs[IOCBS_PER_READ];
+  for (int at = 0; at < count; at++) theirs[at] = (struct iovec){(void *)addresses[at], sizeof *iocbs};
+  ssize_t bytes = process_vm_readv(task->tid, &ours, 1, theirs, count, 0);
+  return MAX(bytes, 0) / sizeof *iocbs;
 }
 
 void aio_submit(struct task *task) {
@@ -124,12 +132,15 @@ void aio_submit(struct task *task) {
   /* The kernel takes those before a pointer that it cannot read. */
   while (count > 0 && !peek(task->tid, task->regs.rdx, task->keys, count * sizeof *task->keys)) count--;
   u64 batch = new_batch();
-  struct iocb iocb;
-  for (int at = task->row_count = 0; at < count && peek(task->tid, task->keys[at], &iocb, sizeof iocb); at++) {
-    struct row *row = task->rows[task->row_count++] = row_of(task, &iocb, batch);
+  struct iocb iocbs[IOCBS_PER_READ];
+  for (int at = task->row_count = 0, ready = 0; at < count; at++) {
+    if (at % IOCBS_PER_READ == 0) ready += read_iocbs(task, task->keys + at, MIN(count - at, IOCBS_PER_READ), iocbs);
+    if (at == ready) break;
+    const struct iocb *iocb = &iocbs[at % IOCBS_PER_READ];
+    struct row *row = task->rows[task->row_count++] = row_of(task, iocb, batch);
     if (!row) continue;
     row->plugged = count > PLUGS_ABOVE;
-    expect(&context->pending, task->keys[at] = key_of(task->keys[at], iocb.aio_data), row);
+    expect(&context->pending, task->keys[at] = key_of(task->keys[at], iocb->aio_data), row);
     task->on_return = submitted;
   }
 }

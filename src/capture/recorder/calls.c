@@ -21,6 +21,7 @@ static int holders, waiters;
 void resume(struct task *task, int signal) {
   if (!task->waits_for_file) ptrace(attached || task->on_return ? PTRACE_SYSCALL : PTRACE_CONT, task->tid, 0, signal);
   finish_fresh_rows(task);
+  end_batch();
 }
 
 static void returned(struct task *task, long result) {
@@ -31,7 +32,7 @@ static void returned(struct task *task, long result) {
 }
 
 /* Linux runs calls that use a file's position, or its end, one at a time. So do we, or their offsets could not be known. */
-static bool takes_turn(struct task *task, const struct open_file *file, struct request request) {
+static bool takes_turn(struct task *task, struct open_file *file, struct request request) {
   bool appends = request.op == WRITE && (file->flags & O_APPEND || request.rw_flags & RW_APPEND);
   if (file->kind != DIRECT || request.op == FLUSH || (request.offset != -1 && !appends)) return true;
   int number = file_number(file, task, task->regs.rdi);

@@ -21,12 +21,11 @@ struct open_file describe_own(int fd) {
   if (fstat(fd, &file.stat) < 0 || !is_storage(&file.stat)) return file;
   file.flags = fcntl(fd, F_GETFL);
   file.kind = file.flags & O_DIRECT ? DIRECT : BUFFERED;
-  if (file.kind == DIRECT) file.position = lseek(fd, 0, SEEK_CUR);
   return file;
 }
 
 static struct open_file describe_by_proc(pid_t tid, int fd) {
-  struct open_file file = {.kind = OTHER, .fd = -1};
+  struct open_file file = {.kind = OTHER, .fd = -1, .is_reopened = true};
   char path[64], info[32];
   snprintf(path, sizeof path, "/proc/%d/fd/%d", tid, fd);
   snprintf(info, sizeof info, "fdinfo/%d", fd);
@@ -34,9 +33,7 @@ static struct open_file describe_by_proc(pid_t tid, int fd) {
   if (!is_storage(&file.stat)) return file;
   file.flags = proc_number(tid, info, "flags:", 8);
   file.kind = file.flags < 0 ? HIDDEN : file.flags & O_DIRECT ? DIRECT : BUFFERED;
-  if (file.kind != DIRECT) return file;
-  file.position = proc_number(tid, info, "pos:", 10);
-  if (S_ISREG(file.stat.st_mode)) file.fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+  if (file.kind == DIRECT && S_ISREG(file.stat.st_mode)) file.fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
   return file;
 }
 
@@ -47,9 +44,50 @@ struct open_file describe(struct task *task, int fd) {
   return file;
 }
 
-void release(struct open_file *file) {
-  if (file->fd >= 0) close(file->fd);
-  file->fd = -1;
+/* How many hold each of our descriptors, beyond the first. */
+static int *sharers, sharers_room;
+
+int share(int own_fd) {
+  if (own_fd >= sharers_room) sharers = resized(sharers, (own_fd + 1) * sizeof *sharers);
+  while (sharers_room <= own_fd) sharers[sharers_room++] = 0;
+  if (own_fd >= 0) sharers[own_fd]++;
+  return own_fd;
+}
+
+void let_go(int *own_fd) {
+  if (*own_fd >= 0 && *own_fd < sharers_room && sharers[*own_fd] > 0) sharers[*own_fd]--;
+  else if (*own_fd >= 0) close(*own_fd);
+  *own_fd = -1;
+}
+
+void release(struct open_file *file) { let_go(&file->fd); }
+
+static struct open_file latest = {.fd = -1};
+static int latest_fd = -1, latest_own_fd = -1;
+
+void end_batch(void) {
+  release(&latest);
+  latest_fd = latest_own_fd = -1;
+}
+
+/* By the program's descriptor, or else by ours. Requests that follow one another in a batch are mostly for one file. */
+struct open_file describe_for_batch(struct task *task, int fd, int own_fd) {
+  if (fd < 0 && own_fd < 0) return (struct open_file){.kind = OTHER, .fd = -1};
+  if (fd != latest_fd || own_fd != latest_own_fd) {
+    end_batch();
+    latest = fd >= 0 ? describe(task, fd) : describe_own(share(own_fd));
+    if (latest.kind == DIRECT) file_number(&latest, task, fd);
+    latest_fd = fd;
+    latest_own_fd = own_fd;
+  }
+  share(latest.fd);
+  return latest;
+}
+
+int64_t position_of(const struct open_file *file, const struct task *task, int fd) {
+  char info[32];
+  snprintf(info, sizeof info, "fdinfo/%d", fd);
+  return file->is_reopened ? proc_number(task->tid, info, "pos:", 10) : lseek(file->fd, 0, SEEK_CUR);
 }
 
 bool link_of(pid_t tid, int fd, char path[static 4096]) {
@@ -82,7 +120,7 @@ static void announce(int number, const struct open_file *file, const struct task
 }
 
 /* From 1. `fd` is the program's. */
-int file_number(const struct open_file *file, const struct task *task, int fd) {
+int file_number(struct open_file *file, const struct task *task, int fd) {
   static struct known {
     dev_t device;
     ino_t inode;
@@ -91,6 +129,7 @@ int file_number(const struct open_file *file, const struct task *task, int fd) {
     bool was_direct;
   } cache[8 * BUCKETS];
   static int count;
+  if (file->number) return file->number;
   /* A new file may get the inode of one that was just deleted. */
   long generation = 0;
   if (S_ISREG(file->stat.st_mode)) ioctl(file->fd, FS_IOC_GETVERSION, &generation);
@@ -103,7 +142,7 @@ int file_number(const struct open_file *file, const struct task *task, int fd) {
   if (file->kind == DIRECT && !known->was_direct && only_pretends(file->fd))
     tell("unmodelled", "O_DIRECT that the file system serves from the page cache");
   known->was_direct |= file->kind == DIRECT;
-  return known->number;
+  return file->number = known->number;
 }
 
 static void look_at(int fd, void *task) {

@@ -7,10 +7,10 @@
 #include <sys/prctl.h>
 
 static const int ALWAYS[] = {
-    SYS_read,      SYS_write,      SYS_pread64,    SYS_pwrite64,   SYS_readv,          SYS_writev,      SYS_preadv,
-    SYS_pwritev,   SYS_preadv2,    SYS_pwritev2,   SYS_fsync,      SYS_fdatasync,      SYS_syncfs,      SYS_sync,
-    SYS_io_submit, SYS_io_destroy, NR_URING_SETUP, NR_URING_ENTER, NR_URING_REGISTER,  SYS_sendfile,    SYS_splice,
-    SYS_execve,    SYS_execveat,   NR_OPENAT2,     SYS_exit_group, SYS_copy_file_range};
+    SYS_read,      SYS_write,      SYS_pread64,    SYS_pwrite64,      SYS_readv,    SYS_writev, SYS_preadv,
+    SYS_pwritev,   SYS_preadv2,    SYS_pwritev2,   SYS_fsync,         SYS_fdatasync, SYS_syncfs, SYS_sync,
+    SYS_io_submit, SYS_io_destroy, NR_URING_SETUP, NR_URING_REGISTER, SYS_sendfile, SYS_splice, SYS_copy_file_range,
+    SYS_execve,    SYS_execveat,   NR_OPENAT2,     SYS_exit_group};
 
 /* These stop if an argument passes a test. */
 static const struct {
@@ -18,6 +18,7 @@ static const struct {
 } SOMETIMES[] = {{SYS_open, 1, BPF_JSET, O_DIRECT},
                  {SYS_openat, 2, BPF_JSET, O_DIRECT},
                  {SYS_open_by_handle_at, 2, BPF_JSET, O_DIRECT},
+                 {NR_URING_ENTER, 1, BPF_JGT, 0},
                  {SYS_fcntl, 1, BPF_JEQ, F_SETFL}};
 
 static struct sock_filter steps[4 + 2 * COUNT(ALWAYS) + 5 * COUNT(SOMETIMES) + 1];

@@ -78,7 +78,9 @@ void read_frames(struct process *process, struct row *row) {
       /* No chunk crosses the edge of a huge page. */
       u64 entries[CHUNK_PAGES], pages = MIN(end - page, CHUNK_PAGES - page % CHUNK_PAGES);
       if (pread(process->pagemap, entries, pages * 8, page * 8) != (ssize_t)pages * 8) memset(entries, 0, pages * 8);
-      bool huge = entries[0] & PRESENT && is_huge(process, page * PAGE_BYTES);
+      /* A page lies at the same place in its huge page as in its 2 MiB of addresses. */
+      bool may_be_huge = entries[0] & PRESENT && (!(entries[0] & FRAME_MASK) || (entries[0] - page) % CHUNK_PAGES == 0);
+      bool huge = may_be_huge && is_huge(process, page * PAGE_BYTES);
       for (u64 at = 0; at < pages; at++) {
         /* Which frames a run gets is chance, and --steady leaves chance out. */
         u64 frame = entries[at] & PRESENT && !steady ? entries[at] & FRAME_MASK : 0;

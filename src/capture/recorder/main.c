@@ -5,7 +5,7 @@
 #include <sys/wait.h>
 
 enum { FLUSH_BYTES = 65536, CODE_SEGMENT_64 = 0x33 };
-#define SPIN_NS 100000ull
+#define SPIN_NS 400000ull
 #define DRAIN_NS 1000000000ull
 
 bool steady, attached, recording = true;

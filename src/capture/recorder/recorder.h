@@ -76,7 +76,10 @@ enum kind { OTHER, BUFFERED, DIRECT, HIDDEN };
 struct open_file {
   enum kind kind;
   int fd, flags;
-  int64_t position;
+  /* Its number in the recording, once that is known. */
+  int number;
+  /* `fd` does not share the program's position. */
+  bool is_reopened;
   struct stat stat;
 };
 
@@ -142,9 +145,14 @@ void each_number_in(pid_t tid, const char *folder, void (*visit)(int number, voi
 int borrow(struct task *task, int fd);
 struct open_file describe_own(int fd);
 struct open_file describe(struct task *task, int fd);
+struct open_file describe_for_batch(struct task *task, int fd, int own_fd);
+void end_batch(void);
+int64_t position_of(const struct open_file *file, const struct task *task, int fd);
+int share(int own_fd);
+void let_go(int *own_fd);
 void release(struct open_file *file);
 bool link_of(pid_t tid, int fd, char path[static 4096]);
-int file_number(const struct open_file *file, const struct task *task, int fd);
+int file_number(struct open_file *file, const struct task *task, int fd);
 bool holds_direct_file(struct task *task);
 
 /* extents.c, frames.c, site.c */

@@ -47,16 +47,13 @@ static struct iovec *buffers_of(struct task *task, struct request request, int *
 }
 
 /* Where an append, or a transfer at the file's position, lands. Those before it in its batch have moved that on. */
-static int64_t offset_of(const struct row *row, const struct open_file *file, struct request request) {
+static int64_t offset_after_others(const struct row *row, int64_t offset) {
   static struct {
     u64 batch;
     int file;
     int64_t end;
   } latest[16], *entry;
-  bool appends = row->rw_flags & RW_APPEND;
-  if (!appends && request.offset != -1) return request.offset;
   entry = &latest[row->file % COUNT(latest)];
-  int64_t offset = appends ? file->stat.st_size : file->position;
   if (entry->batch == row->batch && entry->file == row->file) offset = entry->end;
   entry->batch = row->batch;
   entry->file = row->file;
@@ -88,13 +85,13 @@ static struct row *transfer_row(struct task *task, struct open_file *file, int f
     row->length = bytes;
     row->file = file_number(file, task, fd);
     row->rw_flags = flags_of(file, request);
-    row->offset = offset_of(row, file, request);
+    if (row->rw_flags & RW_APPEND) row->offset = offset_after_others(row, file->stat.st_size);
+    else row->offset = request.offset == -1 ? offset_after_others(row, position_of(file, task, fd)) : request.offset;
     if (S_ISBLK(file->stat.st_mode)) return row;
     row->size = file->stat.st_size;
-    row->fd = file->fd;
+    row->fd = share(file->fd);
     /* A write changes its extents, so they are read now and, if it fills a hole, again. */
-    if (row->op == READ || read_extents(row)) file->fd = -1;
-    else row->fd = -1;
+    if (row->op == WRITE && !read_extents(row)) let_go(&row->fd);
     return row;
   }
   free(iov);
@@ -125,9 +122,7 @@ void finish_fresh_rows(struct task *task) {
     read_frames(task->process, row);
     if (row->op != READ || row->fd < 0) continue;
     read_extents(row);
-    if (row->offset + (int64_t)row->length > row->size) continue;
-    close(row->fd);
-    row->fd = -1;
+    if (row->offset + (int64_t)row->length <= row->size) let_go(&row->fd);
   }
 }
 
@@ -141,8 +136,7 @@ static void discard(struct row *row) {
 
 /* Nothing more will be learnt of it. */
 void settle(struct row *row) {
-  if (row->fd >= 0) close(row->fd);
-  row->fd = -1;
+  let_go(&row->fd);
   row->settled = true;
   if (row->written) discard(row);
 }

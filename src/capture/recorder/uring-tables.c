@@ -16,7 +16,7 @@ void set_file(struct ring *ring, u32 slot, int own_fd) {
   if (slot >= MOST_SLOTS) return;
   if (slot >= ring->file_count) ring->files = resized(ring->files, (slot + 1) * sizeof *ring->files);
   while (ring->file_count <= slot) ring->files[ring->file_count++] = NOT_STORAGE;
-  if (ring->files[slot] >= 0) close(ring->files[slot]);
+  let_go(&ring->files[slot]);
   ring->files[slot] = own_fd;
 }
 
@@ -82,10 +82,10 @@ void adopt_files(struct task *task, struct ring *ring) {
   each_entry(task, ring, "UserFiles:", adopt_file);
 }
 
-struct open_file registered_file(struct ring *ring, u32 slot) {
+struct open_file registered_file(struct task *task, struct ring *ring, u32 slot) {
   int own_fd = slot < ring->file_count && ring->files[slot] != NOT_STORAGE ? ring->files[slot] : ring->other_files;
   if (own_fd == UNKNOWN_FILE) tell("unseen", "I/O on a file that only an io_uring ring has open");
-  return own_fd >= 0 ? describe_own(dup(own_fd)) : (struct open_file){.kind = OTHER, .fd = -1};
+  return describe_for_batch(task, -1, own_fd);
 }
 
 static void add_buffer(struct task *task, struct ring *ring, u32 slot, const char *text) {
@@ -105,10 +105,7 @@ void note_buffer(struct task *task, struct ring *ring, u32 slot, struct row *row
 }
 
 static void forget_files(struct ring *ring) {
-  while (ring->file_count > 0) {
-    int own_fd = ring->files[--ring->file_count];
-    if (own_fd >= 0) close(own_fd);
-  }
+  while (ring->file_count > 0) let_go(&ring->files[--ring->file_count]);
   ring->other_files = NOT_STORAGE;
 }
 

@@ -25,7 +25,7 @@ static const struct {
 };
 
 static struct open_file file_of(struct task *task, struct ring *ring, int fd, bool is_fixed) {
-  return is_fixed ? registered_file(ring, fd) : describe(task, fd);
+  return is_fixed ? registered_file(task, ring, fd) : describe_for_batch(task, fd, -1);
 }
 
 static void unseen_if_direct(struct open_file file, const char *what) {
@@ -49,7 +49,7 @@ static void follow_other(struct task *task, struct ring *ring, const struct sqe 
   else if (sqe->opcode == OP_CLOSE && sqe->file_index) set_file(ring, sqe->file_index - 1, NOT_STORAGE);
   else if (sqe->opcode == OP_FILES_UPDATE) update_files(task, ring, sqe->offset, sqe->address, sqe->length);
   else if (sqe->opcode == OP_MSG_RING && sqe->address == MSG_SENDS_FILE)
-    unseen_if_direct(registered_file(ring, sqe->more[0]), "I/O on a file that one io_uring ring sent to another");
+    unseen_if_direct(registered_file(task, ring, sqe->more[0]), "I/O on a file that one io_uring ring sent to another");
   else if (sqe->opcode == OP_SPLICE) {
     unseen_if_direct(file_of(task, ring, sqe->fd, is_fixed), splice);
     unseen_if_direct(file_of(task, ring, sqe->file_index, sqe->op_flags & SPLICES_FIXED_FILE), splice);

@@ -81,5 +81,5 @@ void set_file(struct ring *ring, u32 slot, int own_fd);
 void update_files(struct task *task, struct ring *ring, u32 first_slot, u64 address, u32 count);
 void adopt_files(struct task *task, struct ring *ring);
 void forget_tables(struct ring *ring);
-struct open_file registered_file(struct ring *ring, u32 slot);
+struct open_file registered_file(struct task *task, struct ring *ring, u32 slot);
 void note_buffer(struct task *task, struct ring *ring, u32 slot, struct row *row);

@@ -4,7 +4,7 @@ import type { Inode } from "./inode.js";
 /** What a file does to an I/O that a raw device would not. */
 export const FILE_EVENTS = {
   hole_read: "a hole or an unwritten extent is read as zeroes, with no bio",
-  allocated: "a write needs new blocks, which are assumed to go on from the extent before",
+  allocated: "a write needs new blocks",
   unwritten: "a write goes to an unwritten extent",
   zeroed: "the rest of a block that is written in part is zeroed, by a bio of its own",
   old_end_zeroed:
