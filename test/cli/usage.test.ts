@@ -66,6 +66,17 @@ test("record says when strace is missing", () => {
   expect([status, stderr, readdirSync(folder)]).toEqual([2, expect.stringContaining("strace is not installed"), []]);
 });
 
+test.each([
+  ["record", /either a command or --pid/],
+  ["record --pid 5 -- true", /either a command or --pid/],
+  ["record --seconds 5 -- true", /--seconds needs --pid/],
+  ["record --pid 5 --seconds 0", /--seconds cannot be 0/],
+  ["record --pid 5 --steady", /--steady does not go with --pid/],
+  ["explain t.csv --nth 2", /Give --line too/],
+])("%s is refused", (line, message) => {
+  expect(bioreplay(line.split(" "))).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
+});
+
 test("the same input gives the same bytes, from any folder", () => {
   const outputs = [scratch(FILES), scratch(FILES)].map(
     ({ path }) => bioreplay(["leaks", path("t.csv"), "--format", "json"]).stdout,

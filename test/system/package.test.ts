@@ -35,7 +35,7 @@ test.each([
     () => clone.path(succeed("npm ci --silent && npm pack --silent", clone.folder).trim().split("\n").at(-1)),
   ],
   ["a git URL", () => `git+file://${clone.folder}`],
-])("installed from %s, the command, a patch file and the typed library work", (_, source) => {
+])("installed from %s, the command, the recorder, a patch file and the typed library work", (_, source) => {
   const { folder } = scratch({
     "package.json": "{}",
     "trace.csv": "op,offset,length\nread,0,1m\n",
@@ -54,6 +54,10 @@ test.each([
     status: 1,
     stdout: expect.stringContaining("256 leaked"),
   });
+  const dd = "dd if=/dev/zero of=data bs=4k count=3 oflag=direct";
+  expect(succeed(`${installed} record --recorder own -o r.csv -- ${dd} && ${installed} run r.csv`, folder)).toMatch(
+    /^I\/Os +3:/m,
+  );
   const tsc = `'${ROOT}/node_modules/.bin/tsc' --strict --module nodenext --target es2023 --types node --typeRoots '${ROOT}/node_modules/@types'`;
   expect(
     succeed(`${tsc} use.mts && node use.mjs && test -s node_modules/bioreplay/dist/stats.schema.json`, folder),

@@ -1,0 +1,71 @@
+import { describe, expect, test } from "vitest";
+import { bioreplay } from "../support/cli.js";
+import { lines } from "../support/read.js";
+import { recording } from "../support/recording.js";
+import { saved } from "../support/scratch.js";
+
+const TRACE = saved(
+  lines(
+    "batch,op,offset,length,device,thread,site",
+    ...[0, 1, 2].map((at) => `1,write,${at * 4096},4096,log,writer,append`),
+    "2,read,0,1m,table,reader,scan",
+    "3,read,1,512,index,reader,probe",
+  ),
+);
+const groupsOf = (...words: string[]) =>
+  JSON.parse(bioreplay(["run", ...words, "--format", "json"]).stdout).groups.map((group) =>
+    Object.values(group).join(" "),
+  );
+
+describe("--by", () => {
+  // Name, I/Os, requests, splits, merges and failures. NVMe cuts 1 MiB in two.
+  test.each([
+    ["file", ["index 1 0 0 0 1", "table 1 2 1 0 0", "log 3 1 0 2 0"]],
+    ["thread", ["reader 2 2 1 0 1", "writer 3 1 0 2 0"]],
+    ["site", ["probe 1 0 0 0 1", "scan 1 2 1 0 0", "append 3 1 0 2 0"]],
+  ])("%s, worst first, also in threads", (by, groups) => {
+    expect(groupsOf(TRACE, "--by", by)).toEqual(groups);
+    expect(groupsOf(TRACE, "--by", by, "--jobs", "2")).toEqual(groups);
+  });
+
+  test("device is a recording's disk, and site its comment", () => {
+    const path = saved(
+      recording("# site 7: save%2C now < main", { length: 4096, site: 7 }, { length: 4096, site: 7, device: "g" }),
+    );
+    expect([groupsOf(path, "--by", "device"), groupsOf(path, "--by", "site")]).toEqual([
+      ["sda 2 2 0 0 0"],
+      ["save, now < main 2 2 0 0 0"],
+    ]);
+  });
+
+  test("is refused if the trace does not say", () => {
+    expect(bioreplay(["run", saved("op,offset,length\nread,0,4096\n"), "--by", "site"])).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining("names no site"),
+    });
+  });
+});
+
+describe("the range of an assumed layout", () => {
+  const MIBS = saved(lines("op,offset,length", "read,0,1m", "read,1m,1m"));
+  const rangeOf = (...words: string[]) =>
+    /^Range +(.*(\n +.*)*)/m.exec(bioreplay(["run", ...words]).stdout)?.[1].replace(/\s+/g, " ");
+
+  test.each([[[]], [["--jobs", "2"]]])("runs from scattered to contiguous, with %j", (words) => {
+    // SATA takes 168 segments of up to 64 KiB.
+    expect(rangeOf(MIBS, "--device", "sata", ...words)).toBe(
+      "from scattered to contiguous memory: 4 to 2 requests, 512 to 32 segments, 2 to 0 splits, 512 to 2 bvecs",
+    );
+  });
+
+  test("is left out where the layout is given, recorded, or makes no difference", () => {
+    const large = recording({ iov: "0x10000+65536" });
+    expect(rangeOf(saved(large.replace("memory: frames", "memory: huge pages only")))).toMatch(/2 to 1 requests/);
+    const small = saved("op,offset,length\nread,0,4096\n");
+    expect([rangeOf(MIBS, "--memory", "scattered"), rangeOf(saved(large)), rangeOf(small)]).toEqual([
+      undefined,
+      undefined,
+      undefined,
+    ]);
+  });
+});
