@@ -42,14 +42,15 @@ function refusal(subject: Subject, kind: string, error: string): InputError {
 
 /** null if this executable does not run here. */
 async function recordWith(executable: string, subject: Subject, options: RecordingOptions): Promise<Recording | null> {
-  const [{ spawn }, { constants, setPriority }] = await Promise.all([import("node:child_process"), import("node:os")]);
+  const [{ spawn }, { constants, getPriority, setPriority }] = await Promise.all([
+    import("node:child_process"),
+    import("node:os"),
+  ]);
   const child = spawn(executable, wordsFor(subject), { stdio: [0, options.stdoutTaken ? 2 : 1, 2, "pipe"] });
   const ended = new Promise<NodeJS.Signals | null>((resolve) => {
     child.on("exit", (_code, signal) => resolve(signal)).on("error", () => resolve(null));
   });
   if (child.pid === undefined) return null;
-  // Writing the trace can wait, and the program should not have to.
-  setPriority(constants.priority.PRIORITY_LOW);
   const channel = (child.stdio[3] as Duplex).setEncoding("latin1").on("error", () => {});
   options.relayTo((signal) => channel.write(Uint8Array.of(constants.signals[signal])));
   const transcript = new Transcript({ kernel: hostKernel(), folder: process.cwd(), nowMs: Date.now, diskOf });
@@ -69,7 +70,10 @@ async function recordWith(executable: string, subject: Subject, options: Recordi
     const lines = (unfinished + chunk).split("\n");
     unfinished = lines.pop() ?? "";
     try {
+      const wasIdle = transcript.ios === 0;
       for (const line of lines) readLine(line);
+      // Writing the trace can wait, and the program, which has started by now, should not have to.
+      if (wasIdle && transcript.ios > 0) setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
       options.write(transcript.take());
     } catch (error) {
       state.failure = error;

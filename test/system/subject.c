@@ -1,4 +1,5 @@
-/* A program to record. `subject SCENE FILE` does one scene, and prints each direct I/O as "op offset address+length... result". */
+/* A program to record. `subject SCENE FILE` does one scene, and prints each direct I/O as "op offset address+length...
+ * result". */
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
@@ -51,7 +52,8 @@ static void put_next(int fd, long expected_offset) {
 }
 
 static void edges(void) {
-  struct iovec crooked[] = {{memory + 1, K4}, {memory + 2 * K4, K4}}, straight[] = {{memory, K4}, {memory + 3 * K4, K4}};
+  struct iovec crooked[] = {{memory + 1, K4}, {memory + 2 * K4, K4}},
+               straight[] = {{memory, K4}, {memory + 3 * K4, K4}};
   show("write", 0, straight, 2, outcome(pwritev(file, straight, 2, 0)));
   show("write", 0, crooked, 2, outcome(pwritev(file, crooked, 2, 0)));
   show("read", 0, crooked, 2, outcome(preadv(file, crooked, 2, 0)));
@@ -105,7 +107,8 @@ static __attribute__((noinline)) void *appender(void *fd) {
 
 static void appenders(void) {
   pthread_t threads[4];
-  for (int at = 0; at < 4; at++) pthread_create(&threads[at], NULL, appender, (void *)must(open(path, O_WRONLY | O_APPEND | O_DIRECT)));
+  for (int at = 0; at < 4; at++)
+    pthread_create(&threads[at], NULL, appender, (void *)must(open(path, O_WRONLY | O_APPEND | O_DIRECT)));
   for (int at = 0; at < 4; at++) pthread_join(threads[at], NULL);
 }
 
@@ -117,13 +120,18 @@ static void aio(void) {
   put(file, 0, 4 * K4);
   must(syscall(SYS_io_setup, 8, &context));
   for (int at = 0; at < 4; at++) {
-    blocks[at] = (struct iocb){.aio_data = at, .aio_lio_opcode = IOCB_CMD_PREADV, .aio_fildes = file,
-                               .aio_buf = (long)&iovs[at], .aio_nbytes = 1, .aio_offset = at * K4};
+    blocks[at] = (struct iocb){.aio_data = at,
+                               .aio_lio_opcode = IOCB_CMD_PREADV,
+                               .aio_fildes = file,
+                               .aio_buf = (long)&iovs[at],
+                               .aio_nbytes = 1,
+                               .aio_offset = at * K4};
     list[at] = &blocks[at];
   }
   /* The kernel stops at the last, since it knows no such flag. */
   blocks[3].aio_rw_flags = 1 << 30;
-  if (syscall(SYS_io_submit, context, 4, list) != 3 || syscall(SYS_io_getevents, context, 3, 3, events, NULL) != 3) exit(4);
+  if (syscall(SYS_io_submit, context, 4, list) != 3 || syscall(SYS_io_getevents, context, 3, 3, events, NULL) != 3)
+    exit(4);
   for (unsigned at = 0; at < 3; at++)
     for (int event = 0; event < 3; event++)
       if (events[event].data == at) show("read", at * K4, &iovs[at], 1, events[event].res);
@@ -144,7 +152,8 @@ static void set_up_ring(unsigned flags) {
 /* Fills the slots from the last, so that the ring's array must be followed. Returns the sum of the results. */
 static long submit(const struct io_uring_sqe *list, unsigned count) {
   unsigned *tail = (unsigned *)(rings + params.sq_off.tail), *head = (unsigned *)(rings + params.cq_off.head);
-  for (unsigned at = 0; at < count; at++) sqes[((unsigned *)(rings + params.sq_off.array))[(*tail + at) % 8] = 7 - at] = list[at];
+  for (unsigned at = 0; at < count; at++)
+    sqes[((unsigned *)(rings + params.sq_off.array))[(*tail + at) % 8] = 7 - at] = list[at];
   __atomic_store_n(tail, *tail + count, __ATOMIC_RELEASE);
   must(syscall(SYS_io_uring_enter, ring, count, count, IORING_ENTER_GETEVENTS | IORING_ENTER_SQ_WAKEUP, NULL, 0));
   long sum = 0;
@@ -153,14 +162,17 @@ static long submit(const struct io_uring_sqe *list, unsigned count) {
 }
 
 static struct io_uring_sqe reading(int fd, char *into, unsigned bytes, long offset, int flags) {
-  return (struct io_uring_sqe){.opcode = IORING_OP_READ, .flags = flags, .fd = fd, .off = offset, .addr = (long)into, .len = bytes};
+  return (struct io_uring_sqe){
+      .opcode = IORING_OP_READ, .flags = flags, .fd = fd, .off = offset, .addr = (long)into, .len = bytes};
 }
 
 /* All have the same user_data. */
 static void uring(void) {
   put(file, 0, 4 * K4);
   set_up_ring(0);
-  struct io_uring_sqe list[] = {reading(file, memory, K4, 0, 0), {.opcode = IORING_OP_NOP}, reading(file, memory + 1, K4, K4, 0),
+  struct io_uring_sqe list[] = {reading(file, memory, K4, 0, 0),
+                                {.opcode = IORING_OP_NOP},
+                                reading(file, memory + 1, K4, K4, 0),
                                 reading(file, memory + K4, 4 * K4, 2 * K4, 0)};
   if (submit(list, 4) != K4 - EINVAL + 2 * K4) exit(4);
   show("read", 0, &(struct iovec){memory, K4}, 1, K4);
@@ -194,7 +206,10 @@ static void ring_opens(void) {
   int none = -1;
   set_up_ring(0);
   must(syscall(SYS_io_uring_register, ring, IORING_REGISTER_FILES, &none, 1));
-  submit(&(struct io_uring_sqe){.opcode = IORING_OP_OPENAT, .fd = AT_FDCWD, .addr = (long)path, .open_flags = O_DIRECT, .file_index = 1}, 1);
+  submit(
+      &(struct io_uring_sqe){
+          .opcode = IORING_OP_OPENAT, .fd = AT_FDCWD, .addr = (long)path, .open_flags = O_DIRECT, .file_index = 1},
+      1);
   struct io_uring_sqe read = reading(0, memory, K4, 0, IOSQE_FIXED_FILE);
   submit(&read, 1);
   put(file, 0, K4);
@@ -231,7 +246,8 @@ static void server(void) {
   signal(SIGTERM, count_signal);
   signal(SIGHUP, count_signal);
   int writes = 0;
-  for (int left = 50; left > 0 && writes < 6000; left -= signals > 0, usleep(10000)) writes += must(pwrite(file, memory, K4, 0)) > 0;
+  for (int left = 50; left > 0 && writes<6000; left -= signals> 0, usleep(10000))
+    writes += must(pwrite(file, memory, K4, 0)) > 0;
   printf("%d %d\n", writes, signals);
   exit(7);
 }

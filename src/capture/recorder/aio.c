@@ -35,7 +35,8 @@ static bool collect(struct context *context) {
     u32 count = MIN(COUNT(events), (ring.tail > context->seen ? ring.tail : ring.slots) - context->seen);
     if (!peek(context->tid, context->id + sizeof ring + context->seen * sizeof *events, events, count * sizeof *events))
       return false;
-    for (u32 at = 0; at < count; at++) arrived(&context->pending, key_of(events[at].obj, events[at].data), events[at].res);
+    for (u32 at = 0; at < count; at++)
+      arrived(&context->pending, key_of(events[at].obj, events[at].data), events[at].res);
     context->seen = (context->seen + count) % ring.slots;
   }
   return true;
@@ -60,7 +61,8 @@ void aio_collect(struct process *process, bool waits) {
 /* A thread that ends may take the rings with it. */
 void aio_last_look(struct task *task) {
   for (struct context *context = contexts; context; context = context->next)
-    if (context->process == task->process && context->tid == task->tid && context->pending.rows > 0) wait_for_all(context);
+    if (context->process == task->process && context->tid == task->tid && context->pending.rows > 0)
+      wait_for_all(context);
 }
 
 /* An id of 0 closes all of the process's. */
@@ -106,11 +108,19 @@ static void submitted(struct task *task, long accepted) {
 
 static struct row *row_of(struct task *task, const struct iocb *iocb, u64 batch) {
   int code = iocb->aio_lio_opcode;
-  bool reads = code == IOCB_CMD_PREAD || code == IOCB_CMD_PREADV, writes = code == IOCB_CMD_PWRITE || code == IOCB_CMD_PWRITEV;
+  bool reads = code == IOCB_CMD_PREAD || code == IOCB_CMD_PREADV,
+       writes = code == IOCB_CMD_PWRITE || code == IOCB_CMD_PWRITEV;
   if (!reads && !writes && code != IOCB_CMD_FSYNC && code != IOCB_CMD_FDSYNC) return NULL;
   struct open_file file = describe_for_batch(task, iocb->aio_fildes, -1);
-  struct request request = {"aio", reads ? READ : writes ? WRITE : FLUSH, code >= IOCB_CMD_PREADV, iocb->aio_buf,
-                            iocb->aio_nbytes, iocb->aio_offset < 0 ? INT64_MIN : iocb->aio_offset, iocb->aio_rw_flags};
+  struct request request = {"aio",
+                            reads    ? READ
+                            : writes ? WRITE
+                                     : FLUSH,
+                            code >= IOCB_CMD_PREADV,
+                            iocb->aio_buf,
+                            iocb->aio_nbytes,
+                            iocb->aio_offset < 0 ? INT64_MIN : iocb->aio_offset,
+                            iocb->aio_rw_flags};
   return row_for(task, &file, iocb->aio_fildes, request, batch);
 }
 

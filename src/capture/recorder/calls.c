@@ -31,7 +31,8 @@ static void returned(struct task *task, long result) {
   task->row = NULL;
 }
 
-/* Linux runs calls that use a file's position, or its end, one at a time. So do we, or their offsets could not be known. */
+/* Linux runs calls that use a file's position, or its end, one at a time. So do we, or their offsets could not be
+ * known. */
 static bool takes_turn(struct task *task, struct open_file *file, struct request request) {
   bool appends = request.op == WRITE && (file->flags & O_APPEND || request.rw_flags & RW_APPEND);
   if (file->kind != DIRECT || request.op == FLUSH || (request.offset != -1 && !appends)) return true;

@@ -21,7 +21,8 @@ u64 now_ns(void) {
 
 void append(struct text *text, const char *format, ...) {
   for (size_t needed = 64;;) {
-    if (text->room - text->length <= needed) text->bytes = resized(text->bytes, text->room = 2 * (text->length + needed));
+    if (text->room - text->length <= needed)
+      text->bytes = resized(text->bytes, text->room = 2 * (text->length + needed));
     va_list values;
     va_start(values, format);
     needed = vsnprintf(text->bytes + text->length, text->room - text->length, format, values);

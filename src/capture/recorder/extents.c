@@ -1,10 +1,13 @@
-/* Where the blocks of one I/O lie, as the extents cell. Asking for each I/O follows truncation and buffered writes too. */
+/* Where the blocks of one I/O lie, as the extents cell. Asking for each I/O follows truncation and buffered writes too.
+ */
 #include "recorder.h"
 #include <linux/fiemap.h>
 #include <linux/fs.h>
 
 enum { EXTENTS_PER_CALL = 64 };
-enum { PACKED = FIEMAP_EXTENT_ENCODED | FIEMAP_EXTENT_DATA_ENCRYPTED | FIEMAP_EXTENT_NOT_ALIGNED | FIEMAP_EXTENT_UNKNOWN };
+enum {
+  PACKED = FIEMAP_EXTENT_ENCODED | FIEMAP_EXTENT_DATA_ENCRYPTED | FIEMAP_EXTENT_NOT_ALIGNED | FIEMAP_EXTENT_UNKNOWN
+};
 
 static void add_piece(struct text *cell, char state, u64 bytes, u64 device_offset) {
   append(cell, "%s%c%lu", cell->length ? " " : "", state, bytes);
@@ -19,7 +22,8 @@ static bool add_range(struct row *row, struct text *cell, u64 at, u64 end, bool 
   } asked;
   struct fiemap *map = &asked.map;
   for (u32 flags = 0, more = true; at < end && more;) {
-    *map = (struct fiemap){.fm_start = at, .fm_length = end - at, .fm_flags = flags, .fm_extent_count = EXTENTS_PER_CALL};
+    *map =
+        (struct fiemap){.fm_start = at, .fm_length = end - at, .fm_flags = flags, .fm_extent_count = EXTENTS_PER_CALL};
     if (ioctl(row->fd, FS_IOC_FIEMAP, map) < 0) return false;
     more = map->fm_mapped_extents == EXTENTS_PER_CALL;
     for (u32 index = 0; index < map->fm_mapped_extents && at < end; index++) {
@@ -31,7 +35,8 @@ static bool add_range(struct row *row, struct text *cell, u64 at, u64 end, bool 
         break;
       }
       if (extent->fe_flags & PACKED) tell("unmodelled", "inline or compressed or encrypted extents");
-      if (extent->fe_flags & FIEMAP_EXTENT_SHARED && row->op == WRITE) tell("unmodelled", "copy on write of shared extents");
+      if (extent->fe_flags & FIEMAP_EXTENT_SHARED && row->op == WRITE)
+        tell("unmodelled", "copy on write of shared extents");
       u64 start = MAX(at, extent->fe_logical), stop = MIN(end, extent->fe_logical + extent->fe_length);
       if (start >= stop) continue;
       if (start > at) add_piece(cell, 'h', start - at, 0);

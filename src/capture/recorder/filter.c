@@ -7,9 +7,9 @@
 #include <sys/prctl.h>
 
 static const int ALWAYS[] = {
-    SYS_read,      SYS_write,      SYS_pread64,    SYS_pwrite64,      SYS_readv,    SYS_writev, SYS_preadv,
+    SYS_read,      SYS_write,      SYS_pread64,    SYS_pwrite64,      SYS_readv,     SYS_writev, SYS_preadv,
     SYS_pwritev,   SYS_preadv2,    SYS_pwritev2,   SYS_fsync,         SYS_fdatasync, SYS_syncfs, SYS_sync,
-    SYS_io_submit, SYS_io_destroy, NR_URING_SETUP, NR_URING_REGISTER, SYS_sendfile, SYS_splice, SYS_copy_file_range,
+    SYS_io_submit, SYS_io_destroy, NR_URING_SETUP, NR_URING_REGISTER, SYS_sendfile,  SYS_splice, SYS_copy_file_range,
     SYS_execve,    SYS_execveat,   NR_OPENAT2,     SYS_exit_group};
 
 /* These stop if an argument passes a test. */

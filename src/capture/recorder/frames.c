@@ -30,7 +30,8 @@ static void read_smaps(struct process *process) {
     if (sscanf(line, "%lx-%lx ", &first, &last) == 2) start = first, end = last, huge_kib = 0;
     sscanf(line, "KernelPageSize: %lu", &page_kib);
     sscanf(line, "Rss: %lu", &resident_kib);
-    if (sscanf(line, "AnonHugePages: %lu", &kib) == 1 || sscanf(line, "ShmemPmdMapped: %lu", &kib) == 1) huge_kib += kib;
+    if (sscanf(line, "AnonHugePages: %lu", &kib) == 1 || sscanf(line, "ShmemPmdMapped: %lu", &kib) == 1)
+      huge_kib += kib;
     if (strncmp(line, "VmFlags", 7)) continue;
     struct huge_range inner = {(start + HUGE_BYTES - 1) / HUGE_BYTES * HUGE_BYTES, end / HUGE_BYTES * HUGE_BYTES};
     u64 ragged_kib = (end - start - (inner.end - inner.start)) / 1024;
@@ -45,8 +46,13 @@ static void read_smaps(struct process *process) {
 
 static bool is_huge(struct process *process, u64 address) {
   u64 found[3];
-  struct scan scan = {.size = sizeof scan, .start = address, .end = address + PAGE_BYTES, .found = (u64)found,
-                      .found_room = 1, .required = IS_HUGE, .returned = IS_HUGE};
+  struct scan scan = {.size = sizeof scan,
+                      .start = address,
+                      .end = address + PAGE_BYTES,
+                      .found = (u64)found,
+                      .found_room = 1,
+                      .required = IS_HUGE,
+                      .returned = IS_HUGE};
   int count = ioctl(process->pagemap, _IOWR('f', 16, struct scan), &scan);
   if (count >= 0) return count > 0;
   if (now_ns() >= process->huge_stale_ns) read_smaps(process);

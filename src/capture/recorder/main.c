@@ -35,7 +35,8 @@ static void at_exec(struct task *task) {
   task->pidfd = -1;
   task->announced = false;
   task->in_call = true;
-  if (ptrace(PTRACE_GETREGS, task->tid, 0, &regs) == 0 && regs.cs != CODE_SEGMENT_64) tell("unseen", "I/O of a 32-bit program");
+  if (ptrace(PTRACE_GETREGS, task->tid, 0, &regs) == 0 && regs.cs != CODE_SEGMENT_64)
+    tell("unseen", "I/O of a 32-bit program");
   char name[32];
   thread_name(task->tid, name);
   append(&out, "exec %d ", task->tid);
@@ -80,7 +81,8 @@ static pid_t next_event(int *status) {
   static bool are_close;
   u64 began_ns = now_ns();
   pid_t tid = 0;
-  while (are_close && now_ns() - began_ns < SPIN_NS && (tid = waitpid(-1, status, __WALL | WNOHANG)) == 0) sched_yield();
+  while (are_close && now_ns() - began_ns < SPIN_NS && (tid = waitpid(-1, status, __WALL | WNOHANG)) == 0)
+    sched_yield();
   if (tid == 0) tid = waitpid(-1, status, __WALL);
   are_close = now_ns() - began_ns < SPIN_NS;
   return tid;

@@ -43,12 +43,14 @@ static int suitability(const struct row *row, int64_t result) {
 void arrived(struct pending *pending, u64 key, int64_t result) {
   struct pending_entry **best = NULL;
   for (struct pending_entry **link = bucket_of(pending, key); *link; link = &(*link)->next)
-    if ((*link)->key == key && (!best || suitability((*link)->row, result) >= suitability((*best)->row, result))) best = link;
+    if ((*link)->key == key && (!best || suitability((*link)->row, result) >= suitability((*best)->row, result)))
+      best = link;
   struct row *row = best ? take(pending, best) : NULL;
   if (row) complete(row, result);
 }
 
-/* For a request that the kernel did not take. False if it has completed all the same. NULL is the newest with this key. */
+/* For a request that the kernel did not take. False if it has completed all the same. NULL is the newest with this key.
+ */
 bool withdraw(struct pending *pending, u64 key, const struct row *row) {
   for (struct pending_entry **link = bucket_of(pending, key); *link; link = &(*link)->next) {
     if ((*link)->key != key || (row && (*link)->row != row)) continue;

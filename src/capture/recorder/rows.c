@@ -23,8 +23,14 @@ struct row *new_row(struct task *task, enum op op, u64 batch) {
     task->announced = true;
   }
   struct row *row = zeroed(sizeof *row);
-  *row = (struct row){.batch = batch, .time_ns = now_ns(), .api = "", .op = op, .size = -1, .fd = -1,
-                      .pid = task->process->pid, .tid = task->tid};
+  *row = (struct row){.batch = batch,
+                      .time_ns = now_ns(),
+                      .api = "",
+                      .op = op,
+                      .size = -1,
+                      .fd = -1,
+                      .pid = task->process->pid,
+                      .tid = task->tid};
   waiting++;
   *last = row;
   last = &row->next;

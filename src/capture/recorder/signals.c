@@ -1,6 +1,6 @@
 /*
- * Signals for the program, and the clock. bioreplay sends the number of each signal that it gets down the channel. If we
- * got that signal too, it went to the whole process group, as Ctrl-C does, and the program must not get it twice.
+ * Signals for the program, and the clock. bioreplay sends the number of each signal that it gets down the channel. If
+ * we got that signal too, it went to the whole process group, as Ctrl-C does, and the program must not get it twice.
  */
 #include "recorder.h"
 #include <sys/socket.h>

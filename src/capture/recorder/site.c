@@ -18,13 +18,15 @@ static void learn(struct frame *frame, pid_t tid) {
   for (char line[4200]; maps && fgets(line, sizeof line, maps);) {
     u64 start, end, offset;
     char *path = strchr(line, '/'), rooted[4300];
-    if (sscanf(line, "%lx-%lx %*s %lx", &start, &end, &offset) != 3 || frame->pc < start || frame->pc >= end || !path) continue;
+    if (sscanf(line, "%lx-%lx %*s %lx", &start, &end, &offset) != 3 || frame->pc < start || frame->pc >= end || !path)
+      continue;
     path[strcspn(path, "\n")] = 0;
     const char *object = strrchr(path, '/') + 1;
     snprintf(rooted, sizeof rooted, "/proc/%d/root%s", tid, path);
     read_object(rooted, frame->pc - start + offset, frame);
     if (!frame->name.length) append(&frame->name, "%s+0x%lx", object, frame->pc - start + offset);
-    frame->is_wrapper = starts_with_any(object, LIBRARIES, COUNT(LIBRARIES)) || starts_with_any(frame->name.bytes, WRAPPERS, COUNT(WRAPPERS));
+    frame->is_wrapper = starts_with_any(object, LIBRARIES, COUNT(LIBRARIES)) ||
+                        starts_with_any(frame->name.bytes, WRAPPERS, COUNT(WRAPPERS));
     break;
   }
   if (maps) fclose(maps);
@@ -99,7 +101,9 @@ int site_of(struct task *task) {
     if (count == SHOWN_FRAMES || (frame->rule.base != RSP && frame->rule.base != RBP)) break;
     u64 caller_rsp = (frame->rule.base == RSP ? rsp : rbp) + frame->rule.offset, saved[8];
     size_t bytes = MAX(-frame->rule.rbp_at, 8);
-    if (caller_rsp <= rsp || bytes > sizeof saved || bytes % 8 || !peek_stack(task, depth == 0, caller_rsp - bytes, saved, bytes)) break;
+    if (caller_rsp <= rsp || bytes > sizeof saved || bytes % 8 ||
+        !peek_stack(task, depth == 0, caller_rsp - bytes, saved, bytes))
+      break;
     if (frame->rule.rbp_at) rbp = saved[0];
     pc = saved[bytes / 8 - 1];
     rsp = caller_rsp;

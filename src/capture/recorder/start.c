@@ -2,8 +2,10 @@
 #include "recorder.h"
 #include <sys/personality.h>
 
-enum { FOLLOW = PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK |
-                PTRACE_O_TRACEEXEC | PTRACE_O_TRACEEXIT };
+enum {
+  FOLLOW = PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK | PTRACE_O_TRACEEXEC |
+           PTRACE_O_TRACEEXIT
+};
 
 static _Noreturn void give_up(const char *what) {
   append(&out, "%s %d\n", what, errno);
@@ -25,7 +27,8 @@ pid_t launch(char **words) {
     give_up("unrunnable");
   }
   /* With its tracer gone, a program under the filter would get ENOSYS from every read and write. */
-  if (pid < 0 || ptrace(PTRACE_SEIZE, pid, 0, FOLLOW | PTRACE_O_TRACESECCOMP | PTRACE_O_EXITKILL) < 0) give_up("refused");
+  if (pid < 0 || ptrace(PTRACE_SEIZE, pid, 0, FOLLOW | PTRACE_O_TRACESECCOMP | PTRACE_O_EXITKILL) < 0)
+    give_up("refused");
   if (write(gate[1], "", 1) != 1) give_up("refused");
   close(gate[0]);
   close(gate[1]);
@@ -42,12 +45,14 @@ static void seize_thread(int tid, void *any_new) {
   }
   thread_name(tid, name);
   /* io_uring's workers make no system calls, and a thread that has ended has no memory. */
-  if (strncmp(name, "iou-", 4) && proc_number(tid, "status", "TracerPid:", 10) != getpid() && proc_number(tid, "status", "VmSize:", 10) > 0)
+  if (strncmp(name, "iou-", 4) && proc_number(tid, "status", "TracerPid:", 10) != getpid() &&
+      proc_number(tid, "status", "VmSize:", 10) > 0)
     tell("unseen", "I/O of a thread that may not be traced");
 }
 
 static void seize_if_child(int pid, void *any_new) {
-  if (find_process(pid) || (pid != getpid() && pid != getppid() && find_process(proc_number(pid, "status", "PPid:", 10))))
+  if (find_process(pid) ||
+      (pid != getpid() && pid != getppid() && find_process(proc_number(pid, "status", "PPid:", 10))))
     each_number_in(pid, "task", seize_thread, any_new);
 }
 

@@ -15,7 +15,8 @@ static u64 fixed(struct cursor *cursor, size_t bytes) {
 
 static u64 leb128(struct cursor *cursor) {
   u64 value = 0;
-  for (u64 shift = 0, byte = 0x80; byte & 0x80 && shift < 64; shift += 7) value |= ((byte = fixed(cursor, 1)) & 0x7f) << shift;
+  for (u64 shift = 0, byte = 0x80; byte & 0x80 && shift < 64; shift += 7)
+    value |= ((byte = fixed(cursor, 1)) & 0x7f) << shift;
   return value;
 }
 
@@ -73,7 +74,8 @@ static void find_name(struct cursor symbols, struct cursor names, u64 address, s
 
 static struct cursor part(struct cursor file, u64 offset, u64 bytes) {
   u64 size = file.end - file.at;
-  return offset <= size && bytes <= size - offset ? (struct cursor){file.at + offset, file.at + offset + bytes} : (struct cursor){file.at, file.at};
+  return offset <= size && bytes <= size - offset ? (struct cursor){file.at + offset, file.at + offset + bytes}
+                                                  : (struct cursor){file.at, file.at};
 }
 
 static Elf64_Shdr section(struct cursor file, const Elf64_Ehdr *header, u32 index) {
@@ -92,7 +94,8 @@ static void read_sections(struct cursor file, u64 file_offset, struct frame *fra
   u64 address = 0;
   for (u32 index = 0; index < header->e_shnum; index++) {
     Elf64_Shdr code = section(file, header, index);
-    if (code.sh_flags & SHF_EXECINSTR && file_offset - code.sh_offset < code.sh_size) address = code.sh_addr + file_offset - code.sh_offset;
+    if (code.sh_flags & SHF_EXECINSTR && file_offset - code.sh_offset < code.sh_size)
+      address = code.sh_addr + file_offset - code.sh_offset;
   }
   for (u32 index = 0; address && index < header->e_shnum; index++) {
     Elf64_Shdr each = section(file, header, index);

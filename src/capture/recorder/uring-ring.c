@@ -140,7 +140,9 @@ static bool infer_params(struct ring *ring) {
   ring->rings = (struct region){0};
   if (!twin_params(params, sq_entries, cq_entries)) return false;
   size_t rings_mapped = mapped_bytes(ring, 0);
-  if (mapped_bytes(ring, SQES_OFFSET) >= 64 * sq_entries + PAGE_BYTES || rings_mapped >= rings_bytes(params) + PAGE_BYTES) return false;
+  if (mapped_bytes(ring, SQES_OFFSET) >= 64 * sq_entries + PAGE_BYTES ||
+      rings_mapped >= rings_bytes(params) + PAGE_BYTES)
+    return false;
   if (rings_mapped < rings_bytes(params)) params->flags |= SETUP_NO_SQARRAY;
   if (is_polled(ring)) params->flags |= SETUP_SQPOLL;
   map_ring(ring);
@@ -152,7 +154,8 @@ static bool infer_params(struct ring *ring) {
 
 static struct ring *adopt(struct task *task, int number) {
   char path[4096];
-  if (!link_of(task->tid, number, path) && errno == EACCES) tell("unseen", "I/O on descriptors that may not be looked at");
+  if (!link_of(task->tid, number, path) && errno == EACCES)
+    tell("unseen", "I/O on descriptors that may not be looked at");
   if (strcmp(path, "anon_inode:[io_uring]")) return NULL;
   struct ring *ring = new_ring(task, number);
   if (!infer_params(ring)) ring->unseen = "I/O through an io_uring ring whose layout is not known";
@@ -161,7 +164,8 @@ static struct ring *adopt(struct task *task, int number) {
   return ring;
 }
 
-/* A thread registered its ring before we came: it is the one of its process that has just this many requests waiting. */
+/* A thread registered its ring before we came: it is the one of its process that has just this many requests waiting.
+ */
 static struct ring *guess_registered(struct task *task) {
   struct ring *only = NULL, *waiting = NULL;
   int all = 0, matches = 0;
@@ -169,7 +173,8 @@ static struct ring *guess_registered(struct task *task) {
   for (struct ring *ring = rings; ring; ring = ring->next) {
     if (ring->process != task->process) continue;
     all++, only = ring;
-    if (ring_word(ring, ring->params.sq.tail) - ring_word(ring, ring->params.sq.head) == (u32)task->regs.rsi) matches++, waiting = ring;
+    if (ring_word(ring, ring->params.sq.tail) - ring_word(ring, ring->params.sq.head) == (u32)task->regs.rsi)
+      matches++, waiting = ring;
   }
   return all == 1 ? only : matches == 1 && task->regs.rsi > 0 ? waiting : NULL;
 }
@@ -202,6 +207,15 @@ static void adopt_descriptor(int number, void *task) {
 
 void uring_adopt_all(struct task *task) { each_number_in(task->tid, "fd", adopt_descriptor, task); }
 
+/* We get no stop when a ring that we cannot follow is handed a file, or opens one. */
+static void look_for_direct_files(struct ring *ring) {
+  struct sqe sqe;
+  for (u32 slot = 0;
+       !ring->process->has_direct && read_region(ring, &ring->sqes, slot * sqe_bytes(&ring->params), &sqe, sizeof sqe);
+       slot++)
+    ring->process->has_direct = sqe.opcode == OP_OPENAT2 || (sqe.opcode == OP_OPENAT && sqe.op_flags & O_DIRECT);
+}
+
 static struct ring *closing;
 
 static void forget_closing(struct task *task) {
@@ -214,6 +228,7 @@ static void close_ring(struct ring **link) {
   struct ring *ring = closing = *link;
   struct sqe sqe;
   bool was_used = !ring->rings.ours || ring_word(ring, ring->params.sq.tail) != ring->sq_seen;
+  if (ring->unseen) look_for_direct_files(ring);
   if (ring->unseen && was_used && ring->process->has_direct) tell("unseen", ring->unseen);
   /* What the kernel never took from the ring did not happen. */
   for (u32 head = ring_word(ring, ring->params.sq.head); ring->rings.ours && (int32_t)(ring->sq_seen - head) > 0;)
@@ -254,6 +269,7 @@ static void check_on(struct task *task) {
 void uring_tend(void) {
   for (struct ring **link = &rings; *link;) {
     collect_cqes(*link);
+    if ((*link)->unseen && !holds_direct_file(task_of((*link)->process->pid))) look_for_direct_files(*link);
     if (is_gone(*link)) close_ring(link);
     else link = &(*link)->next;
   }

@@ -2,7 +2,14 @@
 #include "uring.h"
 
 enum { REGISTER_BUFFERS, UNREGISTER_BUFFERS, REGISTER_FILES, UNREGISTER_FILES, FILES_UPDATE = 6 };
-enum { REGISTER_FILES2 = 13, FILES_UPDATE2, REGISTER_BUFFERS2, BUFFERS_UPDATE, REGISTER_RING_FDS = 20, UNREGISTER_RING_FDS };
+enum {
+  REGISTER_FILES2 = 13,
+  FILES_UPDATE2,
+  REGISTER_BUFFERS2,
+  BUFFERS_UPDATE,
+  REGISTER_RING_FDS = 20,
+  UNREGISTER_RING_FDS
+};
 enum { CLONE_BUFFERS = 30, RESIZE_RINGS = 33, SKIPPED_FILE = -2, MOST_SLOTS = 1 << 20 };
 #define USES_REGISTERED_RING (1u << 31)
 
@@ -30,7 +37,8 @@ static void hold_file(struct task *task, struct ring *ring, u32 slot, int fd) {
 void update_files(struct task *task, struct ring *ring, u32 first_slot, u64 address, u32 count) {
   if (first_slot >= MOST_SLOTS) ring->other_files = UNKNOWN_FILE;
   int fd;
-  for (u32 at = 0; first_slot < MOST_SLOTS && at < count && address && peek(task->tid, address + 4 * at, &fd, sizeof fd); at++)
+  for (u32 at = 0;
+       first_slot < MOST_SLOTS && at < count && address && peek(task->tid, address + 4 * at, &fd, sizeof fd); at++)
     if (fd != SKIPPED_FILE) hold_file(task, ring, first_slot + at, fd);
 }
 
@@ -63,7 +71,8 @@ static void each_entry(struct task *task, struct ring *ring, const char *title,
     u32 slot;
     int text_at = 0;
     line[strcspn(line, "\n")] = 0;
-    if (is_within && sscanf(line, " %u: %n", &slot, &text_at) == 1 && text_at && slot < MOST_SLOTS) visit(task, ring, slot, line + text_at);
+    if (is_within && sscanf(line, " %u: %n", &slot, &text_at) == 1 && text_at && slot < MOST_SLOTS)
+      visit(task, ring, slot, line + text_at);
     else is_within = !strncmp(line, title, strlen(title));
   }
   if (info) fclose(info);
@@ -125,10 +134,13 @@ void uring_register(struct task *task, long result) {
   switch (opcode) {
   case REGISTER_FILES: return update_files(task, ring, 0, regs->rdx, regs->r10);
   case REGISTER_FILES2:
-    return peek(task->tid, regs->rdx, files2, sizeof files2) ? update_files(task, ring, 0, files2[2], files2[0]) : (void)0;
+    return peek(task->tid, regs->rdx, files2, sizeof files2) ? update_files(task, ring, 0, files2[2], files2[0])
+                                                             : (void)0;
   case FILES_UPDATE:
   case FILES_UPDATE2:
-    return peek(task->tid, regs->rdx, updates, sizeof *updates) ? update_files(task, ring, updates->slot, updates->data, result) : (void)0;
+    return peek(task->tid, regs->rdx, updates, sizeof *updates)
+               ? update_files(task, ring, updates->slot, updates->data, result)
+               : (void)0;
   case UNREGISTER_FILES: return forget_files(ring);
   case REGISTER_BUFFERS:
   case UNREGISTER_BUFFERS:
@@ -145,6 +157,7 @@ void uring_register(struct task *task, long result) {
   case UNREGISTER_RING_FDS:
     if (result > RING_SLOTS || !peek(task->tid, regs->rdx, updates, result * sizeof *updates)) return;
     for (struct update *update = updates; update < updates + result; update++)
-      task->registered_rings[update->slot % RING_SLOTS] = opcode == REGISTER_RING_FDS ? ring_for(task, update->data, false) : NULL;
+      task->registered_rings[update->slot % RING_SLOTS] =
+          opcode == REGISTER_RING_FDS ? ring_for(task, update->data, false) : NULL;
   }
 }

@@ -1,9 +1,6 @@
 /* io_uring_enter: reads the requests that the kernel is about to take from the ring. */
 #include "uring.h"
 
-enum { OP_READV = 1, OP_WRITEV, OP_FSYNC, OP_READ_FIXED, OP_WRITE_FIXED, OP_OPENAT = 18, OP_CLOSE, OP_FILES_UPDATE };
-enum { OP_READ = 22, OP_WRITE, OP_OPENAT2 = 28, OP_SPLICE = 30, OP_MSG_RING = 40, OP_URING_CMD = 46 };
-enum { OP_READV_FIXED = 60, OP_WRITEV_FIXED, FIRST_UNKNOWN_OP = 63 };
 enum { FIXED_FILE = 1, DRAINS = 2, LINKS = 4 | 8, GOES_TO_WORKER = 16, SELECTS_BUFFER = 32, SKIPS_SUCCESS = 64 };
 enum { ENTER_GETEVENTS = 1, ENTER_REGISTERED_RING = 16, MSG_SENDS_FILE = 1, PLUGS_ABOVE = 2 };
 #define SPLICES_FIXED_FILE (1u << 31)
@@ -66,8 +63,13 @@ static struct row *row_of(struct task *task, struct ring *ring, const struct sqe
     return NULL;
   }
   struct open_file file = file_of(task, ring, sqe->fd, sqe->flags & FIXED_FILE);
-  struct request request = {TRANSFERS[sqe->opcode].api, TRANSFERS[sqe->opcode].op, TRANSFERS[sqe->opcode].vectored,
-                            sqe->address, sqe->length, sqe->offset, sqe->op_flags};
+  struct request request = {TRANSFERS[sqe->opcode].api,
+                            TRANSFERS[sqe->opcode].op,
+                            TRANSFERS[sqe->opcode].vectored,
+                            sqe->address,
+                            sqe->length,
+                            sqe->offset,
+                            sqe->op_flags};
   if (sqe->flags & SELECTS_BUFFER && file.kind != BUFFERED) {
     unseen_if_direct(file, "direct reads into buffers that io_uring picks");
     return NULL;
@@ -122,10 +124,12 @@ void uring_enter(struct task *task) {
   u32 asked = task->regs.rsi;
   bool is_registered = task->regs.r10 & ENTER_REGISTERED_RING;
   struct ring *ring = ring_for(task, task->regs.rdi, is_registered);
-  if (!ring && is_registered && asked > 0 && holds_direct_file(task)) tell("unseen", "I/O through an io_uring ring that was not found");
+  if (!ring && is_registered && asked > 0 && holds_direct_file(task))
+    tell("unseen", "I/O through an io_uring ring that was not found");
   if (!ring || ring->unseen) return;
   collect_cqes(ring);
-  u32 head = ring_word(ring, ring->params.sq.head), end = head + MIN(asked, ring_word(ring, ring->params.sq.tail) - head);
+  u32 head = ring_word(ring, ring->params.sq.head),
+      end = head + MIN(asked, ring_word(ring, ring->params.sq.tail) - head);
   if ((int32_t)(head - ring->sq_seen) > 0) {
     if (holds_direct_file(task)) tell("unseen", "io_uring requests that the kernel took before they were read");
     ring->sq_seen = head;
@@ -137,6 +141,7 @@ void uring_enter(struct task *task) {
   ring->sq_seen += count;
   /* The call has no stop at its end, so its stack will not keep. */
   if (any_row) site_of(task);
-  if (steady && any_row && ring->may_stall) tell("note", "--steady does not wait on a ring with I/O linked behind other requests");
+  if (steady && any_row && ring->may_stall)
+    tell("note", "--steady does not wait on a ring with I/O linked behind other requests");
   else if (steady && any_row) wait_for_all(task, ring);
 }

@@ -1,7 +1,7 @@
 import { plural } from "../../base/human.js";
 import type { Stats } from "../stats.js";
 import { concernsOf } from "./concerns.js";
-import { systemCaveats } from "./system.js";
+import { recordingCaveats, systemCaveats } from "./system.js";
 import { type Concern, failures, statusOf, type Verdict, verdictOf } from "./verdict.js";
 
 /** One trace under one combination of settings. */
@@ -52,7 +52,9 @@ export function compareVerdict(variants: readonly Variant[]): Verdict {
     faulty.length > 0 ? `Findings with ${faulty.join("; ")}. ${ranking}` : `${ranking} ${quiet}`,
     [
       ...concerns.map(({ reason }) => reason),
-      ...new Set(variants.flatMap(({ stats }) => systemCaveats(stats, [], stats.file_events))),
+      ...new Set(
+        variants.flatMap(({ stats }) => [...recordingCaveats(stats), ...systemCaveats(stats, [], stats.file_events)]),
+      ),
       best[0] > 0 && `Even at best, ${plural(best[0], "I/O")} failed or came up short.`,
     ],
   );
