@@ -39,13 +39,20 @@ export async function cleaningUpOnSignal<T>(cleanup: Cleanup, action: () => Prom
 
 /**
  * While `action` runs, no signal ends this process. Each goes to the relay that `action` names, and waits if there is
- * none yet.
+ * none yet. All are added to `heard`.
  */
-export async function relayingSignals<T>(action: (relayTo: (relay: Cleanup | null) => void) => Promise<T>): Promise<T> {
+export async function relayingSignals<T>(
+  heard: Set<NodeJS.Signals>,
+  action: (relayTo: (relay: Cleanup | null) => void) => Promise<T>,
+): Promise<T> {
   const signals = [...FATAL_SIGNALS, "SIGQUIT", "SIGUSR1", "SIGUSR2"];
   const waiting = new Set<NodeJS.Signals>();
   let current: Cleanup | null = null;
-  const hear = (signal: NodeJS.Signals): void => (current ? current(signal) : void waiting.add(signal));
+  const hear = (signal: NodeJS.Signals): void => {
+    heard.add(signal);
+    if (current) current(signal);
+    else waiting.add(signal);
+  };
   for (const signal of signals) process.on(signal, hear);
   areRelayed = true;
   try {
@@ -58,4 +65,9 @@ export async function relayingSignals<T>(action: (relayTo: (relay: Cleanup | nul
     areRelayed = false;
     for (const signal of signals) process.off(signal, hear);
   }
+}
+
+/** If a child with this exit code died of a signal that came to this process too, dies of it as well. */
+export function dieLike(exitCode: number, heard: ReadonlySet<NodeJS.Signals>): void {
+  for (const signal of heard) if (128 + SIGNAL_NUMBERS[signal] === exitCode) die(signal);
 }

@@ -46,12 +46,13 @@ async function recordWith(executable: string, subject: Subject, options: Recordi
     import("node:child_process"),
     import("node:os"),
   ]);
-  const child = spawn(executable, wordsFor(subject), { stdio: [0, options.stdoutTaken ? 2 : 1, 2, "pipe"] });
+  const { stdio } = options;
+  const child = spawn(executable, [String(stdio.length), ...wordsFor(subject)], { stdio: [...stdio, "pipe"] });
   const ended = new Promise<NodeJS.Signals | null>((resolve) => {
     child.on("exit", (_code, signal) => resolve(signal)).on("error", () => resolve(null));
   });
   if (child.pid === undefined) return null;
-  const channel = (child.stdio[3] as Duplex).setEncoding("latin1").on("error", () => {});
+  const channel = (child.stdio[stdio.length] as Duplex).setEncoding("latin1").on("error", () => {});
   options.relayTo((signal) => channel.write(Uint8Array.of(constants.signals[signal])));
   const transcript = new Transcript({ kernel: hostKernel(), folder: process.cwd(), nowMs: Date.now, diskOf });
   const state: { hasBegun: boolean; exitCode?: number; failure?: unknown } = { hasBegun: false };
@@ -75,6 +76,7 @@ async function recordWith(executable: string, subject: Subject, options: Recordi
       // Writing the trace can wait, and the program, which has started by now, should not have to.
       if (wasIdle && transcript.ios > 0) setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
       options.write(transcript.take());
+      options.flush();
     } catch (error) {
       state.failure = error;
       if ("pid" in subject) channel.destroy();
@@ -92,6 +94,7 @@ async function recordWith(executable: string, subject: Subject, options: Recordi
   return {
     exitCode: state.exitCode ?? 128 + constants.signals[signal ?? "SIGKILL"],
     ios,
+    hasGaps: transcript.gaps.length > 0 || state.exitCode === undefined,
     remarks: bufferedCalls > 0 ? [`left out ${plural(bufferedCalls, "buffered call")}`] : [],
   };
 }

@@ -2,11 +2,12 @@
 export type Subject = { program: readonly string[]; steady: boolean } | { pid: number; seconds: number | undefined };
 
 export interface RecordingOptions {
-  /** The trace goes to standard output, so the program's own must go to standard error. */
-  stdoutTaken: boolean;
+  /** The program's descriptors. */
+  stdio: (number | "ignore")[];
   onWarning(message: string): void;
   /** Takes the trace CSV. */
   write(text: string): boolean;
+  flush(): void;
   /** Tells whom to hand the signals that this process gets. */
   relayTo(relay: ((signal: NodeJS.Signals) => void) | null): void;
 }
@@ -15,6 +16,8 @@ export interface Recording {
   /** The program's. */
   exitCode: number;
   ios: number;
+  /** Whether it has warned of I/O that it may have missed. */
+  hasGaps?: boolean;
   /** What else to tell of it. */
   remarks: string[];
 }

@@ -40,10 +40,14 @@ function logWriter(logPath: string): string {
 }
 
 /** Returns the program's exit code, as a shell would give it. */
-async function underStrace(program: readonly string[], logPath: string, stdoutTaken: boolean): Promise<number> {
+async function underStrace(
+  program: readonly string[],
+  logPath: string,
+  stdio: RecordingOptions["stdio"],
+): Promise<number> {
   const [{ spawn }, { constants }] = await Promise.all([import("node:child_process"), import("node:os")]);
   const child = spawn("strace", [...STRACE_OPTIONS, "-o", logWriter(logPath), "--", ...program], {
-    stdio: [0, stdoutTaken ? 2 : 1, 2],
+    stdio,
   });
   return new Promise<number>((resolve, reject) => {
     child.on("exit", (code, signal) => resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)));
@@ -126,7 +130,7 @@ export async function recordWithStrace(program: readonly string[], options: Reco
   try {
     // Ctrl-C reaches the program by itself.
     options.relayTo((signal) => signal !== "SIGINT" && passOn(signal, logPath));
-    const exitCode = await underStrace(program, logPath, options.stdoutTaken);
+    const exitCode = await underStrace(program, logPath, options.stdio);
     options.relayTo(null);
     return { exitCode, ...(await convertLog(logPath, program[0], options)) };
   } finally {

@@ -54,6 +54,7 @@ export class Transcript {
   private text = "";
   private held: string | null = "";
   private startUs = 0;
+  private hasFrames = false;
   private batches = 0;
   private latestBatch = "";
   private readonly files = new Map<string, KnownFile>();
@@ -71,16 +72,16 @@ export class Transcript {
     if (this.held !== null) {
       this.held += this.text;
       this.text = "";
-      if (this.held.length > MOST_HELD_CHARACTERS) this.begin(false, [...this.files.values()].at(-1));
+      if (this.held.length > MOST_HELD_CHARACTERS) this.begin([...this.files.values()].at(-1));
     }
     const { text } = this;
     this.text = "";
     return text;
   }
 
-  /** With no `end`, the recording reads as cut off. */
+  /** Unless it is whole, the recording reads as cut off. */
   finish(isWhole: boolean): string {
-    if (this.held !== null) this.begin(false);
+    if (this.held !== null) this.begin();
     this.unregisterAll();
     if (isWhole) this.comment(RECORDING_ENDS);
     return this.take();
@@ -93,8 +94,10 @@ export class Transcript {
 
   private addFact(kind: string, rest: string): void {
     const [first, ...words] = rest.split(" ");
-    if (kind === "began") this.startUs = Math.round(this.host.nowMs() * 1000) - Number(first);
-    else if (kind === "thread") this.threads.set(first, textCell(`${wordOf(words[0])}/${first}`));
+    if (kind === "began") {
+      this.startUs = Math.round(this.host.nowMs() * 1000) - Number(first);
+      this.hasFrames = words[0] === "1";
+    } else if (kind === "thread") this.threads.set(first, textCell(`${wordOf(words[0])}/${first}`));
     else if (kind === "site")
       this.comment(`site ${first}: ${commentText(words.map(wordOf).map(readableSymbol).join(" < "))}`);
     else if (kind === "file")
@@ -132,17 +135,16 @@ export class Transcript {
     const plain = (text: string): string => text.replaceAll(",", "");
     if (reads + writes > 0)
       this.note(LEFT_OUT, plain(`${plural(reads, "buffered read")} and ${plural(writes, "buffered write")}${asked}`));
-    if (unfinished > 0)
-      this.note(CAVEAT, plain(`the real result of ${plural(unfinished, "I/O")} had not come when the recording ended`));
+    if (unfinished > 0) this.note(CAVEAT, plain(`the real result of ${plural(unfinished, "I/O")} was not seen`));
   }
 
-  private begin(hasFrames: boolean, file?: KnownFile): void {
+  private begin(file?: KnownFile): void {
     const earlier = `${this.held}${this.text}`;
     this.held = null;
     this.text = `${TRACE_COLUMNS.join(",")}\n`;
     this.comment(RECORDING_BEGINS);
     this.comment(`kernel: ${commentText(this.host.kernel.join(" from "))}`);
-    this.comment(`memory: ${hasFrames ? "frames" : "huge pages only"}`);
+    this.comment(`memory: ${this.hasFrames ? "frames" : "huge pages only"}`);
     if (file) this.diskNameOf(file);
     this.text += earlier;
   }
@@ -202,7 +204,7 @@ export class Transcript {
     ] = cells;
     const file = this.files.get(number);
     const movesData = op === "read" || op === "write";
-    if (movesData && this.held !== null) this.begin(frames.includes("0x"), file);
+    if (movesData && this.held !== null) this.begin(file);
     if (file && file.label === undefined)
       file.label = this.labels.of(this.labels.count < MAX_DEVICES - 1 ? this.nameOf(file) : "(other files)");
     if (file && movesData) file.disk ??= this.diskNameOf(file);

@@ -117,7 +117,7 @@ class Output {
     if (descriptor !== null && descriptor !== STDOUT) closeSync(descriptor);
   }
 
-  private flush(): void {
+  flush(): void {
     const { descriptor, pending } = this;
     this.pending = "";
     if (this.hasReader && descriptor !== null) this.attempt(() => writeAll(descriptor, pending));
@@ -139,13 +139,13 @@ class Output {
  */
 export function withOutput<T>(
   path: string | undefined,
-  produce: (write: Write) => T | Promise<T>,
+  produce: (write: Write, flush: () => void) => T | Promise<T>,
   otherName?: () => string | undefined,
 ): Promise<T> {
   return leavingNoPartial([path], async () => {
     const output = new Output(path);
     try {
-      const result = await produce(output.write);
+      const result = await produce(output.write, () => output.flush());
       await output.finish(otherName);
       return result;
     } finally {

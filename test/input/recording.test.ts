@@ -139,6 +139,12 @@ const fine = { length: 4096, extents: `w4096@${MIB}` };
 
 test.each([
   ["that is cut off", recording(fine).replace("# end of the recording\n", ""), "incomplete", /cut off/],
+  [
+    "that is cut off, and followed by a whole one",
+    recording(fine).replace("# end of the recording\n", recording(fine).replace(/.*\n/, "")),
+    "incomplete",
+    /cut off/,
+  ],
   ["that saw nothing, and says why", recording("# not seen: a ring"), "incomplete", /could not see a ring/],
   ["on btrfs", recording(fine).replace("=ext4", "=btrfs"), "incomplete", /file system \(btrfs/],
   ["on no known disk", recording(fine).replace(DISK, "# disk sda: filesystem=xfs"), "incomplete", /give --device/],

@@ -66,6 +66,21 @@ test("threads that append to one file each get a block of their own, and are tol
   ]);
 });
 
+test("a read of what is still dirty in the page cache reaches the disk, though its blocks were unwritten", () => {
+  const dirty = "fallocate -l 256k dirty && dd if=/dev/urandom of=dirty bs=64k count=2 conv=notrunc";
+  run(`${dirty} && bioreplay record -o dirty.csv -- dd if=dirty of=/dev/null bs=64k count=4 iflag=direct`);
+  expect(statsOf("dirty.csv")).toMatchObject({ pages: { acquired: 32 }, file_events: { hole_read: 2 } });
+});
+
+test("--steady does not wait for a write that is linked behind a pipe", () => {
+  record("behind-pipe", "--steady");
+  const { verdict_reasons, trace } = statsOf("behind-pipe.csv");
+  expect([verdict_reasons.join(" "), trace.captured.sync_returned_bytes]).toEqual([
+    expect.stringContaining("linked behind"),
+    4096,
+  ]);
+});
+
 test("linked requests go one by one, so they do not merge", () => {
   record("linked");
   expect(statsOf("linked.csv")).toMatchObject({ ios: { reads: 4 }, merges: { total: 0 } });

@@ -39,6 +39,12 @@ describe.each(["own", "strace"])("with --recorder %s", (recorder) => {
     expect(await iosOf("failed.csv")).toHaveLength(16);
   });
 
+  test("it has the descriptors that it would have had", () => {
+    const list = "sh -c 'echo three >&3; ls /proc/self/fd' 3> three 7< /dev/null";
+    const alone = run(list).stdout;
+    expect([run(`${record} -o other.csv -- ${list}`).stdout, read("three")]).toEqual([alone, "three\n"]);
+  });
+
   test.each([
     ["true", 0, /no direct I\/O/],
     ["sh -c 'kill -SEGV $$'", 139, /exit code 139/],
@@ -112,6 +118,18 @@ test("SIGTERM also ends what a shell left running", () => {
   const script =
     "bioreplay record -o left.csv -- sh -c 'sleep 300 & ./single data; touch ready; wait' & until [ -e ready ]; do sleep 0.1; done; kill $!; wait $!";
   expect([run(script).status, statsOf("left.csv").ios.total]).toEqual([143, 16]);
+});
+
+test("Ctrl-C ends a shell's loop of recordings", () => {
+  const loop = "for turn in 1 2; do bioreplay record -o loop.csv -- sh -c 'kill -INT 0; sleep 30'; echo went on; done";
+  expect(run(`setsid -w bash -c "${loop}"`).stdout).toBe("");
+  expect(read("loop.csv")).toContain("# end of the recording");
+});
+
+test("attaching does not end a wait", () => {
+  expect(
+    run("./subject waits data & sleep 0.3; bioreplay record -o other.csv --pid $! --seconds 0.2; wait $!").status,
+  ).toBe(0);
 });
 
 test("a stopped program stays stopped until it is continued", async () => {

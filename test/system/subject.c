@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/epoll.h>
 #include <sys/mman.h>
 #include <sys/sendfile.h>
 #include <sys/socket.h>
@@ -188,6 +189,23 @@ static void linked(void) {
   submit(list, 4);
 }
 
+/* The write waits for a pipe that is fed only after it is submitted. */
+static void behind_pipe(void) {
+  int ends[2];
+  must(pipe(ends));
+  set_up_ring(0);
+  sqes[0] = reading(ends[0], memory + K4, 1, 0, IOSQE_IO_LINK);
+  sqes[1] =
+      (struct io_uring_sqe){.opcode = IORING_OP_WRITE, .fd = file, .addr = (long)memory, .len = K4, .user_data = 1};
+  ((unsigned *)(rings + params.sq_off.array))[1] = 1;
+  __atomic_store_n((unsigned *)(rings + params.sq_off.tail), 2, __ATOMIC_RELEASE);
+  must(syscall(SYS_io_uring_enter, ring, 2, 0, 0, NULL, 0));
+  must(write(ends[1], "", 1));
+  must(syscall(SYS_io_uring_enter, ring, 0, 2, IORING_ENTER_GETEVENTS, NULL, 0));
+}
+
+static void waits(void) { must(epoll_wait(epoll_create(1), &(struct epoll_event){0}, 1, 3000)); }
+
 static void polled(void) {
   set_up_ring(IORING_SETUP_SQPOLL);
   struct io_uring_sqe read = reading(file, memory, K4, 0, 0);
@@ -256,10 +274,22 @@ int main(int count, char **words) {
   static const struct {
     const char *name;
     void (*play)(void);
-  } SCENES[] = {{"edges", edges},     {"resized", resized},     {"descriptors", descriptors}, {"appenders", appenders},
-                {"aio", aio},         {"uring", uring},         {"linked", linked},           {"polled", polled},
-                {"spliced", spliced}, {"idle-ring", idle_ring}, {"ring-opens", ring_opens},   {"unmapped", unmapped},
-                {"huge", huge},       {"server", server}};
+  } SCENES[] = {{"edges", edges},
+                {"behind-pipe", behind_pipe},
+                {"waits", waits},
+                {"resized", resized},
+                {"descriptors", descriptors},
+                {"appenders", appenders},
+                {"aio", aio},
+                {"uring", uring},
+                {"linked", linked},
+                {"polled", polled},
+                {"spliced", spliced},
+                {"idle-ring", idle_ring},
+                {"ring-opens", ring_opens},
+                {"unmapped", unmapped},
+                {"huge", huge},
+                {"server", server}};
   if (count != 3) return 2;
   memory = memset(mmap(NULL, 16 * K4, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), 'x', 16 * K4);
   file = must(open(path = words[2], O_CREAT | O_TRUNC | O_RDWR | O_DIRECT, 0600));

@@ -85,7 +85,7 @@ export function resultText(io: IoOutcome, system: System): string {
   if (result >= 0)
     return result < call.lengthBytes
       ? `short: ${count(result)} of ${count(call.lengthBytes)} bytes`
-      : `${count(result)} bytes`;
+      : plural(result, "byte");
   const numbers = misalignment(io, system);
   return `${errnoName(result)}: ${ERROR_RULES[rule ?? "patch"]}${numbers ? ` (${numbers})` : ""}`;
 }

@@ -17,7 +17,7 @@ const REAL_CAUSES: Readonly<Record<string, string>> = {
   EIO: "the disk failed it",
   EPERM: "the file or device may not be written",
   EROFS: "the file system had become read-only",
-  EOPNOTSUPP: "the file does not take one of the call's flags",
+  EOPNOTSUPP: "the file or disk does not take one of the call's flags, or polling",
 };
 
 function likelyCause({ call, result, rule }: IoOutcome, { files }: System): string {

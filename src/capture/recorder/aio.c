@@ -3,7 +3,6 @@
 #include <linux/aio_abi.h>
 
 enum { MOST_IOCBS = 65536, IOCBS_PER_READ = 64, PLUGS_ABOVE = 2 };
-#define PATIENCE_NS 2000000000ull
 
 struct context {
   struct context *next;
@@ -45,7 +44,7 @@ static bool collect(struct context *context) {
 static void wait_for_all(struct context *context) {
   for (u64 until_ns = now_ns() + PATIENCE_NS; collect(context) && context->pending.rows > 0; usleep(20)) {
     if (now_ns() < until_ns) continue;
-    if (steady) tell("note", "an I/O took too long for --steady to wait for it");
+    if (steady) tell("note", TOO_SLOW);
     return;
   }
 }

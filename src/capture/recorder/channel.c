@@ -58,7 +58,7 @@ bool flush_channel(void) {
   size_t done = 0, length = out.length;
   out.length = 0;
   while (done < length) {
-    ssize_t bytes = write(CHANNEL, out.bytes + done, length - done);
+    ssize_t bytes = write(channel, out.bytes + done, length - done);
     if (bytes < 0 && errno != EINTR) return false;
     done += MAX(bytes, 0);
   }

@@ -4,7 +4,7 @@
 #include <linux/fiemap.h>
 #include <linux/fs.h>
 
-enum { EXTENTS_PER_CALL = 64 };
+enum { EXTENTS_PER_CALL = 64, NR_CACHESTAT = 451 };
 enum {
   PACKED = FIEMAP_EXTENT_ENCODED | FIEMAP_EXTENT_DATA_ENCRYPTED | FIEMAP_EXTENT_NOT_ALIGNED | FIEMAP_EXTENT_UNKNOWN
 };
@@ -12,6 +12,14 @@ enum {
 static void add_piece(struct text *cell, char state, u64 bytes, u64 device_offset) {
   append(cell, "%s%c%lu", cell->length ? " " : "", state, bytes);
   if (state != 'h') append(cell, "@%lu", device_offset);
+}
+
+/* Before Linux 6.5, there is no telling. */
+static bool may_be_dirty(int fd, u64 start, u64 end) {
+  struct {
+    u64 cached, dirty, being_written, evicted[2];
+  } pages;
+  return syscall(NR_CACHESTAT, fd, (u64[]){start, end - start}, &pages, 0) < 0 || pages.dirty + pages.being_written > 0;
 }
 
 /* Appends the pieces from `at` to `end`. Blocks that `are_new` were a hole when the I/O began. */
@@ -28,8 +36,10 @@ static bool add_range(struct row *row, struct text *cell, u64 at, u64 end, bool 
     more = map->fm_mapped_extents == EXTENTS_PER_CALL;
     for (u32 index = 0; index < map->fm_mapped_extents && at < end; index++) {
       const struct fiemap_extent *extent = &map->fm_extents[index];
-      /* The I/O is about to write these dirty pages out too, and so give them a place. */
-      if (extent->fe_flags & FIEMAP_EXTENT_DELALLOC && !flags) {
+      /* The I/O is about to write dirty pages out too, which places their blocks or makes them written. */
+      if (!flags && !are_new &&
+          (extent->fe_flags & FIEMAP_EXTENT_DELALLOC ||
+           (extent->fe_flags & FIEMAP_EXTENT_UNWRITTEN && may_be_dirty(row->fd, at, end)))) {
         flags = FIEMAP_FLAG_SYNC;
         more = true;
         break;

@@ -61,6 +61,14 @@ static bool is_huge(struct process *process, u64 address) {
   return false;
 }
 
+bool may_see_frames(void) {
+  u64 entry = 0;
+  int pagemap = open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC);
+  bool sees = pread(pagemap, &entry, 8, (u64)&entry / PAGE_BYTES * 8) == 8 && entry & FRAME_MASK;
+  close(pagemap);
+  return sees;
+}
+
 static void end_run(struct text *cell, struct run run) {
   if (run.pages == 0) return;
   if (cell->length) append(cell, " ");

@@ -1,4 +1,4 @@
-/* recorder run|steady PROGRAM..., or recorder attach PID MILLISECONDS. The channel is a socket on descriptor 3. */
+/* recorder SOCKET run|steady PROGRAM..., or recorder SOCKET attach PID MILLISECONDS. SOCKET is its last descriptor. */
 #include "recorder.h"
 #include <sched.h>
 #include <sys/resource.h>
@@ -8,6 +8,7 @@ enum { FLUSH_BYTES = 65536, CODE_SEGMENT_64 = 0x33 };
 #define SPIN_NS 400000ull
 #define DRAIN_NS 1000000000ull
 
+int channel;
 bool steady, attached, recording = true;
 static pid_t program;
 static int exit_code;
@@ -72,7 +73,7 @@ static void at_stop(struct task *task, int status) {
     /* Job control has stopped it, and is to wake it too. */
     ptrace(PTRACE_LISTEN, task->tid, 0, 0);
     return;
-  }
+  } else if (event == PTRACE_EVENT_STOP && attached) wait_again(task);
   resume(task, is_call || event ? 0 : signal);
 }
 
@@ -119,20 +120,21 @@ static void follow(u64 until_ns) {
 }
 
 int main(int count, char **words) {
-  if (count < 3 || fcntl(CHANNEL, F_SETFD, FD_CLOEXEC) < 0 || fcntl(CHANNEL, F_SETFL, 0) < 0) return 2;
-  steady = !strcmp(words[1], "steady");
-  attached = !strcmp(words[1], "attach");
-  append(&out, "began %lu\n", now_ns() / 1000);
+  if (count < 4 || fcntl(channel = atoi(words[1]), F_SETFD, FD_CLOEXEC) < 0 || fcntl(channel, F_SETFL, 0) < 0) return 2;
+  steady = !strcmp(words[2], "steady");
+  attached = !strcmp(words[2], "attach");
+  append(&out, "began %lu %d\n", now_ns() / 1000, !steady && may_see_frames());
   flush_channel();
-  if (!attached) program = launch(words + 2);
+  if (!attached) program = launch(words + 3);
   /* Only now, so that the program inherits none of this. Its streams must end when it closes them. */
   catch_signals();
   struct rlimit files;
   if (getrlimit(RLIMIT_NOFILE, &files) == 0) setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+  for (int inherited = 3; inherited < channel; inherited++) close(inherited);
   int nothing = open("/dev/null", O_RDWR);
   for (int stream = 0; stream <= 2; stream++) dup2(nothing, stream);
-  if (attached) attach(atoi(words[2]));
-  u64 milliseconds = attached && count > 3 ? strtoull(words[3], NULL, 10) : 0;
+  if (attached) attach(atoi(words[3]));
+  u64 milliseconds = attached && count > 4 ? strtoull(words[4], NULL, 10) : 0;
   follow(milliseconds ? now_ns() + milliseconds * 1000000 : UINT64_MAX);
   for (struct process *process = processes; process; process = process->next) forget_image(process);
   write_rows(true);

@@ -28,7 +28,11 @@ typedef uint64_t u64;
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-enum { CHANNEL = 3, PAGE_BYTES = 4096, MAX_IOVECS = 1024, RING_SLOTS = 16, BUCKETS = 1024 };
+/* How long I/O in flight is waited for. */
+#define PATIENCE_NS 2000000000ull
+#define TOO_SLOW "an I/O took too long for --steady to wait for it"
+
+enum { PAGE_BYTES = 4096, MAX_IOVECS = 1024, RING_SLOTS = 16, BUCKETS = 1024 };
 /* Calls and flags that older headers lack. */
 enum { NR_URING_SETUP = 425, NR_URING_ENTER, NR_URING_REGISTER, NR_PIDFD_OPEN = 434, NR_OPENAT2 = 437, NR_PIDFD_GETFD };
 enum { RW_HIPRI = 1, RW_DSYNC = 2, RW_SYNC = 4, RW_NOWAIT = 8, RW_APPEND = 16, RW_NOAPPEND = 32 };
@@ -68,6 +72,7 @@ struct task {
   /* The file whose position or end its call uses, or waits to use. */
   int turn_of_file, waits_for_file;
   struct ring *registered_rings[RING_SLOTS], *steadied;
+  u64 steady_until_ns;
 };
 
 enum kind { OTHER, BUFFERED, DIRECT, HIDDEN };
@@ -115,6 +120,7 @@ struct pending {
   int rows;
 };
 
+extern int channel;
 extern bool steady, attached, recording;
 
 /* channel.c */
@@ -159,6 +165,7 @@ bool holds_direct_file(struct task *task);
 bool read_extents(struct row *row);
 void place_new_blocks(struct row *row);
 void read_frames(struct process *process, struct row *row);
+bool may_see_frames(void);
 int site_of(struct task *task);
 void forget_frames(struct process *process);
 
@@ -183,6 +190,7 @@ void abandon(struct pending *pending);
 /* start.c, filter.c, calls.c */
 pid_t launch(char **words);
 void attach(pid_t pid);
+void wait_again(struct task *task);
 void call_begins(struct task *task);
 void end_call(struct task *task, bool has_returned, long result);
 void resume(struct task *task, int signal);

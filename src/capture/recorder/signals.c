@@ -40,7 +40,7 @@ void signal_all(int signal) {
 bool pass_signals_on(pid_t program) {
   unsigned char number;
   ssize_t got;
-  while ((got = recv(CHANNEL, &number, 1, MSG_DONTWAIT)) == 1) relayed[number % NSIG] = true;
+  while ((got = recv(channel, &number, 1, MSG_DONTWAIT)) == 1) relayed[number % NSIG] = true;
   if (got == 0) recording = false;
   bool ends = false;
   for (const int *signal = PASSED; signal < PASSED + COUNT(PASSED); signal++) {

@@ -70,3 +70,17 @@ void attach(pid_t pid) {
     uring_adopt_all(task_of(process->pid));
   }
 }
+
+/* Attaching ends these waits with EINTR, which the program did nothing to cause. This has the kernel make the call
+ * again. */
+void wait_again(struct task *task) {
+  enum { RESTART_IF_NO_HANDLER = 514, NR_PGETEVENTS = 333, NR_EPOLL_PWAIT2 = 441 };
+  static const u64 WAITS[] = {SYS_epoll_wait, SYS_epoll_pwait, NR_EPOLL_PWAIT2, SYS_io_getevents,    NR_PGETEVENTS,
+                              NR_URING_ENTER, SYS_semop,       SYS_semtimedop,  SYS_rt_sigtimedwait, SYS_read,
+                              SYS_recvfrom,   SYS_recvmsg,     SYS_accept,      SYS_accept4};
+  struct user_regs_struct regs;
+  if (ptrace(PTRACE_GETREGS, task->tid, 0, &regs) < 0 || (long)regs.rax != -EINTR) return;
+  regs.rax = -RESTART_IF_NO_HANDLER;
+  for (size_t at = 0; at < COUNT(WAITS); at++)
+    if (regs.orig_rax == WAITS[at]) ptrace(PTRACE_SETREGS, task->tid, 0, &regs);
+}

@@ -207,13 +207,15 @@ static void adopt_descriptor(int number, void *task) {
 
 void uring_adopt_all(struct task *task) { each_number_in(task->tid, "fd", adopt_descriptor, task); }
 
-/* We get no stop when a ring that we cannot follow is handed a file, or opens one. */
-static void look_for_direct_files(struct ring *ring) {
+/* For a ring that cannot be followed: says so, if it may have done direct I/O. It may have opened a file itself. */
+static void own_up(struct ring *ring) {
   struct sqe sqe;
+  if (ring->rings.ours && ring_word(ring, ring->params.sq.tail) == ring->sq_seen) return;
   for (u32 slot = 0;
        !ring->process->has_direct && read_region(ring, &ring->sqes, slot * sqe_bytes(&ring->params), &sqe, sizeof sqe);
        slot++)
     ring->process->has_direct = sqe.opcode == OP_OPENAT2 || (sqe.opcode == OP_OPENAT && sqe.op_flags & O_DIRECT);
+  if (ring->process->has_direct) tell("unseen", ring->unseen);
 }
 
 static struct ring *closing;
@@ -227,9 +229,7 @@ static void forget_closing(struct task *task) {
 static void close_ring(struct ring **link) {
   struct ring *ring = closing = *link;
   struct sqe sqe;
-  bool was_used = !ring->rings.ours || ring_word(ring, ring->params.sq.tail) != ring->sq_seen;
-  if (ring->unseen) look_for_direct_files(ring);
-  if (ring->unseen && was_used && ring->process->has_direct) tell("unseen", ring->unseen);
+  if (ring->unseen) own_up(ring);
   /* What the kernel never took from the ring did not happen. */
   for (u32 head = ring_word(ring, ring->params.sq.head); ring->rings.ours && (int32_t)(ring->sq_seen - head) > 0;)
     if (read_sqe(ring, --ring->sq_seen, &sqe)) withdraw(&ring->pending, sqe.user_data, NULL);
@@ -261,15 +261,22 @@ static bool is_gone(const struct ring *ring) {
 }
 
 static void check_on(struct task *task) {
-  /* Another thread has reaped what this one was made to wait for. */
-  if (task->steadied && task->steadied->pending.rows == 0) ptrace(PTRACE_INTERRUPT, task->tid, 0, 0);
+  if (!task->steadied) return;
+  /* With none in flight, another thread has reaped what this one was made to wait for. */
+  bool is_in_flight = task->steadied->pending.rows > 0;
+  if (is_in_flight && now_ns() < task->steady_until_ns) return;
+  if (is_in_flight) tell("note", TOO_SLOW);
+  ptrace(PTRACE_INTERRUPT, task->tid, 0, 0);
 }
 
 /* Our hold must not keep a ring, and its files, open when the program has let go. */
 void uring_tend(void) {
   for (struct ring **link = &rings; *link;) {
     collect_cqes(*link);
-    if ((*link)->unseen && !holds_direct_file(task_of((*link)->process->pid))) look_for_direct_files(*link);
+    if ((*link)->unseen) {
+      holds_direct_file(task_of((*link)->process->pid));
+      own_up(*link);
+    }
     if (is_gone(*link)) close_ring(link);
     else link = &(*link)->next;
   }

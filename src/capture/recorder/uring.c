@@ -2,7 +2,7 @@
 #include "uring.h"
 
 enum { FIXED_FILE = 1, DRAINS = 2, LINKS = 4 | 8, GOES_TO_WORKER = 16, SELECTS_BUFFER = 32, SKIPS_SUCCESS = 64 };
-enum { ENTER_GETEVENTS = 1, ENTER_REGISTERED_RING = 16, MSG_SENDS_FILE = 1, PLUGS_ABOVE = 2 };
+enum { ENTER_GETEVENTS = 1, ENTER_REGISTERED_RING = 16, MSG_SENDS_FILE = 1, PLUGS_ABOVE = 2, MOST_ENTRIES = 32768 };
 #define SPLICES_FIXED_FILE (1u << 31)
 
 static const struct {
@@ -94,25 +94,26 @@ static void wait_for_all(struct task *task, struct ring *ring) {
   regs.r10 |= ENTER_GETEVENTS;
   if (ptrace(PTRACE_SETREGS, task->tid, 0, &regs) < 0) return;
   task->steadied = ring;
+  task->steady_until_ns = now_ns() + PATIENCE_NS;
   task->on_return = restore_arguments;
 }
 
 /* Reads the requests of one call that go at once or, the second time round, those that go later and alone. */
 static bool read_requests(struct task *task, struct ring *ring, u32 count, bool later) {
   u64 batch = new_batch();
+  static bool has_row[MOST_ENTRIES];
   bool is_linked = false, chain_waits = false, any_row = false;
   struct sqe sqe;
   for (u32 at = 0; at < count && read_sqe(ring, ring->sq_seen + at, &sqe); at++, is_linked = sqe.flags & LINKS) {
-    bool is_transfer = sqe.opcode < FIRST_UNKNOWN_OP && TRANSFERS[sqe.opcode].api;
-    /* Behind a request that may never end, such as a poll, --steady must not wait. */
-    chain_waits = (is_linked && chain_waits) || !is_transfer || sqe.flags & DRAINS;
+    /* Behind a request that may never end, such as a read of a pipe, --steady must not wait. */
+    chain_waits = (is_linked && (chain_waits || !has_row[at - 1])) || sqe.flags & DRAINS;
     if (later != (is_linked || sqe.flags & (GOES_TO_WORKER | DRAINS))) continue;
     struct row *row = row_of(task, ring, &sqe, later ? new_batch() : batch);
-    if (row) {
+    if ((has_row[at] = row)) {
       row->plugged = !later && count > PLUGS_ABOVE;
       row->succeeds_silently = sqe.flags & SKIPS_SUCCESS;
       if (row->succeeds_silently) row->has_result = true, row->result = row->length;
-      ring->may_stall |= chain_waits;
+      ring->may_stall |= later && chain_waits;
       any_row = true;
     }
     if (row || !(sqe.flags & SKIPS_SUCCESS)) expect(&ring->pending, sqe.user_data, row);
@@ -135,7 +136,7 @@ void uring_enter(struct task *task) {
     ring->sq_seen = head;
   }
   if ((int32_t)(end - ring->sq_seen) <= 0) return;
-  u32 count = MIN(end - ring->sq_seen, ring->params.sq_entries);
+  u32 count = MIN(end - ring->sq_seen, MIN(ring->params.sq_entries, MOST_ENTRIES));
   bool any_row = read_requests(task, ring, count, false);
   any_row |= read_requests(task, ring, count, true);
   ring->sq_seen += count;

@@ -2,7 +2,8 @@ import { InputError } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
 import { plural } from "../../base/human.js";
 import { checkWhole } from "../../base/quantity.js";
-import { relayingSignals } from "../../base/signals.js";
+import { dieLike, relayingSignals } from "../../base/signals.js";
+import { inheritedDescriptors, stdioWith } from "../../capture/descriptors.js";
 import { RecorderUnavailable, recordWithPtrace } from "../../capture/ptrace.js";
 import type { Recording, RecordingOptions, Subject } from "../../capture/recording.js";
 import { hasStrace, recordWithStrace } from "../../capture/strace.js";
@@ -63,11 +64,13 @@ export const recordCommand: Command = async ({ operands, flags }) => {
     if (stampOf(target) !== stamp) spareName = `${flags.output}.${process.pid}.csv`;
     return spareName;
   };
-  const stdoutTaken = isStdout(flags.output);
-  const { exitCode, ios, remarks } = await relayingSignals((relayTo) =>
+  // If the trace goes to standard output, the program's own must go to standard error.
+  const stdio = stdioWith(inheritedDescriptors(), isStdout(flags.output));
+  const heard = new Set<NodeJS.Signals>();
+  const { exitCode, ios, hasGaps, remarks } = await relayingSignals(heard, (relayTo) =>
     withOutput(
       flags.output,
-      (write) => record(subject, flags, { stdoutTaken, onWarning: warn, write, relayTo }),
+      (write, flush) => record(subject, flags, { stdio, onWarning: warn, write, flush, relayTo }),
       finalName,
     ),
   );
@@ -75,11 +78,12 @@ export const recordCommand: Command = async ({ operands, flags }) => {
     const problem = `the program itself wrote this file, so the trace is in ${spareName}`;
     throw new InputError(problem, "Give -o another name.", { file: flags.output });
   }
-  if (ios > 0) say([`recorded ${plural(ios, "direct I/O")}`, ...remarks].join("; "));
+  if (ios > 0 || hasGaps) say([`recorded ${plural(ios, "direct I/O")}`, ...remarks].join("; "));
   else
     warn(
       `${["the program did no direct I/O that could be seen, so the trace is empty", ...remarks].join("; ")}. Does it open its files with O_DIRECT?`,
     );
-  if (exitCode !== 0) say(`the program failed with exit code ${exitCode}`);
+  if (exitCode !== 0 && "program" in subject) say(`the program failed with exit code ${exitCode}`);
+  dieLike(exitCode, heard);
   return exitCode;
 };

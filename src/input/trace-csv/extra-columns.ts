@@ -3,7 +3,7 @@ import type { Call } from "../../workload/call.js";
 import { CALLER_NOWAIT } from "../../workload/flags.js";
 import { CAVEAT, type Intake, isKeptInCsv, NOT_SEEN } from "../intake.js";
 import { extentsIn, pagesIn } from "../recording/cells.js";
-import { commentOf, RECORDING_ENDS, RecordedMachine } from "../recording/comments.js";
+import { commentOf, RECORDING_BEGINS, RECORDING_ENDS, RecordedMachine } from "../recording/comments.js";
 import type { Fields } from "../tables/fields.js";
 import { RECORDED_COLUMNS, type TRACE_COLUMNS } from "./cells.js";
 
@@ -30,6 +30,7 @@ export class ExtraColumns {
   comment(line: string): void {
     const { intake } = this;
     const comment = commentOf(line) ?? "";
+    if (comment === RECORDING_BEGINS) this.finish();
     if (isKeptInCsv(comment)) intake.assume(comment.slice(0, MAX_NOTE_CHARACTERS));
     else if (this.machine.read(comment)) {
       for (const column of RECORDED_COLUMNS) intake.extraColumns.add(column);
