@@ -1,7 +1,10 @@
+import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { runWhole } from "../../src/analysis/run/run.js";
 import { bioreplay } from "../support/cli.js";
 import { lines } from "../support/read.js";
 import { recording } from "../support/recording.js";
+import { input } from "../support/replay.js";
 import { saved } from "../support/scratch.js";
 
 const TRACE = saved(
@@ -56,6 +59,36 @@ describe("the range of an assumed layout", () => {
     expect(rangeOf(MIBS, "--device", "sata", ...words)).toBe(
       "from scattered to contiguous memory: 4 to 2 requests, 512 to 32 segments, 2 to 0 splits, 512 to 2 bvecs",
     );
+  });
+
+  test("ends at what --memory contiguous gives, though shapes that repeat are replayed once", async () => {
+    const row = fc.tuple(
+      fc.constantFrom("sync", "aio", "uring"),
+      fc.constantFrom("read", "write"),
+      fc.constantFrom(0, 100, 512, 4096, 61440, 2 ** 20),
+      fc.constantFrom(8192, 8200, 65536, 2 ** 20),
+    );
+    const limits = fc.record(
+      {
+        physical_block_size: fc.constant(4096),
+        max_sectors: fc.constantFrom(64, 100),
+        chunk_sectors: fc.constant(128),
+        capacity_sectors: fc.constant(2100),
+        bad_sectors: fc.constant("0-7"),
+      },
+      { requiredKeys: [] },
+    );
+    const property = fc.asyncProperty(fc.array(row, { minLength: 40, maxLength: 60 }), limits, async (rows, limits) => {
+      const trace = [input(lines("api,op,offset,length", ...rows.map(String)))];
+      const { stats, layoutShift } = await runWhole(trace, { device: "sata", limits }, { wantsRange: true });
+      const { requests, bios } = (await runWhole(trace, { device: "sata", limits, memory: "contiguous" })).stats;
+      expect(layoutShift).toMatchObject({
+        requests: requests.total - stats.requests.total,
+        segments: requests.segments - stats.requests.segments,
+        bvecs: bios.bvecs - stats.bios.bvecs,
+      });
+    });
+    await fc.assert(property, { seed: 1, numRuns: 60 });
   });
 
   test("is left out where the layout is given, recorded, or makes no difference", () => {

@@ -39,17 +39,19 @@ export function pagesIn(cell: string, call: Call): RecordedPages[] {
   const runs: RecordedPages[] = [];
   let [buffer, vpn, leftPages] = [0, 0, 0];
   for (const piece of piecesOf(cell)) {
-    const [, frame, count, huge] = FRAMES.exec(piece) ?? [];
-    if (frame === undefined || Number(frame) + Number(count) > FRAME_LIMIT)
+    const parts = FRAMES.exec(piece);
+    const pfn = parts === null || parts[1] === "?" ? null : Number.parseInt(parts[1], 16);
+    const count = Number(parts?.[2]);
+    if (parts === null || (pfn ?? 0) + count > FRAME_LIMIT)
       throw new InputError(`${quoted(piece)} is no run of frames`, "Write it like 0x1a2b3+4, or ?+512h.");
-    for (let done = 0; done < Number(count); ) {
+    for (let done = 0; done < count; ) {
       for (; leftPages === 0; buffer++) {
         if (buffer === call.iovCount || call.iovAddresses[buffer] < 0) throw misfit("frames");
         vpn = Math.floor(call.iovAddresses[buffer] / PAGE_BYTES);
         leftPages = pagesSpanned(remainder(call.iovAddresses[buffer], PAGE_BYTES), call.iovLengthsBytes[buffer]);
       }
-      const pages = Math.min(leftPages, Number(count) - done);
-      runs.push({ vpn, pages, pfn: frame === "?" ? null : Number(frame) + done, isHuge: huge !== "" });
+      const pages = Math.min(leftPages, count - done);
+      runs.push({ vpn, pages, pfn: pfn === null ? null : pfn + done, isHuge: parts[3] !== "" });
       vpn += pages;
       leftPages -= pages;
       done += pages;

@@ -1,7 +1,7 @@
 import { PAGE_BYTES, roundDown, roundUp } from "../../base/units.js";
 import type { Batch, Call } from "../../workload/call.js";
 import type { RecordedExtent } from "../../workload/surroundings.js";
-import { EXTENT_STATES, type Extent, ExtentMap, ExtentTable } from "./extents.js";
+import { EXTENT_STATES, type Extent, ExtentMap, type ExtentTable } from "./extents.js";
 import { FileSet } from "./file-set.js";
 
 /** Stands for the files of a recording, whose rows each say what they found. */
@@ -24,9 +24,12 @@ function extentsOf({ surroundings, offsetBytes, lengthBytes }: Call): readonly R
 /** Rows that share blocks each list them. Those that only touch stay apart, as the edge between two extents may lie there. */
 function withoutOverlap(recorded: RecordedExtent[]): Extent[] {
   const extents: Extent[] = [];
-  for (const { state, ...place } of recorded.sort((a, b) => a.offsetBytes - b.offsetBytes)) {
+  for (const { state, offsetBytes, lengthBytes, deviceOffsetBytes } of recorded.sort(
+    (a, b) => a.offsetBytes - b.offsetBytes,
+  )) {
     if (state === "hole") continue;
-    const extent = { ...place, unwritten: EXTENT_STATES.indexOf(state === "new" ? "hole" : state) };
+    const unwritten = EXTENT_STATES.indexOf(state === "new" ? "hole" : state);
+    const extent = { offsetBytes, lengthBytes, deviceOffsetBytes, unwritten };
     const last = extents.at(-1);
     const sharedBytes = last ? last.offsetBytes + last.lengthBytes - extent.offsetBytes : 0;
     if (last && sharedBytes > 0) {
@@ -46,8 +49,8 @@ function withoutOverlap(recorded: RecordedExtent[]): Extent[] {
   return extents;
 }
 
-/** The files of a batch of a recording, as far as its rows reach, when it began. */
-export function recordedFilesOf({ items, used }: Batch): FileSet {
+/** The files of a batch of a recording, as far as its rows reach, when it began. They take over `table`. */
+export function recordedFilesOf({ items, used }: Batch, table: ExtentTable): FileSet {
   const files = new Map<string, { sizeBytes: number; extents: RecordedExtent[] }>();
   for (let row = 0; row < used; row++) {
     const call = items[row];
@@ -58,7 +61,7 @@ export function recordedFilesOf({ items, used }: Batch): FileSet {
     for (const extent of extentsOf(call)) file.extents.push(extent);
     files.set(call.deviceName, file);
   }
-  const table = new ExtentTable();
+  table.count = 0;
   const maps = new Map<string, ExtentMap>();
   for (const [name, { sizeBytes, extents }] of files) {
     const firstRow = table.count;

@@ -5,7 +5,7 @@ import { MAX_WRITTEN_EDGES, tooManyWrittenRanges } from "../../workload/limits.j
 import type { System } from "../system.js";
 import { RawDevice } from "./blkdev.js";
 import { EXT4 } from "./ext4.js";
-import type { ExtentMap } from "./extents.js";
+import { type ExtentMap, ExtentTable } from "./extents.js";
 import { FileSet } from "./file-set.js";
 import type { FileSystem } from "./file-system.js";
 import { Inode, type Span } from "./inode.js";
@@ -28,6 +28,7 @@ export class Targets {
   private files: FileSet | null;
   /** Then `files` are those of the latest batch alone. */
   private areRecorded: boolean;
+  private batchExtents: ExtentTable | null = null;
   private readonly devices: RawDevice[] = [];
   private readonly opened = new Map<string, IomapFile>();
   private readonly names = new Map<ExtentMap, string>();
@@ -88,8 +89,11 @@ export class Targets {
   }
 
   begin(batch: Batch): void {
-    if (this.areRecorded) this.open(recordedFilesOf(batch));
-    else this.settle();
+    if (!this.areRecorded) this.settle();
+    else {
+      this.batchExtents ??= new ExtentTable();
+      this.open(recordedFilesOf(batch, this.batchExtents));
+    }
   }
 
   /** What the latest batch wrote now counts as earlier. */
