@@ -1,10 +1,12 @@
 // What recording costs a program, beside strace. Usage: npm run bench:record. It needs fio, strace, and a TMPDIR with O_DIRECT.
 import { spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
 
 const RUNS = 5;
+// Whether fio shares a processor with the disk's interrupts can matter as much as the recorder.
+const CPU = availableParallelism() - 1;
 const scratch = mkdtempSync(join(tmpdir(), "bioreplay-bench-"));
 const record = (...options) => [
   process.execPath,
@@ -32,7 +34,7 @@ const JOBS = {
 };
 
 function iosPerSecond(way, job) {
-  const fio = `fio --name=j --filename=${scratch}/data --size=64m --direct=1 --rw=randread --time_based --runtime=2 --output-format=json ${job}`;
+  const fio = `fio --name=j --filename=${scratch}/data --size=64m --direct=1 --rw=randread --time_based --runtime=2 --output-format=json --cpus_allowed=${CPU} ${job}`;
   const [program, ...words] = [...way, ...fio.split(" ")];
   const { status, stdout, stderr, error } = spawnSync(program, words, { encoding: "utf8", timeout: 60_000 });
   if (status !== 0) throw error ?? new Error(stderr);

@@ -168,6 +168,14 @@ test.each([
   expect([stats.verdict, stats.verdict_reasons.join(" ")]).toEqual([verdict, expect.stringMatching(reason)]);
 });
 
+test("a recording after a plain trace is not replayed on its machine, and the verdict says so", async () => {
+  const traces = [input("op,offset,length\nread,0,4096\n"), input(recording(fine))];
+  expect([(await replay(traces)).verdict, (await replay(traces.toReversed())).config.device_name]).toEqual([
+    "incomplete",
+    "sda",
+  ]);
+});
+
 test("explain of one line disagrees too", () => {
   const words = [
     "explain",

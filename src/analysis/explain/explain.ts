@@ -131,6 +131,13 @@ function onItsDisk({ batch, neighbourhood, prelude }: IoContext, call: Call): Io
   return { batch: own, row: own.indexOf(call), neighbourhood: near.filter(({ length }) => length > 0), prelude };
 }
 
+function mismatchOf(system: BuiltSystem, { prelude, batch, row }: IoContext): Pick<Stats, "mismatches"> {
+  const log = new MismatchLog();
+  const { ios } = new ModelEngine(system, { checks: false }).run(batchOf([...prelude, ...batch]));
+  for (const io of ios.inUse()) if (io.call === batch[row]) log.see(io, system);
+  return log.figures();
+}
+
 export async function explain(
   given: readonly InputOrSource[],
   options: ExplainOptions,
@@ -177,11 +184,6 @@ export async function explain(
   const knownBugs = new KnownBugWatch(then);
   const alone = batchOf([call]);
   knownBugs.see(alone, new ModelEngine(then).run(alone));
-  const mismatches = new MismatchLog();
-  const replayed = system.stepCounts.uncounted(() =>
-    new ModelEngine(then, { checks: false }).run(batchOf([...prelude, ...batch])),
-  );
-  for (const io of replayed.ios.inUse()) if (io.call === call && call.realResult !== "") mismatches.see(io, then);
   const { skipped } = intake.summary();
   return {
     format: "bioreplay-explain",
@@ -196,7 +198,7 @@ export async function explain(
     ...story,
     patched_steps: patchedSteps,
     ...knownBugs.figures(),
-    ...mismatches.figures(),
+    ...(call.realResult !== "" && mismatchOf(then, context)),
     malformed_lines: UNREAD.reduce((sum, reason) => sum + (skipped[reason] ?? 0), 0),
     alternatives: alternativesFor(then, context, story.causes),
   };

@@ -4,7 +4,7 @@
 #include <sys/resource.h>
 #include <sys/wait.h>
 
-enum { FLUSH_BYTES = 65536, CODE_SEGMENT_64 = 0x33 };
+enum { FLUSH_BYTES = 65536, TICKS_PER_FLUSH = 10, CODE_SEGMENT_64 = 0x33 };
 #define SPIN_NS 400000ull
 #define DRAIN_NS 1000000000ull
 
@@ -102,7 +102,7 @@ static void at_tick(void) {
 }
 
 static void follow(u64 until_ns) {
-  for (;;) {
+  for (unsigned ticks = 0;;) {
     int status;
     pid_t tid = next_event(&status);
     if (tid < 0 && errno != EINTR) return;
@@ -110,7 +110,8 @@ static void follow(u64 until_ns) {
     bool is_tick = tick_is_due();
     if (is_tick) at_tick();
     write_rows(false);
-    if ((is_tick || out.length >= FLUSH_BYTES) && !flush_channel()) recording = false;
+    bool is_stale = is_tick && ++ticks % TICKS_PER_FLUSH == 0;
+    if ((is_stale || out.length >= FLUSH_BYTES) && !flush_channel()) recording = false;
     if (!attached || !is_tick) continue;
     if (was_asked_to_end) until_ns = MIN(until_ns, now_ns());
     if (now_ns() >= until_ns) recording = false;

@@ -1,7 +1,7 @@
 import { InputError, quoted } from "../../base/errors.js";
 import type { Call } from "../../workload/call.js";
 import { CALLER_NOWAIT } from "../../workload/flags.js";
-import { CAVEAT, type Intake, isKeptInCsv, NOT_SEEN } from "../intake.js";
+import { CAVEAT, type Intake, isKeptInCsv, NOT_MODELLED, NOT_SEEN } from "../intake.js";
 import { extentsIn, pagesIn } from "../recording/cells.js";
 import { commentOf, RECORDING_BEGINS, RECORDING_ENDS, RecordedMachine } from "../recording/comments.js";
 import type { Fields } from "../tables/fields.js";
@@ -30,12 +30,20 @@ export class ExtraColumns {
   comment(line: string): void {
     const { intake } = this;
     const comment = commentOf(line) ?? "";
-    if (comment === RECORDING_BEGINS) this.finish();
+    if (comment === RECORDING_BEGINS) this.begin();
     if (isKeptInCsv(comment)) intake.assume(comment.slice(0, MAX_NOTE_CHARACTERS));
     else if (this.machine.read(comment)) {
       for (const column of RECORDED_COLUMNS) intake.extraColumns.add(column);
       intake.onRecordingComment?.(comment);
     }
+  }
+
+  private begin(): void {
+    const { intake } = this;
+    this.finish();
+    // Only the head of the first trace is looked at for a machine.
+    if (!intake.extraColumns.has("disk") && (intake.file > 0 || intake.ios > 0))
+      intake.assume(`${NOT_MODELLED}the machine of a recording that follows another trace (give it first)`);
   }
 
   /** False if the row is skipped. */
