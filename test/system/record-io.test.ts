@@ -193,8 +193,8 @@ describe("fio", () => {
 test.each([
   ["edges", "buffer addresses of vectored calls"],
   ["aio", "results of I/O in an io_submit"],
-  ["uring", "through io_uring"],
-])("with strace, the verdict on %s says that it could not see the %s", (scene, what) => {
+  ["uring", "I/O through io_uring"],
+])("with strace, the verdict on %s says that it could not see: %s", (scene, what) => {
   record(scene, "--recorder strace");
   const { verdict, verdict_reasons } = statsOf(`${scene}.csv`);
   expect([verdict === "clean", verdict_reasons.join(" ")]).toEqual([false, expect.stringContaining(what)]);

@@ -2,7 +2,7 @@
 #include "recorder.h"
 #include <linux/aio_abi.h>
 
-enum { MOST_IOCBS = 65536, IOCBS_PER_READ = 64, PLUGS_ABOVE = 2 };
+enum { MOST_IOCBS = 65536, IOCBS_PER_READ = 64 };
 
 struct context {
   struct context *next;

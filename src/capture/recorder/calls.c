@@ -71,7 +71,7 @@ static void transfer(struct task *task, enum op op, bool vectored, int64_t offse
 
 static void moved_in_kernel(struct task *task, long result) {
   (void)task;
-  if (result > 0) tell("unseen", "direct I/O by splice or sendfile or copy_file_range");
+  if (result > 0) tell("unseen", SPLICED);
 }
 
 static void in_kernel_copy(struct task *task, int one, int other) {

@@ -30,9 +30,14 @@ typedef uint64_t u64;
 
 /* How long I/O in flight is waited for. */
 #define PATIENCE_NS 2000000000ull
+/* These become comments, which a comma would end. */
+#define SPLICED "direct I/O by splice or sendfile or copy_file_range"
+#define HIDDEN_FILES "I/O on descriptors that may not be looked at"
 #define TOO_SLOW "an I/O took too long for --steady to wait for it"
 
 enum { PAGE_BYTES = 4096, MAX_IOVECS = 1024, RING_SLOTS = 16, BUCKETS = 1024 };
+/* A call with more requests than this holds a plug, though some of them get no row. */
+enum { PLUGS_ABOVE = 2 };
 /* Calls and flags that older headers lack. */
 enum { NR_URING_SETUP = 425, NR_URING_ENTER, NR_URING_REGISTER, NR_PIDFD_OPEN = 434, NR_OPENAT2 = 437, NR_PIDFD_GETFD };
 enum { RW_HIPRI = 1, RW_DSYNC = 2, RW_SYNC = 4, RW_NOWAIT = 8, RW_APPEND = 16, RW_NOAPPEND = 32 };

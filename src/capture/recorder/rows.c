@@ -108,7 +108,7 @@ static struct row *transfer_row(struct task *task, struct open_file *file, int f
 struct row *row_for(struct task *task, struct open_file *file, int fd, struct request request, u64 batch) {
   struct row *row = NULL;
   bool is_storage = file->kind == DIRECT || file->kind == BUFFERED;
-  if (file->kind == HIDDEN) tell("unseen", "I/O on descriptors that may not be looked at");
+  if (file->kind == HIDDEN) tell("unseen", HIDDEN_FILES);
   else if (request.op == FLUSH && (is_storage || S_ISDIR(file->stat.st_mode))) {
     row = new_row(task, FLUSH, batch);
     row->file = file_number(file, task, fd);

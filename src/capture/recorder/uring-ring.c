@@ -154,8 +154,7 @@ static bool infer_params(struct ring *ring) {
 
 static struct ring *adopt(struct task *task, int number) {
   char path[4096];
-  if (!link_of(task->tid, number, path) && errno == EACCES)
-    tell("unseen", "I/O on descriptors that may not be looked at");
+  if (!link_of(task->tid, number, path) && errno == EACCES) tell("unseen", HIDDEN_FILES);
   if (strcmp(path, "anon_inode:[io_uring]")) return NULL;
   struct ring *ring = new_ring(task, number);
   if (!infer_params(ring)) ring->unseen = "I/O through an io_uring ring whose layout is not known";

@@ -2,7 +2,7 @@
 #include "uring.h"
 
 enum { FIXED_FILE = 1, DRAINS = 2, LINKS = 4 | 8, GOES_TO_WORKER = 16, SELECTS_BUFFER = 32, SKIPS_SUCCESS = 64 };
-enum { ENTER_GETEVENTS = 1, ENTER_REGISTERED_RING = 16, MSG_SENDS_FILE = 1, PLUGS_ABOVE = 2, MOST_ENTRIES = 32768 };
+enum { ENTER_GETEVENTS = 1, ENTER_REGISTERED_RING = 16, MSG_SENDS_FILE = 1, MOST_ENTRIES = 32768 };
 #define SPLICES_FIXED_FILE (1u << 31)
 
 static const struct {
@@ -40,7 +40,6 @@ static void opens(struct task *task, struct ring *ring, const struct sqe *sqe) {
 
 /* A request that is no read, write or flush may still change the files, or hide direct I/O. */
 static void follow_other(struct task *task, struct ring *ring, const struct sqe *sqe) {
-  const char *splice = "direct I/O by splice or sendfile or copy_file_range";
   bool is_fixed = sqe->flags & FIXED_FILE;
   if (sqe->opcode == OP_OPENAT || sqe->opcode == OP_OPENAT2) opens(task, ring, sqe);
   else if (sqe->opcode == OP_CLOSE && sqe->file_index) set_file(ring, sqe->file_index - 1, NOT_STORAGE);
@@ -48,8 +47,8 @@ static void follow_other(struct task *task, struct ring *ring, const struct sqe 
   else if (sqe->opcode == OP_MSG_RING && sqe->address == MSG_SENDS_FILE)
     unseen_if_direct(registered_file(task, ring, sqe->more[0]), "I/O on a file that one io_uring ring sent to another");
   else if (sqe->opcode == OP_SPLICE) {
-    unseen_if_direct(file_of(task, ring, sqe->fd, is_fixed), splice);
-    unseen_if_direct(file_of(task, ring, sqe->file_index, sqe->op_flags & SPLICES_FIXED_FILE), splice);
+    unseen_if_direct(file_of(task, ring, sqe->fd, is_fixed), SPLICED);
+    unseen_if_direct(file_of(task, ring, sqe->file_index, sqe->op_flags & SPLICES_FIXED_FILE), SPLICED);
   } else if (sqe->opcode == OP_URING_CMD || sqe->opcode >= FIRST_UNKNOWN_OP) {
     struct open_file file = file_of(task, ring, sqe->fd, is_fixed);
     if (S_ISCHR(file.stat.st_mode)) file.kind = HIDDEN;

@@ -95,7 +95,7 @@ export const csv: TextFormat = {
   name: "csv",
   summary: "bioreplay's trace CSV",
   // A quoted cell may span lines, and memory events carry state from batch to batch, as do a recording's comments.
-  lineByLine: { unless: /fork|touch|register|"|y recording/i },
+  lineByLine: { unless: /fork|touch|register|"|recording/i },
   detect: (sample) => findHeader(sample, ["op", "offset"], 2) !== null,
   open,
 };
