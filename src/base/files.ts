@@ -1,4 +1,5 @@
 import { closeSync, openSync, readSync, type Stats, statSync } from "node:fs";
+import { delimiter, join } from "node:path";
 import { InputError, messageOf } from "./errors.js";
 
 const CHECK_PATH = "Check the path.";
@@ -33,6 +34,12 @@ export function statOf(input: string | object): Stats | undefined {
     // Opening the file will say what is wrong with it.
     return undefined;
   }
+}
+
+/** The file that a shell would run for this name. */
+export function programPath(name: string): string | undefined {
+  const folders = name.includes("/") ? [""] : (process.env.PATH ?? "").split(delimiter);
+  return folders.map((folder) => join(folder, name)).find((path) => statOf(path)?.isFile());
 }
 
 /** Repeats a read or write on a descriptor that someone else made non-blocking. */

@@ -1,5 +1,5 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
-import { delimiter, join } from "node:path";
+import { join } from "node:path";
 import { InputError, messageOf, quoted } from "../base/errors.js";
 import { codeOf, fileChunks, fileError, statOf } from "../base/files.js";
 import { count, present } from "../base/human.js";
@@ -57,10 +57,6 @@ async function underStrace(
       reject(new InputError(problem, "Install it, for example with apt-get install strace."));
     });
   });
-}
-
-export function hasStrace(): boolean {
-  return (process.env.PATH ?? "").split(delimiter).some((folder) => statOf(join(folder, "strace"))?.isFile());
 }
 
 async function newLog(): Promise<{ folder: string; logPath: string }> {

@@ -1,6 +1,5 @@
-import { delimiter, join } from "node:path";
 import { splitVaryRule } from "../analysis/compare/compare.js";
-import { statOf } from "../base/files.js";
+import { programPath } from "../base/files.js";
 import { expandInputs } from "../input/bytes/cpu-set.js";
 import { filesOfDevice } from "../input/config/device-source.js";
 import { filesOfPatch } from "../input/config/patch-code.js";
@@ -24,9 +23,7 @@ export function inputOperandsOf({ command, operands }: Invocation): string[] {
 
 /** The program, its standard input, and whatever its arguments may name, as in `of=data`. */
 function filesOfProgram([program, ...words]: readonly string[]): string[] {
-  const folders = program.includes("/") ? [""] : (process.env.PATH ?? "").split(delimiter);
-  const found = folders.map((folder) => join(folder, program)).find((path) => statOf(path)?.isFile());
-  return ["-", found ?? program, ...words.flatMap((word) => [word, word.slice(word.indexOf("=") + 1)])];
+  return ["-", programPath(program) ?? program, ...words.flatMap((word) => [word, word.slice(word.indexOf("=") + 1)])];
 }
 
 /** Every file that a command may read, but for its baseline. `-` is standard input. */

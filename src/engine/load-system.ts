@@ -20,6 +20,7 @@ import { RecordedLayout } from "../model/mm/recorded-layout.js";
 import type { PipelineSteps } from "../model/steps.js";
 import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.js";
 import type { Stats } from "../results/stats.js";
+import type { Call } from "../workload/call.js";
 import { MAX_BATCH_BIOS, MAX_PATCHED_BATCH_BIOS } from "../workload/limits.js";
 import type { RecordedDisk } from "../workload/surroundings.js";
 import { configOf } from "./config.js";
@@ -105,6 +106,11 @@ export function buildSystem(parts: Parts): BuiltSystem {
 /** Whether the kernel is other than as released. */
 export function isChanged({ patches, onFault }: Parts): boolean {
   return patches.length > 0 || onFault !== "partial";
+}
+
+/** The system on the disk that this row went to. */
+export function systemOfRow(system: LoadedSystem, { surroundings }: Call): BuiltSystem {
+  return (surroundings && system.onDisk?.(surroundings.disk)) ?? system;
 }
 
 export async function loadSystem(options: Options, sources: Sources = {}): Promise<LoadedSystem> {

@@ -27,6 +27,11 @@ export const QUOTED_ROWS = "rows inside a quoted cell";
 /** The reasons for a skip that may hide I/O. */
 export const UNREAD = [MALFORMED, QUOTED_ROWS];
 
+/** What the assumptions that begin with `start` go on to say. */
+export function notesAfter(start: string, assumptions: readonly string[]): string[] {
+  return assumptions.filter((assumption) => assumption.startsWith(start)).map((note) => note.slice(start.length));
+}
+
 /** Whether an assumption bears on the verdict, and so goes into a trace CSV as a comment. */
 export function isKeptInCsv(assumption: string): boolean {
   return (

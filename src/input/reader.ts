@@ -14,7 +14,7 @@ import {
 } from "./bytes/source.js";
 import { formatOf } from "./detect.js";
 import type { Format, TextFormat } from "./format.js";
-import { Intake, NOT_SEEN } from "./intake.js";
+import { Intake, NOT_SEEN, notesAfter } from "./intake.js";
 import { checkReadOptions, type ReadOptions } from "./options.js";
 import { nothingToReplay } from "./summary.js";
 
@@ -129,8 +129,7 @@ export class TraceReader {
     if (intake.ios > 0 || summary.memory_events > 0) return;
     // A recorder that knows what it missed has a verdict to give: incomplete.
     const isNarrowed = Object.keys(summary.skipped).length > 0;
-    if (intake.extraColumns.has("disk") && !isNarrowed && summary.assumptions.some((note) => note.startsWith(NOT_SEEN)))
-      return;
+    if (intake.extraColumns.has("disk") && !isNarrowed && notesAfter(NOT_SEEN, summary.assumptions).length > 0) return;
     const others = intake.devices.names.slice(1, 11).map(quoted).join(", ");
     const remedy = summary.skipped["on other devices"]
       ? `Give --only-device one of its devices: ${others || "it names none"}.`

@@ -84,8 +84,10 @@ export class Trial {
     }
     this.state = "tried";
     this.count(costs, -1);
-    rebatcher?.add(batchOf(calls));
-    if (rebatcher) return;
+    if (rebatcher) {
+      rebatcher.add(batchOf(calls));
+      return;
+    }
     const after = costsOf(this.run(batchOf(calls)));
     this.count(after, 1);
     if (this.lines.length < SHOWN_LINES && compareCosts(totalOf(after), totalOf(costs)) < 0)

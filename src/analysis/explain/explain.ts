@@ -2,7 +2,7 @@ import { InputError } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
 import { configOf, configUsing } from "../../engine/config.js";
 import type { Engine } from "../../engine/engine.js";
-import { type BuiltSystem, loadSystem } from "../../engine/load-system.js";
+import { type BuiltSystem, loadSystem, systemOfRow } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
@@ -168,7 +168,7 @@ export async function explain(
   const call = onLine[nth - 1];
   const context = onItsDisk(finder.context, call);
   const { batch, prelude } = context;
-  const own = (call.surroundings && system.onDisk?.(call.surroundings.disk)) ?? system;
+  const own = systemOfRow(system, call);
   const then = own === system ? finder.systemFor(context) : own;
   const config = own === system ? system.config : await configOf(own, system.config.fault_rate);
   const story = storyOf(

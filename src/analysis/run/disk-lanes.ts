@@ -1,4 +1,4 @@
-import type { BuiltSystem, LoadedSystem } from "../../engine/load-system.js";
+import { type BuiltSystem, type LoadedSystem, systemOfRow } from "../../engine/load-system.js";
 import { apiOf, type Batch, batchOf, type Call } from "../../workload/call.js";
 import { CALLER_PLUGGED } from "../../workload/flags.js";
 
@@ -22,8 +22,8 @@ export class DiskLanes<Lane> {
     return [...this.lanes.values()];
   }
 
-  private laneOf({ surroundings }: Call): Lane {
-    const system = (surroundings && this.system.onDisk?.(surroundings.disk)) ?? this.system;
+  private laneOf(call: Call): Lane {
+    const system = systemOfRow(this.system, call);
     const lane = this.lanes.get(system) ?? this.open(system);
     this.lanes.set(system, lane);
     return lane;

@@ -126,14 +126,15 @@ export class Replayer {
   /** For a batch that an earlier shard replays. What it makes of its files still holds for those that follow. */
   skip(given: Batch): void {
     const { injector, system } = this;
-    if (system.files === null && system.onDisk === null) injector?.skip(given);
-    else {
-      for (const [lane, batch] of this.lanes.shares(injector?.inject(given) ?? given)) {
-        lane.range?.see(batch, null);
-        if (!lane.targets.mayChange(batch)) continue;
-        const outcome = system.stepCounts.uncounted(() => lane.engine.run(batch));
-        if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
-      }
+    const hasFiles = system.files !== null || system.onDisk !== null;
+    if (!hasFiles || !this.lanes.shares(given).some(([lane, batch]) => lane.targets.mayChange(batch))) {
+      injector?.skip(given);
+      return;
+    }
+    for (const [lane, batch] of this.lanes.shares(injector?.inject(given) ?? given)) {
+      lane.range?.see(batch, null);
+      const outcome = system.stepCounts.uncounted(() => lane.engine.run(batch));
+      if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
     }
   }
 

@@ -118,7 +118,7 @@ static struct row *row_of(struct task *task, const struct iocb *iocb, u64 batch)
                             code >= IOCB_CMD_PREADV,
                             iocb->aio_buf,
                             iocb->aio_nbytes,
-                            iocb->aio_offset < 0 ? INT64_MIN : iocb->aio_offset,
+                            given_offset(iocb->aio_offset),
                             iocb->aio_rw_flags};
   return row_for(task, &file, iocb->aio_fildes, request, batch);
 }

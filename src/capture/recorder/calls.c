@@ -97,9 +97,6 @@ static void set_flags(struct task *task) {
 
 static void opens(struct task *task, u64 flags) { task->process->has_direct |= (flags & O_DIRECT) != 0; }
 
-/* Only preadv2 and pwritev2 take -1 for the file's position. */
-static int64_t given(int64_t offset) { return offset < 0 ? INT64_MIN : offset; }
-
 /* Sets `on_return` if the call's end matters too. */
 void call_begins(struct task *task) {
   const struct user_regs_struct *regs = &task->regs;
@@ -110,10 +107,10 @@ void call_begins(struct task *task) {
   case SYS_write: return transfer(task, WRITE, false, -1, 0);
   case SYS_readv: return transfer(task, READ, true, -1, 0);
   case SYS_writev: return transfer(task, WRITE, true, -1, 0);
-  case SYS_pread64: return transfer(task, READ, false, given(regs->r10), 0);
-  case SYS_pwrite64: return transfer(task, WRITE, false, given(regs->r10), 0);
-  case SYS_preadv: return transfer(task, READ, true, given(regs->r10), 0);
-  case SYS_pwritev: return transfer(task, WRITE, true, given(regs->r10), 0);
+  case SYS_pread64: return transfer(task, READ, false, given_offset(regs->r10), 0);
+  case SYS_pwrite64: return transfer(task, WRITE, false, given_offset(regs->r10), 0);
+  case SYS_preadv: return transfer(task, READ, true, given_offset(regs->r10), 0);
+  case SYS_pwritev: return transfer(task, WRITE, true, given_offset(regs->r10), 0);
   case SYS_preadv2: return transfer(task, READ, true, regs->r10, regs->r9);
   case SYS_pwritev2: return transfer(task, WRITE, true, regs->r10, regs->r9);
   case SYS_fsync:

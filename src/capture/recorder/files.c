@@ -16,7 +16,7 @@ int borrow(struct task *task, int fd) {
 static bool is_storage(const struct stat *stat) { return S_ISREG(stat->st_mode) || S_ISBLK(stat->st_mode); }
 
 /* Takes `fd` over. */
-struct open_file describe_own(int fd) {
+static struct open_file describe_own(int fd) {
   struct open_file file = {.kind = OTHER, .fd = fd};
   if (fstat(fd, &file.stat) < 0 || !is_storage(&file.stat)) return file;
   file.flags = fcntl(fd, F_GETFL);

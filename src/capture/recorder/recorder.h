@@ -105,6 +105,9 @@ struct request {
   int rw_flags;
 };
 
+/* For the calls that do not take -1 for the position. */
+static inline int64_t given_offset(int64_t offset) { return offset < 0 ? INT64_MIN : offset; }
+
 struct row {
   struct row *next, *next_fresh;
   u64 batch, time_ns, length;
@@ -154,7 +157,6 @@ void each_number_in(pid_t tid, const char *folder, void (*visit)(int number, voi
 
 /* files.c */
 int borrow(struct task *task, int fd);
-struct open_file describe_own(int fd);
 struct open_file describe(struct task *task, int fd);
 struct open_file describe_for_batch(struct task *task, int fd, int own_fd);
 void end_batch(void);

@@ -1,12 +1,12 @@
 import { InputError } from "../../base/errors.js";
-import { statOf } from "../../base/files.js";
+import { programPath, statOf } from "../../base/files.js";
 import { plural } from "../../base/human.js";
 import { checkWhole } from "../../base/quantity.js";
 import { dieLike, relayingSignals } from "../../base/signals.js";
 import { inheritedDescriptors, stdioWith } from "../../capture/descriptors.js";
 import { RecorderUnavailable, recordWithPtrace } from "../../capture/ptrace.js";
 import type { Recording, RecordingOptions, Subject } from "../../capture/recording.js";
-import { hasStrace, recordWithStrace } from "../../capture/strace.js";
+import { recordWithStrace } from "../../capture/strace.js";
 import type { Command, Flags } from "../invocation.js";
 import { isStdout, targetOf, withOutput } from "../output.js";
 import { say, warn } from "../terminal.js";
@@ -47,7 +47,8 @@ async function record(subject: Subject, { recorder }: Flags, options: RecordingO
     return await recordWithPtrace(subject, options);
   } catch (error) {
     if (!(error instanceof RecorderUnavailable) || recorder || !program) throw error;
-    if (!hasStrace()) throw new InputError(error.problem, `${error.remedy} Or install strace, which sees less.`);
+    if (!programPath("strace"))
+      throw new InputError(error.problem, `${error.remedy} Or install strace, which sees less.`);
     warn(`${error.message} Until then strace is used, which sees less.`);
     return recordWithStrace(program, options);
   }

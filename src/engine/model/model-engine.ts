@@ -44,8 +44,9 @@ export class ModelEngine implements Engine {
       report: recorder.report.bind(recorder),
       reportBuffer: recorder.reportBuffer.bind(recorder),
     };
-    const checkers = [...CHECKERS, ...(thorough ? THOROUGH_CHECKERS : [])].map((Checker) => new Checker(context));
-    const events = broadcast([recorder, ...(checks ? [ledger, ...checkers] : []), listener]);
+    const kinds = [...CHECKERS, ...(thorough ? THOROUGH_CHECKERS : [])];
+    const checking = checks ? [ledger, ...kinds.map((Checker) => new Checker(context))] : [];
+    const events = broadcast([recorder, ...checking, listener]);
     this.syscalls = new Syscalls(new Task(system, space, events, targets));
   }
 

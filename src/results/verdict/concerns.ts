@@ -1,5 +1,5 @@
 import { count, meaningOf, type Optional, plural } from "../../base/human.js";
-import { FILE_RESIZED, MALFORMED, NOT_MODELLED, NOT_SEEN, QUOTED_ROWS } from "../../input/intake.js";
+import { FILE_RESIZED, MALFORMED, NOT_MODELLED, NOT_SEEN, notesAfter, QUOTED_ROWS } from "../../input/intake.js";
 import { STEP_REACH } from "../../kernels/step-reach.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
 import { findingTitle, growthText, leftOutText, placeText } from "../wording.js";
@@ -107,12 +107,12 @@ export function replayGaps(steps: Record<string, number>, patches: number, malfo
 function gaps({ sweep, shard, ios, trace, config }: Stats): Candidate[] {
   const quotedRows = trace.skipped[QUOTED_ROWS];
   return [
-    ...trace.assumptions
-      .filter((assumption) => assumption.startsWith(NOT_SEEN))
-      .map((note): Candidate => ["all I/O captured", `The capture could not see ${note.slice(NOT_SEEN.length)}.`]),
-    ...trace.assumptions
-      .filter((assumption) => assumption.startsWith(NOT_MODELLED))
-      .map((note): Candidate => ["a model of what was recorded", `Not modelled: ${note.slice(NOT_MODELLED.length)}.`]),
+    ...notesAfter(NOT_SEEN, trace.assumptions).map(
+      (what): Candidate => ["all I/O captured", `The capture could not see ${what}.`],
+    ),
+    ...notesAfter(NOT_MODELLED, trace.assumptions).map(
+      (what): Candidate => ["a model of what was recorded", `Not modelled: ${what}.`],
+    ),
     [
       "every change to a file",
       config.extents !== null &&

@@ -1,5 +1,5 @@
 import { count, type Optional, plural, present } from "../../base/human.js";
-import { CAVEAT } from "../../input/intake.js";
+import { CAVEAT, notesAfter } from "../../input/intake.js";
 import { seriesOf } from "../../kernels/releases.js";
 import type { KnownBugHit, Stats } from "../stats.js";
 import { placeText } from "../wording.js";
@@ -39,8 +39,7 @@ export function systemGaps({ config, known_bugs = [] }: Judged, devices = 1): [s
 
 /** What a recording says that its verdict must repeat. */
 export function recordingCaveats({ trace }: Stats): string[] {
-  const notes = trace.assumptions.filter((assumption) => assumption.startsWith(CAVEAT));
-  return notes.map((note) => `Note: ${note.slice(CAVEAT.length)}.`);
+  return notesAfter(CAVEAT, trace.assumptions).map((note) => `Note: ${note}.`);
 }
 
 /** What does not change the verdict, but must not hide behind it. */
