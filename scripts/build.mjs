@@ -74,6 +74,9 @@ if (process.platform === "linux" && process.arch === "x64") {
   if (status !== 0) console.error("The recorder was not built. record will try again, and all else works without it.");
 }
 
+// The guest of --boot, and the parts of a reproducer in C.
+cpSync("src/engine/qemu/guest", "dist/guest", { recursive: true });
+
 // The libraries' licences must travel with the bundle.
 const inputs = [modules, scripts].flatMap(({ metafile }) => Object.keys(metafile.inputs));
 const libraries = new Set(inputs.flatMap((path) => /^.*node_modules\/[^/]+/.exec(path) ?? []));

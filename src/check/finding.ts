@@ -1,4 +1,5 @@
 export const FINDING_KINDS = {
+  crash: "a booted kernel hit an oops or a BUG, or hung",
   "over-release": "a page was released more often than it was taken, so it can be freed while in use",
   "early-release": "a page was let go while the device could still use it",
   "use-after-free": "a page or a bio was used after it had been let go",

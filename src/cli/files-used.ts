@@ -33,7 +33,13 @@ export function filesReadBy(invocation: Invocation): string[] {
   return [
     ...(command === "record" && operands.length > 0 ? filesOfProgram(operands) : []),
     ...(expandInputs(inputOperandsOf(invocation), () => {}) as string[]),
-    ...[flags.pagemap ?? [], flags.extents ?? [], flags.sarifLocation ?? [], devices.flatMap(filesOfDevice)].flat(),
+    ...[
+      flags.pagemap ?? [],
+      flags.extents ?? [],
+      flags.sarifLocation ?? [],
+      flags.boot ?? [],
+      devices.flatMap(filesOfDevice),
+    ].flat(),
     ...userPatchesOf(flags).flatMap(filesOfPatch),
   ];
 }

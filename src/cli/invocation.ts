@@ -31,6 +31,9 @@ export interface Flags extends Omit<Options, "limits" | "patches" | "device" | "
   pid?: number;
   seconds?: number;
   recorder?: "own" | "strace";
+  boot?: string[];
+  bootArgs?: string[];
+  to?: "csv" | "c";
 }
 
 export interface Invocation {

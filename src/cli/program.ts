@@ -29,13 +29,8 @@ function withOutput(command: Command, formats: OutputFormat[] = []): Command {
   return command.option("-o, --output <file>", "write there, not to standard output");
 }
 
-function withModel(command: Command): Command {
+function withSystem(command: Command): Command {
   return command
-    .optionsGroup("What is modelled (a recording gives its own kernel, device, files and memory):")
-    .option(
-      "--kernel <version>",
-      `${VERSIONS.join(", ")}, a release such as 6.18.9, or host (default: ${DEFAULT_KERNEL})`,
-    )
     .option(
       "--device <device>",
       "a preset, a JSON file, a sysfs folder, a /dev name or a path on a disk (default: nvme)",
@@ -48,10 +43,34 @@ function withModel(command: Command): Command {
       "--filesystem <name>",
       "xfs, ext4, or none for a raw device (default: xfs with --extents, or as filefrag says)",
     )
+    .option("--seed <n>", "for --fault-rate, runs: layouts and leaks with no trace (default: 1)", number);
+}
+
+function withModel(command: Command): Command {
+  const kernel = command
+    .optionsGroup("What is modelled (a recording gives its own kernel, device, files and memory):")
+    .option(
+      "--kernel <version>",
+      `${VERSIONS.join(", ")}, a release such as 6.18.9, or host (default: ${DEFAULT_KERNEL})`,
+    );
+  return withSystem(kernel)
     .option("--on-fault <policy>", "partial, rollback or keep (default: partial)")
     .option("--patch <name|file>", "a built-in change to the kernel, or your own module; repeatable", repeatable)
-    .option("--fault-rate <share>", "inject faults into this share of I/Os (default: 0)", number)
-    .option("--seed <n>", "for --fault-rate, runs: layouts and leaks with no trace (default: 1)", number);
+    .option("--fault-rate <share>", "inject faults into this share of I/Os (default: 0)", number);
+}
+
+function withBoot(command: Command, twice = ""): Command {
+  return command
+    .option(
+      "--boot <kernel>",
+      `use this real kernel, in QEMU: a bzImage, a build folder or a Debian package${twice}`,
+      repeatable,
+    )
+    .option(
+      "--boot-args <words>",
+      `more for its command line${twice && "; once for both, or once for each"}`,
+      repeatable,
+    );
 }
 
 function withReading(command: Command): Command {
@@ -94,7 +113,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
   const baseline = ["--baseline <file>", "accept the findings in these saved stats"] as const;
 
   replaying(
-    add("run <trace...>", "replay, and print the summary")
+    withBoot(add("run <trace...>", "replay, and print the summary"))
       .option("--detail <file>", "write one JSON line for each batch")
       .option(...baseline)
       .addOption(new Option("--by <what>", "also give the main counts for each, worst first").choices(GROUP_KEYS))
@@ -103,11 +122,15 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     REPORTS,
   );
   replaying(
-    add("leaks [trace...]", "fail every fault point of a trace or, with none, of its own workloads")
+    withBoot(add("leaks [trace...]", "fail every fault point of a trace or, with none, of its own workloads"))
       .option("--detail <file>", "write one JSON line for each batch of the replay")
       .option(...baseline)
       .option("--sarif-location <file>", "the tracked file at which SARIF shows findings, in place of the trace")
-      .option("--budget <points>", "the most fault points to try (default: 1000000; with no trace, 330000)", number),
+      .option(
+        "--budget <points>",
+        "the most fault points to try (default: 1000000; with no trace, 330000); with --boot, batches",
+        number,
+      ),
     [...REPORTS, "junit", "sarif"],
   );
   replaying(
@@ -118,7 +141,10 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     REPORTS,
   );
   replaying(
-    add("diff <base> <head>", "compare two saved stats files, or two traces")
+    withBoot(
+      add("diff [base] [head]", "compare two saved stats files, two traces, or two kernels on one trace or none"),
+      "; base, then head",
+    )
       .option(
         "--gate [percent]",
         `for CI: --strict, and no rise above this in requests, bytes, flushes or FUA writes (default: ${DEFAULT_GATE_PERCENT})`,
@@ -142,7 +168,13 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
       .option(...strict),
     REPORTS,
   );
-  withReading(withOutput(add("convert <trace...>", "write any readable format as the trace CSV")));
+  const convert = add("convert <trace...>", "write any readable format as the trace CSV, or as a program").addOption(
+    new Option("--to <language>", "c: a program that issues the I/O and checks for leaks (default: csv)").choices([
+      "csv",
+      "c",
+    ]),
+  );
+  withReading(withSystem(withOutput(convert).optionsGroup("What the program of --to c is made for:")));
   withOutput(
     add("record [command...]", "run a program, or attach to one, and write its direct I/O as a trace CSV")
       .option("--steady", "make the batches repeatable, for a gate")

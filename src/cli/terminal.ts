@@ -6,6 +6,7 @@ import { writeAll } from "./output.js";
 const STDERR = 2;
 const QUIET_START_MS = 700;
 const REDRAW_MS = 150;
+const LOG_EVERY_MS = 10_000;
 const CLEAR_LINE = "\r\x1b[K";
 
 async function isTerminal(descriptor: number): Promise<boolean> {
@@ -52,6 +53,19 @@ export function warn(message: string): void {
   warned.add(message);
 }
 
+const progressText = (share: number | null, status: string): string =>
+  `${share === null ? "" : `${Math.floor(share * 100)}%  `}${status}`;
+
+/** For a run of minutes whose stderr is a log. */
+export function progressLog(): (share: number | null, status: string) => void {
+  let nextMs = Date.now() + LOG_EVERY_MS;
+  return (share, status) => {
+    if (Date.now() < nextMs) return;
+    nextMs = Date.now() + LOG_EVERY_MS;
+    say(progressText(share, status));
+  };
+}
+
 /** A line on stderr for long runs, if that is a terminal. */
 export async function progressLine(): Promise<((share: number | null, status: string) => void) | undefined> {
   if (!(await isTerminal(STDERR))) return undefined;
@@ -60,6 +74,6 @@ export async function progressLine(): Promise<((share: number | null, status: st
     if (Date.now() < nextMs) return;
     nextMs = Date.now() + REDRAW_MS;
     progressShown = true;
-    toStderr(`${CLEAR_LINE}${share === null ? "" : `${Math.floor(share * 100)}%  `}${status}`);
+    toStderr(`${CLEAR_LINE}${progressText(share, status)}`);
   };
 }

@@ -6,7 +6,7 @@ import type { Batch } from "../workload/call.js";
 
 export interface Evidence {
   /** `recordings` only if they vouch for every feature that was used. */
-  kernel_evidence: "recordings" | "source";
+  kernel_evidence: "recordings" | "source" | "boot";
   /** On a kernel that has recordings: the features used that they do not cover. */
   unchecked_features?: string[];
 }

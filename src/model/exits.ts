@@ -81,6 +81,7 @@ export const ERROR_RULES = {
   would_block:
     "a disk of the stack refused a piece of io_uring's first try while another was in flight, and this kernel does not try again",
   patch: "a patch returned the error",
+  booted: "the booted kernel returned the error, and the model does not",
 } as const;
 
 /** The rule that made an I/O fail. */

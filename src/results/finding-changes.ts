@@ -54,9 +54,21 @@ function missedChoices(before: Space, now: Space): string[] {
     .flatMap((key) => before[key].filter((choice) => !now[key].includes(choice)));
 }
 
+function bootGap(finding: Finding, base: Stats, head: Stats): string | undefined {
+  if (!head.boot) return "the head was not booted";
+  const isNew = ({ what }: { what: string }): boolean => !base.boot?.not_checked.some((gap) => gap.what === what);
+  if (head.boot.skipped > 0 || head.boot.not_checked.some(isNew)) return "the head's guest left something out";
+  return base.sweep && sweepGap(finding, base, head);
+}
+
 /** What the head would have had to do to meet the finding, and did not. */
 function gapFor(finding: Finding, base: Stats, head: Stats): string | undefined {
-  const gap = finding.found_by === "sweep" ? sweepGap(finding, base, head) : undefined;
+  if (head.boot && finding.found_by !== "boot") return "a booted kernel does not show all that the model does";
+  const gap = { sweep: sweepGap, boot: bootGap, replay: (): undefined => undefined }[finding.found_by](
+    finding,
+    base,
+    head,
+  );
   if (gap) return gap;
   const conditions = differingSettings(base, head).filter(({ name }) => CONDITION.test(name));
   if (conditions.length > 0) return `the head has another ${conditions.map(({ name }) => name).join(", ")}`;

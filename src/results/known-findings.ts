@@ -3,6 +3,13 @@ import { type Finding, findingKey, type Stats } from "./stats.js";
 
 type Extent = NonNullable<Finding["grew_from"]>;
 
+/** What a finding's `count` is of, by how it was found. */
+export const COUNTED_IN: Record<Finding["found_by"], [one: string, many?: string]> = {
+  replay: ["I/O"],
+  sweep: ["fault point"],
+  boot: ["batch", "batches"],
+};
+
 /** Whether two runs show the same finding. A sweep with no trace files one under whichever of its exits is commonest. */
 export function isSameFinding(one: Finding, other: Finding): boolean {
   const hasExitOf = ({ other_exits }: Finding, { exit }: Finding): boolean => other_exits?.includes(exit) === true;
@@ -27,7 +34,7 @@ export function growthOf(finding: Finding, before: Extent): string | undefined {
   if (pages > before.pages) return `from ${count(before.pages)} to ${plural(pages, "page")}`;
   if (before.found_by === "sweep" && foundBy === "replay") return "from the sweep's faults to the trace as it is";
   if (finding.count > before.count)
-    return `from ${count(before.count)} to ${plural(finding.count, foundBy === "sweep" ? "fault point" : "I/O")}`;
+    return `from ${count(before.count)} to ${plural(finding.count, ...COUNTED_IN[foundBy])}`;
   if (stranded > strandedBefore) return `from ${bytes(strandedBefore)} to ${bytes(stranded)} stranded`;
   const further = kernels.filter((version) => !kernelsBefore.includes(version));
   if (further.length > 0) return `to Linux ${further.join(", ")}`;

@@ -37,7 +37,17 @@ const device: z.ZodType<Device, Device> = limits.extend({
   },
 });
 
-const foundBy = z.enum(["replay", "sweep"]);
+const foundBy = z.enum(["replay", "sweep", "boot"]);
+
+/** Save `trace` as repro.csv, and each of `files`; then run `command`. */
+const reproducer = z.object({
+  trace: z.string(),
+  files: z.record(z.string(), z.string()),
+  command: z.string(),
+  /** From a booted kernel: the same as a program, and the command that writes it. */
+  c_command: z.string().optional(),
+  c_source: z.string().optional(),
+});
 
 /** How far a finding reaches. */
 const extent = z.object({
@@ -70,8 +80,12 @@ const finding = z.object({
   /** Which of the trace's files `first_line` is in, from 0. */
   first_file: extra,
   first_line: amount,
-  /** The smallest trace found to show it. Save `trace` as repro.csv, and each of `files`; then run `command`. */
-  reproducer: z.object({ trace: z.string(), files: z.record(z.string(), z.string()), command: z.string() }).nullable(),
+  /** The smallest trace found to show it. */
+  reproducer: reproducer.nullable(),
+  /** From a booted kernel: whether it came again, the options with which the model does the same, and the console's lines. */
+  confirmed: z.boolean().optional(),
+  behaves_like: z.string().optional(),
+  console: names.optional(),
   /** What the kernel calls `site` and `first_release`, where it has another name for them. */
   names: z.record(z.string(), z.string()).optional(),
   /** In a sweep with no trace: the versions that showed it. */
@@ -95,8 +109,8 @@ const statsSchema = z.object({
   /** What the replay assumed. */
   config: z.object({
     kernel: z.string(),
-    /** Whether all that was used of this version is held to `recordings` of the real kernel, or some to its `source`. */
-    kernel_evidence: z.enum(["recordings", "source"]).default("source"),
+    /** Whether all that was used of this version is held to `recordings` of the real kernel, or some to its `source`. `boot`: the kernel itself ran. */
+    kernel_evidence: z.enum(["recordings", "source", "boot"]).default("source"),
     /** The preset that `device` started from, or `custom`. */
     device_name: z.string().default("custom"),
     device,
@@ -253,6 +267,35 @@ const statsSchema = z.object({
           targets: names,
           apis: names,
           ops: names,
+        })
+        .optional(),
+    })
+    .optional(),
+  /** With --boot. */
+  boot: z
+    .object({
+      /** As --boot and --boot-args gave them. */
+      kernel: z.string(),
+      arguments: z.string(),
+      release: z.string(),
+      accelerator: z.string(),
+      boots: amount,
+      /** Those that were run, and those that a known finding would have struck. */
+      batches: amount,
+      skipped: amount,
+      not_checked: z.array(z.object({ what: z.string(), needs: z.string() })),
+      /** Batches that were held to the model. */
+      compared: z.object({ in_full: amount, by_results: amount }),
+      /** The model's figures for the same batches. */
+      model: z.object({
+        ...{ failed: amount, short: amount, bios: amount, splits: amount },
+        ...{ merges: amount, requests: amount, acquired: amount },
+      }),
+      /** The batches that went otherwise than in the model. The rest is of the first. */
+      differing: z
+        .object({
+          ...{ total: amount, first_file: amount, first_line: amount, batch: z.string() },
+          ...{ what: z.string(), real: z.string(), model: z.string(), behaves_like: z.string().optional(), reproducer },
         })
         .optional(),
     })

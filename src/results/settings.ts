@@ -31,10 +31,11 @@ function deviceSettings(path: string, device: Device): Setting[] {
 }
 
 /** Everything but the trace's contents that decides the figures. */
-export function settingsOf({ config, trace, sweep }: Stats): Map<string, string> {
+export function settingsOf({ config, trace, sweep, boot }: Stats): Map<string, string> {
   const plain = ["kernel", "kernel_release", "memory", "pagemap", "extents", "on_fault", "fault_rate", "seed"] as const;
   return new Map<string, string>([
     ...plain.map((name): Setting => [name, String(config[name] ?? "none")]),
+    ...(boot ? [["boot", `${boot.kernel} ${boot.arguments}`.trim()] satisfies Setting] : []),
     ["recorded", config.recorded?.join(", ") ?? "nothing"],
     ["filesystem", fileSystemOf(config)],
     ["patches", config.patches.join(", ") || "none"],
@@ -57,7 +58,8 @@ export function differingSettings(base: Stats, head: Stats): SettingChange[] {
   const isKnown = (name: string): boolean => name !== "device.nr_requests" || Boolean(base.verdict && head.verdict);
   // Of a stack that only one side has, the kind says enough.
   const names = [...new Set([...bases.keys(), ...heads.keys()])].filter(
-    (name) => isKnown(name) && ((bases.has(name) && heads.has(name)) || /kind$|nr_requests$|parts\[\d+\]$/.test(name)),
+    (name) =>
+      isKnown(name) && ((bases.has(name) && heads.has(name)) || /^boot$|kind$|nr_requests$|parts\[\d+\]$/.test(name)),
   );
   const settings = names.map((name) => ({ name, base: bases.get(name) ?? "none", head: heads.get(name) ?? "none" }));
   const [baseCode, headCode] = [base.config.patch_code, head.config.patch_code];

@@ -14,6 +14,7 @@ export type Finding = Stats["findings"][number];
 export type Reproducer = NonNullable<Finding["reproducer"]>;
 export type RuleTally = Stats["ios"]["error_rules"][string];
 export type Sweep = NonNullable<Stats["sweep"]>;
+export type Boot = NonNullable<Stats["boot"]>;
 export type KnownBugHit = NonNullable<Stats["known_bugs"]>[number];
 export type DiskFigures = NonNullable<Stats["disks"]>[number];
 export type Mismatches = NonNullable<Stats["mismatches"]>;
@@ -53,6 +54,11 @@ export function worstFirst(a: Finding, b: Finding): number {
     b.pages - a.pages ||
     (findingKey(a) < findingKey(b) ? -1 : 1)
   );
+}
+
+/** Whether there was no trace. Many such I/Os are meant to fail, and none has a line. */
+export function hasOwnWorkloads({ trace }: Pick<Stats, "trace">): boolean {
+  return trace.format === "none";
 }
 
 /** Those that a baseline hid included. */

@@ -1,7 +1,7 @@
 import { bytes, count, joined, meaningOf, type Optional, percent, plural, present } from "../base/human.js";
 import { ERROR_RULES } from "../model/exits.js";
 import type { FindingChanges } from "./finding-changes.js";
-import type { Stats } from "./stats.js";
+import { hasOwnWorkloads, type Stats } from "./stats.js";
 import { findingTitle, growthText, placeText } from "./wording.js";
 
 // What got worse from base to head, and why: one sentence for each change, however many figures it moves.
@@ -85,7 +85,7 @@ function missedBytesText(base: Stats["ios"], head: Stats["ios"]): Optional {
 }
 
 /** If a larger share of the I/Os failed, or came up short. */
-export function troubleText({ ios: base }: Stats, { ios: head }: Stats): Optional {
+export function troubleText({ ios: base }: Stats, { ios: head, trace }: Stats): Optional {
   const hasRisen = (amountOf: (ios: Stats["ios"]) => number): boolean =>
     amountOf(head) * Math.max(1, base.total) > amountOf(base) * head.total;
   const shares = (key: "failed" | "short"): string =>
@@ -97,7 +97,8 @@ export function troubleText({ ios: base }: Stats, { ios: head }: Stats): Optiona
   const countsOf = ({ error_rules }: Stats["ios"]): Counts =>
     Object.fromEntries(Object.entries(error_rules).map(([rule, tally]) => [rule, tally.count]));
   const [rule] = risen(countsOf(base), countsOf(head));
-  const why = rule ? `: ${meaningOf(ERROR_RULES, rule)} (first at ${placeText(head.error_rules[rule], [])})` : "";
+  const place = rule && !hasOwnWorkloads({ trace }) ? ` (first at ${placeText(head.error_rules[rule], [])})` : "";
+  const why = rule ? `: ${meaningOf(ERROR_RULES, rule)}${place}` : "";
   return `More fail (${Object.keys(head.errors).join(", ")}): ${shares("failed")}${why}.`;
 }
 

@@ -70,7 +70,7 @@ function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
   for (const faults of earlierFaults(call.faults)) yield call.copy({ faults });
 }
 
-function* simplerTraces(trace: Trace, blockBytes: number): Generator<Trace> {
+export function* simplerTraces(trace: Trace, blockBytes: number): Generator<Trace> {
   yield* withoutParts(trace);
   for (const [at, batch] of trace.entries()) {
     for (const fewer of withoutParts(batch)) if (fewer.length > 0) yield trace.with(at, fewer);

@@ -22,7 +22,7 @@ import { OwnSweeper } from "./sweeper.js";
 /** For the reproducers of all findings together, in pages replayed. */
 const SHRINK_EFFORT_PAGES = 3_000_000;
 
-function refuseTraceOptions(options: LeakOptions): void {
+export function refuseTraceOptions(options: LeakOptions): void {
   const given = [...READ_OPTIONS, "faultRate" as const].find((name) => options[name]);
   if (given === undefined) return;
   const flag = `--${given.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;

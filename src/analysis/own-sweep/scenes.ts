@@ -7,13 +7,18 @@ import type { Scene } from "../sweep/prober.js";
 import { BUFFER_KINDS, GIANT_KINDS, Ruler } from "./buffers.js";
 import type { Recipe } from "./recipes.js";
 
+/** What of a recipe decides the rows. */
+type Ingredients = Pick<Recipe, "op" | "api" | "buffers" | "buffersSeed" | "placeSeed"> & {
+  memory: { address: number };
+};
+
 function rowOf(fields: Partial<Call>, buffers: readonly [number, number][] = []): Call {
   const call = Object.assign(new Call(), fields);
   return buffers.length > 0 ? call.withBuffers(buffers) : call;
 }
 
 function buffersOf(
-  { buffers: kind, buffersSeed, memory, api }: Recipe,
+  { buffers: kind, buffersSeed, memory, api }: Ingredients,
   { kernel, limits }: BuiltSystem,
 ): [number, number][] {
   const blockBytes = limits.logicalBlockBytes;
@@ -72,7 +77,7 @@ function registrationOf(call: Call, lowestAddress: number, random: Random): Call
   return rowOf({ op: "register" }, [[address - beforeBytes, beforeBytes + lengthBytes + afterBytes], ...second]);
 }
 
-export function sceneOf(recipe: Recipe, system: BuiltSystem): Scene {
+export function sceneOf(recipe: Ingredients, system: BuiltSystem): Scene {
   const { op, api } = recipe;
   const random = new Random(recipe.placeSeed);
   const flags = op === "write" && random.below(8) === 0 ? random.pick([REQ_FUA, REQ_PREFLUSH]) : 0;

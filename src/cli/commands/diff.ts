@@ -9,9 +9,10 @@ import type { ReportedRun } from "../../report/documents/summary.js";
 import { renderJunit } from "../../report/render/junit.js";
 import { judgeDiff } from "../../results/diff.js";
 import { loadStats } from "../../results/saved.js";
+import { bootedRuns, wantsBoot } from "../boot.js";
 import { emit } from "../emit.js";
 import { illustrated } from "../illustrate.js";
-import type { Command, Flags } from "../invocation.js";
+import type { Command, Flags, Invocation } from "../invocation.js";
 import { optionsOf, withHooks } from "../options.js";
 import { warn } from "../terminal.js";
 
@@ -39,12 +40,26 @@ async function sideOf(
   return illustrated(run);
 }
 
-export const diffCommand: Command = async ({ operands, flags }, watch) => {
+async function sidesOf({ operands, flags }: Invocation, watch: PatchWatch | undefined): Promise<ReportedRun[]> {
+  if (wantsBoot(flags)) {
+    if (operands.length > 1) throw new InputError("diff --boot gives both kernels one trace", "Give one, or none.");
+    return bootedRuns(operands, flags, 2, false, watch);
+  }
+  if (operands.length < 2)
+    throw new InputError(
+      `missing required argument '${operands.length === 0 ? "base" : "head"}'`,
+      "Give two stats files or traces, or --boot twice.",
+    );
   if (operands.every((path) => path === "-"))
     throw new InputError("standard input can be only one side", "Save the other in a file.");
   const base = await sideOf(operands[0], flags, watch);
   // A build that lost O_DIRECT records nothing, and a gate should say that.
-  const head = await sideOf(operands[1], flags, watch, flags.strict || flags.gate !== undefined);
+  return [base, await sideOf(operands[1], flags, watch, flags.strict || flags.gate !== undefined)];
+}
+
+export const diffCommand: Command = async (invocation, watch) => {
+  const { operands, flags } = invocation;
+  const [base, head] = await sidesOf(invocation, watch);
   const { diff, verdict } = judgeDiff(base.stats, head.stats, flags);
   return emit(flags, {
     json: diff,

@@ -6,6 +6,7 @@ import { leakPage } from "../../report/documents/leaks.js";
 import type { ReportedRun } from "../../report/documents/summary.js";
 import { renderJunit } from "../../report/render/junit.js";
 import { sarifOf } from "../../report/render/sarif.js";
+import { bootedRuns, wantsBoot } from "../boot.js";
 import { emitRun } from "../emit.js";
 import { illustrated } from "../illustrate.js";
 import type { Command, Invocation } from "../invocation.js";
@@ -15,9 +16,11 @@ import { VERSION } from "../version.js";
 
 async function sweep({ operands, flags }: Invocation, watch: PatchWatch | undefined): Promise<ReportedRun> {
   const options = { ...optionsOf(flags), budget: flags.budget };
+  if (operands.length === 0 && flags.detail !== undefined)
+    throw new InputError("--detail needs a trace", "Give one, or leave the option out.");
+  if (wantsBoot(flags)) return (await bootedRuns(operands, flags, 1, true, watch))[0];
   if (operands.length > 0)
     return withHooks(flags, watch, async (hooks) => illustrated(await runLeaks(operands, options, hooks)));
-  if (flags.detail !== undefined) throw new InputError("--detail needs a trace", "Give one, or leave the option out.");
   return { stats: await withHooks(flags, watch, (hooks) => runOwnLeaks(options, hooks)), fileNames: [], timeline: [] };
 }
 

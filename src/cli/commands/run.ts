@@ -1,7 +1,9 @@
 import type { Hooks } from "../../analysis/run/feed.js";
 import { requireGroups } from "../../analysis/run/groups.js";
 import { runWhole } from "../../analysis/run/run.js";
+import type { PatchWatch } from "../../kernels/apply.js";
 import { type ReportedRun, summaryPage } from "../../report/documents/summary.js";
+import { bootedRuns, wantsBoot } from "../boot.js";
 import { emitRun } from "../emit.js";
 import { illustrated } from "../illustrate.js";
 import type { Command, Invocation } from "../invocation.js";
@@ -19,9 +21,18 @@ async function replay(invocation: Invocation, hooks: Hooks): Promise<ReportedRun
   return run;
 }
 
+async function boot({ operands, flags }: Invocation, watch: PatchWatch | undefined): Promise<ReportedRun> {
+  const [run] = await bootedRuns(operands, flags, 1, false, watch);
+  requireGroups(flags.by, run.stats.groups);
+  return run;
+}
+
 export const runCommand: Command = (invocation, watch) =>
   emitRun(
     invocation.flags,
-    () => withHooks(invocation.flags, watch, (hooks) => replay(invocation, hooks)),
+    () =>
+      wantsBoot(invocation.flags)
+        ? boot(invocation, watch)
+        : withHooks(invocation.flags, watch, (hooks) => replay(invocation, hooks)),
     (run) => ({ page: () => summaryPage(run, invocation.flags.by) }),
   );

@@ -13,10 +13,13 @@ function versionSignature(): string {
   }
 }
 
+/** Debian has it in what uname -v prints. */
+export const debianUpstream = (text: string): string | undefined => /Debian (\d+\.\d+\.\d+)/.exec(text)?.[1];
+
 /** The kernel that this runs on, and the release that it was built from if its name hides that. */
 export function hostKernel(): [release: string, upstream?: string] {
-  const upstream = /Debian (\d+\.\d+\.\d+)/.exec(version()) ?? /(\d+\.\d+\.\d+)\s*$/.exec(versionSignature());
-  return upstream ? [release(), upstream[1]] : [release()];
+  const upstream = debianUpstream(version()) ?? /(\d+\.\d+\.\d+)\s*$/.exec(versionSignature())?.[1];
+  return upstream ? [release(), upstream] : [release()];
 }
 
 /** What --kernel names. `host` is the kernel that this runs on. */

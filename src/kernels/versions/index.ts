@@ -19,4 +19,5 @@ export const DEFAULT_KERNEL = V6_12.version;
 export const EVIDENCE = {
   recordings: "checked against recordings of the real kernel",
   source: "modelled from source, not checked against a real kernel",
+  boot: "the model that the booted kernel is compared with",
 } as const;

@@ -18,15 +18,18 @@ export function releaseLines({
   kernel_release: release,
   kernel_bugs: bugs,
   kernel_notes = [],
+  kernel_evidence,
 }: Stats["config"]): string[] {
-  if (release === undefined) return [];
+  if (release === undefined || kernel_evidence === "boot") return [];
   return [
     `for ${release}, with ${bugs ? `its known ${bugs.length > 1 ? "bugs" : "bug"} ${bugs.join(", ")}` : "no known bug"}`,
     ...kernel_notes,
   ];
 }
 
-function memoryText({ memory, recorded = [] }: Stats["config"]): string {
+function memoryText({ memory, recorded = [], kernel_evidence }: Stats["config"]): string {
+  if (kernel_evidence === "boot")
+    return `laid out in the guest, like ${recorded.includes("frames") ? "the recording's" : memory.replace(/^(pagemap|various)$/, (name) => (name === "various" ? "the sweep's" : "the pagemap"))}`;
   if (recorded.includes("frames")) return "as it was recorded, page by page";
   const layout = Object.entries(MEMORY_LAYOUTS).find(([name]) => name.split(":")[0] === memory.split(":")[0])?.[1];
   if (layout === undefined) return "as in the pagemap";

@@ -2,10 +2,11 @@ import { plural } from "../../base/human.js";
 import type { Diff, MetricChange } from "../../results/diff.js";
 import type { GateResult } from "../../results/gate.js";
 import { isScaled } from "../../results/metrics.js";
-import type { Finding } from "../../results/stats.js";
+import { type Finding, hasOwnWorkloads } from "../../results/stats.js";
 import { findingTitle } from "../../results/wording.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
 import { configRows } from "./assumptions.js";
+import { bootRows } from "./boot.js";
 import { amounts, changeText, percentText } from "./figures.js";
 import { damageText, findingBlocks } from "./findings.js";
 import { pairedCharts, pictureBlocks, type ReportedRun, titleOf } from "./summary.js";
@@ -36,9 +37,13 @@ export function gateText({ metric, base, head, base_unknown }: GateResult): stri
 
 function settingBlocks({ diff, base: { stats: base }, head: { stats: head } }: ReportedDiff): Block[] {
   const heads = configRows(head.config).map(String);
-  const shared = configRows(base.config).filter((row) => heads.includes(String(row)));
-  if (base.trace.format === head.trace.format && base.trace.batching === head.trace.batching) {
-    shared.push(["Trace", `${base.trace.format}; batches: ${base.trace.batching}`]);
+  const shared = [...bootRows(base, "Base"), ...bootRows(head, "Head")];
+  if (base.boot && hasOwnWorkloads(base))
+    shared.push(["Workloads", `those of leaks --boot, from seed ${base.config.seed}`]);
+  else {
+    shared.push(...configRows(base.config).filter((row) => heads.includes(String(row))));
+    if (base.trace.format === head.trace.format && base.trace.batching === head.trace.batching)
+      shared.push(["Trace", `${base.trace.format}; batches: ${base.trace.batching}`]);
   }
   const rows = diff.settings.different.map(({ name, ...values }): Cell[] => [
     { text: name, tone: "warn" },

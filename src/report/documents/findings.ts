@@ -1,6 +1,7 @@
 import { bytes, joined, plural, present } from "../../base/human.js";
 import { shellWord } from "../../base/printable.js";
 import { EXIT_PATHS } from "../../model/exits.js";
+import { COUNTED_IN } from "../../results/known-findings.js";
 import type { Finding, Reproducer } from "../../results/stats.js";
 import { findingTitle, placeText, siteName } from "../../results/wording.js";
 import { type Block, type Cell, labelled } from "../document.js";
@@ -32,17 +33,17 @@ export function damageText({
   return joined([
     extent,
     stranded_bytes > 0 && `${atLeast}${bytes(stranded_bytes)} stranded`,
-    found_by === "sweep" ? `at ${plural(times, "fault point")}` : `in ${plural(times, "I/O")}`,
+    `${found_by === "sweep" ? "at" : "in"} ${plural(times, ...COUNTED_IN[found_by])}`,
   ]);
 }
 
 /** Shell lines that write a reproducer's files and run it. They work however they are indented. */
-export function reproducerScript({ trace, files, command }: Reproducer): string[] {
+export function reproducerScript({ trace, files, command, c_command }: Reproducer): string[] {
   const writes = Object.entries({ "repro.csv": trace, ...files }).flatMap(([name, text]) => {
     const rows = text.trimEnd().split("\n");
     return [`printf '%s\\n' \\`, ...rows.map((row) => `  ${shellWord(row)} \\`), `  > ${shellWord(name)}`];
   });
-  return [...writes, command];
+  return [...writes, ...present([command, c_command])];
 }
 
 function exitText(exit: string): string {
@@ -63,7 +64,24 @@ function originRow(finding: Finding, fileNames: readonly string[]): [string, Cel
   return ["First at", `${placeText(finding, fileNames)}${injected}`];
 }
 
+/** A real kernel does not say which path it took, or who released a page. */
+function bootedRows(finding: Finding, fileNames: readonly string[]): [string, Cell][] {
+  const { detail, exit, behaves_like: like, confirmed, first_line } = finding;
+  return [
+    ["What", detail],
+    ["Extent", { text: damageText(finding), tone: "bad" }],
+    ["Exit", `by the model, ${exitText(exit)}`],
+    ["Like", like ? `the model with ${like}` : "no built-in patch"],
+    ...labelled("First at", first_line > 0 ? [placeText(finding, fileNames)] : []),
+    ...labelled(
+      "Again",
+      confirmed ? [] : ["it did not come again, so the batch below is not shrunk and may not show it"],
+    ),
+  ];
+}
+
 export function findingRows(finding: Finding, fileNames: readonly string[]): [string, Cell][] {
+  if (finding.found_by === "boot") return bootedRows(finding, fileNames);
   return [
     ["What", finding.detail],
     ["Extent", { text: damageText(finding), tone: "bad" }],
@@ -80,6 +98,7 @@ export function findingBlocks(findings: readonly Finding[], fileNames: readonly 
   return findings.flatMap((finding, at): Block[] => [
     { kind: "heading", text: `Finding ${at + 1} of ${findings.length}: ${findingTitle(finding)}` },
     { kind: "facts", rows: findingRows(finding, fileNames) },
+    ...(finding.console ? [{ kind: "code", lines: finding.console } satisfies Block] : []),
     ...(finding.reproducer ? [{ kind: "code", lines: reproducerScript(finding.reproducer) } satisfies Block] : []),
   ]);
 }

@@ -4,6 +4,7 @@ import type { Stats, Sweep } from "../../results/stats.js";
 import { leftOutText } from "../../results/wording.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
 import { configRows, evidenceText, releaseLines, traceRows } from "./assumptions.js";
+import { bootRows, differingBlocks } from "./boot.js";
 import { deviceRows } from "./device.js";
 import { findingBlocks } from "./findings.js";
 import { iosRow, pagesRow, pictureBlocks, type ReportedRun, titleOf } from "./summary.js";
@@ -34,8 +35,8 @@ function sweepRows(sweep: Sweep): Row[] {
   return rows;
 }
 
-/** What a sweep with no trace crossed. */
-function spaceRows(config: Stats["config"], space: NonNullable<Sweep["space"]>): Row[] {
+function kernelRows(config: Stats["config"], space: NonNullable<Sweep["space"]>): Row[] {
+  if (config.kernel_evidence === "boot") return configRows(config).filter(([label]) => label === "Kernel");
   const isRecorded = (version: string): boolean =>
     KERNELS.some((kernel) => kernel.version === version && kernel.recorded.length > 0);
   const recorded = space.kernels.filter(isRecorded);
@@ -44,22 +45,28 @@ function spaceRows(config: Stats["config"], space: NonNullable<Sweep["space"]>):
     recorded.length > 1
       ? "held to recordings as far as the table in docs/model.md shows"
       : evidenceText({ ...config, kernel_evidence: "recordings" });
-  return [
-    ...labelled(
-      "Kernels",
-      present([
-        recorded.length > 0 && `${recorded.join(", ")}: ${recordedEvidence}`,
-        others.length > 0 && `${others.join(", ")}: ${EVIDENCE.source}`,
-        ...releaseLines(config),
-        joined([
-          config.patches.length > 0 && `patched with ${config.patches.join(", ")}`,
-          space.on_fault.length > 0 && `--on-fault ${space.on_fault.join(" and ")}`,
-        ]),
+  return labelled(
+    "Kernels",
+    present([
+      recorded.length > 0 && `${recorded.join(", ")}: ${recordedEvidence}`,
+      others.length > 0 && `${others.join(", ")}: ${EVIDENCE.source}`,
+      ...releaseLines(config),
+      joined([
+        config.patches.length > 0 && `patched with ${config.patches.join(", ")}`,
+        space.on_fault.length > 0 && `--on-fault ${space.on_fault.join(" and ")}`,
       ]),
-    ),
+    ]),
+  );
+}
+
+/** What a sweep with no trace crossed. */
+function spaceRows(config: Stats["config"], space: NonNullable<Sweep["space"]>): Row[] {
+  const kinds = config.kernel_evidence === "boot" ? "kinds of disk" : "disks and stacks";
+  return [
+    ...kernelRows(config, space),
     ...(space.devices.length === 1
       ? deviceRows(config)
-      : labelled("Devices", [`${space.devices.length} disks and stacks, which the JSON lists`])),
+      : labelled("Devices", [`${space.devices.length} ${kinds}, which the JSON lists`])),
     ["Memory", space.memory.join(", ") || "none"],
     [
       "Workloads",
@@ -78,9 +85,9 @@ export function leakPage(run: ReportedRun): Page {
   const { config, sweep } = stats;
   const swept = sweep ? sweepRows(sweep) : [];
   const facts = sweep?.space
-    ? [spaceRows(config, sweep.space), swept]
+    ? [[...bootRows(stats), ...spaceRows(config, sweep.space)], swept]
     : [
-        [...configRows(config), ...traceRows(stats)],
+        [...bootRows(stats), ...configRows(config), ...traceRows(stats)],
         [iosRow(stats), pagesRow(stats), ...swept],
       ];
   return {
@@ -88,6 +95,7 @@ export function leakPage(run: ReportedRun): Page {
     blocks: [
       ...facts.map((rows): Block => ({ kind: "facts", rows })),
       ...findingBlocks(stats.findings, fileNames),
+      ...differingBlocks(stats.boot),
       ...(run.worstIos ? [{ kind: "heading", text: "The replay" } as const, ...pictureBlocks(run).flat()] : []),
     ],
   };

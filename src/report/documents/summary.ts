@@ -10,6 +10,7 @@ import type { Stats } from "../../results/stats.js";
 import { placeText } from "../../results/wording.js";
 import { type Block, type Cell, type Chart, labelled, type Page } from "../document.js";
 import { configRows, traceRows } from "./assumptions.js";
+import { bootRows, differingBlocks, modelRows } from "./boot.js";
 import { findingBlocks } from "./findings.js";
 import { groupBlocks } from "./groups.js";
 
@@ -156,6 +157,7 @@ function figureRows(run: Run): [string, Cell][] {
     ),
     ...capturedRows(stats),
     pagesRow(stats),
+    ...modelRows(stats),
   ];
 }
 
@@ -209,11 +211,12 @@ export function summaryPage(run: ReportedRun, groupsBy?: string): Page {
   return {
     title: titleOf("run", fileNames),
     blocks: [
-      { kind: "facts", rows: [...configRows(stats.config), ...traceRows(stats)] },
+      { kind: "facts", rows: [...bootRows(stats), ...configRows(stats.config), ...traceRows(stats)] },
       { kind: "facts", rows: figureRows(run) },
       ...groupBlocks(stats.groups, groupsBy),
       ...charts,
       ...findingBlocks(stats.findings, fileNames),
+      ...differingBlocks(stats.boot),
       ...worst,
     ],
   };

@@ -37,7 +37,7 @@ function ruleOf(id: FindingKind): ReportingDescriptor {
     id,
     shortDescription: { text: FINDING_KINDS[id] },
     fullDescription: {
-      text: `When direct I/O was replayed on a model of the Linux block layer, ${FINDING_KINDS[id]}.`,
+      text: `When direct I/O was replayed on a model of the Linux block layer or on a booted kernel, ${FINDING_KINDS[id]}.`,
     },
     help: { text: HELP },
     defaultConfiguration: { level: levelOf(id) },

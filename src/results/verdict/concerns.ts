@@ -3,6 +3,7 @@ import { FILE_RESIZED, MALFORMED, NOT_MODELLED, NOT_SEEN, notesAfter, QUOTED_ROW
 import { STEP_REACH } from "../../kernels/step-reach.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
 import { findingTitle, growthText, leftOutText, placeText } from "../wording.js";
+import { bootDisagreement, bootGaps } from "./boot.js";
 import { systemGaps } from "./system.js";
 import type { Concern } from "./verdict.js";
 
@@ -104,7 +105,7 @@ export function replayGaps(steps: Record<string, number>, patches: number, malfo
   ]);
 }
 
-function gaps({ sweep, shard, ios, trace, config }: Stats): Candidate[] {
+function gaps({ sweep, shard, boot, ios, trace, config }: Stats): Candidate[] {
   const quotedRows = trace.skipped[QUOTED_ROWS];
   return [
     ...notesAfter(NOT_SEEN, trace.assumptions).map(
@@ -125,7 +126,7 @@ function gaps({ sweep, shard, ios, trace, config }: Stats): Candidate[] {
       "the whole trace",
       shard && shard.count > 1 && `This is shard ${shard.index}/${shard.count}: merge all shards for the whole trace.`,
     ],
-    ["an I/O to check", !sweep && !shard && ios.total === 0 && "The trace has no read or write."],
+    ["an I/O to check", !sweep && !shard && !boot && ios.total === 0 && "The trace has no read or write."],
   ];
 }
 
@@ -134,8 +135,8 @@ export function concernsOf(stats: Stats): Concern[] {
   const { sweep, steps, config, trace } = stats;
   return [
     ...growthConcerns(stats.baseline?.findings ?? []),
-    ...concernsAmong("disagreed", disagreements(stats)),
-    ...concernsAmong("unfinished", [...gaps(stats), ...systemGaps(stats, trace.devices)]),
+    ...concernsAmong("disagreed", [...disagreements(stats), bootDisagreement(stats)]),
+    ...concernsAmong("unfinished", [...gaps(stats), ...bootGaps(stats), ...systemGaps(stats, trace.devices)]),
     ...replayGaps((sweep ? sweep.steps : steps) ?? {}, config.patches.length, trace.skipped[MALFORMED]),
   ];
 }

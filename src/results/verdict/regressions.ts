@@ -3,9 +3,10 @@ import { STOPPED_AT_HEAD } from "../../input/intake.js";
 import type { FindingChanges } from "../finding-changes.js";
 import type { OpenGate } from "../gate.js";
 import type { SettingChange } from "../settings.js";
-import type { Finding, Stats } from "../stats.js";
+import { type Finding, hasOwnWorkloads, type Stats } from "../stats.js";
 import { findingTitle } from "../wording.js";
 import { dropTexts, lossTexts, troubleText } from "../worse.js";
+import { bootCaveats } from "./boot.js";
 import { concernsAmong, concernsOf, growthConcerns } from "./concerns.js";
 import { recordingCaveats, systemCaveats } from "./system.js";
 import type { Concern } from "./verdict.js";
@@ -53,6 +54,7 @@ export function regressionsOf({ base, head, findings, openGates }: Sides, hidden
     ...concernsOfSide("Head", head),
     ...concernsAmong("unfinished", [
       ["the head was swept too", narrowerSweepText(base, head)],
+      ["the head was booted too", base.boot && !head.boot && "The base is a booted kernel, and the head only a model."],
       ...findings.unchecked.map((finding): [string, string] => [
         `${findingTitle(finding)} was looked for`,
         `Not checked, since ${finding.why}: ${findingTitle(finding)}.`,
@@ -81,10 +83,12 @@ export function diffCaveats({ base, head, findings, different, openGates }: Side
     ),
     uncounted.length > 0 && `Not compared, since both sides were saved without them: ${uncounted.join(", ")}.`,
     failed + short > 0 &&
+      !hasOwnWorkloads(head) &&
       !troubleText(base, head) &&
       `In the head, ${count(failed + short)} of ${plural(total, "I/O")} failed or came up short, no larger a share than in the base.`,
     ...dropTexts(base, head),
     ...recordingCaveats(head),
+    ...bootCaveats(head),
     ...systemCaveats(head, [], head.file_events),
     [base, head].some(({ trace }) => trace.assumptions.includes(STOPPED_AT_HEAD)) && "Nothing after --head was read.",
     settings.length > 0 && `The sides differ in ${settings.join(", ")}.`,

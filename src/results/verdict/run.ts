@@ -2,8 +2,9 @@ import { count, meaningOf, plural, present } from "../../base/human.js";
 import { FINDING_KINDS } from "../../check/finding.js";
 import { STOPPED_AT_HEAD } from "../../input/intake.js";
 import { ERROR_RULES } from "../../model/exits.js";
-import { allFindings, type Stats } from "../stats.js";
+import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
+import { BOOT_KINDS, bootCaveats } from "./boot.js";
 import { concernsOf } from "./concerns.js";
 import { recordingCaveats, systemCaveats } from "./system.js";
 import {
@@ -21,7 +22,8 @@ import {
 function checksOf(stats: Stats, concerns: readonly Concern[]): Check[] {
   const { findings, baseline, sweep } = stats;
   const found = kindsOf(allFindings(stats));
-  const quiet = Object.keys(FINDING_KINDS).filter((kind) => !found.includes(kind));
+  const sought = stats.boot ? BOOT_KINDS : Object.keys(FINDING_KINDS).filter((kind) => kind !== "crash");
+  const quiet = sought.filter((kind) => !found.includes(kind));
   const passes = [
     ...quiet.map((kind) => `no ${kind} in what was tried`),
     ...(sweep?.complete && sweep.points > 0 ? ["every fault point tried"] : []),
@@ -37,9 +39,10 @@ function checksOf(stats: Stats, concerns: readonly Concern[]): Check[] {
 }
 
 /** What was looked at. */
-function scopeOf({ sweep, ios }: Stats): string {
-  if (!sweep) return `in ${plural(ios.total, "I/O")}`;
+function scopeOf({ sweep, ios, boot }: Stats): string {
+  if (!sweep) return `in ${plural(ios.total, "I/O")}${boot ? " on the booted kernel" : ""}`;
   const points = plural(sweep.points_tried, "fault point");
+  if (boot) return `in ${plural(boot.batches, "batch", "batches")} with ${points}, on the booted kernel`;
   if (!sweep.space) return `in the replay or at any of ${points}`;
   return `at ${points} in ${plural(sweep.shapes, "workload")}, on ${plural(sweep.space.kernels.length, "kernel")}`;
 }
@@ -50,10 +53,11 @@ function statementOf(stats: Stats, concerns: readonly Concern[], hasCaveats: boo
   const none = baseline?.hidden ? "no new findings" : "no findings";
   const status = statusOf(concerns);
   if (status === "findings") return "Worse than the baseline.";
-  if (status === "disagrees") return `Disagrees with the trace, though it has ${none} ${scopeOf(stats)}.`;
+  if (status === "disagrees")
+    return `Disagrees with the ${stats.boot ? "model" : "trace"}, though it has ${none} ${scopeOf(stats)}.`;
   if (status === "incomplete") return `Incomplete: ${none} in what was tried.`;
   if (baseline?.hidden) return "No new findings.";
-  if (ios.failed > 0) return `No pages leaked, and no other findings ${scopeOf(stats)}.`;
+  if (ios.failed > 0 && !hasOwnWorkloads(stats)) return `No pages leaked, and no other findings ${scopeOf(stats)}.`;
   return `${hasCaveats ? "No findings" : "Clean: no findings"} ${scopeOf(stats)}.`;
 }
 
@@ -74,10 +78,12 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   const { ios, sweep, trace, config } = stats;
   const changed = sweep?.changed_results;
   const unreached = config.patches.length > 0 ? (sweep?.paths_not_reached ?? []) : [];
+  if (stats.boot && hasOwnWorkloads(stats)) return bootCaveats(stats);
   return present([
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
     ...recordingCaveats(stats),
+    ...bootCaveats(stats),
     ...systemCaveats(stats, fileNames, stats.file_events),
     config.extents !== null &&
       ios.completed > 0 &&

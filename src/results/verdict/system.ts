@@ -49,10 +49,14 @@ export function systemCaveats(
   { allocated = 0, old_end_zeroed: oldEnds = 0 }: Stats["file_events"] = {},
 ): string[] {
   const { kernel, kernel_release: release } = config;
+  const isBooted = config.kernel_evidence === "boot";
   return present([
-    release && seriesOf(release) !== kernel && `${release} was replayed as ${kernel}, the nearest model.`,
+    release &&
+      seriesOf(release) !== kernel &&
+      `${release} was ${isBooted ? "compared with" : "replayed as"} ${kernel}, the nearest model.`,
     ...(release ? [] : known_bugs).map((hit) => knownBugText(hit, fileNames)),
     allocated > 0 &&
+      !isBooted &&
       !config.recorded?.includes("files") &&
       `Where ${plural(allocated, "new extent")} would lie was assumed.`,
     oldEnds > 0 &&

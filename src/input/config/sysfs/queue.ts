@@ -8,13 +8,16 @@ import { DEVICE_KEYS } from "../device-keys.js";
 import { KERNEL_DEFAULTS, PRESETS } from "../presets.js";
 
 /** No plug holds more requests, so more tags than this never run out. */
-const MOST_TAGS_THAT_MATTER = 64;
+export const MOST_TAGS_THAT_MATTER = 64;
 
 /** Those that decide results, and that older kernels do not show. None shows the last. */
 const HIDDEN_KEYS = ["virt_boundary_mask", "dma_alignment", "seg_boundary_mask"] as const;
 
 /** Those that only a copy can lack. */
 const USUAL_KEYS = ["max_sectors", "max_segments", "max_segment_size"];
+
+/** The one in brackets, of those that sysfs lists. */
+export const schedulerChosen = (choices: string): string => /\[(.*)\]/.exec(choices)?.[1] ?? choices;
 
 /** Reads sysfs, or a copy of it, and keeps track of what it read and what it had to assume. */
 export class SysfsReader {
@@ -57,7 +60,7 @@ export class SysfsReader {
   }
 
   private schedulerIn(choices: string, queue: string): string {
-    const scheduler = /\[(.*)\]/.exec(choices)?.[1] ?? choices;
+    const scheduler = schedulerChosen(choices);
     if (SCHEDULERS.some((known) => known === scheduler)) return scheduler;
     const note = `the ${scheduler} scheduler is not modelled, so none is assumed`;
     this.warn(`${queue}: ${note}`);

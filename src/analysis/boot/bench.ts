@@ -1,0 +1,224 @@
+import { InputError } from "../../base/errors.js";
+import { MIB, PAGE_BYTES } from "../../base/units.js";
+import { type BuiltSystem, loadPatches } from "../../engine/load-system.js";
+import { ABILITIES, type Ability, abilitiesFor, type Gap, mappedBytes } from "../../engine/qemu/abilities.js";
+import type { GuestDisk } from "../../engine/qemu/disks.js";
+import { Guest } from "../../engine/qemu/guest.js";
+import { bootError, GUEST_MEMORY_MIB, type Launcher } from "../../engine/qemu/launcher.js";
+import { Refusal, Stopped } from "../../engine/qemu/machine.js";
+import type { Observation } from "../../engine/qemu/observation.js";
+import type { Order } from "../../engine/qemu/order.js";
+import { debianUpstream, loadRelease } from "../../input/config/kernel-source.js";
+import type { Options } from "../../input/config/options.js";
+import { applyPatches, faultPolicyFor, type PatchWatch } from "../../kernels/apply.js";
+import { releaseNamed } from "../../kernels/releases.js";
+import { limitGaps, type ModelKernel, modelOf, realDevice } from "./models.js";
+import { modelOutcome, stage, systemFor } from "./stage.js";
+import { type Symptom, symptomOfStop, symptomsIn } from "./symptoms.js";
+import { traitsOf } from "./traits.js";
+import type { Trial } from "./trial.js";
+
+/** How long an imbalance must last to count, and how long once a leak is certain and many more are to come. */
+const PATIENCE_MS = { full: 1000, short: 0 };
+const MOST_MAPPED_BYTES = (GUEST_MEMORY_MIB * MIB) / 4;
+const MOST_STRANDED_BYTES = (GUEST_MEMORY_MIB * MIB) / 2;
+/** MOST_IOS in guest/io.h. */
+export const MOST_ROWS = 1024;
+const MOST_ALLOCATIONS = 256;
+/** A guest that could not do something may have been left in a mess, but a lasting cause must not cost a boot each time. */
+const MOST_REFUSAL_BOOTS = 3;
+
+/** A trial made ready, and what the model makes of it. */
+export interface Plan {
+  trial: Trial;
+  order: Order;
+  omissions: string[];
+  traits: Set<string>;
+}
+
+/** A trial that the kernel was given. */
+export interface Run extends Plan {
+  /** null if the kernel did not live to tell. */
+  seen: Observation | null;
+  symptoms: Symptom[];
+  /** The model of just this: the same limits, memory and extents. */
+  system: BuiltSystem;
+  failedAllocations: number;
+}
+
+async function modelKernelFor(
+  { release: name, version }: Guest,
+  options: Options,
+  watch?: PatchWatch,
+): Promise<ModelKernel> {
+  const named =
+    options.kernel === undefined
+      ? releaseNamed(/^[\w.+~-]{1,60}/.exec(name)?.[0] ?? name, debianUpstream(version))
+      : loadRelease(options.kernel);
+  // The kernel itself shows which bugs it has.
+  const release = { ...named, possibleBugs: [] };
+  const patching = await loadPatches(options, watch);
+  const steps = applyPatches(release, patching.patches, patching.stepCounts, watch);
+  return {
+    ...patching,
+    release,
+    steps,
+    onFault: faultPolicyFor(options.onFault, patching.patches),
+    seed: options.seed ?? 1,
+  };
+}
+
+/** Runs trials on a real kernel, and boots it again whenever one has done it harm. */
+export class Bench {
+  /** By what was not looked at. */
+  readonly gaps = new Map<string, string>();
+  /** Of the disks that the guest has. */
+  readonly models = new Map<GuestDisk, BuiltSystem>();
+  /** Whether a leak is certain. */
+  isLeaking = false;
+  private guest: Guest | null;
+  private strandedBytes = 0;
+  private refusalBoots = 0;
+
+  private constructor(
+    readonly launcher: Launcher,
+    /** The first boot, which knows the release and what it allows. */
+    readonly first: Guest,
+    readonly kernel: ModelKernel,
+  ) {
+    this.guest = first;
+  }
+
+  static async open(launcher: Launcher, options: Options, watch?: PatchWatch): Promise<Bench> {
+    await launcher.prepare();
+    const guest = await Guest.boot(launcher);
+    const bench = new Bench(launcher, guest, await modelKernelFor(guest, options, watch));
+    try {
+      await bench.survey();
+    } catch (error) {
+      throw error instanceof Stopped ? bootError(launcher.kernel.path, error) : error;
+    }
+    return bench;
+  }
+
+  private async survey(): Promise<void> {
+    const { first, launcher, kernel } = this;
+    for (const disk of launcher.disks) {
+      const found = await first.disk(disk);
+      if ("needs" in found) this.note(found);
+      else {
+        const device = realDevice(disk, found.queue, launcher.wornPlaceOf(disk));
+        this.models.set(disk, modelOf(kernel, disk, device));
+        for (const gap of limitGaps(disk, device)) this.note(gap);
+      }
+    }
+    if (this.models.size === 0) {
+      const [[what, needs]] = this.gaps;
+      throw new InputError(`it cannot use ${what}`, `That needs ${needs}.`, { file: launcher.kernel.path });
+    }
+    this.allows(["events", "frames", "log", ...(kernel.release.kernel.userHold === "pin" ? (["pins"] as const) : [])]);
+    const complaint = await first.complaint();
+    if (complaint)
+      this.note({ what: "whatever warns only once", needs: `a kernel that boots without "${complaint.headline}"` });
+  }
+
+  note({ what, needs }: Gap): void {
+    this.gaps.set(what, needs);
+  }
+
+  /** Notes a gap for each that the kernel lacks. */
+  allows(abilities: readonly Ability[]): boolean {
+    const lacking = abilities.filter((ability) => !this.first.abilities.has(ability));
+    for (const ability of lacking) this.note(ABILITIES[ability]);
+    return lacking.length === 0;
+  }
+
+  /** null if the guest has no such disk. */
+  plan(trial: Trial): Plan | null {
+    const model = this.models.get(trial.disk);
+    if (model === undefined) return null;
+    const { order, omissions } = stage(trial, model);
+    const outcome = model.stepCounts.uncounted(() => modelOutcome(order, systemFor(order, model)));
+    return { trial, order, omissions, traits: traitsOf(trial, order, outcome) };
+  }
+
+  /** What keeps it from being run, or else what it showed. */
+  async run(plan: Plan): Promise<Run | Gap> {
+    const { order, trial } = plan;
+    const lacking = abilitiesFor(order).find((ability) => !this.first.abilities.has(ability));
+    if (lacking) return ABILITIES[lacking];
+    if (mappedBytes(order) > MOST_MAPPED_BYTES)
+      return { what: `batches with over ${MOST_MAPPED_BYTES / MIB} MiB of memory`, needs: "a smaller --batch" };
+    if (this.guest === null) {
+      this.guest = await Guest.boot(this.launcher);
+      // The first boot has told of it.
+      await this.guest.complaint();
+    }
+    const run: Run = {
+      ...plan,
+      seen: null,
+      symptoms: [],
+      system: this.models.get(trial.disk) as BuiltSystem,
+      failedAllocations: 0,
+    };
+    try {
+      const gap = await this.observe(this.guest, run);
+      if (gap) return gap;
+      await this.recover(this.guest, run.symptoms);
+    } catch (error) {
+      if (error instanceof Refusal) {
+        if (this.refusalBoots++ >= MOST_REFUSAL_BOOTS)
+          return { what: "some batches", needs: `a guest that does not say "${error.message}"` };
+        this.retire();
+        return this.run(plan);
+      }
+      if (!(error instanceof Stopped)) throw error;
+      if (error.qemuError) throw bootError(this.launcher.kernel.path, error);
+      this.retire();
+      return { ...run, seen: null, symptoms: [...run.symptoms, symptomOfStop(error)] };
+    }
+    return run;
+  }
+
+  /** With failing allocations, it fails one after another, and keeps the first run in which that showed. */
+  private async observe(guest: Guest, run: Run): Promise<Gap | null> {
+    const { order, trial, system: model } = run;
+    const found = await guest.disk(trial.disk);
+    if ("needs" in found) return found;
+    for (let nth = Number(order.failsAllocations); ; nth++) {
+      if (nth > MOST_ALLOCATIONS) {
+        this.note({ what: `an I/O's allocations after the first ${MOST_ALLOCATIONS}`, needs: "a smaller I/O" });
+        return null;
+      }
+      const seen = await guest.run(
+        trial.disk,
+        found,
+        order,
+        this.isLeaking ? PATIENCE_MS.short : PATIENCE_MS.full,
+        nth,
+      );
+      const system = systemFor(order, model, seen.files);
+      run.symptoms = symptomsIn(order, seen, system);
+      const isTelling = run.seen?.hasFailedAllocation && run.seen.results.some((result) => result < 0);
+      if (!isTelling || run.symptoms.length > 0) Object.assign(run, { seen, system });
+      if (seen.hasFailedAllocation) run.failedAllocations++;
+      if (!seen.hasFailedAllocation || run.symptoms.length > 0) return null;
+    }
+  }
+
+  private async recover(guest: Guest, symptoms: readonly Symptom[]): Promise<void> {
+    for (const { kind, strandedPages, pages } of symptoms) {
+      // With no frames to look at, each pin may hold a huge page.
+      this.strandedBytes += strandedPages > 0 ? strandedPages * PAGE_BYTES : Math.min(pages, 2) * 2 * MIB;
+      const isHarmed =
+        kind === "crash" || kind === "over-release" || (kind === "warning" && !(await guest.rearmWarnings()));
+      if (isHarmed || this.strandedBytes > MOST_STRANDED_BYTES) return this.retire();
+    }
+  }
+
+  retire(): void {
+    this.guest?.stop();
+    this.guest = null;
+    this.strandedBytes = 0;
+  }
+}

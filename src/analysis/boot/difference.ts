@@ -1,0 +1,86 @@
+import { DRIVER_ERRNO, EIO, errnoName } from "../../base/errno.js";
+import { count } from "../../base/human.js";
+import { SECTOR_BYTES } from "../../base/units.js";
+import type { Outcome } from "../../engine/outcome.js";
+import type { Observation, Range } from "../../engine/qemu/observation.js";
+import type { Run } from "./bench.js";
+
+const MOST_SHOWN = 6;
+
+export interface Difference {
+  what: string;
+  real: string;
+  model: string;
+}
+
+/** How much of a batch can be held to the model. */
+export type Comparison = "all" | "results" | "nothing";
+
+export function comparisonFor({ order, seen, trial }: Run, outcome: Outcome, knowsFrames: boolean): Comparison {
+  const ios = order.rows.filter(({ movesData }) => movesData);
+  // The model has no pipe to read into, no allocation but its own few, and no second try of a splice.
+  const isPiped = ios.some(
+    ({ api, op }, at) => api === "splice" && (op === "read" || seen?.results[at] !== ios[at].lengthBytes),
+  );
+  if (seen === null || seen.hasFailedAllocation || isPiped) return "nothing";
+  const queues = new Set(ios.map(({ api }) => api?.replace("-fixed", "")));
+  const isUpToChance =
+    queues.size > 1 ||
+    order.rows.some(({ op }) => op === "fork") ||
+    (seen.usedPageCache && ios.length > 1) ||
+    outcome.fileEvents.includes("allocated") ||
+    (trial.disk.fileSystem !== null && queues.has("uring"));
+  return isUpToChance || !knowsFrames || seen.activity === null ? "results" : "all";
+}
+
+const sorted = (ranges: readonly Range[]): string[] =>
+  ranges
+    .toSorted((a, b) => a[0] - b[0] || a[1] - b[1])
+    .map(([startBytes, sizeBytes]) => `${startBytes / SECTOR_BYTES}+${sizeBytes / SECTOR_BYTES}`);
+
+const rangesOf = (parts: readonly { startBytes: number; sizeBytes: number }[]): Range[] =>
+  parts.map(({ startBytes, sizeBytes }) => [startBytes, sizeBytes]);
+
+/** From the first item that differs. */
+function listDifference(what: string, real: readonly string[], model: readonly string[]): Difference[] {
+  if (String(real) === String(model)) return [];
+  const from =
+    real.length > MOST_SHOWN
+      ? Math.max(
+          0,
+          real.findIndex((item, at) => item !== model[at]),
+        )
+      : 0;
+  const text = (items: readonly string[]): string =>
+    [
+      ...(from > 0 ? ["..."] : []),
+      ...items.slice(from, from + MOST_SHOWN),
+      ...(items.length > from + MOST_SHOWN ? [`... (${count(items.length)} in all)`] : []),
+    ].join(" ") || "none";
+  return [{ what, real: text(real), model: text(model) }];
+}
+
+const resultText = (result: number): string => (result < 0 ? errnoName(result) : String(result));
+
+/** The model's result, if the real one is the same in other words. */
+export function inModelWords(real: number, model: number): number {
+  return Object.values(DRIVER_ERRNO).includes(real) && model === EIO ? EIO : real;
+}
+
+/** The first thing in which the kernel and the model part, if there is one. */
+export function differenceIn(seen: Observation, outcome: Outcome, comparison: Comparison): Difference | undefined {
+  if (comparison === "nothing") return undefined;
+  const modelled = outcome.ios.inUse().map(({ result }) => result);
+  const real = seen.results.map((result, at) => inModelWords(result, modelled[at]));
+  const results = listDifference("results", real.map(resultText), modelled.map(resultText));
+  const { activity, pinned } = seen;
+  if (comparison === "results" || activity === null) return results[0];
+  return [
+    ...results,
+    ...listDifference("bios", sorted(activity.bios), sorted(rangesOf(outcome.bios.inUse()))),
+    ...listDifference("requests", sorted(activity.requests), sorted(rangesOf(outcome.requests.inUse()))),
+    ...listDifference("splits", [count(activity.splits)], [count(outcome.splits.length)]),
+    ...listDifference("merges", [count(activity.merges)], [count(outcome.merges)]),
+    ...listDifference("pins", [count(pinned)], [count(outcome.pinned)]),
+  ][0];
+}

@@ -1,0 +1,122 @@
+import type { Bench, Plan, Run } from "./bench.js";
+import { Shrinker, symptomLike } from "./shrinker.js";
+import type { Symptom } from "./symptoms.js";
+import { described, exitsAmong, hasAll } from "./traits.js";
+
+const CONFIRMING_RUNS = 3;
+/** Further sightings are put down to the nearest finding of their kind. */
+const MOST_INVESTIGATIONS = 12;
+const MOST_KEPT_SIGHTINGS = 40;
+/** A warning floods the console, so its like are left out after so many. */
+const MOST_WARNINGS = 10;
+
+/** One bug, as far as a kernel's behaviour can tell. */
+export interface Catch {
+  /** As the smallest run showed it. */
+  symptom: Symptom;
+  smallest: Run;
+  /** Whether it came again when its batch was run again. */
+  isConfirmed: boolean;
+  site: string;
+  exit: string | undefined;
+  /** The traits that all its sightings have. */
+  needs: Set<string>;
+  /** The first few. */
+  sightings: Run[];
+  count: number;
+  pages: number;
+  strandedPages: number;
+}
+
+/** Confirms and shrinks what runs show, and keeps each bug once. */
+export class Hunt {
+  readonly catches: Catch[] = [];
+  private investigations = 0;
+  private previous: Run | null = null;
+
+  constructor(
+    private readonly bench: Bench,
+    private readonly onStatus: (status: string) => void,
+  ) {}
+
+  /** Whether it would most likely only cost another boot, for a bug that is known. */
+  wouldRepeat({ traits }: Plan): boolean {
+    return this.catches.some(({ symptom: { kind }, needs, count, isConfirmed }) => {
+      const isDear = kind === "crash" || kind === "over-release" || (kind === "warning" && count >= MOST_WARNINGS);
+      return isDear && isConfirmed && hasAll(traits, needs);
+    });
+  }
+
+  async see(run: Run): Promise<void> {
+    for (const symptom of run.symptoms) {
+      const known = this.knownFor(symptom, run) ?? (await this.investigate(symptom, run));
+      if (known === null) continue;
+      for (const trait of known.needs) if (!run.traits.has(trait)) known.needs.delete(trait);
+      if (known.count++ < MOST_KEPT_SIGHTINGS) known.sightings.push(run);
+      known.pages += symptom.pages;
+      known.strandedPages += symptom.strandedPages;
+    }
+    this.previous = run;
+  }
+
+  private knownFor({ kind, site }: Symptom, { traits }: Run): Catch | undefined {
+    const kin = this.catches.filter(({ symptom }) => symptom.kind === kind && symptom.site === site);
+    const lacking = ({ needs }: Catch): number => [...needs].filter((trait) => !traits.has(trait)).length;
+    const [nearest] = kin.sort((a, b) => lacking(a) - lacking(b));
+    const isSame = nearest && (site !== null || lacking(nearest) === 0 || this.investigations >= MOST_INVESTIGATIONS);
+    return isSame ? nearest : undefined;
+  }
+
+  /** The harm may also be the late doing of the batch before. */
+  private async confirmed(symptom: Symptom, run: Run): Promise<Run | null> {
+    const suspects = [...Array<Run>(CONFIRMING_RUNS).fill(run), ...(this.previous ? [this.previous] : [])];
+    for (const suspect of suspects) {
+      const again = await this.bench.run(suspect);
+      if (!("needs" in again) && symptomLike(symptom, again)) return again;
+    }
+    return null;
+  }
+
+  private async investigate(first: Symptom, run: Run): Promise<Catch | null> {
+    const { bench } = this;
+    this.investigations++;
+    this.onStatus(`confirming and shrinking: ${first.kind}`);
+    const wasLeaking = bench.isLeaking;
+    bench.isLeaking = false;
+    const witness = await this.confirmed(first, run);
+    bench.isLeaking = wasLeaking || (witness !== null && first.kind === "leak");
+    // With a short wait, a late release looks like a leak, and then like an over-release.
+    const isDoubtful = !first.isProof || (wasLeaking && first.site === null && first.kind !== "lost-error");
+    if (witness === null && isDoubtful) {
+      if (!wasLeaking)
+        bench.note({
+          what: `the cause of this, which came once: ${first.detail}`,
+          needs: "another run, on a quiet machine",
+        });
+      return null;
+    }
+    const smallest = witness ? await new Shrinker(bench, first).shrink(witness) : run;
+    const symptom = symptomLike(first, smallest) ?? first;
+    const site = symptom.site ?? described(smallest.trial, smallest.traits);
+    const [exit] = exitsAmong(smallest.traits);
+    const twin = this.catches.find(
+      (other) => other.symptom.kind === symptom.kind && other.site === site && other.exit === exit,
+    );
+    if (twin) return twin;
+    const needs = new Set(smallest.traits);
+    const caught: Catch = {
+      symptom,
+      smallest,
+      isConfirmed: witness !== null,
+      site,
+      exit,
+      needs,
+      sightings: [],
+      count: 0,
+      pages: 0,
+      strandedPages: 0,
+    };
+    this.catches.push(caught);
+    return caught;
+  }
+}

@@ -1,0 +1,55 @@
+import { present } from "../../base/human.js";
+import { SECTOR_BYTES } from "../../base/units.js";
+import { plainFiles, RAW_DEVICE } from "../../engine/load-files.js";
+import { type BuiltSystem, buildSystem, type Parts } from "../../engine/load-system.js";
+import type { Gap } from "../../engine/qemu/abilities.js";
+import { badSectorsOf, busOf, type GuestDisk } from "../../engine/qemu/disks.js";
+import { LIMIT_KEYS, limitText, withSettings } from "../../input/config/device-keys.js";
+import { PRESETS } from "../../input/config/presets.js";
+import { MOST_TAGS_THAT_MATTER, schedulerChosen } from "../../input/config/sysfs/queue.js";
+import { type Device, QueueLimits } from "../../model/queue/limits.js";
+
+/** The kernel of the model that is compared with the real one. */
+export type ModelKernel = Omit<
+  Parts,
+  keyof typeof RAW_DEVICE | "deviceName" | "limits" | "deviceNotes" | "memory" | "pagemap"
+>;
+
+/** The disk with its limits as the guest's sysfs shows them. `wornAtBytes` is on the disk. */
+export function realDevice(
+  disk: GuestDisk,
+  queue: Readonly<Record<string, string>>,
+  wornAtBytes: number | null,
+): Device {
+  const { asked, sizeBytes } = disk;
+  const { nr_requests: tags, scheduler = "none", ...limits } = queue;
+  const blockSectors = asked.logical_block_size / SECTOR_BYTES;
+  return withSettings(asked, {
+    ...limits,
+    scheduler: schedulerChosen(scheduler),
+    nr_requests: Number(tags) <= MOST_TAGS_THAT_MATTER ? tags : null,
+    capacity_sectors: sizeBytes / SECTOR_BYTES,
+    bad_sectors: badSectorsOf(asked, wornAtBytes).map((sector) => [sector, sector + blockSectors - 1]),
+  });
+}
+
+export function modelOf(kernel: ModelKernel, { name, fileSystem }: GuestDisk, device: Device): BuiltSystem {
+  return buildSystem({
+    ...kernel,
+    ...RAW_DEVICE,
+    ...(fileSystem && { fileSystem, files: plainFiles(device.capacity_sectors) }),
+    ...{ deviceName: name, limits: new QueueLimits(device), deviceNotes: [], memory: "scattered", pagemap: null },
+  });
+}
+
+/** Limits that were asked for, and that the guest's disk lacks. A preset's own are whatever this kernel makes them. */
+export function limitGaps({ asked, name }: GuestDisk, real: Device): Gap[] {
+  const bus = busOf(asked);
+  const presets = bus === "nvme" ? [PRESETS.nvme, PRESETS["nvme-4k"]] : [PRESETS[bus]];
+  const missed = LIMIT_KEYS.filter((key) => key !== "capacity_sectors" && key !== "bad_sectors").flatMap((key) => {
+    const wanted = limitText(asked, key);
+    const isMet = [real, ...presets.map(({ device }) => device)].some((other) => limitText(other, key) === wanted);
+    return present([!isMet && `${key} ${wanted} (it has ${limitText(real, key)})`]);
+  });
+  return missed.length > 0 ? [{ what: `${name} with ${missed.join(", ")}`, needs: "another disk than QEMU has" }] : [];
+}

@@ -1,0 +1,99 @@
+import { InputError } from "../../base/errors.js";
+import type { Bench, Plan, Run } from "./bench.js";
+import { simplerTrials, trialKey } from "./simpler.js";
+import type { Symptom } from "./symptoms.js";
+import { exitsAmong, hasAll } from "./traits.js";
+import type { Trial } from "./trial.js";
+
+const MOST_REAL_TRIES = 400;
+const MOST_MODEL_TRIES = 1000;
+/** Where each success costs a boot. */
+const MOST_BOOTS = 4;
+
+export function symptomLike({ kind, site }: Symptom, { symptoms }: Run): Symptom | undefined {
+  return symptoms.find((other) => other.kind === kind && other.site === site);
+}
+
+const weightOf = ({ order: { rows }, traits }: Plan): number =>
+  rows.reduce((sum, row) => sum + 1000 * (1 + row.iovCount) + row.pageCount(), 1000 * traits.size);
+
+/** Shrinks a finding on the real kernel, to the fewest rows, iovecs and pages and the plainest settings. */
+export class Shrinker {
+  private readonly tried = new Set<string>();
+  private readonly bootsBefore: number;
+
+  constructor(
+    private readonly bench: Bench,
+    private readonly sought: Symptom,
+  ) {
+    this.bootsBefore = bench.launcher.boots;
+  }
+
+  async shrink(witness: Run): Promise<Run> {
+    let smallest = witness;
+    this.tried.add(trialKey(witness.trial));
+    for (const guess of this.guesses(witness)) {
+      const run = await this.shows(guess);
+      if (run === null) continue;
+      smallest = run;
+      break;
+    }
+    for (let isShrinking = true; isShrinking; ) {
+      isShrinking = false;
+      for (const plan of this.plansAfter(smallest.trial)) {
+        const run = await this.shows(plan);
+        if (this.isSpent) return run ?? smallest;
+        if (run === null) continue;
+        [smallest, isShrinking] = [run, true];
+        break;
+      }
+    }
+    return smallest;
+  }
+
+  private get isSpent(): boolean {
+    return this.tried.size > MOST_REAL_TRIES || this.bench.launcher.boots - this.bootsBefore >= MOST_BOOTS;
+  }
+
+  private *plansAfter(trial: Trial, known: ReadonlySet<string> = this.tried): Generator<Plan> {
+    for (const simpler of simplerTrials(trial, [...this.bench.models.keys()])) {
+      try {
+        const plan = known.has(trialKey(simpler)) ? null : this.bench.plan(simpler);
+        if (plan && plan.omissions.length === 0 && plan.order.rows.length > 0) yield plan;
+      } catch (error) {
+        // A smaller trial may be one that the extents cannot take.
+        if (!(error instanceof InputError)) throw error;
+      }
+    }
+  }
+
+  /** The model shrinks for nothing. Its smallest trials that keep an error path, or all traits, save most real steps. */
+  private guesses(witness: Plan): Plan[] {
+    const exits = exitsAmong(witness.traits);
+    const goals = [[], ...exits.map((exit) => [exit]), exits, [...witness.traits]];
+    return goals.map((goal) => this.smallestWith(new Set(goal), witness)).sort((a, b) => weightOf(a) - weightOf(b));
+  }
+
+  private smallestWith(goal: ReadonlySet<string>, start: Plan): Plan {
+    const known = new Set([trialKey(start.trial)]);
+    let smallest = start;
+    for (let isShrinking = true; isShrinking; ) {
+      isShrinking = false;
+      for (const plan of this.plansAfter(smallest.trial, known)) {
+        if (known.add(trialKey(plan.trial)).size > MOST_MODEL_TRIES) return smallest;
+        if (!hasAll(plan.traits, goal)) continue;
+        [smallest, isShrinking] = [plan, true];
+        break;
+      }
+    }
+    return smallest;
+  }
+
+  private async shows(plan: Plan): Promise<Run | null> {
+    const key = trialKey(plan.trial);
+    if (this.tried.has(key)) return null;
+    this.tried.add(key);
+    const run = await this.bench.run(plan);
+    return "needs" in run || !symptomLike(this.sought, run) ? null : run;
+  }
+}

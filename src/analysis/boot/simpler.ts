@@ -1,0 +1,66 @@
+import { PAGE_BYTES, remainder, roundDown, roundUp, SECTOR_BYTES } from "../../base/units.js";
+import { plainFiles } from "../../engine/load-files.js";
+import type { GuestDisk } from "../../engine/qemu/disks.js";
+import { traceCsv } from "../../input/trace-csv/writer.js";
+import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
+import { simplerTraces } from "../findings/shrink.js";
+import { HUGETLB, memoryNamed, type Trial } from "./trial.js";
+
+const PLAIN_FILES = plainFiles(null);
+
+/** From the plainest on. */
+const PLAIN_APIS = ["sync", "aio", "uring"] as const;
+
+/** Equal for trials that are the same. */
+export function trialKey({ rows, disk, memory, files, badAccess }: Trial): string {
+  return [
+    disk.name,
+    disk.fileSystem,
+    memory.memory,
+    !memory.pagemap,
+    files === PLAIN_FILES,
+    badAccess,
+    traceCsv([batchOf(rows)]),
+  ].join();
+}
+
+function* plainerSettings(trial: Trial, disks: readonly GuestDisk[]): Generator<Trial> {
+  const { memory, disk, files, rows } = trial;
+  const layouts = memory.pagemap
+    ? ["scattered", "contiguous", "thp"]
+    : ["scattered", ...([HUGETLB, "folios:64k"].includes(memory.memory) ? ["thp"] : [])];
+  for (const name of layouts) yield { ...trial, memory: memoryNamed(name, 1) };
+  for (const other of disks.slice(0, disks.indexOf(disk)))
+    if (other.copies >= disk.copies) yield { ...trial, disk: other, files: other.fileSystem && (files ?? PLAIN_FILES) };
+  if (files) yield { ...trial, files: PLAIN_FILES };
+  yield { ...trial, badAccess: "unmapped" };
+  const ios = rows.filter(({ op }) => op !== "register");
+  const used = PLAIN_APIS.findIndex((api) => rows.every((row) => !row.movesData || row.api === api));
+  for (const api of used < 0 ? PLAIN_APIS : PLAIN_APIS.slice(0, used))
+    yield { ...trial, rows: ios.map((row) => row.copy({ api })) };
+  // A read needs no leave to destroy the target's data.
+  yield { ...trial, rows: rows.map((row) => (row.op === "write" ? row.copy({ op: "read", flags: 0 }) : row)) };
+}
+
+/** Whole pages, and addresses on a page or a sector, are taken by any disk. */
+function* rounder(row: Call): Generator<Call> {
+  const buffers = row.buffers();
+  if (!row.movesData) return;
+  yield row.withBuffers(buffers.map(([address, lengthBytes]) => [address, roundUp(lengthBytes, PAGE_BYTES)]));
+  yield row.copy({ offsetBytes: roundDown(row.offsetBytes, PAGE_BYTES) });
+  const [[firstAddress]] = buffers;
+  for (const unitBytes of [PAGE_BYTES, SECTOR_BYTES]) {
+    const overBytes = remainder(firstAddress, unitBytes);
+    const shifts = unitBytes === PAGE_BYTES || overBytes === 0 ? [-overBytes] : [-overBytes, unitBytes - overBytes];
+    for (const shiftBytes of buffers.some(([address]) => address === OWN_BUFFER) ? [] : shifts)
+      yield row.withBuffers(buffers.map(([address, lengthBytes]) => [address + shiftBytes, lengthBytes]));
+  }
+}
+
+/** Trials that are one step plainer, the boldest first. Some may be the same as this one. `disks` has the plainest first. */
+export function* simplerTrials(trial: Trial, disks: readonly GuestDisk[]): Generator<Trial> {
+  yield* plainerSettings(trial, disks);
+  for (const [rows] of simplerTraces([trial.rows], PAGE_BYTES)) if (rows) yield { ...trial, rows };
+  for (const [at, row] of trial.rows.entries())
+    for (const round of rounder(row)) yield { ...trial, rows: trial.rows.with(at, round) };
+}

@@ -1,0 +1,66 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { requireSource } from "../../base/compiler.js";
+import { hex } from "../../base/human.js";
+import { abilitiesFor } from "./abilities.js";
+import { guestSourceFolder } from "./initramfs.js";
+import { type Order, type Step, stepsOf } from "./order.js";
+
+const ADDRESSED = ["MAP", "UNMAP", "READ_ONLY", "BUFFER"];
+
+function stepLine([what, ...operands]: Step): string {
+  const [a = 0, b = 0, c = 0] = operands;
+  return `    {${what}, ${ADDRESSED.includes(what) ? hex(Number(a)) : a}, ${b}, ${c}},`;
+}
+
+/** Nothing in it can end the comment, or join its line to the next. */
+const commentLine = (text: string): string => ` * ${text.replace(/[^\w .,:;=+()'/-]/g, "_")}`.trimEnd();
+
+/**
+ * A program that runs these batches with the guest's own code, of which it has only the parts that they need.
+ * Only numbers come from a trace. `expectsProgress`: it has shown nothing if every I/O is refused.
+ */
+export function cSourceOf(orders: readonly Order[], needs: readonly string[], expectsProgress: boolean): string {
+  const folder = guestSourceFolder();
+  requireSource(folder);
+  const abilities = new Set(orders.flatMap(abilitiesFor));
+  const hasFiles = orders.some(({ files }) => files);
+  const writes = !hasFiles && orders.some(({ rows }) => rows.some(({ op }) => op === "write"));
+  const optional = {
+    file: hasFiles,
+    io: true,
+    aio: abilities.has("aio"),
+    uring: abilities.has("uring"),
+    splice: orders.some(({ rows }) => rows.some(({ api }) => api === "splice")),
+  };
+  const parts = [
+    "memory",
+    ...Object.entries(optional).flatMap(([name, isUsed]) => (isUsed ? name : [])),
+    "batch",
+    "leaks",
+  ];
+  const textOf = (part: string): string => readFileSync(join(folder, `${part}.h`), "utf8");
+  const header = [
+    "Direct I/O, with a check for leaked pages. Written by bioreplay.",
+    "",
+    `    cc -O2 -o repro repro.c; ./repro ${writes ? "--overwrite " : ""}TARGET`,
+    "",
+    "It exits with 1 on a leak, an over-release, a lost error, a WARN, an oops or a hang, with 0 if it saw none, and",
+    "with 2 if it could not tell. Run it as root: others see neither plain references nor the kernel's log.",
+    hasFiles
+      ? "TARGET is a folder, in which it makes a scratch file."
+      : `TARGET is a block device or a file${writes ? ", whose data it destroys. A block device needs --overwrite" : ", which it only reads"}.`,
+    ...needs,
+  ];
+  return [
+    ["/*", ...header.map(commentLine), " */"].join("\n"),
+    textOf("base"),
+    `#define TARGETS ${orders.reduce((most, { targets }) => Math.max(most, targets), 1)}`,
+    `#define USES_HUGETLB ${abilities.has("hugetlb")}`,
+    `#define EXPECTS_PROGRESS ${expectsProgress}\n`,
+    "static const struct step steps[] = {",
+    ...orders.map((order) => stepsOf(order).map(stepLine).join("\n")),
+    "};\n",
+    ...[...parts, "reproducer"].map(textOf),
+  ].join("\n");
+}

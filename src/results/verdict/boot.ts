@@ -1,0 +1,44 @@
+import { count, type Optional, plural, present } from "../../base/human.js";
+import type { FindingKind } from "../../check/finding.js";
+import { hasOwnWorkloads, type Stats } from "../stats.js";
+import { placeText } from "../wording.js";
+
+// What a verdict says of a booted kernel.
+
+/** Stable interfaces show no others. */
+export const BOOT_KINDS: readonly FindingKind[] = ["crash", "over-release", "lost-error", "leak", "warning"];
+
+export function bootDisagreement({ boot, trace }: Stats): [subject: string, reason: Optional] {
+  const subject = "the kernel does as the model does";
+  if (!boot?.differing) return [subject, null];
+  const { total, batch, what, real, model, behaves_like: like } = boot.differing;
+  const first = hasOwnWorkloads({ trace }) ? batch : `at ${placeText(boot.differing, [])}`;
+  const change = like ? ` With ${like}, the model does the same.` : "";
+  const differ = `${count(total)} of ${plural(boot.batches, "batch", "batches")} went otherwise than in the model`;
+  return [subject, `${differ}. The first is ${first}, whose ${what} were ${real}, and in the model ${model}.${change}`];
+}
+
+export function bootGaps({ boot }: Stats): [subject: string, reason: Optional][] {
+  if (!boot) return [];
+  return [
+    ...boot.not_checked.map(({ what, needs }): [string, string] => [
+      what,
+      `Not checked: ${what}, which needs ${needs}.`,
+    ]),
+    [
+      "every batch run",
+      boot.skipped > 0 &&
+        `${plural(boot.skipped, "batch was", "batches were")} left out, as a finding above would strike there again.`,
+    ],
+    ["a batch to run", boot.batches === 0 && "The kernel was given no batch."],
+  ];
+}
+
+/** What no guest sees, whatever its configuration. */
+export function bootCaveats({ boot, trace, sweep }: Stats): string[] {
+  if (!boot) return [];
+  return present([
+    hasOwnWorkloads({ trace }) && !sweep && "No allocation was failed, as leaks --boot would.",
+    sweep && "The guest has one processor and plain disks, and does not see leaks of the kernel's own memory.",
+  ]);
+}
