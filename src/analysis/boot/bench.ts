@@ -8,13 +8,14 @@ import { bootError, GUEST_MEMORY_MIB, type Launcher } from "../../engine/qemu/la
 import { Refusal, Stopped } from "../../engine/qemu/machine.js";
 import type { Observation } from "../../engine/qemu/observation.js";
 import type { Order } from "../../engine/qemu/order.js";
+import { GuestPool } from "../../engine/qemu/pool.js";
 import { debianUpstream, loadRelease } from "../../input/config/kernel-source.js";
 import type { Options } from "../../input/config/options.js";
 import { applyPatches, faultPolicyFor, type PatchWatch } from "../../kernels/apply.js";
 import { releaseNamed } from "../../kernels/releases.js";
 import { limitGaps, type ModelKernel, modelOf, realDevice } from "./models.js";
 import { modelOutcome, stage, systemFor } from "./stage.js";
-import { type Symptom, symptomOfStop, symptomsIn } from "./symptoms.js";
+import { isHarmful, type Symptom, symptomOfStop, symptomsIn } from "./symptoms.js";
 import { traitsOf } from "./traits.js";
 import type { Trial } from "./trial.js";
 
@@ -44,7 +45,16 @@ export interface Run extends Plan {
   /** The model of just this: the same limits, memory and extents. */
   system: BuiltSystem;
   failedAllocations: number;
+  /** What its guest ran just before. */
+  before: Plan | null;
 }
+
+/** With no frames to look at, each pin may hold a huge page. */
+const strandedBytesOf = (symptoms: readonly Symptom[]): number =>
+  symptoms.reduce(
+    (sum, { strandedPages, pages }) => sum + (strandedPages * PAGE_BYTES || Math.min(pages, 2) * 2 * MIB),
+    0,
+  );
 
 async function modelKernelFor(
   { release: name, version }: Guest,
@@ -76,8 +86,9 @@ export class Bench {
   readonly models = new Map<GuestDisk, BuiltSystem>();
   /** Whether a leak is certain. */
   isLeaking = false;
-  private guest: Guest | null;
-  private strandedBytes = 0;
+  readonly pool: GuestPool;
+  /** For each guest: what has leaked in it, and what it ran last. */
+  private readonly wear = new WeakMap<Guest, { strandedBytes: number; last: Plan | null }>();
   private refusalBoots = 0;
 
   private constructor(
@@ -86,7 +97,7 @@ export class Bench {
     readonly first: Guest,
     readonly kernel: ModelKernel,
   ) {
-    this.guest = first;
+    this.pool = new GuestPool(launcher, first);
   }
 
   static async open(launcher: Launcher, options: Options, watch?: PatchWatch): Promise<Bench> {
@@ -149,35 +160,43 @@ export class Bench {
     if (lacking) return ABILITIES[lacking];
     if (mappedBytes(order) > MOST_MAPPED_BYTES)
       return { what: `batches with over ${MOST_MAPPED_BYTES / MIB} MiB of memory`, needs: "a smaller --batch" };
-    if (this.guest === null) {
-      this.guest = await Guest.boot(this.launcher);
-      // The first boot has told of it.
-      await this.guest.complaint();
-    }
+    const guest = await this.pool.take();
+    const wear = this.wear.get(guest) ?? { strandedBytes: 0, last: null };
+    const { omissions, traits } = plan;
+    const system = this.models.get(trial.disk) as BuiltSystem;
     const run: Run = {
-      ...plan,
+      trial,
+      order,
+      omissions,
+      traits,
       seen: null,
       symptoms: [],
-      system: this.models.get(trial.disk) as BuiltSystem,
+      system,
       failedAllocations: 0,
+      before: wear.last,
     };
+    let isSound = false;
     try {
-      const gap = await this.observe(this.guest, run);
-      if (gap) return gap;
-      await this.recover(this.guest, run.symptoms);
+      const gap = await this.observe(guest, run);
+      const strandedBytes = wear.strandedBytes + strandedBytesOf(run.symptoms);
+      this.wear.set(guest, { strandedBytes, last: { trial, order, omissions, traits } });
+      const hasWarned = run.symptoms.some(({ kind }) => kind === "warning");
+      isSound =
+        !run.symptoms.some(isHarmful) &&
+        strandedBytes <= MOST_STRANDED_BYTES &&
+        (!hasWarned || (await guest.rearmWarnings()));
+      return gap ?? run;
     } catch (error) {
-      if (error instanceof Refusal) {
-        if (this.refusalBoots++ >= MOST_REFUSAL_BOOTS)
-          return { what: "some batches", needs: `a guest that does not say "${error.message}"` };
-        this.retire();
-        return this.run(plan);
-      }
-      if (!(error instanceof Stopped)) throw error;
-      if (error.qemuError) throw bootError(this.launcher.kernel.path, error);
-      this.retire();
-      return { ...run, seen: null, symptoms: [...run.symptoms, symptomOfStop(error)] };
+      if (error instanceof Stopped && error.qemuError) throw bootError(this.launcher.kernel.path, error);
+      if (error instanceof Stopped) return { ...run, seen: null, symptoms: [...run.symptoms, symptomOfStop(error)] };
+      if (!(error instanceof Refusal)) throw error;
+      isSound = this.refusalBoots++ >= MOST_REFUSAL_BOOTS;
+      if (isSound) return { what: "some batches", needs: `a guest that does not say "${error.message}"` };
+    } finally {
+      if (isSound) this.pool.giveBack(guest);
+      else this.pool.drop(guest);
     }
-    return run;
+    return this.run(plan);
   }
 
   /** With failing allocations, it fails one after another, and keeps the first run in which that showed. */
@@ -204,21 +223,5 @@ export class Bench {
       if (seen.hasFailedAllocation) run.failedAllocations++;
       if (!seen.hasFailedAllocation || run.symptoms.length > 0) return null;
     }
-  }
-
-  private async recover(guest: Guest, symptoms: readonly Symptom[]): Promise<void> {
-    for (const { kind, strandedPages, pages } of symptoms) {
-      // With no frames to look at, each pin may hold a huge page.
-      this.strandedBytes += strandedPages > 0 ? strandedPages * PAGE_BYTES : Math.min(pages, 2) * 2 * MIB;
-      const isHarmed =
-        kind === "crash" || kind === "over-release" || (kind === "warning" && !(await guest.rearmWarnings()));
-      if (isHarmed || this.strandedBytes > MOST_STRANDED_BYTES) return this.retire();
-    }
-  }
-
-  retire(): void {
-    this.guest?.stop();
-    this.guest = null;
-    this.strandedBytes = 0;
   }
 }

@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { sortedCounts } from "../../base/counts.js";
 import { digest } from "../../base/digest.js";
 import { InputError } from "../../base/errors.js";
@@ -27,6 +28,10 @@ import { memoryNamed, type Trial } from "./trial.js";
 
 /** In runs with a fault, for the sweep of a trace. */
 const DEFAULT_BUDGET = 3000;
+
+const BATCHES_WORTH_A_BOOT = 300;
+/** Of one kernel. The model, which has one thread, could feed no more. */
+const MOST_GUESTS = 4;
 
 /** What each kernel is given. */
 interface Work {
@@ -142,15 +147,11 @@ async function carryOut(
   let done = 0;
   const say = (status: string): void => onProgress(done / trials.length, status);
   const session = await Session.on(bench, { ...model, ...work.shown }, options.faultRate ?? 0, hooks, say);
-  for (const trial of trials) {
-    await session.take(trial, done++ < work.counted.length);
-    say(
-      joined([
-        `${count(done)} of ${plural(trials.length, "batch", "batches")}`,
-        session.findingCount > 0 && plural(session.findingCount, "finding"),
-      ]),
-    );
-  }
+  await session.takeAll(trials, work.counted.length, (taken) => {
+    done = taken;
+    const found = session.findingCount > 0 && plural(session.findingCount, "finding");
+    say(joined([`${count(done)} of ${plural(trials.length, "batch", "batches")}`, found]));
+  });
   return judged({ ...session.stats(work.summary), ...(work.sweep && { sweep: sweepOf(session, work.sweep) }) });
 }
 
@@ -180,6 +181,14 @@ export async function runBooted(
       kernels.map((kernel) => Bench.open(new Launcher(kernel, disks, scratch), options, watch)),
     );
     const [first] = benches;
+    // The others boot while the model plans.
+    const isLong = trace === null || sweeps || trace.trials.length > BATCHES_WORTH_A_BOOT;
+    for (const { pool } of isLong && (options.budget ?? Number.POSITIVE_INFINITY) > BATCHES_WORTH_A_BOOT
+      ? benches
+      : []) {
+      pool.size = Math.min(MOST_GUESTS, Math.max(1, Math.floor(availableParallelism() / benches.length)));
+      pool.fill();
+    }
     const work = trace ? traceWork(first, trace, sweeps, options.budget) : await ownWork(first, options, sweeps);
     // What the first kernel lacks was planned for none.
     for (const bench of benches.slice(1)) for (const [what, needs] of first.gaps) bench.note({ what, needs });

@@ -24,13 +24,20 @@ export function comparisonFor({ order, seen, trial }: Run, outcome: Outcome, kno
   );
   if (seen === null || seen.hasFailedAllocation || isPiped) return "nothing";
   const queues = new Set(ios.map(({ api }) => api?.replace("-fixed", "")));
-  const isUpToChance =
+  const isOnFile = trial.disk.fileSystem !== null;
+  const hasDeviceError = outcome.exits.includes("device-error");
+  const mergesByChance =
     queues.size > 1 ||
     order.rows.some(({ op }) => op === "fork") ||
     (seen.usedPageCache && ios.length > 1) ||
-    outcome.fileEvents.includes("allocated") ||
-    (trial.disk.fileSystem !== null && queues.has("uring"));
-  return isUpToChance || !knowsFrames || seen.activity === null ? "results" : "all";
+    (isOnFile && queues.has("uring"));
+  // Requests fail whole, with whatever merged into them. And of two errors, the one that comes first is returned.
+  if (hasDeviceError && ((mergesByChance && ios.length > 1) || order.badPages.size > 0)) return "nothing";
+  // iomap sends no more bios once one has failed. Where new blocks go, and how ext4 cuts extents, is not modelled.
+  const { fileEvents } = outcome;
+  const changesExtents = fileEvents.includes("allocated") || (fileEvents.includes("unwritten") && ios.length > 1);
+  const sendsByChance = isOnFile && ((hasDeviceError && outcome.bios.used > 1) || changesExtents);
+  return mergesByChance || sendsByChance || !knowsFrames || seen.activity === null ? "results" : "all";
 }
 
 const sorted = (ranges: readonly Range[]): string[] =>

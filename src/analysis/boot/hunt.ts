@@ -1,6 +1,6 @@
 import type { Bench, Plan, Run } from "./bench.js";
 import { Shrinker, symptomLike } from "./shrinker.js";
-import type { Symptom } from "./symptoms.js";
+import { isHarmful, type Symptom } from "./symptoms.js";
 import { described, exitsAmong, hasAll } from "./traits.js";
 
 const CONFIRMING_RUNS = 3;
@@ -32,7 +32,6 @@ export interface Catch {
 export class Hunt {
   readonly catches: Catch[] = [];
   private investigations = 0;
-  private previous: Run | null = null;
 
   constructor(
     private readonly bench: Bench,
@@ -41,8 +40,8 @@ export class Hunt {
 
   /** Whether it would most likely only cost another boot, for a bug that is known. */
   wouldRepeat({ traits }: Plan): boolean {
-    return this.catches.some(({ symptom: { kind }, needs, count, isConfirmed }) => {
-      const isDear = kind === "crash" || kind === "over-release" || (kind === "warning" && count >= MOST_WARNINGS);
+    return this.catches.some(({ symptom, needs, count, isConfirmed }) => {
+      const isDear = isHarmful(symptom) || (symptom.kind === "warning" && count >= MOST_WARNINGS);
       return isDear && isConfirmed && hasAll(traits, needs);
     });
   }
@@ -56,7 +55,6 @@ export class Hunt {
       known.pages += symptom.pages;
       known.strandedPages += symptom.strandedPages;
     }
-    this.previous = run;
   }
 
   private knownFor({ kind, site }: Symptom, { traits }: Run): Catch | undefined {
@@ -69,7 +67,7 @@ export class Hunt {
 
   /** The harm may also be the late doing of the batch before. */
   private async confirmed(symptom: Symptom, run: Run): Promise<Run | null> {
-    const suspects = [...Array<Run>(CONFIRMING_RUNS).fill(run), ...(this.previous ? [this.previous] : [])];
+    const suspects = [...Array<Plan>(CONFIRMING_RUNS).fill(run), ...(run.before ? [run.before] : [])];
     for (const suspect of suspects) {
       const again = await this.bench.run(suspect);
       if (!("needs" in again) && symptomLike(symptom, again)) return again;

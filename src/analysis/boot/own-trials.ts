@@ -2,21 +2,20 @@ import { keysOf } from "../../base/choice.js";
 import { Random } from "../../base/random.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import type { Ability } from "../../engine/qemu/abilities.js";
-import type { GuestDisk } from "../../engine/qemu/disks.js";
-import type { Exit } from "../../model/exits.js";
 import { BASE_STEPS } from "../../model/steps.js";
 import { APIS, type Api } from "../../workload/call.js";
 import { REQ_FUA } from "../../workload/flags.js";
-import { BUFFER_KINDS, type BufferKind, GIANT_KINDS } from "../own-sweep/buffers.js";
+import { BUFFER_KINDS, GIANT_KINDS } from "../own-sweep/buffers.js";
 import { sceneOf } from "../own-sweep/scenes.js";
 import { BUFFERS_ADDRESS, ownFile } from "../own-sweep/settings.js";
 import { Prober, type Study } from "../sweep/prober.js";
 import type { Bench } from "./bench.js";
 import { edgeFaults, type RealFaults, struck } from "./faults.js";
+import { type Draw, goalsOf, largeGoalsOf } from "./goals.js";
 import { HUGETLB, type Memory, memoryNamed, type Trial } from "./trial.js";
 
 /** How often the grid is drawn. The model tries them all, and the kernel gets those that do something new. */
-const ROUNDS = 4;
+const ROUNDS = 3;
 
 const MEMORIES: Readonly<Record<string, Ability[]>> = {
   scattered: [],
@@ -28,14 +27,6 @@ const MEMORIES: Readonly<Record<string, Ability[]>> = {
 };
 
 const API_NEEDS: Partial<Record<Api, Ability[]>> = { aio: ["aio"], uring: ["uring"], "uring-fixed": ["uring"] };
-
-interface Draw {
-  disk: GuestDisk;
-  api: Api;
-  op: "read" | "write";
-  buffers: BufferKind;
-  memory: Memory;
-}
 
 /** Draws the workloads of the model's own sweep for a guest's disks, and keeps those that reach something new. */
 export class OwnTrials {
@@ -80,7 +71,7 @@ export class OwnTrials {
         this.consider({ ...random.pick(calls.filter(({ api }) => api !== "splice")), buffers, memory }, budget);
     const trials = [...chosen, ...spare].slice(0, budget ?? chosen.length);
     const pagesOf = ({ rows }: Trial): number => rows.reduce((sum, row) => sum + row.pageCount(), 0);
-    // Small ones first, so that a finding is first seen in a small I/O. Those on one file stay together.
+    // Small ones first, so that a finding is first seen in a small I/O.
     return { trials: trials.sort((a, b) => pagesOf(a) - pagesOf(b)), needed: chosen.length };
   }
 
@@ -99,21 +90,18 @@ export class OwnTrials {
     const scene = sceneOf({ ...draw, ...seeds, memory: { address: BUFFERS_ADDRESS } }, system);
     // No system call asks for a flush before a write.
     scene.call.flags &= REQ_FUA;
-    const exits = new Map<Exit, number>();
-    const prober = new Prober(system, exits, false);
+    const prober = new Prober(system, new Map(), false);
     const study = prober.study(scene, null);
     const trial: Trial = { rows: [...scene.rows], disk, memory, files, badAccess: "unmapped" };
     const offer = (candidate: Trial, sort: string, route: string): void => {
-      const fresh = this.goalsOf(draw, sort, route, [...exits.keys()].sort().join(), scene.rows.length).filter(
-        (goal) => !this.covered.has(goal),
-      );
+      const goals = (study.cost > 1 ? largeGoalsOf : goalsOf)(draw, sort, route, scene.rows.length);
+      const fresh = goals.filter((goal) => !this.covered.has(goal));
       for (const goal of fresh) this.covered.add(goal);
       if (fresh.length > 0) this.chosen.push(candidate);
       else if (this.spare.length < budget) this.spare.push(candidate);
     };
     offer(trial, `no fault ${scene.call.flags}`, study.route);
     for (const real of edgeFaults(study).filter((each) => this.canStrike(each, trial, study))) {
-      exits.clear();
       const faults = real.badAccess === "read-only" && draw.op === "write" ? study.faults : real.faults;
       offer(struck(trial, study, real), real.sort, prober.study(scene, null, faults).route);
     }
@@ -123,28 +111,5 @@ export class OwnTrials {
     if (faults.alloc) return this.failsAllocations;
     const isNear = rows.every((row) => !row.movesData || Math.abs(row.offsetBytes - call.offsetBytes) <= 2 ** 18);
     return faults.pieces.length === 0 || (disk.wornAtBytes !== null && isNear && cost < 2.5);
-  }
-
-  /** What a workload stands for. It is kept if it is the first for any of these. */
-  private goalsOf(
-    { disk, api, op, buffers, memory: { memory } }: Draw,
-    sort: string,
-    route: string,
-    exits: string,
-    rows: number,
-  ): string[] {
-    const target = disk.fileSystem ?? "raw";
-    const isPlain = sort.startsWith("no fault");
-    const struckWhere = sort.split(" ").at(-1);
-    const [, , ending, bios, pieces, merges, isLarge, ...paths] = route.split(",");
-    const size = `${bios} ${Math.min(2, Number(pieces))}`;
-    return [
-      `path ${target} ${api} ${op} ${ending} ${paths.sort()} ${Math.min(2, Number(bios))} ${isPlain}`,
-      `fault ${target === "raw"} ${api} ${op} ${sort} ${size}`,
-      `memory ${memory} ${target === "raw"} ${api} ${op} ${exits}`,
-      `folio ${isLarge} ${target} ${op} ${buffers} ${struckWhere}`,
-      `disk ${disk.name} ${target} ${api} ${op} ${isPlain ? `${merges} ${size} ${rows > 2}` : struckWhere}`,
-      ...(isPlain ? [`buffers ${buffers} ${target} ${api} ${op}`, `layout ${buffers} ${memory} ${api} ${op}`] : []),
-    ];
   }
 }

@@ -12,7 +12,7 @@ import type { Hooks } from "../run/feed.js";
 import { Replayer } from "../run/replayer.js";
 import { Totals } from "../run/totals.js";
 import type { Bench, Run } from "./bench.js";
-import { comparisonFor, type Difference, differenceIn } from "./difference.js";
+import { type Comparison, comparisonFor, type Difference, differenceIn } from "./difference.js";
 import { type Catch, Hunt } from "./hunt.js";
 import { changeThatAgrees, changeWithFinding } from "./lookalike.js";
 import { makeReal } from "./real-outcome.js";
@@ -27,7 +27,17 @@ const MOST_KEPT_DIFFERING = 40;
 /** Of the runs in which all was well, for a built-in patch to be held to. */
 const MOST_KEPT_QUIET = 400;
 /** Then the rest is left out. */
-const MOST_BOOTS = 24;
+const MOST_BOOTS = 32;
+
+const AHEAD_PER_GUEST = 2;
+
+interface Result {
+  run: Run;
+  /** The model's. */
+  outcome: Outcome;
+  comparison: Comparison;
+  difference: Difference | undefined;
+}
 
 /** Gives a kernel one trial after another, and keeps all that a report needs. */
 export class Session {
@@ -35,7 +45,6 @@ export class Session {
   readonly tried = { page: 0, alloc: 0, request: 0 };
   /** Those that a known crash, or the limit on boots, kept from being run. */
   skipped = 0;
-  firstSkippedLine: number | null = null;
   batches = 0;
   private readonly hunt: Hunt;
   private readonly modelTotals = new Totals();
@@ -75,43 +84,74 @@ export class Session {
     return this.hunt.catches.length;
   }
 
-  /** `counts`: whether its figures go into the stats. */
-  async take(trial: Trial, counts: boolean): Promise<void> {
-    const { bench, hunt } = this;
-    const plan = bench.plan(trial);
-    if (plan === null) return;
-    for (const what of plan.omissions) bench.note({ what, needs: "the model: leave out --boot" });
-    if (plan.order.rows.length === 0) return;
-    if (hunt.wouldRepeat(plan) || bench.launcher.boots > MOST_BOOTS) {
-      this.skipped++;
-      this.firstSkippedLine ??= trial.rows[0].line;
-      return;
+  /** Only the first `counted` give the stats their figures. Guests work ahead, but all is taken in in order. */
+  async takeAll(trials: readonly Trial[], counted: number, onDone: (done: number) => void): Promise<void> {
+    const ahead: Promise<Result | null>[] = [];
+    for (let done = 0; done < trials.length; onDone(++done)) {
+      while (ahead.length < AHEAD_PER_GUEST * this.bench.pool.size && done + ahead.length < trials.length) {
+        ahead.push(this.resultOf(trials[done + ahead.length]));
+        // It is awaited in its turn.
+        ahead.at(-1)?.catch(() => {});
+      }
+      const result = await ahead.shift();
+      if (result) await this.takeIn(result, done < counted);
     }
-    const isDoubted = this.differingTotal < MOST_KEPT_DIFFERING;
+  }
+
+  private async resultOf(trial: Trial): Promise<Result | null> {
+    const { bench } = this;
+    const plan = bench.plan(trial);
+    for (const what of plan?.omissions ?? []) bench.note({ what, needs: "the model: leave out --boot" });
+    if (plan === null || plan.order.rows.length === 0) return null;
+    if (this.hunt.wouldRepeat(plan) || bench.launcher.boots > MOST_BOOTS) {
+      this.skipped++;
+      return null;
+    }
+    const mostRuns = this.differingTotal < MOST_KEPT_DIFFERING ? RUNS_TO_DIFFER : RUNS_TO_DIFFER - 1;
     for (let runs = 1; ; runs++) {
+      const t0 = performance.now();
       const run = await bench.run(plan);
-      if ("needs" in run) return bench.note(run);
-      const outcome = modelOutcome(run.order, run.system);
-      const comparison = comparisonFor(run, outcome, bench.first.abilities.has("frames"));
-      const difference =
-        run.seen && run.symptoms.length === 0 ? differenceIn(run.seen, outcome, comparison) : undefined;
-      if (difference && runs < (isDoubted ? RUNS_TO_DIFFER : RUNS_TO_DIFFER - 1)) continue;
-      this.compared[run.symptoms.length > 0 ? "nothing" : comparison]++;
-      if (difference && this.differingTotal++ < MOST_KEPT_DIFFERING) this.differing.push([run, difference]);
-      if (difference && process.env.DD)
+      if (process.env.TT)
         console.error(
-          JSON.stringify(difference),
-          trial.disk.name,
+          "T",
+          (performance.now() - t0).toFixed(1),
+          trial.disk.name.replaceAll(" ", "_"),
           trial.disk.fileSystem,
           trial.memory.memory,
-          trial.badAccess,
-          JSON.stringify(reproducerFor(run, bench.launcher.kernel).trace.slice(0, 400)),
-          [...run.traits].join(),
+          plan.order.rows.find((r) => r.movesData)?.api,
+          plan.order.rows.reduce((s, r) => s + r.pageCount(), 0),
+          plan.order.areas.length,
+          plan.order.badBlocksBytes.length > 0,
+          t0.toFixed(0),
         );
-      if (!difference && run.symptoms.length === 0) this.keepQuiet(run);
-      this.tally(run, outcome, counts);
-      return hunt.see(run);
+      if ("needs" in run) {
+        bench.note(run);
+        return null;
+      }
+      const outcome = modelOutcome(run.order, run.system);
+      const comparison =
+        run.symptoms.length > 0 ? "nothing" : comparisonFor(run, outcome, bench.first.abilities.has("frames"));
+      const difference = run.seen ? differenceIn(run.seen, outcome, comparison) : undefined;
+      if (!difference || runs === mostRuns) return { run, outcome, comparison, difference };
     }
+  }
+
+  private takeIn({ run, outcome, comparison, difference }: Result, counts: boolean): Promise<void> {
+    this.compared[comparison]++;
+    if (difference && this.differingTotal++ < MOST_KEPT_DIFFERING) this.differing.push([run, difference]);
+    if (difference && process.env.DD)
+      console.error(
+        JSON.stringify(difference),
+        run.trial.disk.name,
+        run.trial.disk.fileSystem,
+        run.trial.memory.memory,
+        run.trial.badAccess,
+        JSON.stringify(reproducerFor(run, this.bench.launcher.kernel).trace.slice(0, 4000)),
+        [...run.traits].join(),
+      );
+    if (!difference && run.symptoms.length === 0) this.keepQuiet(run);
+    this.tally(run, outcome, counts);
+    return this.hunt.see(run);
   }
 
   /** An even sample, however many there are. */
@@ -203,7 +243,7 @@ export class Session {
 
   /** Ends the session. The stats have no verdict yet. */
   stats(trace: TraceSummary): Stats {
-    this.bench.retire();
+    this.bench.pool.close();
     const stats = this.replayer.stats(trace);
     const { unchecked_features: _features, kernel_bugs: _bugs, file_notes: _notes, ...config } = stats.config;
     const findings = this.hunt.catches.map((caught) => this.findingOf(caught)).sort(worstFirst);

@@ -1,14 +1,14 @@
 import { InputError } from "../../base/errors.js";
 import type { Bench, Plan, Run } from "./bench.js";
 import { simplerTrials, trialKey } from "./simpler.js";
-import type { Symptom } from "./symptoms.js";
+import { isHarmful, type Symptom } from "./symptoms.js";
 import { exitsAmong, hasAll } from "./traits.js";
 import type { Trial } from "./trial.js";
 
 const MOST_REAL_TRIES = 400;
 const MOST_MODEL_TRIES = 1000;
 /** Where each success costs a boot. */
-const MOST_BOOTS = 4;
+const MOST_BOOTS = 6;
 
 export function symptomLike({ kind, site }: Symptom, { symptoms }: Run): Symptom | undefined {
   return symptoms.find((other) => other.kind === kind && other.site === site);
@@ -20,14 +20,12 @@ const weightOf = ({ order: { rows }, traits }: Plan): number =>
 /** Shrinks a finding on the real kernel, to the fewest rows, iovecs and pages and the plainest settings. */
 export class Shrinker {
   private readonly tried = new Set<string>();
-  private readonly bootsBefore: number;
+  private boots = 0;
 
   constructor(
     private readonly bench: Bench,
     private readonly sought: Symptom,
-  ) {
-    this.bootsBefore = bench.launcher.boots;
-  }
+  ) {}
 
   async shrink(witness: Run): Promise<Run> {
     let smallest = witness;
@@ -52,7 +50,7 @@ export class Shrinker {
   }
 
   private get isSpent(): boolean {
-    return this.tried.size > MOST_REAL_TRIES || this.bench.launcher.boots - this.bootsBefore >= MOST_BOOTS;
+    return this.tried.size > MOST_REAL_TRIES || this.boots >= MOST_BOOTS;
   }
 
   private *plansAfter(trial: Trial, known: ReadonlySet<string> = this.tried): Generator<Plan> {
@@ -94,6 +92,8 @@ export class Shrinker {
     if (this.tried.has(key)) return null;
     this.tried.add(key);
     const run = await this.bench.run(plan);
-    return "needs" in run || !symptomLike(this.sought, run) ? null : run;
+    if ("needs" in run) return null;
+    if (run.symptoms.some(isHarmful)) this.boots++;
+    return symptomLike(this.sought, run) ? run : null;
   }
 }

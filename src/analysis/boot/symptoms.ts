@@ -25,7 +25,10 @@ export interface Symptom {
 
 const BLANK = { site: null, pages: 0, strandedPages: 0, lines: [], isProof: true };
 
-export const HANG_SITE = "a hang";
+const HANG_SITE = "a hang";
+
+/** Whether the kernel cannot be trusted afterwards. */
+export const isHarmful = ({ kind }: Symptom): boolean => kind === "crash" || kind === "over-release";
 
 function complaintSymptom({ headline, site, lines }: Complaint): Symptom {
   const kind = /^(WARNING|UBSAN)/.test(headline) ? "warning" : "crash";

@@ -63,8 +63,8 @@ export function deviceOption(asked: Device, drive: string): string {
   const requestPages = (asked.max_sectors * SECTOR_BYTES) / PAGE_BYTES;
   if (bus === "nvme")
     return `nvme,${blocks},serial=${drive},mdts=${clamped(Math.ceil(Math.log2(requestPages)), 7, 10)}`;
-  // A request has two descriptors beside its segments.
-  return `virtio-blk-pci,${blocks},queue-size=${2 ** clamped(Math.ceil(Math.log2(asked.max_segments + 2)), 2, 10)}`;
+  // A request has two descriptors beside its segments. If QEMU merged requests, they would fail together.
+  return `virtio-blk-pci,${blocks},request-merging=off,queue-size=${2 ** clamped(Math.ceil(Math.log2(asked.max_segments + 2)), 2, 10)}`;
 }
 
 /** QEMU's -blockdev. `image` has the options of what lies below. */

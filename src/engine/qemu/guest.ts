@@ -173,7 +173,9 @@ export class Guest {
         if (value !== undefined) await this.put(`/sys/block/${name}/queue/${file}`, value);
     }
     const [{ name }] = nodes;
-    const refusal = fileSystem && (await this.refusalOf(`mount ${fileSystem} /dev/${name} /${name}`));
+    // All are copies of one image.
+    const options = fileSystem === "xfs" ? "nouuid" : "";
+    const refusal = fileSystem && (await this.refusalOf(`mount ${fileSystem} /dev/${name} /${name} ${options}`));
     if (refusal) {
       const isAbsent = refusal.includes("No such device");
       const option = `CONFIG_${fileSystem?.toUpperCase()}_FS`;
@@ -226,7 +228,10 @@ export class Guest {
     const limitMs = this.hangMs + patienceMs + (workBytes / MIB) * HANG_MS_PER_MIB + steps.length / 10;
     const lines = await this.machine.ask(`run ${patienceMs.toString(16)} ${failNth.toString(16)} ${steps}`, limitMs);
     const seen = observationIn(lines, this.abilities.has("events") ? nodes.map(({ number }) => number) : null);
-    [this.openPaths, this.fileShape] = [paths, seen.hasChangedFiles ? "" : shape];
+    // Even a write that fails may leave an unwritten extent cut in pieces, which FIEMAP does not show.
+    const mayHaveChanged =
+      shaping.some(([what]) => what === "UNWRITTEN") && order.rows.some(({ op }) => op === "write");
+    [this.openPaths, this.fileShape] = [paths, seen.hasChangedFiles || mayHaveChanged ? "" : shape];
     return seen;
   }
 }

@@ -3,7 +3,7 @@ import { MALFORMED } from "../../input/intake.js";
 import type { Evidence } from "../../kernels/evidence.js";
 import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
-import type { Stats } from "../../results/stats.js";
+import { hasOwnWorkloads, type Stats } from "../../results/stats.js";
 import { type Cell, labelled } from "../document.js";
 import { deviceRows } from "./device.js";
 
@@ -94,6 +94,7 @@ export function warningsOf({ ios, trace, config, pages }: Stats): string[] {
     ios.faults_without_effect > 0 &&
       `${plural(ios.faults_without_effect, "fault")} had no effect: the I/O's path has no such allocation, pin or request`,
     pages.refused_registrations > 0 &&
+      !hasOwnWorkloads({ trace }) &&
       `${plural(pages.refused_registrations, "register row")} refused: DAX memory, a bad page, or a kernel with no io_uring`,
   ];
   return present(warnings);

@@ -131,7 +131,7 @@ static void obey(const char *command) {
   } else if (!strcmp(command, "mount")) {
     char *type = word(), *source = word(), *folder = word();
     mkdir(folder, 0700);
-    need(!mount(source, folder, type, MS_NOATIME | MS_LAZYTIME, NULL), "mount");
+    need(!mount(source, folder, type, MS_NOATIME | MS_LAZYTIME, word()), "mount");
   } else if (!strcmp(command, "insmod")) {
     int fd = open(word(), O_RDONLY);
     need(!syscall(SYS_finit_module, fd, rest(), 0) || errno == EEXIST, "load the module");

@@ -1,0 +1,70 @@
+import { Guest } from "./guest.js";
+import type { Launcher } from "./launcher.js";
+
+interface Waiter {
+  resolve(guest: Guest): void;
+  reject(error: unknown): void;
+}
+
+/** Guests of one kernel that work side by side. One that is dropped is replaced while the others go on. */
+export class GuestPool {
+  size = 1;
+  /** Those that are booting, too. */
+  private living = 1;
+  private readonly idle: Guest[];
+  private readonly waiters: Waiter[] = [];
+  private failure: { error: unknown } | null = null;
+
+  constructor(
+    private readonly launcher: Launcher,
+    first: Guest,
+  ) {
+    this.idle = [first];
+  }
+
+  /** Give it back, or drop it. */
+  take(): Promise<Guest> {
+    const guest = this.idle.pop();
+    if (guest) return Promise.resolve(guest);
+    if (this.failure) return Promise.reject(this.failure.error);
+    this.fill();
+    return new Promise((resolve, reject) => this.waiters.push({ resolve, reject }));
+  }
+
+  giveBack(guest: Guest): void {
+    const waiter = this.waiters.shift();
+    if (waiter) waiter.resolve(guest);
+    else if (this.size === 0) guest.stop();
+    else this.idle.push(guest);
+  }
+
+  drop(guest: Guest): void {
+    guest.stop();
+    this.living--;
+    this.fill();
+  }
+
+  fill(): void {
+    for (; this.living < this.size; this.living++) {
+      this.boot().then(
+        (guest) => this.giveBack(guest),
+        (error) => {
+          this.failure = { error };
+          for (const { reject } of this.waiters.splice(0)) reject(error);
+        },
+      );
+    }
+  }
+
+  private async boot(): Promise<Guest> {
+    const guest = await Guest.boot(this.launcher);
+    // The first boot has told of it.
+    await guest.complaint();
+    return guest;
+  }
+
+  close(): void {
+    this.size = 0;
+    for (const guest of this.idle.splice(0)) guest.stop();
+  }
+}
