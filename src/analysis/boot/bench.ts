@@ -163,7 +163,7 @@ export class Bench {
     const guest = await this.pool.take();
     const wear = this.wear.get(guest) ?? { strandedBytes: 0, last: null };
     const { omissions, traits } = plan;
-    const system = this.models.get(trial.disk) as BuiltSystem;
+    const system = systemFor(order, this.models.get(trial.disk) as BuiltSystem);
     const run: Run = {
       trial,
       order,

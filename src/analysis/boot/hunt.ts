@@ -1,4 +1,5 @@
 import type { Bench, Plan, Run } from "./bench.js";
+import { type Change, changesTo, foretells } from "./lookalike.js";
 import { Shrinker, symptomLike } from "./shrinker.js";
 import { isHarmful, type Symptom } from "./symptoms.js";
 import { described, exitsAmong, hasAll } from "./traits.js";
@@ -21,6 +22,8 @@ export interface Catch {
   exit: string | undefined;
   /** The traits that all its sightings have. */
   needs: Set<string>;
+  /** The built-in changes with which the model shows it in the smallest run. */
+  suspects: Change[];
   /** The first few. */
   sightings: Run[];
   count: number;
@@ -48,13 +51,20 @@ export class Hunt {
 
   async see(run: Run): Promise<void> {
     for (const symptom of run.symptoms) {
-      const known = this.knownFor(symptom, run) ?? (await this.investigate(symptom, run));
+      const explained = this.explainedBy(symptom, run);
+      const known = explained ?? this.knownFor(symptom, run) ?? (await this.investigate(symptom, run));
       if (known === null) continue;
-      for (const trait of known.needs) if (!run.traits.has(trait)) known.needs.delete(trait);
+      for (const trait of explained ? [] : known.needs) if (!run.traits.has(trait)) known.needs.delete(trait);
       if (known.count++ < MOST_KEPT_SIGHTINGS) known.sightings.push(run);
       known.pages += symptom.pages;
       known.strandedPages += symptom.strandedPages;
     }
+  }
+
+  /** One bug shows in many kinds of I/O. If the model has its like, that says which. */
+  private explainedBy({ kind }: Symptom, run: Run): Catch | undefined {
+    const kin = this.catches.filter(({ symptom }) => symptom.kind === kind && !isHarmful(symptom));
+    return kin.find(({ suspects }) => suspects.some((change) => foretells(change, kind, run)));
   }
 
   private knownFor({ kind, site }: Symptom, { traits }: Run): Catch | undefined {
@@ -109,6 +119,7 @@ export class Hunt {
       site,
       exit,
       needs,
+      suspects: changesTo(smallest.system.kernel).filter((change) => foretells(change, symptom.kind, smallest)),
       sightings: [],
       count: 0,
       pages: 0,

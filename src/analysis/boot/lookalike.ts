@@ -3,6 +3,7 @@ import type { FindingKind } from "../../check/finding.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import type { Outcome } from "../../engine/outcome.js";
 import { applyPatches } from "../../kernels/apply.js";
+import type { Patch } from "../../kernels/patch-api.js";
 import { BUILT_IN_PATCHES } from "../../kernels/patches/index.js";
 import { StepCounts } from "../../kernels/step-counts.js";
 import type { Kernel } from "../../model/kernel.js";
@@ -11,57 +12,69 @@ import type { Run } from "./bench.js";
 import { comparisonFor, differenceIn } from "./difference.js";
 import { modelOutcome } from "./stage.js";
 
-type Change = Pick<BuiltSystem, "steps" | "onFault">;
+/** A built-in change to the model. */
+export interface Change extends Pick<BuiltSystem, "steps" | "onFault"> {
+  /** Those that ask for it. */
+  options: string;
+}
 
 /** What a real kernel shows of those that the model tells apart. */
 const SHOWS_AS: Partial<Record<FindingKind, FindingKind>> = { "wrong-release": "leak" };
 
-/** By the options that ask for them. */
-function changesTo(kernel: Kernel): [options: string, change: Change][] {
-  const stepsWith = (patches: typeof BUILT_IN_PATCHES): Change["steps"] =>
+export function changesTo(kernel: Kernel): Change[] {
+  const stepsWith = (...patches: Patch[]): Change["steps"] =>
     applyPatches({ kernel, bugs: [] }, patches, new StepCounts());
   const fitting = BUILT_IN_PATCHES.filter(({ kernels }) => kernels?.includes(kernel.version) ?? true);
   return [
-    ...FAULT_POLICIES.slice(1).map((onFault): [string, Change] => [
-      `--on-fault ${onFault}`,
-      { steps: stepsWith([]), onFault },
-    ]),
-    ...fitting.map((patch): [string, Change] => [
-      `--patch ${patch.name}`,
-      { steps: stepsWith([patch]), onFault: patch.onFault ?? "partial" },
-    ]),
+    ...FAULT_POLICIES.slice(1).map((onFault) => ({ options: `--on-fault ${onFault}`, steps: stepsWith(), onFault })),
+    ...fitting.map((patch) => ({
+      options: `--patch ${patch.name}`,
+      steps: stepsWith(patch),
+      onFault: patch.onFault ?? "partial",
+    })),
   ];
 }
 
-function firstChange(runs: readonly Run[], fits: (run: Run, outcome: Outcome) => boolean): string | undefined {
-  const usable = runs.filter(({ seen }) => seen && !seen.hasFailedAllocation);
-  if (usable[0] !== runs[0]) return undefined;
-  return changesTo(runs[0].system.kernel).find(([, change]) => {
-    try {
-      return usable.every((run) => fits(run, modelOutcome(run.order, { ...run.system, ...change })));
-    } catch (error) {
-      if (error instanceof InputError) return false;
-      throw error;
-    }
-  })?.[0];
+/** null if the change cannot take the batch. */
+function outcomeWith({ steps, onFault }: Change, { order, system }: Run): Outcome | null {
+  try {
+    return modelOutcome(order, { ...system, steps, onFault });
+  } catch (error) {
+    if (error instanceof InputError) return null;
+    throw error;
+  }
 }
 
-/** The built-in change that has this finding, with as many pins, in just those of these runs that had it. The first did. */
-export function changeWithFinding(kind: FindingKind, runs: readonly Run[]): string | undefined {
-  return firstChange(runs, ({ symptoms, seen, order }, outcome) => {
-    // The model has no pipe to read into.
-    if (order.rows.some(({ api, op }) => api === "splice" && op === "read")) return true;
-    const violations = [...outcome.ios.inUse(), ...outcome.bufferViolations].flatMap((part) => part.violations);
-    const isModelled = violations.some((found) => (SHOWS_AS[found.kind] ?? found.kind) === kind);
-    const arePinsAlike = seen !== null && seen.pinned - seen.unpinned === outcome.pinned - outcome.unpinned;
-    return isModelled === symptoms.some((symptom) => symptom.kind === kind) && (arePinsAlike || !isModelled);
-  });
+/** Whether the changed model has a finding of this kind just if the run had, and then leaves as many pins. */
+export function foretells(change: Change, kind: FindingKind, run: Run): boolean {
+  const { seen, symptoms } = run;
+  const outcome = outcomeWith(change, run);
+  if (outcome === null || seen === null) return false;
+  const violations = [...outcome.ios.inUse(), ...outcome.bufferViolations].flatMap((part) => part.violations);
+  const isModelled = violations.some((found) => (SHOWS_AS[found.kind] ?? found.kind) === kind);
+  const arePinsAlike = seen.pinned - seen.unpinned === outcome.pinned - outcome.unpinned;
+  return isModelled === symptoms.some((symptom) => symptom.kind === kind) && (arePinsAlike || !isModelled);
+}
+
+/** The first of `changes` that foretells all of these runs in which nothing is left to chance. */
+export function changeWithFinding(
+  changes: readonly Change[],
+  kind: FindingKind,
+  runs: readonly Run[],
+): Change | undefined {
+  const sure = runs.filter((run) => comparisonFor(run, modelOutcome(run.order, run.system), true) === "all");
+  return changes.find((change) => sure.every((run) => foretells(change, kind, run)));
 }
 
 /** The built-in change with which the model agrees on all these runs. */
-export function changeThatAgrees(runs: readonly Run[], knowsFrames: boolean): string | undefined {
-  return firstChange(
-    runs,
-    (run, outcome) => !run.seen || !differenceIn(run.seen, outcome, comparisonFor(run, outcome, knowsFrames)),
-  );
+export function changeThatAgrees(runs: readonly Run[], knowsFrames: boolean): Change | undefined {
+  const agrees = (change: Change, run: Run): boolean => {
+    const outcome = outcomeWith(change, run);
+    return (
+      outcome !== null &&
+      run.seen !== null &&
+      !differenceIn(run.seen, outcome, comparisonFor(run, outcome, knowsFrames))
+    );
+  };
+  return changesTo(runs[0].system.kernel).find((change) => runs.every((run) => agrees(change, run)));
 }

@@ -87,7 +87,7 @@ export class Session {
   /** Only the first `counted` give the stats their figures. Guests work ahead, but all is taken in in order. */
   async takeAll(trials: readonly Trial[], counted: number, onDone: (done: number) => void): Promise<void> {
     const ahead: Promise<Result | null>[] = [];
-    for (let done = 0; done < trials.length; onDone(++done)) {
+    for (let done = 0; done < trials.length && !(process.env.STOP && this.findingCount > 0); onDone(++done)) {
       while (ahead.length < AHEAD_PER_GUEST * this.bench.pool.size && done + ahead.length < trials.length) {
         ahead.push(this.resultOf(trials[done + ahead.length]));
         // It is awaited in its turn.
@@ -184,10 +184,9 @@ export class Session {
     );
   }
 
-  private findingOf({ symptom, smallest, sightings, site, exit, isConfirmed, ...extent }: Catch): Finding {
+  private findingOf({ symptom, smallest, sightings, site, exit, isConfirmed, suspects, ...extent }: Catch): Finding {
     const [first] = sightings[0].trial.rows.filter(({ movesData }) => movesData);
-    const like =
-      symptom.kind === "crash" ? undefined : changeWithFinding(symptom.kind, [smallest, ...sightings, ...this.quiet]);
+    const like = changeWithFinding(suspects, symptom.kind, [...sightings, ...this.quiet])?.options;
     return {
       ...{
         kind: symptom.kind,
@@ -216,7 +215,7 @@ export class Session {
     const [[run, difference]] = this.differing;
     const [{ file, line }] = run.trial.rows;
     const runs = [...this.differing.map(([differing]) => differing), ...this.quiet];
-    const like = changeThatAgrees(runs, this.bench.first.abilities.has("frames"));
+    const like = changeThatAgrees(runs, this.bench.first.abilities.has("frames"))?.options;
     const { trace, files, command } = reproducerFor(run, this.bench.launcher.kernel);
     return {
       ...{ total: this.differingTotal, first_file: file, first_line: line, batch: described(run.trial, run.traits) },

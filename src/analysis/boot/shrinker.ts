@@ -5,7 +5,9 @@ import { isHarmful, type Symptom } from "./symptoms.js";
 import { exitsAmong, hasAll } from "./traits.js";
 import type { Trial } from "./trial.js";
 
-const MOST_REAL_TRIES = 400;
+/** In pages, of which any run costs some. About twenty seconds of software emulation. */
+const MOST_EFFORT = 150_000;
+const EFFORT_PER_RUN = 150;
 const MOST_MODEL_TRIES = 1000;
 /** Where each success costs a boot. */
 const MOST_BOOTS = 6;
@@ -21,6 +23,7 @@ const weightOf = ({ order: { rows }, traits }: Plan): number =>
 export class Shrinker {
   private readonly tried = new Set<string>();
   private boots = 0;
+  private effort = 0;
 
   constructor(
     private readonly bench: Bench,
@@ -50,7 +53,7 @@ export class Shrinker {
   }
 
   private get isSpent(): boolean {
-    return this.tried.size > MOST_REAL_TRIES || this.boots >= MOST_BOOTS;
+    return this.effort > MOST_EFFORT || this.boots >= MOST_BOOTS;
   }
 
   private *plansAfter(trial: Trial, known: ReadonlySet<string> = this.tried): Generator<Plan> {
@@ -93,6 +96,8 @@ export class Shrinker {
     this.tried.add(key);
     const run = await this.bench.run(plan);
     if ("needs" in run) return null;
+    this.effort +=
+      plan.order.rows.reduce((sum, row) => sum + row.pageCount(), EFFORT_PER_RUN) * (1 + run.failedAllocations);
     if (run.symptoms.some(isHarmful)) this.boots++;
     return symptomLike(this.sought, run) ? run : null;
   }

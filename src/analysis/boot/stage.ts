@@ -11,7 +11,7 @@ import {
   pagemapOf,
 } from "../../engine/qemu/areas.js";
 import { BAD_OFFSETS_BYTES, type GuestDisk, WORN } from "../../engine/qemu/disks.js";
-import type { Order } from "../../engine/qemu/order.js";
+import { BUFFERS_ADDRESS, type Order } from "../../engine/qemu/order.js";
 import { ExtentMap, ExtentTable } from "../../model/fs/extents.js";
 import { FileSet } from "../../model/fs/file-set.js";
 import { Targets } from "../../model/fs/targets.js";
@@ -25,8 +25,7 @@ import { HUGETLB, type Trial } from "./trial.js";
 
 // Turns a trial into what a real kernel can be given: faults become holes in memory and bad blocks.
 
-/** BUFFERS in guest/memory.h. */
-const FIRST_VPN = 0x200000000000 / PAGE_BYTES;
+const FIRST_VPN = BUFFERS_ADDRESS / PAGE_BYTES;
 
 type Piece = [vpn: number, offsetBytes: number, lengthBytes: number];
 

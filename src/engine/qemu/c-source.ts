@@ -4,13 +4,11 @@ import { requireSource } from "../../base/compiler.js";
 import { hex } from "../../base/human.js";
 import { abilitiesFor } from "./abilities.js";
 import { guestSourceFolder } from "./initramfs.js";
-import { type Order, type Step, stepsOf } from "./order.js";
-
-const ADDRESSED = ["MAP", "UNMAP", "READ_ONLY", "BUFFER"];
+import { isAddressed, type Order, type Step, stepsOf } from "./order.js";
 
 function stepLine([what, ...operands]: Step): string {
   const [a = 0, b = 0, c = 0] = operands;
-  return `    {${what}, ${ADDRESSED.includes(what) ? hex(Number(a)) : a}, ${b}, ${c}},`;
+  return `    {${what}, ${isAddressed(what) ? hex(Number(a)) : a}, ${b}, ${c}},`;
 }
 
 /** Nothing in it can end the comment, or join its line to the next. */
@@ -56,7 +54,6 @@ export function cSourceOf(orders: readonly Order[], needs: readonly string[], ex
     ["/*", ...header.map(commentLine), " */"].join("\n"),
     textOf("base"),
     `#define TARGETS ${orders.reduce((most, { targets }) => Math.max(most, targets), 1)}`,
-    `#define USES_HUGETLB ${abilities.has("hugetlb")}`,
     `#define EXPECTS_PROGRESS ${expectsProgress}\n`,
     "static const struct step steps[] = {",
     ...orders.map((order) => stepsOf(order).map(stepLine).join("\n")),

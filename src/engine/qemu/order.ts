@@ -28,6 +28,12 @@ export const API_NAMES = APIS.map((api) => api.toUpperCase().replace("-", "_"));
 /** Its name, and up to three numbers or names of constants. */
 export type Step = [what: string, ...operands: (number | string)[]];
 
+/** BUFFERS in guest/memory.h. */
+export const BUFFERS_ADDRESS = 0x200000000000;
+
+/** Whether a step's first operand is an address. */
+export const isAddressed = (what: string): boolean => ["MAP", "UNMAP", "READ_ONLY", "BUFFER"].includes(what);
+
 export function fileSteps({ files }: Order): Step[] {
   return (files ?? []).flatMap((file, target): Step[] => {
     const steps: Step[] = [["NEW_FILE", target]];
@@ -73,9 +79,10 @@ const CONSTANTS = new Map(
   [STEP_NAMES, API_NAMES, MEMORY_KINDS].flatMap((names) => names.map((name, at) => [name, at])),
 );
 
-/** Four numbers in hex for each, as the guest reads them. */
+/** Four numbers in hex for each, as the guest reads them. Addresses count from the first, since a serial port is slow. */
 export function wireText(steps: readonly Step[]): string {
-  const numberOf = (part: number | string = 0): number =>
-    typeof part === "string" ? (CONSTANTS.get(part) ?? 0) : part;
-  return steps.flatMap((step) => [0, 1, 2, 3].map((at) => numberOf(step[at]).toString(16))).join(" ");
+  const numberOf = (part: number | string): number => (typeof part === "string" ? (CONSTANTS.get(part) ?? 0) : part);
+  const wordsOf = ([what, a = 0, b = 0, c = 0]: Step): string[] =>
+    [what, isAddressed(what) ? Number(a) - BUFFERS_ADDRESS : a, b, c].map((part) => numberOf(part).toString(16));
+  return steps.flatMap(wordsOf).join(" ");
 }

@@ -69,6 +69,8 @@ static const struct step *issue(const struct step *step) {
     if (step->what == FLUSH) fdatasync(fd);
     if (step->what == TOUCH) touch(iov, iov_count);
     if (step->what == FORK && child == 0) {
+      /* The child gets a copy of each huge page that is pinned. */
+      if (has_hugetlb) change_setting(HUGETLB_POOL "nr_overcommit_hugepages", "256");
       need((child = fork()) >= 0, "fork");
       while (child == 0) pause();
     }

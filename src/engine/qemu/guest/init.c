@@ -66,6 +66,7 @@ static void run(void) {
   for (struct step *step = steps; step == steps || step[-1].what != END; step++) {
     need(step < steps + sizeof steps / sizeof *steps, "hold so many steps");
     step->what = number(), step->a = number(), step->b = number(), step->c = number();
+    if (step->what <= READ_ONLY || step->what == BUFFER) step->a += (uintptr_t)BUFFERS;
     with_hugetlb |= step->what == MAP && step->c == HUGETLB;
   }
   /* A batch that was given up has left its memory. */
@@ -159,6 +160,7 @@ int main(void) {
   cfmakeraw(&mode);
   cfsetspeed(&mode, B115200);
   tcsetattr(port, TCSANOW, &mode);
+  put("/sys/class/tty/ttyS1/rx_trig_bytes", "14");
   start_watchdog();
   open_frames();
   static FILE *in;

@@ -18,6 +18,7 @@ static size_t unit_count;
 static bool is_edge[1 << 22];
 #define EDGE(frame) is_edge[(frame) % sizeof is_edge]
 static char *next_spare = SPARES;
+static bool has_hugetlb;
 static int pagemap = -1, kpageflags = -1;
 
 static uint64_t entry_at(int fd, uint64_t index) {
@@ -117,6 +118,7 @@ static void map_area(char *at, size_t bytes, enum memory kind) {
     map_run(at, bytes);
     return;
   }
+  has_hugetlb |= kind == HUGETLB;
   if (kind == FOLIO) allow_folios(bytes);
   map_empty(at, bytes, kind);
   size_t unit_bytes = kind == SCATTERED ? PAGE : bytes;

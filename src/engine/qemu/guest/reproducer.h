@@ -128,7 +128,7 @@ static int judge(void) {
   if (is_buggy) return BUGGY;
   if (refused == issued && EXPECTS_PROGRESS)
     refuse("not judged", "the target refused every I/O, or is too short: see the top of the source");
-  if (moved > 0 && after.pinned == before.pinned && frame_of((char *)&stranded) == 0 && !USES_HUGETLB)
+  if (moved > 0 && after.pinned == before.pinned && frame_of((char *)&stranded) == 0 && !has_hugetlb)
     refuse("not judged", "no pin was counted, and only root can see whether pages come back");
   if (refused > 0) printf("%ld of %ld I/Os were refused, or moved nothing\n", refused, issued);
   puts("no leak");
