@@ -7,7 +7,7 @@ export default defineConfig({
     projects: [
       // Needs nothing but Node.
       project("unit", { include: ["test/**/*.test.ts"], exclude: ["test/system/**"] }),
-      // Needs Chromium, strace, a C compiler with a static libc, fio, GNU parallel, git and the public traces: see .ci/run.
+      // Needs Chromium, strace, a C compiler with a static libc, fio, GNU parallel, git, QEMU, a kernel and the public traces: see .ci/run.
       project("system", { include: ["test/system/*.test.ts"] }),
     ],
   },

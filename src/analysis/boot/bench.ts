@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { InputError } from "../../base/errors.js";
 import { MIB, PAGE_BYTES } from "../../base/units.js";
 import { type BuiltSystem, loadPatches } from "../../engine/load-system.js";
@@ -12,8 +13,8 @@ import { GuestPool } from "../../engine/qemu/pool.js";
 import { debianUpstream, loadRelease } from "../../input/config/kernel-source.js";
 import type { Options } from "../../input/config/options.js";
 import { applyPatches, faultPolicyFor, type PatchWatch } from "../../kernels/apply.js";
-import { releaseNamed } from "../../kernels/releases.js";
-import { limitGaps, type ModelKernel, modelOf, realDevice } from "./models.js";
+import { type Release, releaseNamed } from "../../kernels/releases.js";
+import { limitGaps, type ModelKernel, modelOf } from "./models.js";
 import { modelOutcome, stage, systemFor } from "./stage.js";
 import { isHarmful, type Symptom, symptomOfStop, symptomsIn } from "./symptoms.js";
 import { traitsOf } from "./traits.js";
@@ -25,6 +26,7 @@ const MOST_MAPPED_BYTES = (GUEST_MEMORY_MIB * MIB) / 4;
 const MOST_STRANDED_BYTES = (GUEST_MEMORY_MIB * MIB) / 2;
 /** MOST_IOS in guest/io.h. */
 export const MOST_ROWS = 1024;
+const LAST_WORDS_MS = 100;
 const MOST_ALLOCATIONS = 256;
 /** A guest that could not do something may have been left in a mess, but a lasting cause must not cost a boot each time. */
 const MOST_REFUSAL_BOOTS = 3;
@@ -61,12 +63,12 @@ async function modelKernelFor(
   options: Options,
   watch?: PatchWatch,
 ): Promise<ModelKernel> {
-  const named =
-    options.kernel === undefined
-      ? releaseNamed(/^[\w.+~-]{1,60}/.exec(name)?.[0] ?? name, debianUpstream(version))
-      : loadRelease(options.kernel);
-  // The kernel itself shows which bugs it has.
-  const release = { ...named, possibleBugs: [] };
+  // The kernel itself shows which known bugs it has, so the model gets them only if they are asked for.
+  const own = (): Release => ({
+    ...releaseNamed(/^[\w.+~-]{1,60}/.exec(name)?.[0] ?? name, debianUpstream(version)),
+    bugs: [],
+  });
+  const release = { ...(options.kernel === undefined ? own() : loadRelease(options.kernel)), possibleBugs: [] };
   const patching = await loadPatches(options, watch);
   const steps = applyPatches(release, patching.patches, patching.stepCounts, watch);
   return {
@@ -118,9 +120,9 @@ export class Bench {
       const found = await first.disk(disk);
       if ("needs" in found) this.note(found);
       else {
-        const device = realDevice(disk, found.queue, launcher.wornPlaceOf(disk));
-        this.models.set(disk, modelOf(kernel, disk, device));
-        for (const gap of limitGaps(disk, device)) this.note(gap);
+        const model = modelOf(kernel, disk, found.queue, launcher.wornPlaceOf(disk));
+        this.models.set(disk, model);
+        for (const gap of limitGaps(disk, model.limits.device)) this.note(gap);
       }
     }
     if (this.models.size === 0) {
@@ -199,6 +201,20 @@ export class Bench {
     return this.run(plan);
   }
 
+  /** Stops the guests. What they say then can be blamed on no batch. */
+  async close(): Promise<void> {
+    await sleep(LAST_WORDS_MS);
+    for (const guest of this.pool.close()) {
+      const said = await guest.complaint().then(
+        (complaint) => complaint?.headline,
+        (error) => (error instanceof Stopped ? symptomOfStop(error).detail : Promise.reject(error)),
+      );
+      if (said)
+        this.note({ what: `the cause of this, which came after the last batch: ${said}`, needs: "another run" });
+      guest.stop();
+    }
+  }
+
   /** With failing allocations, it fails one after another, and keeps the first run in which that showed. */
   private async observe(guest: Guest, run: Run): Promise<Gap | null> {
     const { order, trial, system: model } = run;
@@ -216,6 +232,8 @@ export class Bench {
         this.isLeaking ? PATIENCE_MS.short : PATIENCE_MS.full,
         nth,
       );
+      if (seen.activity === null && guest.abilities.has("events"))
+        this.note({ what: "the requests of a batch whose events were lost", needs: "a smaller batch" });
       const system = systemFor(order, model, seen.files);
       run.symptoms = symptomsIn(order, seen, system);
       const isTelling = run.seen?.hasFailedAllocation && run.seen.results.some((result) => result < 0);

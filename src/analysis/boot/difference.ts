@@ -80,7 +80,7 @@ export function differenceIn(seen: Observation, outcome: Outcome, comparison: Co
   const modelled = outcome.ios.inUse().map(({ result }) => result);
   const real = seen.results.map((result, at) => inModelWords(result, modelled[at]));
   const results = listDifference("results", real.map(resultText), modelled.map(resultText));
-  const { activity, pinned } = seen;
+  const { activity, pinned, unpinned } = seen;
   if (comparison === "results" || activity === null) return results[0];
   return [
     ...results,
@@ -89,5 +89,6 @@ export function differenceIn(seen: Observation, outcome: Outcome, comparison: Co
     ...listDifference("splits", [count(activity.splits)], [count(outcome.splits.length)]),
     ...listDifference("merges", [count(activity.merges)], [count(outcome.merges)]),
     ...listDifference("pins", [count(pinned)], [count(outcome.pinned)]),
+    ...listDifference("released pins", [count(unpinned)], [count(outcome.unpinned)]),
   ][0];
 }

@@ -1,12 +1,14 @@
 import { present } from "../../base/human.js";
 import { SECTOR_BYTES } from "../../base/units.js";
-import { plainFiles, RAW_DEVICE } from "../../engine/load-files.js";
+import { RAW_DEVICE } from "../../engine/load-files.js";
 import { type BuiltSystem, buildSystem, type Parts } from "../../engine/load-system.js";
 import type { Gap } from "../../engine/qemu/abilities.js";
-import { badSectorsOf, busOf, type GuestDisk } from "../../engine/qemu/disks.js";
+import { badSectorsOf, busOf, type GuestDisk, WORN } from "../../engine/qemu/disks.js";
 import { LIMIT_KEYS, limitText, withSettings } from "../../input/config/device-keys.js";
 import { PRESETS } from "../../input/config/presets.js";
 import { MOST_TAGS_THAT_MATTER, schedulerChosen } from "../../input/config/sysfs/queue.js";
+import { ExtentMap, ExtentTable } from "../../model/fs/extents.js";
+import { FileSet } from "../../model/fs/file-set.js";
 import { type Device, QueueLimits } from "../../model/queue/limits.js";
 
 /** The kernel of the model that is compared with the real one. */
@@ -16,11 +18,7 @@ export type ModelKernel = Omit<
 >;
 
 /** The disk with its limits as the guest's sysfs shows them. `wornAtBytes` is on the disk. */
-export function realDevice(
-  disk: GuestDisk,
-  queue: Readonly<Record<string, string>>,
-  wornAtBytes: number | null,
-): Device {
+function realDevice(disk: GuestDisk, queue: Readonly<Record<string, string>>, wornAtBytes: number | null): Device {
   const { asked, sizeBytes } = disk;
   const { nr_requests: tags, scheduler = "none", ...limits } = queue;
   const blockSectors = asked.logical_block_size / SECTOR_BYTES;
@@ -29,16 +27,33 @@ export function realDevice(
     scheduler: schedulerChosen(scheduler),
     nr_requests: Number(tags) <= MOST_TAGS_THAT_MATTER ? tags : null,
     capacity_sectors: sizeBytes / SECTOR_BYTES,
-    bad_sectors: badSectorsOf(asked, wornAtBytes).map((sector) => [sector, sector + blockSectors - 1]),
+    bad_sectors: badSectorsOf(disk, wornAtBytes).map((sector) => [sector, sector + blockSectors - 1]),
   });
 }
 
-export function modelOf(kernel: ModelKernel, { name, fileSystem }: GuestDisk, device: Device): BuiltSystem {
+function wornFile(wornAtBytes: number): FileSet {
+  const { sizeBytes: lengthBytes } = WORN;
+  const halves = [0, 1].map((half) => ({
+    ...{ offsetBytes: half * lengthBytes, lengthBytes },
+    ...{ deviceOffsetBytes: wornAtBytes + half * lengthBytes, unwritten: half },
+  }));
+  return FileSet.of(new ExtentMap(new ExtentTable(halves)));
+}
+
+/** With a file system, its target is the worn file. */
+export function modelOf(
+  kernel: ModelKernel,
+  disk: GuestDisk,
+  queue: Readonly<Record<string, string>>,
+  wornAtBytes: number | null,
+): BuiltSystem {
+  const { name, fileSystem } = disk;
+  const limits = new QueueLimits(realDevice(disk, queue, wornAtBytes));
   return buildSystem({
     ...kernel,
     ...RAW_DEVICE,
-    ...(fileSystem && { fileSystem, files: plainFiles(device.capacity_sectors) }),
-    ...{ deviceName: name, limits: new QueueLimits(device), deviceNotes: [], memory: "scattered", pagemap: null },
+    ...(fileSystem && { fileSystem, files: wornFile(wornAtBytes ?? 0) }),
+    ...{ deviceName: name, limits, deviceNotes: [], memory: "scattered", pagemap: null },
   });
 }
 

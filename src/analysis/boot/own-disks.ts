@@ -30,13 +30,20 @@ const OWN_DISKS: readonly [preset: PresetName, limits: DeviceSettings, fileSyste
   ["virtio", { logical_block_size: 4096, max_sectors: 32 }, "ext4"],
 ];
 
-/** Refuses a device that QEMU has nothing like. */
-export function checkBootable(device: Device): void {
+/** Refuses a disk that QEMU has nothing like. */
+function bootable(disk: GuestDisk): GuestDisk {
+  const { asked: device } = disk;
   const lacking = device.stack ? `a ${device.stack.kind} stack` : device.zone_append_max_bytes > 0 && "a zoned disk";
   if (lacking)
     throw new InputError(`the guest cannot have ${lacking}`, "Give a plain disk with --device, such as nvme.");
-  if (badSectorsOf(device, 0).length > MOST_BAD_BLOCKS)
+  if (badSectorsOf(disk, 0).length > MOST_BAD_BLOCKS)
     throw new InputError("the guest cannot have so many bad sectors", "Give a thousand blocks at most.");
+  if (disk.fileSystem && device.bad_sectors.length > 0)
+    throw new InputError(
+      "the guest's files lie elsewhere than bad_sectors say",
+      "Fail their I/O with the trace's fault column.",
+    );
+  return disk;
 }
 
 /** `number` makes its size unlike the others', by which the guest knows it. */
@@ -53,14 +60,7 @@ export function guestDisk(
   // libata takes seconds over each error.
   const takesErrors = busOf(asked) !== "sata" && (fileSystem !== null || sizeBytes >= 2 * USUAL_WORN_BYTES);
   const wornAtBytes = takesErrors ? (fileSystem ? 0 : USUAL_WORN_BYTES) : null;
-  return {
-    name,
-    asked: fileSystem ? { ...asked, bad_sectors: [] } : asked,
-    sizeBytes,
-    fileSystem,
-    copies: 1,
-    wornAtBytes,
-  };
+  return bootable({ name, asked, sizeBytes, fileSystem, copies: 1, wornAtBytes });
 }
 
 /** The disks of the sweep with no trace, as far as the options leave them open. */
@@ -78,7 +78,6 @@ export async function ownDisks({
     const { max_sectors: _sectors, ...others }: DeviceSettings = own;
     const changes = { ...("max_sectors_kb" in limits ? others : own), ...limits };
     const { device: asked } = await loadDevice(source, changes, loadRelease().kernel, onWarning);
-    checkBootable(asked);
     const name = [deviceNameOf(source), ...Object.entries(changes).map((limit) => limit.join("="))].join(" ");
     disks.push(guestDisk(name, asked, fileSystem, disks.length));
   }

@@ -4,7 +4,7 @@ import { shellWord } from "../../base/printable.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { cSourceOf } from "../../engine/qemu/c-source.js";
-import { busOf, driveOption, type GuestDisk } from "../../engine/qemu/disks.js";
+import { busOf, driveOption, type GuestDisk, WORN } from "../../engine/qemu/disks.js";
 import type { KernelToBoot } from "../../engine/qemu/launcher.js";
 import type { Order } from "../../engine/qemu/order.js";
 import { loadRelease } from "../../input/config/kernel-source.js";
@@ -33,6 +33,7 @@ export function targetNeeds(orders: readonly Order[], { asked, fileSystem }: Gue
     `It was made for ${fileSystem ? `${fileSystem} on ` : ""}QEMU's ${disk}.`,
     `Its I/O reaches byte ${reachBytes}.`,
     bad.length > 0 && `The target must fail at byte ${bad.join(", ")}.`,
+    fileSystem && bad.some((atBytes) => atBytes >= WORN.sizeBytes) && "That must lie in an unwritten extent.",
     bad.length > 0 && !fileSystem && `QEMU makes such a disk with -blockdev ${drive}`,
     orders.some(({ failsAllocations }) => failsAllocations) &&
       "It needs CONFIG_FAILSLAB, and debugfs at /sys/kernel/debug.",

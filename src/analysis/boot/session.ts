@@ -96,6 +96,7 @@ export class Session {
       const result = await ahead.shift();
       if (result) await this.takeIn(result, done < counted);
     }
+    await this.bench.close();
   }
 
   private async resultOf(trial: Trial): Promise<Result | null> {
@@ -129,6 +130,15 @@ export class Session {
         return null;
       }
       const outcome = modelOutcome(run.order, run.system);
+      if (
+        run.order.badBlocksBytes.length > 0 &&
+        run.traits.has("device-error") &&
+        !outcome.exits.includes("device-error")
+      )
+        bench.note({
+          what: "device errors in unwritten extents",
+          needs: "a file system that gives a file its blocks back",
+        });
       const comparison =
         run.symptoms.length > 0 ? "nothing" : comparisonFor(run, outcome, bench.first.abilities.has("frames"));
       const difference = run.seen ? differenceIn(run.seen, outcome, comparison) : undefined;
@@ -240,9 +250,8 @@ export class Session {
     };
   }
 
-  /** Ends the session. The stats have no verdict yet. */
+  /** The stats have no verdict yet. */
   stats(trace: TraceSummary): Stats {
-    this.bench.pool.close();
     const stats = this.replayer.stats(trace);
     const { unchecked_features: _features, kernel_bugs: _bugs, file_notes: _notes, ...config } = stats.config;
     const findings = this.hunt.catches.map((caught) => this.findingOf(caught)).sort(worstFirst);

@@ -98,7 +98,8 @@ export class Shrinker {
     if ("needs" in run) return null;
     this.effort +=
       plan.order.rows.reduce((sum, row) => sum + row.pageCount(), EFFORT_PER_RUN) * (1 + run.failedAllocations);
-    if (run.symptoms.some(isHarmful)) this.boots++;
+    // Waiting out a hang takes as long as two boots more.
+    for (const { isProof } of run.symptoms.filter(isHarmful)) this.boots += isProof ? 1 : 3;
     return symptomLike(this.sought, run) ? run : null;
   }
 }

@@ -1,4 +1,4 @@
-import { PAGE_BYTES, remainder, roundDown, roundUp, SECTOR_BYTES } from "../../base/units.js";
+import { PAGE_BYTES, roundDown, roundUp, SECTOR_BYTES } from "../../base/units.js";
 import { plainFiles } from "../../engine/load-files.js";
 import type { GuestDisk } from "../../engine/qemu/disks.js";
 import { traceCsv } from "../../input/trace-csv/writer.js";
@@ -48,13 +48,16 @@ function* rounder(row: Call): Generator<Call> {
   if (!row.movesData) return;
   yield row.withBuffers(buffers.map(([address, lengthBytes]) => [address, roundUp(lengthBytes, PAGE_BYTES)]));
   yield row.copy({ offsetBytes: roundDown(row.offsetBytes, PAGE_BYTES) });
+  if (buffers.some(([address]) => address === OWN_BUFFER)) return;
+  yield row.withBuffers(buffers.map(([address, lengthBytes]) => [roundDown(address, PAGE_BYTES), lengthBytes]));
+  // All move alike, so that those which meet still do.
   const [[firstAddress]] = buffers;
-  for (const unitBytes of [PAGE_BYTES, SECTOR_BYTES]) {
-    const overBytes = remainder(firstAddress, unitBytes);
-    const shifts = unitBytes === PAGE_BYTES || overBytes === 0 ? [-overBytes] : [-overBytes, unitBytes - overBytes];
-    for (const shiftBytes of buffers.some(([address]) => address === OWN_BUFFER) ? [] : shifts)
-      yield row.withBuffers(buffers.map(([address, lengthBytes]) => [address + shiftBytes, lengthBytes]));
-  }
+  for (const address of [
+    roundDown(firstAddress, PAGE_BYTES),
+    roundDown(firstAddress, SECTOR_BYTES),
+    roundUp(firstAddress, SECTOR_BYTES),
+  ])
+    yield row.withBuffers(buffers.map(([old, lengthBytes]) => [old + address - firstAddress, lengthBytes]));
 }
 
 /** Trials that are one step plainer, the boldest first. Some may be the same as this one. `disks` has the plainest first. */

@@ -10,7 +10,7 @@ import {
   type PageSpan,
   pagemapOf,
 } from "../../engine/qemu/areas.js";
-import { BAD_OFFSETS_BYTES, type GuestDisk, WORN } from "../../engine/qemu/disks.js";
+import { badOffsetsOf, type GuestDisk, WORN } from "../../engine/qemu/disks.js";
 import { BUFFERS_ADDRESS, type Order } from "../../engine/qemu/order.js";
 import { ExtentMap, ExtentTable } from "../../model/fs/extents.js";
 import { FileSet } from "../../model/fs/file-set.js";
@@ -134,31 +134,33 @@ export function modelOutcome({ rows }: Order, system: BuiltSystem): Outcome {
 }
 
 /** Shifts all rows until the request that is to fail starts on a bad block. null if there is none, or no room. */
-function onBadBlock(
-  order: Order,
-  struck: Call,
-  { wornAtBytes, fileSystem }: GuestDisk,
-  system: BuiltSystem,
-): Order | null {
+function onBadBlock(order: Order, struck: Call, disk: GuestDisk, system: BuiltSystem): Order | null {
+  const { wornAtBytes, fileSystem } = disk;
   if (wornAtBytes === null || (fileSystem && order.targets > 1)) return null;
   const { pieces } = struck.faults;
-  const alone = struck.copy({ faults: NO_FAULTS, offsetBytes: 0, device: 0 });
-  const raw = { ...order, files: null, rows: [alone] };
-  const starts = modelOutcome(raw, systemFor(raw, { ...system, files: null }))
-    .requests.inUse()
-    .map(({ startBytes }) => startBytes)
-    .sort((a, b) => a - b);
-  const badBytes = wornAtBytes + (pieces.length > 1 ? WORN.rottenBytes : WORN.loneBytes);
-  const shiftBytes =
-    badBytes -
-    (starts.at(Math.min(pieces[0], starts.length - 1)) ?? 0) -
-    roundDown(struck.offsetBytes, system.limits.logicalBlockBytes);
+  const alone = { ...order, files: null, rows: [struck.copy({ faults: NO_FAULTS, offsetBytes: 0, device: 0 })] };
+  const requests = modelOutcome(alone, systemFor(alone, { ...system, files: null })).requests.inUse();
+  const starts = requests.map(({ startBytes }) => startBytes).sort((a, b) => a - b);
+  const startBytes =
+    roundDown(struck.offsetBytes, system.limits.logicalBlockBytes) +
+    (starts.at(Math.min(pieces[0], starts.length - 1)) ?? 0);
+  const state = order.files?.[0].mapAt(startBytes, PAGE_BYTES).state ?? "written";
+  const halfBytes = struck.op === "write" && state !== "written" ? WORN.sizeBytes : 0;
+  const shiftBytes = wornAtBytes + halfBytes + (pieces.length > 1 ? WORN.rottenBytes : WORN.loneBytes) - startBytes;
   const rows = order.rows.map((row) => (row.movesData ? row.copy({ offsetBytes: row.offsetBytes + shiftBytes }) : row));
-  const [leastBytes, mostBytes] = [0, fileSystem ? WORN.sizeBytes : system.limits.capacityBytes];
-  if (rows.some((row) => row.offsetBytes < leastBytes || row.offsetBytes + row.lengthBytes > mostBytes)) return null;
+  const ios = rows.filter(({ movesData }) => movesData);
+  const endBytes = fileSystem ? halfBytes + WORN.sizeBytes : system.limits.capacityBytes;
+  if (ios.some(({ offsetBytes, lengthBytes }) => offsetBytes < halfBytes || offsetBytes + lengthBytes > endBytes))
+    return null;
   const isMet = (atBytes: number): boolean =>
-    rows.some((row) => row.movesData && atBytes >= row.offsetBytes && atBytes < row.offsetBytes + row.lengthBytes);
-  return { ...raw, rows, badBlocksBytes: BAD_OFFSETS_BYTES.map((bytes) => wornAtBytes + bytes).filter(isMet) };
+    ios.some((io) => atBytes >= io.offsetBytes && atBytes < io.offsetBytes + io.lengthBytes);
+  return {
+    ...alone,
+    rows,
+    badBlocksBytes: badOffsetsOf(disk)
+      .map((bytes) => wornAtBytes + bytes)
+      .filter(isMet),
+  };
 }
 
 export interface Staging {

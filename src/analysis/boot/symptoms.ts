@@ -25,8 +25,6 @@ export interface Symptom {
 
 const BLANK = { site: null, pages: 0, strandedPages: 0, lines: [], isProof: true };
 
-const HANG_SITE = "a hang";
-
 /** Whether the kernel cannot be trusted afterwards. */
 export const isHarmful = ({ kind }: Symptom): boolean => kind === "crash" || kind === "over-release";
 
@@ -43,7 +41,6 @@ export function symptomOfStop({ isHang, lines }: Stopped): Symptom {
     return {
       ...BLANK,
       kind: "crash",
-      site: HANG_SITE,
       detail: "the I/O never ended",
       lines: complaint?.lines ?? [],
       isProof: false,
@@ -89,7 +86,8 @@ function lostError(
   for (const [at, io] of rows.filter(({ movesData }) => movesData).entries()) {
     const stretches = stretchesOf(targets.of(io), io.offsetBytes, Math.max(0, results[at]));
     for (const { state, deviceOffsetBytes: startBytes, lengthBytes } of stretches) {
-      if (state !== "written") continue;
+      // Only a write goes to an unwritten extent, and where it fills a hole is not known.
+      if (state === "hole" || (state === "unwritten" && io.op === "read")) continue;
       const told = `a ${io.op} returned ${plural(results[at], "byte")}`;
       if (system.limits.badSectors.anyWithin(startBytes, Math.max(SECTOR_BYTES, lengthBytes)))
         return `${told}, though the device fails some of them`;

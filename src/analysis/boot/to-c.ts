@@ -4,7 +4,7 @@ import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import { CAVEAT } from "../../input/intake.js";
 import type { TraceSummary } from "../../input/summary.js";
-import { modelOf, realDevice } from "./models.js";
+import { modelOf } from "./models.js";
 import { isRefusal, targetNeeds } from "./reproducers.js";
 import { modelOutcome, stage, systemFor } from "./stage.js";
 import { traceTrials } from "./trace-trials.js";
@@ -21,7 +21,7 @@ export async function traceToC(
       "Choose a file with --only-device.",
     );
   const [disk] = disks;
-  const model = modelOf(system, disk, realDevice(disk, {}, disk.wornAtBytes));
+  const model = modelOf(system, disk, {}, disk.wornAtBytes);
   const stagings = trials.map((trial) => stage(trial, model));
   const orders = stagings.map(({ order }) => order).filter(({ rows }) => rows.length > 0);
   if (orders.length === 0)

@@ -15,7 +15,7 @@ import { runWhole } from "../run/run.js";
 import type { Scene } from "../sweep/prober.js";
 import { Shapes } from "../sweep/shapes.js";
 import { MOST_ROWS } from "./bench.js";
-import { checkBootable, guestDisk, USUAL_DISK_BYTES, USUAL_WORN_BYTES } from "./own-disks.js";
+import { guestDisk, USUAL_DISK_BYTES, USUAL_WORN_BYTES } from "./own-disks.js";
 import { MEMORY_NOTE, type Memory, memoryNamed, modelLayout, READ_ONLY_NOTE, type Trial } from "./trial.js";
 
 /** They are all kept in memory, and a guest would take hours over more. */
@@ -61,7 +61,6 @@ function checkSize(rows: readonly Call[], names: number, totalRows: number, { fi
 /** Bad blocks lie where the trace does not reach, and only if something is to fail. */
 function diskFor({ system, names, reachBytes }: Share, number: number, needsErrors: boolean): GuestDisk {
   const { limits, files, fileSystem, deviceName } = system;
-  checkBootable(limits.device);
   const wornAtBytes = roundUp(reachBytes + USUAL_WORN_BYTES / 2, USUAL_WORN_BYTES);
   const leastBytes = Math.max(USUAL_DISK_BYTES, wornAtBytes + USUAL_WORN_BYTES);
   const disk = guestDisk(deviceName, limits.device, files && fileSystem, number, leastBytes);

@@ -20,7 +20,7 @@ export interface GuestDisk {
 export const WORN = { sizeBytes: 9 * MIB, loneBytes: 3 * MIB, rottenBytes: 6 * MIB };
 
 /** Within the worn area: close together at first, for small requests, and then further apart. */
-export const BAD_OFFSETS_BYTES = [
+const BAD_OFFSETS_BYTES = [
   WORN.loneBytes,
   ...Array.from({ length: 16 }, (_, at) => WORN.rottenBytes + at * 8 * KIB),
   ...Array.from({ length: 10 }, (_, at) => WORN.rottenBytes + (at + 1) * 256 * KIB),
@@ -83,10 +83,21 @@ export function driveOption(
 /** A rule takes a sector, and one word of a command line has room for so many. */
 export const MOST_BAD_BLOCKS = 1200;
 
+/** A worn file has the area twice: written, and then unwritten. */
+export const WORN_FILE_BYTES = 2 * WORN.sizeBytes;
+
+/** Within a raw disk's worn area or the worn file. */
+export function badOffsetsOf({ fileSystem }: GuestDisk): number[] {
+  return (fileSystem ? [0, WORN.sizeBytes] : [0]).flatMap((fromBytes) =>
+    BAD_OFFSETS_BYTES.map((bytes) => fromBytes + bytes),
+  );
+}
+
 /** The first sector of each bad block. `wornAtBytes` is on the disk. */
-export function badSectorsOf({ bad_sectors, logical_block_size }: Device, wornAtBytes: number | null): number[] {
+export function badSectorsOf(disk: GuestDisk, wornAtBytes: number | null): number[] {
+  const { bad_sectors, logical_block_size } = disk.asked;
   const step = logical_block_size / SECTOR_BYTES;
-  const sectors = wornAtBytes === null ? [] : BAD_OFFSETS_BYTES.map((bytes) => (wornAtBytes + bytes) / SECTOR_BYTES);
+  const sectors = wornAtBytes === null ? [] : badOffsetsOf(disk).map((bytes) => (wornAtBytes + bytes) / SECTOR_BYTES);
   for (const [first, last] of bad_sectors)
     for (let sector = first - (first % step); sector <= last && sectors.length <= MOST_BAD_BLOCKS; sector += step)
       sectors.push(sector);

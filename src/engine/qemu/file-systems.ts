@@ -2,7 +2,7 @@ import { closeSync, ftruncateSync, mkdirSync, openSync, rmSync, writeFileSync, w
 import { fileChunks } from "../../base/files.js";
 import { MIB } from "../../base/units.js";
 import type { FileSystemName } from "../../model/fs/targets.js";
-import { WORN } from "./disks.js";
+import { WORN_FILE_BYTES } from "./disks.js";
 import { type Scratch, toolPath } from "./scratch.js";
 
 /** XFS makes none below 300 MiB. */
@@ -45,7 +45,7 @@ export async function makeFileSystem(name: FileSystemName, scratch: Scratch): Pr
   const [folder, image] = [scratch.newName("files"), scratch.newName(name)];
   mkdirSync(scratch.path(folder));
   // mkfs would leave zeroes out.
-  const worn = Buffer.alloc(WORN.sizeBytes, 1);
+  const worn = Buffer.alloc(WORN_FILE_BYTES, 1);
   worn.write(WORN_MARK);
   writeFileSync(scratch.path(`${folder}/${WORN_FILE}`), worn);
   const proto = ["none", "0 0", "d--755 0 0", `${WORN_FILE} ---644 0 0 ${folder}/${WORN_FILE}`, "$", ""];

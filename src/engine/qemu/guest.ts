@@ -3,7 +3,7 @@ import { keysOf } from "../../base/choice.js";
 import { MIB, SECTOR_BYTES } from "../../base/units.js";
 import { ABILITIES, type Ability, type Gap, mappedBytes } from "./abilities.js";
 import { type Complaint, complaintIn } from "./console.js";
-import { BUSES, busOf, type GuestDisk } from "./disks.js";
+import { BUSES, busOf, type GuestDisk, WORN } from "./disks.js";
 import { WORN_FILE } from "./file-systems.js";
 import { bootError, type Launcher } from "./launcher.js";
 import { type Machine, Refusal, Stopped } from "./machine.js";
@@ -224,6 +224,9 @@ export class Guest {
     const { openPaths } = this;
     [this.openPaths, this.fileShape] = ["", ""];
     if (paths !== openPaths) await this.ask(`open ${paths}`);
+    const half = WORN.sizeBytes.toString(16);
+    if (disk.fileSystem && !order.files && order.rows.some(({ offsetBytes }) => offsetBytes >= WORN.sizeBytes))
+      await this.ask(`unwrite ${paths} ${half} ${half}`);
     const workBytes = order.rows.reduce((sum, { lengthBytes }) => sum + lengthBytes, mappedBytes(order) / 8);
     const limitMs = this.hangMs + patienceMs + (workBytes / MIB) * HANG_MS_PER_MIB + steps.length / 10;
     const lines = await this.machine.ask(`run ${patienceMs.toString(16)} ${failNth.toString(16)} ${steps}`, limitMs);

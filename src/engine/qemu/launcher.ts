@@ -123,7 +123,7 @@ export class Launcher {
       return Array.from({ length: disk.copies }, (_, copy) => {
         const drive = `disk${number}-${copy}`;
         const port = busOf(disk.asked) === "sata" ? `,bus=ide.${sataPorts++}` : "";
-        const bad = badSectorsOf(disk.asked, this.wornPlaceOf(disk));
+        const bad = badSectorsOf(disk, this.wornPlaceOf(disk));
         return ["-blockdev", driveOption(drive, image, bad), "-device", deviceOption(disk.asked, drive) + port];
       }).flat();
     });

@@ -2,7 +2,7 @@ import { PAGE_BYTES, roundUp } from "../../base/units.js";
 import type { ExtentMap } from "../../model/fs/extents.js";
 import { APIS, type Call } from "../../workload/call.js";
 import { REQ_FUA } from "../../workload/flags.js";
-import { type GuestMemory, MEMORY_KINDS } from "./areas.js";
+import { type Area, type GuestMemory, MEMORY_KINDS } from "./areas.js";
 
 /** One batch as a real kernel can be given it. */
 export interface Order extends GuestMemory {
@@ -58,11 +58,23 @@ function rowSteps(rows: readonly Call[]): Step[] {
   });
 }
 
+/** Some kernels register no buffer that lies in two hugetlb mappings. */
+function mappingsOf(areas: readonly Area[]): Area[] {
+  const mappings: Area[] = [];
+  for (const area of areas) {
+    const last = mappings.at(-1);
+    if (last?.kind === "HUGETLB" && area.kind === last.kind && area.vpn === last.vpn + last.pages)
+      last.pages += area.pages;
+    else mappings.push({ ...area });
+  }
+  return mappings;
+}
+
 /** `files` may be left empty where the targets have their shape already. */
 export function stepsOf(order: Order, files = fileSteps(order)): Step[] {
   const { areas, badPages, badBlocksBytes, failsAllocations, rows } = order;
   return [
-    ...areas.map(({ vpn, pages, kind }): Step => ["MAP", vpn * PAGE_BYTES, pages * PAGE_BYTES, kind]),
+    ...mappingsOf(areas).map(({ vpn, pages, kind }): Step => ["MAP", vpn * PAGE_BYTES, pages * PAGE_BYTES, kind]),
     ...Array.from(
       badPages,
       ([vpn, access]): Step => [access === "unmapped" ? "UNMAP" : "READ_ONLY", vpn * PAGE_BYTES, PAGE_BYTES],

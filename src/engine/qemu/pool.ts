@@ -63,8 +63,9 @@ export class GuestPool {
     return guest;
   }
 
-  close(): void {
+  /** Boots no more, and hands over those that are idle. */
+  close(): Guest[] {
     this.size = 0;
-    for (const guest of this.idle.splice(0)) guest.stop();
+    return this.idle.splice(0);
   }
 }

@@ -37,7 +37,11 @@ export function bootGaps({ boot }: Stats): [subject: string, reason: Optional][]
 /** What no guest sees, whatever its configuration. */
 export function bootCaveats({ boot, trace, sweep }: Stats): string[] {
   if (!boot) return [];
+  const loose = boot.batches - boot.compared.in_full;
   return present([
+    loose > 0 &&
+      !hasOwnWorkloads({ trace }) &&
+      `The requests of ${plural(loose, "batch", "batches")} were not held to the model, as they may be up to chance.`,
     hasOwnWorkloads({ trace }) && !sweep && "No allocation was failed, as leaks --boot would.",
     sweep && "The guest has one processor and plain disks, and does not see leaks of the kernel's own memory.",
   ]);

@@ -96,6 +96,14 @@ static void open_targets(void) {
     need((targets[target_count++] = open(path, O_RDWR | O_CREAT | O_DIRECT, 0600)) >= 0, "open the target");
 }
 
+/* unwrite PATH OFFSET BYTES. Both file systems give a file the blocks that follow its own, if they are free. */
+static void unwrite(void) {
+  int fd = open(word(), O_RDWR);
+  off_t offset = number(), bytes = number();
+  need(!ftruncate(fd, offset) && !fsync(fd) && !fallocate(fd, 0, offset, bytes), "make an unwritten extent");
+  close(fd);
+}
+
 static void print_abilities(void) {
   struct utsname kernel;
   uname(&kernel);
@@ -110,6 +118,7 @@ static void print_abilities(void) {
 static void obey(const char *command) {
   if (!strcmp(command, "run")) run();
   else if (!strcmp(command, "open")) open_targets();
+  else if (!strcmp(command, "unwrite")) unwrite();
   else if (!strcmp(command, "abilities")) print_abilities();
   else if (!strcmp(command, "log")) print_complaints(out, "");
   else if (!strcmp(command, "cat")) {
@@ -163,6 +172,8 @@ int main(void) {
   put("/sys/class/tty/ttyS1/rx_trig_bytes", "14");
   start_watchdog();
   open_frames();
+  /* Its ring goes into the page cache, which within a batch would look like buffered I/O. */
+  syscall(SYS_io_setup, MOST_IOS, &aio_context);
   static FILE *in;
   in = fdopen(port, "r");
   out = fdopen(dup(port), "w");

@@ -50,9 +50,10 @@ static void allow_folios(size_t bytes) {
 
 static void map_empty(char *at, size_t bytes, enum memory kind) {
   int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | (kind == HUGETLB ? MAP_HUGETLB : 0);
-  if (kind == HUGETLB && atol(text_of(HUGETLB_POOL "free_hugepages")) == 0) {
+  long lacking = kind == HUGETLB ? (long)(bytes / HUGE_PAGE) - atol(text_of(HUGETLB_POOL "free_hugepages")) : 0;
+  if (kind == HUGETLB && (lacking += atol(text_of(HUGETLB_POOL "resv_hugepages"))) > 0) {
     char more[24];
-    snprintf(more, sizeof more, "%ld", atol(text_of(HUGETLB_POOL "nr_hugepages")) + 1);
+    snprintf(more, sizeof more, "%ld", atol(text_of(HUGETLB_POOL "nr_hugepages")) + lacking);
     change_setting(HUGETLB_POOL "nr_hugepages", more);
   }
   need(mmap(at, bytes, PROT_READ | PROT_WRITE, flags, -1, 0) == at, kind == HUGETLB ? "get a hugetlb page" : "mmap");
@@ -77,7 +78,7 @@ static void fill_apart(char *at, size_t bytes, enum memory kind) {
     /* The frame that was freed last is the next to be given out, so a spare takes this one out of the way. */
     char *spare = next_spare + -(uintptr_t)next_spare % bytes;
     next_spare = spare + bytes;
-    map_empty(at, bytes, kind);
+    if (madvise(at, bytes, MADV_DONTNEED)) map_empty(at, bytes, kind);
     map_empty(spare, bytes, kind);
     *(volatile char *)spare = 1;
   }
@@ -121,7 +122,7 @@ static void map_area(char *at, size_t bytes, enum memory kind) {
   has_hugetlb |= kind == HUGETLB;
   if (kind == FOLIO) allow_folios(bytes);
   map_empty(at, bytes, kind);
-  size_t unit_bytes = kind == SCATTERED ? PAGE : bytes;
+  size_t unit_bytes = kind == SCATTERED ? PAGE : kind == HUGETLB ? HUGE_PAGE : bytes;
   for (size_t done = 0; done < bytes; done += unit_bytes) fill_apart(at + done, unit_bytes, kind);
 }
 

@@ -45,9 +45,11 @@ static int open_target(const char *path, bool may_overwrite) {
 
 /* Asks through the page cache, since direct I/O is what may lose the error. */
 static void require_bad_block(uint64_t offset) {
-  char byte;
+  static char block[PAGE];
   fcntl(targets[0], F_SETFL, 0);
-  bool fails = pread(targets[0], &byte, 1, offset) < 0;
+  ssize_t got = pread(targets[0], block, PAGE, offset);
+  /* An unwritten extent is read as zeroes, wherever it lies. */
+  bool fails = got < 0 || (got > 0 && has(WRITE) && pwrite(targets[0], block, got, offset) == got && fsync(targets[0]));
   posix_fadvise(targets[0], 0, 0, POSIX_FADV_DONTNEED);
   need(!fcntl(targets[0], F_SETFL, O_DIRECT), "use O_DIRECT");
   if (fails) return;
