@@ -35,7 +35,8 @@ export function comparisonFor({ order, seen, trial }: Run, outcome: Outcome, kno
   if (hasDeviceError && ((mergesByChance && ios.length > 1) || order.badPages.size > 0)) return "nothing";
   // iomap sends no more bios once one has failed. Where new blocks go, and how ext4 cuts extents, is not modelled.
   const { fileEvents } = outcome;
-  const changesExtents = fileEvents.includes("allocated") || (fileEvents.includes("unwritten") && ios.length > 1);
+  const changesExtents =
+    fileEvents.includes("allocated") || (fileEvents.includes("unwritten") && (ios.length > 1 || hasDeviceError));
   const sendsByChance = isOnFile && ((hasDeviceError && outcome.bios.used > 1) || changesExtents);
   return mergesByChance || sendsByChance || !knowsFrames || seen.activity === null ? "results" : "all";
 }

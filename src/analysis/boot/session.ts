@@ -87,7 +87,7 @@ export class Session {
   /** Only the first `counted` give the stats their figures. Guests work ahead, but all is taken in in order. */
   async takeAll(trials: readonly Trial[], counted: number, onDone: (done: number) => void): Promise<void> {
     const ahead: Promise<Result | null>[] = [];
-    for (let done = 0; done < trials.length && !(process.env.STOP && this.findingCount > 0); onDone(++done)) {
+    for (let done = 0; done < trials.length; onDone(++done)) {
       while (ahead.length < AHEAD_PER_GUEST * this.bench.pool.size && done + ahead.length < trials.length) {
         ahead.push(this.resultOf(trials[done + ahead.length]));
         // It is awaited in its turn.
@@ -110,21 +110,7 @@ export class Session {
     }
     const mostRuns = this.differingTotal < MOST_KEPT_DIFFERING ? RUNS_TO_DIFFER : RUNS_TO_DIFFER - 1;
     for (let runs = 1; ; runs++) {
-      const t0 = performance.now();
       const run = await bench.run(plan);
-      if (process.env.TT)
-        console.error(
-          "T",
-          (performance.now() - t0).toFixed(1),
-          trial.disk.name.replaceAll(" ", "_"),
-          trial.disk.fileSystem,
-          trial.memory.memory,
-          plan.order.rows.find((r) => r.movesData)?.api,
-          plan.order.rows.reduce((s, r) => s + r.pageCount(), 0),
-          plan.order.areas.length,
-          plan.order.badBlocksBytes.length > 0,
-          t0.toFixed(0),
-        );
       if ("needs" in run) {
         bench.note(run);
         return null;
@@ -149,16 +135,6 @@ export class Session {
   private takeIn({ run, outcome, comparison, difference }: Result, counts: boolean): Promise<void> {
     this.compared[comparison]++;
     if (difference && this.differingTotal++ < MOST_KEPT_DIFFERING) this.differing.push([run, difference]);
-    if (difference && process.env.DD)
-      console.error(
-        JSON.stringify(difference),
-        run.trial.disk.name,
-        run.trial.disk.fileSystem,
-        run.trial.memory.memory,
-        run.trial.badAccess,
-        JSON.stringify(reproducerFor(run, this.bench.launcher.kernel).trace.slice(0, 4000)),
-        [...run.traits].join(),
-      );
     if (!difference && run.symptoms.length === 0) this.keepQuiet(run);
     this.tally(run, outcome, counts);
     return this.hunt.see(run);

@@ -226,7 +226,7 @@ export class Guest {
     if (paths !== openPaths) await this.ask(`open ${paths}`);
     const half = WORN.sizeBytes.toString(16);
     if (disk.fileSystem && !order.files && order.rows.some(({ offsetBytes }) => offsetBytes >= WORN.sizeBytes))
-      await this.ask(`unwrite ${paths} ${half} ${half}`);
+      await this.ask(`unwrite ${paths} ${half} ${half} ${Number(disk.fileSystem === "ext4")}`);
     const workBytes = order.rows.reduce((sum, { lengthBytes }) => sum + lengthBytes, mappedBytes(order) / 8);
     const limitMs = this.hangMs + patienceMs + (workBytes / MIB) * HANG_MS_PER_MIB + steps.length / 10;
     const lines = await this.machine.ask(`run ${patienceMs.toString(16)} ${failNth.toString(16)} ${steps}`, limitMs);

@@ -96,11 +96,14 @@ static void open_targets(void) {
     need((targets[target_count++] = open(path, O_RDWR | O_CREAT | O_DIRECT, 0600)) >= 0, "open the target");
 }
 
-/* unwrite PATH OFFSET BYTES. Both file systems give a file the blocks that follow its own, if they are free. */
+/* unwrite PATH OFFSET BYTES IN_PLACE. XFS cannot do it in place, but gives a file the free blocks that follow its own.
+ */
 static void unwrite(void) {
   int fd = open(word(), O_RDWR);
   off_t offset = number(), bytes = number();
-  need(!ftruncate(fd, offset) && !fsync(fd) && !fallocate(fd, 0, offset, bytes), "make an unwritten extent");
+  bool is_in_place = number();
+  need(is_in_place || (!ftruncate(fd, offset) && !fsync(fd)), "cut the file short");
+  need(!fallocate(fd, is_in_place ? FALLOC_FL_ZERO_RANGE : 0, offset, bytes), "make an unwritten extent");
   close(fd);
 }
 

@@ -67,24 +67,45 @@ static void note_unit(uint64_t frame, uint64_t pages, enum memory kind) {
   EDGE(frame) = EDGE(frame + pages - 1) = true;
 }
 
-/* Touches one page or folio that is mapped but empty. */
-static void fill_apart(char *at, size_t bytes, enum memory kind) {
-  uint64_t pages = bytes / PAGE, frame;
-  for (int tries = 0;; tries++) {
-    need(tries < 4096, "find memory that lies apart");
-    *(volatile char *)at = 1;
-    frame = frame_of(at);
-    if (frame == 0 || !(EDGE(frame - 1) || EDGE(frame + pages))) break;
-    /* The frame that was freed last is the next to be given out, so a spare takes this one out of the way. */
-    char *spare = next_spare + -(uintptr_t)next_spare % bytes;
-    next_spare = spare + bytes;
-    if (madvise(at, bytes, MADV_DONTNEED)) map_empty(at, bytes, kind);
-    map_empty(spare, bytes, kind);
-    *(volatile char *)spare = 1;
-  }
-  if (frame != 0 && pages > 1)
+static void clear_edges(size_t first) {
+  for (struct unit *unit = units + first; unit < units + unit_count; unit++)
+    EDGE(unit->frame) = EDGE(unit->frame + unit->pages - 1) = false;
+}
+
+/* Touches one page or folio. False if it came to lie next to another. */
+static bool fill(char *at, size_t bytes, enum memory kind) {
+  *(volatile char *)at = 1;
+  uint64_t pages = bytes / PAGE, frame = frame_of(at);
+  if (frame == 0) return true;
+  if (pages > 1)
     need(entry_at(kpageflags, frame) & KPF_HEAD && entry_at(kpageflags, frame + pages - 1) & KPF_TAIL, "get a folio");
+  if (EDGE(frame - 1) || EDGE(frame + pages)) return false;
   note_unit(frame, pages, kind);
+  return true;
+}
+
+/* Takes the next free frame out of the way. That is the one that was freed last. */
+static void take_spare(size_t bytes, enum memory kind) {
+  char *spare = next_spare + -(uintptr_t)next_spare % bytes;
+  next_spare = spare + bytes;
+  map_empty(spare, bytes, kind);
+  *(volatile char *)spare = 1;
+}
+
+/* Fills an empty mapping with pages or folios of one size. */
+static void fill_apart(char *at, size_t bytes, size_t unit_bytes, enum memory kind) {
+  for (int tries = 0; tries < 4096; tries++) {
+    size_t first = unit_count, done = 0;
+    while (fill(at + done, unit_bytes, kind)) {
+      if ((done += unit_bytes) == bytes) return;
+      take_spare(unit_bytes, kind);
+    }
+    clear_edges(first);
+    unit_count = first;
+    if (kind == HUGETLB || madvise(at, bytes, MADV_DONTNEED)) map_empty(at, bytes, kind);
+    take_spare(unit_bytes, kind);
+  }
+  give_up("find memory that lies apart");
 }
 
 /* Small pages that follow one another are cut from a huge page that has been split. At most 510. */
@@ -122,13 +143,12 @@ static void map_area(char *at, size_t bytes, enum memory kind) {
   has_hugetlb |= kind == HUGETLB;
   if (kind == FOLIO) allow_folios(bytes);
   map_empty(at, bytes, kind);
-  size_t unit_bytes = kind == SCATTERED ? PAGE : kind == HUGETLB ? HUGE_PAGE : bytes;
-  for (size_t done = 0; done < bytes; done += unit_bytes) fill_apart(at + done, unit_bytes, kind);
+  if (kind != SCATTERED) fill_apart(at, bytes, kind == HUGETLB ? HUGE_PAGE : bytes, kind);
+  for (size_t done = 0; kind == SCATTERED && done < bytes; done += PAGE) fill_apart(at + done, PAGE, PAGE, kind);
 }
 
 static void unmap_all(void) {
   munmap(BUFFERS, DONOR - BUFFERS);
   next_spare = SPARES;
-  for (struct unit *unit = units; unit < units + unit_count; unit++)
-    EDGE(unit->frame) = EDGE(unit->frame + unit->pages - 1) = false;
+  clear_edges(0);
 }
