@@ -24,11 +24,14 @@ import type * as Released from "./types.mjs";
 /** Compiles only if a value of either type will do for the other. */
 type Same<Now extends Then, Then extends Again, Again = Now> = Now;
 
-/** Later releases may find more kinds of fault, so findings are compared by the released kinds alone. */
+/** Later releases may find more kinds of fault, and in more ways, so these are compared by the released values alone. */
 type ReleasedKinds<T> = T extends { kind: string; site: string }
-  ? Omit<T, "kind"> & { kind: Extract<T["kind"], Released.Finding["kind"]> }
+  ? Omit<T, "kind" | "found_by"> & {
+      kind: Extract<T["kind"], Released.Finding["kind"]>;
+      found_by: Exclude<T["found_by" & keyof T], "boot">;
+    }
   : T extends object
-    ? { [Key in keyof T]: ReleasedKinds<T[Key]> }
+    ? { [Key in keyof T]: Key extends "kernel_evidence" ? Exclude<T[Key], "boot"> : ReleasedKinds<T[Key]> }
     : T;
 
 export type Checked = [

@@ -4,7 +4,7 @@ import { type Extent, ExtentMap, ExtentTable } from "../../model/fs/extents.js";
 export type Range = [startBytes: number, sizeBytes: number];
 
 /** What the block layer did with the targets' data. */
-export interface BlockActivity {
+interface BlockActivity {
   bios: Range[];
   splits: number;
   merges: number;
