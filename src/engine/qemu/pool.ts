@@ -44,7 +44,12 @@ export class GuestPool {
     this.fill();
   }
 
-  fill(): void {
+  growTo(size: number): void {
+    this.size = Math.max(this.size, size);
+    this.fill();
+  }
+
+  private fill(): void {
     for (; this.living < this.size; this.living++) {
       this.boot().then(
         (guest) => this.giveBack(guest),

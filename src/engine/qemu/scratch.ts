@@ -67,6 +67,7 @@ export class Scratch {
 
   /** The child gets pipes for its standard streams and for descriptor 3. */
   start(program: string, words: readonly string[]): ChildProcess {
+    if (this.keeper.stdin?.writableEnded) throw new Error("the command is over");
     // In a group of its own, Ctrl-C cannot end a guest first, which would look like a crash.
     const child = spawn(program, words, { cwd: this.folder, detached: true, stdio: ["pipe", "pipe", "pipe", "pipe"] });
     for (const stream of child.stdio) stream?.on("error", () => {});

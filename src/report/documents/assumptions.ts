@@ -29,7 +29,7 @@ export function releaseLines({
 
 function memoryText({ memory, recorded = [], kernel_evidence }: Stats["config"]): string {
   if (kernel_evidence === "boot")
-    return `laid out in the guest, like ${recorded.includes("frames") ? "the recording's" : memory.replace(/^(pagemap|various)$/, (name) => (name === "various" ? "the sweep's" : "the pagemap"))}`;
+    return `laid out in the guest: ${recorded.includes("frames") ? "as recorded" : memory}`;
   if (recorded.includes("frames")) return "as it was recorded, page by page";
   const layout = Object.entries(MEMORY_LAYOUTS).find(([name]) => name.split(":")[0] === memory.split(":")[0])?.[1];
   if (layout === undefined) return "as in the pagemap";

@@ -1,0 +1,100 @@
+import { digest } from "../../base/digest.js";
+import type { BuiltSystem } from "../../engine/load-system.js";
+import type { LeakOptions } from "../../input/config/options.js";
+import { NO_TRACE, type TraceSummary } from "../../input/summary.js";
+import type { Sweep } from "../../results/stats.js";
+import { Prober } from "../sweep/prober.js";
+import type { Bench } from "./bench.js";
+import { edgeFaults, innerFaults, struck } from "./faults.js";
+import { OwnTrials } from "./own-trials.js";
+import { trialKey } from "./simpler.js";
+import type { TraceTrials } from "./trace-trials.js";
+import type { Trial } from "./trial.js";
+
+/** In runs with a fault, for the sweep of a trace. */
+const DEFAULT_BUDGET = 3000;
+
+/** What each kernel is given. */
+export interface Work {
+  /** Those whose figures are the stats. */
+  counted: Trial[];
+  /** Those that only look for findings. */
+  faulty: Trial[];
+  summary: TraceSummary;
+  /** The settings that the stats show, beside the kernel's and the disk's own. */
+  shown: Partial<BuiltSystem>;
+  /** What only the planner knows of a sweep. */
+  sweep?: Pick<Sweep, "shapes" | "left_out" | "space">;
+}
+
+export async function ownWork(bench: Bench, options: LeakOptions, sweeps: boolean): Promise<Work> {
+  const own = new OwnTrials(bench, options.memory, sweeps);
+  const { trials, needed } = own.plan(options.budget);
+  const disks = [...bench.models.keys()];
+  const space = {
+    ...{ kernels: [bench.first.release], on_fault: [], devices: [...new Set(disks.map(({ name }) => name))] },
+    ...{ memory: own.memories.map(({ memory }) => memory), apis: own.apis, ops: ["read", "write"] },
+    targets: [...new Set(disks.map(({ fileSystem }) => fileSystem ?? "raw-device"))],
+  };
+  const left_out = {
+    points: 0,
+    shapes: Math.max(0, needed - trials.length),
+    ios_past_shape_limit: 0,
+    first_line: null,
+  };
+  const fingerprint = (await digest(trials.map(trialKey))).slice(0, 8);
+  return {
+    ...{ counted: trials, faulty: [], summary: { ...structuredClone(NO_TRACE), fingerprint } },
+    shown: {
+      memory: own.memories.length > 1 ? "various" : own.memories[0].memory,
+      ...(disks.length > 1 && { deviceName: "various", files: null }),
+    },
+    ...(sweeps && { sweep: { shapes: trials.length, left_out, space } }),
+  };
+}
+
+/** Each shape gets the faults at its edges before any gets the rest. */
+function traceFaults(
+  bench: Bench,
+  { shapes, iosPastShapeLimit }: TraceTrials,
+  budget = DEFAULT_BUDGET,
+): Pick<Work, "faulty" | "sweep"> {
+  const failsAllocations = bench.allows(["failslab"]);
+  const studies = shapes.flatMap(([trial, scene]) => {
+    const model = bench.models.get(trial.disk);
+    const system = model && { ...model, ...trial.memory, files: trial.files };
+    return system
+      ? [[trial, system.stepCounts.uncounted(() => new Prober(system, new Map(), false).study(scene, null))] as const]
+      : [];
+  });
+  const faulty: Trial[] = [];
+  const cutShort = new Set<Trial>();
+  let points = 0;
+  for (const faultsOf of [edgeFaults, innerFaults]) {
+    for (const [trial, study] of studies) {
+      const all = faultsOf(study).filter(({ faults }) => failsAllocations || !faults.alloc);
+      const taken = all.slice(0, budget - faulty.length);
+      for (const real of taken) faulty.push(struck(trial, study, real));
+      if (taken.length < all.length) cutShort.add(trial);
+      points += all.length - taken.length;
+    }
+  }
+  const [first] = cutShort;
+  const left_out = {
+    points,
+    shapes: cutShort.size,
+    ios_past_shape_limit: iosPastShapeLimit,
+    first_line: first?.rows[0].line ?? null,
+  };
+  return { faulty, sweep: { shapes: shapes.length, left_out } };
+}
+
+export function traceWork(bench: Bench, trace: TraceTrials, sweeps: boolean, budget?: number): Work {
+  const { memory, pagemap, namedMemory, files, areListed, fileSystem, filesNotModelled } = trace.system;
+  const deviceNotes = ["as the guest's sysfs shows it"];
+  return {
+    ...{ counted: trace.trials, faulty: [], summary: trace.summary },
+    shown: { memory, pagemap, namedMemory, files, areListed, fileSystem, filesNotModelled, deviceNotes },
+    ...(sweeps && traceFaults(bench, trace, budget)),
+  };
+}
