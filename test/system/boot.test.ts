@@ -55,7 +55,11 @@ test("the sweep finds a leak, shrinks it, and names its like; its program exits 
 
 test("a crash has the console's lines, and the run goes on after it", () => {
   const trace = saved(rows("sync,read,0,0x10000+8192,page:1", "sync,write,0,0x10000+4096,"));
-  const { findings, ios } = booted("run", 7, trace);
+  const stats = booted("run", 7, trace);
+  const { findings, ios } = stats;
+  // Both sides would have the same finding, and no figures for its batch.
+  const file = saved(JSON.stringify(stats), "crash.json");
+  expect(bioreplay(["diff", file, file, "--gate"]).status).toBe(1);
   expect(findings).toMatchObject([{ kind: "crash", site: "bio_iov_iter_get_pages", first_line: 2, confirmed: true }]);
   expect([findings[0].console[0], ios.writes]).toEqual([expect.stringMatching(/^kernel BUG at block\/bio.c/), 1]);
 });
@@ -110,6 +114,9 @@ anyTest("the guest builds with no warning", () => {
   });
 });
 
+// Only root can see enough to say 0.
+const VERDICT = process.geteuid() === 0 ? 0 : 2;
+
 anyTest.each(["sync", "aio", "uring", "uring-fixed", "splice"])(
   "a program issues its %s write on this machine, and finds no leak",
   (api) => {
@@ -118,23 +125,21 @@ anyTest.each(["sync", "aio", "uring", "uring-fixed", "splice"])(
       `bioreplay convert trace.csv --to c -o repro.c && ${COMPILE} -o repro repro.c && ./repro target`,
       folder,
     );
-    expect([status, stdout, read("target").length]).toEqual([
-      0,
-      expect.stringMatching(/returned 8192\n.*no leak/s),
-      12288,
-    ]);
+    expect([status, stdout, read("target").length]).toEqual([VERDICT, expect.stringContaining("returned 8192"), 12288]);
   },
 );
 
 anyTest("a program that could not look says so, with 2", () => {
   const { folder } = scratch({
-    "short.csv": rows("sync,read,8192,0x10000+4096,"),
+    "short.csv": rows("sync,write,0,0x10000+4096,", "sync,read,8192,0x10000+4096,"),
+    "part.csv": rows("sync,write,0,0x10000+4096,", "# not seen: splice"),
     "bad.csv": rows("sync,read,0,0x10000+4096,device:0"),
     target: "",
   });
   const outcomeOf = (trace) =>
     shell(`bioreplay convert ${trace} --to c -o repro.c && ${COMPILE} -o repro repro.c && ./repro target`, folder);
   expect(outcomeOf("short.csv")).toMatchObject({ status: 2, stderr: expect.stringContaining("too short") });
+  expect(outcomeOf("part.csv")).toMatchObject({ status: 2, stderr: expect.stringContaining("not all of the trace") });
   expect(outcomeOf("bad.csv")).toMatchObject({ status: 2, stderr: expect.stringContaining("must fail at byte") });
 });
 

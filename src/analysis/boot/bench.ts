@@ -127,7 +127,11 @@ export class Bench {
     }
     if (this.models.size === 0) {
       const [[what, needs]] = this.gaps;
-      throw new InputError(`it cannot use ${what}`, `That needs ${needs}.`, { file: launcher.kernel.path });
+      throw new InputError(
+        `it cannot use ${what}`,
+        `That needs ${needs}. --device and --filesystem choose another target.`,
+        { file: launcher.kernel.path },
+      );
     }
     this.allows(["events", "frames", "log", ...(kernel.release.kernel.userHold === "pin" ? (["pins"] as const) : [])]);
     const complaint = await first.complaint();
@@ -192,8 +196,9 @@ export class Bench {
       if (error instanceof Stopped && error.qemuError) throw bootError(this.launcher.kernel.path, error);
       if (error instanceof Stopped) return { ...run, seen: null, symptoms: [...run.symptoms, symptomOfStop(error)] };
       if (!(error instanceof Refusal)) throw error;
-      isSound = this.refusalBoots++ >= MOST_REFUSAL_BOOTS;
-      if (isSound) return { what: "some batches", needs: `a guest that does not say "${error.message}"` };
+      // Leaks may have used its memory up, or broken it into small pieces.
+      isSound = wear.strandedBytes === 0 && this.refusalBoots++ >= MOST_REFUSAL_BOOTS;
+      if (isSound) return { what: `batches for which the guest ${error.message}`, needs: "smaller batches or files" };
     } finally {
       if (isSound) this.pool.giveBack(guest);
       else this.pool.drop(guest);

@@ -110,7 +110,8 @@ export class Hunt {
     const twin = this.catches.find(
       (other) => other.symptom.kind === symptom.kind && other.site === site && other.exit === exit,
     );
-    if (twin) return twin;
+    const known = twin ?? this.explainedBy(symptom, smallest);
+    if (known) return known;
     const needs = new Set(smallest.traits);
     const caught: Catch = {
       symptom,

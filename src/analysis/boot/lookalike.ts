@@ -45,14 +45,15 @@ function outcomeWith({ steps, onFault }: Change, { order, system }: Run): Outcom
   }
 }
 
-/** Whether the changed model has a finding of this kind just if the run had, and then leaves as many pins. */
+/** Whether the changed model has a finding of this kind just if the run had, and then leaves as many pins, if that is sure. */
 export function foretells(change: Change, kind: FindingKind, run: Run): boolean {
   const { seen, symptoms } = run;
   const outcome = outcomeWith(change, run);
   if (outcome === null || seen === null) return false;
   const violations = [...outcome.ios.inUse(), ...outcome.bufferViolations].flatMap((part) => part.violations);
   const isModelled = violations.some((found) => (SHOWS_AS[found.kind] ?? found.kind) === kind);
-  const arePinsAlike = seen.pinned - seen.unpinned === outcome.pinned - outcome.unpinned;
+  const isExact = comparisonFor(run, outcome, true) === "all";
+  const arePinsAlike = !isExact || seen.pinned - seen.unpinned === outcome.pinned - outcome.unpinned;
   return isModelled === symptoms.some((symptom) => symptom.kind === kind) && (arePinsAlike || !isModelled);
 }
 

@@ -12,10 +12,20 @@ import { QueueLimits } from "../../model/queue/limits.js";
 import type { Reproducer } from "../../results/stats.js";
 import { reproducerOf } from "../findings/reproducer.js";
 import type { Run } from "./bench.js";
+import { modelOutcome } from "./stage.js";
 import { MEMORY_NOTE, READ_ONLY_NOTE } from "./trial.js";
 
-/** What a target that does not suit the I/O gives. */
-export const isRefusal = (result: number): boolean => result === 0 || result === EINVAL || result === ENOSPC;
+/** Counts the results that a target would give if it did not suit the I/O. */
+const refusalsAmong = (results: readonly number[]): number =>
+  results.filter((result) => result === 0 || result === EINVAL || result === ENOSPC).length;
+
+export function refusalsInModel(order: Order, system: BuiltSystem): number {
+  return refusalsAmong(
+    modelOutcome(order, system)
+      .ios.inUse()
+      .map(({ result }) => result),
+  );
+}
 
 /** For the top of a program: what its target must be like. */
 export function targetNeeds(orders: readonly Order[], { asked, fileSystem }: GuestDisk): string[] {
@@ -55,12 +65,18 @@ export function reproducerFor({ trial, order, system, seen }: Run, { path, words
     badAccess === "read-only" && READ_ONLY_NOTE,
   ]);
   const boot = ["--boot", path, ...(words ? ["--boot-args", words] : [])].map(shellWord).join(" ");
-  const expectsProgress = seen?.results.some((result) => !isRefusal(result)) ?? true;
+  const refusals = [Math.max(refusalsAmong(seen?.results ?? []), refusalsInModel(order, system))];
+  const premises = {
+    lines: targetNeeds([order], disk),
+    blockBytes: disk.asked.logical_block_size,
+    refusals,
+    isWhole: true,
+  };
   return {
     trace: trace + notes.map((note) => `# ${note}\n`).join(""),
     files: inputs,
     command: `${command} ${boot}`,
     c_command: `${command.replace("bioreplay run", "bioreplay convert")} --to c -o repro.c`,
-    c_source: cSourceOf([order], targetNeeds([order], disk), expectsProgress),
+    c_source: cSourceOf([order], premises),
   };
 }

@@ -2,11 +2,11 @@ import { InputError } from "../../base/errors.js";
 import { cSourceOf } from "../../engine/qemu/c-source.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
-import { CAVEAT } from "../../input/intake.js";
+import { CAVEAT, NOT_SEEN, notesAfter, UNREAD } from "../../input/intake.js";
 import type { TraceSummary } from "../../input/summary.js";
 import { modelOf } from "./models.js";
-import { isRefusal, targetNeeds } from "./reproducers.js";
-import { modelOutcome, stage, systemFor } from "./stage.js";
+import { refusalsInModel, targetNeeds } from "./reproducers.js";
+import { stage, systemFor } from "./stage.js";
 import { traceTrials } from "./trace-trials.js";
 
 /** `convert --to c`. The summary's assumptions say what the program does otherwise than the trace. */
@@ -26,16 +26,16 @@ export async function traceToC(
   const orders = stagings.map(({ order }) => order).filter(({ rows }) => rows.length > 0);
   if (orders.length === 0)
     throw new InputError("no system call issues any of this trace", "Give one with reads or writes.");
-  const omitted = [...new Set(stagings.flatMap(({ omissions }) => omissions))].map(
-    (what) => `${CAVEAT}left out: ${what}`,
-  );
-  const expectsProgress = orders.some((order) =>
-    modelOutcome(order, systemFor(order, model))
-      .ios.inUse()
-      .some(({ result }) => !isRefusal(result)),
-  );
-  return {
-    source: cSourceOf(orders, [...targetNeeds(orders, disk), ...omitted], expectsProgress),
-    summary: { ...summary, assumptions: [...summary.assumptions, ...omitted] },
-  };
+  const omissions = new Set(stagings.flatMap((staging) => staging.omissions));
+  const isUnread = UNREAD.some((reason) => summary.skipped[reason] > 0);
+  if (isUnread || notesAfter(NOT_SEEN, summary.assumptions).length > 0)
+    omissions.add("I/O that the trace does not show");
+  const omitted = Array.from(omissions, (what) => `${CAVEAT}left out: ${what}`);
+  const source = cSourceOf(orders, {
+    lines: [...targetNeeds(orders, disk), ...omitted],
+    blockBytes: disk.asked.logical_block_size,
+    refusals: orders.map((order) => refusalsInModel(order, systemFor(order, model))),
+    isWhole: omissions.size === 0,
+  });
+  return { source, summary: { ...summary, assumptions: [...summary.assumptions, ...omitted] } };
 }

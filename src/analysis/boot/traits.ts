@@ -61,7 +61,7 @@ export function described({ rows, disk }: Trial, traits: ReadonlySet<string>): s
     [
       `${api === "aio" ? "an" : "a"} ${api} ${op}`,
       disk.fileSystem && `on ${disk.fileSystem}`,
-      others.length > 0 && `with ${others.join(" and ")}`,
+      others.length > 0 && `with ${joined([others.slice(0, -1).join(", "), others.at(-1)], " and ")}`,
     ],
     " ",
   );

@@ -91,6 +91,8 @@ function traceFaults(
 
 export function traceWork(bench: Bench, trace: TraceTrials, sweeps: boolean, budget?: number): Work {
   const { memory, pagemap, namedMemory, files, areListed, fileSystem, filesNotModelled } = trace.system;
+  if (trace.trials.some(({ rows }) => rows.some(({ api, op }) => api === "splice" && op === "read")))
+    bench.note({ what: "the pipe's own pages in a splice read", needs: "an interface that shows them" });
   const deviceNotes = ["as the guest's sysfs shows it"];
   return {
     ...{ counted: trace.trials, faulty: [], summary: trace.summary },

@@ -14,11 +14,19 @@ function stepLine([what, ...operands]: Step): string {
 /** Nothing in it can end the comment, or join its line to the next. */
 const commentLine = (text: string): string => ` * ${text.replace(/[^\w .,:;=+()'/-]/g, "_")}`.trimEnd();
 
-/**
- * A program that runs these batches with the guest's own code, of which it has only the parts that they need.
- * Only numbers come from a trace. `expectsProgress`: it has shown nothing if every I/O is refused.
- */
-export function cSourceOf(orders: readonly Order[], needs: readonly string[], expectsProgress: boolean): string {
+/** What a program is made for, by which it knows when it has shown nothing. */
+export interface Premises {
+  /** For the top of the source. */
+  lines: string[];
+  blockBytes: number;
+  /** For each batch: how many of its I/Os are meant to be refused, or to move nothing. */
+  refusals: number[];
+  /** Whether it has all of its trace. */
+  isWhole: boolean;
+}
+
+/** A program that runs these batches with the guest's own code, as much of it as they need. Only numbers come from a trace. */
+export function cSourceOf(orders: readonly Order[], { lines, blockBytes, refusals, isWhole }: Premises): string {
   const folder = guestSourceFolder();
   requireSource(folder);
   const abilities = new Set(orders.flatMap(abilitiesFor));
@@ -44,19 +52,20 @@ export function cSourceOf(orders: readonly Order[], needs: readonly string[], ex
     `    cc -O2 -o repro repro.c; ./repro ${writes ? "--overwrite " : ""}TARGET`,
     "",
     "It exits with 1 on a leak, an over-release, a lost error, a WARN, an oops or a hang, with 0 if it saw none, and",
-    "with 2 if it could not tell. Run it as root: others see neither plain references nor the kernel's log.",
+    "with 2 if it could not tell. Run it as root, who alone sees how memory lies and whether it comes back.",
     hasFiles
       ? "TARGET is a folder, in which it makes a scratch file."
       : `TARGET is a block device or a file${writes ? ", whose data it destroys. A block device needs --overwrite" : ", which it only reads"}.`,
-    ...needs,
+    ...lines,
   ];
   return [
     ["/*", ...header.map(commentLine), " */"].join("\n"),
     textOf("base"),
     `#define TARGETS ${orders.reduce((most, { targets }) => Math.max(most, targets), 1)}`,
-    `#define EXPECTS_PROGRESS ${expectsProgress}\n`,
+    `#define BLOCK_BYTES ${blockBytes}`,
+    `#define IS_WHOLE ${isWhole}\n`,
     "static const struct step steps[] = {",
-    ...orders.map((order) => stepsOf(order).map(stepLine).join("\n")),
+    ...orders.map((order, at) => stepsOf(order).with(-1, ["END", refusals[at]]).map(stepLine).join("\n")),
     "};\n",
     ...[...parts, "reproducer"].map(textOf),
   ].join("\n");

@@ -1,6 +1,6 @@
 import { count, type Optional, plural, present } from "../../base/human.js";
 import type { FindingKind } from "../../check/finding.js";
-import { hasOwnWorkloads, type Stats } from "../stats.js";
+import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 
 // What a verdict says of a booted kernel.
@@ -18,7 +18,8 @@ export function bootDisagreement({ boot, trace }: Stats): [subject: string, reas
   return [subject, `${differ}. The first is ${first}, whose ${what} were ${real}, and in the model ${model}.${change}`];
 }
 
-export function bootGaps({ boot }: Stats): [subject: string, reason: Optional][] {
+export function bootGaps(stats: Stats): [subject: string, reason: Optional][] {
+  const { boot } = stats;
   if (!boot) return [];
   return [
     ...boot.not_checked.map(({ what, needs }): [string, string] => [
@@ -29,6 +30,11 @@ export function bootGaps({ boot }: Stats): [subject: string, reason: Optional][]
       "every batch run",
       boot.skipped > 0 &&
         `${plural(boot.skipped, "batch was", "batches were")} left out, as a finding above would strike there again.`,
+    ],
+    [
+      "every batch ended",
+      allFindings(stats).some(({ kind }) => kind === "crash") &&
+        "A batch that crashes is not checked for leaks, or counted.",
     ],
     ["a batch to run", boot.batches === 0 && "The kernel was given no batch."],
   ];
@@ -41,7 +47,7 @@ export function bootCaveats({ boot, trace, sweep }: Stats): string[] {
   return present([
     loose > 0 &&
       !hasOwnWorkloads({ trace }) &&
-      `The requests of ${plural(loose, "batch", "batches")} were not held to the model, as they may be up to chance.`,
+      `The requests of ${plural(loose, "batch", "batches")} were not held to the model.`,
     hasOwnWorkloads({ trace }) && !sweep && "No allocation was failed, as leaks --boot would.",
     sweep && "The guest has one processor and plain disks, and does not see leaks of the kernel's own memory.",
   ]);

@@ -76,7 +76,7 @@ function narrowerSweepText({ sweep: base }: Stats, { sweep: head }: Stats): Opti
 export function diffCaveats({ base, head, findings, different, openGates }: Sides): Optional[] {
   const { total, failed, short } = head.ios;
   const uncounted = openGates.filter(({ lacking }) => lacking === "both sides").map(({ metric }) => metric);
-  const settings = different.map(({ name }) => name).filter((name) => !/^(sweep|trace\.batching)$/.test(name));
+  const settings = different.map(({ name }) => name).filter((name) => !/^(boot|sweep|trace\.batching)$/.test(name));
   return [
     ...findings.not_seen.map(
       (finding) => `Gone, but not shown to be fixed, since ${finding.why}: ${findingTitle(finding)}.`,

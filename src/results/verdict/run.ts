@@ -23,7 +23,7 @@ function checksOf(stats: Stats, concerns: readonly Concern[]): Check[] {
   const { findings, baseline, sweep } = stats;
   const found = kindsOf(allFindings(stats));
   const sought = stats.boot ? BOOT_KINDS : Object.keys(FINDING_KINDS).filter((kind) => kind !== "crash");
-  const quiet = sought.filter((kind) => !found.includes(kind));
+  const quiet = sought.filter((kind) => !found.includes(kind) && stats.boot?.batches !== 0);
   const passes = [
     ...quiet.map((kind) => `no ${kind} in what was tried`),
     ...(sweep?.complete && sweep.points > 0 ? ["every fault point tried"] : []),

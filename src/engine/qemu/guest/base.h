@@ -11,6 +11,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <sys/syscall.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
@@ -39,7 +40,7 @@ enum what {
   UNREGISTER,
   FORK,
   TOUCH,
-  END
+  END /* in a reproducer: how many of its I/Os are meant to be refused */
 };
 enum memory { SCATTERED, CONTIGUOUS, FOLIO, HUGETLB };
 enum api { SYNC, AIO, URING, URING_FIXED, SPLICE };

@@ -3,8 +3,14 @@
 enum { SOUND, BUGGY, UNJUDGED };
 #define STEP_COUNT (sizeof steps / sizeof *steps)
 #define HANG_SECONDS 60
+#define TMPFS 0x01021994
+#define RAMFS 0x858458f6
+#define GET_BLOCK_BYTES 0x1268 /* BLKSSZGET */
+#define TAINT_WARN 512
 
 static int target_count;
+/* Why finding nothing would prove nothing. */
+static const char *doubt = IS_WHOLE ? NULL : "this is not all of the trace";
 /* Shared with the process that watches for a crash or a hang. */
 static volatile long *batches_done;
 
@@ -26,7 +32,9 @@ static _Noreturn void refuse(const char *path, const char *why) {
 
 static int open_target(const char *path, bool may_overwrite) {
   struct stat target;
-  if (stat(path, &target)) refuse(path, strerror(errno));
+  struct statfs holder;
+  if (stat(path, &target) || statfs(path, &holder)) refuse(path, strerror(errno));
+  if (!S_ISBLK(target.st_mode) && (holder.f_type == TMPFS || holder.f_type == RAMFS)) refuse(path, "it is on no disk");
   if (has(NEW_FILE)) {
     if (!S_ISDIR(target.st_mode) && !S_ISREG(target.st_mode)) refuse(path, "give a folder, for a scratch file");
     char name[4200];
@@ -40,6 +48,9 @@ static int open_target(const char *path, bool may_overwrite) {
     refuse(path, "this program writes, and would destroy data on this block device: to allow that, give --overwrite");
   int fd = open(path, (has(WRITE) ? O_RDWR : O_RDONLY) | O_DIRECT);
   if (fd < 0) refuse(path, errno == EINVAL ? "it cannot be opened with O_DIRECT" : strerror(errno));
+  int block_bytes;
+  if (!syscall(SYS_ioctl, fd, GET_BLOCK_BYTES, &block_bytes) && block_bytes < BLOCK_BYTES)
+    doubt = "the target's blocks are smaller than this was made for";
   return fd;
 }
 
@@ -57,16 +68,19 @@ static void require_bad_block(uint64_t offset) {
   exit(UNJUDGED);
 }
 
-static long issued, moved, refused;
+static long issued;
 static bool is_buggy;
 
-static void judge_results(const struct step *first) {
+static void judge_results(const struct step *first, const struct step *end) {
+  uint64_t refused = 0;
   for (struct io *io = ios; io < ios + io_count; io++) {
+    char bytes[32];
+    snprintf(bytes, sizeof bytes, "returned %ld", io->result);
     if (issued++ < 10)
-      printf("%s at %llu: %s %ld\n", io->writes ? "write" : "read", (unsigned long long)io->offset,
-             io->result < 0 ? strerror(-io->result) : "returned", io->result);
-    if (io->result == 0 || io->result == -EINVAL || io->result == -ENOSPC) refused++;
-    if (io->result > 0) moved++;
+      printf("%s at %llu: %s\n", io->writes ? "write" : "read", (unsigned long long)io->offset,
+             io->result < 0 ? strerror(-io->result) : bytes);
+    bool is_refused = io->result == 0 || io->result == -EINVAL || io->result == -ENOSPC;
+    if (is_refused && ++refused > end->a) doubt = "the target refused some I/O, or is too short";
     for (const struct step *step = first; step->what < TARGET; step++) {
       if (step->what != BAD_BLOCK || io->result <= 0 || step->a - io->offset >= (uint64_t)io->result) continue;
       printf("lost error: byte %llu is bad, and the I/O succeeded\n", (unsigned long long)step->a);
@@ -91,7 +105,7 @@ static const struct step *run_batch(const struct step *first, long *stranded) {
     const struct step *start = prepare(first);
     fail_nth = fails_allocations ? nth : 0;
     const struct step *next = issue(start);
-    judge_results(first);
+    judge_results(first, next - 1);
     tidy(target_count);
     for (int tries = 0; tries < 100 && *stranded == 0 && stranded_pages() > 0; tries++) usleep(10000);
     *stranded += stranded_pages();
@@ -111,6 +125,8 @@ static int judge(void) {
   sched_setaffinity(0, sizeof here, &here);
   open_frames();
   need(*text_of("/proc/vmstat"), "read /proc/vmstat (is /proc mounted?)");
+  bool may_have_warned =
+      atol(text_of("/proc/sys/kernel/tainted")) & TAINT_WARN && !put("/sys/kernel/debug/clear_warn_once", "1");
   struct holds before, after;
   long stranded = 0;
   /* The counters are the whole machine's, so other programs may move them once. */
@@ -123,22 +139,20 @@ static int judge(void) {
   if (differ(before, after) || stranded > 0) {
     long pins = after.pinned - before.pinned - (after.unpinned - before.unpinned);
     stranded += (after.hugetlb_pages - before.hugetlb_pages) * 512;
-    printf("%s: %ld pins are left, and %ld pages were never freed\n", pins < 0 ? "over-release" : "leak", pins,
-           stranded);
+    printf("%s: pins left: %ld, pages never freed: %ld\n", pins < 0 ? "over-release" : "leak", pins, stranded);
     return BUGGY;
   }
   if (is_buggy) return BUGGY;
-  if (refused == issued && EXPECTS_PROGRESS)
-    refuse("not judged", "the target refused every I/O, or is too short: see the top of the source");
-  if (moved > 0 && after.pinned == before.pinned && frame_of((char *)&stranded) == 0 && !has_hugetlb)
-    refuse("not judged", "no pin was counted, and only root can see whether pages come back");
-  if (refused > 0) printf("%ld of %ld I/Os were refused, or moved nothing\n", refused, issued);
+  if (frame_of((char *)&stranded) == 0 && !has_hugetlb)
+    doubt = "only root sees how memory lies and whether it comes back, and only with CONFIG_PROC_PAGE_MONITOR";
+  if (doubt) refuse("no leak was seen, but that proves nothing (see the top of the source)", doubt);
+  if (may_have_warned) puts("the kernel has warned before, and would not repeat a WARN_ONCE: reboot, or mount debugfs");
   puts("no leak");
   return SOUND;
 }
 
 int main(int argc, char **argv) {
-  const char *paths[MOST_TARGETS];
+  const char *paths[MOST_TARGETS] = {""};
   bool may_overwrite = false;
   int given = 0;
   for (int at = 1; at < argc; at++) {
