@@ -10,14 +10,15 @@ const RUNNER = fileURLToPath(new URL("runner.c", import.meta.url));
 /** Compiles `source`, and gives its exit code on an NVMe disk for each kernel command line. Words after -- are its own. */
 export function exitCodesInGuest(kernel, source, argumentLists) {
   const cwd = mkdtempSync(join(tmpdir(), "bioreplay-repro-"));
-  const run = (program, words, input) => execFileSync(program, words, { cwd, input, timeout: 100_000, stdio: "pipe" });
+  const run = (program, words, input) =>
+    execFileSync(program, words, { cwd, input, timeout: 100_000, maxBuffer: 2 ** 28, stdio: "pipe" });
   try {
     writeFileSync(join(cwd, "repro.c"), source);
     const flags = ["-O2", "-static", "-Wall", "-Wextra", "-Werror", "-o"];
     run("cc", [...flags, "repro", "repro.c"]);
     run("cc", [...flags, "init", RUNNER]);
     writeFileSync(join(cwd, "initramfs"), run("cpio", ["-o", "-H", "newc"], "init\nrepro\n"));
-    const drive = /-blockdev (\S+)/.exec(source)?.[1] ?? "node-name=bad,driver=null-co,size=4G";
+    const drive = /-blockdev (\S+)/.exec(source)?.[1] ?? "node-name=bad,driver=null-co,size=4294967296";
     const blockBytes = /blocks of ([\d,]+)/.exec(source)[1].replace(",", "");
     const disk = `nvme,serial=a,drive=bad,logical_block_size=${blockBytes},physical_block_size=${blockBytes}`;
     return argumentLists.map((words) => {

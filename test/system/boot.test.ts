@@ -53,6 +53,14 @@ test("the sweep finds a leak, shrinks it, and names its like; its program exits 
   expect(exitCodesInGuest(KERNEL, c_source, ["injected=3", ""])).toEqual([1, 0]);
 });
 
+test("a leak of more hugetlb pages than the pool had is one finding, in one boot", () => {
+  const trace = saved(rows(...Array(30).fill("sync,read,0,0x40000200+4096 0x40001200+4096,")));
+  const { findings, boot } = booted("run", 1, trace, "--memory", "hugetlb");
+  // Each I/O merges within one page, and so leaves one pin on one huge page.
+  expect(findings).toMatchObject([{ kind: "leak", count: 30, pages: 30, stranded_bytes: 30 * 2 ** 21 }]);
+  expect(boot).toMatchObject({ boots: 1, not_checked: [] });
+});
+
 test("a crash has the console's lines, and the run goes on after it", () => {
   const trace = saved(rows("sync,read,0,0x10000+8192,page:1", "sync,write,0,0x10000+4096,"));
   const stats = booted("run", 7, trace);

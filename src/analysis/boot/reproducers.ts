@@ -1,7 +1,7 @@
 import { EINVAL, ENOSPC } from "../../base/errno.js";
 import { bytes, count, present } from "../../base/human.js";
 import { shellWord } from "../../base/printable.js";
-import { SECTOR_BYTES } from "../../base/units.js";
+import { GIB, roundUp, SECTOR_BYTES } from "../../base/units.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { cSourceOf } from "../../engine/qemu/c-source.js";
 import { busOf, driveOption, type GuestDisk, WORN } from "../../engine/qemu/disks.js";
@@ -36,7 +36,7 @@ export function targetNeeds(orders: readonly Order[], { asked, fileSystem }: Gue
   const disk = `${busOf(asked)} disk with blocks of ${count(asked.logical_block_size)} bytes and requests up to ${bytes(asked.max_sectors * SECTOR_BYTES)}`;
   const drive = driveOption(
     "bad",
-    { driver: "null-co", size: "1G" },
+    { driver: "null-co", size: Math.max(GIB, roundUp(reachBytes, GIB)) },
     bad.map((atBytes) => atBytes / SECTOR_BYTES),
   );
   return present([

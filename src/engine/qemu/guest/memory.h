@@ -48,16 +48,26 @@ static void allow_folios(size_t bytes) {
   need(*text_of(bytes == HUGE_PAGE ? THP "enabled" : path), "get transparent huge pages of this size");
 }
 
+/* It reserves no hugetlb pages, since a leak of one throws the kernel's count of reservations off. */
 static void map_empty(char *at, size_t bytes, enum memory kind) {
-  int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | (kind == HUGETLB ? MAP_HUGETLB : 0);
-  long lacking = kind == HUGETLB ? (long)(bytes / HUGE_PAGE) - atol(text_of(HUGETLB_POOL "free_hugepages")) : 0;
-  if (kind == HUGETLB && (lacking += atol(text_of(HUGETLB_POOL "resv_hugepages"))) > 0) {
-    char more[24];
-    snprintf(more, sizeof more, "%ld", atol(text_of(HUGETLB_POOL "nr_hugepages")) + lacking);
-    change_setting(HUGETLB_POOL "nr_hugepages", more);
-  }
-  need(mmap(at, bytes, PROT_READ | PROT_WRITE, flags, -1, 0) == at, kind == HUGETLB ? "get a hugetlb page" : "mmap");
+  int flags = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | (kind == HUGETLB ? MAP_HUGETLB | MAP_NORESERVE : 0);
+  need(mmap(at, bytes, PROT_READ | PROT_WRITE, flags, -1, 0) == at, kind == HUGETLB ? "map hugetlb pages" : "mmap");
   madvise(at, bytes, kind == FOLIO ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
+}
+
+static bool has_free_hugetlb(void) {
+  long free_pages = atol(text_of(HUGETLB_POOL "free_hugepages"));
+  return free_pages > atol(text_of(HUGETLB_POOL "resv_hugepages"));
+}
+
+static void fault_in(char *at, enum memory kind) {
+  if (kind == HUGETLB && !has_free_hugetlb()) {
+    char more[24];
+    snprintf(more, sizeof more, "%ld", atol(text_of(HUGETLB_POOL "nr_hugepages")) + 1);
+    change_setting(HUGETLB_POOL "nr_hugepages", more);
+    need(has_free_hugetlb(), "get a hugetlb page");
+  }
+  *(volatile char *)at = 1;
 }
 
 static void note_unit(uint64_t frame, uint64_t pages, enum memory kind) {
@@ -74,7 +84,7 @@ static void clear_edges(size_t first) {
 
 /* Touches one page or folio. False if it came to lie next to another. */
 static bool fill(char *at, size_t bytes, enum memory kind) {
-  *(volatile char *)at = 1;
+  fault_in(at, kind);
   uint64_t pages = bytes / PAGE, frame = frame_of(at);
   if (frame == 0) return true;
   if (pages > 1)
@@ -89,7 +99,7 @@ static void take_spare(size_t bytes, enum memory kind) {
   char *spare = next_spare + -(uintptr_t)next_spare % bytes;
   next_spare = spare + bytes;
   map_empty(spare, bytes, kind);
-  *(volatile char *)spare = 1;
+  fault_in(spare, kind);
 }
 
 /* Fills an empty mapping with pages or folios of one size. */
