@@ -23,7 +23,7 @@ function kernelsOf({ boot = [], bootArgs = [], shard, jobs }: Flags, wanted: num
     throw new InputError(`--boot-args is given more often than --boot`, remedy);
   }
   if (shard !== undefined || jobs !== undefined)
-    throw new InputError("--boot runs one guest, in no shards or jobs", "Leave out --shard and --jobs.");
+    throw new InputError("--boot chooses its own number of guests, and has no shards", "Leave out --shard and --jobs.");
   if (bootArgs.some((words) => /[^ -~]/.test(words)))
     throw new InputError("--boot-args has a character that is not plain ASCII", "Type the words again, on one line.");
   return boot.map((path, at) => ({ path, words: (bootArgs[at] ?? bootArgs[0] ?? "").trim() }));

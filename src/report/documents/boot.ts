@@ -1,4 +1,5 @@
 import { count, joined, plural, present } from "../../base/human.js";
+import { ABILITIES } from "../../engine/qemu/abilities.js";
 import type { Boot, Stats } from "../../results/stats.js";
 import { type Block, type Cell, labelled } from "../document.js";
 import { reproducerScript } from "./findings.js";
@@ -20,7 +21,7 @@ export function modelRows({ boot }: Stats): [string, Cell][] {
   if (!boot) return [];
   const { failed, short, bios, splits, merges, requests, acquired } = boot.model;
   const figures = [plural(bios, "bio"), plural(splits, "split"), plural(merges, "merge"), plural(requests, "request")];
-  const hasEvents = boot.compared.in_full > 0 || !boot.not_checked.some(({ what }) => what.startsWith("bios"));
+  const hasEvents = !boot.not_checked.some(({ what }) => what === ABILITIES.events.what);
   return labelled(
     "Model",
     present([
