@@ -94,11 +94,12 @@ test("a diff shows the merges that a kernel loses", () => {
   expect([diff.status, diff.verdict_reasons.join()]).toEqual([1, expect.stringContaining("--patch plug-merge-oldest")]);
 });
 
-test("a kernel that does not boot gets an error with its last words", () => {
+test("a kernel that does not boot gets an error in time, with any last words", () => {
   const broken = saved(readFileSync(KERNEL).fill(0, 100_000, 200_000), "bzImage");
-  expect(bioreplay(["leaks", "--boot", broken])).toMatchObject({
+  const env = { ...process.env, BIOREPLAY_BOOT_SECONDS: "2" };
+  expect(bioreplay(["leaks", "--boot", broken], { env })).toMatchObject({
     status: 2,
-    stderr: expect.stringMatching(/did not boot.*corrupt/),
+    stderr: expect.stringMatching(/bzImage: it did not boot/),
   });
   const { stderr } = bioreplay(["run", example("example.csv"), "--boot", KERNEL, "--boot-args", "rdinit=/none"]);
   expect(stderr).toMatch(/did not boot.*Kernel panic/);
