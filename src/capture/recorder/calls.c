@@ -101,7 +101,8 @@ static void opens(struct task *task, u64 flags) { task->process->has_direct |= (
 void call_begins(struct task *task) {
   const struct user_regs_struct *regs = &task->regs;
   u64 flags = 0;
-  if (!recording) return;
+  /* The last rows still wait for their results, which the program's new I/O would overwrite. */
+  if (!recording) return aio_collect(task->process, false), uring_tend();
   switch (regs->orig_rax) {
   case SYS_read: return transfer(task, READ, false, -1, 0);
   case SYS_write: return transfer(task, WRITE, false, -1, 0);
