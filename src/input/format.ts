@@ -19,6 +19,8 @@ export interface TextFormat extends FormatInfo {
   open(sample: Sample, intake: Intake): LineParser;
   /** Whether a reader can start at any line: always, or unless the file has text that matches. */
   lineByLine?: true | { unless: RegExp };
+  /** In place of `open`, for several files: they may be parts of one capture. */
+  readTogether?(sources: Source[], intake: Intake): Promise<void>;
 }
 
 export interface BinaryFormat extends FormatInfo {

@@ -60,14 +60,15 @@ export class TraceReader {
         const sample = new Sample(source.head);
         const format = this.adopt(formatOf(sample, this.options));
         intake.line = 0;
-        if ("open" in format) await this.readText(format, sample, source, extras);
-        else if (!format.mergesFiles) await format.read([source], intake);
-        else {
+        const readAll = "open" in format ? inputs.length > 1 && format.readTogether : format.mergesFiles && format.read;
+        if (readAll) {
           for (const input of inputs.slice(intake.file + 1)) await open(input, SET_CHUNK_BYTES);
-          await format.read(opened, intake);
+          await readAll(opened, intake);
           intake.flush();
           return;
         }
+        if ("open" in format) await this.readText(format, sample, source, extras);
+        else await format.read([source], intake);
         intake.flush();
       }
     } catch (error) {

@@ -1,57 +1,16 @@
 import { count } from "../../base/human.js";
 import type { Call, Op } from "../../workload/call.js";
-import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 import { checkExtent } from "../../workload/limits.js";
 import type { Intake } from "../intake.js";
 import { STAGES, type Stage } from "../options.js";
+import { Action, BlockEvent } from "./event.js";
 import { PlugGroups } from "./plug-groups.js";
 
-const ACTIONS = [...STAGES, "merge", "split", "plug", "unplug", "remap", "other"] as const;
-
-/** Indices into ACTIONS. The first four are the stages. */
-export const Action = {
-  queue: 0,
-  insert: 1,
-  issue: 2,
-  complete: 3,
-  merge: 4,
-  split: 5,
-  plug: 6,
-  unplug: 7,
-  remap: 8,
-  other: 9,
-} as const;
+const ACTIONS = Object.keys(Action);
 
 /** With no queue event among this many reads and writes, a capture is taken to have none. */
 const LOOKAHEAD_EVENTS = 20000;
 const UNDECIDED = -1;
-
-/** One tracepoint of blktrace or ftrace. A reader refills it for each. */
-export class BlockEvent {
-  action: number = Action.other;
-  /** null: a passthrough command, or nothing at all. */
-  op: Op | null = null;
-  flags = 0;
-  offsetBytes = 0;
-  lengthBytes = 0;
-  device = 0;
-  pid = 0;
-  timeSeconds = 0;
-
-  /** Sets `op` and `flags` from RWBS, where a leading F is a preflush and a later one FUA. Needs `lengthBytes`. */
-  setRwbs(rwbs: string): void {
-    this.flags = (rwbs[0] === "F" ? REQ_PREFLUSH : 0) | (rwbs.includes("F", 1) ? REQ_FUA : 0);
-    const kind = rwbs[rwbs[0] === "F" ? 1 : 0];
-    if (kind === "D" || kind === "E") this.op = "discard";
-    else this.setDirection(kind === "R" ? "read" : kind === "W" ? "write" : null);
-  }
-
-  /** The length, not the flag, says whether a flush has data. */
-  setDirection(direction: Op | null): void {
-    if (this.lengthBytes > 0) this.op = direction;
-    else this.op = this.flags & REQ_PREFLUSH ? "flush" : null;
-  }
-}
 
 /** Picks the one stage of a block-level capture to replay, and counts what the traced kernel did. */
 export class BlockEvents {
@@ -74,7 +33,7 @@ export class BlockEvents {
   add(): void {
     const { event, intake } = this;
     const { action, op } = event;
-    const hasData = op === "read" || op === "write";
+    const { hasData } = event;
     if (action === Action.plug) this.groups.plug(event.pid);
     else if (action === Action.unplug) this.groups.unplug(event.pid);
     else if ((hasData || action === Action.split) && intake.wants(event.device)) this.captured[action]++;

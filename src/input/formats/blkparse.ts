@@ -1,6 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
-import { Action, BlockEvents } from "../block-events/stages.js";
+import { Action } from "../block-events/event.js";
+import { BlockEvents } from "../block-events/stages.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";

@@ -1,7 +1,8 @@
 import { InputError, located } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
-import { Action, BlockEvents } from "../block-events/stages.js";
+import { Action } from "../block-events/event.js";
+import { BlockEvents } from "../block-events/stages.js";
 import { RecordWindow } from "../bytes/record-window.js";
 import type { Source } from "../bytes/source.js";
 import type { BinaryFormat } from "../format.js";

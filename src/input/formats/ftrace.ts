@@ -1,7 +1,8 @@
 import { InputError } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
 import { SECTOR_BYTES } from "../../base/units.js";
-import { Action, BlockEvents } from "../block-events/stages.js";
+import { Action } from "../block-events/event.js";
+import { BlockEvents } from "../block-events/stages.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
@@ -46,7 +47,7 @@ function open(intake: Intake): LineParser {
       event.pid = Number(PID.exec(text)?.[1] ?? 0);
       event.timeSeconds = Number(match[1].slice(0, 30));
       event.op = null;
-      if (event.action <= Action.split) {
+      if (event.action <= Action.split && event.action !== Action.remap) {
         const extent = EXTENT.exec(text.slice(match.index + match[0].length));
         if (extent === null || (intake.unterminated && !extent[6])) {
           throw new InputError(
