@@ -8,7 +8,7 @@ interface FormatInfo {
   summary: string;
   detect(sample: Sample): boolean;
   /** What to do if such a file has nothing to replay. */
-  emptyRemedy?: string;
+  emptyRemedy?: string | ((intake: Intake) => string);
   /** Whether --time-unit, --offset-unit and --length-unit apply. */
   takesUnits?: boolean;
   /** Why a trace in this format is never cut into shards. */

@@ -132,9 +132,12 @@ export class TraceReader {
     const isNarrowed = Object.keys(summary.skipped).length > 0;
     if (intake.extraColumns.has("disk") && !isNarrowed && notesAfter(NOT_SEEN, summary.assumptions).length > 0) return;
     const others = intake.devices.names.slice(1, 11).map(quoted).join(", ");
+    const advice = this.format?.emptyRemedy;
     const remedy = summary.skipped["on other devices"]
       ? `Give --only-device one of its devices: ${others || "it names none"}.`
-      : this.format?.emptyRemedy;
+      : typeof advice === "function"
+        ? advice(intake)
+        : advice;
     throw located(nothingToReplay(summary, remedy), { file: intake.fileNames[0] });
   }
 }
