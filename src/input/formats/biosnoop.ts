@@ -29,7 +29,7 @@ export const biosnoop: TextFormat = {
         if (bytesAt < 4 || !fields.isDigits(bytesAt) || !/^[A-Z]+$/.test(fields.text(bytesAt - 2))) {
           throw new InputError("the row has no readable T, SECTOR and BYTES", SHAPE);
         }
-        event.action = Action.complete;
+        event.begin(Action.complete, 0);
         event.timeSeconds = fields.text(0).includes(":") ? Number.NaN : fields.decimal(0, "TIME");
         event.lengthBytes = fields.integer(bytesAt, "BYTES");
         event.offsetBytes = event.lengthBytes > 0 ? fields.integer(bytesAt - 1, "SECTOR") * SECTOR_BYTES : 0;

@@ -1,42 +1,28 @@
 import { InputError } from "../../base/errors.js";
-import { SECTOR_BYTES } from "../../base/units.js";
 import { Action } from "../block-events/event.js";
 import { BlockEvents } from "../block-events/stages.js";
 import type { LineParser } from "../bytes/lines.js";
+import { LetterEvents } from "../captures/letter-events.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 import { Fields, HASH } from "../tables/fields.js";
 
 const EVENT = /^\s*\d+,\d+\s+\d+\s+\d+\s+\d+\.\d+\s+\d+\s+[A-Za-z]{1,2}\s/;
 const SUMMARY = /^\s*(CPU\s*\d|Total\b|Input file|Throughput|Events|Skips|===|\S.* \(\d+(, \.\.\.)?\)$)/;
-const LETTERS: Record<string, number> = {
-  Q: Action.queue,
-  I: Action.insert,
-  D: Action.issue,
-  C: Action.complete,
-  M: Action.merge,
-  F: Action.merge,
-  X: Action.split,
-  P: Action.plug,
-  U: Action.unplug,
-  T: Action.unplug,
-  A: Action.remap,
-};
 const SHAPE = "Use blkparse's default output: dev cpu seq time pid action RWBS sector + count [process].";
-const PLUS = 0x2b;
-const BRACKET = 0x5b;
-const PARENTHESIS = 0x28;
 
 /** `8,16 3 7 0.000020122 4528 Q R 584808 + 936 [java]` */
 class Blkparse implements LineParser {
   private readonly fields = new Fields();
   private readonly events: BlockEvents;
+  private readonly letters: LetterEvents;
   /** Text before the first event and in a summary is let pass. Other text is malformed, if more events follow it. */
   private amongEvents = false;
   private strayLines: number[] = [];
 
   constructor(private readonly intake: Intake) {
     this.events = new BlockEvents(intake);
+    this.letters = new LetterEvents(this.fields, intake, SHAPE);
   }
 
   line(bytes: Buffer, start: number, end: number): void {
@@ -66,24 +52,9 @@ class Blkparse implements LineParser {
     const { fields, events, intake } = this;
     const { event } = events;
     if (fields.count < 7 || fields.firstByte(5) < 0x41) throw new InputError("the event is incomplete", SHAPE);
-    event.action = LETTERS[String.fromCharCode(fields.firstByte(5))] ?? Action.other;
-    event.pid = fields.integer(4, "pid");
-    event.op = null;
-    if (event.action <= Action.split) {
-      event.timeSeconds = fields.decimal(3, "time");
-      event.device = intake.devices.inCells(fields, 0, 0);
-    }
-    if (event.action < Action.split) {
-      const hasExtent = fields.firstByte(8) === PLUS;
-      const after = fields.firstByte(hasExtent ? 10 : 8);
-      // Without an extent it is a flush or a passthrough command: `[comm]`, `0 [0]`, `0 (00 ..) [comm]` or `(12 ..) [0]`.
-      const closed = [after, fields.firstByte(7)].some((byte) => byte === BRACKET || byte === PARENTHESIS);
-      if (!closed && (!hasExtent || intake.unterminated))
-        throw new InputError("the event has no whole sector + count", SHAPE);
-      event.lengthBytes = hasExtent ? fields.integer(9, "count") * SECTOR_BYTES : 0;
-      event.offsetBytes = event.lengthBytes > 0 ? fields.integer(7, "sector") * SECTOR_BYTES : 0;
-      event.setRwbs(fields.bytes.toString("latin1", fields.starts[6], fields.ends[6]));
-    }
+    this.letters.read(event, 5, fields.integer(4, "pid"));
+    event.timeSeconds = fields.decimal(3, "time");
+    if (event.action !== Action.other) event.device = intake.devices.inCells(fields, 0, 0);
     events.add();
   }
 

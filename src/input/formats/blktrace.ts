@@ -1,21 +1,22 @@
 import { InputError, located } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
-import { Action } from "../block-events/event.js";
+import { Action, Unreplayed } from "../block-events/event.js";
 import { BlockEvents } from "../block-events/stages.js";
 import { RecordWindow } from "../bytes/record-window.js";
 import type { Source } from "../bytes/source.js";
+import { DeviceNumbers, errnoOf, frontBytes } from "../captures/numbers.js";
 import type { BinaryFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 
 /** struct blk_io_trace, version 7, in the byte order of the machine that wrote it. A payload may follow. */
 const MAGIC = 0x65617407;
 const HEADER_BYTES = 48;
-const FIELD = { time: 8, sector: 16, bytes: 24, action: 28, pid: 32, device: 36, payloadBytes: 46 } as const;
+const FIELD = { time: 8, sector: 16, bytes: 24, action: 28, pid: 32, device: 36, error: 44, payloadBytes: 46 } as const;
 const CATEGORY = { write: 0x2, flush: 0x4, passthrough: 0x200, notify: 0x400, discard: 0x2000, fua: 0x8000 } as const;
 
 const ACTIONS = new Uint8Array(256).fill(Action.other);
-ACTIONS.set([Action.queue, Action.merge, Action.merge], 1);
+ACTIONS.set([Action.queue, Action.merge, Action.merge, Action.request, Action.other, Action.requeue], 1);
 ACTIONS.set([Action.issue, Action.complete, Action.plug, Action.unplug, Action.unplug, Action.insert, Action.split], 7);
 ACTIONS[15] = Action.remap;
 
@@ -63,12 +64,13 @@ class Capture {
   /** A binary heap, earliest first. */
   private readonly heap: CpuFile[] = [];
   private readonly events: BlockEvents;
-  private readonly devices = new Map<number, number>();
+  private readonly devices: DeviceNumbers;
   private originHigh = -1;
   private originLow = 0;
 
   constructor(private readonly intake: Intake) {
     this.events = new BlockEvents(intake);
+    this.devices = new DeviceNumbers(intake.devices);
   }
 
   async read(sources: Source[]): Promise<void> {
@@ -156,28 +158,30 @@ class Capture {
       return;
     }
     if (this.originHigh < 0) [this.originHigh, this.originLow] = [file.timeHigh, file.timeLow];
-    event.action = ACTIONS[actionWord & 0xff];
-    event.pid = file.word(FIELD.pid);
-    event.op = null;
-    if (event.action <= Action.split && !(category & CATEGORY.passthrough)) {
-      event.timeSeconds = ((file.timeHigh - this.originHigh) * 4294967296 + file.timeLow - this.originLow) / 1e9;
-      event.device = this.deviceOf(file.word(FIELD.device));
+    event.begin(ACTIONS[actionWord & 0xff], file.word(FIELD.pid));
+    event.timeSeconds = ((file.timeHigh - this.originHigh) * 4294967296 + file.timeLow - this.originLow) / 1e9;
+    event.device = this.devices.deviceOf(file.word(FIELD.device));
+    const payloadAt = HEADER_BYTES + (actionWord & 0x100 ? 8 : 0);
+    const payloadBytes = file.recordBytes - payloadAt;
+    if (event.action === Action.unplug && payloadBytes >= 8) event.unpluggedRequests = file.uint64(payloadAt, false);
+    if (event.action === Action.complete)
+      event.error = errnoOf(file.view.getUint16(file.at + FIELD.error, file.littleEndian));
+    if (event.action <= Action.split) {
       event.lengthBytes = file.word(FIELD.bytes);
-      event.offsetBytes = event.lengthBytes > 0 ? file.uint64(FIELD.sector, file.littleEndian) * SECTOR_BYTES : 0;
+      const sector = event.lengthBytes > 0 ? file.uint64(FIELD.sector, file.littleEndian) : 0;
+      event.offsetBytes = sector * SECTOR_BYTES;
+      if (event.action === Action.split && payloadBytes >= 8)
+        event.lengthBytes = frontBytes(sector, file.uint64(payloadAt, false));
+      if (event.action === Action.remap && payloadBytes >= 16) {
+        event.fromDevice = this.devices.deviceOf(file.view.getUint32(file.at + payloadAt));
+        event.fromOffsetBytes = event.lengthBytes > 0 ? file.uint64(payloadAt + 8, false) * SECTOR_BYTES : 0;
+      }
       event.flags = (category & CATEGORY.flush ? REQ_PREFLUSH : 0) | (category & CATEGORY.fua ? REQ_FUA : 0);
-      if (category & CATEGORY.discard) event.op = "discard";
+      if (category & CATEGORY.passthrough) event.setUnreplayed(Unreplayed.driver);
+      else if (category & CATEGORY.discard) event.op = "discard";
       else event.setDirection(category & CATEGORY.write ? "write" : "read");
     }
     this.events.add();
-  }
-
-  private deviceOf(number: number): number {
-    let device = this.devices.get(number);
-    if (device === undefined) {
-      device = this.intake.devices.named(`${number >>> 20},${number & 0xfffff}`);
-      this.devices.set(number, device);
-    }
-    return device;
   }
 }
 

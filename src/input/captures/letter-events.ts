@@ -1,0 +1,134 @@
+import { InputError, quoted } from "../../base/errors.js";
+import { SECTOR_BYTES } from "../../base/units.js";
+import { Action, type BlockEvent, Unreplayed } from "../block-events/event.js";
+import type { Intake } from "../intake.js";
+import type { Fields } from "../tables/fields.js";
+import { errnoOf, frontBytes } from "./numbers.js";
+
+/** Each action's letters, and its name under ftrace's verbose option. */
+const SPELLINGS: readonly [number, string][] = [
+  [Action.queue, "Q queue"],
+  [Action.insert, "I insert"],
+  [Action.issue, "D issue"],
+  [Action.complete, "C complete"],
+  [Action.request, "G getrq"],
+  [Action.merge, "M F backmerge frontmerge"],
+  [Action.requeue, "R requeue"],
+  [Action.remap, "A remap"],
+  [Action.split, "X split"],
+  [Action.plug, "P plug"],
+  [Action.unplug, "U UT T unplug_io unplug_timer"],
+  [Action.other, "S B m ZP ZU sleeprq bounce message"],
+];
+const ACTIONS = new Map(SPELLINGS.flatMap(([action, names]) => names.split(" ").map((name) => [name, action])));
+const RWBS = /^[FRWDNZBE][A-Z]{0,8}$/;
+const PLUS = 0x2b;
+const SLASH = 0x2f;
+const MINUS = 0x2d;
+const BRACKET = 0x5b;
+const PARENTHESIS = 0x28;
+const LONGEST_KEY_BYTES = 4;
+
+/** Reads `ACTION RWBS sector + count [comm]`, which blkparse and ftrace's blk tracer print alike. */
+export class LetterEvents {
+  /** Short words by their bytes, so that a known one costs no string. */
+  private readonly words = new Map<number, string>();
+
+  constructor(
+    private readonly fields: Fields,
+    private readonly intake: Intake,
+    private readonly remedy: string,
+  ) {}
+
+  /** Fills all but the time and the device. The action is in cell `at`. */
+  read(event: BlockEvent, at: number, pid: number): void {
+    const { fields } = this;
+    if (fields.count < at + 2) throw new InputError("the event is incomplete", this.remedy);
+    const action = ACTIONS.get(this.word(at));
+    if (action === undefined) throw new InputError(`${quoted(fields.text(at))} is no known action`, this.remedy);
+    event.begin(action, pid);
+    if (action === Action.unplug && fields.isDigits(fields.count - 1))
+      event.unpluggedRequests = fields.integer(fields.count - 1, "count");
+    if (action > Action.split) return;
+    const rwbs = this.word(at + 1, RWBS);
+    const isCommand = this.readExtent(event, at + 2);
+    if (action === Action.complete) event.error = this.error();
+    if (action === Action.remap) this.readOrigin(event);
+    if (isCommand) event.setUnreplayed(Unreplayed.driver);
+    else if (rwbs === "N" && event.lengthBytes === 0) event.flags = 0;
+    else event.setRwbs(rwbs);
+  }
+
+  private word(at: number, shape?: RegExp): string {
+    const { bytes, starts, ends } = this.fields;
+    let key = 0;
+    if (ends[at] - starts[at] <= LONGEST_KEY_BYTES)
+      for (let byte = starts[at]; byte < ends[at]; byte++) key = (key << 8) | bytes[byte];
+    if (shape) key = -key;
+    let word = this.words.get(key);
+    if (word === undefined) {
+      word = this.fields.text(at);
+      if (shape?.test(word) === false) throw new InputError(`${quoted(word)} is no RWBS field`, this.remedy);
+      if (key !== 0 && (shape || ACTIONS.has(word))) this.words.set(key, word);
+    }
+    return word;
+  }
+
+  /** True for a driver's command: `36 (12 00 ..) [comm]`, `36 [comm]` or `(12 00 ..) [0]`. */
+  private readExtent(event: BlockEvent, at: number): boolean {
+    const { fields } = this;
+    const sign = fields.firstByte(at + 1);
+    event.offsetBytes = event.lengthBytes = 0;
+    if (sign === PLUS || (sign === SLASH && event.action === Action.split)) {
+      if (fields.count === at + 3 && this.intake.unterminated) throw this.noExtent();
+      const count = fields.integer(at + 2, "count");
+      if (count === 0 && sign === PLUS) return false;
+      const sector = fields.integer(at, "sector");
+      event.offsetBytes = sector * SECTOR_BYTES;
+      event.lengthBytes = sign === PLUS ? count * SECTOR_BYTES : frontBytes(sector, count);
+      return false;
+    }
+    const first = fields.firstByte(at);
+    const isOpening = (byte: number): boolean => byte === BRACKET || byte === PARENTHESIS;
+    if (!isOpening(first) && !isOpening(sign)) throw this.noExtent();
+    return this.isCommand(event.action, isOpening(first) ? at : at + 1, at);
+  }
+
+  /** With no `+ count`, a number before the brackets is a flush's sector in C and R, and else a command's bytes. */
+  private isCommand(action: number, openAt: number, extentAt: number): boolean {
+    const { fields } = this;
+    // -t prints an elapsed time in parentheses too, but with eight columns, and never as pairs of hex digits.
+    if (fields.firstByte(openAt) === PARENTHESIS && /^\([\da-f]{2}\)?$/.test(fields.text(openAt))) return true;
+    return openAt > extentAt && action !== Action.complete && action !== Action.requeue;
+  }
+
+  private noExtent(): InputError {
+    return new InputError("the event has no whole sector + count", this.remedy);
+  }
+
+  /** `[0]`, `[-5]` or `[65531]`, at the end of the line. */
+  private error(): number {
+    const { bytes, starts, ends, count } = this.fields;
+    const start = starts[count - 1];
+    if (bytes[start] !== BRACKET) return 0;
+    const isNegative = bytes[start + 1] === MINUS;
+    let value = 0;
+    for (let at = start + (isNegative ? 2 : 1); at < ends[count - 1] - 1; at++) {
+      const digit = bytes[at] - 0x30;
+      if (digit >>> 0 > 9) return 0;
+      value = value * 10 + digit;
+    }
+    return errnoOf(isNegative ? -value : value);
+  }
+
+  /** `<- (253,3) 578805392`, at the end of the line. */
+  private readOrigin(event: BlockEvent): void {
+    const { fields } = this;
+    const at = fields.count - 2;
+    if (fields.firstByte(at) !== PARENTHESIS) throw new InputError("the remap has no whole origin", this.remedy);
+    fields.starts[at]++;
+    fields.ends[at]--;
+    event.fromDevice = this.intake.devices.inCells(fields, at, at);
+    event.fromOffsetBytes = event.lengthBytes > 0 ? fields.integer(at + 1, "sector") * SECTOR_BYTES : 0;
+  }
+}

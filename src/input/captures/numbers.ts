@@ -1,0 +1,38 @@
+import { SECTOR_BYTES } from "../../base/units.js";
+import type { DeviceNames } from "../device-names.js";
+
+const EIO = 5;
+const MAX_ERRNO = 4095;
+
+/** An error as a negative errno, whether it was kept signed, in 16 bits or in 32. A driver's own status is EIO. */
+export function errnoOf(recorded: number): number {
+  if (recorded === 0) return 0;
+  const signed = recorded <= 0xffff && recorded > 0 ? (recorded << 16) >> 16 : recorded | 0;
+  return signed < 0 && signed >= -MAX_ERRNO ? signed : -EIO;
+}
+
+/** The front part of a split. The kernel keeps only 32 bits of the sector at which the rest starts. */
+export function frontBytes(sector: number, restSector: number): number {
+  return ((restSector - sector) >>> 0) * SECTOR_BYTES;
+}
+
+/** A request with no place on the disk has a sector of all ones. */
+export function isNoSector(text: string): boolean {
+  return text === "-1" || text === "18446744073709551615";
+}
+
+/** Devices by the kernel's dev_t, named "MAJ,MIN". */
+export class DeviceNumbers {
+  private readonly known = new Map<number, number>();
+
+  constructor(private readonly names: DeviceNames) {}
+
+  deviceOf(number: number): number {
+    let device = this.known.get(number);
+    if (device === undefined) {
+      device = this.names.named(`${number >>> 20},${number & 0xfffff}`);
+      this.known.set(number, device);
+    }
+    return device;
+  }
+}
