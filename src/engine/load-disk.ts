@@ -1,5 +1,6 @@
 import { present } from "../base/human.js";
 import { PAGE_BYTES } from "../base/units.js";
+import type { Fit } from "../input/config/captured/fit.js";
 import { type LoadedDevice, recordedDevice } from "../input/config/device-source.js";
 import type { ListedFiles } from "../input/config/extents/source.js";
 import type { Options } from "../input/config/options.js";
@@ -17,6 +18,8 @@ export interface DiskChoice extends FileChoice {
   readonly deviceNotes: string[];
   /** If the limits are a recorded disk's. */
   readonly recordedDisk?: RecordedDisk;
+  /** If they were fitted to a capture. */
+  readonly fit?: Fit;
 }
 
 export function deviceNameOf(source: Options["device"]): string {

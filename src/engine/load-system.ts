@@ -2,6 +2,8 @@ import { choose } from "../base/choice.js";
 import { InputError } from "../base/errors.js";
 import { portablePath } from "../base/paths.js";
 import { checkWhole } from "../base/quantity.js";
+import { type Fit, fitNotes } from "../input/config/captured/fit.js";
+import { CAPTURED, isCaptured, noCapture } from "../input/config/captured/read.js";
 import { loadDevice, recordedDevice } from "../input/config/device-source.js";
 import { loadRelease } from "../input/config/kernel-source.js";
 import type { Options } from "../input/config/options.js";
@@ -69,6 +71,8 @@ export interface Sources {
   files?: SettingsFiles;
   /** Where a recording was made. Options override it. */
   machine?: RecordedMachine | null;
+  /** For --device captured. */
+  fit?: Fit | null;
   /** Whether to leave out which frames a recording's pages had, since that is chance. */
   ignoresFrames?: boolean | undefined;
 }
@@ -115,7 +119,9 @@ export function systemOfRow(system: LoadedSystem, { surroundings }: Call): Built
 
 export async function loadSystem(options: Options, sources: Sources = {}): Promise<LoadedSystem> {
   const { watch, files = new SettingsFiles(), machine = null } = sources;
-  const { seed = 1, faultRate = 0, memory = "scattered", limits = {} } = options;
+  const fit = isCaptured(options.device) ? sources.fit : undefined;
+  if (!fit && isCaptured(options.device)) throw noCapture("there is none");
+  const { seed = 1, faultRate = 0, memory = fit ? "contiguous" : "scattered", limits = {} } = options;
   const warn = (message: string): void => options.onWarning?.(message);
   checkSystemOptions(options);
   const recordedKernel = options.kernel === undefined && machine?.kernel;
@@ -127,7 +133,12 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
   const [firstDisk] = machine?.disks.values() ?? [];
   // Limits that are meant for a recorded disk need not suit the default one.
   const isRecorded = options.device === undefined && firstDisk?.description;
-  const asked = await loadDevice(options.device ?? DEFAULT_PRESET, isRecorded ? {} : limits, kernel, warn);
+  const asked = await loadDevice(
+    fit?.settings ?? options.device ?? DEFAULT_PRESET,
+    isRecorded ? {} : limits,
+    kernel,
+    warn,
+  );
   const pagemap = options.pagemap === undefined ? null : await files.pagemap(options.pagemap, warn);
   const blockBytes = (isRecorded ? recordedDevice(firstDisk, limits, kernel) : asked).device.logical_block_size;
   const listed = options.extents === undefined ? null : await files.extents(options.extents, blockBytes, warn);
@@ -139,6 +150,7 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
     ...buildSystem({
       ...{ ...patching, release, steps, onFault, memory, pagemap, seed },
       ...chooseDisk(options, kernel, listed, asked, disk),
+      ...(fit && { fit, deviceName: CAPTURED, deviceNotes: fitNotes(fit, limits) }),
     }),
     ...recordedMemory,
   });
@@ -153,7 +165,7 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
   const system: LoadedSystem = {
     ...first,
     config: await configOf(first, faultRate, Boolean(recordedKernel)),
-    isLayoutAssumed: isMemoryOpen && !usesFrames,
+    isLayoutAssumed: isMemoryOpen && !usesFrames && !fit,
     onDisk: machine && onDisk,
   };
   return system;

@@ -38,8 +38,9 @@ class BioOutcome {
 
 /** A request as it was started. */
 class RequestOutcome {
-  /** The place in `ios` of the I/O that it starts with. */
+  /** The place in `ios` of the I/O that it starts with, and where in that I/O. */
   io = 0;
+  placeBytes = 0;
   startBytes = 0;
   sizeBytes = 0;
   segments = 0;

@@ -13,6 +13,7 @@ import type { Kiocb } from "./kiocb.js";
 import type { AddressSpace } from "./mm/address-space.js";
 import { Gup } from "./mm/gup.js";
 import { PageRuns } from "./mm/page-runs.js";
+import { Backlog } from "./queue/backlog.js";
 import { InFlight } from "./queue/in-flight.js";
 import { Plug } from "./queue/plug.js";
 import { Request } from "./queue/request.js";
@@ -25,6 +26,7 @@ export class Task {
   readonly steps: PipelineSteps;
   readonly gup: Gup;
   readonly plug: Plug;
+  readonly backlog = new Backlog();
   readonly inFlight: InFlight;
   readonly bios: Pool<Bio> = new Pool((index) => {
     if (index === this.system.mostBatchBios) throw tooManyBios(index);
@@ -63,6 +65,7 @@ export class Task {
   /** Sleeps, which flushes the plug, until everything that was sent is complete. */
   wait(): void {
     this.plug.flush();
+    this.backlog.drainInto(this.inFlight);
     this.inFlight.completeAll();
     if (this.fileIos.length === 0) return;
     for (const [file, io] of this.fileIos) file.complete(io);

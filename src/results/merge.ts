@@ -120,12 +120,23 @@ function addedKnownBugs(parts: readonly Part[]): KnownBugHit[] {
   return [...hits.values()];
 }
 
-function addedMismatches(parts: readonly Part[]): Pick<Stats, "mismatches"> {
+function addedMismatches<Key extends "mismatches" | "request_mismatches">(
+  parts: readonly Part[],
+  key: Key,
+): Pick<Stats, Key> {
   const all: Mismatches[] = [];
-  forEachPart(parts, ({ mismatches }, linesBefore) => {
-    if (mismatches) all.push({ ...mismatches, first_line: mismatches.first_line + linesBefore });
+  let iosBefore = 0;
+  forEachPart(parts, (part, linesBefore) => {
+    const found = part[key];
+    if (found) {
+      const { first_line, first_io } = found;
+      all.push({ ...found, first_line: first_line + linesBefore, ...(first_io && { first_io: first_io + iosBefore }) });
+    }
+    iosBefore += part.ios.total;
   });
-  return all.length > 0 ? { mismatches: { ...all[0], total: added(all).total } } : {};
+  if (all.length === 0) return {} as Pick<Stats, Key>;
+  const [{ first_file, first_line, first_io }] = all;
+  return { [key]: { ...added(all), first_file, first_line, ...(first_io && { first_io }) } } as Pick<Stats, Key>;
 }
 
 function addedGroups(parts: readonly Part[]): Pick<Stats, "groups"> {
@@ -217,7 +228,8 @@ export function mergeShards(
     ...(disks && { disks }),
     ...(fileEvents.length > 0 &&
       (fileEvents.length === parts.length || parts[0].config.recorded) && { file_events: addedCounts(fileEvents) }),
-    ...addedMismatches(parts),
+    ...addedMismatches(parts, "mismatches"),
+    ...addedMismatches(parts, "request_mismatches"),
     ...addedGroups(parts),
     ...(knownBugs.length > 0 && { known_bugs: knownBugs }),
     ...(steps.length === parts.length && { steps: added(steps) }),

@@ -3,7 +3,7 @@ import { keysOf } from "../base/choice.js";
 import { FINDING_KINDS } from "../check/finding.js";
 import { amount, counts, extra, timeSpanSchema, traceSummarySchema } from "../input/summary-schema.js";
 import { NORMAL_EXIT } from "../model/exits.js";
-import { type Device, SCHEDULERS } from "../model/queue/limits.js";
+import { type Device, SCHEDULERS, WRITE_CACHES } from "../model/queue/limits.js";
 import { STATS_FORMAT, STATS_VERSION, STATUSES } from "./stats.js";
 
 // Keys stand in the order in which they are written. Only the core keys are required: the rest have defaults.
@@ -27,6 +27,8 @@ const limits = z.object({
   capacity_sectors: amount.nullable(),
   bad_sectors: z.array(z.tuple([amount, amount])),
   nr_requests: amount.optional(),
+  write_cache: z.enum(WRITE_CACHES).optional(),
+  fua: amount.optional(),
   name: z.string().optional(),
 });
 
@@ -94,6 +96,17 @@ const finding = z.object({
   other_exits: z.array(z.string()).optional(),
   /** For a known one that has grown: what the baseline or the base has. */
   grew_from: extent.optional(),
+});
+
+/** I/Os that went otherwise in the model. All but `total` is of the first, which is the replay's I/O number `first_io`. */
+const mismatches = z.object({
+  total: amount,
+  first_file: amount,
+  first_line: amount,
+  first_io: amount.optional(),
+  real: z.string(),
+  model: z.string(),
+  cause: z.string(),
 });
 
 /** Frames with a weight each, and the weight of pages that belong to one I/O alone. */
@@ -200,17 +213,12 @@ const statsSchema = z.object({
     .optional(),
   /** With a file as the target: how often the file system did each thing. */
   file_events: counts.optional(),
-  /** The I/Os whose real result, as the trace shows it, is not the model's. The rest is of the first. */
-  mismatches: z
-    .object({
-      total: amount,
-      first_file: amount,
-      first_line: amount,
-      real: z.string(),
-      model: z.string(),
-      cause: z.string(),
-    })
-    .optional(),
+  /** The I/Os whose real result, as the trace shows it, is not the model's. */
+  mismatches: mismatches.optional(),
+  /** The same for the requests that a capture shows. `cut` are those that were cut otherwise; the others merged otherwise. */
+  request_mismatches: mismatches.extend({ cut: amount }).optional(),
+  /** The options that were tried against a difference, and the one with which the model agrees on the first `ios`. */
+  remedy: z.object({ option: z.string().nullable(), tried: names, ios: amount }).optional(),
   /** With --by, worst first. */
   groups: z
     .array(

@@ -59,9 +59,15 @@ export function differingSettings(base: Stats, head: Stats): SettingChange[] {
   // Of a stack that only one side has, the kind says enough.
   const names = [...new Set([...bases.keys(), ...heads.keys()])].filter(
     (name) =>
-      isKnown(name) && ((bases.has(name) && heads.has(name)) || /^boot$|kind$|nr_requests$|parts\[\d+\]$/.test(name)),
+      isKnown(name) &&
+      ((bases.has(name) && heads.has(name)) || /^boot$|kind$|nr_requests$|write_cache$|fua$|parts\[\d+\]$/.test(name)),
   );
-  const settings = names.map((name) => ({ name, base: bases.get(name) ?? "none", head: heads.get(name) ?? "none" }));
+  const absent = (name: string): string => (/(write_cache|fua)$/.test(name) ? "the default" : "none");
+  const settings = names.map((name) => ({
+    name,
+    base: bases.get(name) ?? absent(name),
+    head: heads.get(name) ?? absent(name),
+  }));
   const [baseCode, headCode] = [base.config.patch_code, head.config.patch_code];
   // Other names say as much, and stats that lack the fingerprint say nothing.
   if (baseCode && headCode && String(base.config.patches) === String(head.config.patches))

@@ -1,5 +1,7 @@
 import { PAGE_BYTES, pagesSpanned, remainder } from "../base/units.js";
+import type { CapturedBio } from "./captured.js";
 import { type Faults, NO_FAULTS } from "./faults.js";
+import { NEW_CALL, WAITS_AS_CAPTURED } from "./flags.js";
 import type { Surroundings } from "./surroundings.js";
 
 export const OPS = ["read", "write", "append", "flush", "discard", "fork", "touch", "register", "unregister"] as const;
@@ -37,6 +39,8 @@ export class Call {
   thread = "";
   site = "";
   surroundings: Surroundings | null = null;
+  /** For a row of a block-level capture: the requests that it became. */
+  captured: CapturedBio | null = null;
   /** An index into the trace's files. */
   file = 0;
   line = 0;
@@ -55,6 +59,13 @@ export class Call {
     this.thread = "";
     this.site = "";
     this.surroundings = null;
+    this.captured = null;
+  }
+
+  /** What a read returned, if the trace shows it to be short. Infinity for any other row. */
+  get shortReadBytes(): number {
+    const returnedBytes = this.realResult === "" || this.op !== "read" ? Number.NaN : Number(this.realResult);
+    return returnedBytes < this.lengthBytes ? returnedBytes : Number.POSITIVE_INFINITY;
   }
 
   get movesData(): boolean {
@@ -91,6 +102,16 @@ export class Call {
     const iovAddresses = this.iovAddresses.slice(0, this.iovCount);
     const iovLengthsBytes = this.iovLengthsBytes.slice(0, this.iovCount);
     return Object.assign(new Call(), this, { iovAddresses, iovLengthsBytes }, changes);
+  }
+
+  /** The row alone, without what the trace shows of its fate. */
+  bare(changes: Partial<Call> = {}): Call {
+    return this.copy({
+      realResult: "",
+      captured: null,
+      flags: this.flags & ~(WAITS_AS_CAPTURED | NEW_CALL),
+      ...changes,
+    });
   }
 
   withBuffers(buffers: readonly [number, number][]): Call {

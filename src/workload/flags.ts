@@ -12,3 +12,6 @@ export const CALLER_PLUGGED = 16;
 export const CALLER_APPENDS = 64;
 export const CALLER_NOWAIT = 128;
 export const CALLER_HIPRI = 256;
+/** Only on a captured row, for a busy disk: its requests wait as long as they did. And in a batch of several calls, it begins one. */
+export const WAITS_AS_CAPTURED = 512;
+export const NEW_CALL = 1024;

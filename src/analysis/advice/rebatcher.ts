@@ -1,5 +1,6 @@
 import { GIB } from "../../base/units.js";
 import { type Batch, type Call, copyBatch } from "../../workload/call.js";
+import { NEW_CALL } from "../../workload/flags.js";
 import { BATCH_ROWS } from "./changes.js";
 
 /** A batch of more than this gains nothing from more. */
@@ -47,7 +48,10 @@ export class Rebatcher {
     const isTooMuch = waiting.length + calls.length > BATCH_ROWS || sizeOf(waiting) + sizeOf(calls) > MOST_BYTES;
     if (isTooMuch || calls.some((call) => waiting.some((other) => conflict(call, other)))) this.drain(thread);
     if (this.queues.size === MOST_THREADS) this.finish();
-    for (const call of calls) if (call.api === "sync") call.api = "aio";
+    for (const call of calls) {
+      if (call.api === "sync") call.api = "aio";
+      call.flags &= ~NEW_CALL;
+    }
     this.queues.set(thread, (this.queues.get(thread) ?? []).concat(calls));
   }
 

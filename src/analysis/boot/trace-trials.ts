@@ -96,7 +96,9 @@ export async function traceTrials(
     const { system, targets } = lane;
     const share = shares.get(lane) ?? { system, shapes: new Shapes(system), names: 1, reachBytes: 0 };
     shares.set(lane, share);
-    const rows = copyBatch(batch).filter((row) => row.op !== "register" || row.lengthBytes <= MOST_REGISTERED_BYTES);
+    const rows = copyBatch(batch)
+      .map((row) => row.bare())
+      .filter((row) => row.op !== "register" || row.lengthBytes <= MOST_REGISTERED_BYTES);
     const ios = rows.filter(({ movesData }) => movesData);
     share.names = Math.max(share.names, new Set(ios.map(({ deviceName }) => deviceName)).size);
     for (const io of ios) share.reachBytes = Math.max(share.reachBytes, io.offsetBytes + io.lengthBytes);

@@ -5,10 +5,9 @@ import { SettingsFiles } from "../../engine/settings-files.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import { DEVICE_KEYS } from "../../input/config/device-keys.js";
 import type { Options } from "../../input/config/options.js";
-import { peekTrace } from "../../input/recording/peek.js";
 import { compareVerdict, type Variant } from "../../results/verdict/compare.js";
 import { type Conclusion, conclusionOf } from "../../results/verdict/verdict.js";
-import { drain, type Hooks, openFeed } from "../run/feed.js";
+import { drain, type Hooks, openFeed, surveyTrace } from "../run/feed.js";
 import { Replayer } from "../run/replayer.js";
 import { AS_IT_IS, Variation } from "./variation.js";
 
@@ -67,11 +66,15 @@ export async function runComparison(
 ): Promise<Comparison> {
   const variations: Variation[] = [];
   const all = combinations(rules);
-  const { inputs, machine } = await peekTrace(given, options);
+  const { inputs, ...survey } = await surveyTrace(
+    given,
+    options,
+    all.map(({ device }) => ((device ?? AS_IT_IS) === AS_IT_IS ? options.device : device)),
+  );
   const reader = openFeed(inputs, options, (batch) => {
     for (const variation of variations) variation.add(batch);
   });
-  const sources = { watch: hooks.watch, files: new SettingsFiles(), machine };
+  const sources = { watch: hooks.watch, files: new SettingsFiles(), ...survey };
   for (const settings of all) {
     const system = await loadSystem(Object.entries(settings).reduce(varied, options), sources);
     const replayer = new Replayer(system, { sideBySide: all.length });

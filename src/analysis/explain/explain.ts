@@ -7,14 +7,13 @@ import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import { UNREAD } from "../../input/intake.js";
-import { peekTrace } from "../../input/recording/peek.js";
 import { noteFeatures } from "../../kernels/evidence.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
 import type { Stats } from "../../results/stats.js";
 import { type Batch, batchOf, type Call, copyBatch } from "../../workload/call.js";
 import { injectorFor } from "../faults/fault-rate.js";
-import { drain, type Hooks, openFeed } from "../run/feed.js";
+import { drain, type Hooks, openFeed, surveyTrace } from "../run/feed.js";
 import { KnownBugWatch } from "../run/known-bugs.js";
 import { MismatchLog } from "../run/mismatches.js";
 import type { WorstIos } from "../run/worst-ios.js";
@@ -134,7 +133,7 @@ function onItsDisk({ batch, neighbourhood, prelude }: IoContext, call: Call): Io
 function mismatchOf(system: BuiltSystem, { prelude, batch, row }: IoContext): Pick<Stats, "mismatches"> {
   const log = new MismatchLog();
   const { ios } = new ModelEngine(system, { checks: false }).run(batchOf([...prelude, ...batch]));
-  for (const io of ios.inUse()) if (io.call === batch[row]) log.see(io, system);
+  for (const io of ios.inUse()) if (io.call === batch[row]) log.see(io, system, 1);
   return log.figures();
 }
 
@@ -145,8 +144,8 @@ export async function explain(
 ): Promise<Explanation> {
   const { line, nth = 1 } = options;
   checkWhole("--line", line, 1, Number.MAX_SAFE_INTEGER);
-  const { inputs, machine } = await peekTrace(given, options);
-  const system = await loadSystem(options, { ...hooks, machine });
+  const { inputs, ...survey } = await surveyTrace(given, options);
+  const system = await loadSystem(options, { ...hooks, ...survey });
   const injector = injectorFor(system);
   const finder = new ContextFinder(line, system);
   const reader = openFeed(inputs, options, (batch) => {

@@ -1,9 +1,13 @@
 import { located } from "../../base/errors.js";
 import { type ByteRange, statOf } from "../../base/files.js";
 import { plural } from "../../base/human.js";
+import { keptIfPiped } from "../../input/again.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
+import type { Fit } from "../../input/config/captured/fit.js";
+import { isCaptured, readFit } from "../../input/config/captured/read.js";
 import type { Options } from "../../input/config/options.js";
 import { TraceReader } from "../../input/reader.js";
+import { type PeekedTrace, peekTrace } from "../../input/recording/peek.js";
 import type { PatchWatch } from "../../kernels/apply.js";
 import type { GroupKey } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
@@ -28,6 +32,18 @@ export interface Hooks {
   sideBySide?: number;
   /** The share of the work that is done, if that is known, and a few words on it. */
   onProgress?: ((share: number | null, status: string) => void) | undefined;
+}
+
+/** What must be known of a trace before its system is built. `devices` are all that it will be replayed on. */
+export async function surveyTrace(
+  given: readonly InputOrSource[],
+  options: Options,
+  devices: readonly unknown[] = [options.device],
+): Promise<PeekedTrace & { fit?: Fit }> {
+  if (!devices.some(isCaptured)) return peekTrace(given, options);
+  const inputs: InputOrSource[] = [];
+  for (const input of given) inputs.push(await keptIfPiped(input, "--device captured reads the capture twice"));
+  return { inputs, machine: null, fit: await readFit(inputs, options) };
 }
 
 /** A reader that names the file of a row that the replay refuses. */

@@ -85,11 +85,12 @@ export class LayoutRange {
 
   /** All that decides the counts of a lone, plain I/O on a disk that is the same throughout. null for any other batch. */
   private shapeOf({ items, used }: Batch): number | null {
-    const { op, api, iovCount, flags, faults, offsetBytes, lengthBytes } = items[0];
+    const { op, api, iovCount, flags, faults, offsetBytes, lengthBytes, shortReadBytes } = items[0];
     const { limits } = this.system;
     const isPlain =
       used === 1 && iovCount === 0 && flags === 0 && faults === NO_FAULTS && (op === "read" || op === "write");
-    if (!this.isUniform || !isPlain || offsetBytes + lengthBytes > limits.capacityBytes) return null;
+    if (!this.isUniform || !isPlain || shortReadBytes < lengthBytes || offsetBytes + lengthBytes > limits.capacityBytes)
+      return null;
     if (remainder(offsetBytes, limits.physicalBlockBytes) !== 0 || lengthBytes % SECTOR_BYTES !== 0) return null;
     return (lengthBytes / SECTOR_BYTES) * 16 + APIS.indexOf(api ?? "sync") * 2 + Number(op === "read");
   }

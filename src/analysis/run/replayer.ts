@@ -10,6 +10,7 @@ import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
 import { type KnownBugHit, STATS_FORMAT, STATS_VERSION, type Stats } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
+import { type Inlet, inletFor } from "../captured/inlet.js";
 import { type FaultInjector, injectorFor } from "../faults/fault-rate.js";
 import { FindingLog } from "../findings/finding-log.js";
 import { finished } from "../findings/reproducer.js";
@@ -22,6 +23,7 @@ import { Groups } from "./groups.js";
 import { KnownBugWatch } from "./known-bugs.js";
 import { LayoutRange, type LayoutShift, noShift } from "./layout-range.js";
 import { MismatchLog } from "./mismatches.js";
+import { RequestMismatchLog } from "./request-mismatches.js";
 import { Timeline } from "./timeline.js";
 import { Totals } from "./totals.js";
 import { WorstIos } from "./worst-ios.js";
@@ -51,6 +53,8 @@ export class Replayer {
   observe: Observer | null = null;
   private readonly groups: Groups | null;
   private readonly mismatches = new MismatchLog();
+  private readonly requestMismatches = new RequestMismatchLog();
+  private readonly inlet: Inlet;
   private readonly onBatch: Hooks["onBatch"];
   private readonly diskTotals: DiskTotals | null;
   private readonly injector: FaultInjector | null;
@@ -81,9 +85,14 @@ export class Replayer {
     this.onBatch = onBatch;
     this.pictures = wantsPictures ? { timeline: new Timeline(), worst: new WorstIos() } : null;
     this.injector = injectorFor(system);
+    this.inlet = inletFor(system, (batch) => this.run(batch));
   }
 
-  replay(given: Batch): void {
+  replay(batch: Batch): void {
+    this.inlet.add(batch);
+  }
+
+  private run(given: Batch): void {
     const batch = this.injector === null ? given : this.injector.inject(given);
     if (this.system.onDisk === null) this.replayOn(this.lanes.first, batch);
     else for (const [lane, share] of this.lanes.shares(batch)) this.replayOn(lane, share);
@@ -94,7 +103,9 @@ export class Replayer {
     const { system } = lane;
     const outcome = lane.engine.run(batch);
     const peakPages = totals.heldPages + outcome.peakHeld;
+    const iosBefore = totals.ioCount;
     totals.add(outcome);
+    this.requestMismatches.see(outcome, system, iosBefore);
     if (lane === this.lanes.first) this.diskTotals?.add(outcome);
     this.groups?.add(outcome, system);
     lane.knownBugs.see(batch, outcome);
@@ -103,7 +114,7 @@ export class Replayer {
     for (let index = 0; index < outcome.ios.used; index++) {
       const io = outcome.ios.items[index];
       pictures?.worst.consider(io, batch, outcome, system);
-      if (io.call.realResult !== "") this.mismatches.see(io, system);
+      if (io.call.realResult !== "") this.mismatches.see(io, system, iosBefore + index + 1);
       if (io.violations.length > 0) findings.add(io.call, io.violations, { system, batch, outcome });
     }
     for (let index = 0; index < outcome.bufferViolations.length; index++) {
@@ -141,6 +152,7 @@ export class Replayer {
   /** Ends the replay. The stats have no verdict yet. */
   stats(trace: TraceSummary): Stats {
     const { findings, system } = this;
+    this.inlet.finish();
     const lanes = this.lanes.all;
     // Shrinking a finding's batch takes as much memory again.
     for (const lane of lanes) this.renewEngine(lane);
@@ -171,6 +183,7 @@ export class Replayer {
       ...(this.diskTotals && { disks: this.diskTotals.disks }),
       ...(systems.some(({ files }) => files) && { file_events: sortedCounts(this.totals.fileEvents) }),
       ...this.mismatches.figures(),
+      ...this.requestMismatches.figures(),
       ...this.groups?.figures(),
       ...this.lanes.first.knownBugs.figures(),
       ...(system.patches.length > 0 && { steps: system.stepCounts.byStep() }),

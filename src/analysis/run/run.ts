@@ -1,10 +1,9 @@
 import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
-import { peekTrace } from "../../input/recording/peek.js";
 import type { Stats } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
-import { drain, type Hooks, openFeed } from "./feed.js";
+import { drain, type Hooks, openFeed, surveyTrace } from "./feed.js";
 import type { LayoutShift } from "./layout-range.js";
 import { type Observer, Replayer } from "./replayer.js";
 import type { TimelinePoint } from "./timeline.js";
@@ -28,8 +27,8 @@ export async function runWhole(
   hooks: Hooks = {},
   observe?: Observer,
 ): Promise<LiveRun> {
-  const { inputs, machine } = await peekTrace(given, options);
-  const replayer = new Replayer(await loadSystem(options, { ...hooks, machine }), hooks);
+  const { inputs, ...survey } = await surveyTrace(given, options);
+  const replayer = new Replayer(await loadSystem(options, { ...hooks, ...survey }), hooks);
   replayer.observe = observe ?? null;
   const reader = openFeed(inputs, options, (batch) => replayer.replay(batch));
   await drain(reader, hooks);

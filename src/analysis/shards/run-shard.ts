@@ -1,9 +1,8 @@
 import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
-import { peekTrace } from "../../input/recording/peek.js";
 import { judged } from "../../results/verdict/run.js";
-import { drain, type Hooks, openFeed } from "../run/feed.js";
+import { drain, type Hooks, openFeed, surveyTrace } from "../run/feed.js";
 import { Replayer } from "../run/replayer.js";
 import type { LiveRun } from "../run/run.js";
 import type { ShardPlan } from "./plan.js";
@@ -15,8 +14,8 @@ export async function runShard(
   plan: ShardPlan,
   hooks: Hooks = {},
 ): Promise<LiveRun> {
-  const { inputs, machine } = await peekTrace(given, options);
-  const replayer = new Replayer(await loadSystem(options, { ...hooks, machine }), hooks);
+  const { inputs, ...survey } = await surveyTrace(given, options);
+  const replayer = new Replayer(await loadSystem(options, { ...hooks, ...survey }), hooks);
   const { index, count, cut, input, content, start, end } = plan;
   let batches = 0;
   const reader = openFeed(inputs, options, (batch) => {

@@ -10,6 +10,7 @@ import type { QueueLimits } from "../../model/queue/limits.js";
 import type { System } from "../../model/system.js";
 import { apiOf, type Batch, batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
 import { NO_FAULTS } from "../../workload/faults.js";
+import { NEW_CALL } from "../../workload/flags.js";
 import type { Scene } from "./prober.js";
 
 /** The sweep keeps this many shapes, and this many characters of their descriptions. I/Os of further shapes are counted. */
@@ -54,12 +55,12 @@ export class Shapes {
       this.targets.restart(files);
       this.targets.begin(single);
       this.space.begin(single);
-      const key = `${call.op} ${api} ${call.flags} ${this.placeKey(call)} ${this.memoryKey(call)}`;
+      const key = `${call.op} ${api} ${call.flags & ~NEW_CALL} ${this.placeKey(call)} ${this.memoryKey(call)}`;
       if (this.scenes.has(key)) continue;
       if (this.scenes.size < MAX_SHAPES && this.keyCharacters < MAX_KEY_CHARACTERS) {
         // V8 keeps a string that was built up as a tree of its pieces, at ten times the size of this copy.
         const flatKey = Buffer.from(key, "latin1").toString("latin1");
-        const alone = call.copy({ api, faults: NO_FAULTS });
+        const alone = call.bare({ api, faults: NO_FAULTS });
         this.scenes.set(flatKey, { rows: [alone], call: alone, files });
         this.keyCharacters += key.length;
       } else {

@@ -109,6 +109,7 @@ export class OutcomeRecorder implements Listener {
   requestStarted(request: Seen<Request>, plugged: boolean): void {
     const started = this.outcome.requests.take();
     started.io = request.first.owner.index;
+    started.placeBytes = request.first.placeBytes;
     started.startBytes = request.startBytes;
     started.sizeBytes = request.sizeBytes;
     started.segments = request.segments;

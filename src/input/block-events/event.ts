@@ -53,8 +53,9 @@ export class BlockEvent {
   fromOffsetBytes = 0;
   /** Of an unplug: how many requests the plug held, or 0 if that is not known. */
   unpluggedRequests = 0;
-  /** The reader does not set it. */
+  /** A reader sets neither of these. `moment` counts the capture's events. */
   line = 0;
+  moment = 0;
 
   begin(action: number, pid: number): void {
     this.action = action;

@@ -1,116 +1,80 @@
 import { count } from "../../base/human.js";
-import type { Call, Op } from "../../workload/call.js";
 import { checkExtent } from "../../workload/limits.js";
-import type { Intake } from "../intake.js";
-import { STAGES, type Stage } from "../options.js";
+import { CAVEAT, type Intake } from "../intake.js";
+import { STAGES } from "../options.js";
 import { Action, BlockEvent } from "./event.js";
-import { PlugGroups } from "./plug-groups.js";
+import { EventRows, type Reading } from "./rows.js";
 
-const ACTIONS = Object.keys(Action);
+/** With no queue event among this many, a capture is taken to have none. */
+const LOOKAHEAD_EVENTS = 40000;
+/** With one, this many show which other events and devices it has. */
+const SHORT_LOOKAHEAD_EVENTS = 1000;
 
-/** With no queue event among this many reads and writes, a capture is taken to have none. */
-const LOOKAHEAD_EVENTS = 20000;
-const UNDECIDED = -1;
-
-/** Picks the one stage of a block-level capture to replay, and counts what the traced kernel did. */
+/** Takes the events of a block-level capture. It looks at the first of them to pick the one stage to replay. */
 export class BlockEvents {
   readonly event = new BlockEvent();
-  private stage: number;
-  private readonly groups: PlugGroups;
-  /** The rows of each stage, until one is chosen. */
-  private held: Call[][] = STAGES.map(() => []);
-  private heldCount = 0;
-  private readonly passed = ACTIONS.map(() => 0);
-  private readonly captured = ACTIONS.map(() => 0);
+  private readonly rows: EventRows;
+  /** null once the stage is picked. */
+  private held: BlockEvent[] | null = [];
+  /** Reads and writes among those, by action. */
+  private readonly seen = Object.values(Action).map(() => 0);
+  private moments = 0;
 
   constructor(private readonly intake: Intake) {
-    this.groups = new PlugGroups(intake);
-    this.stage = UNDECIDED;
-    if (intake.options.stage) this.choose(STAGES.indexOf(intake.options.stage));
+    this.rows = new EventRows(intake);
   }
 
   /** Takes in `event`. */
   add(): void {
-    const { event, intake } = this;
-    const { action, op } = event;
-    const { hasData } = event;
-    if (action === Action.plug) this.groups.plug(event.pid);
-    else if (action === Action.unplug) this.groups.unplug(event.pid);
-    else if ((hasData || action === Action.split) && intake.wants(event.device)) this.captured[action]++;
-    if (action === Action.issue) this.groups.issued(event.pid);
-
-    if (op === null || action >= STAGES.length || (this.stage !== UNDECIDED && action !== this.stage)) {
-      this.passed[action]++;
+    const { event, intake, held, seen } = this;
+    event.line = intake.line;
+    event.moment = ++this.moments;
+    if (event.op !== null && event.action <= Action.start)
+      checkExtent(event.offsetBytes, event.lengthBytes, event.hasData);
+    if (held === null) {
+      this.rows.take(event);
       return;
     }
-    checkExtent(event.offsetBytes, event.lengthBytes, hasData);
-    if (this.stage === UNDECIDED && action === Action.queue && hasData) this.choose(Action.queue);
-    const call = this.callOf(event, op);
-    if (this.stage === Action.queue) this.groups.add(call, event.pid);
-    else if (this.stage !== UNDECIDED) intake.accept(call, "alone");
-    else {
-      this.held[action].push(call);
-      if (++this.heldCount > LOOKAHEAD_EVENTS) this.chooseLaterStage();
-    }
+    held.push(Object.assign(new BlockEvent(), event));
+    if (event.hasData && intake.wants(event.device)) seen[event.action]++;
+    const isPlain = seen[Action.queue] > 0 || intake.options.stage !== undefined;
+    if (held.length >= (isPlain ? SHORT_LOOKAHEAD_EVENTS : LOOKAHEAD_EVENTS)) this.begin(held);
   }
 
-  private callOf(event: BlockEvent, op: Op): Call {
-    const call = this.groups.spareRow();
-    call.op = op;
-    call.offsetBytes = op === "flush" ? 0 : event.offsetBytes;
-    call.lengthBytes = event.lengthBytes;
-    call.flags = op === "write" ? event.flags : 0;
-    call.device = event.device;
-    // Later events may come from a worker or an interrupt.
-    call.thread = event.action === Action.queue && event.pid > 0 ? String(event.pid) : "";
-    call.timeSeconds = event.timeSeconds;
-    call.file = this.intake.file;
-    call.line = this.intake.line;
-    return call;
+  /** The earliest that saw the I/O. With no scheduler most requests are never inserted, so a few do not count. */
+  private bestStage(): number {
+    const { seen } = this;
+    const { stage } = this.intake.options;
+    const most = Math.max(...seen.slice(0, STAGES.length));
+    const canBeStart = seen[Action.start] > 0 && (stage === undefined ? most === 0 : seen[Action.insert] === 0);
+    if (canBeStart && (stage ?? "insert") === "insert") return Action.start;
+    if (stage !== undefined) return STAGES.indexOf(stage);
+    return seen[Action.queue] > 0 || most === 0 ? Action.queue : seen.findIndex((ios) => ios * 2 > most);
   }
 
-  /** The earliest stage that saw the I/O. With no scheduler most requests are never inserted, so a few do not count. */
-  private chooseLaterStage(): void {
-    const ios = this.held.map((calls) => calls.filter((call) => call.movesData).length);
-    const most = Math.max(...ios);
-    this.choose(most === 0 ? Action.queue : ios.findIndex((seen) => seen * 2 > most));
-  }
-
-  private choose(stage: number): void {
-    const { intake, held } = this;
-    this.stage = stage;
-    this.held = [];
-    intake.stage = ACTIONS[stage] as Stage;
+  private begin(held: readonly BlockEvent[]): void {
+    const { intake, seen } = this;
+    const stage = this.bestStage();
+    const witnesses = [Action.issue, Action.complete, ...(stage === Action.queue ? [Action.insert] : [])];
+    const isRequest = stage === Action.issue || stage === Action.complete;
+    const reading: Reading = {
+      stage,
+      witness: isRequest ? stage : (witnesses.find((action) => seen[action] > 0) ?? Action.issue),
+    };
+    this.held = null;
+    intake.stage = STAGES[stage] ?? "insert";
     if (stage !== Action.queue) intake.assume("these requests were already merged and split, so merges mean little");
-    held.forEach((calls, action) => {
-      if (action !== stage) this.passed[action] += calls.length;
-      else for (const call of calls) intake.accept(call, "alone");
-    });
+    if (stage === Action.start)
+      intake.assume(`${CAVEAT}block_io_start shows a request's first bio, and not those that merged into it later`);
+    this.rows.begin(reading, held);
   }
 
   finish(): void {
-    const { intake, captured, passed } = this;
-    if (this.stage === UNDECIDED) this.chooseLaterStage();
-    this.groups.finish();
-    ACTIONS.forEach((name, action) => {
-      intake.skip(action === this.stage ? `${name} events with no data` : `${name} events`, passed[action]);
-    });
-    if (!intake.options.stage && this.stage !== Action.queue && captured[Action.queue] > 0) {
-      intake.warn(
-        `${count(captured[Action.queue])} queue events came too late to be chosen; --stage queue replays them`,
-      );
-    }
-    if (passed[Action.remap] > 0 && intake.deviceNames.length > 1) {
-      intake.warn("stacked devices show one I/O at each layer; --only-device picks one");
-    }
-    if (captured[Action.issue] > 0) intake.capture("requests", captured[Action.issue]);
-    // A capture with no issue events may have been filtered, so there a zero proves nothing.
-    for (const [name, action] of [
-      ["merges", Action.merge],
-      ["splits", Action.split],
-    ] as const) {
-      if (captured[action] > 0 || (captured[Action.queue] > 0 && captured[Action.issue] > 0))
-        intake.capture(name, captured[action]);
-    }
+    const { intake, rows } = this;
+    if (this.held) this.begin(this.held);
+    rows.finish();
+    const queued = rows.iosAt(Action.queue);
+    if (!intake.options.stage && intake.stage !== "queue" && queued > 0)
+      intake.warn(`${count(queued)} queue events came too late to be chosen; --stage queue replays them`);
   }
 }

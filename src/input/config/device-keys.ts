@@ -3,10 +3,10 @@ import { InputError, quoted } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
 import { isPowerOfTwo, PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
 import type { Kernel } from "../../model/kernel.js";
-import { type Device, type Limits, SCHEDULERS, type Stack } from "../../model/queue/limits.js";
+import { type Device, type Limits, SCHEDULERS, type Stack, WRITE_CACHES } from "../../model/queue/limits.js";
 import { KERNEL_DEFAULTS, UNLIMITED_SEGMENT_BYTES } from "./presets.js";
 
-export const LIMIT_KEYS = keysOf({ ...KERNEL_DEFAULTS, nr_requests: 0 });
+export const LIMIT_KEYS = keysOf({ ...KERNEL_DEFAULTS, nr_requests: 0, write_cache: 0, fua: 0 });
 export const DEVICE_KEYS = [...LIMIT_KEYS, "max_sectors_kb"] as const;
 type DeviceKey = (typeof DEVICE_KEYS)[number];
 
@@ -44,12 +44,17 @@ function sectorRanges(value: unknown): [number, number][] {
   });
 }
 
+function writeCacheOf(value: unknown): Device["write_cache"] {
+  return choose("write_cache", String(value).replace(/^write[-_]?(?=\w)/, "write "), WRITE_CACHES);
+}
+
 /** `base` with the keys in `settings` changed. */
 export function withSettings(base: Device, settings: Readonly<Record<string, unknown>>): Device {
   const device = { ...base };
   for (const [typed, value] of Object.entries(settings)) {
     const key = choose("device key", typed, DEVICE_KEYS);
     if (key === "scheduler") device.scheduler = choose("scheduler", String(value), SCHEDULERS);
+    else if (key === "write_cache") device.write_cache = writeCacheOf(value);
     else if (key === "bad_sectors") device.bad_sectors = sectorRanges(value);
     else if (key === "capacity_sectors" && (value === null || value === "none")) device.capacity_sectors = null;
     else if (key === "nr_requests" && (value === null || value === "none")) delete device.nr_requests;
@@ -61,6 +66,8 @@ export function withSettings(base: Device, settings: Readonly<Record<string, unk
     else if (Math.floor(device.max_sectors / 2) !== kibibytes)
       throw new InputError("max_sectors and max_sectors_kb disagree", "Give only one.");
   }
+  if (device.write_cache === "write back") delete device.write_cache;
+  if (device.fua === 1) delete device.fua;
   // A scheduler brings tags of its own, and more of them.
   if (device.scheduler !== base.scheduler && !("nr_requests" in settings)) delete device.nr_requests;
   if (!("physical_block_size" in settings))
@@ -121,6 +128,7 @@ export function checkLimits(device: Limits, kernel: Kernel): void {
       appendBytes === 0 || (appendBytes >= PAGE_BYTES && appendBytes % block === 0),
       "0, or whole logical blocks of a page or more",
     ],
+    ["fua", (device.fua ?? 1) <= 1, "0 or 1"],
     ["nomerges", device.nomerges <= 2, "0, 1 or 2"],
     ["nr_requests", device.nr_requests !== 0, "above 0, or left out for a queue whose tags never run out"],
     ["capacity_sectors", device.capacity_sectors !== 0, "above 0, or left out for a device with no end"],
@@ -131,7 +139,6 @@ export function checkLimits(device: Limits, kernel: Kernel): void {
 
 /** A key's value as --limit takes it. */
 export function limitText(device: Limits, key: keyof Limits): string {
-  return key === "bad_sectors"
-    ? device.bad_sectors.map((range) => range.join("-")).join(",")
-    : String(device[key] ?? "none");
+  if (key === "bad_sectors") return device.bad_sectors.map((range) => range.join("-")).join(",");
+  return String(device[key] ?? { write_cache: "write back", fua: 1 }[key as string] ?? "none");
 }

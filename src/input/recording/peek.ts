@@ -1,8 +1,12 @@
 import { InputError, located } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
+import { opensAgain } from "../again.js";
 import { type InputOrSource, openSource, type Source } from "../bytes/source.js";
 import type { ReadOptions } from "../options.js";
 import { commentOf, RECORDING_BEGINS, RecordedMachine } from "./comments.js";
+
+/** A head is longer, unless it is all there is. */
+const SHORT_BYTES = 131072;
 
 /** The inputs to read, and the machine that the first says it was recorded on. */
 export interface PeekedTrace {
@@ -30,15 +34,18 @@ export async function peekTrace(inputs: readonly InputOrSource[], options: ReadO
   const stat = first === undefined ? undefined : statOf(first);
   const isNoFile = typeof first === "string" && first !== "-" && (stat === undefined || stat.isDirectory());
   if (first === undefined || isNoFile || options.columns !== undefined) return { inputs, machine: null };
-  const opensAgain = typeof first === "string" ? stat?.isFile() : "data" in first;
+  const isFile = opensAgain(first);
   let source: Source;
   try {
     source = await openSource(first);
   } catch (error) {
     // Reading it will say the same, after any error in the options.
-    if (opensAgain && error instanceof InputError) return { inputs, machine: null };
+    if (isFile && error instanceof InputError) return { inputs, machine: null };
     throw error;
   }
-  if (opensAgain) await source.chunks.return(undefined);
-  return { inputs: opensAgain ? inputs : inputs.with(0, source), machine: machineIn(source) };
+  // A paste comes whole with its head, and is kept so that options can be tried on it.
+  const isShort = source.head.length < SHORT_BYTES;
+  if (isFile || isShort) await source.chunks.return(undefined);
+  const kept = isShort ? { name: source.name, data: source.head } : source;
+  return { inputs: isFile ? inputs : inputs.with(0, kept), machine: machineIn(source) };
 }

@@ -115,8 +115,8 @@ export class IomapFile implements Target {
     const beyondBytes = iter.countBytes - pieceBytes;
     const earlierBytes = io.sizeBytes;
     const isNew = state !== "written";
-    // A write that changes metadata is made durable by a flush afterwards.
-    const keepsFua = !isNew && call.offsetBytes + call.lengthBytes <= sizeBytes;
+    // A write that changes metadata, or whose disk has no FUA, is made durable by a flush afterwards.
+    const keepsFua = io.device.limits.takesFua && !isNew && call.offsetBytes + call.lengthBytes <= sizeBytes;
     const headBytes = isNew ? remainder(call.offsetBytes + earlierBytes, blockBytes) : 0;
     if (headBytes > 0) submitZeroes(io, deviceOffsetBytes - headBytes, headBytes);
 

@@ -3,6 +3,7 @@ import { isModelled, StackMap } from "../devices/stack-map.js";
 import { BadSectors } from "./bad-sectors.js";
 
 export const SCHEDULERS = ["none", "mq-deadline"] as const;
+export const WRITE_CACHES = ["write back", "write through"] as const;
 
 /** A queue's limits under their sysfs names, as in a device file. */
 export interface Limits {
@@ -24,6 +25,9 @@ export interface Limits {
   bad_sectors: [number, number][];
   /** The queue's tags. Without it, they never run out. */
   nr_requests?: number | undefined;
+  /** Without these, it has a write cache and takes FUA. */
+  write_cache?: (typeof WRITE_CACHES)[number] | undefined;
+  fua?: number | undefined;
 }
 
 export interface Device extends Limits {
@@ -61,6 +65,8 @@ export class QueueLimits {
   readonly capacityBytes: number;
   readonly badSectors: BadSectors;
   readonly tags: number;
+  readonly hasWriteCache: boolean;
+  readonly takesFua: boolean;
   readonly stack: StackMap | null;
   /** For a disk, its place among `disks`. */
   readonly diskNumber: number;
@@ -77,6 +83,8 @@ export class QueueLimits {
     this.stack = stack && isModelled(stack.kind) ? new StackMap(stack.kind, stack, stack.disks.map(limitsOf)) : null;
     this.diskNumber = this.stack ? -1 : disks.push(this) - 1;
     this.tags = device.nr_requests ?? Number.POSITIVE_INFINITY;
+    this.hasWriteCache = device.write_cache !== "write through";
+    this.takesFua = device.fua !== 0;
     this.logicalBlockBytes = device.logical_block_size;
     this.physicalBlockBytes = device.physical_block_size;
     this.dmaAlignmentMask = device.dma_alignment;

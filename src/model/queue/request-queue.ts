@@ -1,4 +1,4 @@
-import { REQ_NOMERGE, REQ_NOWAIT, REQ_PREFLUSH } from "../../workload/flags.js";
+import { REQ_FUA, REQ_NOMERGE, REQ_NOWAIT, REQ_PREFLUSH, WAITS_AS_CAPTURED } from "../../workload/flags.js";
 import type { Bio } from "../bio/bio.js";
 import { refuseBio } from "../bio/lifecycle.js";
 import type { Task } from "../task.js";
@@ -24,16 +24,30 @@ export class RequestQueue {
 
   insert(bio: Bio, segments: number): void {
     const { plug, inFlight, requests } = this.task;
+    // submit_bio_noacct: with no cache, there is nothing to flush or to force a write past.
+    if (!this.limits.hasWriteCache) bio.flags &= ~(REQ_FUA | REQ_PREFLUSH);
     const request = requests.take();
     request.init(this, bio, segments);
     bio.piece = bio.owner.pieces++;
     if (!plug.isOpen || this.bypassesPlug(bio)) {
+      if (this.joinsBacklog(request, "unplugged")) return;
       const previous = inFlight.newest;
       if (previous?.adjoins(request)) this.noteRefusal(previous, request, request.bar ?? previous.bar ?? "no_plug");
       inFlight.start(request, false);
-    } else if (plug.count === 0 || !this.attemptPlugMerge(request)) {
+    } else if ((plug.count === 0 || !this.attemptPlugMerge(request)) && !this.joinsBacklog(request, "bio")) {
       if (plug.count < this.limits.tags || this.getsTag(bio)) plug.add(request);
     }
+  }
+
+  /** False unless the disk is as busy as a capture says. A `bio` joins only by merging. */
+  private joinsBacklog(request: Request, as: "bio" | "plugged" | "unplugged"): boolean {
+    const { flags, captured } = request.first.owner.call;
+    if (!(flags & WAITS_AS_CAPTURED) || captured === null) return false;
+    const { backlog } = this.task;
+    const merge = (front: Request, back: Request): boolean => !this.mergingOff && this.attemptRequestMerge(front, back);
+    if (as === "bio") return backlog.takesBio(request, captured, merge);
+    backlog.add(request, captured, as === "plugged", merge);
+    return true;
   }
 
   /** Plugged requests keep their tags, so if they have all, none comes free until the task sleeps. */
@@ -61,7 +75,7 @@ export class RequestQueue {
 
   /** Starts a request that was plugged. */
   dispatch(request: Request): void {
-    this.task.inFlight.start(request, true);
+    if (!this.joinsBacklog(request, "plugged")) this.task.inFlight.start(request, true);
   }
 
   private bypassesPlug(bio: Bio): boolean {

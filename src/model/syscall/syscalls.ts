@@ -3,8 +3,9 @@ import { located } from "../../base/errors.js";
 import { Pool } from "../../base/pool.js";
 import { pagesSpanned } from "../../base/units.js";
 import { type Api, apiOf, type Batch, type Call } from "../../workload/call.js";
-import { CALLER_PLUGGED } from "../../workload/flags.js";
+import { CALLER_PLUGGED, NEW_CALL } from "../../workload/flags.js";
 import { layersOf } from "../devices/stack-map.js";
+import { submitToTarget } from "../fs/shown-end.js";
 import { framesOf, importFrames, importUserBuffers } from "../iter/import.js";
 import { IovIter } from "../iter/iov-iter.js";
 import { Kiocb } from "../kiocb.js";
@@ -32,7 +33,7 @@ export class Syscalls {
 
   run(batch: Batch): void {
     const { task, ios } = this;
-    const { plug, events } = task;
+    const { events } = task;
     ios.freeAll();
     this.forked = false;
     this.anyNowait = false;
@@ -40,15 +41,7 @@ export class Syscalls {
     this.current = batch.items[0];
     try {
       task.begin(batch);
-      const plugs = this.opensPlug(batch);
-      if (plugs) plug.start();
-      for (let row = 0; row < batch.used; row++) {
-        const call = batch.items[row];
-        this.current = call;
-        if (call.movesData) this.start(call, apiOf(call, batch));
-        else this.memoryEvent(call);
-      }
-      if (plugs) plug.finish();
+      for (let row = 0; row < batch.used; ) row = this.submit(batch, row);
       if (this.anyNowait) this.retryRefused();
       task.wait();
       // On a stack, a refused piece is heard of only when the others are complete.
@@ -62,10 +55,27 @@ export class Syscalls {
     for (let index = 0; index < ios.used; index++) events.ioEnded(ios.items[index]);
   }
 
-  private opensPlug(batch: Batch): boolean {
+  /** Makes the call that begins at this row, and returns where it ends. */
+  private submit(batch: Batch, firstRow: number): number {
+    const { plug } = this.task;
+    let endRow = firstRow + 1;
+    while (endRow < batch.used && !(batch.items[endRow].flags & NEW_CALL)) endRow++;
+    const plugs = this.opensPlug(batch, firstRow, endRow);
+    if (plugs) plug.start();
+    for (let row = firstRow; row < endRow; row++) {
+      const call = batch.items[row];
+      this.current = call;
+      if (call.movesData) this.start(call, apiOf(call, batch));
+      else this.memoryEvent(call);
+    }
+    if (plugs) plug.finish();
+    return endRow;
+  }
+
+  private opensPlug(batch: Batch, firstRow: number, endRow: number): boolean {
     const { aioPlugsAbove, uringPlugsAbove } = this.task.kernel;
     let queued = 0;
-    for (let row = 0; row < batch.used; row++) {
+    for (let row = firstRow; row < endRow; row++) {
       const call = batch.items[row];
       if (call.flags & CALLER_PLUGGED) return true;
       const api = apiOf(call, batch);
@@ -90,7 +100,7 @@ export class Syscalls {
     task.events.ioStarted(io);
     if ((io.api === "splice" || io.api === "uring-fixed") && !this.lendPages(io)) return;
     if (io.nowait && !this.takesNowait) io.error = EAGAIN;
-    else io.target.submit(io);
+    else submitToTarget(io);
     if (io.isSync) task.wait();
   }
 
@@ -114,7 +124,7 @@ export class Syscalls {
       io.beginTry(false);
       io.iter.start(io.iter.kind);
       this.task.events.ioRetried(io);
-      io.target.submit(io);
+      submitToTarget(io);
     }
   }
 

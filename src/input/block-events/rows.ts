@@ -1,0 +1,174 @@
+import { increment } from "../../base/counts.js";
+import { errnoName } from "../../base/errno.js";
+import type { Call, Op } from "../../workload/call.js";
+import { isShown } from "../../workload/captured.js";
+import type { Grouping } from "../batcher.js";
+import { CAVEAT, type Intake } from "../intake.js";
+import { Action, type BlockEvent, Unreplayed } from "./event.js";
+import { Follower } from "./follower.js";
+import { Layers } from "./layers.js";
+import { LooseEnds } from "./loose-ends.js";
+import { type OpenRow, PlugGroups } from "./plug-groups.js";
+import { Requeues } from "./requeues.js";
+
+/** Under which name the events of each action are counted, if they are not replayed. */
+const NAMES = Object.keys(Action).map((name) => (name === "request" ? "other" : name));
+
+/** Two actions: the one that is replayed, and the one that shows the kernel's requests. */
+export interface Reading {
+  stage: number;
+  witness: number;
+}
+
+/** Makes a row of each event of one stage, and gives it what the other events show of it. */
+export class EventRows {
+  private stage: number = Action.queue;
+  private witness: number = Action.issue;
+  private readonly follower = new Follower();
+  private readonly requeues = new Requeues();
+  private readonly looseEnds = new LooseEnds();
+  private readonly layers: Layers;
+  private readonly groups: PlugGroups;
+  /** By action: all events that gave no row, and the reads and writes of the devices that are replayed. */
+  private readonly passed = NAMES.map(() => 0);
+  private readonly ios = NAMES.map(() => 0);
+  private readonly skipped = new Map<string, number>();
+  /** By task: where the rest of the bio starts that it has just split. */
+  private readonly restsBytes = new Map<number, number>();
+
+  constructor(private readonly intake: Intake) {
+    this.layers = new Layers(intake, this.follower);
+    this.groups = new PlugGroups((call, grouping) => this.handOn(call, grouping), intake.options.head);
+  }
+
+  /** `first` are the events so far. */
+  begin({ stage, witness }: Reading, first: readonly BlockEvent[]): void {
+    this.stage = stage;
+    this.witness = witness;
+    for (const event of first) this.noteDevice(event);
+    for (const event of first) this.take(event);
+  }
+
+  iosAt(action: number): number {
+    return this.ios[action];
+  }
+
+  take(event: BlockEvent): void {
+    const { action, op } = event;
+    const isWanted = action <= Action.split && this.intake.wants(event.device);
+    if (action === Action.plug) this.groups.plug(event.pid);
+    else if (action === Action.unplug) this.groups.unplug(event.pid, event.unpluggedRequests);
+    else if (action === Action.issue) this.groups.issued(event.pid);
+    const repeat = isWanted && op !== null ? this.repeatIn(event) : undefined;
+    const reason = action === this.stage && op === null ? event.unreplayed : repeat;
+    if (reason) increment(this.skipped, reason);
+    else if (action === this.stage && op !== null) this.addRow(event, op, isWanted);
+    else this.passed[action]++;
+    if (isWanted && !repeat && op !== null) this.learnFrom(event);
+  }
+
+  private noteDevice({ action, device }: BlockEvent): void {
+    const isRequest = action !== Action.queue && action !== Action.complete && action <= Action.request;
+    if (isRequest) this.layers.sawRequest(device);
+  }
+
+  /** Why the event shows no new I/O or request, if it does not. */
+  private repeatIn(event: BlockEvent): string | undefined {
+    const { layers, restsBytes } = this;
+    const { action, device, pid } = event;
+    if (action > Action.complete) return undefined;
+    if (action === Action.queue) {
+      // Before 4.11, the rest of a split bio is queued again.
+      const restBytes = restsBytes.size > 0 ? restsBytes.get(pid) : undefined;
+      if (restBytes !== undefined) restsBytes.delete(pid);
+      if (restBytes === event.offsetBytes && this.isWaiting(event)) return "queue events for the rest of a split";
+      const followsLayers = this.intake.options.onlyDevice === undefined;
+      return followsLayers && layers.isSeenAgain(event) ? "events of another layer" : undefined;
+    }
+    if (layers.hasCopies(device) || (this.stage === action && layers.uppers.has(device)))
+      return "events of another layer";
+    return event.hasData && this.requeues.isRepeat(event) ? "events repeated after a requeue" : undefined;
+  }
+
+  private isWaiting({ device, op, offsetBytes, lengthBytes }: BlockEvent): boolean {
+    return this.follower.partAt(device, op, offsetBytes, offsetBytes + lengthBytes)?.lengthBytes === lengthBytes;
+  }
+
+  private addRow(event: BlockEvent, op: Op, isWanted: boolean): void {
+    const call = this.groups.spareRow();
+    call.op = op;
+    call.offsetBytes = op === "flush" ? 0 : event.offsetBytes;
+    call.lengthBytes = event.lengthBytes;
+    call.flags = op === "write" ? event.flags : 0;
+    call.device = event.device;
+    // Later events may come from a worker or an interrupt.
+    call.thread = event.action === Action.queue && event.pid > 0 ? String(event.pid) : "";
+    call.timeSeconds = event.timeSeconds;
+    call.file = this.intake.file;
+    call.line = event.line;
+    call.captured = event.hasData && isWanted ? this.follower.follow(event) : null;
+    // A later stage has no plugs, and no task has this pid.
+    this.groups.add(call, event.action === Action.queue ? event.pid : Number.MIN_SAFE_INTEGER);
+  }
+
+  private learnFrom(event: BlockEvent): void {
+    const { follower, layers } = this;
+    const { action, device, op, offsetBytes, lengthBytes } = event;
+    this.noteDevice(event);
+    if (action === Action.remap) layers.remapped(event);
+    if (event.hasData) {
+      this.ios[action]++;
+      if (action === this.witness) this.witnessed(event);
+      else if (action === Action.insert) follower.inserted(event);
+      else if (action === Action.requeue) this.requeues.requeued(event);
+      else if (action === Action.merge) {
+        const part = follower.partAt(device, op, offsetBytes, offsetBytes + lengthBytes);
+        if (part) part.bio.isMerged = true;
+      } else if (action === Action.split) {
+        follower.carve(device, op, offsetBytes, offsetBytes + lengthBytes);
+        this.restsBytes.set(event.pid, offsetBytes + lengthBytes);
+      }
+    }
+    if (event.error === 0 || action !== Action.complete || layers.uppers.has(device)) return;
+    if (!event.hasData || !follower.failed(event)) this.looseEnds.failure(event);
+  }
+
+  private witnessed(event: BlockEvent): void {
+    const isBio =
+      event.action === Action.complete && event.action !== this.stage && this.layers.mayBeLayer(event.device);
+    if (isBio) return;
+    this.groups.showsRequests = true;
+    this.looseEnds.request(event.line, this.follower.dispatched(event) > 0);
+  }
+
+  private handOn(call: OpenRow, grouping: Grouping): Call {
+    const { intake, groups } = this;
+    const { captured } = call;
+    if (captured) {
+      this.follower.close(captured);
+      if (captured.error !== 0) call.realResult = errnoName(captured.error);
+      if (groups.showsRequests && !intake.done) this.looseEnds.io(call.line, isShown(captured));
+    }
+    if (groups.hasPlugs) intake.batching = "plug and unplug events";
+    const blank = intake.exchange(call);
+    intake.accept(call, grouping);
+    return blank;
+  }
+
+  finish(): void {
+    const { intake, ios, skipped } = this;
+    this.groups.finish();
+    this.layers.finish();
+    this.looseEnds.tell(intake);
+    for (const [action, events] of this.passed.entries())
+      intake.skip(`${NAMES[action]} events${action === this.stage ? " with no data" : ""}`, events);
+    for (const [reason, events] of skipped) intake.skip(reason, events);
+    if (skipped.has(Unreplayed.unnamed))
+      intake.assume(`${CAVEAT}I/O of the kind N is not replayed: it is write-zeroes or, on a zoned disk, an append`);
+    if (ios[Action.issue] > 0) intake.capture("requests", ios[Action.issue]);
+    // A capture with no issue events may have been filtered, so there a zero proves nothing.
+    const isWhole = ios[Action.queue] > 0 && ios[Action.issue] > 0;
+    if (isWhole || ios[Action.merge] > 0) intake.capture("merges", ios[Action.merge]);
+    if (isWhole || ios[Action.split] > 0) intake.capture("splits", ios[Action.split]);
+  }
+}

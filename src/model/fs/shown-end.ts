@@ -1,0 +1,23 @@
+import { PAGE_BYTES, roundUp } from "../../base/units.js";
+import type { Kiocb } from "../kiocb.js";
+
+/** A target this large was given no size. */
+const ENDLESS_BYTES = 2 ** 52;
+
+/** Submits an I/O. If its target has no size, a read that really came up short shows where the file ends. */
+export function submitToTarget(io: Kiocb): void {
+  const { call, target, iter } = io;
+  const roomBytes = call.shortReadBytes;
+  if (roomBytes >= call.lengthBytes || target.sizeBytes < ENDLESS_BYTES) {
+    target.submit(io);
+    return;
+  }
+  if (roomBytes > 0) {
+    // A file is read to the end of its last block.
+    const blockBytes = Math.max(PAGE_BYTES, io.device.limits.logicalBlockBytes);
+    iter.truncate(roundUp(call.offsetBytes + roomBytes, blockBytes) - call.offsetBytes);
+    target.submit(io);
+  }
+  io.roomBytes = roomBytes;
+  io.sizeBytes = Math.min(io.sizeBytes, roomBytes);
+}
