@@ -39,15 +39,21 @@ function refuseAmong(path: string | undefined, taken: readonly (string | undefin
 
 /** Refuses, before any work is done, an output that cannot be written or that would destroy an input or another output. */
 export function checkOutputs(invocation: Invocation): void {
-  const { output, detail, baseline, format } = invocation.flags;
-  for (const path of [output, detail]) if (!isStdout(path)) checkWritable(path);
-  if (detail === undefined && outputIdentity(output) === undefined) return;
+  const { output, detail, saveDevice, baseline, format } = invocation.flags;
+  const extras = [detail, saveDevice].filter((path) => path !== undefined);
+  for (const path of [output, ...extras]) if (!isStdout(path)) checkWritable(path);
+  if (extras.length === 0 && outputIdentity(output) === undefined) return;
   const inputs = filesReadBy(invocation).map(inputIdentity);
   const withBaseline = baseline === undefined ? inputs : [...inputs, inputIdentity(baseline)];
   const used = "a file that this command uses";
   // New stats may take a baseline's place, since they accept no more than it did.
   refuseAmong(output, format === "json" && targetOf(output) ? inputs : withBaseline, used);
-  if (detail === undefined) return;
-  refuseAmong(detail, withBaseline, used);
-  if (targetOf(detail) || targetOf(output)) refuseAmong(detail, [outputIdentity(output)], "the report");
+  for (const [at, path] of extras.entries()) {
+    refuseAmong(path, withBaseline, used);
+    for (const [other, what] of [
+      [output, "the report"],
+      ...extras.slice(0, at).map((earlier) => [earlier, "the detail"]),
+    ])
+      if (targetOf(path) || targetOf(other)) refuseAmong(path, [outputIdentity(other)], what as string);
+  }
 }

@@ -63,6 +63,8 @@ export async function emitRun(
   }
   const run = await replay();
   const stats = baseline ? judged(withBaseline(run.stats, baseline)) : run.stats;
+  if (flags.saveDevice !== undefined)
+    await withOutput(flags.saveDevice, (write) => write(renderJson(stats.config.device)));
   for (const warning of warningsOf(stats)) warn(warning);
   return emit(flags, { json: stats, verdict: runVerdict(stats, run.fileNames), ...reportOf({ ...run, stats }) });
 }

@@ -1,6 +1,7 @@
 import { splitVaryRule } from "../analysis/compare/compare.js";
 import { programPath } from "../base/files.js";
 import { expandInputs } from "../input/bytes/cpu-set.js";
+import { isCaptured } from "../input/config/captured/read.js";
 import { filesOfDevice } from "../input/config/device-source.js";
 import { filesOfPatch } from "../input/config/patch-code.js";
 import { isPatchFile } from "../input/config/patch-name.js";
@@ -29,7 +30,9 @@ function filesOfProgram([program, ...words]: readonly string[]): string[] {
 /** Every file that a command may read, but for its baseline. `-` is standard input. */
 export function filesReadBy(invocation: Invocation): string[] {
   const { command, operands, flags } = invocation;
-  const devices = [flags.device ?? [], variedValues(flags, "device")].flat().filter((device) => !isPreset(device));
+  const devices = [flags.device ?? [], variedValues(flags, "device")]
+    .flat()
+    .filter((device) => !isPreset(device) && !isCaptured(device));
   return [
     ...(command === "record" && operands.length > 0 ? filesOfProgram(operands) : []),
     ...(expandInputs(inputOperandsOf(invocation), () => {}) as string[]),

@@ -12,6 +12,7 @@ export interface Flags extends Omit<Options, "limits" | "patches" | "device" | "
   output?: string;
   format?: OutputFormat;
   detail?: string;
+  saveDevice?: string;
   strict?: boolean;
   baseline?: string;
   sarifLocation?: string;

@@ -33,7 +33,7 @@ function withSystem(command: Command): Command {
   return command
     .option(
       "--device <device>",
-      "a preset, a JSON file, a sysfs folder, a /dev name or a path on a disk (default: nvme)",
+      "a preset, captured, a JSON file, a sysfs folder or paste, a /dev name or a path on a disk (default: nvme)",
     )
     .option("--limit <key=value>", "override one device key; repeatable", repeatable)
     .option("--memory <layout>", "scattered, contiguous, thp, folios:SIZE or runs:MEAN_PAGES (default: scattered)")
@@ -115,6 +115,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
   replaying(
     withBoot(add("run <trace...>", "replay, and print the summary"))
       .option("--detail <file>", "write one JSON line for each batch")
+      .option("--save-device <file>", "write the limits in force, such as those of --device captured, as a device file")
       .option(...baseline)
       .addOption(new Option("--by <what>", "also give the main counts for each, worst first").choices(GROUP_KEYS))
       .option("--shard <I/N>", "replay only part I of N, from 1; merge adds the parts up")

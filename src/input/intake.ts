@@ -3,6 +3,7 @@ import { InputError, located } from "../base/errors.js";
 import { plural } from "../base/human.js";
 import { mayBeSamePath } from "../model/fs/file-set.js";
 import { type Batch, type Call, OWN_BUFFER } from "../workload/call.js";
+import { isShown } from "../workload/captured.js";
 import { checkExtent, MAX_DEVICES } from "../workload/limits.js";
 import { Batcher, type Grouping } from "./batcher.js";
 import type { Cursor } from "./bytes/lines.js";
@@ -77,7 +78,15 @@ export class Intake implements Cursor {
   private readonly deviceSeen = new Uint8Array(MAX_DEVICES + 1);
   private readonly head: number;
   private readonly times: TimeSpan = { first: Number.NaN, last: Number.NaN, least: Infinity, most: -Infinity };
-  private readonly counts = { batches: 0, flushes: 0, discards: 0, memoryEvents: 0, assumedBuffers: 0, stepsBack: 0 };
+  private readonly counts = {
+    batches: 0,
+    flushes: 0,
+    discards: 0,
+    memoryEvents: 0,
+    assumedBuffers: 0,
+    stepsBack: 0,
+    withRequests: 0,
+  };
   private batchBroken = false;
 
   constructor(
@@ -141,6 +150,7 @@ export class Intake implements Cursor {
     if (call.movesData) {
       this.deviceSeen[call.device] = 1;
       if (call.realResult !== "") this.captureResult(call);
+      if (call.captured !== null && isShown(call.captured)) counts.withRequests++;
       if (call.iovCount === 0 || call.iovAddresses[0] === OWN_BUFFER) counts.assumedBuffers++;
       if (++this.ios >= this.head) {
         this.done = true;
@@ -151,7 +161,9 @@ export class Intake implements Cursor {
     else counts.memoryEvents++;
   }
 
-  private captureResult({ realResult, lengthBytes }: Call): void {
+  private captureResult({ realResult, lengthBytes, shortReadBytes, surroundings }: Call): void {
+    if (shortReadBytes < lengthBytes && surroundings === null)
+      this.assume("unless a size is given, a read that really came up short shows where its file ends");
     const returnedBytes = Number(realResult);
     increment(this.realResults, "sync_calls", 1);
     for (const key of ["failed", "sync_failed"]) increment(this.realResults, key, Number(Number.isNaN(returnedBytes)));
@@ -219,6 +231,7 @@ export class Intake implements Cursor {
   endsMidRecord(): void {
     this.warn("the capture ends in the middle of a record, which is skipped");
     this.skip("cut off at the end");
+    if (!this.priming) this.assume(`${NOT_SEEN}the end of the capture, which stops in the middle of a record`);
   }
 
   get timeSpan(): TimeSpan | null {
@@ -253,10 +266,17 @@ export class Intake implements Cursor {
       assumed_buffers: counts.assumedBuffers,
       duration_seconds: durationOf(this.timeSpan),
       time_steps_back: counts.stepsBack,
-      // Beside a narrowed replay, the whole capture's counts would mislead.
-      captured: sortedCounts([...(this.done ? [] : this.captured), ...this.realResults]),
+      captured: this.capturedCounts(),
       fingerprint: this.fingerprint.text,
     };
+  }
+
+  private capturedCounts(): Record<string, number> {
+    const { withRequests } = this.counts;
+    // Beside a narrowed replay, the whole capture's counts would mislead.
+    const counts = new Map(this.done ? [] : this.captured);
+    for (const [key, amount] of this.realResults) increment(counts, key, amount);
+    return sortedCounts(withRequests > 0 ? counts.set("ios_with_requests", withRequests) : counts);
   }
 
   /** Whether --only-device lets this device's events count. */

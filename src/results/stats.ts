@@ -19,6 +19,7 @@ export type KnownBugHit = NonNullable<Stats["known_bugs"]>[number];
 export type DiskFigures = NonNullable<Stats["disks"]>[number];
 export type Mismatches = NonNullable<Stats["mismatches"]>;
 export type RequestMismatches = NonNullable<Stats["request_mismatches"]>;
+export type Differences = Pick<Stats, "mismatches" | "request_mismatches">;
 export type Group = NonNullable<Stats["groups"]>[number];
 export type Shard = NonNullable<Stats["shard"]>;
 export type SavedPageSets = Shard["leaked"];

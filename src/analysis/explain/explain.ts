@@ -10,12 +10,14 @@ import { UNREAD } from "../../input/intake.js";
 import { noteFeatures } from "../../kernels/evidence.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
-import type { Stats } from "../../results/stats.js";
+import type { Differences, Stats } from "../../results/stats.js";
 import { type Batch, batchOf, type Call, copyBatch } from "../../workload/call.js";
+import { inletFor } from "../captured/inlet.js";
 import { injectorFor } from "../faults/fault-rate.js";
 import { drain, type Hooks, openFeed, surveyTrace } from "../run/feed.js";
 import { KnownBugWatch } from "../run/known-bugs.js";
 import { MismatchLog } from "../run/mismatches.js";
+import { RequestMismatchLog } from "../run/request-mismatches.js";
 import type { WorstIos } from "../run/worst-ios.js";
 import { type Alternative, alternativesFor, type IoContext } from "./alternatives.js";
 import { type Story, storyOf } from "./story.js";
@@ -39,7 +41,7 @@ interface IoSummary {
   length: number;
 }
 
-export interface Explanation extends Story, Pick<Stats, "known_bugs" | "mismatches"> {
+export interface Explanation extends Story, Pick<Stats, "known_bugs">, Differences {
   format: "bioreplay-explain";
   version: 1;
   config: Stats["config"];
@@ -130,11 +132,14 @@ function onItsDisk({ batch, neighbourhood, prelude }: IoContext, call: Call): Io
   return { batch: own, row: own.indexOf(call), neighbourhood: near.filter(({ length }) => length > 0), prelude };
 }
 
-function mismatchOf(system: BuiltSystem, { prelude, batch, row }: IoContext): Pick<Stats, "mismatches"> {
-  const log = new MismatchLog();
-  const { ios } = new ModelEngine(system, { checks: false }).run(batchOf([...prelude, ...batch]));
-  for (const io of ios.inUse()) if (io.call === batch[row]) log.see(io, system, 1);
-  return log.figures();
+function mismatchesOf(system: BuiltSystem, { prelude, batch, row }: IoContext): Differences {
+  const call = batch[row];
+  if (call.realResult === "" && call.captured === null) return {};
+  const [results, requests] = [new MismatchLog(), new RequestMismatchLog()];
+  const outcome = new ModelEngine(system, { checks: false }).run(batchOf([...prelude, ...batch]));
+  for (const io of outcome.ios.inUse()) if (io.call === call && call.realResult !== "") results.see(io, system);
+  requests.see(outcome, system, undefined, call);
+  return { ...results.figures(), ...requests.figures() };
 }
 
 export async function explain(
@@ -148,10 +153,12 @@ export async function explain(
   const system = await loadSystem(options, { ...hooks, ...survey });
   const injector = injectorFor(system);
   const finder = new ContextFinder(line, system);
-  const reader = openFeed(inputs, options, (batch) => {
+  const inlet = inletFor(system, (batch) => {
     if (finder.see(injector?.inject(batch) ?? batch)) reader.intake.done = true;
   });
+  const reader = openFeed(inputs, options, inlet.add);
   await drain(reader, hooks);
+  inlet.finish();
   reader.requireIo();
   const { intake } = reader;
   if (finder.context === null) {
@@ -197,7 +204,7 @@ export async function explain(
     ...story,
     patched_steps: patchedSteps,
     ...knownBugs.figures(),
-    ...(call.realResult !== "" && mismatchOf(then, context)),
+    ...mismatchesOf(then, context),
     malformed_lines: UNREAD.reduce((sum, reason) => sum + (skipped[reason] ?? 0), 0),
     alternatives: alternativesFor(then, context, story.causes),
   };

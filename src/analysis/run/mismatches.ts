@@ -54,13 +54,13 @@ export class MismatchLog {
   private found: Mismatches | null = null;
 
   /** For an I/O that has a real result. `number` counts the replay's I/Os from 1. */
-  see(io: IoOutcome, system: System, number: number): void {
+  see(io: IoOutcome, system: System, number?: number): void {
     const { call, result } = io;
     const modelled = result < 0 ? errnoName(result) : String(result);
     if (modelled === call.realResult || failsAnything(call.faults)) return;
     // Drivers have many errors, and the model's disk has one.
     if (call.captured && io.failedByDevice) return;
-    const place = { first_file: call.file, first_line: call.line, first_io: number };
+    const place = { first_file: call.file, first_line: call.line, ...(number && { first_io: number }) };
     this.found ??= { total: 0, ...place, real: call.realResult, model: modelled, cause: likelyCause(io, system) };
     this.found.total++;
   }

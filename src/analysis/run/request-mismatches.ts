@@ -4,48 +4,73 @@ import type { IoOutcome, Outcome } from "../../engine/outcome.js";
 import { MERGE_REFUSALS } from "../../model/queue/request.js";
 import type { RequestMismatches } from "../../results/stats.js";
 import type { Call } from "../../workload/call.js";
-import { type CapturedBio, isShown } from "../../workload/captured.js";
+import { type CapturedBio, type CapturedPart, isShown } from "../../workload/captured.js";
 import { failsAnything } from "../../workload/faults.js";
 
 const SHOWN_PARTS = 4;
 
-/** The places in an I/O at which a request starts. Without 0, it merged with what lies before it. */
+/** The places within an I/O at which a request starts. */
 type Starts = readonly number[];
+type Story = Pick<RequestMismatches, "real" | "model" | "cause">;
 
-function startsIn({ parts }: CapturedBio): Starts {
-  return parts.filter(({ leadBytes }) => leadBytes === 0).map(({ placeBytes }) => placeBytes);
+const NO_CUTS: Starts = [];
+
+function cutsIn({ parts }: CapturedBio): Starts {
+  if (parts.length === 1) return NO_CUTS;
+  return parts
+    .filter(({ placeBytes, leadBytes }) => placeBytes > 0 && leadBytes === 0)
+    .map(({ placeBytes }) => placeBytes);
 }
 
-/** Whether one of its requests has bytes that the capture does not show being queued. */
-function hasStrangers({ parts }: CapturedBio): boolean {
-  for (const { request } of parts) if (request && request.queuedBytes < request.sizeBytes) return true;
-  return false;
+/** Whether its request has bytes that the capture does not show being queued. */
+function hasStrangers({ request }: CapturedPart): boolean {
+  return request !== null && request.queuedBytes < request.sizeBytes;
 }
 
-function fateText(starts: Starts, { lengthBytes }: Call): string {
-  const edges = [...new Set([0, ...starts]), lengthBytes];
-  const sizes = edges.slice(1).map((edge, at) => bytes(edge - edges[at]));
-  const listed = [...sizes.slice(0, SHOWN_PARTS), ...(sizes.length > SHOWN_PARTS ? ["..."] : [])].join(" + ");
-  if (starts[0] !== 0) return `merged with its neighbour${sizes.length > 1 ? `, and cut (${listed})` : ""}`;
-  return sizes.length > 1
-    ? `cut into ${plural(sizes.length, "request")} (${listed})`
-    : "whole, at the start of a request";
+function cutText(cuts: Starts, { lengthBytes }: Call): string {
+  const sizes = [...cuts, lengthBytes].map((edge, at) => bytes(edge - (cuts[at - 1] ?? 0)));
+  const more = sizes.length > SHOWN_PARTS ? ` + ${plural(sizes.length - SHOWN_PARTS, "more part")}` : "";
+  return cuts.length === 0 ? "not cut" : `cut into ${sizes.slice(0, SHOWN_PARTS).join(" + ")}${more}`;
 }
 
-function cutCause(real: Starts, model: Starts, { splits }: IoOutcome, outcome: Outcome): string {
-  const at = real.findIndex((place, index) => place !== model[index]);
-  const [realBytes = Infinity, modelBytes = Infinity] =
-    at < 0 ? [undefined, model[real.length]] : [real[at], model[at]];
-  if (realBytes < modelBytes) return "the real disk takes smaller requests, or the memory was more scattered";
-  if (splits === 0) return "the memory was more contiguous, so that it fitted one bio";
-  return `the real disk has a looser ${[...new Set(outcome.splits)].join(" or ")}, or the memory was more contiguous`;
+function cutStory(real: Starts, model: Starts, { call, pieces, splits }: IoOutcome, outcome: Outcome): Story {
+  if (pieces === 0)
+    return { real: "sent to the disk", model: "not sent", cause: "the real disk has smaller blocks, or ends later" };
+  const at = [...real, Number.NaN].findIndex((place, index) => place !== model[index]);
+  const limit = splits > 0 ? `the real disk has a looser ${[...new Set(outcome.splits)].join(" or ")}, or ` : "";
+  const isRealEarlier = real[at] < (model[at] ?? Number.POSITIVE_INFINITY);
+  return {
+    real: cutText(real, call),
+    model: cutText(model, call),
+    cause: isRealEarlier
+      ? "the real disk takes smaller requests, or the memory was more scattered"
+      : `${limit}the memory was more contiguous`,
+  };
 }
 
-function mergeCause(real: Starts, index: number, outcome: Outcome, { fit }: BuiltSystem): string {
-  if (real[0] === 0) return "the real request had met a limit or left its plug, or the disk does not merge";
+function mergeStory({ parts }: CapturedBio, index: number, outcome: Outcome, { fit }: BuiltSystem): Story {
+  const stranger = parts.find(hasStrangers)?.request;
+  if (stranger) {
+    return {
+      real: `part of a request of ${bytes(stranger.sizeBytes)}`,
+      model: `at most ${bytes(stranger.queuedBytes)}`,
+      cause: "it merged with I/O that was queued before the capture began, or whose events are missing",
+    };
+  }
+  const [merged, apart] = ["merged with its neighbour", "not merged"];
+  if (parts[0].leadBytes === 0)
+    return {
+      real: apart,
+      model: merged,
+      cause: "the real request had met a limit or gone to the disk, or merging is off",
+    };
   const refusal = outcome.requests.inUse().find(({ io, placeBytes }) => io === index && placeBytes === 0)?.refusal;
-  if (refusal && refusal !== "no_plug") return `in the model ${MERGE_REFUSALS[refusal]}`;
-  return fit ? "the kernel met them in another order" : "it met its neighbour while that waited for a busy disk";
+  const timing = fit ? "the kernel met them in another order" : "its neighbour was still waiting for a busy disk";
+  return {
+    real: merged,
+    model: apart,
+    cause: refusal && refusal !== "no_plug" ? `in the model ${MERGE_REFUSALS[refusal]}` : timing,
+  };
 }
 
 /** Holds the model to the requests that a capture shows, I/O by I/O. */
@@ -56,7 +81,7 @@ export class RequestMismatchLog {
   private readonly cuts = new Map<number, number[]>();
 
   /** `iosBefore` is how many the replay had before this batch. With `only`, no other row counts. */
-  see(outcome: Outcome, system: BuiltSystem, iosBefore: number, only?: Call): void {
+  see(outcome: Outcome, system: BuiltSystem, iosBefore?: number, only?: Call): void {
     const { ios } = outcome;
     if (ios.used === 0 || ios.items[0].call.captured === null) return;
     this.gather(outcome);
@@ -64,9 +89,20 @@ export class RequestMismatchLog {
       const io = ios.items[index];
       const { captured, faults } = io.call;
       if (captured === null || !isShown(captured) || failsAnything(faults) || (only && io.call !== only)) continue;
-      const isPlain = captured.parts.length === 1 && !this.cuts.has(index) && io.pieces > 0 && !hasStrangers(captured);
-      if (isPlain && this.startsAtZero[index] === (captured.parts[0].leadBytes === 0)) continue;
-      this.compare(captured, index, outcome, system, iosBefore);
+      const real = cutsIn(captured);
+      const model = this.cuts.get(index)?.sort((a, b) => a - b) ?? NO_CUTS;
+      const isCutAlike = io.pieces > 0 && (real === model || String(real) === String(model));
+      const isMergedAlike =
+        this.startsAtZero[index] === (captured.parts[0].leadBytes === 0) && !captured.parts.some(hasStrangers);
+      if (isCutAlike && isMergedAlike) continue;
+      this.found ??= {
+        ...{ total: 0, first_file: io.call.file, first_line: io.call.line },
+        ...(iosBefore !== undefined && { first_io: iosBefore + index + 1 }),
+        ...(isCutAlike ? mergeStory(captured, index, outcome, system) : cutStory(real, model, io, outcome)),
+        cut: 0,
+      };
+      this.found.total++;
+      if (!isCutAlike) this.found.cut++;
     }
   }
 
@@ -79,38 +115,6 @@ export class RequestMismatchLog {
       if (placeBytes === 0) startsAtZero[io] = true;
       else if (!cuts.get(io)?.push(placeBytes)) cuts.set(io, [placeBytes]);
     }
-  }
-
-  private compare(
-    captured: CapturedBio,
-    index: number,
-    outcome: Outcome,
-    system: BuiltSystem,
-    iosBefore: number,
-  ): void {
-    const io = outcome.ios.items[index];
-    const real = startsIn(captured);
-    const realCuts = real.filter((place) => place > 0);
-    const modelCuts = (this.cuts.get(index) ?? []).sort((a, b) => a - b);
-    const model = this.startsAtZero[index] ? [0, ...modelCuts] : modelCuts;
-    const isSent = io.pieces > 0;
-    const isCutAlike =
-      isSent && realCuts.length === modelCuts.length && realCuts.every((place, at) => place === modelCuts[at]);
-    if (isCutAlike && real.length === model.length && !hasStrangers(captured)) return;
-    if (this.found === null) {
-      const { call } = io;
-      const first = { first_file: call.file, first_line: call.line, first_io: iosBefore + index + 1 };
-      const texts = { real: fateText(real, call), model: isSent ? fateText(model, call) : "never sent" };
-      let cause = isCutAlike ? mergeCause(real, index, outcome, system) : cutCause(realCuts, modelCuts, io, outcome);
-      if (!isSent) cause = "the real disk has smaller blocks, or ends later";
-      else if (isCutAlike && hasStrangers(captured)) {
-        texts.real = `in a request of ${bytes(captured.parts.at(-1)?.request?.sizeBytes ?? 0)}`;
-        cause = "it merged with I/O that was queued before the capture began, or whose events are missing";
-      }
-      this.found = { total: 0, cut: 0, ...first, ...texts, cause };
-    }
-    this.found.total++;
-    if (!isCutAlike) this.found.cut++;
   }
 
   figures(): { request_mismatches?: RequestMismatches } {

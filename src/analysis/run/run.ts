@@ -1,10 +1,12 @@
 import { loadSystem } from "../../engine/load-system.js";
+import { opensAgain } from "../../input/again.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import type { Stats } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
 import { drain, type Hooks, openFeed, surveyTrace } from "./feed.js";
 import type { LayoutShift } from "./layout-range.js";
+import { remedyFor } from "./remedy.js";
 import { type Observer, Replayer } from "./replayer.js";
 import type { TimelinePoint } from "./timeline.js";
 
@@ -20,13 +22,12 @@ export interface LiveRun extends Run {
   replayer: Replayer;
 }
 
-/** Replays a whole trace. */
-export async function runWhole(
+async function replayAll(
   given: readonly InputOrSource[],
   options: Options,
   hooks: Hooks = {},
   observe?: Observer,
-): Promise<LiveRun> {
+): Promise<[LiveRun, inputs: readonly InputOrSource[]]> {
   const { inputs, ...survey } = await surveyTrace(given, options);
   const replayer = new Replayer(await loadSystem(options, { ...hooks, ...survey }), hooks);
   replayer.observe = observe ?? null;
@@ -34,11 +35,24 @@ export async function runWhole(
   await drain(reader, hooks);
   if (!hooks.mayBeEmpty) reader.requireIo();
   const { intake } = reader;
-  return {
-    stats: judged(replayer.stats(intake.summary())),
-    fileNames: intake.fileNames,
-    timeline: replayer.pictures?.timeline.points ?? [],
-    layoutShift: replayer.layoutShift,
-    replayer,
-  };
+  const stats = replayer.stats(intake.summary());
+  const timeline = replayer.pictures?.timeline.points ?? [];
+  return [{ stats, fileNames: intake.fileNames, timeline, layoutShift: replayer.layoutShift, replayer }, inputs];
+}
+
+/** The stats with their verdict and, if they disagree with a trace that can be read again, the option that settles it. */
+export async function concluded(stats: Stats, inputs: readonly InputOrSource[], options: Options): Promise<Stats> {
+  const again = async (other: Options): Promise<Stats> => (await replayAll(inputs, other))[0].stats;
+  return judged({ ...stats, ...(inputs.every(opensAgain) && (await remedyFor(stats, options, again))) });
+}
+
+/** Replays a whole trace. */
+export async function runWhole(
+  given: readonly InputOrSource[],
+  options: Options,
+  hooks: Hooks = {},
+  observe?: Observer,
+): Promise<LiveRun> {
+  const [run, inputs] = await replayAll(given, options, hooks, observe);
+  return { ...run, stats: await concluded(run.stats, inputs, options) };
 }

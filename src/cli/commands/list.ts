@@ -43,7 +43,7 @@ const TOPICS = {
     })),
   },
   devices: {
-    title: "Devices (--device; also a JSON file, a sysfs folder, a /dev name or a path)",
+    title: "Devices (--device; also captured, a JSON file, a sysfs folder or paste, a /dev name or a path)",
     entries: Object.entries(PRESETS).map(([name, { summary, device }]) => ({
       name,
       summary: `${summary}: ${deviceText(device)}`,

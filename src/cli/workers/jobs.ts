@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import type { WorstIo } from "../../analysis/explain/explain.js";
 import type { Hooks } from "../../analysis/run/feed.js";
-import { runWhole } from "../../analysis/run/run.js";
+import { concluded, runWhole } from "../../analysis/run/run.js";
 import { joinTimelines } from "../../analysis/run/timeline.js";
 import { WORST_IOS } from "../../analysis/run/worst-ios.js";
 import { planShards, type ShardPlan } from "../../analysis/shards/plan.js";
@@ -63,7 +63,8 @@ export async function runJobs(invocation: Invocation, hooks: Hooks): Promise<Rep
     // In order, so that the error reported is the first in the trace.
     const parts = [await runPart(invocation, plans[0], hooks)];
     for (const part of pending) parts.push(await part);
-    return joined(parts);
+    const run = joined(parts);
+    return { ...run, stats: await concluded(run.stats, operands, options) };
   } finally {
     stop.abort();
     await settled;

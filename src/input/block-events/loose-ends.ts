@@ -31,6 +31,10 @@ export class LooseEnds {
   private failedIos = 0;
   private firstFailure = "";
 
+  get requestCount(): number {
+    return this.requests.all;
+  }
+
   io(line: number, hasRequests: boolean): void {
     this.ios.add(line, hasRequests);
   }

@@ -165,7 +165,8 @@ export class EventRows {
     for (const [reason, events] of skipped) intake.skip(reason, events);
     if (skipped.has(Unreplayed.unnamed))
       intake.assume(`${CAVEAT}I/O of the kind N is not replayed: it is write-zeroes or, on a zoned disk, an append`);
-    if (ios[Action.issue] > 0) intake.capture("requests", ios[Action.issue]);
+    const requests = ios[Action.issue] || this.looseEnds.requestCount;
+    if (requests > 0) intake.capture("requests", requests);
     // A capture with no issue events may have been filtered, so there a zero proves nothing.
     const isWhole = ios[Action.queue] > 0 && ios[Action.issue] > 0;
     if (isWhole || ios[Action.merge] > 0) intake.capture("merges", ios[Action.merge]);

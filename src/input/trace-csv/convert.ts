@@ -1,6 +1,7 @@
+import { present } from "../../base/human.js";
 import { printable } from "../../base/printable.js";
 import type { InputOrSource } from "../bytes/source.js";
-import { isKeptInCsv, NOT_SEEN, UNREAD } from "../intake.js";
+import { CAVEAT, isKeptInCsv, NOT_SEEN, UNREAD } from "../intake.js";
 import type { ReadOptions } from "../options.js";
 import { TraceReader } from "../reader.js";
 import { TRACE_COLUMNS } from "./cells.js";
@@ -36,9 +37,15 @@ export async function convertTrace(
   reader.intake.onRecordingComment = (comment): void => void comments.push(comment);
   await reader.read();
   started();
-  const { assumptions, skipped } = reader.intake.summary();
+  const { assumptions, skipped, stage, captured } = reader.intake.summary();
   const unread = UNREAD.filter((reason) => skipped[reason] > 0).map((reason) => NOT_SEEN + reason);
-  comments.push(...[...new Set([...assumptions, ...unread])].filter(isKeptInCsv));
+  const dropped = present([
+    stage !== null &&
+      captured.requests > 0 &&
+      `${CAVEAT}the requests that the capture shows are not kept, so nothing is compared with them`,
+    stage !== null && captured.failed > 0 && `${NOT_SEEN}which I/Os failed in the capture`,
+  ]);
+  comments.push(...[...new Set([...assumptions, ...unread, ...dropped])].filter(isKeptInCsv));
   write(takeComments());
   return reader;
 }

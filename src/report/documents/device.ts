@@ -16,6 +16,8 @@ export function deviceText(device: Device): string {
     device.chunk_sectors > 0 && `chunks of ${bytes(device.chunk_sectors * SECTOR_BYTES)}`,
     device.zone_append_max_bytes > 0 && `appends up to ${bytes(device.zone_append_max_bytes)}`,
     device.scheduler !== "none" && device.scheduler,
+    device.write_cache,
+    device.fua === 0 && !device.write_cache && "no FUA",
     device.nomerges > 0 && `nomerges ${device.nomerges}`,
     device.capacity_sectors !== null && `ends at ${bytes(device.capacity_sectors * SECTOR_BYTES)}`,
     device.nr_requests !== undefined && plural(device.nr_requests, "tag"),

@@ -2,7 +2,7 @@ import type { WorstIo } from "../../analysis/explain/explain.js";
 import type { Run } from "../../analysis/run/run.js";
 import { keysOf } from "../../base/choice.js";
 import { roundedUp } from "../../base/histogram.js";
-import { bytes, count, decimal, joined, meaningOf, percent, plural } from "../../base/human.js";
+import { bytes, count, decimal, joined, meaningOf, percent, plural, present } from "../../base/human.js";
 import { ERROR_RULES } from "../../model/exits.js";
 import { FILE_EVENTS } from "../../model/fs/file-system.js";
 import { MERGE_REFUSALS } from "../../model/queue/request.js";
@@ -46,15 +46,30 @@ function histogramsOf({ requests }: Stats): Chart[] {
   ].filter(({ bars }) => bars.length > 0);
 }
 
-function capturedRows({ trace: { captured }, merges, splits, requests, ios }: Stats): [string, Cell][] {
+function capturedRows({
+  trace: { captured },
+  merges,
+  splits,
+  requests,
+  ios,
+  request_mismatches: differing,
+}: Stats): [string, Cell][] {
   const models = { requests: requests.total, merges: merges.total, splits: splits.total, segments: requests.segments };
   const pairs = Object.entries(models).filter(([name]) => name in captured);
   const text = joined([
-    ...pairs.map(([name, model]) => `${count(captured[name])} ${name} (model ${count(model)})`),
+    ...pairs.map(([name, model]) => `${plural(captured[name], name.slice(0, -1))} (model ${count(model)})`),
     captured.sync_calls > 0 &&
-      `of ${plural(captured.sync_calls, "call")} with a result, ${count(captured.sync_failed)} failed (model ${count(ios.failed)}) and ${count(captured.sync_short)} were short (model ${count(ios.short)}); they returned ${bytes(captured.sync_returned_bytes)}`,
+      `of ${plural(captured.sync_calls, "I/O")} with a result, ${count(captured.sync_failed)} failed (model ${count(ios.failed)}) and ${count(captured.sync_short)} were short (model ${count(ios.short)}); they returned ${bytes(captured.sync_returned_bytes)}`,
   ]);
-  return text ? [["Captured", text]] : [];
+  const compared = captured.ios_with_requests;
+  return labelled(
+    "Captured",
+    present([
+      text,
+      compared > 0 &&
+        `I/O by I/O, the model cuts and merges ${count(compared - (differing?.total ?? 0))} of ${count(compared)} alike`,
+    ]),
+  );
 }
 
 export function pagesRow({ pages }: Stats): [string, Cell] {

@@ -1,6 +1,7 @@
 import { plural } from "../../base/human.js";
 import type { Stats } from "../stats.js";
 import { concernsOf } from "./concerns.js";
+import { toleratedText } from "./evidence.js";
 import { recordingCaveats, systemCaveats } from "./system.js";
 import { type Concern, failures, statusOf, type Verdict, verdictOf } from "./verdict.js";
 
@@ -55,6 +56,10 @@ export function compareVerdict(variants: readonly Variant[]): Verdict {
       ...new Set(
         variants.flatMap(({ stats }) => [...recordingCaveats(stats), ...systemCaveats(stats, [], stats.file_events)]),
       ),
+      ...variants.map((variant) => {
+        const text = toleratedText(variant.stats);
+        return text && `With ${labelOf(variant)}: ${text}`;
+      }),
       best[0] > 0 && `Even at best, ${plural(best[0], "I/O")} failed or came up short.`,
     ],
   );

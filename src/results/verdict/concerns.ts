@@ -1,16 +1,12 @@
-import { count, meaningOf, type Optional, plural } from "../../base/human.js";
+import { count, meaningOf, plural } from "../../base/human.js";
 import { FILE_RESIZED, MALFORMED, NOT_MODELLED, NOT_SEEN, notesAfter, QUOTED_ROWS } from "../../input/intake.js";
 import { STEP_REACH } from "../../kernels/step-reach.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
-import { findingTitle, growthText, leftOutText, placeText } from "../wording.js";
+import { findingTitle, growthText, leftOutText } from "../wording.js";
 import { bootDisagreement, bootGaps } from "./boot.js";
+import { disagreements } from "./evidence.js";
 import { systemGaps } from "./system.js";
-import type { Concern } from "./verdict.js";
-
-/** A capture's count of requests may differ from the model's by this share. */
-const REQUEST_TOLERANCE = 0.01;
-
-type Candidate = [subject: string, reason: Optional];
+import type { Candidate, Concern } from "./verdict.js";
 
 /** A concern for each candidate that has a reason. */
 export function concernsAmong(state: Concern["state"], candidates: readonly Candidate[]): Concern[] {
@@ -23,47 +19,6 @@ export function growthConcerns(known: readonly Finding[]): Concern[] {
     "worse",
     known.map((finding) => [`${findingTitle(finding)} has not grown`, growthText(finding)]),
   );
-}
-
-const resultText = (result: string): string => (/^\d+$/.test(result) ? plural(Number(result), "byte") : result);
-
-/** Whether the I/Os had the results that the trace shows. */
-export function realResults({ mismatches }: Pick<Stats, "mismatches">): Candidate {
-  const subject = "the results that the trace shows";
-  if (mismatches === undefined) return [subject, null];
-  const { total, real, model, cause } = mismatches;
-  const first = `${placeText(mismatches, [])}: ${resultText(real)}, and in the model ${resultText(model)}`;
-  return [subject, `${plural(total, "I/O")} really had another result, first at ${first}. Likely cause: ${cause}.`];
-}
-
-function disagreements({ trace: { captured }, requests, ios, config, shard, mismatches }: Stats): Candidate[] {
-  const results = realResults({ mismatches });
-  if (shard || config.fault_rate > 0) return [results];
-  const areAllShown = captured.sync_calls === ios.total;
-  const returnedBytes = captured.sync_returned_bytes;
-  const movedBytes = (ios.transferred_read_bytes ?? Number.NaN) + (ios.transferred_write_bytes ?? Number.NaN);
-  return [
-    [
-      "as many requests as the capture shows",
-      Math.abs(requests.total - captured.requests) > REQUEST_TOLERANCE * captured.requests &&
-        `The capture shows ${plural(captured.requests, "request")}, and the model makes ${count(requests.total)}: check --device and the batching.`,
-    ],
-    results,
-    // These two are for saved stats that have only the sums.
-    [
-      "as many failures as the trace shows",
-      captured.failed === undefined &&
-        (areAllShown ? (captured.sync_failed ?? 0) !== ios.failed : captured.sync_failed > ios.failed) &&
-        `The trace shows ${plural(captured.sync_failed ?? 0, "failed call")}, and the model fails ${count(ios.failed)}: check --device and the buffers' addresses.`,
-    ],
-    [
-      "as many bytes as the trace shows",
-      captured.failed === undefined &&
-        config.extents !== null &&
-        (returnedBytes > movedBytes || (areAllShown && returnedBytes < movedBytes)) &&
-        `The trace's calls returned ${count(returnedBytes)} bytes, and the model's ${count(movedBytes)}: check that --extents has the files as they then were.`,
-    ],
-  ];
 }
 
 function sweepGaps(sweep: Sweep): Candidate[] {
@@ -108,9 +63,7 @@ export function replayGaps(steps: Record<string, number>, patches: number, malfo
 function gaps({ sweep, shard, boot, ios, trace, config }: Stats): Candidate[] {
   const quotedRows = trace.skipped[QUOTED_ROWS];
   return [
-    ...notesAfter(NOT_SEEN, trace.assumptions).map(
-      (what): Candidate => ["all I/O captured", `The capture could not see ${what}.`],
-    ),
+    ...notesAfter(NOT_SEEN, trace.assumptions).map((what): Candidate => ["all I/O captured", `Not seen: ${what}.`]),
     ...notesAfter(NOT_MODELLED, trace.assumptions).map(
       (what): Candidate => ["a model of what was recorded", `Not modelled: ${what}.`],
     ),

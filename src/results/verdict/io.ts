@@ -1,10 +1,11 @@
 import { plural } from "../../base/human.js";
-import type { Stats } from "../stats.js";
-import { concernsAmong, realResults, replayGaps } from "./concerns.js";
+import type { Differences, Stats } from "../stats.js";
+import { concernsAmong, replayGaps } from "./concerns.js";
+import { differences } from "./evidence.js";
 import { systemCaveats, systemGaps } from "./system.js";
 import { failures, kindsOf, type Verdict, verdictOf } from "./verdict.js";
 
-interface ExplainedIo extends Pick<Stats, "config" | "known_bugs" | "mismatches"> {
+interface ExplainedIo extends Pick<Stats, "config" | "known_bugs">, Differences {
   io: { line: number; length: number };
   /** Bytes, or a negative errno. */
   result: number;
@@ -23,12 +24,12 @@ export function ioVerdict(explained: ExplainedIo): Verdict {
     ...replayGaps(explained.patched_steps, explained.config.patches.length, explained.malformed_lines),
     ...concernsAmong("unfinished", systemGaps(explained)),
   ];
-  const differences = concernsAmong("disagreed", [realResults(explained)]);
+  const differing = concernsAmong("disagreed", differences(explained));
   const kinds = kindsOf(findings);
   const sent = requests > 0 ? `, in ${plural(requests, "request")} with ${plural(segments, "segment")}` : "";
   const found = kinds.length > 0 ? ` Findings: ${kinds.join(", ")}.` : "";
-  return verdictOf([...failures(kinds), ...differences, ...gaps], `Line ${io.line}: ${result_text}${sent}.${found}`, [
-    ...differences.map(({ reason }) => `Disagrees. ${reason}`),
+  return verdictOf([...failures(kinds), ...differing, ...gaps], `Line ${io.line}: ${result_text}${sent}.${found}`, [
+    ...differing.map(({ reason }) => `Disagrees. ${reason}`),
     result < io.length && "The I/O did not complete.",
     ...systemCaveats(explained, []),
     ...gaps.map(({ reason }) => `Incomplete. ${reason}`),

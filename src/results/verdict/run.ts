@@ -6,6 +6,7 @@ import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import { BOOT_KINDS, bootCaveats } from "./boot.js";
 import { concernsOf } from "./concerns.js";
+import { remedyText, toleratedText } from "./evidence.js";
 import { recordingCaveats, systemCaveats } from "./system.js";
 import {
   type Check,
@@ -82,6 +83,7 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   return present([
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
+    toleratedText(stats),
     ...recordingCaveats(stats),
     ...bootCaveats(stats),
     ...systemCaveats(stats, fileNames, stats.file_events),
@@ -111,6 +113,7 @@ export function runVerdict(stats: Stats, fileNames: readonly string[]): Verdict 
     unreached > 0 ? `${statement} ${plural(unreached, "error path was", "error paths were")} not reached.` : statement,
     [
       ...concerns.map(({ reason }) => reason),
+      remedyText(stats),
       baseline && baseline.hidden > 0 && `The baseline hid ${plural(baseline.hidden, "known finding")}.`,
       ...caveats,
     ],

@@ -32,6 +32,9 @@ export interface Concern extends Check {
   reason: string;
 }
 
+/** What was checked and, if it is a concern, why. */
+export type Candidate = [subject: string, reason: Optional];
+
 /** What a command concludes. The last line of every report, its colour, the JUnit cases and the exit code follow from it. */
 export interface Verdict {
   status: Status;

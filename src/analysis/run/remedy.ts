@@ -1,0 +1,100 @@
+import { InputError } from "../../base/errors.js";
+import { CAPTURED } from "../../input/config/captured/read.js";
+import { limitText } from "../../input/config/device-keys.js";
+import type { Options } from "../../input/config/options.js";
+import type { Limits } from "../../model/queue/limits.js";
+import type { Differences, Stats } from "../../results/stats.js";
+import { differencesIn, disagrees } from "../../results/verdict/evidence.js";
+
+/** A candidate is tried on the trace up to this far past its first difference. */
+const IOS_AFTER = 2000;
+/** And all of them together on no more than this. */
+const MOST_IOS = 1000000;
+
+type Change = Pick<Options, "device" | "kernel" | "memory" | "filesystem"> & {
+  limits?: Partial<Record<keyof Limits, string>>;
+};
+
+/** For an EINVAL that only the real kernel gave, and for one that only the model gives. The likeliest come first. */
+const STRICTER: readonly Change[] = [
+  { limits: { dma_alignment: "511" } },
+  { limits: { logical_block_size: "4096" } },
+  { limits: { logical_block_size: "4096", dma_alignment: "511" } },
+  { kernel: "5.15" },
+  { limits: { dma_alignment: "4095" } },
+  { kernel: "5.15", limits: { logical_block_size: "4096" } },
+];
+const LOOSER: readonly Change[] = [
+  { limits: { dma_alignment: "3" } },
+  { limits: { logical_block_size: "512" } },
+  { kernel: "6.12" },
+  { kernel: "6.18" },
+  { limits: { dma_alignment: "0" } },
+  { limits: { virt_boundary_mask: "0" } },
+  { limits: { capacity_sectors: "none" } },
+  { kernel: "6.18", limits: { dma_alignment: "3" } },
+];
+/** For other requests on a disk whose limits are known. */
+const SURROUNDINGS: readonly Change[] = [
+  { memory: "contiguous" },
+  { memory: "thp" },
+  { limits: { scheduler: "mq-deadline" } },
+  { kernel: "5.15" },
+];
+
+function candidatesFor({ trace, mismatches }: Stats, { device }: Options): readonly Change[] {
+  const fitted = { device: CAPTURED };
+  if (trace.stage !== null) return device === undefined ? [fitted, ...SURROUNDINGS] : [...SURROUNDINGS, fitted];
+  if (mismatches?.real === "EINVAL") return STRICTER;
+  return mismatches && /^\d+$/.test(mismatches.real) ? LOOSER : [];
+}
+
+/** As options on a command line. Empty if one of them is in force already. */
+function wordsOf({ limits = {}, ...rest }: Change, { config }: Stats, { pagemap }: Options): string {
+  const inForce = {
+    ...config,
+    device: config.device_name,
+    memory: pagemap === undefined ? config.memory : rest.memory,
+  };
+  const options = Object.entries(rest) as [keyof typeof rest, string][];
+  const keys = Object.entries(limits) as [keyof Limits, string][];
+  if (options.some(([name, value]) => inForce[name] === value)) return "";
+  if (keys.some(([key, value]) => limitText(config.device, key) === value)) return "";
+  return [
+    ...options.map(([name, value]) => `--${name} ${value}`),
+    ...keys.map((limit) => `--limit ${limit.join("=")}`),
+  ].join(" ");
+}
+
+function firstDifference({ mismatches, request_mismatches }: Differences): number[] {
+  return [mismatches?.first_io ?? [], request_mismatches?.first_io ?? []].flat();
+}
+
+/** For a run that disagrees with its trace: replays the start again with each option that might settle it. */
+export async function remedyFor(
+  stats: Stats,
+  options: Options,
+  replay: (options: Options) => Promise<Stats>,
+): Promise<Pick<Stats, "remedy">> {
+  // A patch may keep state or print, so it sees each batch once.
+  if (!disagrees(stats) || stats.config.patches.length > 0) return {};
+  const firstIo = Math.min(stats.ios.total, ...firstDifference(differencesIn(stats)));
+  const ios = Math.min(stats.ios.total, firstIo + IOS_AFTER);
+  const head = ios < stats.ios.total ? ios : options.head;
+  const tried: string[] = [];
+  for (const change of candidatesFor(stats, options)) {
+    const option = wordsOf(change, stats, options);
+    if (option === "" || (tried.length + 1) * ios > MOST_IOS) continue;
+    try {
+      const limits = { ...options.limits, ...change.limits };
+      const after = await replay({ ...options, ...change, limits, head, onWarning: undefined });
+      tried.push(option);
+      if (!disagrees(after) && (head === options.head || !firstDifference(after).includes(firstIo)))
+        return { remedy: { option, tried, ios } };
+    } catch (error) {
+      // This kernel could have no such device.
+      if (!(error instanceof InputError)) throw error;
+    }
+  }
+  return tried.length > 0 ? { remedy: { option: null, tried, ios } } : {};
+}

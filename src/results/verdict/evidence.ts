@@ -1,0 +1,108 @@
+import { count, type Optional, percent, plural, present } from "../../base/human.js";
+import { TOLERATED_SHARE } from "../../workload/captured.js";
+import type { Differences, Mismatches, RequestMismatches, Stats } from "../stats.js";
+import { placeText } from "../wording.js";
+import type { Candidate } from "./verdict.js";
+
+// Whether the model did what the trace shows the real kernel doing.
+
+const resultText = (result: string): string => (/^\d+$/.test(result) ? plural(Number(result), "byte") : result);
+
+function firstText(found: Mismatches, textOf = (text: string): string => text): string {
+  const { real, model, cause } = found;
+  return `first at ${placeText(found, [])}: ${textOf(real)}, and in the model ${textOf(model)}. Likely cause: ${cause}.`;
+}
+
+function requestsText(found: RequestMismatches): string {
+  const how = present([found.cut > 0 && "cut", found.total > found.cut && "merged"]).join(" or ");
+  return `${plural(found.total, "I/O was", "I/Os were")} really ${how} otherwise, ${firstText(found)}`;
+}
+
+/** Any difference at all, for one I/O. */
+export function differences({ mismatches, request_mismatches: requests }: Differences): Candidate[] {
+  return [
+    [
+      "the results that the trace shows",
+      mismatches &&
+        `${plural(mismatches.total, "I/O")} really had another result, ${firstText(mismatches, resultText)}`,
+    ],
+    ["the requests that the capture shows", requests && requestsText(requests)],
+  ];
+}
+
+/** A few merges may differ by timing. A cut in another place shows another limit, unless the limits were fitted. */
+function isTolerated({ total, cut }: RequestMismatches, { trace, config }: Stats): boolean {
+  const { requests, ios_with_requests: ios } = trace.captured;
+  return total <= TOLERATED_SHARE * (requests ?? ios) && (cut === 0 || config.device_name === "captured");
+}
+
+/** Those that make the verdict `disagrees`. */
+export function differencesIn(stats: Stats): Differences {
+  const { mismatches, request_mismatches: requests } = stats;
+  return { mismatches, request_mismatches: requests && !isTolerated(requests, stats) ? requests : undefined };
+}
+
+/** For a capture that has counts, but does not show which request each I/O went into. */
+function countText({ trace: { captured }, requests, merges, splits }: Stats): Optional {
+  const differing = Object.entries({ request: requests, merge: merges, split: splits }).find(
+    ([noun, { total }]) =>
+      Math.abs(total - captured[`${noun}s`]) > TOLERATED_SHARE * (captured.requests ?? requests.total),
+  );
+  if (differing === undefined || captured.ios_with_requests > 0) return null;
+  const [noun, { total }] = differing;
+  return `The capture shows ${plural(captured[`${noun}s`], noun)}, and the model makes ${count(total)}.`;
+}
+
+/** For saved stats that have only the sums of the results. */
+function sums({ trace: { captured }, ios, config }: Stats): Candidate[] {
+  if (captured.failed !== undefined) return [];
+  const areAllShown = captured.sync_calls === ios.total;
+  const returnedBytes = captured.sync_returned_bytes;
+  const movedBytes = (ios.transferred_read_bytes ?? Number.NaN) + (ios.transferred_write_bytes ?? Number.NaN);
+  return [
+    [
+      "as many failures as the trace shows",
+      (areAllShown ? (captured.sync_failed ?? 0) !== ios.failed : captured.sync_failed > ios.failed) &&
+        `The trace shows ${plural(captured.sync_failed ?? 0, "failed call")}, and the model fails ${count(ios.failed)}: check --device and the buffers' addresses.`,
+    ],
+    [
+      "as many bytes as the trace shows",
+      config.extents !== null &&
+        (returnedBytes > movedBytes || (areAllShown && returnedBytes < movedBytes)) &&
+        `The trace's calls returned ${count(returnedBytes)} bytes, and the model's ${count(movedBytes)}: check that --extents has the files as they then were.`,
+    ],
+  ];
+}
+
+export function disagreements(stats: Stats): Candidate[] {
+  const found = differences(differencesIn(stats));
+  if (stats.shard || stats.config.fault_rate > 0) return found;
+  return [...found, ["as many requests as the capture shows", countText(stats)], ...sums(stats)];
+}
+
+export function disagrees(stats: Stats): boolean {
+  return disagreements(stats).some(([, reason]) => reason);
+}
+
+/** What came of trying other options, or what to try. */
+export function remedyText(stats: Stats): Optional {
+  const { remedy, ios, config, trace } = stats;
+  if (remedy?.option) {
+    const scope = remedy.ios < ios.total ? ` on the first ${plural(remedy.ios, "I/O")}, which were tried` : "";
+    return `With ${remedy.option}, the model agrees${scope}.`;
+  }
+  if (remedy?.tried.length)
+    return `${plural(remedy.tried.length, "other setting was", "other settings were")} tried, and the model agrees with none.`;
+  const mayFit = trace.stage !== null && config.device_name !== "captured";
+  return mayFit && disagrees(stats) && "Try --device captured, which fits the limits to the capture.";
+}
+
+/** A difference that is tolerated must still not hide. */
+export function toleratedText(stats: Stats): Optional {
+  const found = stats.request_mismatches;
+  return (
+    found &&
+    isTolerated(found, stats) &&
+    `Within the ${percent(TOLERATED_SHARE)} that is allowed, ${requestsText(found)}`
+  );
+}
