@@ -6,12 +6,14 @@ import { count, present } from "../base/human.js";
 import { shellWord } from "../base/printable.js";
 import { CAVEAT, NOT_SEEN } from "../input/intake.js";
 import { DESCRIPTOR_CALLS } from "../input/syscalls/descriptors.js";
+import { RESULTS_UNSHOWN } from "../input/syscalls/results.js";
+import { AIO_CALLS } from "../input/syscalls/submissions.js";
 import { TRANSFER_CALLS } from "../input/syscalls/transfers.js";
 import { convertTrace } from "../input/trace-csv/convert.js";
 import type { Recording, RecordingOptions } from "./recording.js";
 
 /** A leading ? lets a name pass that this architecture lacks. */
-const TRACED = [...DESCRIPTOR_CALLS, ...TRANSFER_CALLS, "io_uring_setup", "io_uring_enter"]
+const TRACED = [...DESCRIPTOR_CALLS, ...TRANSFER_CALLS, ...AIO_CALLS, "io_uring_setup", "io_uring_enter"]
   .map((name) => `?${name}`)
   .join(",");
 
@@ -83,6 +85,11 @@ function passOn(signal: NodeJS.Signals, logPath: string): void {
   }
 }
 
+/** Notes name lines of the log, which is not kept. */
+function withoutLogLines(text: string): string {
+  return text[0] === "#" ? text.replace(/ \(first at line \d+\)| at line \d+/g, "") : text;
+}
+
 async function convertLog(
   logPath: string,
   program: string,
@@ -104,15 +111,12 @@ async function convertLog(
     skipBadLines: true,
     onWarning: (message: string): void => options.onWarning(message.replace(`${logPath}: `, "")),
   };
-  let hasAio = false;
-  const { intake } = await convertTrace([logPath], reading, (text) => {
-    hasAio ||= /^\d+,aio,/.test(text);
-    return options.write(text);
-  });
-  const unknownBuffers = intake.summary().assumed_buffers;
+  const { intake } = await convertTrace([logPath], reading, (text) => options.write(withoutLogLines(text)));
+  const { assumed_buffers: unknownBuffers, assumptions } = intake.summary();
   const notes = present([
     unknownBuffers > 0 && `${NOT_SEEN}the buffer addresses of vectored calls and io_submit writes`,
-    hasAio && `${NOT_SEEN}the results of I/O in an io_submit`,
+    // A program may take its events straight from the ring.
+    assumptions.includes(RESULTS_UNSHOWN) && `${NOT_SEEN}the results of I/O in an io_submit`,
     `${CAVEAT}strace could not see the kernel or the disk or the files' sizes and extents`,
   ]);
   options.write(notes.map((note) => `# ${note}\n`).join(""));

@@ -1,6 +1,10 @@
 /** An open file description: what descriptors made by dup and fork share. */
 export interface OpenFile {
   path: string;
+  /** As the program gave it, which -y does not change. */
+  givenPath: string;
+  /** Its open is not shown, and --assume-direct stands in for that. */
+  assumed: boolean;
   direct: boolean;
   /** O_DSYNC or O_SYNC, whose writes carry FUA. */
   synchronous: boolean;

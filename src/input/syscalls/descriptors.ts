@@ -1,113 +1,178 @@
-import { DescriptorTable, type OpenFile } from "./descriptor-table.js";
-import { leadingNumber, pathOf, type Syscall } from "./syntax.js";
+import { FILE_RESIZED, type Intake, NOT_SEEN } from "../intake.js";
+import { CLOSE_RANGE_FLAGS, constantOf, DESCRIPTOR_FLAGS, FCNTL_COMMANDS, flagsOf, OPEN_FLAGS } from "./constants.js";
+import type { DescriptorTable, OpenFile } from "./descriptor-table.js";
+import { Notes } from "./notes.js";
+import { RefusedOpens } from "./refused-opens.js";
+import { annotationOf, itemsOf, leadingNumber, membersOf, pathOf, type Syscall } from "./syntax.js";
+import { FORKS, Tasks } from "./tasks.js";
 
-const FORKS = ["clone", "clone3", "fork", "vfork"];
+export const OPENS = ["open", "open64", "openat", "openat2", "creat"];
 
 export const DESCRIPTOR_CALLS = new Set([
-  ...["open", "openat", "openat2", "creat", "close", "close_range", "dup", "dup2", "dup3"],
-  ...["fcntl", "fcntl64", "lseek", "ftruncate", "fallocate", "execve", "execveat", ...FORKS],
+  ...[...OPENS, "close", "close_range", "dup", "dup2", "dup3", "fcntl", "fcntl64"],
+  ...["lseek", "_llseek", "ftruncate", "ftruncate64", "fallocate", "execve", "execveat", ...FORKS],
 ]);
 
-/** Whole words only: O_DIRECTORY holds the text O_DIRECT. */
-const isDirect = (flags: string): boolean => /\bO_DIRECT\b/.test(flags);
+/** These make descriptors that are no files, under numbers that a file may have had. */
+export const STREAM_CALLS = new Set([
+  ...["pipe", "pipe2", "socketpair", "socket", "accept", "accept4", "eventfd", "eventfd2"],
+  ...["timerfd_create", "signalfd", "signalfd4", "inotify_init", "inotify_init1", "memfd_create"],
+]);
 
-export function openFile(path: string, flags: string): OpenFile {
-  const synchronous = /\bO_D?SYNC\b/.test(flags);
+export function openFile(path: string, flags: readonly string[]): OpenFile {
   return {
     path,
-    direct: isDirect(flags),
-    synchronous,
+    givenPath: path,
+    assumed: false,
+    direct: flags.includes("O_DIRECT"),
+    synchronous: flags.includes("O_SYNC") || flags.includes("O_DSYNC"),
     appends: flags.includes("O_APPEND"),
     positionBytes: 0,
     endBytes: 0,
   };
 }
 
+/** A name for a descriptor whose open was not seen: the path that -y shows, or its number. */
+export function describe(argument: string): string {
+  return annotationOf(argument)?.path ?? `fd ${leadingNumber(argument)}`;
+}
+
 /** Follows which descriptor is which file, task by task. */
 export class Descriptors {
-  private readonly tables = new Map<number, DescriptorTable>();
+  readonly tasks = new Tasks();
+  readonly refused: RefusedOpens;
+  private readonly notes: Notes;
   /** The table that opened each number last. */
   private readonly latest = new Map<number, DescriptorTable>();
-  /** Forks that have begun but not returned: the child may run first. */
-  private readonly forking = new Map<number, boolean>();
+  private unnamedFiles = 0;
 
-  /** `onResize` hears when a file that is open for direct I/O changes in a way that no row of a trace says. */
-  constructor(private readonly onResize: () => void) {}
+  constructor(private readonly intake: Intake) {
+    this.refused = new RefusedOpens(intake);
+    this.notes = Notes.of(intake);
+  }
 
   fileOf(pid: number, number: number): OpenFile | undefined {
     return this.tableHolding(pid, number).get(number)?.file;
   }
 
   install(pid: number, number: number, file: OpenFile, closeOnExec: boolean): OpenFile {
-    const table = this.tableOf(pid);
+    const table = this.tasks.tableOf(pid);
     table.set(number, { file, closeOnExec });
     this.latest.set(number, table);
     return file;
   }
 
-  unfinished(pid: number, name: string, text: string): void {
-    if (FORKS.includes(name)) this.forking.set(pid, text.includes("CLONE_FILES"));
+  close(pid: number, number: number): void {
+    this.tableHolding(pid, number).set(number, undefined);
   }
 
-  exited(pid: number): void {
-    this.tables.delete(pid);
-  }
-
-  apply({ pid, name, args, result, resultText }: Syscall): void {
-    this.forking.delete(pid);
-    if (result === undefined || result < 0) return;
+  apply(syscall: Syscall): void {
+    const { pid, name, args, result = -1 } = syscall;
     const number = leadingNumber(args[0]) ?? -1;
-    const table = this.tableHolding(pid, number);
-    const descriptor = table.get(number);
-    const options = args.filter((argument) => argument[0] !== '"').join();
-    if (name.startsWith("open") || name === "creat") {
-      const path = /^\d+<(.*?)>/.exec(resultText)?.[1] ?? args[name.startsWith("openat") ? 1 : 0] ?? "";
-      this.install(pid, result, openFile(pathOf(path), options), options.includes("O_CLOEXEC"));
-      if (isDirect(options) && /\bO_(TRUNC|APPEND)\b/.test(options)) this.onResize();
-    } else if (FORKS.includes(name)) {
-      if (!this.tables.has(result)) this.tables.set(result, this.inherit(pid, options.includes("CLONE_FILES")));
-    } else if (name.startsWith("execve")) {
-      this.tableOf(pid).change("exec");
-    } else if (name === "close_range") {
-      this.tableOf(pid).change(options.includes("CLOEXEC") ? "mark" : "close", number, leadingNumber(args[1]));
-    } else if (name.startsWith("dup") || args[1]?.startsWith("F_DUPFD")) {
-      this.tableHolding(pid, result).set(result, undefined);
-      if (descriptor) this.install(pid, result, descriptor.file, options.includes("CLOEXEC"));
-    } else if (args[1] === "F_SETFL" || args[1] === "F_GETFL") {
-      const flags = args[1] === "F_SETFL" ? options : resultText;
-      const file = descriptor?.file ?? this.install(pid, number, openFile(describe(args[0]), flags), false);
-      file.direct = isDirect(flags);
-    } else if (descriptor) {
-      if (name === "close") table.set(number, undefined);
-      if (name === "lseek") descriptor.file.positionBytes = result;
-      if (name === "ftruncate") descriptor.file.endBytes = leadingNumber(args[1]) ?? 0;
-      if ((name === "ftruncate" || name === "fallocate") && descriptor.file.direct) this.onResize();
-      if (args[1] === "F_SETFD") table.set(number, { ...descriptor, closeOnExec: options.includes("CLOEXEC") });
+    if (FORKS.includes(name)) this.tasks.forkEnded(pid, name, args.join(), result);
+    else if (OPENS.includes(name)) this.opened(syscall, result);
+    else if (name.startsWith("fcntl")) this.controlled(syscall, number, result);
+    else if (result < 0) return;
+    else if (STREAM_CALLS.has(name)) this.streamsMade(syscall, result);
+    else if (name.startsWith("execve")) this.tasks.tableOf(pid).change("exec");
+    else if (name === "close") this.close(pid, number);
+    else if (name === "close_range") {
+      const marks = flagsOf(args[2], CLOSE_RANGE_FLAGS).includes("CLOSE_RANGE_CLOEXEC");
+      this.tasks.tableOf(pid).change(marks ? "mark" : "close", number, leadingNumber(args[1]));
+    } else if (name.startsWith("dup")) {
+      this.duplicated(pid, number, result, flagsOf(args[2], OPEN_FLAGS).includes("O_CLOEXEC"));
+    } else this.movedOrResized(syscall, this.fileOf(pid, number), result);
+  }
+
+  private opened(syscall: Syscall, result: number): void {
+    const { pid, name, args, resultText } = syscall;
+    const [pathText, how] = name.startsWith("openat") ? args.slice(1) : args;
+    const flagsText = name === "openat2" ? membersOf(how ?? "").get("flags") : how;
+    if (flagsText === undefined) {
+      if (result >= 0) this.notes.first(`${NOT_SEEN}the flags of an open`, syscall);
+      this.close(pid, result);
+      return;
     }
+    const flags = name === "creat" ? [] : this.openFlags(flagsText);
+    const givenPath = pathOf(pathText);
+    const isDirect = flags.includes("O_DIRECT");
+    if (result < 0) {
+      if (isDirect && syscall.result !== undefined) this.refused.failed(givenPath ?? pathText, syscall);
+      return;
+    }
+    // The path of an O_TMPFILE is its folder's.
+    const path = annotationOf(resultText)?.path ?? (flags.includes("O_TMPFILE") ? undefined : givenPath);
+    const file = openFile(path ?? `${givenPath ? `${givenPath}/` : ""}unnamed file ${++this.unnamedFiles}`, flags);
+    file.givenPath = givenPath ?? pathText;
+    this.install(pid, result, file, flags.includes("O_CLOEXEC"));
+    if (!isDirect) return;
+    this.notes.signs.add("direct-open");
+    this.refused.openedDirect(file.givenPath);
+    if (flags.includes("O_TRUNC") || file.appends) this.intake.assume(FILE_RESIZED);
+  }
+
+  private openFlags(text: string | undefined): string[] {
+    const flags = flagsOf(text, OPEN_FLAGS);
+    if (/^0x[\da-f]+$/.test(text ?? "") || (flags.includes("O_DIRECT") && !text?.includes("O_DIRECT"))) {
+      this.notes.signs.add("numeric-flags");
+      this.intake.assume("open flags that are shown as numbers are those of x86, where O_DIRECT is 0x4000");
+    }
+    return flags;
+  }
+
+  private controlled(syscall: Syscall, number: number, result: number): void {
+    const { pid, args, resultText } = syscall;
+    const command = constantOf(args[1], FCNTL_COMMANDS);
+    const known = this.fileOf(pid, number);
+    if (command === "F_SETFL" || command === "F_GETFL") {
+      const returned = /\(flags ([^)]*)/.exec(resultText)?.[1] ?? resultText.split(" ")[0];
+      const flags = this.openFlags(command === "F_SETFL" ? args[2] : returned);
+      const isDirect = flags.includes("O_DIRECT");
+      if (result >= 0) {
+        const file = known ?? this.install(pid, number, openFile(describe(args[0]), flags), false);
+        Object.assign(file, { direct: isDirect, appends: flags.includes("O_APPEND"), assumed: false });
+        if (isDirect) this.notes.signs.add("direct-open");
+      } else if (isDirect) this.refused.failed(known?.givenPath ?? describe(args[0]), syscall);
+    } else if (result >= 0 && command.startsWith("F_DUPFD")) {
+      this.duplicated(pid, number, result, command.endsWith("CLOEXEC"));
+    } else if (result >= 0 && command === "F_SETFD" && known) {
+      const closeOnExec = flagsOf(args[2], DESCRIPTOR_FLAGS).includes("FD_CLOEXEC");
+      this.tableHolding(pid, number).set(number, { file: known, closeOnExec });
+    }
+  }
+
+  private duplicated(pid: number, from: number, to: number, closeOnExec: boolean): void {
+    if (from === to) return;
+    const file = this.fileOf(pid, from);
+    this.close(pid, to);
+    if (file) this.install(pid, to, file, closeOnExec);
+  }
+
+  private streamsMade({ pid, name, args }: Syscall, result: number): void {
+    const pair = name === "socketpair" ? args[3] : args[0];
+    const numbers = /^(pipe|socketpair)/.test(name) ? (itemsOf(pair) ?? []).map(leadingNumber) : [result];
+    for (const number of numbers) this.install(pid, number ?? -1, openFile("", []), false);
+  }
+
+  private movedOrResized({ name, args }: Syscall, file: OpenFile | undefined, result: number): void {
+    if (file === undefined) return;
+    if (name === "lseek") file.positionBytes = result;
+    else if (name === "_llseek") file.positionBytes = this.longSeekOf(args, file);
+    else {
+      if (name.startsWith("ftruncate")) file.endBytes = leadingNumber(args[1]) ?? 0;
+      if (file.direct) this.intake.assume(FILE_RESIZED);
+    }
+  }
+
+  private longSeekOf(args: string[], file: OpenFile): number {
+    const positionBytes = leadingNumber(itemsOf(args[2])?.[0]);
+    if (positionBytes === undefined && file.direct) this.intake.assume(`${NOT_SEEN}where an _llseek led`);
+    return positionBytes ?? file.positionBytes;
   }
 
   private tableHolding(pid: number, number: number): DescriptorTable {
-    const table = this.tableOf(pid);
-    return table.inferred && !table.get(number) ? (this.latest.get(number) ?? table) : table;
+    const table = this.tasks.tableOf(pid);
+    const other = table.inferred && !table.get(number) ? this.latest.get(number) : undefined;
+    return other && this.tasks.mayShare(table, other) ? other : table;
   }
-
-  private tableOf(pid: number): DescriptorTable {
-    let table = this.tables.get(pid);
-    if (table === undefined) {
-      const [parent, shares] = [...this.forking].findLast(([other]) => other !== pid && this.tables.has(other)) ?? [];
-      table = parent === undefined ? new DescriptorTable(true) : this.inherit(parent, shares === true);
-      this.tables.set(pid, table);
-    }
-    return table;
-  }
-
-  private inherit(parent: number, shares: boolean): DescriptorTable {
-    const table = this.tableOf(parent);
-    return shares ? table : table.forked();
-  }
-}
-
-/** A name for a descriptor whose open was not seen: the path that -y shows, or its number. */
-export function describe(argument: string): string {
-  return pathOf(/<(.*)>/.exec(argument)?.[1] ?? `fd ${leadingNumber(argument)}`);
 }

@@ -1,0 +1,81 @@
+import { SECTOR_BYTES } from "../../base/units.js";
+import { CAVEAT, type Intake } from "../intake.js";
+import { errorOf } from "./constants.js";
+import type { OpenFile } from "./descriptor-table.js";
+import { type Descriptors, describe, openFile } from "./descriptors.js";
+import { Notes } from "./notes.js";
+import { annotationOf, leadingNumber, type Syscall, signedNumber, structsOf, wholeNumber } from "./syntax.js";
+import { iovecOf } from "./vectors.js";
+
+const STDERR = 2;
+const STREAM_TRANSFERS = ["read", "write", "readv", "writev"];
+
+/** Whether it is the program's own data, and not a pipe or what the loader and the C library read. */
+export function isDataFile({ path }: OpenFile): boolean {
+  return path !== "" && !/^\/(etc|lib\w*|usr|proc|sys)\/|^\/dev\/(null|tty|pts|u?random)|\.so(\.|$)/.test(path);
+}
+
+/** Whether a call could be direct I/O by its looks, unlike a print or the read of an eventfd. */
+export function mayBeDirect(syscall: Syscall): boolean {
+  const { name, args } = syscall;
+  const error = errorOf(syscall);
+  if (["EBADF", "ESPIPE", "ENOTSOCK"].includes(error)) return false;
+  if (!STREAM_TRANSFERS.includes(name) || error === "EINVAL") return true;
+  const sizes = name.endsWith("v") ? structsOf(args[1]).map((iovec) => iovecOf(iovec)[1]) : [leadingNumber(args[2])];
+  return error !== "EAGAIN" && sizes.reduce((sum: number, bytes) => sum + (bytes ?? 0), 0) % SECTOR_BYTES === 0;
+}
+
+/** Tells which descriptors of reads and writes are O_DIRECT, and counts the calls on the others. */
+export class DirectFiles {
+  private readonly notes: Notes;
+
+  constructor(
+    private readonly intake: Intake,
+    private readonly descriptors: Descriptors,
+  ) {
+    this.notes = Notes.of(intake);
+  }
+
+  /** undefined if the trace does not show what the descriptor is. */
+  fileOf(syscall: Syscall, argument: string): OpenFile | undefined {
+    const number = (signedNumber(argument) ?? 0) < 0 ? -1 : wholeNumber(argument, "descriptor");
+    if (number < 0 || number >= 2 ** 31 || annotationOf(argument)?.isFile === false) return openFile("", []);
+    const file = this.descriptors.fileOf(syscall.pid, number);
+    if (file?.assumed && number < STDERR && isStream(syscall, file)) file.direct = false;
+    if (file || number === STDERR) return file;
+    if (!this.intake.options.assumeDirect) {
+      this.unopened(syscall, number);
+      return undefined;
+    }
+    const assumed = { ...openFile(describe(argument), ["O_DIRECT"]), assumed: true };
+    if (mayBeDirect(syscall)) {
+      this.intake.assume("descriptors whose open is not shown are O_DIRECT, and start at offset 0");
+    } else if (number < STDERR) assumed.direct = false;
+    else return undefined;
+    return this.descriptors.install(syscall.pid, number, assumed, false);
+  }
+
+  isDirect(file: OpenFile | undefined): file is OpenFile {
+    if (file?.direct) return true;
+    this.intake.skip(file ? "calls on descriptors without O_DIRECT" : "calls on descriptors whose open is not shown");
+    if (file === undefined) return false;
+    this.descriptors.refused.usedBuffered(file.givenPath);
+    if (!file.assumed && !this.notes.signs.has("buffered") && isDataFile(file)) this.notes.signs.add("buffered");
+    return false;
+  }
+
+  private unopened(syscall: Syscall, number: number): void {
+    if (!mayBeDirect(syscall)) return;
+    this.notes.signs.add("unopened");
+    // A pipe or a socket is read in whole blocks too.
+    if (STREAM_TRANSFERS.includes(syscall.name) && (number < STDERR || (syscall.result ?? 1) % SECTOR_BYTES > 0))
+      return;
+    this.notes.first(`${CAVEAT}I/O on descriptors whose open is not shown is left out`, syscall);
+  }
+}
+
+/** Standard input and output are direct under dd, but mostly not: direct I/O could not have moved these bytes. */
+function isStream(syscall: Syscall, { positionBytes }: OpenFile): boolean {
+  const hasMoved = STREAM_TRANSFERS.includes(syscall.name) && (syscall.result ?? 0) > 0;
+  return hasMoved && (!mayBeDirect(syscall) || positionBytes % SECTOR_BYTES !== 0);
+}

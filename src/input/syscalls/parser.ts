@@ -1,0 +1,147 @@
+import { MAX_LINE_BYTES } from "../../workload/limits.js";
+import type { LineParser } from "../bytes/lines.js";
+import { type Intake, NOT_SEEN } from "../intake.js";
+import { Calls } from "./calls.js";
+import { Clock } from "./clock.js";
+import { Notes } from "./notes.js";
+import { callName, type Origin, splitPrefix } from "./syntax.js";
+import { TRANSFER_CALLS } from "./transfers.js";
+
+export const SUMMARY_HEADER = /^% time +seconds +usecs\/call /;
+
+/** These two are tried on the end of a line. */
+const UNFINISHED = /<(?:unfinished|detached|pid changed to (\d+)) \.\.\.>$/;
+const MESSAGE =
+  /(?:(?:\/usr(?:\/local)?)?(?:\/bin\/)?strace: )?Process \d+ (?:attached|detached)(?: with \d+ threads)?$/;
+const END_CHARACTERS = 80;
+
+/** A call that does I/O, after something that is no prefix of strace's. */
+const BURIED_CALL = /(?:p(?:read|write)(?:64|v2?)?|io_submit)\((?:\w{1,8}=)?\d/;
+const BURIED_NAME = /.(?:p(?:read|write)(?:64|v2?)?|io_submit)$/;
+
+/** What stands before a message of strace's own that broke the line of a call. Empty if there is no such thing. */
+function startBeforeMessage(line: string): string {
+  const mayHaveMessage = line.length < MAX_LINE_BYTES && (line.endsWith("tached") || line.endsWith("threads"));
+  const message = mayHaveMessage && MESSAGE.exec(line.slice(-END_CHARACTERS));
+  const start = message ? line.slice(0, -message[0].length) : "";
+  return start !== "" && /^(\w+\(|<\.\.\. )/.test(splitPrefix(start).rest) ? start : "";
+}
+
+interface Begun {
+  name: string;
+  text: string;
+  origin: Origin;
+}
+
+/** Joins the lines of one capture into whole calls. */
+export class StraceParser implements LineParser {
+  readonly calls: Calls;
+  readonly clock = new Clock();
+  private readonly notes: Notes;
+  private readonly unfinished = new Map<number, Begun>();
+  /** The start of a line that a message of strace's own broke. */
+  private broken = "";
+  private order = 0;
+
+  constructor(private readonly intake: Intake) {
+    intake.extraColumns.add("real_result").add("thread");
+    intake.assume("each file is a raw device of its own, unless --extents or --filesystem is given");
+    this.calls = new Calls(intake);
+    this.notes = Notes.of(intake);
+  }
+
+  line(bytes: Buffer, start: number, end: number): void {
+    this.text(bytes.toString("latin1", start, end), 0);
+  }
+
+  /** `filePid` is that in the name of a file of -ff, or 0. */
+  text(line: string, filePid: number): void {
+    const { intake } = this;
+    const whole = this.broken + line.trimEnd();
+    this.broken = startBeforeMessage(whole);
+    if (this.broken !== "") {
+      intake.skip("first halves of interrupted calls");
+      return;
+    }
+    const { pid, time, rest } = splitPrefix(whole);
+    if (rest === "" || rest[0] === "#") return;
+    const timeSeconds = this.clock.advance(time);
+    const origin = { pid: pid || filePid, timeSeconds, file: intake.file, line: intake.line, order: ++this.order };
+    const resumed = /^<\.\.\. (\w+) resumed> ?/.exec(rest);
+    const name = resumed?.[1] ?? callName(rest);
+    if (name === undefined || BURIED_NAME.test(name)) this.other(rest, origin);
+    else if (resumed) this.resumed(name, rest.slice(resumed[0].length), origin);
+    else this.started(name, rest, origin);
+  }
+
+  finish(): void {
+    for (const pid of this.unfinished.keys()) this.abandon(pid);
+    this.calls.finish();
+  }
+
+  private started(name: string, text: string, origin: Origin): void {
+    const interruption = text.endsWith("...>") ? UNFINISHED.exec(text.slice(-END_CHARACTERS)) : null;
+    if (interruption === null) {
+      this.calls.finished(name, text, origin, origin.order);
+      return;
+    }
+    const half = text.slice(0, -interruption[0].length);
+    this.abandon(origin.pid);
+    this.unfinished.set(origin.pid, { name, text: half, origin });
+    this.calls.begun(name, half, origin);
+    if (interruption[1]) this.renamed(origin.pid, Number(interruption[1]));
+    this.intake.skip("first halves of interrupted calls");
+  }
+
+  private resumed(name: string, text: string, origin: Origin): void {
+    const { pid } = origin;
+    const owner = this.ownerOf(name, pid);
+    const begun = this.unfinished.get(owner);
+    if (begun?.name !== name) {
+      const isIo = TRANSFER_CALLS.has(name) || name === "io_submit";
+      if (isIo && text.includes("= -1 EINVAL"))
+        this.notes.first(`${NOT_SEEN}the start of a call that failed with EINVAL`, origin);
+      this.intake.skip("lines that are no system calls");
+      return;
+    }
+    this.unfinished.delete(owner);
+    if (owner !== pid) this.calls.descriptors.tasks.renamed(owner, pid);
+    this.calls.finished(name, begun.text + text, { ...begun.origin, pid }, origin.order);
+  }
+
+  /** On a terminal, a task's lines have no pid while it is the only one. */
+  private ownerOf(name: string, pid: number): number {
+    if (this.unfinished.has(pid)) return pid;
+    return pid === 0 ? ([...this.unfinished].find(([, begun]) => begun.name === name)?.[0] ?? 0) : 0;
+  }
+
+  private other(text: string, origin: Origin): void {
+    const thread = /^\+\+\+ superseded by execve in pid (\d+)/.exec(text)?.[1];
+    if (thread) {
+      if (this.unfinished.has(Number(thread))) this.renamed(Number(thread), origin.pid);
+    } else if (text.startsWith("+++")) {
+      this.abandon(origin.pid);
+      this.calls.descriptors.tasks.exited(origin.pid);
+    } else if (SUMMARY_HEADER.test(text)) this.notes.signs.add("summary");
+    // The stack lines of -k and the dumps of -e read= may hold any text.
+    else if (!/^(\| [\da-f]{5}|> [/[])/.test(text) && BURIED_CALL.test(text))
+      this.notes.first(`${NOT_SEEN}calls that have other text before them on their line`, origin);
+    this.intake.skip("lines that are no system calls");
+  }
+
+  /** A thread that calls execve takes the pid of its leader. */
+  private renamed(thread: number, leader: number): void {
+    const begun = this.unfinished.get(thread);
+    if (begun === undefined || thread === leader) return;
+    this.unfinished.delete(thread);
+    this.abandon(leader);
+    this.unfinished.set(leader, begun);
+    this.calls.descriptors.tasks.renamed(thread, leader);
+  }
+
+  private abandon(pid: number): void {
+    const begun = this.unfinished.get(pid);
+    this.unfinished.delete(pid);
+    if (begun) this.calls.abandoned(begun.name, begun.text, begun.origin);
+  }
+}

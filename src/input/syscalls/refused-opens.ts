@@ -1,0 +1,61 @@
+import { CAVEAT, type Intake } from "../intake.js";
+import { errorOf } from "./constants.js";
+import { Notes } from "./notes.js";
+import type { Syscall } from "./syntax.js";
+
+const MOST_KEPT = 256;
+
+interface Refusal {
+  path: string;
+  error: string;
+  call: string;
+  place: string;
+  fellBack: boolean;
+}
+
+/** A note is short, and any of these characters would end it in a trace CSV. */
+function inNote(path: string): string {
+  return (path.length > 60 ? `...${path.slice(-57)}` : path).replace(/[,;|"]/g, "?");
+}
+
+/** Opens and fcntl calls that asked for O_DIRECT, and failed. */
+export class RefusedOpens {
+  private readonly byPath = new Map<string, Refusal>();
+  private firstInvalid: Refusal | undefined;
+
+  constructor(private readonly intake: Intake) {}
+
+  failed(path: string, syscall: Syscall): void {
+    const call = syscall.name.startsWith("fcntl") ? "fcntl(F_SETFL)" : "open";
+    const place = Notes.of(this.intake).placeOf(syscall);
+    const refusal = { path, error: errorOf(syscall), call, place, fellBack: false };
+    if (refusal.error === "EINVAL") this.firstInvalid ??= refusal;
+    if (refusal === this.firstInvalid || (!this.byPath.has(path) && this.byPath.size < MOST_KEPT))
+      this.byPath.set(path, refusal);
+  }
+
+  /** A program may well try to open a file before it makes it. */
+  openedDirect(path: string): void {
+    this.byPath.delete(path);
+  }
+
+  usedBuffered(path: string): void {
+    const refusal = this.byPath.get(path);
+    if (refusal) refusal.fellBack = true;
+  }
+
+  finish(): void {
+    const refusal = this.firstInvalid ?? [...this.byPath.values()].at(0);
+    if (refusal === undefined) return;
+    const { path, error, call, place, fellBack } = refusal;
+    const what =
+      error === "EINVAL"
+        ? `file system refused O_DIRECT for ${inNote(path)}: the ${call} at ${place} failed with EINVAL`
+        : `${call} of ${inNote(path)} with O_DIRECT at ${place} failed with ${error}`;
+    const sentence = fellBack ? `${what} and the program fell back to buffered I/O` : what;
+    const remedy =
+      error === "EINVAL" ? "Put the file on a file system that has direct I/O, such as ext4 or XFS" : "Put that right";
+    this.intake.assume(`${CAVEAT}the ${sentence}`);
+    Notes.of(this.intake).refusals.push(`The ${sentence}. ${remedy}, and trace it again.`);
+  }
+}
