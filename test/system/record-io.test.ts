@@ -192,10 +192,20 @@ describe("fio", () => {
 
 test.each([
   ["edges", "buffer addresses of vectored calls"],
-  ["aio", "results of I/O in an io_submit"],
   ["uring", "I/O through io_uring"],
 ])("with strace, the verdict on %s says that it could not see: %s", (scene, what) => {
   record(scene, "--recorder strace");
   const { verdict, verdict_reasons } = statsOf(`${scene}.csv`);
   expect([verdict === "clean", verdict_reasons.join(" ")]).toEqual([false, expect.stringContaining(what)]);
+});
+
+test("with strace, the I/O of an io_submit has the results that the program got", async () => {
+  const { stdout } = record("aio", "--recorder strace");
+  const printed = stdout
+    .trim()
+    .split("\n")
+    .map((line) => line.split(" "));
+  expect((await iosOf("aio.csv")).map(({ op, offsetBytes, realResult }) => [op, `${offsetBytes}`, realResult])).toEqual(
+    printed.map((words) => [words[0], words[1], words.at(-1)]),
+  );
 });

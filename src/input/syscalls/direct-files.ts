@@ -50,6 +50,7 @@ export class DirectFiles {
     const assumed = { ...openFile(describe(argument), ["O_DIRECT"]), assumed: true };
     if (mayBeDirect(syscall)) {
       this.intake.assume("descriptors whose open is not shown are O_DIRECT, and start at offset 0");
+      if (number < STDERR) this.intake.assume("standard input and output are O_DIRECT while they move whole sectors");
     } else if (number < STDERR) assumed.direct = false;
     else return undefined;
     return this.descriptors.install(syscall.pid, number, assumed, false);

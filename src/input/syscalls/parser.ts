@@ -1,10 +1,11 @@
 import { MAX_LINE_BYTES } from "../../workload/limits.js";
 import type { LineParser } from "../bytes/lines.js";
-import { type Intake, NOT_SEEN } from "../intake.js";
+import { CAVEAT, type Intake, NOT_SEEN } from "../intake.js";
 import { Calls } from "./calls.js";
 import { Clock } from "./clock.js";
 import { Notes } from "./notes.js";
 import { callName, type Origin, splitPrefix } from "./syntax.js";
+import { childIn } from "./task-files.js";
 import { TRANSFER_CALLS } from "./transfers.js";
 
 export const SUMMARY_HEADER = /^% time +seconds +usecs\/call /;
@@ -14,6 +15,7 @@ const UNFINISHED = /<(?:unfinished|detached|pid changed to (\d+)) \.\.\.>$/;
 const MESSAGE =
   /(?:(?:\/usr(?:\/local)?)?(?:\/bin\/)?strace: )?Process \d+ (?:attached|detached)(?: with \d+ threads)?$/;
 const END_CHARACTERS = 80;
+const MOST_UNHEARD = 65536;
 
 /** A call that does I/O, after something that is no prefix of strace's. */
 const BURIED_CALL = /(?:p(?:read|write)(?:64|v2?)?|io_submit)\((?:\w{1,8}=)?\d/;
@@ -42,6 +44,9 @@ export class StraceParser implements LineParser {
   /** The start of a line that a message of strace's own broke. */
   private broken = "";
   private order = 0;
+  /** Children that have had no line yet, kept while no line has a pid: without -f, none ever will. */
+  private unheard: Map<number, Origin> | null = new Map();
+  private readonly filePids = new Set<number>();
 
   constructor(private readonly intake: Intake) {
     intake.extraColumns.add("real_result").add("thread");
@@ -67,6 +72,7 @@ export class StraceParser implements LineParser {
     if (rest === "" || rest[0] === "#") return;
     const timeSeconds = this.clock.advance(time);
     const origin = { pid: pid || filePid, timeSeconds, file: intake.file, line: intake.line, order: ++this.order };
+    this.listen(rest, pid, filePid, origin);
     const resumed = /^<\.\.\. (\w+) resumed> ?/.exec(rest);
     const name = resumed?.[1] ?? callName(rest);
     if (name === undefined || BURIED_NAME.test(name)) this.other(rest, origin);
@@ -77,6 +83,18 @@ export class StraceParser implements LineParser {
   finish(): void {
     for (const pid of this.unfinished.keys()) this.abandon(pid);
     this.calls.finish();
+    for (const [child, origin] of this.intake.done ? [] : (this.unheard ?? [])) {
+      if (this.filePids.has(child)) continue;
+      this.notes.first(`${CAVEAT}the program started a thread or process whose calls are not in the trace`, origin);
+    }
+  }
+
+  private listen(text: string, printedPid: number, filePid: number, origin: Origin): void {
+    if (printedPid > 0) this.unheard = null;
+    if (this.unheard === null) return;
+    this.filePids.add(filePid);
+    const child = childIn(text);
+    if (child && this.unheard.size < MOST_UNHEARD) this.unheard.set(child, origin);
   }
 
   private started(name: string, text: string, origin: Origin): void {

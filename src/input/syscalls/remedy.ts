@@ -16,9 +16,6 @@ export function emptyRemedy(intake: Intake): string {
       "The program uses io_uring, whose I/O strace cannot show: capture it with bioreplay record.",
     unseen && `The trace does not show ${unseen}: capture it with bioreplay record, or with a recent strace -f -v.`,
     unmodelled && `The model has no place for ${unmodelled}.`,
-    signs.has("unopened") &&
-      !intake.options.assumeDirect &&
-      "It has calls on descriptors whose open is not shown: if those are O_DIRECT, add --assume-direct.",
   ]);
   if (causes.length > 0) return causes.join(" ");
   const others = present([
@@ -27,7 +24,10 @@ export function emptyRemedy(intake: Intake): string {
       "A file is opened with O_DIRECT, but no read or write of it is shown: give strace -f, and no -e trace= that leaves them out.",
     (signs.has("buffered") || signs.has("mmap")) &&
       !signs.has("direct-open") &&
-      "Its I/O is buffered, and only I/O on O_DIRECT descriptors is replayed: run the program with direct I/O turned on.",
+      "The I/O on the files that it opens is buffered, and only I/O on O_DIRECT descriptors is replayed: run the program with direct I/O turned on.",
+    signs.has("unopened") &&
+      !intake.options.assumeDirect &&
+      "It has calls on descriptors whose open is not shown: if those are O_DIRECT, add --assume-direct.",
     signs.has("numeric-flags") && "Open flags that are shown as numbers were read as on x86: let strace name them.",
   ]);
   if (others.length > 0) return others.join(" ");

@@ -60,7 +60,8 @@ export class Tasks {
 
   /** A task goes on under another pid: the lone task gets its own, and a thread that calls execve gets its leader's. */
   renamed(from: number, to: number): void {
-    this.tables.set(to, this.tableOf(from));
+    // If the thread's start is not shown, its leader's table is the fuller one.
+    if (from === 0 || to === 0 || !this.tables.has(to)) this.tables.set(to, this.tableOf(from));
     this.forking.delete(from);
     if (from === 0) this.isLoneTaskNamed = true;
     else if (from !== to) this.tables.delete(from);
