@@ -17,7 +17,7 @@ export function splitPrefix(line: string): Prefix {
 }
 
 /** The items of the bracket that opens at `from`, and the position after it. null if it never closes. */
-export function splitList(text: string, from: number): { items: string[]; end: number } | null {
+function splitList(text: string, from: number): { items: string[]; end: number } | null {
   const items: string[] = [];
   let itemStart = from + 1;
   let depth = 0;
