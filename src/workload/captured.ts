@@ -7,6 +7,8 @@ export interface CapturedRequest {
   bios: number;
   queuedBytes: number;
   pages: number;
+  /** From when it was the next to go: it was inserted, and the one before it had gone. */
+  nextAt: number;
 }
 
 /** A stretch of a bio that was not cut. */

@@ -1,4 +1,5 @@
 import { GIB } from "../../base/units.js";
+import type { Waiting } from "../../input/config/captured/merge-signs.js";
 import { type Batch, batchOf, type Call } from "../../workload/call.js";
 import { NEW_CALL, WAITS_AS_CAPTURED } from "../../workload/flags.js";
 
@@ -45,7 +46,10 @@ export class BusyDisk {
   private readonly starts = new Map<string, [Call, Bundle]>();
   private readonly ends = new Map<string, [Call, Bundle]>();
 
-  constructor(private readonly deliver: (batch: Batch) => void) {}
+  constructor(
+    private readonly waiting: Waiting,
+    private readonly deliver: (batch: Batch) => void,
+  ) {}
 
   /** The rows of one call, which become its own. */
   add(rows: Call[]): void {
@@ -57,6 +61,8 @@ export class BusyDisk {
     rows[0].flags |= NEW_CALL;
     for (const row of rows) {
       row.flags |= WAITS_AS_CAPTURED;
+      const last = this.waiting === "next" && row.captured?.parts.at(-1)?.request;
+      if (row.captured && last) row.captured = { ...row.captured, dispatchedAt: last.nextAt };
       bundle.sizeBytes += row.movesData ? row.lengthBytes : 0;
       bundle.untilAt = Math.max(bundle.untilAt, row.captured?.dispatchedAt ?? 0);
     }

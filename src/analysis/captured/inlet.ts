@@ -13,7 +13,7 @@ export interface Inlet {
 export function inletFor({ fit, limits }: BuiltSystem, deliver: (batch: Batch) => void): Inlet {
   if (!fit) return { add: deliver, finish: (): void => {} };
   const memory = fit.laysOutMemory ? new FittedMemory(limits.device) : null;
-  const disk = fit.wasBusy ? new BusyDisk(deliver) : null;
+  const disk = fit.waiting && new BusyDisk(fit.waiting, deliver);
   return {
     add({ items, used }): void {
       const rows = items.slice(0, used).map((call) => memory?.laidOut(call) ?? call.copy());

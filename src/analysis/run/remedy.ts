@@ -11,7 +11,7 @@ const IOS_AFTER = 2000;
 /** And all of them together on no more than this. */
 const MOST_IOS = 1000000;
 
-type Change = Pick<Options, "device" | "kernel" | "memory" | "filesystem"> & {
+type Change = Pick<Options, "device" | "kernel" | "memory"> & {
   limits?: Partial<Record<keyof Limits, string>>;
 };
 
@@ -49,20 +49,19 @@ function candidatesFor({ trace, mismatches }: Stats, { device }: Options): reado
   return mismatches && /^\d+$/.test(mismatches.real) ? LOOSER : [];
 }
 
-/** As options on a command line. Empty if one of them is in force already. */
-function wordsOf({ limits = {}, ...rest }: Change, { config }: Stats, { pagemap }: Options): string {
-  const inForce = {
-    ...config,
-    device: config.device_name,
-    memory: pagemap === undefined ? config.memory : rest.memory,
-  };
-  const options = Object.entries(rest) as [keyof typeof rest, string][];
-  const keys = Object.entries(limits) as [keyof Limits, string][];
-  if (options.some(([name, value]) => inForce[name] === value)) return "";
-  if (keys.some(([key, value]) => limitText(config.device, key) === value)) return "";
+/** Whether it changes only what the user and the trace have left open, or a limit to another value. */
+function isNew({ limits = {}, device, kernel, memory }: Change, { config }: Stats, options: Options): boolean {
+  if (kernel && (kernel === config.kernel || options.kernel || config.recorded?.includes("kernel"))) return false;
+  if (memory && (config.memory !== "scattered" || options.memory)) return false;
+  const isInForce = ([key, value]: [string, string]): boolean =>
+    limitText(config.device, key as keyof Limits) === value;
+  return device !== config.device_name && !Object.entries(limits).some(isInForce);
+}
+
+function wordsOf({ limits = {}, ...options }: Change): string {
   return [
-    ...options.map(([name, value]) => `--${name} ${value}`),
-    ...keys.map((limit) => `--limit ${limit.join("=")}`),
+    ...Object.entries(options).map(([name, value]) => `--${name} ${value}`),
+    ...Object.entries(limits).map(([key, value]) => `--limit ${key}=${value}`),
   ].join(" ");
 }
 
@@ -83,8 +82,8 @@ export async function remedyFor(
   const head = ios < stats.ios.total ? ios : options.head;
   const tried: string[] = [];
   for (const change of candidatesFor(stats, options)) {
-    const option = wordsOf(change, stats, options);
-    if (option === "" || (tried.length + 1) * ios > MOST_IOS) continue;
+    const option = wordsOf(change);
+    if (!isNew(change, stats, options) || (tried.length + 1) * ios > MOST_IOS) continue;
     try {
       const limits = { ...options.limits, ...change.limits };
       const after = await replay({ ...options, ...change, limits, head, onWarning: undefined });

@@ -39,13 +39,15 @@ function cutStory(real: Starts, model: Starts, { call, pieces, splits }: IoOutco
   const at = [...real, Number.NaN].findIndex((place, index) => place !== model[index]);
   const limit = splits > 0 ? `the real disk has a looser ${[...new Set(outcome.splits)].join(" or ")}, or ` : "";
   const isRealEarlier = real[at] < (model[at] ?? Number.POSITIVE_INFINITY);
-  return {
-    real: cutText(real, call),
-    model: cutText(model, call),
-    cause: isRealEarlier
-      ? "the real disk takes smaller requests, or the memory was more scattered"
-      : `${limit}the memory was more contiguous`,
-  };
+  const texts = { real: cutText(real, call), model: cutText(model, call) };
+  if (call.captured?.parts.some(({ placeBytes, leadBytes }) => placeBytes > 0 && leadBytes > 0))
+    return {
+      ...texts,
+      cause: "its parts merged again on the disks of a stack, which a device file with that stack would model",
+    };
+  if (isRealEarlier)
+    return { ...texts, cause: "the real disk takes smaller requests, or the memory was more scattered" };
+  return { ...texts, cause: `${limit}the memory was more contiguous` };
 }
 
 function mergeStory({ parts }: CapturedBio, index: number, outcome: Outcome, { fit }: BuiltSystem): Story {

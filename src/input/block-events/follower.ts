@@ -52,6 +52,8 @@ export class Follower {
   private readonly waiting = new Map<number, Part>();
   private readonly latest: Part[] = [];
   private added = 0;
+  /** The latest, by device. */
+  private readonly dispatchesAt: number[] = [];
 
   follow({ op, device, offsetBytes, lengthBytes, moment }: BlockEvent): FollowedBio {
     const bio = new FollowedBio(moment);
@@ -102,7 +104,15 @@ export class Follower {
 
   /** Gives the request to the parts that it holds, and returns how many those are. */
   dispatched({ device, op, offsetBytes, lengthBytes, moment }: BlockEvent): number {
-    const request = { sizeBytes: lengthBytes, bios: 0, queuedBytes: 0, pages: 0 };
+    const request = {
+      sizeBytes: lengthBytes,
+      bios: 0,
+      queuedBytes: 0,
+      pages: 0,
+      nextAt: this.dispatchesAt[device] ?? 0,
+    };
+    this.dispatchesAt[device] = moment;
+    let firstAt = moment;
     const endBytes = offsetBytes + lengthBytes;
     for (let atBytes = offsetBytes; atBytes < endBytes; ) {
       const part = this.carve(device, op, atBytes, endBytes);
@@ -114,11 +124,14 @@ export class Follower {
       part.request = request;
       part.leadBytes = atBytes - offsetBytes;
       part.bio.dispatchedAt = moment;
+      firstAt = Math.min(firstAt, part.bio.queuedAt);
+      if (part.bio.insertedAt > part.bio.queuedAt) request.nextAt = Math.max(request.nextAt, part.bio.insertedAt);
       request.bios++;
       request.queuedBytes += part.lengthBytes;
       request.pages += Math.ceil(part.lengthBytes / PAGE_BYTES);
       atBytes += part.lengthBytes;
     }
+    request.nextAt = Math.max(request.nextAt, firstAt);
     return request.bios;
   }
 

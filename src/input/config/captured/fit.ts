@@ -2,12 +2,14 @@ import { bytes, count, type Optional, plural, present } from "../../../base/huma
 import { GIB, KIB, PAGE_BYTES, roundUp, SECTOR_BYTES } from "../../../base/units.js";
 import type { DeviceSettings } from "../device-keys.js";
 import { DEFAULT_PRESET, KERNEL_DEFAULTS, PRESETS, UNLIMITED_SEGMENT_BYTES } from "../presets.js";
+import type { Waiting } from "./merge-signs.js";
 import type { Cuts, Signs } from "./signs.js";
 
 /** Drivers allow more than this, so a smaller request was held back by something else. */
 const LEAST_LIMIT_BYTES = 64 * KIB;
 /** A bio has at most 256 bvecs, and its rest needs one. */
 const MOST_FITTED_SEGMENTS = 255;
+const MOST_SEGMENTS = 65535;
 /** Those that a report names if the capture does not show them. */
 const MAIN_KEYS = [
   "logical_block_size",
@@ -23,8 +25,8 @@ export interface Fit {
   settings: DeviceSettings;
   /** For each key that the capture shows: its value, and what shows it. */
   shown: Record<string, string>;
-  /** Whether requests merged while they waited for the disk. */
-  wasBusy: boolean;
+  /** If requests merged while they waited for the disk. */
+  waiting: Waiting | null;
   /** Whether the memory is fitted too, since no option gives it. */
   laysOutMemory: boolean;
 }
@@ -56,12 +58,13 @@ function causesOf(signs: Signs, largestBytes: number): Record<"size" | "chunk" |
   return chunkBytesOf(rest, signs) > 0 ? { size, chunk: rest, memory: [] } : { size, chunk: [], memory: rest };
 }
 
-function sizeLimits({ refusedBytes, mostBios }: Signs, largestBytes: number, cuts: readonly Cuts[]): Limit[] {
+function sizeLimits({ merges, mostBios }: Signs, largestBytes: number, cuts: readonly Cuts[]): Limit[] {
+  const { refusedBytes, anyRefusedInPlug } = merges;
   const stopsMerging = refusedBytes > largestBytes && largestBytes >= (mostBios > 1 ? PAGE_BYTES : LEAST_LIMIT_BYTES);
   const shownBy = cuts.length > 0 ? `${timesOf(cuts)} at that size` : stopsMerging && "neighbours merged no further";
   const sectors = largestBytes / SECTOR_BYTES;
   const isDrawnBack = cuts.some(({ frontBytes }) => frontBytes < largestBytes);
-  const neverMerges = refusedBytes > 0 && mostBios === 1 && !stopsMerging;
+  const neverMerges = anyRefusedInPlug && mostBios === 1 && !stopsMerging;
   return [
     ["max_sectors", shownBy ? sectors : Math.max(sectors, PRESETS[DEFAULT_PRESET].device.max_sectors), shownBy],
     ["physical_block_size", isDrawnBack ? PAGE_BYTES : SECTOR_BYTES, isDrawnBack && "cuts are drawn back to its edges"],
@@ -70,18 +73,18 @@ function sizeLimits({ refusedBytes, mostBios }: Signs, largestBytes: number, cut
 }
 
 /** A request that was cut for its memory has max_segments, so at least as many pages. If it is small, it met a gap. */
-function memoryLimits({ mostBios, mostPages }: Signs, largestBytes: number, cuts: readonly Cuts[]): Limit[] {
+function memoryLimits({ mostBios, mostPages, merges }: Signs, largestBytes: number, cuts: readonly Cuts[]): Limit[] {
   const frontBytes = least(cuts.map((cut) => cut.frontBytes));
   const segments = Math.min(Math.floor(frontBytes / PAGE_BYTES), MOST_FITTED_SEGMENTS);
   const isGap = cuts.length > 0 && (frontBytes < LEAST_LIMIT_BYTES || segments < mostBios);
   const shownBy = `${timesOf(cuts)} below the largest request, the shortest at ${bytes(frontBytes)}`;
+  const gap: Limit = ["virt_boundary_mask", isGap ? PAGE_BYTES - 1 : 0, isGap && shownBy];
+  if (cuts.length > 0 && !isGap) return [["max_segments", segments, `${shownBy}; it may be less`], gap];
+  const stopsMerging =
+    mostBios * PAGE_BYTES >= LEAST_LIMIT_BYTES && (merges.refusedAtBios.get(mostBios) ?? Number.NaN) <= largestBytes;
+  if (stopsMerging) return [["max_segments", mostBios, "no more bios merged, though there was room"], gap];
   const plenty = Math.max(KERNEL_DEFAULTS.max_segments, mostPages, Math.ceil(largestBytes / PAGE_BYTES));
-  return [
-    cuts.length > 0 && !isGap
-      ? ["max_segments", segments, `${shownBy}; it may be less`]
-      : ["max_segments", Math.min(plenty, 65535), null],
-    ["virt_boundary_mask", isGap ? PAGE_BYTES - 1 : 0, isGap && shownBy],
-  ];
+  return [["max_segments", Math.min(plenty, MOST_SEGMENTS), null], gap];
 }
 
 function zoneLimits(signs: Signs, cuts: readonly Cuts[]): Limit[] {
@@ -103,7 +106,7 @@ function zoneLimits(signs: Signs, cuts: readonly Cuts[]): Limit[] {
 
 /** The loosest limits that explain where the capture's bios were cut, and what did not merge. */
 export function fitTo(signs: Signs, laysOutMemory: boolean): Fit {
-  const { unitBytes, failed, wasBusy } = signs;
+  const { unitBytes, failed, merges } = signs;
   const largestBytes = signs.largestRequestBytes || signs.largestPartBytes;
   const causes = causesOf(signs, largestBytes);
   const badSectors = failed.map(([from, to]): [number, number] => [from / SECTOR_BYTES, to / SECTOR_BYTES - 1]);
@@ -119,17 +122,18 @@ export function fitTo(signs: Signs, laysOutMemory: boolean): Fit {
     shownBy ? [[key, `${key}${Array.isArray(value) ? "" : ` ${count(value)}`}: ${shownBy}`]] : [],
   );
   const settings = Object.fromEntries(limits.map(([key, value]) => [key, value]));
-  return { settings, shown: Object.fromEntries(shown), wasBusy, laysOutMemory };
+  return { settings, shown: Object.fromEntries(shown), waiting: merges.waiting, laysOutMemory };
 }
 
 /** Which limits the capture shows, and which it does not. `given` are those that the user set. */
-export function fitNotes({ shown, wasBusy, laysOutMemory }: Fit, given: DeviceSettings): string[] {
+export function fitNotes({ shown, waiting, laysOutMemory }: Fit, given: DeviceSettings): string[] {
   const isOpen = (key: string): boolean => !(key in given || `${key}_kb` in given);
   const assumed = MAIN_KEYS.filter((key) => isOpen(key) && !(key in shown));
   return present([
     ...Object.entries(shown).map(([key, text]) => isOpen(key) && `the capture shows ${text}`),
     assumed.length > 0 && `assumed, and loose enough for the capture: ${assumed.join(", ")}`,
     laysOutMemory && "each bio's memory has only the breaks that its cuts need, so segments are a lower bound",
-    wasBusy && "the disk was busy, so each request waits, and may merge, until the capture dispatches it",
+    waiting &&
+      `the disk was busy, so a request may merge until the capture dispatches ${waiting === "next" ? "the one before it" : "it"}`,
   ]);
 }

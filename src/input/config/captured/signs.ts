@@ -1,7 +1,7 @@
 import { PAGE_BYTES, remainder } from "../../../base/units.js";
 import type { Batch, Call } from "../../../workload/call.js";
-import type { CapturedBio, CapturedRequest } from "../../../workload/captured.js";
-import { REQ_FUA, REQ_PREFLUSH } from "../../../workload/flags.js";
+import type { CapturedBio } from "../../../workload/captured.js";
+import { MergeSigns } from "./merge-signs.js";
 
 /** No chunk is larger. */
 const LARGEST_EDGE_BYTES = 2 ** 40;
@@ -21,13 +21,6 @@ function alignmentOf(atBytes: number, mostBytes: number): number {
   return alignmentBytes;
 }
 
-/** Whether nothing but a limit or a setting keeps the second from merging behind the first. */
-function mayFollow(first: Call, second: Call): boolean {
-  if (first.op !== second.op || first.op === "append" || (first.flags | second.flags) & (REQ_FUA | REQ_PREFLUSH))
-    return false;
-  return first.device === second.device && first.offsetBytes + first.lengthBytes === second.offsetBytes;
-}
-
 /** What the rows of a capture show of their disk's limits. */
 export class Signs {
   /** Of a request, and of a part of a bio whether or not its request is shown. */
@@ -42,13 +35,9 @@ export class Signs {
   /** No request crosses a multiple of this. */
   uncrossedBytes = PAGE_BYTES;
   readonly cuts = new Map<number, Cuts>();
-  /** The largest request that neighbours in one plug would have made, had they merged. */
-  refusedBytes = 0;
-  /** Whether a request has bios that did not follow one another in one plug. */
-  wasBusy = false;
+  readonly merges = new MergeSigns();
   /** As bytes from and to. */
   readonly failed: [number, number][] = [];
-  private readonly begun = new WeakSet<CapturedRequest>();
 
   see({ items, used }: Batch): void {
     let previous: Call | undefined;
@@ -59,7 +48,7 @@ export class Signs {
       if (call.realResult !== "" && this.failed.length < MOST_BAD_RANGES)
         this.failed.push([call.offsetBytes, call.offsetBytes + call.lengthBytes]);
       this.seeParts(call.offsetBytes, call.captured);
-      this.seeMerge(call, call.captured, previous);
+      this.merges.see(call, call.captured, previous);
       previous = call;
     }
   }
@@ -74,25 +63,19 @@ export class Signs {
       this.largestRequestBytes = Math.max(this.largestRequestBytes, request.sizeBytes);
       this.mostBios = Math.max(this.mostBios, request.bios);
       this.mostPages = Math.max(this.mostPages, request.pages);
-      const firstBytes = Math.max(0, startBytes - leadBytes);
-      while (remainder(firstBytes, this.uncrossedBytes) + request.sizeBytes > this.uncrossedBytes)
-        this.uncrossedBytes *= 2;
+      // Under a stripe, parts that lie apart in the bio may meet on a disk.
+      if (parts.length > 1) this.seeSpan(startBytes, lengthBytes);
+      else this.seeSpan(Math.max(0, startBytes - leadBytes), request.sizeBytes);
     }
+  }
+
+  private seeSpan(startBytes: number, lengthBytes: number): void {
+    while (remainder(startBytes, this.uncrossedBytes) + lengthBytes > this.uncrossedBytes) this.uncrossedBytes *= 2;
   }
 
   private seeCut(frontBytes: number, atBytes: number): void {
     const { count = 0, edgeBytes = LARGEST_EDGE_BYTES } = this.cuts.get(frontBytes) ?? {};
     this.cuts.set(frontBytes, { frontBytes, count: count + 1, edgeBytes: alignmentOf(atBytes, edgeBytes) });
     this.largestRequestBytes = Math.max(this.largestRequestBytes, frontBytes);
-  }
-
-  private seeMerge(call: Call, { parts, queuedAt }: CapturedBio, previous: Call | undefined): void {
-    const { request } = parts[0];
-    const before = previous?.captured?.parts.at(-1)?.request;
-    if (request !== null && request !== before && this.begun.has(request)) this.wasBusy = true;
-    for (const part of parts) if (part.request && part.request.bios > 1) this.begun.add(part.request);
-    if (!previous?.captured || !before || before === request || request === null || parts.length > 1) return;
-    if (mayFollow(previous, call) && previous.captured.dispatchedAt > queuedAt)
-      this.refusedBytes = Math.max(this.refusedBytes, before.sizeBytes + call.lengthBytes);
   }
 }
