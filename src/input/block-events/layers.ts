@@ -4,11 +4,15 @@ import type { BlockEvent } from "./event.js";
 import type { Follower } from "./follower.js";
 
 /** A layer hands a bio on within the call that brought it. */
-const HANDED_ON_SECONDS = 0.001;
+const HANDED_ON_SECONDS = 0.01;
+/** A stripe cuts it at a multiple of this. */
+const LEAST_CHUNK_BYTES = 16384;
 const MD_MAJOR = 9;
 /** Device mapper gets one of these at boot, and so does virtio-blk, whose disks are 16 minors apart. */
 const DYNAMIC_MAJORS = { first: 240, last: 254 };
 const MINORS_PER_DISK = 16;
+
+const isOfLayer = (major: number): boolean => major === MD_MAJOR || (major >= DYNAMIC_MAJORS.first && major <= DYNAMIC_MAJORS.last);
 
 interface Place {
   device: number;
@@ -33,6 +37,8 @@ export class Layers {
   /** By task. */
   private readonly remaps = new Map<number, Place & { toBytes: number }>();
   private readonly above = new Map<number, Above[]>();
+  /** How far down each device was first guessed to lie. I/O never goes up, or sideways. */
+  private readonly depths: number[] = [];
   private readonly counts = { followed: 0, guessed: 0, added: 0 };
 
   constructor(
@@ -47,8 +53,7 @@ export class Layers {
   /** Whether the device's completions may be those of bios, not of requests. */
   mayBeLayer(device: number): boolean {
     if (this.hasRequests[device]) return false;
-    const [major] = this.numbersOf(device);
-    this.mayBeLayers[device] ??= major === MD_MAJOR || (major >= DYNAMIC_MAJORS.first && major <= DYNAMIC_MAJORS.last);
+    this.mayBeLayers[device] ??= isOfLayer(this.numbersOf(device)[0]);
     return this.mayBeLayers[device];
   }
 
@@ -87,17 +92,19 @@ export class Layers {
     return isTraced && (remap.toBytes === offsetBytes || !hasData) ? remap : undefined;
   }
 
-  /** With no remap events: the task has just queued as much of the same on a device that may be a layer. */
+  /** With no remap events: the task has just queued the same on a device that may be a layer. */
   private guessedFrom(event: BlockEvent): Place | undefined {
     const { pid, device, offsetBytes, lengthBytes, timeSeconds } = event;
     const isLayer = this.mayBeLayer(device);
     if (!isLayer && this.above.size === 0) return undefined;
     const open = this.above.get(pid) ?? [];
-    open.length = open.findLastIndex((above) => this.mayHandDown(above, event)) + 1;
+    open.length = open.findIndex((above) => this.mayHandDown(above, event)) + 1;
     const upper = open.at(-1);
     const from = upper && { ...upper };
     if (upper) {
       upper.offsetBytes += lengthBytes;
+      this.depths[upper.device] ??= 0;
+      this.depths[device] ??= this.depths[upper.device] + 1;
       this.counts.guessed++;
       if (!event.hasData) open.pop();
     }
@@ -109,11 +116,13 @@ export class Layers {
 
   private mayHandDown(above: Above, { device, op, lengthBytes, timeSeconds, hasData }: BlockEvent): boolean {
     if (above.device === device || timeSeconds - above.timeSeconds > HANDED_ON_SECONDS) return false;
+    if (this.depths[device] <= this.depths[above.device]) return false;
     const [[major, minor], [otherMajor, otherMinor]] = [this.numbersOf(above.device), this.numbersOf(device)];
     if (major === otherMajor && minor % MINORS_PER_DISK === 0 && otherMinor % MINORS_PER_DISK === 0) return false;
     if (!hasData) return this.uppers.has(above.device);
     const part = this.follower.partAt(above.device, op, above.offsetBytes, above.offsetBytes + lengthBytes);
-    return part?.lengthBytes === lengthBytes;
+    if (part === undefined || part.lengthBytes < lengthBytes) return false;
+    return part.lengthBytes === lengthBytes || (above.offsetBytes + lengthBytes) % LEAST_CHUNK_BYTES === 0;
   }
 
   private numbersOf(device: number): number[] {

@@ -8,6 +8,7 @@ import type { FollowedBio } from "./follower.js";
 const WAITING_ROWS = 4096;
 /** And for this many times as long, if its request has not been sent by then. */
 const PATIENCE = 4;
+const FULL_PLUG_BYTES = 131072;
 
 /** A row whose bio is still being followed. */
 export type OpenRow = Call & { captured: FollowedBio | null };
@@ -55,6 +56,7 @@ export class PlugGroups {
     this.waitingRows++;
     if (current?.state === "plugged") {
       current.calls.push(call);
+      current.wasPlugged = true;
     } else {
       const earlier = current?.state === "lone" ? current : undefined;
       const group: Group = { pid, calls: [call], state: "lone", wasPlugged: false, earlier, next: null };
@@ -82,7 +84,13 @@ export class PlugGroups {
       this.add(open.calls.pop() as OpenRow, pid);
     }
     const group = this.latest.get(pid);
-    if (group) this.setPlugged(group, "plugged");
+    if (group === undefined) return;
+    const [{ captured }] = group.calls;
+    const wasFull = group.calls.length > 1 || !captured || captured.parts[0].lengthBytes >= FULL_PLUG_BYTES;
+    const isKernelsOwn = group.state === "unplugged" && !wasFull;
+    this.setPlugged(group, "plugged");
+    // From 6.10, each part that a stack hands down gets a plug of its own, so the caller held none.
+    if (isKernelsOwn) group.wasPlugged = false;
   }
 
   /** `requests` is how many the plug held, or 0 if that is not known. */
