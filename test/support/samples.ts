@@ -4,32 +4,39 @@ const text = (...lines: string[]) => Buffer.from(`${lines.join("\n")}\n`);
 
 export const BLK = { queue: 1, merge: 2, issue: 7, complete: 8, plug: 9, unplug: 10, read: 1, write: 2, notify: 0x400 };
 
-/** struct blk_io_trace. */
+/** struct blk_io_trace, or with `version: 2` blk_io_trace2. */
 export function blkRecord(
-  { timeNs = 0n, sector = 0, bytes = 0, action = 0, category = 0, payload = "" },
+  { timeNs = 0n, sector = 0, bytes = 0, action = 0, category = 0, payload = "", ...more },
   little = true,
 ) {
-  const record = Buffer.concat([Buffer.alloc(48), Buffer.from(payload)]);
+  const { version = 1, sequence = 0, cpu = 0, minor = 0, error = 0 } = more;
+  const isNew = version === 2;
+  const record = Buffer.concat([Buffer.alloc(isNew ? 64 : 48), Buffer.from(payload, "latin1")]);
   const view = new DataView(record.buffer, record.byteOffset);
-  view.setUint32(0, 0x65617407, little);
+  view.setUint32(0, isNew ? 0x65617408 : 0x65617407, little);
+  view.setUint32(4, sequence, little);
   view.setBigUint64(8, timeNs, little);
   view.setBigUint64(16, BigInt(sector), little);
   view.setUint32(24, bytes, little);
-  view.setUint32(28, category * 65536 + action, little);
-  view.setUint32(32, 77, little);
-  view.setUint32(36, 8 << 20, little);
-  view.setUint16(46, payload.length, little);
+  if (isNew) view.setBigUint64(32, BigInt(category * 65536 + action), little);
+  else view.setUint32(28, category * 65536 + action, little);
+  view.setUint32(isNew ? 28 : 32, 77, little);
+  const deviceAt = isNew ? 40 : 36;
+  view.setUint32(deviceAt, (8 << 20) + minor, little);
+  view.setUint32(deviceAt + 4, cpu, little);
+  view.setUint16(deviceAt + 8, error, little);
+  view.setUint16(deviceAt + 10, payload.length, little);
   return record;
 }
 
-const blktrace = (little: boolean) =>
+const blktrace = (little: boolean, version = 1) =>
   Buffer.concat(
     [
       { action: BLK.queue, category: BLK.notify, bytes: 512, payload: "a notice that looks like Q" },
       { timeNs: 10n, action: BLK.queue, category: BLK.read, sector: 2048, bytes: 8192 },
       { timeNs: 20n, action: BLK.issue, category: BLK.read, sector: 2048, bytes: 8192 },
       { timeNs: 30n, action: BLK.queue, category: BLK.write, sector: 8, bytes: 4096 },
-    ].map((fields) => blkRecord(fields, little)),
+    ].map((fields) => blkRecord({ ...fields, version }, little)),
   );
 
 function vscsi(opcode: number, sector: number, bytes: number) {
@@ -51,6 +58,8 @@ export const SAMPLES = [
   ),
   sample("blktrace", 4, blktrace(true)),
   sample("blktrace", 4, blktrace(false)),
+  sample("blktrace", 4, blktrace(true, 2)),
+  sample("blktrace", 4, blktrace(false, 2)),
   sample("vscsi", 3, Buffer.concat([vscsi(0x28, 2048, 8192), vscsi(0x12, 0, 36), vscsi(0x8a, 8, 4096)])),
   sample(
     "blkparse",
@@ -105,7 +114,7 @@ export const SAMPLES = [
   sample("disksim", 2, text("0.5 0 2048 16 1", "1.5\t0\t8\t8\t0")),
   sample(
     "biosnoop",
-    2,
+    3,
     text(
       "TIME(s)     COMM           PID     DISK      T SECTOR     BYTES  QUE(ms) LAT(ms)",
       "0.000000    my app         77      sda       R 2048       8192      0.01    0.20",
@@ -129,6 +138,41 @@ export const SAMPLES = [
     text(
       "  app    77 [001]    10.000001: block:block_rq_insert: 8,0 R 0 () 2048 + 16 [app]",
       "  app    77 [001]    10.000002: block:block_rq_insert: 8,0 W 0 () 8 + 8 [app]",
+    ),
+  ),
+  sample(
+    "ftrace",
+    2,
+    text(
+      "# tracer: blk",
+      " app-77 [001] d..1. 10.000001:   8,0    Q   R 2048 + 16 [app]",
+      " app-77 [001] d..1. 10.000002:   8,0    Q  WS 8 + 8 [app]",
+    ),
+  ),
+  sample(
+    "ftrace",
+    2,
+    text(
+      '     0.000 app/77 block:block_rq_issue(dev: 8388608, sector: 2048, nr_sector: 16, bytes: 8192, rwbs: "R", comm: "app", cmd: "")',
+      '     0.100 app/77 block:block_rq_issue(dev: 8388608, sector: 8, nr_sector: 8, bytes: 4096, rwbs: "W", comm: "app", cmd: "")',
+    ),
+  ),
+  sample(
+    "iosnoop",
+    3,
+    text(
+      "ENDs           COMM             PID    TYPE DEV      BLOCK        BYTES     LATms",
+      "10.000100      app              77     R    8,0      2048         8192       0.10",
+      "10.000200      app              77     WS   8,0      8            4096       0.10",
+    ),
+  ),
+  sample(
+    "rocksdb",
+    3,
+    text(
+      "Start Time: 1600000000",
+      "Access Time : 1000 , File Name: 7.sst , File Operation: Read , Latency: 90 , IO Status: OK, Length: 8192, Offset: 1048576",
+      "Access Time : 2000 , File Name: 8.sst , File Operation: PositionedAppend , Latency: 90 , IO Status: OK, Length: 4096, Offset: 4096",
     ),
   ),
   sample(

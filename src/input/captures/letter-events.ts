@@ -3,7 +3,7 @@ import { SECTOR_BYTES } from "../../base/units.js";
 import { Action, type BlockEvent, Unreplayed } from "../block-events/event.js";
 import type { Intake } from "../intake.js";
 import type { Fields } from "../tables/fields.js";
-import { errnoOf, frontBytes } from "./numbers.js";
+import { errnoOf, frontBytes, RWBS } from "./numbers.js";
 
 /** Each action's letters, and its name under ftrace's verbose option. */
 const SPELLINGS: readonly [number, string][] = [
@@ -21,13 +21,19 @@ const SPELLINGS: readonly [number, string][] = [
   [Action.other, "S B m ZP ZU sleeprq bounce message"],
 ];
 const ACTIONS = new Map(SPELLINGS.flatMap(([action, names]) => names.split(" ").map((name) => [name, action])));
-const RWBS = /^[FRWDNZBE][A-Z]{0,8}$/;
 const PLUS = 0x2b;
 const SLASH = 0x2f;
 const MINUS = 0x2d;
 const BRACKET = 0x5b;
 const PARENTHESIS = 0x28;
+const LESS = 0x3c;
+/** From the action on, with a comm of one word. */
+const LONGEST_EVENT_CELLS = 8;
 const LONGEST_KEY_BYTES = 4;
+
+function isOpening(byte: number): boolean {
+  return byte === BRACKET || byte === PARENTHESIS;
+}
 
 /** Reads `ACTION RWBS sector + count [comm]`, which blkparse and ftrace's blk tracer print alike. */
 export class LetterEvents {
@@ -47,6 +53,7 @@ export class LetterEvents {
     const action = ACTIONS.get(this.word(at));
     if (action === undefined) throw new InputError(`${quoted(fields.text(at))} is no known action`, this.remedy);
     event.begin(action, pid);
+    if (fields.count > at + LONGEST_EVENT_CELLS && action !== Action.other) this.refuseSecondEvent(at);
     if (action === Action.unplug && fields.isDigits(fields.count - 1))
       event.unpluggedRequests = fields.integer(fields.count - 1, "count");
     if (action > Action.split) return;
@@ -54,9 +61,17 @@ export class LetterEvents {
     const isCommand = this.readExtent(event, at + 2);
     if (action === Action.complete) event.error = this.error();
     if (action === Action.remap) this.readOrigin(event);
+    // Here N is whatever has no bytes, since a driver's command has a shape of its own.
     if (isCommand) event.setUnreplayed(Unreplayed.driver);
-    else if (rwbs === "N" && event.lengthBytes === 0) event.flags = 0;
-    else event.setRwbs(rwbs);
+    else if (rwbs[0] !== "N" || event.lengthBytes > 0) event.setRwbs(rwbs);
+  }
+
+  private refuseSecondEvent(at: number): void {
+    const { fields } = this;
+    for (let cell = at + LONGEST_EVENT_CELLS; cell < fields.count; cell++) {
+      if (fields.firstByte(cell) === PLUS && fields.isDigits(cell - 1) && fields.isDigits(cell + 1))
+        throw new InputError("two events are on one line", "Give each a line of its own.");
+    }
   }
 
   private word(at: number, shape?: RegExp): string {
@@ -80,7 +95,8 @@ export class LetterEvents {
     const sign = fields.firstByte(at + 1);
     event.offsetBytes = event.lengthBytes = 0;
     if (sign === PLUS || (sign === SLASH && event.action === Action.split)) {
-      if (fields.count === at + 3 && this.intake.unterminated) throw this.noExtent();
+      const next = fields.firstByte(at + 3);
+      if (next === 0 ? this.intake.unterminated : !isOpening(next) && next !== LESS) throw this.noExtent();
       const count = fields.integer(at + 2, "count");
       if (count === 0 && sign === PLUS) return false;
       const sector = fields.integer(at, "sector");
@@ -89,7 +105,6 @@ export class LetterEvents {
       return false;
     }
     const first = fields.firstByte(at);
-    const isOpening = (byte: number): boolean => byte === BRACKET || byte === PARENTHESIS;
     if (!isOpening(first) && !isOpening(sign)) throw this.noExtent();
     return this.isCommand(event.action, isOpening(first) ? at : at + 1, at);
   }
@@ -97,9 +112,14 @@ export class LetterEvents {
   /** With no `+ count`, a number before the brackets is a flush's sector in C and R, and else a command's bytes. */
   private isCommand(action: number, openAt: number, extentAt: number): boolean {
     const { fields } = this;
+    const isFlush = fields.firstByte(extentAt - 1) === 0x46;
     // -t prints an elapsed time in parentheses too, but with eight columns, and never as pairs of hex digits.
     if (fields.firstByte(openAt) === PARENTHESIS && /^\([\da-f]{2}\)?$/.test(fields.text(openAt))) return true;
-    return openAt > extentAt && action !== Action.complete && action !== Action.requeue;
+    if (action === Action.complete || action === Action.requeue) return openAt === extentAt && !isFlush;
+    if (openAt === extentAt || (isFlush && fields.integer(extentAt, "sector") === 0)) return false;
+    // A command is a request from the start, and never a bio.
+    if (action !== Action.insert && action !== Action.issue && action !== Action.request) throw this.noExtent();
+    return true;
   }
 
   private noExtent(): InputError {

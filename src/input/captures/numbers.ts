@@ -1,14 +1,15 @@
+import { EIO } from "../../base/errno.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import type { DeviceNames } from "../device-names.js";
 
-const EIO = 5;
+export const RWBS = /^[FRWDNZBE][A-Z]{0,8}$/;
 const MAX_ERRNO = 4095;
 
 /** An error as a negative errno, whether it was kept signed, in 16 bits or in 32. A driver's own status is EIO. */
 export function errnoOf(recorded: number): number {
   if (recorded === 0) return 0;
   const signed = recorded <= 0xffff && recorded > 0 ? (recorded << 16) >> 16 : recorded | 0;
-  return signed < 0 && signed >= -MAX_ERRNO ? signed : -EIO;
+  return signed < 0 && signed >= -MAX_ERRNO ? signed : EIO;
 }
 
 /** The front part of a split. The kernel keeps only 32 bits of the sector at which the rest starts. */
@@ -21,7 +22,12 @@ export function isNoSector(text: string): boolean {
   return text === "-1" || text === "18446744073709551615";
 }
 
-/** Devices by the kernel's dev_t, named "MAJ,MIN". */
+/** "MAJ,MIN" of the kernel's dev_t. */
+export function deviceName(number: number): string {
+  return `${number >>> 20},${number & 0xfffff}`;
+}
+
+/** Devices by dev_t, with no string for a known one. */
 export class DeviceNumbers {
   private readonly known = new Map<number, number>();
 
@@ -30,7 +36,7 @@ export class DeviceNumbers {
   deviceOf(number: number): number {
     let device = this.known.get(number);
     if (device === undefined) {
-      device = this.names.named(`${number >>> 20},${number & 0xfffff}`);
+      device = this.names.named(deviceName(number));
       this.known.set(number, device);
     }
     return device;

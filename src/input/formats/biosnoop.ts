@@ -1,43 +1,61 @@
-import { InputError } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
-import { Action } from "../block-events/event.js";
-import { BlockEvents } from "../block-events/stages.js";
+import { type CompletionRow, cellsOf, completionRows } from "../captures/completion-rows.js";
+import { emptyCaptureRemedy } from "../captures/empty-capture.js";
+import { RWBS } from "../captures/numbers.js";
+import type { ToolText } from "../captures/other-text.js";
 import type { TextFormat } from "../format.js";
-import { Fields } from "../tables/fields.js";
 
-const HEADER = /^\s*TIME(\(s\)|STAMP)\s.*\bSECTOR\s+BYTES\b/;
-const SHAPE = "A row must have the header's columns; garbled rows mean that biosnoop does not fit the kernel.";
+const HEADER = /^\s*TIME(\(s\)|STAMP)\s.*\bSECTOR\s+BYTES/;
+const TIME = /^(?:(\d\d):(\d\d):)?(\d{1,12}(?:\.\d{1,9})?)$/;
+/** `BYTES [P] [QUE] LAT`. bcc prints no blank after BYTES, so a size of seven digits meets the next column. */
+const TAIL = /^(\d+) ?[RS?]?( -?\d+\.\d+){1,2}$/;
+const JOINED_TAIL = /^(\d{11,})\.\d\d( -?\d+\.\d+)?$/;
+const NO_DISK = /^(\?|<unknown>|Unknown)$/;
+/** A comm has at most 16 bytes, so more words than these are those of two rows. */
+const MOST_COMM_WORDS = 5;
+
+const TOOL: ToolText = {
+  row: "a row of biosnoop: it has no readable T, SECTOR and BYTES",
+  remedy: "A row is TIME COMM PID DISK T SECTOR BYTES LAT; garbled rows mean that biosnoop does not fit the kernel.",
+  ownText: /^(TIME|\^C|Tracing\b)/,
+  remnant: /^[\d:]+\.\d{3,}(\s|$)|\s[RWDFN][A-Z]{0,5}\s+-?\d+\s+\d|\d\s+\d+\.\d{2,3}$/,
+};
+
+/** The size that ran into a wait of a second or more, if only one can be meant. */
+function sizeIn(digits: string): string | undefined {
+  const sizes = [7, 8]
+    .filter((width) => digits.length - width >= 4 && digits[width] !== "0")
+    .map((width) => digits.slice(0, width))
+    .filter((size) => Number(size) % SECTOR_BYTES === 0);
+  return sizes.length === 1 ? sizes[0] : undefined;
+}
+
+/** `0.000178 my app 1950 xvda1 W 13092432 4096 0.61`. Read from the right: COMM may hold blanks, and DISK may be empty. */
+function rowOf(cells: string[]): CompletionRow | null {
+  const time = TIME.exec(cells[0]);
+  const typeAt = cells.findLastIndex((cell, at) => RWBS.test(cell) && /^-?\d+$/.test(cells[at + 1] ?? ""));
+  if (time === null || typeAt < 2) return null;
+  const tail = cells.slice(typeAt + 2).join(" ");
+  const bytes = TAIL.exec(tail)?.[1] ?? sizeIn(JOINED_TAIL.exec(tail)?.[1] ?? "");
+  const pidAt = /^\d+$/.test(cells[typeAt - 1]) ? typeAt - 1 : typeAt - 2;
+  if (bytes === undefined || pidAt < 1 || pidAt > MOST_COMM_WORDS + 1 || !/^-?\d+$/.test(cells[pidAt])) return null;
+  const disk = pidAt === typeAt - 1 ? "" : cells[typeAt - 1];
+  return {
+    timeSeconds: Number(time[1] ?? 0) * 3600 + Number(time[2] ?? 0) * 60 + Number(time[3]),
+    pid: cells[pidAt],
+    disk: NO_DISK.test(disk) ? "" : disk,
+    rwbs: cells[typeAt],
+    sector: cells[typeAt + 1],
+    bytes,
+    missedStart: cells[1] === "?",
+  };
+}
 
 export const biosnoop: TextFormat = {
   name: "biosnoop",
-  summary: "bcc's biosnoop: completed requests",
-  detect: (sample) => sample.some(HEADER),
-  open(sample, intake) {
-    const headerAt = sample.lines.findIndex((line) => HEADER.test(line));
-    if (headerAt < 0) throw new InputError("there is no header with SECTOR and BYTES", "Keep biosnoop's first line.");
-    const names = sample.lines[headerAt].trim().split(/\s+/);
-    const afterBytes = names.length - 1 - names.indexOf("BYTES");
-    const fields = new Fields();
-    const events = new BlockEvents(intake);
-    const { event } = events;
-    return {
-      line(bytes, start, end): void {
-        fields.splitAtBlanks(bytes, start, end);
-        if (intake.line <= headerAt || fields.count === 0 || /^(TIME|\^C$|#)/.test(fields.text(0))) return;
-        // Counted from the right, since COMM may hold spaces and DISK may be empty.
-        const bytesAt = fields.count - 1 - afterBytes;
-        if (bytesAt < 4 || !fields.isDigits(bytesAt) || !/^[A-Z]+$/.test(fields.text(bytesAt - 2))) {
-          throw new InputError("the row has no readable T, SECTOR and BYTES", SHAPE);
-        }
-        event.begin(Action.complete, 0);
-        event.timeSeconds = fields.text(0).includes(":") ? Number.NaN : fields.decimal(0, "TIME");
-        event.lengthBytes = fields.integer(bytesAt, "BYTES");
-        event.offsetBytes = event.lengthBytes > 0 ? fields.integer(bytesAt - 1, "SECTOR") * SECTOR_BYTES : 0;
-        event.device = fields.isDigits(bytesAt - 3) ? 0 : intake.devices.inCells(fields, bytesAt - 3, bytesAt - 3);
-        event.setRwbs(fields.text(bytesAt - 2));
-        events.add();
-      },
-      finish: () => events.finish(),
-    };
-  },
+  summary: "biosnoop, of bcc or libbpf-tools: completed requests",
+  emptyRemedy: emptyCaptureRemedy(),
+  detect: (sample) =>
+    sample.some(HEADER) || sample.rows.some((row) => /^\s*[\d:]+\.\d{3,9}\s/.test(row) && rowOf(cellsOf(row)) !== null),
+  open: (_sample, intake) => completionRows(intake, TOOL, rowOf),
 };

@@ -2,64 +2,63 @@ import { InputError } from "../../base/errors.js";
 import { Action } from "../block-events/event.js";
 import { BlockEvents } from "../block-events/stages.js";
 import type { LineParser } from "../bytes/lines.js";
+import { emptyCaptureRemedy } from "../captures/empty-capture.js";
 import { LetterEvents } from "../captures/letter-events.js";
+import { OtherText, type ToolText } from "../captures/other-text.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
-import { Fields, HASH } from "../tables/fields.js";
+import { Fields } from "../tables/fields.js";
 
 const EVENT = /^\s*\d+,\d+\s+\d+\s+\d+\s+\d+\.\d+\s+\d+\s+[A-Za-z]{1,2}\s/;
-const SUMMARY = /^\s*(CPU\s*\d|Total\b|Input file|Throughput|Events|Skips|===|\S.* \(\d+(, \.\.\.)?\)$)/;
-const SHAPE = "Use blkparse's default output: dev cpu seq time pid action RWBS sector + count [process].";
+/** The same with no sequence number, as ftrace's blk tracer prints it under blk_classic. */
+const CLASSIC_EVENT = /^\s*\d+,\d+\s+\d+\s+\d+\.\d{9}\s+\d+\s+([A-Za-z]{1,2}|[a-z_]{4,12})\s+[A-Z]+\s/;
+const TOOL: ToolText = {
+  row: "a blkparse event",
+  remedy: "Use blkparse's default output, with no -f or -F: dev cpu seq time pid action RWBS sector + count [process].",
+  ownText: /^(CPU\s*\d|Total\b|Input file|Throughput|Events|Skips|===|\^C$|\S.* \(\d+(, \.\.\.)?\)$)/,
+  remnant: /\d \+ \d+ +[[(<]|\.\d{9}\s+\d+\s+[A-Z]|^\d+,\d+\s+\d/,
+};
+const CARET = 0x5e;
 
 /** `8,16 3 7 0.000020122 4528 Q R 584808 + 936 [java]` */
 class Blkparse implements LineParser {
   private readonly fields = new Fields();
   private readonly events: BlockEvents;
   private readonly letters: LetterEvents;
-  /** Text before the first event and in a summary is let pass. Other text is malformed, if more events follow it. */
-  private amongEvents = false;
-  private strayLines: number[] = [];
+  private readonly otherText: OtherText;
 
-  constructor(private readonly intake: Intake) {
+  constructor(
+    private readonly intake: Intake,
+    private readonly timeAt: number,
+  ) {
     this.events = new BlockEvents(intake);
-    this.letters = new LetterEvents(this.fields, intake, SHAPE);
+    this.letters = new LetterEvents(this.fields, intake, TOOL.remedy);
+    this.otherText = new OtherText(intake, TOOL);
   }
 
   line(bytes: Buffer, start: number, end: number): void {
-    const { fields, intake } = this;
-    fields.splitAtBlanks(bytes, start, end);
+    const { fields } = this;
+    // btrace prints what it still holds straight after the echo of Ctrl-C.
+    const isAfterInterrupt = bytes[start] === CARET && bytes[start + 1] === 0x43;
+    fields.splitAtBlanks(bytes, isAfterInterrupt ? start + 2 : start, end);
     const first = fields.firstByte(0);
-    if (fields.count === 0 || first === HASH) return;
-    if (first >= 0x30 && first <= 0x39 && (fields.isDigits(1) || fields.count === 1)) {
-      for (const line of this.strayLines.splice(0))
-        intake.reject(new InputError("this is not a blkparse event", SHAPE), line);
-      this.amongEvents = true;
-      this.readEvent();
-    } else if (this.amongEvents && !SUMMARY.test(bytes.toString("latin1", start, Math.min(end, start + 200)))) {
-      if (this.strayLines.push(intake.line) > 1000) this.endEvents();
-    } else {
-      this.endEvents();
-      intake.skip("summary and other text");
-    }
-  }
-
-  private endEvents(): void {
-    this.intake.skip("summary and other text", this.strayLines.splice(0).length);
-    this.amongEvents = false;
+    if (first >= 0x30 && first <= 0x39 && (fields.isDigits(1) || fields.count === 1)) this.readEvent();
+    else this.otherText.line(bytes, start, end);
   }
 
   private readEvent(): void {
-    const { fields, events, intake } = this;
+    const { fields, events, timeAt } = this;
     const { event } = events;
-    if (fields.count < 7 || fields.firstByte(5) < 0x41) throw new InputError("the event is incomplete", SHAPE);
-    this.letters.read(event, 5, fields.integer(4, "pid"));
-    event.timeSeconds = fields.decimal(3, "time");
-    if (event.action !== Action.other) event.device = intake.devices.inCells(fields, 0, 0);
+    this.otherText.beforeRow();
+    if (fields.isDigits(0) || fields.count < timeAt + 4) throw new InputError("the event is incomplete", TOOL.remedy);
+    this.letters.read(event, timeAt + 2, fields.integer(timeAt + 1, "pid"));
+    event.timeSeconds = fields.decimal(timeAt, "time");
+    if (event.action !== Action.other) event.device = this.intake.devices.inCells(fields, 0, 0);
     events.add();
   }
 
   finish(): void {
-    this.endEvents();
+    this.otherText.finish();
     this.events.finish();
   }
 }
@@ -67,7 +66,7 @@ class Blkparse implements LineParser {
 export const blkparse: TextFormat = {
   name: "blkparse",
   summary: "blkparse's default text output",
-  emptyRemedy: "Capture while the disk is in use, with the queue events left in.",
-  detect: (sample) => sample.some(EVENT),
-  open: (_sample, intake) => new Blkparse(intake),
+  emptyRemedy: emptyCaptureRemedy("Capture while the disk is in use, and keep the Q, D and C lines."),
+  detect: (sample) => sample.some(EVENT) || sample.some(CLASSIC_EVENT),
+  open: (sample, intake) => new Blkparse(intake, !sample.some(EVENT) && sample.some(CLASSIC_EVENT) ? 2 : 3),
 };

@@ -1,76 +1,25 @@
 import { InputError, located } from "../../base/errors.js";
-import { SECTOR_BYTES } from "../../base/units.js";
-import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
-import { Action, Unreplayed } from "../block-events/event.js";
+import { CpuFile, isMagic } from "../blktrace/cpu-file.js";
+import { RecordEvents } from "../blktrace/record-events.js";
+import { Sequences } from "../blktrace/sequences.js";
 import { BlockEvents } from "../block-events/stages.js";
-import { RecordWindow } from "../bytes/record-window.js";
 import type { Source } from "../bytes/source.js";
-import { DeviceNumbers, errnoOf, frontBytes } from "../captures/numbers.js";
+import { emptyCaptureRemedy } from "../captures/empty-capture.js";
 import type { BinaryFormat } from "../format.js";
 import type { Intake } from "../intake.js";
-
-/** struct blk_io_trace, version 7, in the byte order of the machine that wrote it. A payload may follow. */
-const MAGIC = 0x65617407;
-const HEADER_BYTES = 48;
-const FIELD = { time: 8, sector: 16, bytes: 24, action: 28, pid: 32, device: 36, error: 44, payloadBytes: 46 } as const;
-const CATEGORY = { write: 0x2, flush: 0x4, passthrough: 0x200, notify: 0x400, discard: 0x2000, fua: 0x8000 } as const;
-
-const ACTIONS = new Uint8Array(256).fill(Action.other);
-ACTIONS.set([Action.queue, Action.merge, Action.merge, Action.request, Action.other, Action.requeue], 1);
-ACTIONS.set([Action.issue, Action.complete, Action.plug, Action.unplug, Action.unplug, Action.insert, Action.split], 7);
-ACTIONS[15] = Action.remap;
-
-/** One CPU's file, at its next record. */
-class CpuFile extends RecordWindow {
-  readonly littleEndian: boolean;
-  recordBytes = 0;
-  /** The time in two halves, since nanoseconds of uptime pass 2^53. */
-  timeHigh = 0;
-  timeLow = 0;
-
-  constructor(
-    source: Source,
-    readonly index: number,
-  ) {
-    super(source);
-    this.littleEndian = source.head[0] !== MAGIC >>> 24;
-  }
-
-  word(field: number): number {
-    return this.view.getUint32(this.at + field, this.littleEndian);
-  }
-
-  /** Looks at the next record. False if it is not all there, or is no record. */
-  peek(): boolean {
-    this.recordBytes = HEADER_BYTES;
-    if (this.availableBytes < HEADER_BYTES || this.word(0) !== MAGIC) return false;
-    this.recordBytes += this.view.getUint16(this.at + FIELD.payloadBytes, this.littleEndian);
-    if (this.availableBytes < this.recordBytes) return false;
-    // A notice may carry any time, so it keeps its place in its own file.
-    if ((this.word(FIELD.action) >>> 16) & CATEGORY.notify) return true;
-    this.timeHigh = this.word(FIELD.time + (this.littleEndian ? 4 : 0));
-    this.timeLow = this.word(FIELD.time + (this.littleEndian ? 0 : 4));
-    return true;
-  }
-
-  isBefore(other: CpuFile): boolean {
-    if (this.timeHigh !== other.timeHigh) return this.timeHigh < other.timeHigh;
-    return this.timeLow !== other.timeLow ? this.timeLow < other.timeLow : this.index < other.index;
-  }
-}
 
 /** Merges the files of a capture by time. Records are numbered in that order. */
 class Capture {
   /** A binary heap, earliest first. */
   private readonly heap: CpuFile[] = [];
   private readonly events: BlockEvents;
-  private readonly devices: DeviceNumbers;
-  private originHigh = -1;
-  private originLow = 0;
+  private readonly records: RecordEvents;
+  private readonly sequences: Sequences;
 
   constructor(private readonly intake: Intake) {
     this.events = new BlockEvents(intake);
-    this.devices = new DeviceNumbers(intake.devices);
+    this.records = new RecordEvents(intake.devices);
+    this.sequences = new Sequences(intake);
   }
 
   async read(sources: Source[]): Promise<void> {
@@ -88,6 +37,7 @@ class Capture {
       }
       this.sink();
     }
+    this.sequences.finish();
     this.events.finish();
   }
 
@@ -149,38 +99,13 @@ class Capture {
   }
 
   private readRecord(file: CpuFile): void {
-    const { event } = this.events;
-    const actionWord = file.word(FIELD.action);
-    const category = actionWord >>> 16;
+    this.sequences.add(file);
     // First, since a notice's action can look like a queue event.
-    if (category & CATEGORY.notify) {
+    if (file.isNotice) {
       this.intake.skip("notices");
       return;
     }
-    if (this.originHigh < 0) [this.originHigh, this.originLow] = [file.timeHigh, file.timeLow];
-    event.begin(ACTIONS[actionWord & 0xff], file.word(FIELD.pid));
-    event.timeSeconds = ((file.timeHigh - this.originHigh) * 4294967296 + file.timeLow - this.originLow) / 1e9;
-    event.device = this.devices.deviceOf(file.word(FIELD.device));
-    const payloadAt = HEADER_BYTES + (actionWord & 0x100 ? 8 : 0);
-    const payloadBytes = file.recordBytes - payloadAt;
-    if (event.action === Action.unplug && payloadBytes >= 8) event.unpluggedRequests = file.uint64(payloadAt, false);
-    if (event.action === Action.complete)
-      event.error = errnoOf(file.view.getUint16(file.at + FIELD.error, file.littleEndian));
-    if (event.action <= Action.split) {
-      event.lengthBytes = file.word(FIELD.bytes);
-      const sector = event.lengthBytes > 0 ? file.uint64(FIELD.sector, file.littleEndian) : 0;
-      event.offsetBytes = sector * SECTOR_BYTES;
-      if (event.action === Action.split && payloadBytes >= 8)
-        event.lengthBytes = frontBytes(sector, file.uint64(payloadAt, false));
-      if (event.action === Action.remap && payloadBytes >= 16) {
-        event.fromDevice = this.devices.deviceOf(file.view.getUint32(file.at + payloadAt));
-        event.fromOffsetBytes = event.lengthBytes > 0 ? file.uint64(payloadAt + 8, false) * SECTOR_BYTES : 0;
-      }
-      event.flags = (category & CATEGORY.flush ? REQ_PREFLUSH : 0) | (category & CATEGORY.fua ? REQ_FUA : 0);
-      if (category & CATEGORY.passthrough) event.setUnreplayed(Unreplayed.driver);
-      else if (category & CATEGORY.discard) event.op = "discard";
-      else event.setDirection(category & CATEGORY.write ? "write" : "read");
-    }
+    this.records.read(this.events.event, file);
     this.events.add();
   }
 }
@@ -188,8 +113,8 @@ class Capture {
 export const blktrace: BinaryFormat = {
   name: "blktrace",
   summary: "binary blktrace: one file, or a per-CPU set as a folder, base name or list",
-  emptyRemedy: "Capture while the disk is in use, with the queue events left in.",
+  emptyRemedy: emptyCaptureRemedy("Capture while the disk is in use, and leave out blktrace's -a masks."),
   mergesFiles: true,
-  detect: ({ bytes }) => bytes.length >= 4 && (bytes.readUInt32LE(0) === MAGIC || bytes.readUInt32BE(0) === MAGIC),
+  detect: ({ bytes }) => bytes.length >= 4 && (isMagic(bytes.readUInt32LE(0)) || isMagic(bytes.readUInt32BE(0))),
   read: (sources, intake) => new Capture(intake).read(sources),
 };

@@ -3,6 +3,7 @@ import type { Op } from "../../workload/call.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
+import { AppendedRuns } from "../tables/appended-runs.js";
 import { EMPTY_IO, unitsFor } from "../tables/columns.js";
 import { Fields, HASH, Words } from "../tables/fields.js";
 
@@ -13,18 +14,20 @@ const ACTIONS = new Words<Op | "file" | "wait">("fio action", {
   sync: "flush",
   datasync: "flush",
   sync_file_range: "flush",
+  syncfs: "flush",
   wait: "wait",
   add: "file",
   open: "file",
   close: "file",
   unlink: "file",
 });
-const HEADER = /^fio version [23] iolog/;
+const HEADER = /^fio version ([23]) iolog/;
 
 /** A line is `[time] file action [offset length]`; only version 3 has the time. */
-function parser(version: 2 | 3, intake: Intake): LineParser {
+function parser(firstVersion: number, intake: Intake): LineParser {
   const fields = new Fields();
-  const fileAt = version - 2;
+  const appended = new AppendedRuns(intake, "the header comes again");
+  let version = firstVersion;
   const units = unitsFor(intake, "bytes", "bytes", "us");
   intake.assume("the job used direct=1");
   let waited = 0;
@@ -40,7 +43,14 @@ function parser(version: 2 | 3, intake: Intake): LineParser {
   };
 
   const otherLine = (): void => {
-    if (fields.count === 0 || HEADER.test(fields.texts().join(" "))) return;
+    if (fields.count === 0) return;
+    const header = HEADER.exec(fields.texts().join(" "));
+    if (header !== null) {
+      if (opened) appended.add();
+      // A newer fio may have added to an older one's log.
+      version = Number(header[1]);
+      return;
+    }
     if (fields.findWord(fields.count - 1, ACTIONS) !== "file") {
       const shape = `${version === 3 ? "time " : ""}file action offset length`;
       throw new InputError(`this is no line of a version ${version} iolog`, `Write it as: ${shape}.`);
@@ -53,6 +63,7 @@ function parser(version: 2 | 3, intake: Intake): LineParser {
     line(bytes, start, end): void {
       fields.splitAtBlanks(bytes, start, end);
       if (isComment()) return;
+      const fileAt = version - 2;
       const actionAt = fields.count - 3;
       if (actionAt <= fileAt) {
         otherLine();
@@ -83,6 +94,7 @@ function parser(version: 2 | 3, intake: Intake): LineParser {
       if (call.lengthBytes === 0 && call.movesData) intake.skip(EMPTY_IO);
       else intake.accept(call, "alone");
     },
+    finish: () => appended.finish(),
   };
 }
 
@@ -91,7 +103,8 @@ function iolog(version: 2 | 3): TextFormat {
     name: `fio-iolog-v${version}`,
     summary: `fio's write_iolog, version ${version}`,
     takesUnits: true,
-    lineByLine: version === 3 ? true : { unless: /\swait\s|\n#\S/i },
+    // Only a reader of the whole log can count its runs.
+    lineByLine: { unless: version === 3 ? /\sfio\s+version/ : /\swait\s|\n#\S|\sfio\s+version/i },
     detect: (sample) => sample.rows[0]?.trim().startsWith(`fio version ${version} iolog`) ?? false,
     open: (_sample, intake) => parser(version, intake),
   };

@@ -1,0 +1,77 @@
+import { RecordWindow } from "../bytes/record-window.js";
+import type { Source } from "../bytes/source.js";
+
+const MAGIC = 0x65617407;
+const MAGIC_2 = 0x65617408;
+/** Where the fields of struct blk_io_trace lie. */
+const LAYOUT = { headerBytes: 48, action: 28, pid: 32, device: 36, cpu: 40, error: 44, payloadBytes: 46 };
+/** And those of blk_io_trace2, whose action has 64 bits. */
+const LAYOUT_2 = { headerBytes: 64, action: 32, pid: 28, device: 40, cpu: 44, error: 48, payloadBytes: 50 };
+export const FIELD = { sequence: 4, time: 8, sector: 16, bytes: 24 } as const;
+const NOTICE_CATEGORY = 0x400;
+
+export function isMagic(word: number): boolean {
+  return word === MAGIC || word === MAGIC_2;
+}
+
+/** One CPU's file, at its next record, in the byte order of the machine that wrote it. */
+export class CpuFile extends RecordWindow {
+  readonly littleEndian: boolean;
+  layout = LAYOUT;
+  /** With the payload. */
+  recordBytes = 0;
+  /** The low 16 bits of the action, and the categories above them. */
+  action = 0;
+  categories = 0;
+  /** The time in two halves, since nanoseconds of uptime pass 2^53. */
+  timeHigh = 0;
+  timeLow = 0;
+
+  constructor(
+    source: Source,
+    readonly index: number,
+  ) {
+    super(source);
+    this.littleEndian = source.head[0] !== MAGIC >>> 24;
+  }
+
+  get isNotice(): boolean {
+    return (this.categories & NOTICE_CATEGORY) !== 0;
+  }
+
+  word(field: number): number {
+    return this.view.getUint32(this.at + field, this.littleEndian);
+  }
+
+  halfWord(field: number): number {
+    return this.view.getUint16(this.at + field, this.littleEndian);
+  }
+
+  /** Looks at the next record. False if it is not all there, or is no record. */
+  peek(): boolean {
+    this.recordBytes = LAYOUT.headerBytes;
+    if (this.availableBytes < this.recordBytes) return false;
+    const magic = this.word(0);
+    if (!isMagic(magic)) return false;
+    const layout = magic === MAGIC ? LAYOUT : LAYOUT_2;
+    this.layout = layout;
+    this.recordBytes = layout.headerBytes;
+    if (this.availableBytes < this.recordBytes) return false;
+    this.recordBytes += this.halfWord(layout.payloadBytes);
+    if (this.availableBytes < this.recordBytes) return false;
+    const lowAt = this.littleEndian ? 0 : 4;
+    const action = this.word(layout.action + (magic === MAGIC ? 0 : lowAt));
+    this.action = action & 0xffff;
+    this.categories = (action >>> 16) | (magic === MAGIC ? 0 : this.word(layout.action + 4 - lowAt) << 16);
+    // A notice may carry any time, so it keeps its place in its own file.
+    if (this.isNotice) return true;
+    this.timeHigh = this.word(FIELD.time + 4 - lowAt);
+    this.timeLow = this.word(FIELD.time + lowAt);
+    return true;
+  }
+
+  isBefore(other: CpuFile): boolean {
+    if (this.timeHigh !== other.timeHigh) return this.timeHigh < other.timeHigh;
+    return this.timeLow !== other.timeLow ? this.timeLow < other.timeLow : this.index < other.index;
+  }
+}

@@ -1,0 +1,35 @@
+import { type CompletionRow, cellsOf, completionRows } from "../captures/completion-rows.js";
+import { emptyCaptureRemedy } from "../captures/empty-capture.js";
+import { RWBS } from "../captures/numbers.js";
+import type { ToolText } from "../captures/other-text.js";
+import type { TextFormat } from "../format.js";
+
+const HEADER = /\bCOMM\s+PID\s+TYPE\s+DEV\s+BLOCK\s+BYTES\b/;
+/** `PID TYPE DEV BLOCK BYTES LATms`, after `[STARTs] [ENDs] COMM`. */
+const LAST_CELLS = [/^\d+$/, RWBS, /^\d+,\d+$/, /^(\d+|-1)$/, /^\d+$/, /^-?\d+\.\d+$/];
+const MOST_CELLS = 12;
+const TIME = /^\d{1,12}\.\d+$/;
+
+const TOOL: ToolText = {
+  row: "a row of iosnoop",
+  remedy:
+    "A row ends with PID TYPE DEV BLOCK BYTES LATms. Where the kernel prints a priority, iosnoop garbles them: use biosnoop or blktrace.",
+  ownText: /^(STARTs|ENDs|COMM\s|\^C|Tracing block|Ending tracing)/,
+  remnant: /\s[A-Z]+\s+\d+,\d+(\s|$)|\d\s+\d+\.\d\d$|^\S+\s+\d+\s+[RWDFN][A-Z]{0,5}(\s|$)/,
+};
+
+function rowOf(cells: string[]): CompletionRow | null {
+  const last = cells.slice(-LAST_CELLS.length);
+  if (cells.length > MOST_CELLS || !LAST_CELLS.every((shape, at) => shape.test(last[at] ?? ""))) return null;
+  const [pid, rwbs, disk, sector, bytes] = last;
+  const time = cells.slice(0, 2).findLast((cell) => TIME.test(cell));
+  return { timeSeconds: Number(time), pid, disk, rwbs, sector, bytes, missedStart: false };
+}
+
+export const iosnoop: TextFormat = {
+  name: "iosnoop",
+  summary: "perf-tools' iosnoop: completed requests",
+  emptyRemedy: emptyCaptureRemedy(),
+  detect: (sample) => sample.some(HEADER) || sample.rows.some((row) => rowOf(cellsOf(row)) !== null),
+  open: (_sample, intake) => completionRows(intake, TOOL, rowOf),
+};

@@ -1,0 +1,19 @@
+/** The words of strerror, with which a status ends. */
+const ERRNO_NAMES: readonly [string, string][] = [
+  ["Invalid argument", "EINVAL"],
+  ["Bad address", "EFAULT"],
+  ["No space left on device", "ENOSPC"],
+  ["Disk quota exceeded", "EDQUOT"],
+  ["Cannot allocate memory", "ENOMEM"],
+  ["File too large", "EFBIG"],
+  ["Bad file descriptor", "EBADF"],
+  ["Read-only file system", "EROFS"],
+  ["Resource temporarily unavailable", "EAGAIN"],
+  ["Operation not permitted", "EPERM"],
+  ["Input/output error", "EIO"],
+];
+
+/** The errno behind a status that is not OK, or ERROR if it names none. */
+export function errnoNameOf(status: string): string {
+  return ERRNO_NAMES.find(([words]) => status.endsWith(words))?.[1] ?? "ERROR";
+}

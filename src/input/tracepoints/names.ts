@@ -1,0 +1,31 @@
+import { Action } from "../block-events/event.js";
+
+/** By the name after `block_`. */
+export const ACTIONS: ReadonlyMap<string, number> = new Map<string, number>([
+  ["bio_queue", Action.queue],
+  ["rq_insert", Action.insert],
+  ["rq_issue", Action.issue],
+  ["rq_complete", Action.complete],
+  ["rq_error", Action.complete],
+  ["bio_complete", Action.complete],
+  ["io_start", Action.start],
+  ["getrq", Action.request],
+  ["bio_backmerge", Action.merge],
+  ["bio_frontmerge", Action.merge],
+  ["rq_merge", Action.merge],
+  ["rq_requeue", Action.requeue],
+  ["bio_remap", Action.remap],
+  ["remap", Action.remap],
+  ["rq_remap", Action.remap],
+  ["split", Action.split],
+  ["plug", Action.plug],
+  ["unplug", Action.unplug],
+  ["unplug_io", Action.unplug],
+  ["unplug_timer", Action.unplug],
+  ["io_done", Action.other],
+  ["sleeprq", Action.other],
+  ["rq_abort", Action.other],
+  ["bio_bounce", Action.other],
+  ["touch_buffer", Action.other],
+  ["dirty_buffer", Action.other],
+]);
