@@ -76,7 +76,7 @@ export const LOOK_ALIKES: readonly LookAlike[] = [
   {
     matches: (sample) =>
       sample.mostly(
-        /^(?=.*\d\d).*(?<![^\s,;|])[QGIDCMPUAX][\s,;|]+(?:[\d.]+[\s,;|]+){0,4}F?[RWDN]F?[ASM]{0,3}(?![^\s,;|])/,
+        /^(?=.*\d\d)(?!.*\d \+ \d+ \[).*(?<![^\s,;|])[QGIDCMPUAX][\s,;|]+(?:[\d.]+[\s,;|]+){0,4}F?[RWDN]F?[ASM]{0,3}(?![^\s,;|])/,
       ),
     what: "like the output of blkparse -f, whose columns and units cannot be told",
     remedy:

@@ -4,6 +4,8 @@ const LONGEST_TEXT = 400;
 /** Where an event's name would be, after the time. The function tracer's `name <-caller` is no event. */
 const NAME_AFTER_TIME = /\d:\s+(?:\d+\s+)?(?:block:)?block_(\w*)(?!\w| <-|\(\))/;
 const NAME_BEFORE_FIELDS = /block_\w+\W{1,30}\d+,\d|\bblock:block_\w+\W+dev\b/;
+/** The blk tracer has a device where others have a name. */
+const DEVICE_AFTER_TIME = /(?:^|\d:\s+)\d+,\d+\s+[A-Z]{1,2}(?:\s|$)|\d:\s+\d+,\d*$/;
 /** The end of an event, from its extent on. */
 const EXTENT = /\d [+/] \d+ (?:\w+,\d+,\d+ )?(?:\[[^\]]*\]|<- \()|\bnr_sector[:=] ?\d.*\brwbs[:=]/;
 /** Other subsystems print extents in the same way. */
@@ -14,5 +16,6 @@ export function isDamagedEvent(line: string): boolean {
   const text = line.trim().slice(0, LONGEST_TEXT);
   const name = NAME_AFTER_TIME.exec(text)?.[1];
   if (name !== undefined && [...ACTIONS.keys()].some((known) => known.startsWith(name))) return true;
-  return NAME_BEFORE_FIELDS.test(text) || (EXTENT.test(text) && !OTHER_EVENT.test(text));
+  if (NAME_BEFORE_FIELDS.test(text) || DEVICE_AFTER_TIME.test(text)) return true;
+  return EXTENT.test(text) && !OTHER_EVENT.test(text);
 }
