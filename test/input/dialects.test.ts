@@ -115,6 +115,15 @@ describe.each(Object.entries(ROW))("a damaged row of %s", (_, row) => {
 });
 
 test.each([
+  [ROW.blkparse, "8,0 0 2 0.000000002 0 C WS 8 + 8 [-5"],
+  [ROW.blkparse, "8,0 0 2 0.000000002 0 Q WS 8 + 1 28 [fio]"],
+  [ROW.ftrace, "block_rq_complete: 8,0 WS () 8 + 8 [-5"],
+  [ROW.blkTracer, "fio-101 [000] ..... 10.000002: Unknown action 52"],
+])("after %s, this is not read as less than it was: %s", async (row, damaged) => {
+  expect((await refusal(read(lines(row, damaged)))).line).toBe(2);
+});
+
+test.each([
   "perf record -e block:block_rq_issue -a",
   "echo 1 > events/block/block_rq_issue/enable",
   " => trace_event_raw_event_block_rq_issue",

@@ -114,7 +114,7 @@ export const SAMPLES = [
   sample("disksim", 2, text("0.5 0 2048 16 1", "1.5\t0\t8\t8\t0")),
   sample(
     "biosnoop",
-    3,
+    2,
     text(
       "TIME(s)     COMM           PID     DISK      T SECTOR     BYTES  QUE(ms) LAT(ms)",
       "0.000000    my app         77      sda       R 2048       8192      0.01    0.20",
@@ -159,7 +159,7 @@ export const SAMPLES = [
   ),
   sample(
     "iosnoop",
-    3,
+    2,
     text(
       "ENDs           COMM             PID    TYPE DEV      BLOCK        BYTES     LATms",
       "10.000100      app              77     R    8,0      2048         8192       0.10",

@@ -23,7 +23,10 @@ export class CpuFile extends RecordWindow {
   /** The low 16 bits of the action, and the categories above them. */
   action = 0;
   categories = 0;
-  /** The time in two halves, since nanoseconds of uptime pass 2^53. */
+  device = 0;
+  cpu = 0;
+  sequence = 0;
+  /** The time in two halves, since nanoseconds of uptime pass 2^53. The low one is less 2^31, which V8 need not box. */
   timeHigh = 0;
   timeLow = 0;
 
@@ -49,24 +52,29 @@ export class CpuFile extends RecordWindow {
 
   /** Looks at the next record. False if it is not all there, or is no record. */
   peek(): boolean {
+    const { view, at, littleEndian, availableBytes } = this;
     this.recordBytes = LAYOUT.headerBytes;
-    if (this.availableBytes < this.recordBytes) return false;
-    const magic = this.word(0);
+    if (availableBytes < LAYOUT.headerBytes) return false;
+    const magic = view.getInt32(at, littleEndian);
     if (!isMagic(magic)) return false;
     const layout = magic === MAGIC ? LAYOUT : LAYOUT_2;
     this.layout = layout;
     this.recordBytes = layout.headerBytes;
-    if (this.availableBytes < this.recordBytes) return false;
-    this.recordBytes += this.halfWord(layout.payloadBytes);
-    if (this.availableBytes < this.recordBytes) return false;
-    const lowAt = this.littleEndian ? 0 : 4;
-    const action = this.word(layout.action + (magic === MAGIC ? 0 : lowAt));
+    if (availableBytes < layout.headerBytes) return false;
+    this.recordBytes += view.getUint16(at + layout.payloadBytes, littleEndian);
+    if (availableBytes < this.recordBytes) return false;
+    const lowAt = littleEndian ? 0 : 4;
+    const action = view.getInt32(at + layout.action + (magic === MAGIC ? 0 : lowAt), littleEndian);
     this.action = action & 0xffff;
-    this.categories = (action >>> 16) | (magic === MAGIC ? 0 : this.word(layout.action + 4 - lowAt) << 16);
+    this.categories = action >>> 16;
+    if (magic === MAGIC_2) this.categories |= this.word(layout.action + 4 - lowAt) << 16;
+    this.device = view.getInt32(at + layout.device, littleEndian);
+    this.cpu = view.getInt32(at + layout.cpu, littleEndian);
+    this.sequence = view.getUint32(at + FIELD.sequence, littleEndian);
     // A notice may carry any time, so it keeps its place in its own file.
-    if (this.isNotice) return true;
-    this.timeHigh = this.word(FIELD.time + 4 - lowAt);
-    this.timeLow = this.word(FIELD.time + lowAt);
+    if (this.categories & NOTICE_CATEGORY) return true;
+    this.timeHigh = view.getUint32(at + FIELD.time + 4 - lowAt, littleEndian);
+    this.timeLow = view.getInt32(at + FIELD.time + lowAt, littleEndian) ^ -0x80000000;
     return true;
   }
 

@@ -28,6 +28,10 @@ const ACTIONS = Uint8Array.of(
 const HAS_CGROUP = 0x100;
 const CGROUP_BYTES = 8;
 
+function unknownAction(code: number): InputError {
+  return new InputError(`a record has the unknown action ${code}`, "Check that the file is whole.");
+}
+
 /** Turns records into events. Payloads are big-endian on every machine. */
 export class RecordEvents {
   private readonly devices: DeviceNumbers;
@@ -41,16 +45,18 @@ export class RecordEvents {
   read(event: BlockEvent, file: CpuFile): void {
     const { layout } = file;
     const code = file.action & 0xff;
-    if (code === 0 || code > ACTIONS.length)
-      throw new InputError(`a record has the unknown action ${code}`, "Check that the file is whole.");
+    if (code === 0 || code > ACTIONS.length) throw unknownAction(code);
     const action = ACTIONS[code - 1];
-    if (this.originHigh < 0) [this.originHigh, this.originLow] = [file.timeHigh, file.timeLow];
+    if (this.originHigh < 0) {
+      this.originHigh = file.timeHigh;
+      this.originLow = file.timeLow;
+    }
     event.begin(action, file.word(layout.pid));
     event.timeSeconds = ((file.timeHigh - this.originHigh) * 4294967296 + file.timeLow - this.originLow) / 1e9;
-    event.device = this.devices.deviceOf(file.word(layout.device));
+    event.device = this.devices.deviceOf(file.device);
     if (action <= Action.split) this.readExtent(event, file);
     if (action === Action.complete) event.error = errnoOf(file.halfWord(layout.error));
-    else if (action >= Action.remap) this.readPayload(event, file);
+    else if (file.recordBytes > layout.headerBytes || action === Action.remap) this.readPayload(event, file);
   }
 
   private readExtent(event: BlockEvent, file: CpuFile): void {

@@ -1,7 +1,7 @@
 import { noteLoss } from "../captures/losses.js";
 import { deviceName } from "../captures/numbers.js";
 import type { Intake } from "../intake.js";
-import { type CpuFile, FIELD } from "./cpu-file.js";
+import type { CpuFile } from "./cpu-file.js";
 
 interface Stream {
   device: number;
@@ -21,13 +21,17 @@ export class Sequences {
   constructor(private readonly intake: Intake) {}
 
   add(file: CpuFile): void {
-    const sequence = file.word(FIELD.sequence);
-    const stream = this.streamOf(file);
-    const step = sequence - stream.highest;
+    let stream = this.latest[file.index];
+    if (stream === undefined || stream.device !== file.device || stream.cpu !== file.cpu) stream = this.streamOf(file);
+    if (file.sequence === stream.highest + 1) stream.highest++;
     // A notice has no number of its own, and old kernels leave anything in its place.
-    if (step === 1) stream.highest = sequence;
-    else if (file.isNotice || sequence === 0) return;
-    else if (stream.highest === 0 || sequence === 1) stream.highest = sequence;
+    else if (!file.isNotice && file.sequence !== 0) this.jump(stream, file.sequence);
+  }
+
+  /** A capture may start late, or start again, and a record may be out of order. */
+  private jump(stream: Stream, sequence: number): void {
+    const step = sequence - stream.highest;
+    if (stream.highest === 0 || sequence === 1) stream.highest = sequence;
     else if (step > 1) {
       if (stream.missing === 0) stream.firstGapRecord = this.intake.line;
       stream.missing += step - 1;
@@ -35,11 +39,7 @@ export class Sequences {
     } else if (step < 0 && stream.missing > 0) stream.missing--;
   }
 
-  private streamOf(file: CpuFile): Stream {
-    const device = file.word(file.layout.device);
-    const cpu = file.word(file.layout.cpu);
-    const latest = this.latest[file.index];
-    if (latest !== undefined && latest.device === device && latest.cpu === cpu) return latest;
+  private streamOf({ device, cpu, index }: CpuFile): Stream {
     let byCpu = this.streams.get(device);
     if (byCpu === undefined) {
       byCpu = new Map();
@@ -47,7 +47,7 @@ export class Sequences {
     }
     const stream = byCpu.get(cpu) ?? { device, cpu, highest: 0, missing: 0, firstGapRecord: 0 };
     byCpu.set(cpu, stream);
-    this.latest[file.index] = stream;
+    this.latest[index] = stream;
     return stream;
   }
 

@@ -25,6 +25,8 @@ const PLUS = 0x2b;
 const SLASH = 0x2f;
 const MINUS = 0x2d;
 const BRACKET = 0x5b;
+const CLOSING_BRACKET = 0x5d;
+const LETTER_F = 0x46;
 const PARENTHESIS = 0x28;
 const LESS = 0x3c;
 /** From the action on, with a comm of one word. */
@@ -112,7 +114,7 @@ export class LetterEvents {
   /** With no `+ count`, a number before the brackets is a flush's sector in C and R, and else a command's bytes. */
   private isCommand(action: number, openAt: number, extentAt: number): boolean {
     const { fields } = this;
-    const isFlush = fields.firstByte(extentAt - 1) === 0x46;
+    const isFlush = fields.firstByte(extentAt - 1) === LETTER_F;
     // -t prints an elapsed time in parentheses too, but with eight columns, and never as pairs of hex digits.
     if (fields.firstByte(openAt) === PARENTHESIS && /^\([\da-f]{2}\)?$/.test(fields.text(openAt))) return true;
     if (action === Action.complete || action === Action.requeue) return openAt === extentAt && !isFlush;
@@ -131,6 +133,7 @@ export class LetterEvents {
     const { bytes, starts, ends, count } = this.fields;
     const start = starts[count - 1];
     if (bytes[start] !== BRACKET) return 0;
+    if (bytes[ends[count - 1] - 1] !== CLOSING_BRACKET) throw new InputError("the error is cut off", this.remedy);
     const isNegative = bytes[start + 1] === MINUS;
     let value = 0;
     for (let at = start + (isNegative ? 2 : 1); at < ends[count - 1] - 1; at++) {

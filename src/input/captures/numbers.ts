@@ -30,10 +30,20 @@ export function deviceName(number: number): string {
 /** Devices by dev_t, with no string for a known one. */
 export class DeviceNumbers {
   private readonly known = new Map<number, number>();
+  private latestNumber = 0;
+  private latestDevice = -1;
 
   constructor(private readonly names: DeviceNames) {}
 
   deviceOf(number: number): number {
+    if (number !== this.latestNumber || this.latestDevice < 0) {
+      this.latestDevice = this.lookUp(number);
+      this.latestNumber = number;
+    }
+    return this.latestDevice;
+  }
+
+  private lookUp(number: number): number {
     let device = this.known.get(number);
     if (device === undefined) {
       device = this.names.named(deviceName(number));

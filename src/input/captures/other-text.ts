@@ -10,6 +10,8 @@ export interface ToolText {
   /** What one of its rows is called. */
   row: string;
   remedy: string;
+  /** Its line of column names, which is no record. */
+  header?: RegExp;
   /** What the tool prints besides rows. What follows that is let pass, up to the next row. */
   ownText: RegExp;
   /** What is left of a damaged row. */
@@ -39,7 +41,7 @@ export class OtherText {
     const { intake, tool } = this;
     const text = bytes.toString("latin1", start, Math.min(end, start + LONGEST_TEXT_BYTES)).trim();
     const isLoss = this.losses.read(text);
-    if (text === "" || text.startsWith("#")) return;
+    if (text === "" || text.startsWith("#") || tool.header?.test(text)) return;
     if (isLoss) intake.skip(OTHER_TEXT);
     else if (tool.remnant.test(text)) throw this.damage();
     else if (this.amongRows && !tool.ownText.test(text)) {

@@ -17,7 +17,8 @@ const MOST_COMM_WORDS = 5;
 const TOOL: ToolText = {
   row: "a row of biosnoop: it has no readable T, SECTOR and BYTES",
   remedy: "A row is TIME COMM PID DISK T SECTOR BYTES LAT; garbled rows mean that biosnoop does not fit the kernel.",
-  ownText: /^(TIME|\^C|Tracing\b)/,
+  header: HEADER,
+  ownText: /^(\^C|Tracing\b)/,
   remnant: /^[\d:]+\.\d{3,}(\s|$)|\s[RWDFN][A-Z]{0,5}\s+-?\d+\s+\d|\d\s+\d+\.\d{2,3}$/,
 };
 

@@ -11,14 +11,15 @@ import { Fields } from "../tables/fields.js";
 
 const EVENT = /^\s*\d+,\d+\s+\d+\s+\d+\s+\d+\.\d+\s+\d+\s+[A-Za-z]{1,2}\s/;
 /** The same with no sequence number, as ftrace's blk tracer prints it under blk_classic. */
-const CLASSIC_EVENT = /^\s*\d+,\d+\s+\d+\s+\d+\.\d{9}\s+\d+\s+([A-Za-z]{1,2}|[a-z_]{4,12})\s+[A-Z]+\s/;
+const CLASSIC_EVENT = /^\s*\d+,\d+\s+\d+\s+\d+\.\d+\s+\d+\s+([A-Za-z]{1,2}|[a-z_]{4,12})\s+[A-Z]+\s/;
 const TOOL: ToolText = {
   row: "a blkparse event",
   remedy: "Use blkparse's default output, with no -f or -F: dev cpu seq time pid action RWBS sector + count [process].",
   ownText: /^(CPU\s*\d|Total\b|Input file|Throughput|Events|Skips|===|\^C$|\S.* \(\d+(, \.\.\.)?\)$)/,
-  remnant: /\d \+ \d+ +[[(<]|\.\d{9}\s+\d+\s+[A-Z]|^\d+,\d+\s+\d/,
+  remnant: /\d \+ \d+ +[[(<]|\.\d{9}\s+\d+\s+[A-Z]|^\d+,\d+\s+\d|^(Unknown action|Bad (fs|pc) action|Bad magic) /,
 };
 const CARET = 0x5e;
+const LETTER_C = 0x43;
 
 /** `8,16 3 7 0.000020122 4528 Q R 584808 + 936 [java]` */
 class Blkparse implements LineParser {
@@ -39,7 +40,7 @@ class Blkparse implements LineParser {
   line(bytes: Buffer, start: number, end: number): void {
     const { fields } = this;
     // btrace prints what it still holds straight after the echo of Ctrl-C.
-    const isAfterInterrupt = bytes[start] === CARET && bytes[start + 1] === 0x43;
+    const isAfterInterrupt = bytes[start] === CARET && bytes[start + 1] === LETTER_C;
     fields.splitAtBlanks(bytes, isAfterInterrupt ? start + 2 : start, end);
     const first = fields.firstByte(0);
     if (first >= 0x30 && first <= 0x39 && (fields.isDigits(1) || fields.count === 1)) this.readEvent();

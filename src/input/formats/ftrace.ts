@@ -40,7 +40,7 @@ class Ftrace implements LineParser {
   }
 
   line(bytes: Buffer, start: number, end: number): void {
-    const text = bytes.toString("latin1", start, end);
+    const text = bytes.toString("latin1", start, end).replaceAll("\t", " ");
     if (/^\s*(#|$)/.test(text)) this.losses.read(text);
     else if (this.readTracepoint(text)) this.add(false);
     else if (this.blkTracer.read(this.events.event, text, bytes, start)) this.add(true);
@@ -50,11 +50,12 @@ class Ftrace implements LineParser {
   }
 
   private readTracepoint(text: string): boolean {
-    const match = EVENT.exec(text);
+    const match = text.includes("block_") ? EVENT.exec(text) : null;
     if (match === null) return false;
     const name = match[1] ?? match[2];
     const rest = text.slice(match.index + match[0].length);
-    if (EVENT.test(rest)) throw new InputError("two events are on one line", "Give each a line of its own.");
+    if (rest.includes("block_") && EVENT.test(rest))
+      throw new InputError("two events are on one line", "Give each a line of its own.");
     const payload = payloadOf(rest.trim().slice(0, LONGEST_PAYLOAD), match[0].endsWith("("));
     if (!ACTIONS.has(name)) {
       // A probe on a function such as block_write_begin has no extent.

@@ -14,7 +14,8 @@ const TOOL: ToolText = {
   row: "a row of iosnoop",
   remedy:
     "A row ends with PID TYPE DEV BLOCK BYTES LATms. Where the kernel prints a priority, iosnoop garbles them: use biosnoop or blktrace.",
-  ownText: /^(STARTs|ENDs|COMM\s|\^C|Tracing block|Ending tracing)/,
+  header: HEADER,
+  ownText: /^(\^C|Tracing block|Ending tracing)/,
   remnant: /\s[A-Z]+\s+\d+,\d+(\s|$)|\d\s+\d+\.\d\d$|^\S+\s+\d+\s+[RWDFN][A-Z]{0,5}(\s|$)/,
 };
 

@@ -26,7 +26,7 @@ export class BlkTracer {
 
   /** False if the line is not one of them. `text` is the line that begins at `start`, a character to a byte. */
   read(event: BlockEvent, text: string, bytes: Buffer, start: number): boolean {
-    const match = BLK_TRACER_EVENT.exec(text);
+    const match = /\d,\d/.test(text) ? BLK_TRACER_EVENT.exec(text) : null;
     if (match === null) return false;
     this.fields.splitAtBlanks(bytes, start + match.index + match[0].length, start + text.length);
     this.letters.read(event, 0, 0);

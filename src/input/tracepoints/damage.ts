@@ -4,8 +4,9 @@ const LONGEST_TEXT = 400;
 /** Where an event's name would be, after the time. The function tracer's `name <-caller` is no event. */
 const NAME_AFTER_TIME = /\d:\s+(?:\d+\s+)?(?:block:)?block_(\w*)(?!\w| <-|\(\))/;
 const NAME_BEFORE_FIELDS = /block_\w+\W{1,30}\d+,\d|\bblock:block_\w+\W+dev\b/;
-/** The blk tracer has a device where others have a name. */
-const DEVICE_AFTER_TIME = /(?:^|\d:\s+)\d+,\d+\s+[A-Z]{1,2}(?:\s|$)|\d:\s+\d+,\d*$/;
+/** The blk tracer has a device where others have a name, and says so where it cannot print an event. */
+const DEVICE_AFTER_TIME =
+  /(?:^|\d:\s+)\d+,\d+\s+[A-Z]{1,2}(?:\s|$)|\d:\s+\d+,\d*$|\s[A-Z] +[A-Z]+ \d+ \+ \d|\bUnknown action [\da-f]+$/;
 /** The end of an event, from its extent on. */
 const EXTENT = /\d [+/] \d+ (?:\w+,\d+,\d+ )?(?:\[[^\]]*\]|<- \()|\bnr_sector[:=] ?\d.*\brwbs[:=]/;
 /** Other subsystems print extents in the same way. */

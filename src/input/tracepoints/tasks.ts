@@ -4,7 +4,7 @@ import type { Intake } from "../intake.js";
 /** The first that matches gives the task's own id, and never its process's. */
 const PIDS: readonly RegExp[] = [
   // ftrace and trace-cmd: `comm-PID [CPU]` or `comm-PID (TGID) [CPU]`. perf script: `comm PID/TID [CPU]`.
-  /(?:^|[\s/]|\S-|\s-(?!1\s))(\d+)\s+(?:\([\d\s-]+\)\s+)?\[\d+\]/,
+  /(?:^|[\s/]|\S-|\s-(?!1\s))(\d+)\s+(?:\([\d\s-]+\)\s+)?\[\d{1,4}\]/,
   // The latency layout: `comm-PID 2d..1. TIME`.
   /-(\d+)\s+\d+[a-zA-Z.][\w.]{2,5}\s+\d/,
   // The same with the verbose option: `comm PID CPU FLAGS PREEMPT INDEX [TIME]`.

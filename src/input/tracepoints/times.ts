@@ -1,9 +1,9 @@
 /** A time with no point and no unit is a count of some clock's ticks, and says nothing. */
 const TIMES: readonly [pattern: RegExp, unitsPerSecond: number][] = [
   [/(?:^|\s)(\d+\.\d+)(?::\s|\s+\|\s+\d+\))/, 1],
-  [/\[ *(\d+\.\d+)\]/, 1],
   [/\s(\d+)us[ +!#*@$]?:\s/, 1e6],
   [/\s(\d+\.\d+)ms \(/, 1e3],
+  [/\[ *(\d+\.\d+)\]/, 1],
   [/^\s*(\d+\.\d{3})\s/, 1e3],
 ];
 
