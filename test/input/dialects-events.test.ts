@@ -172,7 +172,8 @@ describe.each([
     expect(await eventOf(fields)).toMatchObject(event);
   });
 
-  test.runIf(version === 2).each([
+  if (version === 1) return;
+  test.each([
     [16, { op: "append" }],
     [17, { op: null, unreplayed: Unreplayed.zone }],
     [21, { op: null, unreplayed: Unreplayed.zone }],

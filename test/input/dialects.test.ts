@@ -22,6 +22,97 @@ const ROW = {
 };
 const WRITE = "write 4096+4096";
 
+test.each([
+  [
+    "bare",
+    ["block_bio_queue: 8,16 R 2048 + 128 [app]", "block_rq_issue: 8,16 R 65536 () 2048 + 128 [app]"],
+    { ios: { total: 1, read_bytes: 65536 }, trace: { captured: { requests: 1 } } },
+    {},
+  ],
+  [
+    "bcc-P",
+    [
+      "TIME(s) COMM PID DISK T SECTOR BYTES P LAT(ms)",
+      "0.000000 dd 55 sda W 0 4096 S 0.50",
+      "0.100000 dd 55 sda W 8 1048576S 0.50",
+    ],
+    { ios: { writes: 2, write_bytes: 4096 + 1048576 } },
+    {},
+  ],
+  [
+    "blk-tracer",
+    [
+      "# tracer: blk",
+      "#",
+      "app-900 [002] d..1 77.000100: 8,16 Q R 2048 + 128 [app]",
+      "app-900 [002] d..2 77.000130: 8,16 D R 2048 + 128 [app]",
+    ],
+    { ios: { total: 1, read_bytes: 65536 } },
+    {},
+  ],
+  [
+    "iosnoop",
+    ["COMM PID TYPE DEV BLOCK BYTES LATms", "app 900 R 8,16 2048 65536 0.40", "app 900 W 8,16 4096 8192 0.20"],
+    { ios: { read_bytes: 65536, write_bytes: 8192 } },
+    {},
+  ],
+  [
+    "perf-trace",
+    [
+      '0.000 app/900 block:block_rq_issue(dev: 8388624, sector: 2048, nr_sector: 128, bytes: 65536, rwbs: "R", comm: "app", cmd: "")',
+      '0.700 app/900 block:block_rq_issue(dev: 8388624, rwbs: "FF", comm: "app", cmd: "")',
+    ],
+    { ios: { total: 1, read_bytes: 65536 }, trace: { flushes: 1 } },
+    {},
+  ],
+  [
+    "latency-layout",
+    [
+      "cpus=2",
+      "fio-101 0..... 10.000001: block_bio_queue: 8,0 WS 0 + 8 [fio]",
+      "fio-101 0..... 10.000002: block_plug: [fio]",
+      "fio-202 1..... 10.000003: block_bio_queue: 8,0 WS 8 + 8 [fio]",
+      "fio-101 0..... 10.000004: block_unplug: [fio] 1",
+    ],
+    { ios: { total: 2 }, merges: { total: 0 } },
+    {},
+  ],
+  [
+    "driver-command",
+    [
+      "TIME(s) COMM PID DISK T SECTOR BYTES LAT(ms)",
+      "0.000000 store 4100 sdb W 204800 8192 0.31",
+      "0.410000 ? 0 R 0 8 1.90",
+      "0.520000 store 4100 sdb W 204816 4096 0.22",
+    ],
+    { ios: { total: 2, write_bytes: 8192 + 4096, failed: 0 } },
+    {},
+  ],
+  [
+    "no-header",
+    [
+      "root@box:~# biosnoop-bpfcc | grep vdq",
+      "0.000000 store 3301 vdq W 10240 16384 0.41",
+      "0.001200 store 3301 vdq R 20480 4096 0.19",
+    ],
+    { ios: { read_bytes: 4096, write_bytes: 16384 } },
+    {},
+  ],
+  [
+    "zeroes-and-append",
+    [
+      "f-1 [000] ..... 1.000001: block_bio_queue: 259,0 WS 0 + 8 [f]",
+      "f-1 [000] ..... 1.000002: block_bio_queue: 259,0 NS 524288 + 8 [f]",
+      "f-1 [000] ..... 1.000003: block_bio_queue: 259,0 ZAS 524288 + 8 [f]",
+      "f-1 [000] ..... 1.000004: block_bio_queue: 259,0 WZS 1048576 + 2097152 [f]",
+    ],
+    { ios: { total: 2 }, pages: { acquired: 2 } },
+    { device: "zns" },
+  ],
+])("the capture %s is replayed as what it shows", async (_, rows, stats, options) => {
+  expect(await run(lines(...rows), options)).toMatchObject(stats);
+});
+
 describe("lost events", () => {
   test.each([
     [
