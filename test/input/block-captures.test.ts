@@ -1,10 +1,9 @@
 import { describe, expect, test } from "vitest";
-import { lines, read } from "../support/read.js";
+import { blkparse } from "../support/blkparse.js";
+import { read } from "../support/read.js";
 import { refusal, run } from "../support/replay.js";
 import { BLK, blkRecord } from "../support/samples.js";
 import { scratch } from "../support/scratch.js";
-
-const blkparse = (...events: string[]) => lines(...events.map((event, at) => `8,0 0 ${at + 1} 0.00000${at} ${event}`));
 
 describe("a per-CPU blktrace set", () => {
   // Past 2^53 ns, where a double could not tell these times apart.
@@ -87,4 +86,51 @@ test("--stage picks another", async () => {
 test("a last line that is cut off is never taken for a smaller I/O", async () => {
   const { ios, warnings } = await read(`${blkparse("1 Q R 8 + 8 [a]")}8,0 0 2 0.1 1 Q R 16 + 12`);
   expect([ios, warnings]).toEqual([["read 4096+4096"], [expect.stringContaining("middle of a record")]]);
+});
+
+test.each([
+  ["gathers what had gone nowhere", ["1 Q W 0 + 8", "1 Q W 8 + 8", "1 Q W 99 + 8", "1 U N [a] 2"], [3]],
+  ["takes no more requests than it names", ["1 Q W 500 + 8", "1 Q W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 1"], [1, 2]],
+  ["leaves what was sent already", ["1 Q W 0 + 8", "1 D W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 1"], [1, 1]],
+  ["leaves another task's", ["2 Q W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 2"], [1, 1]],
+])("an unplug with no plug %s", async (_, events, batchSizes) => {
+  expect((await read(blkparse(...events))).batchSizes).toEqual(batchSizes);
+});
+
+test.each([
+  ["a requeue", ["1 Q W 0 + 8", "1 D W 0 + 8", "1 R W 0 + 8 [0]", "1 I W 0 + 8", "1 D W 0 + 8"], 1, 1],
+  ["two requeues, with no queue events", [..."DRDRD"].map((action) => `1 ${action} W 0 + 8 [0]`), 1, 1],
+  ["a requeue before the issue", ["1 D W 0 + 8", "0 C W 0 + 8 [0]", "1 R W 0 + 8 [0]", "1 D W 0 + 8"], 2, 2],
+  ["a rest that is queued again", ["1 Q W 0 + 16", "1 X W 0 / 8", "1 Q W 8 + 8", "1 D W 0 + 8", "1 D W 8 + 8"], 1, 2],
+  ["a remap by another task", ["253,0 1 Q W 0 + 8", "9 A W 64 + 8 <- (253,0) 0", "9 Q W 64 + 8", "9 D W 64 + 8"], 1, 1],
+  ["a remap from a layer that is not traced", ["9 A W 64 + 8 <- (253,0) 0", "9 Q W 64 + 8", "9 D W 64 + 8"], 1, 1],
+  ["a multipath device", ["253,0 1 Q W 0 + 8", "253,0 1 D W 0 + 8", "1 A W 0 + 8 <- (253,0) 0", "1 D W 0 + 8"], 1, 1],
+  ["two disks in turn", ["1 Q W 0 + 8", "8,16 1 Q W 0 + 8", "1 D W 0 + 8", "8,16 1 D W 0 + 8"], 2, 2],
+  ["two virtio disks in turn", ["254,0 1 Q W 0 + 8", "254,16 1 Q W 0 + 8"], 2, undefined],
+])("%s: each I/O and request counts once", async (_, events, ios, requests) => {
+  const { calls, captured } = await read(blkparse(...events));
+  expect([calls.length, captured.requests]).toEqual([ios, requests]);
+});
+
+test("a mirror's I/O counts once, and its second copy is not modelled", async () => {
+  const leg = (device: string) => [
+    `${device} 1 A W 64 + 8 <- (9,0) 0`,
+    `${device} 1 Q W 64 + 8`,
+    `${device} 1 D W 64 + 8`,
+  ];
+  const trace = blkparse("9,0 1 Q W 0 + 8", ...leg("8,0"), ...leg("8,16"));
+  expect(await run(trace)).toMatchObject({ verdict: "incomplete", ios: { total: 1 } });
+  expect(await run(trace, { onlyDevice: "8,16" })).toMatchObject({ verdict: "clean", ios: { total: 1 } });
+});
+
+test("commands with no pages are counted as what they are", async () => {
+  const kinds = ["WS 0 + 8", "ZAS 0 + 8", "WZS 64 + 8", "ZR 0 + 0", "NS 64 + 8", "N 6 (12 00 ..) [a]"];
+  const { ios, skipped } = await read(blkparse(...kinds.map((kind) => `1 Q ${kind}`)));
+  expect(ios).toEqual(["write 0+4096", "append 0+4096"]);
+  expect(Object.keys(skipped).map((reason) => reason.slice(0, 15))).toEqual([
+    "driver commands",
+    "write-zeroes",
+    "write-zeroes or",
+    "zone commands",
+  ]);
 });

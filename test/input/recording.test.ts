@@ -145,7 +145,7 @@ test.each([
     "incomplete",
     /cut off/,
   ],
-  ["that saw nothing, and says why", recording("# not seen: a ring"), "incomplete", /could not see a ring/],
+  ["that saw nothing, and says why", recording("# not seen: a ring"), "incomplete", /Not seen: a ring/],
   ["on btrfs", recording(fine).replace("=ext4", "=btrfs"), "incomplete", /file system \(btrfs/],
   ["on no known disk", recording(fine).replace(DISK, "# disk sda: filesystem=xfs"), "incomplete", /give --device/],
   ["with 1 KiB blocks", recording(fine).replace("size=4096", "size=1024"), "incomplete", /blocks of 1024/],

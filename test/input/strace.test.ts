@@ -32,7 +32,7 @@ test("the position moves by what was returned, and the row keeps what was asked 
   );
   expect((await read(trace)).ios).toEqual(["read 0+1048576", "read 1048576+1048576", "read 1543276+553876"]);
   expect(await run(trace)).toMatchObject({
-    results: [1048576, 1048576, -22],
+    results: [1048576, 494700, -22],
     trace: { captured: { sync_returned_bytes: 1543276, sync_short: 1, sync_failed: 1 } },
   });
 });
@@ -91,9 +91,9 @@ test.each([
     "disagrees",
     /EINVAL, and in the model 4,096 bytes/,
   ],
-  ["io_uring_setup(8, {flags=0}) = 4", "incomplete", /could not see I\/O through io_uring/],
+  ["io_uring_setup(8, {flags=0}) = 4", "incomplete", /Not seen: I\/O through io_uring/],
   ["io_uring_setup(8, {flags=0}) = -1 EPERM (Operation not permitted)", "clean", /^Clean/],
-  [`io_submit(0x7f01, 2, [${iocb(0)}, ...]) = 2`, "incomplete", /could not see iocbs/],
+  [`io_submit(0x7f01, 2, [${iocb(0)}, ...]) = 2`, "incomplete", /Not seen: iocbs/],
 ])("%s makes the verdict %s, however often the trace is converted", async (line, verdict, reason) => {
   const converted = (trace) => bioreplay(["convert", "-"], { input: trace }).stdout;
   const strace = lines(OPEN, "pwrite64(3, 0x10000, 4096, 0) = 4096", line);

@@ -66,3 +66,14 @@ test("ten copies of a large capture, as text on a pipe, replay in a 64 MB heap",
   );
   expect(JSON.parse(stdout).ios).toMatchObject({ reads: 1106230, writes: 15450 });
 });
+
+// The kernel's requests are the issue events with data, as blkparse lists them.
+test.each([
+  ["big/hadoop-33cpu", 112480, "disagrees"],
+  ["blkparse/ycsb-rocksdb-nvme.txt", 1694, "clean"],
+  ["blkparse/nvme-dmcrypt.txt", 119, "clean"],
+])("%s: a fitted device is within 1%% of the kernel's %d requests, and the preset %s", (file, issued, verdict) => {
+  const fitted = statsOf(file, "--device", "captured");
+  expect(Math.abs(fitted.requests.total - issued)).toBeLessThan(issued / 100);
+  expect([fitted.verdict, statsOf(file).verdict]).toEqual(["clean", verdict]);
+});

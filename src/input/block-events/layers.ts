@@ -12,7 +12,8 @@ const MD_MAJOR = 9;
 const DYNAMIC_MAJORS = { first: 240, last: 254 };
 const MINORS_PER_DISK = 16;
 
-const isOfLayer = (major: number): boolean => major === MD_MAJOR || (major >= DYNAMIC_MAJORS.first && major <= DYNAMIC_MAJORS.last);
+const isOfLayer = (major: number): boolean =>
+  major === MD_MAJOR || (major >= DYNAMIC_MAJORS.first && major <= DYNAMIC_MAJORS.last);
 
 interface Place {
   device: number;

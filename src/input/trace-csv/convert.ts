@@ -7,6 +7,13 @@ import { TraceReader } from "../reader.js";
 import { TRACE_COLUMNS } from "./cells.js";
 import { CsvWriter } from "./writer.js";
 
+/** A comment is read up to where a spreadsheet would cut it. */
+const inOneCell = (note: string): string =>
+  note
+    .replace(/(?<=\d),(?=\d{3}\b)/g, "")
+    .replace(/[,;|] /g, " - ")
+    .replace(/[,;|"]/g, ":");
+
 /** Writes a trace in any format as the trace CSV, until `write` returns false. Returns the reader, which knows what it held. */
 export async function convertTrace(
   inputs: readonly InputOrSource[],
@@ -45,7 +52,7 @@ export async function convertTrace(
       `${CAVEAT}the requests that the capture shows are not kept, so nothing is compared with them`,
     stage !== null && captured.failed > 0 && `${NOT_SEEN}which I/Os failed in the capture`,
   ]);
-  comments.push(...[...new Set([...assumptions, ...unread, ...dropped])].filter(isKeptInCsv));
+  comments.push(...[...new Set([...assumptions, ...unread, ...dropped])].filter(isKeptInCsv).map(inOneCell));
   write(takeComments());
   return reader;
 }

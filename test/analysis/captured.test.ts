@@ -1,0 +1,178 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { gunzipSync } from "node:zlib";
+import { describe, expect, test } from "vitest";
+import { findLeaks } from "../../src/index.js";
+import { blkparse, plainIos } from "../support/blkparse.js";
+import { bioreplay } from "../support/cli.js";
+import { input, refusal, run } from "../support/replay.js";
+import { ROOT, scratch } from "../support/scratch.js";
+
+const CAPTURED = { device: "captured" };
+const real = (name: string) => gunzipSync(readFileSync(join(ROOT, `test/fixtures/captures/${name}.gz`))).toString();
+
+/** A bio, and the requests that it was cut into. */
+function cut(sector: number, ...parts: number[]) {
+  const starts = parts.map((_, at) => parts.slice(0, at).reduce((sum, part) => sum + part, sector));
+  const sectors = parts.reduce((sum, part) => sum + part);
+  return [`1 Q W ${sector} + ${sectors}`, ...parts.map((part, at) => `1 D W ${starts[at]} + ${part}`)];
+}
+
+/** Neighbours in one plug, and the requests that they became, in bios each. */
+function plugged(sector: number, sectors: number, ...requests: number[]) {
+  const bios = requests.reduce((sum, count) => sum + count);
+  const [first, ...rest] = Array.from({ length: bios }, (_, at) => `1 Q W ${sector + at * sectors} + ${sectors}`);
+  const issues = cut(sector, ...requests.map((count) => count * sectors)).slice(1);
+  return [first, "1 P N [a]", ...rest, `1 U N [a] ${requests.length}`, ...issues];
+}
+
+describe("on captures of real kernels", () => {
+  // The limits are those in sysfs. null_blk's 255 sectors hold 15 of the 8 KiB writes.
+  test.each([
+    ["6.12-sata.blkparse", { max_sectors: 2560, max_segments: 168 }],
+    ["5.10-sata-small.blkparse", { max_sectors: 200 }],
+    ["5.10-busy.blkparse", { max_sectors: 240 }],
+    ["6.12-ext4.blkparse", { max_sectors: 2560, max_segments: 254 }],
+    ["6.12-worn.blkparse", { bad_sectors: [[8192, 8319]] }],
+    ["6.12-nomerges.blkparse", { nomerges: 2 }],
+    ["6.12-striped.ftrace", { chunk_sectors: 128 }],
+  ])("%s disagrees with the preset, and the fit finds %o", async (name, device) => {
+    const [trace, kernel] = [real(name), name.split("-")[0]];
+    expect(await run(trace, { kernel })).toMatchObject({
+      verdict: "disagrees",
+      remedy: { option: "--device captured" },
+    });
+    const fitted = await run(trace, { kernel, ...CAPTURED });
+    expect(fitted).toMatchObject({ verdict: "clean", config: { device } });
+    const issued = trace.match(/( D +F?[RW]\w*|rq_issue: \S+ \w+ \d+ \(\)) +\d+ \+ [1-9]/g).length;
+    expect(Math.abs(fitted.requests.total - issued)).toBeLessThanOrEqual(issued / 100);
+  });
+
+  test.each(["5.10", "6.12"])("a stripe on %s agrees with its device file, I/O by I/O", async (kernel) => {
+    const parts = [0, 1].map((disk) => ({ disk, start_sector: 0, sectors: 204800 }));
+    const disks = [{ max_sectors: 255 }, { max_sectors: 255 }];
+    const device = { stack: { kind: "striped", chunk_sectors: 128, parts, disks } };
+    const stats = await run(real(`${kernel}-striped.ftrace`), { kernel, device });
+    expect([stats.trace.captured.ios_with_requests, stats.request_mismatches]).toEqual([98, undefined]);
+  });
+
+  test.each([
+    ["6.12-linear.blkparse", 256],
+    ["6.12-striped.ftrace", 98],
+  ])("%s has fio's %d I/Os, also without remap events and with only queue events", async (name, total) => {
+    const events = real(name).split("\n");
+    for (const kept of [/./, /^(?!.*( A |remap))/, / Q |bio_queue/]) {
+      const { ios } = await run(`${events.filter((event) => kept.test(event)).join("\n")}\n`);
+      expect(ios).toMatchObject({ total, write_bytes: 4 << 20 });
+    }
+  });
+});
+
+test.each([
+  ["cuts of one size", cut(8192, 256, 256, 88), { max_sectors: 256 }],
+  ["a bio above 1 MiB", cut(40960, 2560, 2560, 256), { max_sectors: 2560 }],
+  [
+    "cuts that end on a physical block",
+    [...cut(3, 253, 256, 8), ...cut(4104, 256, 8)],
+    { max_sectors: 256, physical_block_size: 4096 },
+  ],
+  ["cuts at multiples", [...cut(200, 56, 100), ...cut(1016, 8, 256, 16)], { chunk_sectors: 256 }],
+  ["cuts of many sizes", [...cut(8, 1400, 200), ...cut(9000, 1344, 8), ...cut(20000, 2000)], { max_segments: 168 }],
+  ["short cuts", [...cut(8, 1, 3, 2), ...cut(999, 8, 24), ...cut(5001, 512)], { virt_boundary_mask: 4095 }],
+  ["merges that stop at a size", plugged(0, 64, 3, 3, 1), { max_sectors: 192 }],
+  ["merges that stop at a count", [...plugged(0, 8, 20, 20, 2), ...cut(9000, 512)], { max_segments: 20 }],
+  ["no merges", plugged(0, 8, 1, 1, 1), { nomerges: 2 }],
+  ["a large request alone", ["1 D W 81920 + 4096"], { max_sectors: 4096 }],
+])("%s: the fitted device gives each bio the capture's requests", async (_, events, device) => {
+  const trace = blkparse(...events);
+  const stats = await run(trace, CAPTURED);
+  const sent = events.filter((event) => event.includes(" D ")).map((event) => Number(event.split(" ").at(-1)) * 512);
+  expect(stats).toMatchObject({ verdict: "clean", config: { device_name: "captured", device }, requestBytes: sent });
+  expect(stats.bios.total).toBe(stats.ios.total);
+  expect((await run(trace)).verdict).toBe("disagrees");
+});
+
+test("it says what the capture shows, and what is assumed", async () => {
+  const notes = async (limits = {}) =>
+    (await run(blkparse(...cut(8192, 256, 88)), { ...CAPTURED, limits })).config.device_notes.join("\n");
+  expect(await notes()).toMatch(/shows max_sectors 256: 1 cut.*\nassumed.*logical_block_size.*max_segments/);
+  expect(await notes({ max_sectors_kb: 64, max_segments: 9 })).not.toMatch(/max_sectors|max_segments/);
+});
+
+describe("a busy disk", () => {
+  const waited = (second: string) => ["1 Q W 0 + 8", "1 I W 0 + 8", second, "0 D W 0 + 16"];
+
+  test("merges what waited together, across tasks and at either end", async () => {
+    const trace = blkparse(
+      ...waited("2 Q W 8 + 8"),
+      "1 Q W 108 + 8",
+      "1 I W 108 + 8",
+      "2 Q W 100 + 8",
+      "0 D W 100 + 16",
+    );
+    expect(await run(trace, CAPTURED)).toMatchObject({ verdict: "clean", requestBytes: [8192, 8192] });
+    expect((await run(trace)).request_mismatches).toMatchObject({ total: 2, cut: 0, first_line: 3 });
+  });
+
+  test("does not merge with a request that has gone", async () => {
+    const trace = blkparse(...waited("2 Q W 8 + 8"), "1 Q W 16 + 8", "0 D W 16 + 8");
+    expect((await run(trace, CAPTURED)).requestBytes).toEqual([8192, 4096]);
+  });
+
+  test("leaves the merge to the model's rules, and so can disagree", async () => {
+    const trace = blkparse(...waited("2 Q W 8 + 8"));
+    const stats = await run(trace, { ...CAPTURED, limits: { max_sectors: 8 } });
+    expect(stats).toMatchObject({ verdict: "disagrees", requestBytes: [4096, 4096] });
+    expect(stats.verdict_reasons.join()).not.toContain("captured");
+  });
+
+  test("is swept as its I/Os alone would be", async () => {
+    const sweep = async (trace, options) => (await findLeaks(input(trace), options)).sweep;
+    const alone = await sweep("api,op,offset,length\naio,write,0,4096\n", { memory: "contiguous" });
+    expect((await sweep(blkparse(...waited("2 Q W 8 + 8")), CAPTURED)).tried).toEqual(alone.tried);
+  });
+});
+
+test("a trace with no requests is refused", async () => {
+  expect((await refusal(run("op,offset,length\nread,0,512\n", CAPTURED))).problem).toMatch(/this csv trace has none/);
+  expect((await refusal(findLeaks(null, CAPTURED))).problem).toMatch(/block-level capture/);
+});
+
+describe("on the command line", () => {
+  const trace = blkparse(
+    ...cut(8192, 256, 256, 88),
+    ...plainIos(5000),
+    "1 Q W 0 + 8",
+    "1 I W 0 + 8",
+    "2 Q W 8 + 8",
+    "0 D W 0 + 16",
+  );
+  const { folder } = scratch({ "t.txt": trace });
+  const cli = (line: string, options = {}) => bioreplay(line.split(" "), { cwd: folder, ...options });
+  const json = (line: string, options = {}) => JSON.parse(cli(`${line} --format json`, options).stdout);
+
+  test("a pipe and threads give what the file does", () => {
+    const whole = json("run t.txt --device captured");
+    expect(whole.requests.total).toBe(5004);
+    expect([json("run - --device captured", { input: trace }), json("run t.txt --device captured --jobs 2")]).toEqual([
+      whole,
+      whole,
+    ]);
+    expect(json("run t.txt --jobs 2")).toEqual(json("run t.txt"));
+  });
+
+  test("the saved device cuts alike, and never replaces the trace", () => {
+    cli("run t.txt --device captured --save-device disk.json");
+    expect(json("run t.txt --device disk.json").splits.total).toBe(2);
+    expect(cli("run t.txt --device captured --save-device t.txt").status).toBe(2);
+  });
+
+  test("compare and explain take it", () => {
+    const { variants } = json("compare t.txt --vary device=nvme,captured");
+    expect(variants.map(({ stats }) => stats.verdict)).toEqual(["disagrees", "clean"]);
+    expect(["", " --device captured"].map((more) => json(`explain t.txt --line 1${more}`).verdict)).toEqual([
+      "disagrees",
+      "clean",
+    ]);
+  });
+});
