@@ -16,6 +16,8 @@ import { formatOf } from "./detect.js";
 import type { Format, TextFormat } from "./format.js";
 import { Intake, NOT_SEEN, notesAfter } from "./intake.js";
 import { checkReadOptions, type ReadOptions } from "./options.js";
+import { type TraceSource, unpasted } from "./paste/trace.js";
+import { statePaste, WatchedParser } from "./paste/watch.js";
 import { nothingToReplay } from "./summary.js";
 
 /** The files of a per-CPU set are all open at once, so each gets a smaller buffer. */
@@ -39,17 +41,24 @@ export class TraceReader {
   ) {
     checkReadOptions(options);
     if (inputs.length === 0) throw new InputError("no trace was given", "Name a file, or - for standard input.");
-    this.inputs = expandInputs(inputs, (message) => options.onWarning?.(message));
     this.intake = new Intake(options, deliver);
+    this.inputs = expandInputs(inputs, (message, notSeen) => {
+      options.onWarning?.(message);
+      this.intake.assume(NOT_SEEN + notSeen);
+    });
     this.intake.fileNames.push(...this.inputs.map(nameOf));
   }
 
   async read(extras: ReadExtras = {}): Promise<void> {
     const { intake, inputs } = this;
     const opened: Source[] = [];
-    const open = async (input: InputOrSource, chunkBytes?: number): Promise<Source> => {
-      const source = await openSource(input, { ...extras, chunkBytes: extras.chunkBytes ?? chunkBytes ?? CHUNK_BYTES });
-      opened.push(source);
+    const open = async (input: InputOrSource, chunkBytes?: number): Promise<TraceSource> => {
+      const raw = await openSource(input, { ...extras, chunkBytes: extras.chunkBytes ?? chunkBytes ?? CHUNK_BYTES });
+      const at = opened.push(raw) - 1;
+      // A paste is never read in ranges.
+      const source: TraceSource = extras.range ? raw : await unpasted(raw, this.options);
+      if (source.pasted) statePaste(source.pasted, intake);
+      opened[at] = source;
       return source;
     };
     try {
@@ -58,7 +67,8 @@ export class TraceReader {
         // An idle CPU leaves an empty file.
         if (source.head.length === 0 && (this.format !== null || intake.file < inputs.length - 1)) continue;
         const sample = new Sample(source.head);
-        const format = this.adopt(formatOf(sample, this.options));
+        const inputFormat = this.options.inputFormat ?? source.pasted?.formatName;
+        const format = this.adopt(formatOf(sample, { ...this.options, inputFormat }));
         intake.line = 0;
         const readAll = "open" in format ? inputs.length > 1 && format.readTogether : format.mergesFiles && format.read;
         if (readAll) {
@@ -107,7 +117,11 @@ export class TraceReader {
   ): Promise<void> {
     const { intake } = this;
     intake.priming = range !== undefined && range.startBytes > 0;
-    const parser = format.open(sample, intake);
+    const parser = new WatchedParser(
+      format.open(sample, intake),
+      intake,
+      format.lineByLine === undefined && !format.takesUnits,
+    );
     if (range && intake.priming) {
       parseLines(sample.bytes, 0, parser, intake);
       Object.assign(intake, { priming: false, done: false, line: 0 });
@@ -120,7 +134,7 @@ export class TraceReader {
       }
     }
     await readLines(range ? ranged(range) : source.chunks, parser, intake);
-    parser.finish?.();
+    parser.finish();
   }
 
   /** A trace with no reads or writes is refused, so that it is never taken for a clean one. */

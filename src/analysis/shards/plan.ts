@@ -9,6 +9,7 @@ import { type Input, openSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import { formatOf } from "../../input/detect.js";
 import type { Format } from "../../input/format.js";
+import { unpasted } from "../../input/paste/trace.js";
 import { TraceReader } from "../../input/reader.js";
 import type { Shard } from "../../results/stats.js";
 
@@ -136,15 +137,17 @@ export async function planShards(
     }));
   if (files.length < expanded.length) return whole("only a regular file can be read in parts");
 
-  const source = await openSource(files.find(({ sizeBytes }) => sizeBytes > 0)?.path ?? files[0].path);
-  await source.chunks.return(undefined);
+  const raw = await openSource(files.find(({ sizeBytes }) => sizeBytes > 0)?.path ?? files[0].path);
   const counter = new TraceReader(inputs, { ...options, onWarning: undefined }, () => {});
+  let source = raw;
   let format: Format | undefined;
   try {
+    source = await unpasted(raw, options);
     format = formatOf(new Sample(source.head), options);
   } catch {
     // Reading the trace below gives the same error, with its place.
   }
+  await source.chunks.return(undefined);
   if (format?.indivisible) return whole(format.indivisible);
 
   const plans: ShardPlan[] = [];

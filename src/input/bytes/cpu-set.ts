@@ -35,7 +35,10 @@ function expand(input: InputOrSource): InputOrSource[] {
 }
 
 /** Turns a folder or base name into its per-CPU blktrace files, and warns of a set that is incomplete. */
-export function expandInputs(inputs: readonly InputOrSource[], warn: (message: string) => void): InputOrSource[] {
+export function expandInputs(
+  inputs: readonly InputOrSource[],
+  warn: (message: string, notSeen: string) => void,
+): InputOrSource[] {
   const expanded = inputs.flatMap(expand);
   const paths = expanded.filter((input) => typeof input === "string").filter((path) => CPU_FILE.test(path));
   const given = new Set(paths.map((path) => resolve(path)));
@@ -45,12 +48,17 @@ export function expandInputs(inputs: readonly InputOrSource[], warn: (message: s
     if (unused.length > 0) {
       warn(
         `${base}: ${unused.length} of the capture's ${siblings.length} per-CPU files were left out; give ${base} to read them all`,
+        `the events in ${unused.length} of the ${siblings.length} per-CPU files of ${basename(base)}`,
       );
     }
     const cpus = siblings.map(cpuOf);
     const gap = cpus.findIndex((cpu, index) => cpu > (cpus[index - 1] ?? -1) + 1);
-    if (gap >= 0)
-      warn(`${base}: the file of CPU ${(cpus[gap - 1] ?? -1) + 1} is missing, so the capture may be incomplete`);
+    if (gap < 0) continue;
+    const cpu = (cpus[gap - 1] ?? -1) + 1;
+    warn(
+      `${base}: the file of CPU ${cpu} is missing, so the capture may be incomplete`,
+      `the events of CPU ${cpu} as ${basename(base)}.blktrace.${cpu} is missing`,
+    );
   }
   // A shell lists CPU 10 before CPU 2; the order breaks ties in time, so it must be the same however they were named.
   return paths.length === expanded.length ? paths.sort(byCpu) : expanded;

@@ -12,7 +12,11 @@ export class Sample {
 
   constructor(readonly bytes: Buffer) {
     const text = decode(bytes, 0, bytes.lastIndexOf(0x0a) < 8192 ? bytes.length : bytes.lastIndexOf(0x0a));
-    this.lines = text.split("\n", SAMPLE_LINES).map((line) => line.slice(0, SAMPLE_LINE_CHARACTERS).trimEnd());
+    // Where a long mail stood above a trace, there are empty lines.
+    const emptyLines = Math.max(0, text.search(/[^\n]/));
+    this.lines = text
+      .split("\n", emptyLines + SAMPLE_LINES)
+      .map((line) => line.slice(0, SAMPLE_LINE_CHARACTERS).trimEnd());
     this.rows = this.lines.filter((line) => !/^\s*(#|$)/.test(line));
   }
 

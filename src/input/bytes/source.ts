@@ -142,16 +142,36 @@ async function* lineFeeds(chunks: Chunks): AsyncGenerator<Buffer> {
   for await (const chunk of chunks) yield Buffer.from(chunk.map((byte) => (byte === 0x0d ? 0x0a : byte)));
 }
 
+/** Reads on until the end, or until there are more than `mostBytes`. The source stays open for the rest. */
+export async function gather({ chunks }: Source, mostBytes: number): Promise<{ bytes: Buffer; isWhole: boolean }> {
+  const parts: Buffer[] = [];
+  for (let totalBytes = 0; totalBytes <= mostBytes; ) {
+    const { done, value } = await chunks.next();
+    if (done) return { bytes: Buffer.concat(parts), isWhole: true };
+    parts.push(Buffer.from(value));
+    totalBytes += value.length;
+  }
+  return { bytes: Buffer.concat(parts), isWhole: false };
+}
+
+/** A source of these bytes, and then of all that `rest` still has. */
+export function sourceOf(parts: readonly Buffer[], rest: Source, recoded: boolean): Promise<Source> {
+  async function* chunks(): AsyncGenerator<Buffer> {
+    try {
+      for (const part of parts) yield* sliced(part, CHUNK_BYTES);
+      yield* rest.chunks;
+    } finally {
+      await rest.chunks.return(undefined);
+    }
+  }
+  return peek(rest.name, chunks(), recoded, HEAD_BYTES);
+}
+
 /** The whole of a settings or stats file. */
 export async function readText(input: InputOrSource, mostBytes: number): Promise<string> {
-  const { name, chunks } = await openSource(input);
-  const parts: Buffer[] = [];
-  let totalBytes = 0;
-  for await (const chunk of chunks) {
-    totalBytes += chunk.length;
-    if (totalBytes > mostBytes)
-      throw new InputError(`it is over ${mostBytes} bytes`, "Check that it is the right file.", { file: name });
-    parts.push(Buffer.from(chunk));
-  }
-  return Buffer.concat(parts).toString();
+  const source = await openSource(input);
+  const { bytes, isWhole } = await gather(source, mostBytes);
+  if (isWhole) return bytes.toString();
+  await source.chunks.return(undefined);
+  throw new InputError(`it is over ${mostBytes} bytes`, "Check that it is the right file.", { file: source.name });
 }

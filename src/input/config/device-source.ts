@@ -5,13 +5,17 @@ import type { Kernel } from "../../model/kernel.js";
 import type { Device } from "../../model/queue/limits.js";
 import type { RecordedDisk } from "../../workload/surroundings.js";
 import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
+import { readText } from "../bytes/source.js";
 import { checkDevice } from "./device-check.js";
 import type { DeviceDescription, DeviceSettings } from "./device-keys.js";
 import { deviceFrom, under, withLimits } from "./device-stack.js";
 import { isPreset, PRESETS } from "./presets.js";
 import { locate } from "./sysfs/locate.js";
-import { SysfsReader } from "./sysfs/queue.js";
+import { readPastedDevice } from "./sysfs/pasted.js";
+import { notesWithout, SysfsReader } from "./sysfs/queue.js";
 import { StackReader } from "./sysfs/stack.js";
+
+const MOST_FILE_BYTES = 64 * 2 ** 20;
 
 type Warn = (message: string) => void;
 
@@ -46,17 +50,38 @@ function lineOfProblem(text: string, problem: string): number | undefined {
   return position === undefined ? undefined : lineAt(text, position);
 }
 
-async function readPath(
-  path: string,
-  warn: Warn,
-): Promise<Omit<LoadedDevice, "device"> & { value: object; text: string }> {
+interface ReadDevice extends Omit<LoadedDevice, "device"> {
+  value: object;
+  lineOf?(problem: string): number | undefined;
+}
+
+/** A device file, or a paste of a queue folder. */
+async function readFile(path: string, sysfs: SysfsReader): Promise<ReadDevice> {
+  const text = await readText(path, MOST_FILE_BYTES);
+  const isJson = /^\s*(?:\{(?!code|noformat|\{)|\[\s*[[\]{"\d]|$)/.test(text);
+  const pasted = isJson ? null : readPastedDevice(Buffer.from(text), path, sysfs);
+  if (pasted) {
+    const lineOf = (problem: string): number | undefined =>
+      [...pasted.lines].find(([key]) => problem.includes(key.replace(/_kb$/, "")))?.[1];
+    return { value: pasted.description, notes: [...sysfs.notes], lineOf };
+  }
+  if (!isJson && !text.includes('":')) {
+    throw new InputError(
+      "it is not valid JSON, and shows none of a queue's limits by name",
+      "Give a JSON device file, or the output of: grep . /sys/block/DISK/queue/*",
+    );
+  }
+  const { value } = await readJsonObject({ name: path, data: text });
+  return { value, notes: [], lineOf: (problem) => lineOfProblem(text, problem) };
+}
+
+async function readPath(path: string, warn: Warn): Promise<ReadDevice> {
   const found = locate(path);
-  if (found === null) return { ...(await readJsonObject(path)), notes: [] };
   const sysfs = new SysfsReader(warn);
+  if (found === null) return readFile(path, sysfs);
   const value = new StackReader(sysfs).describe(found.folder);
   return {
     value,
-    text: "",
     notes: [...(found.note ? [found.note] : []), ...sysfs.notes],
     fileSystem: found.fileSystem,
   };
@@ -74,10 +99,10 @@ export async function loadDevice(
   kernel: Kernel,
   warn: Warn,
 ): Promise<LoadedDevice> {
-  let text = "";
+  let lineOf: ReadDevice["lineOf"];
   const blame = (error: unknown): unknown => {
     if (typeof source !== "string" || isPreset(source) || !(error instanceof InputError)) return error;
-    return located(error, { file: source, line: lineOfProblem(text, error.problem) });
+    return located(error, { file: source, line: lineOf?.(error.problem) });
   };
   let base: LoadedDevice;
   if (typeof source !== "string") base = { device: deviceFrom({ ...source }), notes: [] };
@@ -88,8 +113,8 @@ export async function loadDevice(
     throw unknownChoice("device", source, keysOf(PRESETS));
   else {
     try {
-      const { value, text: read, ...found } = await readPath(source, warn);
-      text = read;
+      const { value, lineOf: lineInFile, ...found } = await readPath(source, warn);
+      lineOf = lineInFile;
       base = { ...found, device: deviceFrom({ ...value }) };
     } catch (error) {
       throw blame(error);
@@ -123,7 +148,5 @@ function limited(
       error instanceof InputError && Object.keys(limits).some((key) => error.problem.includes(key.replace("_kb", "")));
     throw overridden ? error : blame(error);
   }
-  // What --limit gives is not assumed.
-  const notes = base.notes.filter((note) => !Object.keys(limits).some((key) => note.includes(`show ${key},`)));
-  return { ...base, device, notes };
+  return { ...base, device, notes: notesWithout(base.notes, Object.keys(limits)) };
 }

@@ -13,10 +13,14 @@ import { InputError } from "../../../base/errors.js";
 import { fileChunks, fileError, statOf } from "../../../base/files.js";
 import { DEVICE_KEYS } from "../device-keys.js";
 import { fileSystemNamed } from "../extents/filefrag.js";
+import { queueIn } from "./queue.js";
 import { isPartition } from "./stack.js";
 
 const HEAD_BYTES = 65536;
 const MOST_ENTRIES = 256;
+/** A paste of sysfs that has none of the limits' names is refused, and not taken for a file on the disk that is meant. */
+const LIKE_A_PASTE =
+  /\/sys\/(?:block|class|dev)|\bqueue[/#$\]]|[$#%] (?:sudo )?(?:cat|grep) |\b(?:scheduler|nomerges|rotational|fua) ?[:=<]|\[(?:none|mq-deadline|kyber|bfq)\]|^write (?:back|through)$/m;
 
 /** Where sysfs describes what --device named. */
 export interface Located {
@@ -87,7 +91,8 @@ function isDescription(path: string): boolean {
     head === "" ||
     isGzip ||
     /^\s*(\{\s*["}]|\[)/.test(text) ||
-    DEVICE_KEYS.some((key) => key.includes("_") && text.includes(key))
+    DEVICE_KEYS.some((key) => key.includes("_") && text.includes(key)) ||
+    (!head.includes("\0\0") && LIKE_A_PASTE.test(text))
   );
 }
 
@@ -102,19 +107,17 @@ function isReadable(path: string): boolean {
 
 /** Whether a folder is, or was meant as, one of sysfs. */
 function isSysfsFolder(path: string): boolean {
-  const hasKeys = (folder: string): boolean =>
-    DEVICE_KEYS.some((key) => key.includes("_") && existsSync(join(folder, key)));
   const isPartOfOne = ["md", "dm", "queue", "slaves"].includes(basename(realpathSync(path)));
   const holdsOne = (): boolean =>
     readdirSync(path)
       .slice(0, MOST_ENTRIES)
-      .some((name) => existsSync(join(path, name, "queue/logical_block_size")));
+      .some((name) => queueIn(join(path, name, "queue")) !== undefined);
   return (
     isPartOfOne ||
     (isReadable(path) && holdsOne()) ||
     isPartition(path) ||
-    hasKeys(path) ||
-    hasKeys(join(path, "queue"))
+    queueIn(path) !== undefined ||
+    existsSync(join(path, "queue/scheduler"))
   );
 }
 
@@ -130,7 +133,7 @@ function onMountedDisk(path: string): Located {
   return { folder, fileSystem, note: `${path} is on ${basename(folder)} (${fileSystem}), as sysfs shows it` };
 }
 
-/** null if the path is to be read as a JSON file. */
+/** null if the path is to be read as a JSON file or a paste. */
 export function locate(path: string): Located | null {
   const stat = statOf(path);
   try {

@@ -4,7 +4,7 @@ import { InputError } from "../../../base/errors.js";
 import { fileError } from "../../../base/files.js";
 import { hex } from "../../../base/human.js";
 import { SCHEDULERS } from "../../../model/queue/limits.js";
-import { DEVICE_KEYS } from "../device-keys.js";
+import { DEVICE_KEYS, LIMIT_KEYS } from "../device-keys.js";
 import { KERNEL_DEFAULTS, PRESETS } from "../presets.js";
 
 /** No plug holds more requests, so more tags than this never run out. */
@@ -13,8 +13,30 @@ export const MOST_TAGS_THAT_MATTER = 64;
 /** Those that decide results, and that older kernels do not show. None shows the last. */
 const HIDDEN_KEYS = ["virt_boundary_mask", "dma_alignment", "seg_boundary_mask"] as const;
 
-/** Those that only a copy can lack. */
-const USUAL_KEYS = ["max_sectors", "max_segments", "max_segment_size"];
+/** Those that only a copy or a paste can lack. */
+const USUAL_KEYS = ["logical_block_size", "max_sectors", "max_segments", "max_segment_size"];
+
+/** Their defaults need no mention: they follow from other keys, or are not in a queue folder. */
+const QUIET_KEYS = ["physical_block_size", "zone_append_max_bytes", "capacity_sectors", "bad_sectors"];
+const ALSO_ASSUMED = "defaults are also assumed for ";
+
+/** The files of a queue folder that are read. */
+export const QUEUE_FILES: readonly string[] = [...DEVICE_KEYS, "max_hw_sectors_kb"];
+
+const withoutUnit = (key: string): string => key.replace(/_kb$/, "");
+
+/** The notes that still hold once --limit has given these keys. */
+export function notesWithout(notes: readonly string[], keys: readonly string[]): string[] {
+  const given = keys.map(withoutUnit);
+  return notes.flatMap((note) => {
+    if (!note.startsWith(ALSO_ASSUMED)) return given.some((key) => note.includes(`show ${key},`)) ? [] : [note];
+    const left = note
+      .slice(ALSO_ASSUMED.length)
+      .split(", ")
+      .filter((key) => !given.includes(key));
+    return left.length > 0 ? [ALSO_ASSUMED + left.join(", ")] : [];
+  });
+}
 
 /** The one in brackets, of those that sysfs lists. */
 export const schedulerChosen = (choices: string): string => /\[(.*)\]/.exec(choices)?.[1] ?? choices;
@@ -39,31 +61,41 @@ export class SysfsReader {
 
   /** The device keys in a queue folder. */
   queue(queue: string): Record<string, string | number> {
-    const files = [...DEVICE_KEYS.map((key) => [key, join(queue, key)]), ["capacity_sectors", `${queue}/../size`]];
-    const settings: Record<string, string | number> = Object.fromEntries(
-      files.filter(([, path]) => existsSync(path)).map(([key, path]) => [key, this.text(path)]),
-    );
+    const files = [...QUEUE_FILES.map((key) => [key, join(queue, key)]), ["capacity_sectors", `${queue}/../size`]];
+    const shown = files.filter(([, path]) => existsSync(path)).map(([key, path]) => [key, this.text(path)]);
+    return this.settingsFrom(Object.fromEntries(shown), basename(dirname(queue)), queue);
+  }
+
+  /** The device keys that follow from the text of a queue's files. `place` is for warnings. */
+  settingsFrom(shown: Readonly<Record<string, string>>, disk: string, place: string): Record<string, string | number> {
+    const { max_hw_sectors_kb: hardwareKib, ...rest } = shown;
+    const settings: Record<string, string | number> = rest;
     const tags = Number(settings.nr_requests);
     if (tags === 0 || tags > MOST_TAGS_THAT_MATTER) delete settings.nr_requests;
-    const usual = basename(dirname(queue)).startsWith("nvme") ? PRESETS.nvme.device : KERNEL_DEFAULTS;
+    const usual = disk.startsWith("nvme") ? PRESETS.nvme.device : KERNEL_DEFAULTS;
     for (const key of HIDDEN_KEYS.filter((hidden) => !(hidden in settings))) {
       settings[key] = usual[key];
       this.notes.add(`sysfs does not show ${key}, so ${usual[key] && hex(usual[key])} is assumed`);
     }
-    const lacking = USUAL_KEYS.filter(
-      (key) => !Object.keys(settings).some((shown) => shown.replace(/_kb$/, "") === key),
-    );
-    for (const key of lacking) this.notes.add(`sysfs does not show ${key}, so its default is assumed`);
+    const known = [...Object.keys(shown), ...HIDDEN_KEYS, ...QUIET_KEYS].map(withoutUnit);
+    const lacking = LIMIT_KEYS.filter((key) => !known.includes(key));
+    for (const key of lacking.filter((each) => USUAL_KEYS.includes(each))) {
+      const isCapped = key === "max_sectors" && Number(hardwareKib) * 2 < KERNEL_DEFAULTS.max_sectors;
+      if (isCapped) settings.max_sectors_kb = hardwareKib;
+      this.notes.add(`sysfs does not show ${key}, so ${isCapped ? "max_hw_sectors_kb" : "its default"} is assumed`);
+    }
+    const others = lacking.filter((key) => !USUAL_KEYS.includes(key));
+    if (others.length > 0) this.notes.add(ALSO_ASSUMED + others.join(", "));
     if (settings.capacity_sectors === "0")
       throw new InputError("the device's size is 0", "Check that it is attached, and has a medium.");
-    return { ...settings, scheduler: this.schedulerIn(String(settings.scheduler ?? "none"), queue) };
+    return { ...settings, scheduler: this.schedulerIn(String(settings.scheduler ?? "none"), place) };
   }
 
-  private schedulerIn(choices: string, queue: string): string {
+  private schedulerIn(choices: string, place: string): string {
     const scheduler = schedulerChosen(choices);
     if (SCHEDULERS.some((known) => known === scheduler)) return scheduler;
     const note = `the ${scheduler} scheduler is not modelled, so none is assumed`;
-    this.warn(`${queue}: ${note}`);
+    this.warn(`${place}: ${note}`);
     this.notes.add(note);
     return "none";
   }
@@ -71,5 +103,7 @@ export class SysfsReader {
 
 /** The queue folder of a whole device's folder, which may be that folder itself. */
 export function queueIn(folder: string): string | undefined {
-  return [join(folder, "queue"), folder].find((path) => existsSync(join(path, "logical_block_size")));
+  const hasKeys = (path: string): boolean =>
+    DEVICE_KEYS.some((key) => key.includes("_") && existsSync(join(path, key)));
+  return [join(folder, "queue"), folder].find(hasKeys);
 }

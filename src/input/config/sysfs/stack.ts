@@ -15,11 +15,21 @@ type Area = { folder: string; start_sector: number; sectors: number };
 /** The start of a dm device's UUID says who made it. */
 const DM_OWNERS: Readonly<Record<string, string>> = { CRYPT: "crypt", mpath: "multipath" };
 
+const VIRTUAL = /^(loop|zram|ram|bcache|drbd|pmem|zd)\d/;
+
 const notModelled = (kind: string): Layout => ({
   kind: kind.replace(/[^\w -]/g, "") || "unknown",
   parts: [],
   disks: [],
 });
+
+/** What a name alone says of a device that is no disk. */
+export function unseenStack(name: string): Layout | null {
+  if (/^dm-\d/.test(name)) return notModelled("device-mapper with an unknown table");
+  if (/^md\d/.test(name)) return notModelled("md whose members are not shown");
+  const virtual = VIRTUAL.exec(name)?.[1];
+  return virtual ? notModelled(virtual) : null;
+}
 
 /** Where the entries of a folder lead, each once. */
 function foldersIn(path: string): string[] {
@@ -66,7 +76,7 @@ export class StackReader {
     const queue = queueIn(folder);
     if (queue === undefined) {
       const remedy = "Give a device's folder, such as /sys/block/sda. In a copy, a partition's lies within its disk's.";
-      throw new InputError("it has no queue/logical_block_size", remedy, { file: folder });
+      throw new InputError("it has no queue/logical_block_size, nor any other limit", remedy, { file: folder });
     }
     const stack = this.stackOf(basename(queue) === "queue" ? dirname(queue) : folder);
     const settings = this.sysfs.queue(queue);
@@ -77,7 +87,7 @@ export class StackReader {
   private stackOf(folder: string): Layout | null {
     if (existsSync(join(folder, "dm"))) return this.deviceMapper(folder);
     if (existsSync(join(folder, "md/level"))) return this.md(folder);
-    const isVirtual = /^(loop|zram|ram|bcache|drbd|pmem|zd)\d/.exec(basename(folder))?.[1];
+    const isVirtual = VIRTUAL.exec(basename(folder))?.[1];
     if (isVirtual) return notModelled(isVirtual);
     return foldersIn(join(folder, "slaves")).length > 0 ? notModelled(basename(folder).replace(/\d.*/, "")) : null;
   }

@@ -1,0 +1,52 @@
+import { glance, type Paste } from "./paste.js";
+
+// biome-ignore lint/suspicious/noControlCharactersInRegex: colours, cursor moves and window titles start with ESC
+const ESCAPES = /\x1b(?:\[[0-?]{0,40}[ -/]?[@-~]|\][^\x07\x1b]{0,300}(?:\x07|\x1b\\)|\(B|[=>])\r?/g;
+const ENTITY = /&(?:(lt|gt|quot|apos|amp|nbsp|hellip)|#(\d{2,4})|#x([\da-f]{2,4}));/gi;
+const NAMED: Readonly<Record<string, string>> = {
+  lt: "<",
+  gt: ">",
+  quot: '"',
+  apos: "'",
+  amp: "&",
+  nbsp: " ",
+  hellip: "...",
+};
+const ODD_SPACE = /[\u00a0\u2002-\u200a\u202f]/g;
+const NO_WIDTH = /[\u200b\u2060\ufeff]/g;
+/** What a blog or a word processor makes of a call. strace itself escapes all that is not ASCII. */
+const TYPESET = /[(,=:] ?[“”]|["”]…|(?:unfinished |<)…|\b0×\d/;
+
+function entityText(whole: string, name?: string, decimal?: string, hex?: string): string {
+  if (name) return NAMED[name.toLowerCase()];
+  const code = decimal ? Number(decimal) : Number.parseInt(hex ?? "", 16);
+  return code < 0x20 ? whole : String.fromCharCode(code);
+}
+
+/** Within quotes, an entity is data that the traced program wrote. */
+function hasBareEntity(text: string): boolean {
+  if (!text.includes("&")) return false;
+  const unquoted = glance(text).replace(/"(?:[^"\\]|\\.?)*(?:"|$)/g, "");
+  return unquoted.search(ENTITY) >= 0;
+}
+
+/** Undoes what terminals and web pages do to characters. Says whether the latter did any: a table may hold those itself. */
+export function restoreCharacters(paste: Paste): boolean {
+  const has = (test: (text: string) => boolean): boolean => paste.lines.some(({ text }) => test(text));
+  if (has((text) => text.search(ESCAPES) >= 0)) {
+    paste.respell("colour codes", (text) => text.replace(ESCAPES, ""));
+    paste.rewrote("colour codes");
+  }
+  const before = paste.stripped.size;
+  if (has(hasBareEntity)) paste.respell("HTML entities", (text) => text.replace(ENTITY, entityText));
+  if (has((text) => text.search(ODD_SPACE) >= 0 || text.search(NO_WIDTH) >= 0))
+    paste.respell("non-breaking spaces", (text) => text.replace(ODD_SPACE, " ").replace(NO_WIDTH, ""));
+  return paste.stripped.size > before;
+}
+
+export function restorePunctuation(paste: Paste): void {
+  if (!paste.lines.some(({ text }) => TYPESET.test(text))) return;
+  for (const line of paste.lines)
+    line.text = line.text.replace(/[“”″]/g, '"').replaceAll("…", "...").replaceAll("0×", "0x");
+  paste.rewrote("smart quotes");
+}

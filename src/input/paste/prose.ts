@@ -1,0 +1,81 @@
+import { InputError } from "../../base/errors.js";
+import { CUT_OUT, commandIn, isRootPrompt, isSnip } from "./marks.js";
+import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
+
+export const CUT_START = "the start of a line that the paste begins in";
+const BETWEEN_PARTS = "what lay between the parts of the paste";
+
+export const MAIL_LINE =
+  /^\s*(?:(?:From|To|Cc|Date|Sent|Subject|Message-I[Dd]|Signed-off-by|Tel|Phone):? |On .*(?:wrote|writes):|@@ |diff -|index \w+\.\.|(?:---|\+\+\+) [ab/]|https?:)|(?:wrote|writes):\s*$/;
+
+/** Drops prompts, and the marks that stand for lines left out. */
+export function dropMarks(paste: Paste, lines: readonly PastedLine[], isRow: (text: string) => boolean): void {
+  for (const [at, line] of lines.entries()) {
+    if (line.text.startsWith("^C")) {
+      line.text = line.text.slice(2);
+      paste.stripped.add("^C");
+      paste.isCertain = true;
+    }
+    const { text } = line;
+    if (commandIn(text) !== undefined) {
+      paste.drop(line, "shell prompts");
+      paste.isCertain = true;
+    } else if (isRootPrompt(text)) paste.drop(line, "shell prompts");
+    else if (isSnip(text)) {
+      // Two dashes also start a signature.
+      const isSignature = text.trim() === "--" && !lines.slice(at + 1, at + 3).some((next) => isRow(glance(next.text)));
+      paste.drop(line, isSignature ? "prose" : "marks of a cut");
+      if (isSignature) paste.isCertain = true;
+      else paste.lacks(CUT_OUT, line);
+    }
+  }
+}
+
+/** The stretches between prompts and fences. */
+function partsOf({ lines }: Paste): PastedLine[][] {
+  const parts: PastedLine[][] = [[]];
+  for (const line of lines) {
+    const isComment = line.text.trimStart().startsWith("#") && !line.text.includes("cat ");
+    if (line.dressing === "code fences" || (line.dressing === "shell prompts" && !isComment)) parts.push([]);
+    else if (!line.dressing && !isBlank(line)) parts[parts.length - 1].push(line);
+  }
+  return parts;
+}
+
+/** A reply often quotes the rows that it then shows again. */
+function refuseRepeats(rows: readonly PastedLine[]): void {
+  if (rows.every(({ quoteDepth }) => quoteDepth === rows[0].quoteDepth)) return;
+  const seen = new Map<string, PastedLine>();
+  for (const row of rows) {
+    const earlier = seen.get(row.text.trim());
+    if (earlier && earlier.quoteDepth !== row.quoteDepth) {
+      const problem = `this repeats line ${earlier.number} at another depth of quoting, so the mail may hold the trace twice`;
+      throw new InputError(problem, "Keep one of them.", { line: row.number });
+    }
+    seen.set(row.text.trim(), row);
+  }
+}
+
+/**
+ * Drops the text around the rows, and replies between quoted ones. What stands among rows is left to their reader,
+ * since it may be a damaged row, and so is all that `mayMatter`.
+ */
+export function dropProse(
+  paste: Paste,
+  isRow: (line: PastedLine) => boolean,
+  mayMatter: (line: PastedLine) => boolean,
+): void {
+  let allRows: PastedLine[] = [];
+  for (const part of partsOf(paste)) {
+    const rows = part.filter(isRow);
+    if (rows.length > 0 && allRows.length > 0) paste.lacks(BETWEEN_PARTS, rows[0]);
+    allRows = allRows.concat(rows);
+    const depths = new Set(rows.map(({ quoteDepth }) => quoteDepth));
+    const [first, last] = [rows[0]?.number ?? 0, rows.at(-1)?.number ?? 0];
+    for (const line of part) {
+      const isAmongRows = line.number >= first && line.number <= last && depths.has(line.quoteDepth);
+      if (!isAmongRows && !line.text.trimStart().startsWith("#") && !mayMatter(line)) paste.drop(line, "prose");
+    }
+  }
+  refuseRepeats(allRows);
+}

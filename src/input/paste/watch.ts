@@ -1,0 +1,80 @@
+import { InputError } from "../../base/errors.js";
+import type { LineParser } from "../bytes/lines.js";
+import { type Intake, NOT_SEEN } from "../intake.js";
+import { decode } from "../tables/fields.js";
+import { CUT_OUT, commandIn, isFence, isSnip } from "./marks.js";
+import type { Dressing } from "./paste.js";
+import type { PasteAccount } from "./trace.js";
+
+const LONGEST_MARK_BYTES = 100;
+/** No record of a tracer is shorter. */
+const SHORT_LINE_BYTES = 32;
+const STARTS_A_SNIP = new Uint8Array(256);
+for (const byte of Buffer.from(".[(<{*-/\xe2", "latin1")) STARTS_A_SNIP[byte] = 1;
+
+const skip = (intake: Intake, dressing: string): void => intake.skip(`lines of the paste: ${dressing}`);
+
+function noteGap(intake: Intake, what: string, line: number): void {
+  const start = `${NOT_SEEN}${what}, first at line `;
+  if (!intake.summary().assumptions.some((note) => note.startsWith(start)))
+    intake.assume(start + (intake.linesBefore() + line));
+}
+
+/** Says in the report what was taken off a paste, and what it lacks. */
+export function statePaste({ stripped, dropped, gaps, formatName }: PasteAccount, intake: Intake): void {
+  if (stripped.length > 0) intake.assume(`stripped from the paste: ${stripped.join(", ")}`);
+  if (formatName) intake.assume(`the header is missing, and the rows are those of ${formatName}`);
+  for (const dressing of dropped) skip(intake, dressing);
+  for (const [what, line] of gaps) noteGap(intake, what, line);
+}
+
+function dressingOf(text: string): Dressing | undefined {
+  if (isSnip(text)) return "marks of a cut";
+  if (isFence(text)) return "code fences";
+  return text === "^C" || commandIn(text) !== undefined ? "shell prompts" : undefined;
+}
+
+/** Finds the cuts and prompts that stand deep in a file which is otherwise plain. */
+export class WatchedParser implements LineParser {
+  private hasCut = false;
+
+  constructor(
+    private readonly parser: LineParser,
+    private readonly intake: Intake,
+    /** The reader of a tracer's output may pass over a line in silence. That of a table refuses it. */
+    private readonly looksAhead: boolean,
+  ) {}
+
+  line(bytes: Buffer, start: number, end: number): void {
+    if (this.looksAhead && this.mayBeMark(bytes, start, end) && this.takes(bytes, start, end)) return;
+    try {
+      this.parser.line(bytes, start, end);
+    } catch (error) {
+      if (!(error instanceof InputError) || error.line !== undefined || !this.takes(bytes, start, end)) throw error;
+    }
+  }
+
+  private mayBeMark(bytes: Buffer, start: number, end: number): boolean {
+    if (end - start < SHORT_LINE_BYTES) return end > start;
+    if (end - start > LONGEST_MARK_BYTES) return false;
+    let at = start;
+    while (bytes[at] === 0x20 || bytes[at] === 0x09) at++;
+    return STARTS_A_SNIP[bytes[at]] === 1;
+  }
+
+  private takes(bytes: Buffer, start: number, end: number): boolean {
+    const { intake } = this;
+    const dressing = end - start > 4 * LONGEST_MARK_BYTES ? undefined : dressingOf(decode(bytes, start, end));
+    if (dressing === undefined) return false;
+    skip(intake, dressing);
+    if (dressing === "marks of a cut" && !this.hasCut && !intake.priming) {
+      this.hasCut = true;
+      noteGap(intake, CUT_OUT, intake.line);
+    }
+    return true;
+  }
+
+  finish(): void {
+    this.parser.finish?.();
+  }
+}
