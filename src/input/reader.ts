@@ -12,16 +12,18 @@ import {
   type Source,
   type SourceOptions,
 } from "./bytes/source.js";
-import { formatOf } from "./detect.js";
+import { FORMATS, formatOf } from "./detect.js";
 import type { Format, TextFormat } from "./format.js";
-import { Intake, NOT_SEEN, notesAfter } from "./intake.js";
+import { Intake, MALFORMED, NOT_SEEN, notesAfter } from "./intake.js";
 import { checkReadOptions, type ReadOptions } from "./options.js";
 import { type TraceSource, unpasted } from "./paste/trace.js";
-import { statePaste, WatchedParser } from "./paste/watch.js";
-import { nothingToReplay } from "./summary.js";
+import { statePaste, WatchedParser, watched } from "./paste/watch.js";
+import { nothingToReplay, type TraceSummary } from "./summary.js";
 
 /** The files of a per-CPU set are all open at once, so each gets a smaller buffer. */
 const SET_CHUNK_BYTES = 65536;
+
+const wrongFormat = ({ name }: Format): string => `It looks like ${name}: leave out --input-format.`;
 
 export interface ReadExtras extends SourceOptions {
   /** Read only these whole lines of the one input. They are numbered from 1. */
@@ -33,6 +35,8 @@ export class TraceReader {
   readonly intake: Intake;
   readonly inputs: InputOrSource[];
   format: Format | null = null;
+  /** What the trace looks like, if that is not what --input-format says. */
+  private otherFormat: Format | undefined;
 
   constructor(
     inputs: readonly InputOrSource[],
@@ -57,7 +61,7 @@ export class TraceReader {
       const at = opened.push(raw) - 1;
       // A paste is never read in ranges.
       const source: TraceSource = extras.range ? raw : await unpasted(raw, this.options);
-      if (source.pasted) statePaste(source.pasted, intake);
+      if (source.pasted) statePaste(source.pasted, source.name, intake);
       opened[at] = source;
       return source;
     };
@@ -69,11 +73,13 @@ export class TraceReader {
         const sample = new Sample(source.head);
         const inputFormat = this.options.inputFormat ?? source.pasted?.formatName;
         const format = this.adopt(formatOf(sample, { ...this.options, inputFormat }));
+        if (this.options.inputFormat !== undefined && this.options.columns === undefined && !format.detect(sample))
+          this.otherFormat = FORMATS.find((other) => other.detect(sample));
         intake.line = 0;
         const readAll = "open" in format ? inputs.length > 1 && format.readTogether : format.mergesFiles && format.read;
         if (readAll) {
           for (const input of inputs.slice(intake.file + 1)) await open(input, SET_CHUNK_BYTES);
-          await readAll(opened, intake);
+          await readAll("open" in format ? opened.map((each) => watched(each, intake)) : opened, intake);
           intake.flush();
           return;
         }
@@ -84,7 +90,8 @@ export class TraceReader {
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       const line = error.line && error.line + intake.linesBefore();
-      throw new InputError(error.problem, error.remedy, { file: error.file ?? intake.fileNames[intake.file], line });
+      const remedy = this.otherFormat && intake.ios === 0 ? wrongFormat(this.otherFormat) : error.remedy;
+      throw new InputError(error.problem, remedy, { file: error.file ?? intake.fileNames[intake.file], line });
     } finally {
       for (const source of opened) await source.chunks.return(undefined);
     }
@@ -145,13 +152,26 @@ export class TraceReader {
     // A recorder that knows what it missed has a verdict to give: incomplete.
     const isNarrowed = Object.keys(summary.skipped).length > 0;
     if (intake.extraColumns.has("disk") && !isNarrowed && notesAfter(NOT_SEEN, summary.assumptions).length > 0) return;
-    const others = intake.devices.names.slice(1, 11).map(quoted).join(", ");
+    throw located(nothingToReplay(summary, this.remedyForNoIo(summary)), { file: intake.fileNames[0] });
+  }
+
+  /** An option that was given is the likeliest cause, and is never advised again. */
+  private remedyForNoIo({ skipped }: TraceSummary): string | undefined {
+    const { intake } = this;
+    const { onlyDevice } = this.options;
+    if (this.otherFormat) return wrongFormat(this.otherFormat);
+    const names = intake.devices.names.slice(1);
+    if (onlyDevice !== undefined && skipped["on other devices"]) {
+      const others = names
+        .filter((name) => name !== onlyDevice)
+        .slice(0, 10)
+        .map(quoted)
+        .join(", ");
+      const cause = names.includes(onlyDevice) ? "has none, but others have records" : "is not one of its devices";
+      return `--only-device ${quoted(onlyDevice)} ${cause}: ${others || "it names none"}.`;
+    }
+    if (skipped[MALFORMED]) return "Its rows are malformed: leave out --skip-bad-lines to see why.";
     const advice = this.format?.emptyRemedy;
-    const remedy = summary.skipped["on other devices"]
-      ? `Give --only-device one of its devices: ${others || "it names none"}.`
-      : typeof advice === "function"
-        ? advice(intake)
-        : advice;
-    throw located(nothingToReplay(summary, remedy), { file: intake.fileNames[0] });
+    return typeof advice === "function" ? advice(intake) : advice;
   }
 }

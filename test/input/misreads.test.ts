@@ -168,3 +168,13 @@ test("a real failure counts under --head, if its row was replayed", async () => 
   const verdictOf = async (head) => (await run(trace, { head })).verdict;
   expect([await verdictOf(1), await verdictOf(2)]).toEqual(["clean", "disagrees"]);
 });
+
+test.each([
+  [{ onlyDevice: "c" }, /"c" is not one of its devices: "a", "b"/],
+  [{ onlyDevice: "b" }, /"b" has none, but others have records: "a"/],
+  [{ inputFormat: "ftrace" }, /looks like csv: leave out --input-format/],
+  [{ inputFormat: "msr" }, /looks like csv: leave out --input-format/],
+  [{ columns: "op=1,offset=3,length=4", skipBadLines: true }, /leave out --skip-bad-lines/],
+])("a refusal under %j blames that option", async (options, message) => {
+  await expect(read(lines("device,op,offset,length", "a,read,0,512", "b,flush,,"), options)).rejects.toThrow(message);
+});

@@ -177,6 +177,7 @@ test.each([
   ["times of day", [`09:59:59 ${OPEN}`, `10:00:00 ${WRITE}`], 1],
   ["entities in data", [OPEN, 'pwrite64(3, "&quot;&gt; ..."..., 4096, 0) = 4096'], 1],
   ["strace's table", [OPEN, WRITE, "% time     seconds  usecs/call", "------ -----------"], 1],
+  ["a header with bars", ["op | offset | length", "read | 0 | 512"], 1],
   ["DiskSim's times", ["1 0 8 8 1", "2 0 16 8 1", "3 0 24 8 1"], 3],
   ["fio's times", ["fio version 3 iolog", "1 f add", "2 f open", "3 f read 0 512"], 1],
   ["a counter", ["n\top\toffset\tlength", "1\tread\t0\t512", "2\tread\t0\t512"], 2],
@@ -197,6 +198,7 @@ test.each([
   ["a gap in the numbers", [`4:${OPEN}`, `9:${WRITE}`], /cut out.* 2$/],
   ["grep's dashes", [OPEN, "--", WRITE], /cut out.* 2$/],
   ["two blocks", ["```", OPEN, "```", "and later", "```", WRITE, "```"], /between.* 6$/],
+  ["half a last line", ["```", LONG.ftrace[0], LONG.ftrace[1].slice(0, -17), "```"], /end of a line.* 3$/],
   ["half a row", ["92,r,0.1", ...rowsOf("spc")], /start of a line.* 1$/],
 ])("%s makes a run incomplete", async (_, rows, note) => {
   const stats = await run(lines(...rows));
@@ -205,6 +207,7 @@ test.each([
 
 test.each([
   ["a trace that is quoted and repeated", [`> ${OPEN}`, `> ${WRITE}`, OPEN, WRITE], /line 3: this repeats line 1/],
+  ["the output of two tools", ["$ cat a b", OPEN, WRITE, LONG.blkparse[0]], /line 4: .*another tool/],
   ["grep of several files", [`t.1:${OPEN}`, `t.2:${WRITE}`], /line 2: grep has mixed/],
   ["both sides of a diff", [` ${OPEN}`, `-${WRITE}`, `+${WRITE}`], /line 2: .*one side/],
   ["a number below a call", [OPEN.replace("d", "d".repeat(9)), "7", WRITE], /line 2: this number/],
@@ -217,6 +220,11 @@ test.each([
 test.each(["fio-iolog-v2", "fio-iolog-v3"])("%s is known without its header", async (format) => {
   const trace = await read(lines(...rowsOf(format).slice(3)));
   expect([trace.format, trace.ios]).toEqual([format, BOTH]);
+});
+
+test("a mail that is quoted-printable is decoded", async () => {
+  const trace = await read(lines(OPEN.replace("=", "=3D"), 'pwrite64(3, "x"..., 40=', "96, 0) =3D 4096"));
+  expect(trace.ios).toEqual(["write 0+4096"]);
 });
 
 test("smart quotes are put right, and the report says what was stripped", async () => {

@@ -115,7 +115,7 @@ test.each([
   ["broken.json", "max"],
   ["d.yaml", "stack:\n  kind: crypt\n"],
   ["limits", '{"max_sectors": 8,}'],
-  ["dump", "max_sectors_kb:64\n"],
+  ["dump", "max_sectors_kb\n"],
 ])("%s, a description that cannot be read, is not taken for a path on a disk", async (name, text) => {
   const error = await refusal(run(rows("sync,read,0,?+512"), { device: scratch({ [name]: text }).path(name) }));
   expect(error.problem).toMatch(/not valid JSON/);

@@ -1,4 +1,4 @@
-import { glance, type Paste } from "./paste.js";
+import { glance, type Paste, type PastedLine } from "./paste.js";
 
 // biome-ignore lint/suspicious/noControlCharactersInRegex: colours, cursor moves and window titles start with ESC
 const ESCAPES = /\x1b(?:\[[0-?]{0,40}[ -/]?[@-~]|\][^\x07\x1b]{0,300}(?:\x07|\x1b\\)|\(B|[=>])\r?/g;
@@ -12,6 +12,7 @@ const NAMED: Readonly<Record<string, string>> = {
   nbsp: " ",
   hellip: "...",
 };
+const QUOTED_PRINTABLE = /^Content-Transfer-Encoding: quoted-printable|\) {1,40}=3D -?\d/i;
 const ODD_SPACE = /[\u00a0\u2002-\u200a\u202f]/g;
 const NO_WIDTH = /[\u200b\u2060\ufeff]/g;
 /** What a blog or a word processor makes of a call. strace itself escapes all that is not ASCII. */
@@ -30,13 +31,32 @@ function hasBareEntity(text: string): boolean {
   return unquoted.search(ENTITY) >= 0;
 }
 
-/** Undoes what terminals and web pages do to characters. Says whether the latter did any: a table may hold those itself. */
+/** A saved mail may be quoted-printable: `=3D` is `=`, and a line that ends in `=` goes on. */
+function decodeMail(paste: Paste): void {
+  let open: PastedLine | undefined;
+  for (const line of paste.lines) {
+    const goesOn = line.text.endsWith("=");
+    const text = goesOn ? line.text.slice(0, -1) : line.text;
+    if (open) open.text += text;
+    Object.assign(line, open ? { text: "", isJoined: true } : { text });
+    open = goesOn ? (open ?? line) : undefined;
+  }
+  const decoded = (codes: string): string =>
+    Buffer.from(codes.replaceAll("=", ""), "hex")
+      .toString()
+      .replace(/[\r\n]/g, "");
+  paste.respell("quoted-printable", (text) => text.replace(/(?:=[\dA-F]{2}){1,400}/g, decoded));
+  paste.rewrote();
+}
+
+/** Undoes what mailers, terminals and web pages do to characters. Says whether a web page did any: a table may hold those itself. */
 export function restoreCharacters(paste: Paste): boolean {
   const has = (test: (text: string) => boolean): boolean => paste.lines.some(({ text }) => test(text));
   if (has((text) => text.search(ESCAPES) >= 0)) {
     paste.respell("colour codes", (text) => text.replace(ESCAPES, ""));
-    paste.rewrote("colour codes");
+    paste.rewrote();
   }
+  if (has((text) => QUOTED_PRINTABLE.test(text.slice(-200)))) decodeMail(paste);
   const before = paste.stripped.size;
   if (has(hasBareEntity)) paste.respell("HTML entities", (text) => text.replace(ENTITY, entityText));
   if (has((text) => text.search(ODD_SPACE) >= 0 || text.search(NO_WIDTH) >= 0))

@@ -4,17 +4,12 @@ import { restorePunctuation } from "./characters.js";
 import type { Numbered } from "./line-numbers.js";
 import { type Subject, stripMargins } from "./margins.js";
 import { glance, type Paste, type PastedLine } from "./paste.js";
-import { CUT_START, dropMarks, dropProse, MAIL_LINE } from "./prose.js";
-import { CALL_NAMES, type Shape, STRACE } from "./shapes.js";
+import { CUT_START, dropMarks, dropProse, GREETING, isSentence, MAIL_LINE } from "./prose.js";
+import { CALL_NAMES, type Shape, STRACE, shapeOf } from "./shapes.js";
 import { refuseChopped, unwrap } from "./wraps.js";
 
 /** What tools say around their records, and readers heed. */
 const TOOL_LINE = /\b(?:lost|dropped|skips|overruns?)\b.*\d|\d.*\b(?:lost|dropped)\b|^\s*(?:cpus=|strace: |Events \()/i;
-const SENTENCE = /\b[a-z]{2,} [a-z]+ [a-z]{2,}\b|[a-z][?:]$/;
-const GREETING = /^\s*(?:hi|hello|hey|dear|thanks|thank you|regards|best|cheers)\b/i;
-
-const isSentence = (text: string): boolean =>
-  MAIL_LINE.test(text) || SENTENCE.test(text.replace(/"[^"]*"|\([^()]*\)|\[[^[\]]*\]/g, ""));
 
 /** strace -f pads a pid to five columns. A few pids in a row may rise by one, but each line's would not. */
 function arePids(numbers: readonly Numbered[]): boolean {
@@ -72,20 +67,30 @@ function dropCutStart(paste: Paste, shape: Shape): void {
   const laterTexts = later.map((line) => glance(line.text).trimStart());
   if (shape === STRACE && isCutCall(glance(kept[at].text), laterTexts)) cut.push(kept[at]);
   for (const line of cut) {
-    paste.drop(line, "cut-off first line");
+    paste.drop(line, "cut-off lines");
     paste.lacks(CUT_START, line);
   }
 }
 
-/** A reader would pass over a record that still has something before it. */
-function refuseHidden(paste: Paste, shape: Shape): void {
+/** ftrace's reader needs nothing after the count, and so would take `+ 1` for `+ 128`. */
+function dropCutEnd(paste: Paste, shape: Shape): void {
+  const records = paste.kept.filter(({ text }) => shape.mark.test(glance(text)));
+  const last = records.at(-1);
+  if (last === undefined || !/ \+ \d+ ?(?:\.\.\.|…)?$/.test(last.text.slice(-30))) return;
+  if (!paste.isCertain || !records.some(({ text }) => shape.isWhole(text))) return;
+  paste.drop(last, "cut-off lines");
+  paste.lacks("the end of a line that the paste stops in", last);
+}
+
+/** strace's reader would pass over a call that still has something before it. */
+function refuseHiddenCall(paste: Paste): void {
   const hidden = paste.kept.find(({ text }) => {
     const head = glance(text);
-    if (shape.start.test(head) || !shape.mark.test(head) || head.trimStart().startsWith("#")) return false;
-    if (/^[-+]/.test(head) && shape.isWhole(text.slice(1))) return true;
-    return paste.isRewritten && !isSentence(head) && shape.isWhole(text.slice(head.search(shape.mark)));
+    if (STRACE.start.test(head) || !STRACE.mark.test(head) || head.trimStart().startsWith("#")) return false;
+    if (/^[-+]/.test(head) && STRACE.isWhole(text.slice(1))) return true;
+    return paste.isRewritten && !isSentence(head) && STRACE.isWhole(text.slice(head.search(STRACE.mark)));
   });
-  if (hidden === undefined || shape !== STRACE) return;
+  if (hidden === undefined) return;
   throw new InputError(
     "something stands before this call that the others do not have",
     "Take it away, or take the line out. Of a diff, keep one side.",
@@ -93,33 +98,59 @@ function refuseHidden(paste: Paste, shape: Shape): void {
   );
 }
 
-/** Undresses the output of a tracer. `isRespelled` says that it has characters from a web page. */
+function refuseOtherTool({ lines, isCertain }: Paste, shape: Shape): void {
+  const other = lines.find(({ text, dressing }) => {
+    const own =
+      (dressing ?? "prose") === "prose" && isCertain && !shape.start.test(glance(text)) ? shapeOf([text]) : undefined;
+    return own && own.tail !== shape.tail && own.isWhole(text);
+  });
+  if (other)
+    throw new InputError("this line is from another tool than the rest", "Keep one tool's output.", {
+      line: other.number,
+    });
+}
+
+/** strace itself indents only the times of -r. */
+const isIndentedCall = ({ text }: PastedLine): boolean =>
+  /^(?:\t| +(?:\d+ |\[pid))/.test(glance(text)) && STRACE.isWhole(text.trimStart());
+
+function dropText(paste: Paste, shape: Shape, subject: Subject): void {
+  const isRow = ({ text }: PastedLine): boolean =>
+    shape.start.test(glance(text)) && (!isSentence(glance(text)) || shape.isWhole(text));
+  const lastRow = paste.kept.findLast(isRow)?.number ?? 0;
+  const mayMatter = ({ text, number }: PastedLine): boolean => {
+    const head = glance(text);
+    const mayBeRecord = subject.isRow(head) || (number === lastRow + 1 && /^\s*\d+,/.test(head));
+    return TOOL_LINE.test(head) || (mayBeRecord && !isSentence(head));
+  };
+  // Other text alone is no sign of a paste where the tool prints some itself.
+  paste.isCertain ||= paste.kept.some(({ text, number }) => {
+    const head = glance(text);
+    if (head.trimStart().startsWith("#") || shape.start.test(head)) return false;
+    return (
+      GREETING.test(head) || MAIL_LINE.test(head) || (!shape.toleratesText && number > lastRow && isSentence(head))
+    );
+  });
+  dropProse(paste, isRow, mayMatter);
+}
+
+/** Undresses the output of a tracer. `isRespelled` says that it had characters from a web page. */
 export function undressEvents(paste: Paste, shape: Shape, isRespelled: boolean): void {
   const subject = subjectOf(shape);
-  const starts = ({ text }: PastedLine): boolean => shape.start.test(glance(text));
-  const isIndented =
-    shape === STRACE &&
-    paste.lines.some(({ text }) => /^(?:\t\s*| +(?=\d+ |\[pid))/.test(glance(text)) && shape.isWhole(text.trimStart()));
-  if (isRespelled) paste.isCertain = paste.isRewritten = true;
+  const isIndented = shape === STRACE && paste.lines.some(isIndentedCall);
+  if (isRespelled) paste.rewrote();
   stripMargins(paste, subject);
+  if (isIndented && !paste.isRewritten) paste.rewrote("indentation");
   restorePunctuation(paste);
   dropMarks(paste, paste.kept, subject.isRow);
   unwrap(paste, shape);
   refuseChopped(paste, shape);
-  if (isIndented && !paste.isRewritten) paste.rewrote("indentation");
   dropCutStart(paste, shape);
-  refuseHidden(paste, shape);
-  for (const line of paste.kept) if (shape === STRACE && starts(line)) line.text = line.text.trimStart();
-  // The readers of these tools pass over most other text themselves.
-  paste.isCertain ||= paste.kept.some(({ text }) => GREETING.test(glance(text)) || MAIL_LINE.test(glance(text)));
-  const isRow = (line: PastedLine): boolean =>
-    starts(line) && (shape.isWhole(line.text) || !isSentence(glance(line.text)));
-  const mayMatter = ({ text }: PastedLine): boolean =>
-    TOOL_LINE.test(glance(text)) || (subject.isRow(glance(text)) && !isSentence(glance(text)));
-  dropProse(paste, isRow, mayMatter);
-  // biosnoop's reader takes all that is below the header for rows.
-  const lastRow = paste.kept.findLast(isRow)?.number ?? 0;
-  paste.isCertain ||=
-    !shape.toleratesText &&
-    paste.lines.some((line) => line.dressing === "prose" && line.number > lastRow && isSentence(glance(line.text)));
+  dropCutEnd(paste, shape);
+  if (shape === STRACE) {
+    refuseHiddenCall(paste);
+    for (const line of paste.kept) line.text = line.text.trimStart();
+  }
+  dropText(paste, shape, subject);
+  refuseOtherTool(paste, shape);
 }

@@ -1,6 +1,6 @@
 import { InputError, quoted } from "../../base/errors.js";
 import { areConsecutive, type Numbered, numbersOf, stripNumbers } from "./line-numbers.js";
-import { commandIn, isFence, unfenced } from "./marks.js";
+import { commandIn, isFence, isSnip, unfenced } from "./marks.js";
 import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
 
 /** What is being looked for in a paste. */
@@ -112,9 +112,11 @@ function dedent({ lines }: Paste, rows: readonly PastedLine[]): boolean {
   const indentOf = ({ text }: PastedLine): number => text.length - text.trimStart().length;
   let end = rows[rows.length - 1].number;
   if (lines[end] && lines[end - 1].columns >= NARROWEST_COLUMNS) end++;
-  const block = lines.slice(rows[0].number - 1, end).filter((line) => !line.dressing && !isBlank(line));
+  const isOutput = ({ text, dressing }: PastedLine): boolean =>
+    !dressing && !isSnip(text) && commandIn(text) === undefined;
+  const block = lines.slice(rows[0].number - 1, end).filter((line) => !isBlank(line) && isOutput(line));
   const indent = block.reduce((least, line) => Math.min(least, indentOf(line)), Infinity);
-  if (indent === 0) return false;
+  if (indent === 0 || block.length === 0) return false;
   for (const line of lines) line.text = line.text.slice(Math.min(indent, indentOf(line)));
   return true;
 }

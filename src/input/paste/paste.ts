@@ -5,7 +5,7 @@ export const GLANCE_CHARACTERS = 300;
 const TAB_COLUMNS = 8;
 
 /** What a line turned out to be, if it is not the tool's output. */
-export type Dressing = "shell prompts" | "code fences" | "marks of a cut" | "prose" | "cut-off first line";
+export type Dressing = "shell prompts" | "code fences" | "marks of a cut" | "prose" | "cut-off lines";
 
 export interface PastedLine {
   /** In the user's file, from 1. */
@@ -70,8 +70,8 @@ export class Paste {
   }
 
   /** Notes a change to lines that only a paste needs. */
-  rewrote(what: string): void {
-    this.stripped.add(what);
+  rewrote(what?: string): void {
+    if (what) this.stripped.add(what);
     this.isCertain = true;
     this.isRewritten = true;
   }

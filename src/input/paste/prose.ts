@@ -8,6 +8,13 @@ const BETWEEN_PARTS = "what lay between the parts of the paste";
 export const MAIL_LINE =
   /^\s*(?:(?:From|To|Cc|Date|Sent|Subject|Message-I[Dd]|Signed-off-by|Tel|Phone):? |On .*(?:wrote|writes):|@@ |diff -|index \w+\.\.|(?:---|\+\+\+) [ab/]|https?:)|(?:wrote|writes):\s*$/;
 
+export const GREETING = /^\s*(?:hi|hello|hey|dear|thanks|thank you|regards|best|cheers)\b/i;
+const SENTENCE = /\b[a-z]{2,} [a-z]+ [a-z]{2,}\b|\b[A-Za-z]+[?:]$/;
+
+/** Whether a line has words outside the quotes and brackets in which a record may have some. */
+export const isSentence = (text: string): boolean =>
+  MAIL_LINE.test(text) || SENTENCE.test(text.replace(/"[^"]*"|\([^()]*\)|\[[^[\]]*\]/g, ""));
+
 /** Drops prompts, and the marks that stand for lines left out. */
 export function dropMarks(paste: Paste, lines: readonly PastedLine[], isRow: (text: string) => boolean): void {
   for (const [at, line] of lines.entries()) {

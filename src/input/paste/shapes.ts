@@ -1,5 +1,6 @@
 import { splitList } from "../syscalls/syntax.js";
 import { glance } from "./paste.js";
+import { isSentence } from "./prose.js";
 
 /** How the lines of a tool look: enough to see where one starts and ends, not to read it. */
 export interface Shape {
@@ -109,7 +110,10 @@ export const STRACE: Shape = {
 
 /** The shape that most lines have. None is that of a table. */
 export function shapeOf(texts: readonly string[]): Shape | undefined {
-  const heads = texts.filter((text) => !/^\s*#/.test(text)).map(glance);
+  const heads = texts
+    .filter((text) => !/^\s*#/.test(text))
+    .map(glance)
+    .filter((head) => !isSentence(head));
   let best: Shape | undefined;
   let most = 0;
   for (const shape of [blkparse, ftrace, perfTrace, rocksDb, snoop, STRACE, bareTracepoints]) {

@@ -1,7 +1,7 @@
 import { type Subject, stripMargins } from "./margins.js";
 import { commandIn } from "./marks.js";
 import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
-import { CUT_START, dropMarks, dropProse, MAIL_LINE } from "./prose.js";
+import { CUT_START, dropMarks, dropProse, GREETING, MAIL_LINE } from "./prose.js";
 import { cellsOf, IOLOG_HEADER, isComment, isHeader, isSurelyRow, isTableRow } from "./table-rows.js";
 import { unwrapTable } from "./table-wraps.js";
 
@@ -13,9 +13,11 @@ export interface Tables {
   isDescribed: boolean;
 }
 
-const WORDS =
-  /[a-z]{2,},? [a-z]+ [a-z]{2,}|^\s*(?:hi|hello|hey|dear|thanks|thank you|regards|best|cheers)\b|[a-z]{2}[?:]\s*$/i;
+const SAMPLE_ROWS = 200;
+const WORDS = /[a-z]{2},? [a-z]+ [a-z]{2}|[a-z]{2}[?:]\s*$/i;
 const IOLOG_ROW = /^\s*(\d+ +)?\S.* (?:(?:read|write|trim|sync|datasync|wait) +\d+ +\d+|add|open|close)\s*$/;
+
+const isWords = (text: string): boolean => [WORDS, GREETING, MAIL_LINE].some((words) => words.test(glance(text)));
 
 const textsOf = (lines: readonly PastedLine[]): string[] => lines.map(({ text }) => text);
 
@@ -37,8 +39,7 @@ function subjectOf(paste: Paste, { isKnown, isDescribed }: Tables): Subject {
       if (first !== rows[0] && first && isHeader(first.text)) return false;
       const hasCommas = bare.every((text) => /[,;]/.test(glance(text)));
       if (margin === "quoting") return first === rows[0];
-      if (margin !== "file names" && rows.every(({ text }) => text.split("|", 4).length > 3) && !hasCommas)
-        return false;
+      if (!hasCommas && bare.every((text) => /\w.*\|/.test(glance(text))) && !/^[\s\d]*\|/.test(bare[0])) return false;
       if (isDescribed && !hasCommas && margin !== "a margin of +") return false;
       // A header that is still behind another margin has a number in it.
       const isHeaded = isHeader(bare[0].replace(/^[\s>|+]*\d+[\s:|]+/, ""));
@@ -67,7 +68,7 @@ function outsideCells({ lines }: Paste): PastedLine[] {
 /** With no header, a first row that has fewer cells than all the others is the end of one. */
 function dropCutStart(paste: Paste, { isKnown }: Tables): void {
   const { kept } = paste;
-  const at = kept.findIndex(({ text }) => !isComment(text) && !WORDS.test(glance(text)) && /\d/.test(glance(text)));
+  const at = kept.findIndex(({ text }) => !isComment(text) && !isWords(text) && /\d/.test(glance(text)));
   const [first, ...rest] = kept.slice(at, at + 20).filter(({ text }, index) => index === 0 || isTableRow(text));
   if (at < 0 || rest.length === 0 || rest[0].number !== first.number + 1) return;
   if (kept.slice(0, at + 2).some(({ text }) => isHeader(text))) return;
@@ -76,51 +77,50 @@ function dropCutStart(paste: Paste, { isKnown }: Tables): void {
     ? iologOf([first.text, ...texts]) !== iologOf(texts)
     : isKnown(texts) && texts.every((text) => cellsOf(text).length > cellsOf(first.text).length);
   if (!isShort) return;
-  paste.drop(first, "cut-off first line");
+  paste.drop(first, "cut-off lines");
   paste.lacks(CUT_START, first);
 }
 
-/** Undresses a CSV or a log. `isRespelled` says that it has characters from a web page, or in its cells. */
-export function undressTable(paste: Paste, tables: Tables, isRespelled: boolean): void {
-  const asGiven = textsOf(paste.kept);
-  stripMargins(paste, subjectOf(paste, tables));
-  const isDedented = !paste.isRewritten && paste.kept.some(({ text }, at) => text !== asGiven[at]);
-  const open = outsideCells(paste);
-  const free = new Set(open);
-  dropMarks(
-    paste,
-    open.filter((line) => !line.dressing && !isBlank(line)),
-    isSurelyRow,
-  );
-  unwrapTable(paste, open);
-  dropCutStart(paste, tables);
-  const candidates = paste.kept.filter((line) => !free.has(line) || (!isComment(line.text) && isTableRow(line.text)));
-  const signatureAt =
-    paste.lines.findLast(({ text, dressing }) => dressing === "prose" && text.trim() === "--")?.number ?? Infinity;
-  const rows = new Set(candidates.filter(({ number, text }) => number < signatureAt || isSurelyRow(text)));
-  const [first] = rows;
-  const last = [...rows].at(-1);
-  if (first === undefined || last === undefined) {
-    paste.isCertain = false;
-    return;
-  }
-  const texts = textsOf([...rows]);
-  const isRecording = paste.kept.some(({ text }) => text.startsWith("# bioreplay"));
-  if (isDedented && (isRecording || (tables.isKnown(texts) && !tables.isKnown(asGiven)))) paste.rewrote("indentation");
-  if (
-    (isRespelled && !isHeader(first.text) && !/[^\s,;|][,;|]\S/.test(glance(last.text))) ||
-    (isRespelled && IOLOG_HEADER.test(first.text))
-  )
-    paste.isCertain = paste.isRewritten = true;
-  const isWords = ({ text }: PastedLine): boolean =>
-    !isComment(text) && (WORDS.test(glance(text)) || MAIL_LINE.test(glance(text)));
+/** Returns the rows, from the header on. */
+function dropText(paste: Paste, free: ReadonlySet<PastedLine>): PastedLine[] {
+  const signature = paste.lines.findLast(({ text, dressing }) => dressing === "prose" && text.trim() === "--");
+  const rows = paste.kept.filter((line) => {
+    const isRow = signature && line.number > signature.number ? isSurelyRow : isTableRow;
+    return !free.has(line) || (!isComment(line.text) && isRow(line.text));
+  });
+  if (rows.length === 0) return rows;
+  const [first, last] = [rows[0], rows[rows.length - 1]];
   // Right below the rows, anything but words may be a damaged row.
   const mayMatter = (line: PastedLine): boolean =>
-    line.number === last.number + 1 && line.quoteDepth === last.quoteDepth && !isWords(line);
+    line.number === last.number + 1 && line.quoteDepth === last.quoteDepth && !isWords(line.text);
+  const own = new Set(rows);
+  dropProse(paste, (line) => own.has(line), mayMatter);
   // A title above a header is nothing new to the readers of CSV.
   const takesTitles = isHeader(first.text) && !IOLOG_HEADER.test(first.text);
-  dropProse(paste, (line) => rows.has(line), mayMatter);
   paste.isCertain ||= paste.lines.some(
-    (line) => line.dressing === "prose" && isWords(line) && (line.number > last.number || !takesTitles),
+    ({ dressing, text, number }) => dressing === "prose" && isWords(text) && (number > last.number || !takesTitles),
   );
+  return rows;
+}
+
+/** Undresses a CSV or a log. `isRespelled` says that it had characters from a web page, or such as a cell may hold. */
+export function undressTable(paste: Paste, tables: Tables, isRespelled: boolean): void {
+  const asGiven = new Map(paste.lines.map((line) => [line, line.text]));
+  stripMargins(paste, subjectOf(paste, tables));
+  const free = outsideCells(paste);
+  const written = free.filter((line) => !line.dressing && !isBlank(line));
+  dropMarks(paste, written, isSurelyRow);
+  unwrapTable(paste, free);
+  dropCutStart(paste, tables);
+  const rows = dropText(paste, new Set(free)).slice(0, SAMPLE_ROWS);
+  paste.isCertain &&= rows.length > 0;
+  if (rows.length === 0 || paste.isRewritten) return;
+  const texts = textsOf(rows);
+  const given = rows.map((row) => asGiven.get(row) ?? "");
+  const isRecording = paste.kept.some(({ text }) => text.startsWith("# bioreplay"));
+  const isIndented = given[0] !== texts[0] && /^\s/.test(given[0]);
+  if (isIndented && (isRespelled || isRecording || (tables.isKnown(texts) && !tables.isKnown(given))))
+    paste.rewrote("indentation");
+  const hasCells = isHeader(texts[0]) ? !IOLOG_HEADER.test(texts[0]) : /[^\s,;|][,;|]\S/.test(glance(texts[0]));
+  if (isRespelled && (!hasCells || isRecording)) paste.rewrote();
 }

@@ -1,4 +1,4 @@
-import { InputError } from "../../base/errors.js";
+import { InputError, located } from "../../base/errors.js";
 import { bytes as humanBytes } from "../../base/human.js";
 import { Sample } from "../bytes/sample.js";
 import { gather, type Source, sourceOf } from "../bytes/source.js";
@@ -76,11 +76,8 @@ function accountOf({ stripped, lines, gaps }: Paste, formatName: string | undefi
   return { stripped: [...stripped], dropped: lines.flatMap(({ dressing }) => dressing ?? []), gaps, formatName };
 }
 
-/** The trace within a paste, line for line. Any other source passes through untouched. */
-export async function unpasted(source: TraceSource, options: ReadOptions): Promise<TraceSource> {
+async function readPaste(source: Source, options: ReadOptions): Promise<TraceSource> {
   const { head } = source;
-  if (source.pasted !== undefined) return source;
-  if (!mayBePaste(head, options)) return { ...source, pasted: null };
   const { bytes, isWhole } = await gather(source, MOST_PASTE_BYTES);
   // Of a long capture that only starts with a prompt or the like, the rest is read as it comes.
   const end = isWhole ? bytes.length : head.lastIndexOf(LINE_FEED) + 1;
@@ -96,4 +93,16 @@ export async function unpasted(source: TraceSource, options: ReadOptions): Promi
   }
   const bare = await sourceOf([paste.toBytes(), bytes.subarray(end)], source, true);
   return { ...bare, pasted: accountOf(paste, formatName) };
+}
+
+/** The trace within a paste, line for line. Any other source passes through untouched. */
+export async function unpasted(source: TraceSource, options: ReadOptions): Promise<TraceSource> {
+  if (source.pasted !== undefined) return source;
+  if (!mayBePaste(source.head, options)) return { ...source, pasted: null };
+  try {
+    return await readPaste(source, options);
+  } catch (error) {
+    await source.chunks.return(undefined);
+    throw located(error, { file: source.name });
+  }
 }

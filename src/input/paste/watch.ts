@@ -1,5 +1,6 @@
 import { InputError } from "../../base/errors.js";
-import type { LineParser } from "../bytes/lines.js";
+import { type LineParser, parseLines } from "../bytes/lines.js";
+import type { Source } from "../bytes/source.js";
 import { type Intake, NOT_SEEN } from "../intake.js";
 import { decode } from "../tables/fields.js";
 import { CUT_OUT, commandIn, isFence, isSnip } from "./marks.js";
@@ -14,24 +15,52 @@ for (const byte of Buffer.from(".[(<{*-/\xe2", "latin1")) STARTS_A_SNIP[byte] = 
 
 const skip = (intake: Intake, dressing: string): void => intake.skip(`lines of the paste: ${dressing}`);
 
-function noteGap(intake: Intake, what: string, line: number): void {
-  const start = `${NOT_SEEN}${what}, first at line `;
-  if (!intake.summary().assumptions.some((note) => note.startsWith(start)))
-    intake.assume(start + (intake.linesBefore() + line));
+function noteGap(intake: Intake, what: string, line: number, file: string): void {
+  intake.assume(`${NOT_SEEN}${what}, first at line ${line}${intake.fileNames.length > 1 ? ` of ${file}` : ""}`);
 }
 
 /** Says in the report what was taken off a paste, and what it lacks. */
-export function statePaste({ stripped, dropped, gaps, formatName }: PasteAccount, intake: Intake): void {
+export function statePaste({ stripped, dropped, gaps, formatName }: PasteAccount, file: string, intake: Intake): void {
   if (stripped.length > 0) intake.assume(`stripped from the paste: ${stripped.join(", ")}`);
   if (formatName) intake.assume(`the header is missing, and the rows are those of ${formatName}`);
   for (const dressing of dropped) skip(intake, dressing);
-  for (const [what, line] of gaps) noteGap(intake, what, line);
+  for (const [what, line] of gaps) noteGap(intake, what, line, file);
 }
 
 function dressingOf(text: string): Dressing | undefined {
   if (isSnip(text)) return "marks of a cut";
   if (isFence(text)) return "code fences";
   return text === "^C" || commandIn(text) !== undefined ? "shell prompts" : undefined;
+}
+
+function mayBeMark(bytes: Buffer, start: number, end: number): boolean {
+  if (end - start < SHORT_LINE_BYTES) return end > start;
+  if (end - start > LONGEST_MARK_BYTES) return false;
+  let at = start;
+  while (bytes[at] === 0x20 || bytes[at] === 0x09) at++;
+  return STARTS_A_SNIP[bytes[at]] === 1;
+}
+
+/** For a format that reads its files itself: the same source, with a lookout for cuts. */
+export function watched(source: Source, intake: Intake): Source {
+  const cursor = { line: 0, unterminated: false, done: false, reject(): void {} };
+  const lookout: LineParser = {
+    line(bytes, start, end): void {
+      if (!mayBeMark(bytes, start, end) || !isSnip(decode(bytes, start, end))) return;
+      noteGap(intake, CUT_OUT, cursor.line, source.name);
+      cursor.done = true;
+    },
+  };
+  async function* chunks(): AsyncGenerator<Buffer> {
+    let rest: Buffer = Buffer.alloc(0);
+    for await (const chunk of source.chunks) {
+      const bytes = Buffer.concat([rest, chunk]);
+      // The start of a long line is enough to show that it is no mark.
+      rest = bytes.subarray(parseLines(bytes, 0, lookout, cursor)).subarray(0, LONGEST_MARK_BYTES + 1);
+      yield chunk;
+    }
+  }
+  return { ...source, chunks: chunks() };
 }
 
 /** Finds the cuts and prompts that stand deep in a file which is otherwise plain. */
@@ -46,20 +75,12 @@ export class WatchedParser implements LineParser {
   ) {}
 
   line(bytes: Buffer, start: number, end: number): void {
-    if (this.looksAhead && this.mayBeMark(bytes, start, end) && this.takes(bytes, start, end)) return;
+    if (this.looksAhead && mayBeMark(bytes, start, end) && this.takes(bytes, start, end)) return;
     try {
       this.parser.line(bytes, start, end);
     } catch (error) {
       if (!(error instanceof InputError) || error.line !== undefined || !this.takes(bytes, start, end)) throw error;
     }
-  }
-
-  private mayBeMark(bytes: Buffer, start: number, end: number): boolean {
-    if (end - start < SHORT_LINE_BYTES) return end > start;
-    if (end - start > LONGEST_MARK_BYTES) return false;
-    let at = start;
-    while (bytes[at] === 0x20 || bytes[at] === 0x09) at++;
-    return STARTS_A_SNIP[bytes[at]] === 1;
   }
 
   private takes(bytes: Buffer, start: number, end: number): boolean {
@@ -69,7 +90,7 @@ export class WatchedParser implements LineParser {
     skip(intake, dressing);
     if (dressing === "marks of a cut" && !this.hasCut && !intake.priming) {
       this.hasCut = true;
-      noteGap(intake, CUT_OUT, intake.line);
+      noteGap(intake, CUT_OUT, intake.linesBefore() + intake.line, intake.fileNames[intake.file]);
     }
     return true;
   }

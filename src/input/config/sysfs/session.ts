@@ -114,7 +114,7 @@ class Session {
   /** A file that could not be read prints no value, and one that could not be written keeps its own. */
   private fail(message: string): void {
     const named = this.prints.findIndex((path) =>
-      new RegExp(String.raw`[ /']${posix.basename(path).replace(/\W/g, ".")}'?:`).test(message),
+      new RegExp(`[ /']${posix.basename(path).replace(/\W/g, ".")}'?:`).test(message),
     );
     if (named >= 0) this.prints.splice(named, 1);
     else for (const write of this.writes.splice(0)) this.shown.splice(this.shown.indexOf(write), 1);
