@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { bioreplay } from "../support/cli.js";
 import { lines, read } from "../support/read.js";
+import { recording } from "../support/recording.js";
 import { run } from "../support/replay.js";
 import { SAMPLES } from "../support/samples.js";
 import { saved, scratch } from "../support/scratch.js";
@@ -71,7 +72,7 @@ const TEXTS = SAMPLES.filter(({ data }) => !data.includes(0)).map((sample) => ({
 }));
 const rowsOf = (format: string) => TEXTS.find((sample) => sample.format === format).rows;
 const BOTH = ["read 1048576+8192", "write 4096+4096"];
-const notSeen = ({ assumptions }) => assumptions.filter((note) => note.startsWith("not seen"));
+const notSeen = ({ assumptions }) => assumptions.filter((note) => /^not seen.*(paste|CPU)/.test(note));
 
 describe.each(TEXTS)("$format", ({ format, rows, options }) => {
   const expectSame = async (pasted: string[]) => {
@@ -221,6 +222,16 @@ test.each(["fio-iolog-v2", "fio-iolog-v3"])("%s is known without its header", as
   const trace = await read(lines(...rowsOf(format).slice(3)));
   expect([trace.format, trace.ios]).toEqual([format, BOTH]);
 });
+
+test.each(Object.entries({ ...MARGINS, ...FRAMES, ...MAILS, terminal: hardWrap(80), mailer: mailWrap(72) }))(
+  "a recording keeps its comments through %s",
+  async (_, dress) => {
+    const text = recording({ length: 4096, extents: "w4096@8192" });
+    const [plain, pasted] = [await read(text), await read(lines(...dress(text.trimEnd().split("\n"))))];
+    expect(pasted.calls.map(({ surroundings }) => surroundings.disk.description)).toEqual([plain.calls[0].surroundings.disk.description]);
+    expect(pasted.assumptions.filter((note) => !note.startsWith("stripped"))).toEqual(plain.assumptions);
+  },
+);
 
 test("a mail that is quoted-printable is decoded", async () => {
   const trace = await read(lines(OPEN.replace("=", "=3D"), 'pwrite64(3, "x"..., 40=', "96, 0) =3D 4096"));

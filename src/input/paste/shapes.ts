@@ -1,4 +1,4 @@
-import { splitList } from "../syscalls/syntax.js";
+import { itemsOf } from "../syscalls/syntax.js";
 import { glance } from "./paste.js";
 import { isSentence } from "./prose.js";
 
@@ -89,7 +89,7 @@ const CALL_PREFIX = String.raw`^\s*(?:\[pid +\d+(?:<[^>]*>)?\] |\d{1,8}(?:<[^>]*
 const CALL_START = new RegExp(String.raw`${CALL_PREFIX}(?:[a-z_]\w*\(|<\.\.\. \w|\+\+\+ \w|--- \w)`);
 const RESULT = String.raw` += (?:-?\d+|0x[\da-f]+|\?)(?:<[^<>]*>(?:\(deleted\))?)?(?: E[A-Z_\d]+)?(?: \(.*\))?(?: <[\d.]+>| <unavailable>)?$`;
 const CALL_TAIL = new RegExp(String.raw`(?:\)|^)${RESULT}| \.\.\.>$| (?:\+\+\+|---)$`);
-const AFTER_CALL = new RegExp(`^${RESULT}`);
+const AFTER_CALL = new RegExp(String.raw`\)${RESULT}`);
 
 export const STRACE: Shape = {
   toleratesText: true,
@@ -103,8 +103,9 @@ export const STRACE: Shape = {
     const start = CALL_START.exec(glance(text))?.[0];
     if (start === undefined || !CALL_TAIL.test(text.slice(-200))) return false;
     if (!start.endsWith("(") || text.endsWith("...>")) return true;
-    const end = splitList(text, start.length - 1)?.end;
-    return end !== undefined && AFTER_CALL.test(glance(text.slice(end)));
+    const after = AFTER_CALL.exec(text.slice(-200))?.[0];
+    // The brackets balance if an item put after the arguments is the last of their list.
+    return after !== undefined && itemsOf(`[${text.slice(start.length, -after.length)}, end]`)?.at(-1) === "end";
   },
 };
 
