@@ -199,6 +199,7 @@ test.each([
   ["a gap in the numbers", [`4:${OPEN}`, `9:${WRITE}`], /cut out.* 2$/],
   ["grep's dashes", [OPEN, "--", WRITE], /cut out.* 2$/],
   ["two blocks", ["```", OPEN, "```", "and later", "```", WRITE, "```"], /between.* 6$/],
+  ["an aside", [LONG.blkparse[0], "", "and a bit later:", "", LONG.blkparse[1]], /between.* 5$/],
   ["half a last line", ["```", LONG.ftrace[0], LONG.ftrace[1].slice(0, -17), "```"], /end of a line.* 3$/],
   ["half a row", ["92,r,0.1", ...rowsOf("spc")], /start of a line.* 1$/],
 ])("%s makes a run incomplete", async (_, rows, note) => {
@@ -228,7 +229,9 @@ test.each(Object.entries({ ...MARGINS, ...FRAMES, ...MAILS, terminal: hardWrap(8
   async (_, dress) => {
     const text = recording({ length: 4096, extents: "w4096@8192" });
     const [plain, pasted] = [await read(text), await read(lines(...dress(text.trimEnd().split("\n"))))];
-    expect(pasted.calls.map(({ surroundings }) => surroundings.disk.description)).toEqual([plain.calls[0].surroundings.disk.description]);
+    expect(pasted.calls.map(({ surroundings }) => surroundings.disk.description)).toEqual([
+      plain.calls[0].surroundings.disk.description,
+    ]);
     expect(pasted.assumptions.filter((note) => !note.startsWith("stripped"))).toEqual(plain.assumptions);
   },
 );

@@ -3,6 +3,18 @@ import { decode } from "../tables/fields.js";
 const SAMPLE_LINES = 200;
 const SAMPLE_LINE_CHARACTERS = 2000;
 
+/** Empty lines do not count: there is one for each line of a mail that stood above the trace. */
+function firstLines(text: string): string[] {
+  const lines: string[] = [];
+  for (let start = 0, written = 0; start <= text.length && written < SAMPLE_LINES; ) {
+    const end = text.indexOf("\n", start) + 1 || text.length + 1;
+    lines.push(text.slice(start, end - 1));
+    if (end - 1 > start) written++;
+    start = end;
+  }
+  return lines;
+}
+
 /** The start of an input, to detect its format and find its header by. */
 export class Sample {
   /** The first lines, each cut short so that no pattern can take long over it. */
@@ -12,11 +24,7 @@ export class Sample {
 
   constructor(readonly bytes: Buffer) {
     const text = decode(bytes, 0, bytes.lastIndexOf(0x0a) < 8192 ? bytes.length : bytes.lastIndexOf(0x0a));
-    // Where a long mail stood above a trace, there are empty lines.
-    const emptyLines = Math.max(0, text.search(/[^\n]/));
-    this.lines = text
-      .split("\n", emptyLines + SAMPLE_LINES)
-      .map((line) => line.slice(0, SAMPLE_LINE_CHARACTERS).trimEnd());
+    this.lines = firstLines(text).map((line) => line.slice(0, SAMPLE_LINE_CHARACTERS).trimEnd());
     this.rows = this.lines.filter((line) => !/^\s*(#|$)/.test(line));
   }
 

@@ -4,7 +4,7 @@ import { restorePunctuation } from "./characters.js";
 import type { Numbered } from "./line-numbers.js";
 import { type Subject, stripMargins } from "./margins.js";
 import { glance, type Paste, type PastedLine } from "./paste.js";
-import { CUT_START, dropMarks, dropProse, GREETING, isSentence, MAIL_LINE } from "./prose.js";
+import { CUT_START, dropAsides, dropMarks, dropProse, GREETING, isSentence, MAIL_LINE } from "./prose.js";
 import { CALL_NAMES, type Shape, STRACE, shapeOf } from "./shapes.js";
 import { refuseChopped, unwrap } from "./wraps.js";
 
@@ -131,6 +131,13 @@ function dropText(paste: Paste, shape: Shape, subject: Subject): void {
       GREETING.test(head) || MAIL_LINE.test(head) || (!shape.toleratesText && number > lastRow && isSentence(head))
     );
   });
+  // A traced program may print paragraphs too, but seldom one that leads up to a call.
+  const isAside = (text: string): boolean =>
+    !text.startsWith("#") &&
+    isSentence(text) &&
+    !TOOL_LINE.test(text) &&
+    (shape !== STRACE || paste.isCertain || text.endsWith(":"));
+  dropAsides(paste, isRow, isAside);
   dropProse(paste, isRow, mayMatter);
 }
 

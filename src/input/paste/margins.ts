@@ -113,7 +113,7 @@ function dedent({ lines }: Paste, rows: readonly PastedLine[]): boolean {
   let end = rows[rows.length - 1].number;
   if (lines[end] && lines[end - 1].columns >= NARROWEST_COLUMNS) end++;
   const isOutput = ({ text, dressing }: PastedLine): boolean =>
-    !dressing && !isSnip(text) && commandIn(text) === undefined;
+    !dressing && text !== "^C" && !isSnip(text) && commandIn(text) === undefined;
   const block = lines.slice(rows[0].number - 1, end).filter((line) => !isBlank(line) && isOutput(line));
   const indent = block.reduce((least, line) => Math.min(least, indentOf(line)), Infinity);
   if (indent === 0 || block.length === 0) return false;

@@ -49,6 +49,30 @@ function partsOf({ lines }: Paste): PastedLine[][] {
   return parts;
 }
 
+/** Drops each paragraph of words that stands between rows, such as "and later:". Rows may have been left out for it. */
+export function dropAsides(
+  paste: Paste,
+  isRow: (line: PastedLine) => boolean,
+  isWords: (text: string) => boolean,
+): void {
+  const { lines } = paste;
+  let above: PastedLine | undefined;
+  let between: PastedLine[] = [];
+  for (const line of paste.kept) {
+    if (!isRow(line)) {
+      between.push(line);
+      continue;
+    }
+    const isApart =
+      above && between.length > 0 && isBlank(lines[line.number - 2]) && isBlank(lines[between[0].number - 2]);
+    if (isApart && between.every(({ text, quoteDepth }) => quoteDepth === line.quoteDepth && isWords(glance(text)))) {
+      for (const aside of between) paste.drop(aside, "prose");
+      paste.lacks(BETWEEN_PARTS, line);
+    }
+    [above, between] = [line, []];
+  }
+}
+
 /** A reply often quotes the rows that it then shows again. */
 function refuseRepeats(rows: readonly PastedLine[]): void {
   if (rows.every(({ quoteDepth }) => quoteDepth === rows[0].quoteDepth)) return;

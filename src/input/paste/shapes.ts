@@ -26,7 +26,7 @@ const REMAP = String.raw`${EXTENT} <- \(\d+,\d+\) \d+(?: \d+)?`;
 const BRACKETS = String.raw`(?:\([^()]*\) )?`;
 const BLK_ACTION = String.raw`[A-Z]{1,2} [A-Z]+ (?:${REMAP}|(?:${EXTENT} |\d+ )?${BRACKETS}${BRACKETS}${TASK}(?: \d+)?)`;
 const TRACEPOINT = String.raw`block_\w+: (?:\d+,\d+ [A-Z]+ (?:${REMAP}|(?:\d+ )?${BRACKETS}${EXTENT} (?:\w+,\d+,\d+ )?${TASK})|${TASK}(?: \d+)?)`;
-const EVENT_TAIL = /^[^[]*\](?: \d+)?$|\s\[[^\]]*\](?: \d+)?$|^\[\S*\](?: \d+)?$|\d\) \d+(?: \d+)?$/;
+const EVENT_TAIL = /^[^[]*\](?: \d+)?$|\s\[[^\]]*\](?: \d+)?$|^\[\S*\](?: \d+)?$|\d\) \d+(?: \d+)?$|lost \d+$/;
 
 const blkparse: Shape = {
   toleratesText: true,
@@ -42,7 +42,9 @@ const ftrace: Shape = {
   start: /^\s*\S.{0,40}?(?:[- /]\d+\s+(?:\([\s\d-]+\)\s+)?\[\d+\]|-\d+\s+\d+[.\w]{4,6}\s+\d|[ /]\d+\s+\d+\.\d{6,9}:)/,
   tail: EVENT_TAIL,
   isWhole: wholeIf(
-    new RegExp(String.raw` [\d.]+\w{0,3}: (?:(?:\d+ )?(?:block:)?${TRACEPOINT}|\d+,\d+ ${BLK_ACTION})$`),
+    new RegExp(
+      String.raw` [\d.]+\w{0,3}: (?:(?:\d+ )?(?:block:)?${TRACEPOINT}|\d+,\d+ ${BLK_ACTION}|PERF_RECORD_LOST.* lost \d+)$`,
+    ),
   ),
 };
 
@@ -73,7 +75,7 @@ const rocksDb: Shape = {
 const snoop: Shape = {
   mark: /\d\.\d{6,9} +[^\d\s].* \d+ +(?:\S+ +)?[A-Z] +\d|\d +[A-Z]{1,4} +\d+,\d+ +\d+ +\d|COMM +PID +(?:DISK|TYPE)/,
   start: /^\s*(?:\d+\.\d{6,9}\s+[^\d\s]|\S.*\s\d+\s+[A-Z]{1,4}\s+\d+,\d+\s|(?:\S+\s+){0,2}COMM\s+PID\s)/,
-  tail: /^[\d .]*\d$|\d +[RS]? *\d+\.\d\d$|ms\)?$/,
+  tail: /^[\d .]*\d$|\d[ RS]+\d+\.\d\d$|ms\)?$/,
   isWhole: wholeIf(
     / [A-Z]{1,4} (?:\d+,\d+ )?\d+ \d+(?: ?[RS])?(?: \d+\.\d\d){1,2}$| BYTES(?: P)?(?: QUE\(ms\))? LAT(?:\(ms\)|ms)$/,
   ),

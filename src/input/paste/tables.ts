@@ -1,7 +1,7 @@
 import { type Subject, stripMargins } from "./margins.js";
 import { commandIn } from "./marks.js";
 import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
-import { CUT_START, dropMarks, dropProse, GREETING, MAIL_LINE } from "./prose.js";
+import { CUT_START, dropAsides, dropMarks, dropProse, GREETING, MAIL_LINE } from "./prose.js";
 import { cellsOf, IOLOG_HEADER, isComment, isHeader, isSurelyRow, isTableRow } from "./table-rows.js";
 import { unwrapTable } from "./table-wraps.js";
 
@@ -94,6 +94,11 @@ function dropText(paste: Paste, free: ReadonlySet<PastedLine>): PastedLine[] {
   const mayMatter = (line: PastedLine): boolean =>
     line.number === last.number + 1 && line.quoteDepth === last.quoteDepth && !isWords(line.text);
   const own = new Set(rows);
+  dropAsides(
+    paste,
+    (line) => own.has(line),
+    (text) => !isComment(text) && isWords(text),
+  );
   dropProse(paste, (line) => own.has(line), mayMatter);
   // A title above a header is nothing new to the readers of CSV.
   const takesTitles = isHeader(first.text) && !IOLOG_HEADER.test(first.text);

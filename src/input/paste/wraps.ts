@@ -1,5 +1,4 @@
 import { InputError } from "../../base/errors.js";
-import { NARROWEST_COLUMNS } from "./margins.js";
 import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
 import type { Shape } from "./shapes.js";
 
@@ -35,15 +34,17 @@ function runsIn({ lines }: Paste, shape: Shape, columns: number): PastedLine[][]
   const goesOn = (line: PastedLine, next: PastedLine | undefined): boolean => {
     if (next === undefined || next.dressing || isBlank(next) || INTERRUPTED.test(line.text.slice(-40))) return false;
     const word = glance(next.text).trimStart().split(" ", 1)[0];
-    if (line.columns + 1 + word.length < Math.min(columns - 8, MAIL_COLUMNS)) return false;
+    const isShort = line.columns + 1 + word.length < Math.min(columns - 8, MAIL_COLUMNS);
+    const mayEnd = (): boolean => shape.tail.test(line.text.slice(-200).trimEnd());
+    if (isShort) return !starts(next) && !mayEnd();
     // The rest of a call can look like the start of an unknown one.
-    return !starts(next) || !(shape.mark.test(glance(next.text)) || shape.tail.test(line.text.slice(-200).trimEnd()));
+    return !starts(next) || !(shape.mark.test(glance(next.text)) || mayEnd());
   };
   for (let at = 0; at < lines.length; at++) {
     if (lines[at].dressing || !starts(lines[at])) continue;
     const run = [lines[at]];
     for (; goesOn(lines[at], lines[at + 1]); at++) run.push(lines[at + 1]);
-    const isPrinting = PRINTS.test(glance(run[0].text)) && run[0].columns + 20 < columns;
+    const isPrinting = PRINTS.test(glance(run[0].text)) && run[0].columns < Math.max(columns - 20, MAIL_COLUMNS);
     if (run.length > 1 && !isPrinting) runs.push(run);
   }
   return runs;
@@ -77,7 +78,6 @@ function refuseDoubt([first, rest]: readonly PastedLine[], shape: Shape): void {
 export function unwrap(paste: Paste, shape: Shape): void {
   const records = paste.kept.filter(({ text }) => shape.start.test(glance(text)));
   const columns = widest(records, (line) => line.columns);
-  if (columns < NARROWEST_COLUMNS) return;
   const runs = runsIn(paste, shape, columns);
   const characters = widest(runs.flat(), ({ text }) => text.length);
   const isFull = (line: PastedLine): boolean => line.columns >= columns || line.text.length >= characters;
