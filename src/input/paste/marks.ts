@@ -10,7 +10,7 @@ const PROMPTS = [
 /** It may follow the name of an environment, in brackets. */
 const PROMPT = new RegExp(String.raw`^ {0,8}(?:\([\w.-]+\) ?)?(?:${PROMPTS.join("|")})(?: +|$)`, "i");
 const TOOLS =
-  "sudo|cat|cd|echo|grep|head|tail|strace|blkparse|blktrace|btrace|perf|trace-cmd|fio|dd|filefrag|b?iosnoop|bioreplay";
+  "sudo|cat|cd|echo|grep|head|tail|strace|blkparse|blktrace|btrace|perf|trace-cmd|fio|dd|filefrag|b?iosnoop";
 const ROOT_PROMPT = new RegExp(String.raw`^ {0,8}# (?=(?:\./)?(?:${TOOLS})(?:-bpfcc)?(?: +[-./\w]|$))(?!\w+ version)`);
 
 const FENCE_TAG = String.raw`\{(?:code|noformat)(?::[^{}]*)?\}|</?(?:pre|code|tt)(?: [^<>]*)?>|\[/?code(?:=\w+)?\]`;

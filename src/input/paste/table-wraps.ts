@@ -3,10 +3,16 @@ import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
 import { cellsOf, hasOp, isComment, isTableRow } from "./table-rows.js";
 import { join, USUAL_COLUMNS } from "./wraps.js";
 
+const MOST_CELLS = 100;
+
 /** The pieces that a trace CSV has spaces between: of an iov, of extents, of frames and of a disk's keys. */
 const PIECE = String.raw`(?:(?:0x[\da-f]+|\?)\+\d\w*|[wunh]\d+(?:@\d+)?|[\w.]+=[^\s,]+)`;
+const STARTS_WITHOUT_OP = /(?:^|[,;\s])op[,;\s]|^fio version|\s(?:add|open|close|trim|sync|datasync|wait)\b/i;
 const ENDS_IN_PIECE = new RegExp(`[ ,;]${PIECE} ?$`);
 const STARTS_WITH_PIECE = new RegExp(`^${PIECE}(?:[ ,;]|$)`);
+
+const cellCount = ({ text }: PastedLine): number =>
+  /[,;|\t]/.test(text) ? text.split(/[,;|\t]/, MOST_CELLS).length : cellsOf(text).length;
 
 /** Puts together rows that were wrapped. `lines` has none that lies within a quoted cell. */
 export function unwrapTable(paste: Paste, lines: readonly PastedLine[]): void {
@@ -14,13 +20,12 @@ export function unwrapTable(paste: Paste, lines: readonly PastedLine[]): void {
   const columns = own.reduce((most, line) => Math.max(most, line.columns), 0);
   if (columns < NARROWEST_COLUMNS) return;
   const hasOps = own.some(({ text }) => !isComment(text) && hasOp(text));
+  const firstRow = own.find(({ text }) => !isComment(text));
   const isRest = (line: PastedLine, next: PastedLine | undefined): next is PastedLine => {
     if (next?.number !== line.number + 1 || next.dressing || isBlank(next) || isComment(next.text)) return false;
+    if (firstRow && cellCount(next) === cellCount(firstRow) && isTableRow(next.text)) return false;
     if (!hasOps) return cellsOf(next.text).length * 2 < cellsOf(line.text).length && !isComment(line.text);
-    return (
-      !(isTableRow(next.text) && hasOp(next.text)) &&
-      !/(?:^|[,;\s])op[,;\s]|^fio version| (?:add|open|close)$/i.test(glance(next.text))
-    );
+    return !(isTableRow(next.text) && hasOp(next.text)) && !STARTS_WITHOUT_OP.test(glance(next.text));
   };
   const full = lines.flatMap((line, at) =>
     line.columns === columns && !line.dressing ? [isRest(line, lines[at + 1])] : [],
