@@ -11,8 +11,13 @@ const STARTS_WITHOUT_OP = /(?:^|[,;\s])op[,;\s]|^fio version|\s(?:add|open|close
 const ENDS_IN_PIECE = new RegExp(`[ ,;]${PIECE} ?$`);
 const STARTS_WITH_PIECE = new RegExp(`^${PIECE}(?:[ ,;]|$)`);
 
-const cellCount = ({ text }: PastedLine): number =>
-  /[,;|\t]/.test(text) ? text.split(/[,;|\t]/, MOST_CELLS).length : cellsOf(text).length;
+const DELIMITER = /[,;|\t]/;
+
+function hasCellsOf(model: string, text: string): boolean {
+  const count = (row: string): number =>
+    (DELIMITER.test(model) ? row.split(DELIMITER, MOST_CELLS) : cellsOf(row)).length;
+  return count(text) === count(model) && isTableRow(text);
+}
 
 /** Puts together rows that were wrapped. `lines` has none that lies within a quoted cell. */
 export function unwrapTable(paste: Paste, lines: readonly PastedLine[]): void {
@@ -23,7 +28,7 @@ export function unwrapTable(paste: Paste, lines: readonly PastedLine[]): void {
   const firstRow = own.find(({ text }) => !isComment(text));
   const isRest = (line: PastedLine, next: PastedLine | undefined): next is PastedLine => {
     if (next?.number !== line.number + 1 || next.dressing || isBlank(next) || isComment(next.text)) return false;
-    if (firstRow && cellCount(next) === cellCount(firstRow) && isTableRow(next.text)) return false;
+    if (firstRow && hasCellsOf(firstRow.text, next.text)) return false;
     if (!hasOps) return cellsOf(next.text).length * 2 < cellsOf(line.text).length && !isComment(line.text);
     return !(isTableRow(next.text) && hasOp(next.text)) && !STARTS_WITHOUT_OP.test(glance(next.text));
   };
