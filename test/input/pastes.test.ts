@@ -175,6 +175,8 @@ const WRITE = 'pwrite64(3, "x"..., 4096, 0) = 4096';
 test.each([
   ["pids that rise by one", [`700   ${OPEN}`, "701   brk(NULL) = 0x1000", `700   ${WRITE}`], 1],
   ["a child's pid", [`9 ${OPEN}`, "9 fork() = 10", `10 ${WRITE}`], 1],
+  ["a pid that ends another", [`1     ${OPEN}`, `11    ${WRITE}`], 1],
+  ["what a program prints", [OPEN, "Hello, world", WRITE], 1],
   ["times of day", [`09:59:59 ${OPEN}`, `10:00:00 ${WRITE}`], 1],
   ["entities in data", [OPEN, 'pwrite64(3, "&quot;&gt; ..."..., 4096, 0) = 4096'], 1],
   ["strace's table", [OPEN, WRITE, "% time     seconds  usecs/call", "------ -----------"], 1],

@@ -42,7 +42,9 @@ function isCutCall(first: string, later: readonly string[]): boolean {
   if (name && !CALL_NAMES.includes(name) && CALL_NAMES.some((known) => known.endsWith(name))) return true;
   if (later.length === 0 || !later.every((text) => /^\d/.test(text))) return false;
   const next = splitPrefix(later[0]);
-  if (next.pid !== pid && (pid === 0 || String(next.pid).endsWith(String(pid)))) return next.pid > 0;
+  // A short pid that is whole is padded to the width of the others.
+  const isNarrower = first.search(/[^\d ]/) < later[0].search(/[^\d ]/);
+  if (next.pid !== pid && (pid === 0 || (isNarrower && String(next.pid).endsWith(String(pid))))) return next.pid > 0;
   return next.time.includes(":") && !/^\d\d:\d\d:/.test(time);
 }
 
@@ -118,6 +120,7 @@ const isIndentedCall = ({ text }: PastedLine): boolean =>
 function dropText(paste: Paste, shape: Shape, subject: Subject): void {
   const isRow = ({ text }: PastedLine): boolean =>
     shape.start.test(glance(text)) && (!isSentence(glance(text)) || shape.isWhole(text));
+  const firstRow = paste.kept.find(isRow)?.number ?? 0;
   const lastRow = paste.kept.findLast(isRow)?.number ?? 0;
   const mayMatter = ({ text, number }: PastedLine): boolean => {
     const head = glance(text);
@@ -127,7 +130,8 @@ function dropText(paste: Paste, shape: Shape, subject: Subject): void {
   // Other text alone is no sign of a paste where the tool prints some itself.
   paste.isCertain ||= paste.kept.some(({ text, number }) => {
     const head = glance(text);
-    if (head.trimStart().startsWith("#") || shape.start.test(head)) return false;
+    if (head.trimStart().startsWith("#") || shape.start.test(head) || (number > firstRow && number < lastRow))
+      return false;
     return (
       GREETING.test(head) || MAIL_LINE.test(head) || (!shape.toleratesText && number > lastRow && isSentence(head))
     );

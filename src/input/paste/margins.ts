@@ -15,7 +15,7 @@ export interface Subject {
   ownsNumbers?(numbers: readonly Numbered[]): boolean;
 }
 
-export type MarginName = keyof typeof MARGINS | "line numbers";
+type MarginName = keyof typeof MARGINS | "line numbers";
 
 const MOST_LAYERS = 8;
 /** No terminal or mailer wraps before this. */

@@ -86,7 +86,7 @@ async function readPaste(source: Source, options: ReadOptions): Promise<TraceSou
   const { paste, formatName } = found;
   if (!isWhole && paste.isRewritten) {
     throw new InputError(
-      `it has ${[...paste.stripped].join(" and ")}, which are taken off only up to ${humanBytes(MOST_PASTE_BYTES)}`,
+      `it is a paste of over ${humanBytes(MOST_PASTE_BYTES)}, too long to strip of ${[...paste.stripped].join(" and ")}`,
       "Give the tool's own output, or a part of this.",
       { line: 1 },
     );

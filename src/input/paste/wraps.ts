@@ -2,7 +2,7 @@ import { InputError } from "../../base/errors.js";
 import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
 import type { Shape } from "./shapes.js";
 
-export const WRAPS = "line wraps";
+const WRAPS = "line wraps";
 export const USUAL_COLUMNS = [72, 76, 78, 79, 80, 100, 120, 132];
 /** A mailer breaks before a word that would pass this column, or a later one. */
 const MAIL_COLUMNS = 60;

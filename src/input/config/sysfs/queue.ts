@@ -59,11 +59,12 @@ export class SysfsReader {
     }
   }
 
-  /** The device keys in a queue folder. */
-  queue(queue: string): Record<string, string | number> {
+  /** The device keys in a queue folder. A layer above disks has no scheduler or tags to show. */
+  queue(queue: string, isLayer = false): Record<string, string | number> {
     const files = [...QUEUE_FILES.map((key) => [key, join(queue, key)]), ["capacity_sectors", `${queue}/../size`]];
     const shown = files.filter(([, path]) => existsSync(path)).map(([key, path]) => [key, this.text(path)]);
-    return this.settingsFrom(Object.fromEntries(shown), basename(dirname(queue)), queue);
+    const implied = isLayer ? { scheduler: "none", nr_requests: "0" } : {};
+    return this.settingsFrom({ ...implied, ...Object.fromEntries(shown) }, basename(dirname(queue)), queue);
   }
 
   /** The device keys that follow from the text of a queue's files. `place` is for warnings. */

@@ -72,6 +72,8 @@ class Session {
 
   read(line: PastedLine): void {
     const text = glance(line.text).trim();
+    // more puts rows of colons around a name.
+    if (/^:{4,}$/.test(text)) return;
     const typed = typedAt(line.text.slice(0, 2000).trim());
     const { title } = this;
     this.title = undefined;

@@ -79,7 +79,7 @@ export class StackReader {
       throw new InputError("it has no queue/logical_block_size, nor any other limit", remedy, { file: folder });
     }
     const stack = this.stackOf(basename(queue) === "queue" ? dirname(queue) : folder);
-    const settings = this.sysfs.queue(queue);
+    const settings = this.sysfs.queue(queue, stack !== null);
     // Tags are those of the disks below.
     return stack ? { ...settings, nr_requests: null, stack } : settings;
   }
