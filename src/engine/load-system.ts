@@ -3,7 +3,7 @@ import { InputError } from "../base/errors.js";
 import { portablePath } from "../base/paths.js";
 import { checkWhole } from "../base/quantity.js";
 import { type Fit, fitNotes } from "../input/config/captured/fit.js";
-import { CAPTURED, isCaptured, noCapture } from "../input/config/captured/read.js";
+import { CAPTURED, isCaptured } from "../input/config/captured/name.js";
 import { loadDevice, recordedDevice } from "../input/config/device-source.js";
 import { loadRelease } from "../input/config/kernel-source.js";
 import type { Options } from "../input/config/options.js";
@@ -120,7 +120,6 @@ export function systemOfRow(system: LoadedSystem, { surroundings }: Call): Built
 export async function loadSystem(options: Options, sources: Sources = {}): Promise<LoadedSystem> {
   const { watch, files = new SettingsFiles(), machine = null } = sources;
   const fit = isCaptured(options.device) ? sources.fit : undefined;
-  if (!fit && isCaptured(options.device)) throw noCapture("there is none");
   const { seed = 1, faultRate = 0, memory = fit ? "contiguous" : "scattered", limits = {} } = options;
   const warn = (message: string): void => options.onWarning?.(message);
   checkSystemOptions(options);

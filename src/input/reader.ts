@@ -71,14 +71,17 @@ export class TraceReader {
         // An idle CPU leaves an empty file.
         if (source.head.length === 0 && (this.format !== null || intake.file < inputs.length - 1)) continue;
         const sample = new Sample(source.head);
-        const inputFormat = this.options.inputFormat ?? source.pasted?.formatName;
-        const format = this.adopt(formatOf(sample, { ...this.options, inputFormat }));
+        const format = this.adopt(sample, source);
         if (this.options.inputFormat !== undefined && this.options.columns === undefined && !format.detect(sample))
           this.otherFormat = FORMATS.find((other) => other.detect(sample));
         intake.line = 0;
         const readAll = "open" in format ? inputs.length > 1 && format.readTogether : format.mergesFiles && format.read;
         if (readAll) {
-          for (const input of inputs.slice(intake.file + 1)) await open(input, SET_CHUNK_BYTES);
+          while (++intake.file < inputs.length) {
+            const other = await open(inputs[intake.file], SET_CHUNK_BYTES);
+            if ("open" in format && other.head.length > 0) this.adopt(new Sample(other.head), other);
+          }
+          intake.file = 0;
           await readAll("open" in format ? opened.map((each) => watched(each, intake)) : opened, intake);
           intake.flush();
           return;
@@ -97,8 +100,9 @@ export class TraceReader {
     }
   }
 
-  private adopt(format: Format): Format {
-    const { timeUnit, offsetUnit, lengthUnit } = this.options;
+  private adopt(sample: Sample, { pasted }: TraceSource): Format {
+    const { timeUnit, offsetUnit, lengthUnit, inputFormat = pasted?.formatName } = this.options;
+    const format = formatOf(sample, { ...this.options, inputFormat });
     if (this.format !== null && format !== this.format) {
       throw new InputError(
         `it is ${format.name}, but the files before it are ${this.format.name}`,

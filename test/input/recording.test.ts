@@ -16,6 +16,11 @@ test("a recording gives the kernel, the disk and the file system", async () => {
   expect(requestBytes).toEqual([32768, 32768]);
 });
 
+test("so it does when it is quoted in a mail", async () => {
+  const { config } = await run(recording(sixteenPages("")).replace(/^(?=.)/gm, "> "));
+  expect(config).toMatchObject({ kernel_release: "6.12.50", device_name: "sda" });
+});
+
 test.each([
   [{ kernel: "6.1" }, { config: { kernel: "6.1", recorded: ["device", "files", "frames"] } }],
   [{ device: "nvme" }, { config: { device_name: "nvme" }, requests: { total: 1 } }],

@@ -38,6 +38,11 @@ test.each([
   expect([stats.verdict, stats.verdict_reasons.join(" ")]).toEqual([verdict, expect.stringMatching(reason)]);
 });
 
+test("with lines cut out, a merge proves nothing, but a cut does", async () => {
+  const snipped = async (events) => (await run(blkparse(...events).replace("\n", "\n[...]\n"))).verdict;
+  expect([await snipped(["1 Q W 0 + 8", "1 D W 0 + 64"]), await snipped(CUT)]).toEqual(["incomplete", "disagrees"]);
+});
+
 test("failures are counted by I/O, not by request", async () => {
   const failed = async (...events) => (await run(blkparse(...events))).trace.captured.failed;
   expect(await failed(...MERGED, "0 C W 0 + 16 [-5]")).toBe(2);

@@ -1,10 +1,11 @@
 import { located } from "../../base/errors.js";
 import { type ByteRange, statOf } from "../../base/files.js";
 import { plural } from "../../base/human.js";
-import { keptIfPiped } from "../../input/again.js";
+import { keptIfPiped } from "../../input/bytes/again.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Fit } from "../../input/config/captured/fit.js";
-import { isCaptured, readFit } from "../../input/config/captured/read.js";
+import { isCaptured } from "../../input/config/captured/name.js";
+import { readFit } from "../../input/config/captured/read.js";
 import type { Options } from "../../input/config/options.js";
 import { TraceReader } from "../../input/reader.js";
 import { type PeekedTrace, peekTrace } from "../../input/recording/peek.js";

@@ -1,5 +1,5 @@
 import { InputError } from "../../base/errors.js";
-import { CAPTURED } from "../../input/config/captured/read.js";
+import { CAPTURED } from "../../input/config/captured/name.js";
 import { limitText } from "../../input/config/device-keys.js";
 import type { Options } from "../../input/config/options.js";
 import type { Limits } from "../../model/queue/limits.js";

@@ -1,5 +1,5 @@
 import { loadSystem } from "../../engine/load-system.js";
-import { opensAgain } from "../../input/again.js";
+import { opensAgain } from "../../input/bytes/again.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import type { Stats } from "../../results/stats.js";

@@ -6,6 +6,7 @@ import { expandInputs } from "../../input/bytes/cpu-set.js";
 import { lineStarts } from "../../input/bytes/lines.js";
 import { Sample } from "../../input/bytes/sample.js";
 import { type Input, openSource } from "../../input/bytes/source.js";
+import { isCaptured } from "../../input/config/captured/name.js";
 import type { Options } from "../../input/config/options.js";
 import { formatOf } from "../../input/detect.js";
 import type { Format } from "../../input/format.js";
@@ -136,6 +137,7 @@ export async function planShards(
       reason,
     }));
   if (files.length < expanded.length) return whole("only a regular file can be read in parts");
+  if (isCaptured(options.device)) return whole("with --device captured, batches may share requests");
 
   const raw = await openSource(files.find(({ sizeBytes }) => sizeBytes > 0)?.path ?? files[0].path);
   const counter = new TraceReader(inputs, { ...options, onWarning: undefined }, () => {});

@@ -21,7 +21,8 @@ export interface Source {
 export type InputOrSource = Input | Source;
 
 export const CHUNK_BYTES = 262144;
-const HEAD_BYTES = 131072;
+/** A head is at least this long, unless it is all there is. */
+export const HEAD_BYTES = 131072;
 const UTF8_MARK = Buffer.from([0xef, 0xbb, 0xbf]);
 
 export function nameOf(input: InputOrSource): string {

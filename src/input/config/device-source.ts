@@ -6,6 +6,7 @@ import type { Device } from "../../model/queue/limits.js";
 import type { RecordedDisk } from "../../workload/surroundings.js";
 import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
 import { readText } from "../bytes/source.js";
+import { isCaptured, noCapture } from "./captured/name.js";
 import { checkDevice } from "./device-check.js";
 import type { DeviceDescription, DeviceSettings } from "./device-keys.js";
 import { deviceFrom, under, withLimits } from "./device-stack.js";
@@ -99,6 +100,7 @@ export async function loadDevice(
   kernel: Kernel,
   warn: Warn,
 ): Promise<LoadedDevice> {
+  if (isCaptured(source)) throw noCapture("none is given");
   let lineOf: ReadDevice["lineOf"];
   const blame = (error: unknown): unknown => {
     if (typeof source !== "string" || isPreset(source) || !(error instanceof InputError)) return error;

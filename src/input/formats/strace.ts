@@ -1,6 +1,5 @@
-import { InputError } from "../../base/errors.js";
 import { readLines } from "../bytes/lines.js";
-import { Sample } from "../bytes/sample.js";
+import type { Sample } from "../bytes/sample.js";
 import type { Source } from "../bytes/source.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
@@ -17,21 +16,10 @@ function detect(sample: Sample): boolean {
   return sample.rows.some((row) => LINE.test(splitPrefix(row).rest) || SUMMARY_HEADER.test(row));
 }
 
-function refuseOtherFormat({ head }: Source, { options }: Intake): void {
-  if (options.inputFormat === undefined && !detect(new Sample(head)))
-    throw new InputError(
-      "it is no strace output, but the files before it are strace",
-      "Replay them apart, or convert them.",
-    );
-}
-
 async function readTogether(sources: Source[], intake: Intake): Promise<void> {
   for (const files of capturesAmong(sources)) {
     if (intake.done) return;
-    for (const { source, index } of files) {
-      intake.file = index;
-      refuseOtherFormat(source, intake);
-    }
+    intake.file = files[0].index;
     intake.line = 0;
     if (files.length > 1) await new TaskMerge(files, intake).read();
     else {

@@ -1,12 +1,10 @@
 import { InputError, located } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
-import { opensAgain } from "../again.js";
-import { type InputOrSource, openSource, type Source } from "../bytes/source.js";
+import { opensAgain } from "../bytes/again.js";
+import { HEAD_BYTES, type InputOrSource, openSource, type Source } from "../bytes/source.js";
 import type { ReadOptions } from "../options.js";
+import { unpasted } from "../paste/trace.js";
 import { commentOf, RECORDING_BEGINS, RecordedMachine } from "./comments.js";
-
-/** A head is longer, unless it is all there is. */
-const SHORT_BYTES = 131072;
 
 /** The inputs to read, and the machine that the first says it was recorded on. */
 export interface PeekedTrace {
@@ -15,7 +13,6 @@ export interface PeekedTrace {
 }
 
 function machineIn({ head, name }: Source): RecordedMachine | null {
-  if (!head.includes(RECORDING_BEGINS)) return null;
   const machine = new RecordedMachine();
   for (const [at, line] of head.toString().split("\n").entries()) {
     try {
@@ -35,17 +32,17 @@ export async function peekTrace(inputs: readonly InputOrSource[], options: ReadO
   const isNoFile = typeof first === "string" && first !== "-" && (stat === undefined || stat.isDirectory());
   if (first === undefined || isNoFile || options.columns !== undefined) return { inputs, machine: null };
   const isFile = opensAgain(first);
-  let source: Source;
   try {
-    source = await openSource(first);
+    const raw = await openSource(first);
+    const isRecording = raw.head.includes(RECORDING_BEGINS);
+    const source = isRecording ? await unpasted(raw, options) : raw;
+    // A short paste on a pipe is kept, so that options can be tried on it.
+    const kept = raw.head.length < HEAD_BYTES ? { name: raw.name, data: raw.head } : source;
+    if (isFile || kept !== source) await source.chunks.return(undefined);
+    return { inputs: isFile ? inputs : inputs.with(0, kept), machine: isRecording ? machineIn(source) : null };
   } catch (error) {
     // Reading it will say the same, after any error in the options.
-    if (isFile && error instanceof InputError) return { inputs, machine: null };
+    if (isFile && error instanceof InputError && error.line === undefined) return { inputs, machine: null };
     throw error;
   }
-  // A paste comes whole with its head, and is kept so that options can be tried on it.
-  const isShort = source.head.length < SHORT_BYTES;
-  if (isFile || isShort) await source.chunks.return(undefined);
-  const kept = isShort ? { name: source.name, data: source.head } : source;
-  return { inputs: isFile ? inputs : inputs.with(0, kept), machine: machineIn(source) };
 }

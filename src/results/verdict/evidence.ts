@@ -1,4 +1,6 @@
 import { count, type Optional, percent, plural, present } from "../../base/human.js";
+import { CAPTURED } from "../../input/config/captured/name.js";
+import { NOT_SEEN, notesAfter } from "../../input/intake.js";
 import { TOLERATED_SHARE } from "../../workload/captured.js";
 import type { Differences, Mismatches, RequestMismatches, Stats } from "../stats.js";
 import { placeText } from "../wording.js";
@@ -30,16 +32,24 @@ export function differences({ mismatches, request_mismatches: requests }: Differ
   ];
 }
 
-/** A few merges may differ by timing. A cut in another place shows another limit, unless the limits were fitted. */
-function isTolerated({ total, cut }: RequestMismatches, { trace, config }: Stats): boolean {
-  const { requests, ios_with_requests: ios } = trace.captured;
-  return total <= TOLERATED_SHARE * (requests ?? ios) && (cut === 0 || config.device_name === "captured");
+const lacksEvents = ({ trace }: Stats): boolean => notesAfter(NOT_SEEN, trace.assumptions).length > 0;
+
+/**
+ * Why a difference does not count, if it does not. A few merges may differ by timing, and any for events that are
+ * missing. A cut in another place shows another limit, unless the limits were fitted.
+ */
+function excuseFor({ total, cut }: RequestMismatches, stats: Stats): Optional {
+  const { requests, ios_with_requests: ios } = stats.trace.captured;
+  const isFew = total <= TOLERATED_SHARE * (requests ?? ios);
+  if (isFew && (cut === 0 || stats.config.device_name === CAPTURED))
+    return `Within the ${percent(TOLERATED_SHARE)} that is allowed`;
+  return cut === 0 && lacksEvents(stats) && "Perhaps for the events that are missing";
 }
 
 /** Those that make the verdict `disagrees`. */
 export function differencesIn(stats: Stats): Differences {
   const { mismatches, request_mismatches: requests } = stats;
-  return { mismatches, request_mismatches: requests && !isTolerated(requests, stats) ? requests : undefined };
+  return { mismatches, request_mismatches: requests && !excuseFor(requests, stats) ? requests : undefined };
 }
 
 /** For a capture that has counts, but does not show which request each I/O went into. */
@@ -77,7 +87,7 @@ function sums({ trace: { captured }, ios, config }: Stats): Candidate[] {
 export function disagreements(stats: Stats): Candidate[] {
   const found = differences(differencesIn(stats));
   if (stats.shard || stats.config.fault_rate > 0) return found;
-  return [...found, ["as many requests as the capture shows", countText(stats)], ...sums(stats)];
+  return [...found, ["as many requests as the capture shows", !lacksEvents(stats) && countText(stats)], ...sums(stats)];
 }
 
 export function disagrees(stats: Stats): boolean {
@@ -93,16 +103,13 @@ export function remedyText(stats: Stats): Optional {
   }
   if (remedy?.tried.length)
     return `${plural(remedy.tried.length, "other setting was", "other settings were")} tried, and the model agrees with none.`;
-  const mayFit = trace.stage !== null && config.device_name !== "captured";
+  const mayFit = trace.stage !== null && config.device_name !== CAPTURED;
   return mayFit && disagrees(stats) && "Try --device captured, which fits the limits to the capture.";
 }
 
 /** A difference that is tolerated must still not hide. */
 export function toleratedText(stats: Stats): Optional {
   const found = stats.request_mismatches;
-  return (
-    found &&
-    isTolerated(found, stats) &&
-    `Within the ${percent(TOLERATED_SHARE)} that is allowed, ${requestsText(found)}`
-  );
+  const excuse = found && excuseFor(found, stats);
+  return found && excuse && `${excuse}, ${requestsText(found)}`;
 }

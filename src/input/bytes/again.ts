@@ -1,0 +1,26 @@
+import { InputError } from "../../base/errors.js";
+import { statOf } from "../../base/files.js";
+import { bytes } from "../../base/human.js";
+import { MIB } from "../../base/units.js";
+import { gather, type InputOrSource, openSource } from "./source.js";
+
+const MOST_KEPT_BYTES = 256 * MIB;
+
+/** A name that is no file is for the reader to refuse, or to take for a per-CPU set. */
+export function opensAgain(input: InputOrSource): boolean {
+  if (typeof input !== "string") return "data" in input;
+  const stat = statOf(input);
+  return input !== "-" && (stat === undefined || stat.isFile() || stat.isDirectory());
+}
+
+/** The same input, so that it can be read twice: what comes through a pipe is kept in memory. */
+export async function keptIfPiped(input: InputOrSource, why: string): Promise<InputOrSource> {
+  if (opensAgain(input)) return input;
+  const source = await openSource(input);
+  const { bytes: data, isWhole } = await gather(source, MOST_KEPT_BYTES);
+  if (isWhole) return { name: source.name, data };
+  await source.chunks.return(undefined);
+  throw new InputError(`${why}, and a pipe is kept only up to ${bytes(MOST_KEPT_BYTES)}`, "Save it as a file.", {
+    file: source.name,
+  });
+}
