@@ -8,6 +8,7 @@ import { checkExtent, MAX_DEVICES } from "../workload/limits.js";
 import { Batcher, type Grouping } from "./batcher.js";
 import type { Cursor } from "./bytes/lines.js";
 import { DeviceNames } from "./device-names.js";
+import { FileEnds } from "./file-ends.js";
 import { RowFingerprint } from "./fingerprint.js";
 import type { ReadOptions, Stage } from "./options.js";
 import { durationOf, type TimeSpan, type TraceSummary } from "./summary.js";
@@ -24,6 +25,7 @@ export const CAVEAT = "note: ";
 export const LEFT_OUT = "left out: ";
 /** An assumption that matters once a file has extents. A comma would end it in a CSV. */
 export const FILE_RESIZED = "a change of size by O_TRUNC or ftruncate or fallocate or O_APPEND is not replayed";
+const ENDS_AT_SHORT_READ = "unless a size is given, a read that really came up short shows where its file ends";
 export const QUOTED_ROWS = "rows inside a quoted cell";
 /** The reasons for a skip that may hide I/O. */
 export const UNREAD = [MALFORMED, QUOTED_ROWS];
@@ -88,6 +90,8 @@ export class Intake implements Cursor {
     withRequests: 0,
   };
   private batchBroken = false;
+  /** null once they have been contradicted. */
+  private fileEnds: FileEnds | null = new FileEnds();
 
   constructor(
     readonly options: ReadOptions,
@@ -161,10 +165,16 @@ export class Intake implements Cursor {
     else counts.memoryEvents++;
   }
 
-  private captureResult({ realResult, lengthBytes, shortReadBytes, surroundings }: Call): void {
-    if (shortReadBytes < lengthBytes && surroundings === null)
-      this.assume("unless a size is given, a read that really came up short shows where its file ends");
+  private captureResult(call: Call): void {
+    const { realResult, lengthBytes } = call;
     const returnedBytes = Number(realResult);
+    if (call.surroundings === null && returnedBytes >= 0) {
+      if (call.shortReadBytes < lengthBytes) this.assume(ENDS_AT_SHORT_READ);
+      if (this.fileEnds?.fits(call, returnedBytes) === false) {
+        this.assume(`${NOT_SEEN}why a read was short, as other I/O reached further (first at line ${call.line})`);
+        this.fileEnds = null;
+      }
+    }
     increment(this.realResults, "sync_calls", 1);
     for (const key of ["failed", "sync_failed"]) increment(this.realResults, key, Number(Number.isNaN(returnedBytes)));
     increment(this.realResults, "sync_short", Number(returnedBytes < lengthBytes));

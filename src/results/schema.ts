@@ -218,7 +218,14 @@ const statsSchema = z.object({
   /** The same for the requests that a capture shows. `cut` are those that were cut otherwise; the others merged otherwise. */
   request_mismatches: mismatches.extend({ cut: amount }).optional(),
   /** The options that were tried against a difference, and the one with which the model agrees on the first `ios`. */
-  remedy: z.object({ option: z.string().nullable(), tried: names, ios: amount }).optional(),
+  remedy: z
+    .object({
+      option: z.string().nullable(),
+      tried: names,
+      ios: amount,
+      closest: z.object({ option: z.string(), differing: amount }).optional(),
+    })
+    .optional(),
   /** With --by, worst first. */
   groups: z
     .array(

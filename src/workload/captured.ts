@@ -31,6 +31,8 @@ export interface CapturedBio {
   readonly insertedAt: number;
   /** When its last part went to the driver. `queuedAt` if the capture does not show that. */
   readonly dispatchedAt: number;
+  /** Whether the capture has completions, so that it would show a failure. */
+  readonly showsResult: boolean;
 }
 
 /** Whether the capture shows the request of every part. */

@@ -33,7 +33,7 @@ describe("on captures of real kernels", () => {
     ["5.10-sata-small.blkparse", { max_sectors: 200 }],
     ["5.10-busy.blkparse", { max_sectors: 240 }],
     ["6.12-ext4.blkparse", { max_sectors: 2560, max_segments: 254 }],
-    ["6.12-worn.blkparse", { bad_sectors: [[8192, 8319]] }],
+    ["6.12-worn.blkparse", {}],
     ["6.12-nomerges.blkparse", { nomerges: 2 }],
     ["6.12-striped.ftrace", { chunk_sectors: 128 }],
   ])("%s disagrees with the preset, and the fit finds %o", async (name, device) => {
@@ -130,6 +130,16 @@ describe("a busy disk", () => {
     const sweep = async (trace, options) => (await findLeaks(input(trace), options)).sweep;
     const alone = await sweep("api,op,offset,length\naio,write,0,4096\n", { memory: "contiguous" });
     expect((await sweep(blkparse(...waited("2 Q W 8 + 8")), CAPTURED)).tried).toEqual(alone.tried);
+  });
+});
+
+test("the disk fails just the I/Os that failed, and any other failure in the model disagrees", async () => {
+  const trace = blkparse(...[0, -28, 0].flatMap((error) => ["1 Q W 0 + 8", "1 D W 0 + 8", `0 C W 0 + 8 [${error}]`]));
+  expect(await run(trace, CAPTURED)).toMatchObject({ verdict: "clean", results: [4096, -5, 4096] });
+  expect((await run(trace, { limits: { bad_sectors: "0-7" } })).mismatches).toMatchObject({
+    total: 2,
+    first_line: 1,
+    model: "EIO",
   });
 });
 

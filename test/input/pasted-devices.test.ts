@@ -40,6 +40,7 @@ const PASTES: Record<string, string[]> = {
     "8",
     ...listed((name, value) => [`[me@h ~]$ sudo cat ${QUEUE}/${name}`, value]),
   ],
+  remarks: listed((name, value) => `${name}: ${value}${name === "scheduler" ? "" : "   <-- too low?"}`),
   "one cat": [`$ cat dma_alignment ${NAMES.join(" ")}`, "cat: dma_alignment: No such file or directory", ...VALUES],
   braces: [`$ cat ${QUEUE}/{${NAMES}}`, ...VALUES],
   "a change": [
@@ -140,4 +141,9 @@ test.each([
 ])("filefrag's output, %s, has one extent to read from the disk", async (_, dress) => {
   const stats = await run(rows("sync,read,0,0x10000000+8192"), { extents: saved(lines(...dress(FILEFRAG))) });
   expect(stats.requestBytes).toEqual([4096]);
+});
+
+test("hw_sector_size is the logical block size", async () => {
+  const { config } = await replayed([`$ cat ${QUEUE}/hw_sector_size`, "4096"]);
+  expect(config.device.logical_block_size).toBe(4096);
 });

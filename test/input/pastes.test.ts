@@ -112,7 +112,7 @@ describe.each(TEXTS)("$format", ({ format, rows, options }) => {
 const sectors = [223456789, 23456, 987654321, 8];
 const LONG: Record<string, string[]> = {
   blkparse: sectors.map(
-    (at, n) => `259,0   11     ${n + 1000}     0.00000${n}000 31977  Q  WS ${at} + 128 [kworker/0:1H]`,
+    (at, n) => `258,0   11     ${n + 1000}     0.00000${n}000 31977  Q  WS ${at} + 128 [kworker/0:1H]`,
   ),
   ftrace: sectors.map(
     (at, n) =>

@@ -139,7 +139,7 @@ test.each([
   [[WRITE.replace("5", "6")], /^note: I\/O on descriptors whose open is not shown/],
   [["pread64(5,  <unfinished ...>"], /^note: I\/O whose call never returned/],
   [[`${THREAD}) = 8`], /^note: .* calls are not in the trace/],
-  [["fsync(5) = -1 EIO (Input/output error)"], /^note: a flush really failed with EIO/],
+  [["fsync(5) = -1 EIO (Input/output error)"], /^not modelled: a flush that really failed with EIO/],
   [[`50% done${WRITE}`], /^not seen: calls that have other text before/],
   [[`done${WRITE}`], /^not seen: calls that have other text before/],
   [["<... pread64 resumed>0x1, 512, 0) = -1 EINVAL (Invalid argument)"], /^not seen: the start of a call/],

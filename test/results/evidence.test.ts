@@ -30,12 +30,52 @@ test.each([
   ["a request that the model would cut", ["0 C R 0 + 2048 [0]"], "disagrees", /not cut, and in the model cut/],
   ["a failure", ["1 Q R 0 + 8", "0 C R 0 + 8 [-61]"], "disagrees", /ENODATA/],
   ["a failed flush", [...plainIos(1), "1 Q FWS [a]", "0 C FWS 0 [-5]"], "incomplete", /EIO for a flush at line 4/],
+  ["failed write-zeroes", [...plainIos(1), "0 C WZS 64 + 8 [-5]"], "incomplete", /EIO for a command/],
+  ["a failure with a typeset minus", ["1 Q R 0 + 8", "0 C R 0 + 8 [–5]"], "disagrees", /EIO/],
+  ["only an insert to go by", ["1 I R 0 + 2048"], "disagrees", /not cut, and in the model cut/],
+  ["only new requests to go by", ["1 Q W 0 + 16", "1 G W 0 + 8", "1 G W 8 + 8"], "disagrees", /shows 1 split/],
   ["a start in the middle", ["1 D W 0 + 8", ...plainIos(5)], "incomplete", /I\/O behind 1 of 6 requests.*line 1/],
   ["a lost request", ["1 Q W 0 + 8", ...plainIos(5)], "incomplete", /requests of 1 of 6 I\/Os.*line 1/],
   ["ragged ends", ["1 D W 0 + 8", ...plainIos(300), "1 Q W 64 + 8"], "clean", /^No findings.*lacks/],
 ])("a capture with %s", async (_, events, verdict, reason) => {
   const stats = await run(blkparse(...events));
   expect([stats.verdict, stats.verdict_reasons.join(" ")]).toEqual([verdict, expect.stringMatching(reason)]);
+});
+
+const OPEN = 'openat(AT_FDCWD, "t.db", O_RDWR|O_DIRECT) = 5';
+const WRITE = 'pwrite64(5, ""..., 8192, 0) = 8192';
+
+test.each([
+  [[OPEN, "pread64(5, 0x7f0000000010, 4096, 0) = −1 EINVAL (Invalid argument)"], "disagrees"],
+  [[OPEN, WRITE, "sendfile(5, 3, NULL, 4096) = -1 EINVAL (Invalid argument)"], "incomplete"],
+  [[OPEN, WRITE, "fdatasync(5) = -1 EIO (Input/output error)"], "incomplete"],
+  [[OPEN, WRITE, "pread64(9, 0x7f0000000010, 4096, 0) = -1 EINVAL (Invalid argument)"], "incomplete"],
+  [[OPEN, WRITE, 'pwrite64(5, ""..., 512, 0) = -1 EBADF (Bad file descriptor)'], "incomplete"],
+  [[OPEN, WRITE, 'pread64(5, ""..., 8192, 0) = 4096'], "incomplete"],
+  [[OPEN, 'pread64(5, "", 4096, 0) = 0', 'pread64(5, ""..., 4096, 8192) = 4096'], "incomplete"],
+  [[OPEN, 'pread64(5, "", 4096, 0) = 0', WRITE, 'pread64(5, ""..., 16384, 0) = 8192'], "clean"],
+  [
+    ["# entries-in-buffer/entries-written: 90/90", " a-1 [000] 1.000001: block_bio_queue: 8,0 R 0 + 8 [a]"],
+    "incomplete",
+  ],
+  [[blkparse(...plainIos(1)), "Events (8,0): 1,200 entries"], "incomplete"],
+  [[blkparse(...plainIos(1)), "[ 81.1] blk_update_request: I/O error, dev sdb, sector 100"], "incomplete"],
+  [
+    [
+      "$ biosnoop -t",
+      "TIMESTAMP COMM PID DISK T SECTOR BYTES LAT(ms)",
+      "17:58:57.814 mount 16 sde WSM 2048 4096 1.422",
+    ],
+    "clean",
+  ],
+])("%j is %s", async (rows, verdict) => {
+  expect((await run(lines(...rows))).verdict).toBe(verdict);
+});
+
+test("batches that were forced on a capture are named as the cause", async () => {
+  expect(
+    (await run(blkparse("1 Q W 0 + 8", "1 P N [a]", "1 Q W 8 + 8", "1 D W 0 + 16"), { batch: 1 })).remedy.option,
+  ).toMatch(/own batches/);
 });
 
 test("with lines cut out, a merge proves nothing, but a cut does", async () => {

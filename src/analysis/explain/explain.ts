@@ -137,7 +137,7 @@ function mismatchesOf(system: BuiltSystem, { prelude, batch, row }: IoContext): 
   if (call.realResult === "" && call.captured === null) return {};
   const [results, requests] = [new MismatchLog(), new RequestMismatchLog()];
   const outcome = new ModelEngine(system, { checks: false }).run(batchOf([...prelude, ...batch]));
-  for (const io of outcome.ios.inUse()) if (io.call === call && call.realResult !== "") results.see(io, system);
+  for (const io of outcome.ios.inUse()) if (io.call === call) results.see(io, system);
   requests.see(outcome, system, undefined, call);
   return { ...results.figures(), ...requests.figures() };
 }

@@ -39,6 +39,8 @@ function refusalCause(call: Call): string {
 }
 
 function likelyCause({ call, result, rule }: IoOutcome, { files }: System): string {
+  if (call.realResult === "")
+    return "the real disk has no bad sector there, or the I/O shared no request with one that failed";
   const realBytes = Number(call.realResult);
   if (call.captured && Number.isNaN(realBytes)) return "the disk or its driver failed the request";
   if (call.realResult === "EINVAL" && result >= 0) return refusalCause(call);
@@ -53,15 +55,17 @@ function likelyCause({ call, result, rule }: IoOutcome, { files }: System): stri
 export class MismatchLog {
   private found: Mismatches | null = null;
 
-  /** For an I/O that has a real result. `number` counts the replay's I/Os from 1. */
+  /** `number` counts the replay's I/Os from 1. */
   see(io: IoOutcome, system: System, number?: number): void {
     const { call, result } = io;
+    const real = call.realResult || (call.captured?.showsResult && io.failedByDevice ? String(call.lengthBytes) : "");
+    if (real === "") return;
     const modelled = result < 0 ? errnoName(result) : String(result);
-    if (modelled === call.realResult || failsAnything(call.faults)) return;
+    if (modelled === real || failsAnything(call.faults)) return;
     // Drivers have many errors, and the model's disk has one.
-    if (call.captured && io.failedByDevice) return;
+    if (call.captured && io.failedByDevice && call.realResult !== "") return;
     const place = { first_file: call.file, first_line: call.line, ...(number && { first_io: number }) };
-    this.found ??= { total: 0, ...place, real: call.realResult, model: modelled, cause: likelyCause(io, system) };
+    this.found ??= { total: 0, ...place, real, model: modelled, cause: likelyCause(io, system) };
     this.found.total++;
   }
 

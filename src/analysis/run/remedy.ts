@@ -10,8 +10,10 @@ import { differencesIn, disagrees } from "../../results/verdict/evidence.js";
 const IOS_AFTER = 2000;
 /** And all of them together on no more than this. */
 const MOST_IOS = 1000000;
+/** One that leaves less than this share of the differences is worth naming. */
+const CLOSE_SHARE = 0.5;
 
-type Change = Pick<Options, "device" | "kernel" | "memory"> & {
+type Change = Pick<Options, "device" | "kernel" | "memory" | "batch" | "batchWindow"> & {
   limits?: Partial<Record<keyof Limits, string>>;
 };
 
@@ -42,9 +44,12 @@ const SURROUNDINGS: readonly Change[] = [
   { kernel: "5.15" },
 ];
 
-function candidatesFor({ trace, mismatches }: Stats, { device }: Options): readonly Change[] {
+const OWN_BATCHES: Change = { batch: undefined, batchWindow: undefined };
+
+function candidatesFor({ trace, mismatches }: Stats, { device, batch, batchWindow }: Options): readonly Change[] {
   const fitted = { device: CAPTURED };
-  if (trace.stage !== null) return device === undefined ? [fitted, ...SURROUNDINGS] : [...SURROUNDINGS, fitted];
+  const ofCapture = device === undefined ? [fitted, ...SURROUNDINGS] : [...SURROUNDINGS, fitted];
+  if (trace.stage !== null) return (batch ?? batchWindow) === undefined ? ofCapture : [OWN_BATCHES, ...ofCapture];
   if (mismatches?.real === "EINVAL") return STRICTER;
   return mismatches && /^\d+$/.test(mismatches.real) ? LOOSER : [];
 }
@@ -58,7 +63,9 @@ function isNew({ limits = {}, device, kernel, memory }: Change, { config }: Stat
   return device !== config.device_name && !Object.entries(limits).some(isInForce);
 }
 
-function wordsOf({ limits = {}, ...options }: Change): string {
+function wordsOf(change: Change): string {
+  if (change === OWN_BATCHES) return "the capture's own batches";
+  const { limits = {}, ...options } = change;
   return [
     ...Object.entries(options).map(([name, value]) => `--${name} ${value}`),
     ...Object.entries(limits).map(([key, value]) => `--limit ${key}=${value}`),
@@ -68,6 +75,9 @@ function wordsOf({ limits = {}, ...options }: Change): string {
 function firstDifference({ mismatches, request_mismatches }: Differences): number[] {
   return [mismatches?.first_io ?? [], request_mismatches?.first_io ?? []].flat();
 }
+
+const differingIn = ({ mismatches, request_mismatches }: Differences): number =>
+  (mismatches?.total ?? 0) + (request_mismatches?.total ?? 0);
 
 /** For a run that disagrees with its trace: replays the start again with each option that might settle it. */
 export async function remedyFor(
@@ -81,6 +91,7 @@ export async function remedyFor(
   const ios = Math.min(stats.ios.total, firstIo + IOS_AFTER);
   const head = ios < stats.ios.total ? ios : options.head;
   const tried: string[] = [];
+  let closest: { option: string; differing: number } | undefined;
   for (const change of candidatesFor(stats, options)) {
     const option = wordsOf(change);
     if (!isNew(change, stats, options) || (tried.length + 1) * ios > MOST_IOS) continue;
@@ -90,10 +101,16 @@ export async function remedyFor(
       tried.push(option);
       if (!disagrees(after) && (head === options.head || !firstDifference(after).includes(firstIo)))
         return { remedy: { option, tried, ios } };
+      const differing = differingIn(after);
+      if (
+        differing > 0 &&
+        differing < (closest?.differing ?? (CLOSE_SHARE * differingIn(stats) * ios) / stats.ios.total)
+      )
+        closest = { option, differing };
     } catch (error) {
       // This kernel could have no such device.
       if (!(error instanceof InputError)) throw error;
     }
   }
-  return tried.length > 0 ? { remedy: { option: null, tried, ios } } : {};
+  return tried.length > 0 ? { remedy: { option: null, tried, ios, ...(closest && { closest }) } } : {};
 }

@@ -114,7 +114,8 @@ export class Replayer {
     for (let index = 0; index < outcome.ios.used; index++) {
       const io = outcome.ios.items[index];
       pictures?.worst.consider(io, batch, outcome, system);
-      if (io.call.realResult !== "") this.mismatches.see(io, system, iosBefore + index + 1);
+      if (io.call.realResult !== "" || (io.failedByDevice && this.injector === null))
+        this.mismatches.see(io, system, iosBefore + index + 1);
       if (io.violations.length > 0) findings.add(io.call, io.violations, { system, batch, outcome });
     }
     for (let index = 0; index < outcome.bufferViolations.length; index++) {

@@ -5,7 +5,6 @@ import { MERGE_REFUSALS } from "../../model/queue/request.js";
 import type { RequestMismatches } from "../../results/stats.js";
 import type { Call } from "../../workload/call.js";
 import { type CapturedBio, type CapturedPart, isShown } from "../../workload/captured.js";
-import { failsAnything } from "../../workload/faults.js";
 
 const SHOWN_PARTS = 4;
 
@@ -37,7 +36,6 @@ function cutStory(real: Starts, model: Starts, { call, pieces, splits }: IoOutco
   if (pieces === 0)
     return { real: "sent to the disk", model: "not sent", cause: "the real disk has smaller blocks, or ends later" };
   const at = [...real, Number.NaN].findIndex((place, index) => place !== model[index]);
-  const limit = splits > 0 ? `the real disk has a looser ${[...new Set(outcome.splits)].join(" or ")}, or ` : "";
   const isRealEarlier = real[at] < (model[at] ?? Number.POSITIVE_INFINITY);
   const texts = { real: cutText(real, call), model: cutText(model, call) };
   if (call.captured?.parts.some(({ placeBytes, leadBytes }) => placeBytes > 0 && leadBytes > 0))
@@ -47,7 +45,10 @@ function cutStory(real: Starts, model: Starts, { call, pieces, splits }: IoOutco
     };
   if (isRealEarlier)
     return { ...texts, cause: "the real disk takes smaller requests, or the memory was more scattered" };
-  return { ...texts, cause: `${limit}the memory was more contiguous` };
+  const limits = splits > 0 ? [...new Set(outcome.splits)] : [];
+  const [memory, disk] = ["the memory was more contiguous", `the real disk has a looser ${limits.join(" or ")}`];
+  const isBySize = limits.some((limit) => limit !== "max_segments" && limit !== "virt_boundary");
+  return { ...texts, cause: isBySize ? disk : `${memory}${limits.length > 0 ? `, or ${disk}` : ""}` };
 }
 
 function mergeStory({ parts }: CapturedBio, index: number, outcome: Outcome, { fit }: BuiltSystem): Story {
@@ -90,7 +91,8 @@ export class RequestMismatchLog {
     for (let index = 0; index < ios.used; index++) {
       const io = ios.items[index];
       const { captured, faults } = io.call;
-      if (captured === null || !isShown(captured) || failsAnything(faults) || (only && io.call !== only)) continue;
+      if (captured === null || !isShown(captured) || faults.alloc || faults.page !== null || (only && io.call !== only))
+        continue;
       const real = cutsIn(captured);
       const model = this.cuts.get(index)?.sort((a, b) => a - b) ?? NO_CUTS;
       const isCutAlike = io.pieces > 0 && (real === model || String(real) === String(model));

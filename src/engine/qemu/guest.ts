@@ -24,6 +24,7 @@ const HANG_MS_PER_MIB = 200;
 export const QUEUE_FILES = [
   ...["logical_block_size", "physical_block_size", "dma_alignment", "max_sectors_kb", "max_segments"],
   ...["max_segment_size", "virt_boundary_mask", "chunk_sectors", "nomerges", "scheduler", "nr_requests"],
+  ...["write_cache", "fua"],
 ];
 
 /** A disk as the guest has it. */

@@ -16,6 +16,7 @@ export class FollowedBio implements CapturedBio {
   isMerged = false;
   /** A negative errno, or 0. */
   error = 0;
+  showsResult = false;
   /** Its row has been handed on, so it is too late to learn more. */
   isClosed = false;
 

@@ -46,7 +46,8 @@ export class LooseEnds {
   /** For one that no row can be given. */
   failure({ error, line, hasData, op }: BlockEvent): void {
     this.failedIos += Number(hasData);
-    if (this.failures++ === 0) this.firstFailure = `${errnoName(error)} for a ${op} at line ${line}`;
+    if (this.failures++ === 0)
+      this.firstFailure = `${errnoName(error)} for a ${op ?? "command with no pages"} at line ${line}`;
   }
 
   tell(intake: Intake): void {

@@ -14,12 +14,6 @@ import { Requeues } from "./requeues.js";
 /** Under which name the events of each action are counted, if they are not replayed. */
 const NAMES = Object.keys(Action).map((name) => (name === "request" ? "other" : name));
 
-/** Two actions: the one that is replayed, and the one that shows the kernel's requests. */
-export interface Reading {
-  stage: number;
-  witness: number;
-}
-
 /** Makes a row of each event of one stage, and gives it what the other events show of it. */
 export class EventRows {
   private stage: number = Action.queue;
@@ -32,6 +26,7 @@ export class EventRows {
   /** By action: all events that gave no row, and the reads and writes of the devices that are replayed. */
   private readonly passed = NAMES.map(() => 0);
   private readonly ios = NAMES.map(() => 0);
+  private impliedSplits = 0;
   private readonly skipped = new Map<string, number>();
   /** By task: where the rest of the bio starts that it has just split. */
   private readonly restsBytes = new Map<number, number>();
@@ -41,8 +36,8 @@ export class EventRows {
     this.groups = new PlugGroups((call, grouping) => this.handOn(call, grouping), intake.options.head);
   }
 
-  /** `first` are the events so far. */
-  begin({ stage, witness }: Reading, first: readonly BlockEvent[]): void {
+  /** The action that is replayed, the one that shows the kernel's requests, and the events so far. */
+  begin(stage: number, witness: number, first: readonly BlockEvent[]): void {
     this.stage = stage;
     this.witness = witness;
     for (const event of first) this.noteDevice(event);
@@ -64,7 +59,9 @@ export class EventRows {
     if (reason) increment(this.skipped, reason);
     else if (action === this.stage && op !== null) this.addRow(event, op, isWanted);
     else this.passed[action]++;
-    if (isWanted && !repeat && op !== null) this.learnFrom(event);
+    if (!isWanted || repeat) return;
+    if (op !== null) this.learnFrom(event);
+    if (action === Action.complete && event.error !== 0) this.failed(event);
   }
 
   private noteDevice({ action, device }: BlockEvent): void {
@@ -116,21 +113,30 @@ export class EventRows {
     const { action, device, op, offsetBytes, lengthBytes } = event;
     this.noteDevice(event);
     if (action === Action.remap) layers.remapped(event);
-    if (event.hasData) {
-      this.ios[action]++;
-      if (action === this.witness) this.witnessed(event);
-      else if (action === Action.insert) follower.inserted(event);
-      else if (action === Action.requeue) this.requeues.requeued(event);
-      else if (action === Action.merge) {
-        const part = follower.partAt(device, op, offsetBytes, offsetBytes + lengthBytes);
-        if (part) part.bio.isMerged = true;
-      } else if (action === Action.split) {
-        follower.carve(device, op, offsetBytes, offsetBytes + lengthBytes);
-        this.restsBytes.set(event.pid, offsetBytes + lengthBytes);
-      }
+    if (!event.hasData) return;
+    const endBytes = offsetBytes + lengthBytes;
+    this.ios[action]++;
+    if (action === this.witness) this.witnessed(event);
+    else if (action === Action.insert) follower.inserted(event);
+    else if (action === Action.requeue) this.requeues.requeued(event);
+    else if (action === Action.merge) {
+      const part = follower.partAt(device, op, offsetBytes, endBytes);
+      if (part) part.bio.isMerged = true;
+    } else if (action === Action.split && lengthBytes > 0) {
+      follower.carve(device, op, offsetBytes, endBytes);
+      this.restsBytes.set(event.pid, endBytes);
+    } else if ((action === Action.request || action === Action.start) && !this.groups.showsRequests) {
+      // A new request that is shorter than its bio shows a split, if no event does.
+      if ((follower.partAt(device, op, offsetBytes, endBytes)?.lengthBytes ?? 0) <= lengthBytes) return;
+      follower.carve(device, op, offsetBytes, endBytes);
+      this.impliedSplits++;
     }
-    if (event.error === 0 || action !== Action.complete || layers.uppers.has(device)) return;
-    if (!event.hasData || !follower.failed(event)) this.looseEnds.failure(event);
+  }
+
+  /** A driver's own commands fail all the time, as when it asks what a disk can do. */
+  private failed(event: BlockEvent): void {
+    if (event.unreplayed === Unreplayed.driver || this.layers.uppers.has(event.device)) return;
+    if (!event.hasData || !this.follower.failed(event)) this.looseEnds.failure(event);
   }
 
   private witnessed(event: BlockEvent): void {
@@ -146,6 +152,7 @@ export class EventRows {
     const { captured } = call;
     if (captured) {
       this.follower.close(captured);
+      captured.showsResult = this.ios[Action.complete] > 0;
       if (captured.error !== 0) call.realResult = errnoName(captured.error);
       if (groups.showsRequests && !intake.done) this.looseEnds.io(call.line, isShown(captured));
     }
@@ -170,6 +177,7 @@ export class EventRows {
     // A capture with no issue events may have been filtered, so there a zero proves nothing.
     const isWhole = ios[Action.queue] > 0 && ios[Action.issue] > 0;
     if (isWhole || ios[Action.merge] > 0) intake.capture("merges", ios[Action.merge]);
-    if (isWhole || ios[Action.split] > 0) intake.capture("splits", ios[Action.split]);
+    const splits = ios[Action.split] + (this.groups.showsRequests ? 0 : this.impliedSplits);
+    if (isWhole || splits > 0) intake.capture("splits", splits);
   }
 }

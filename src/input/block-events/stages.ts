@@ -3,7 +3,7 @@ import { checkExtent } from "../../workload/limits.js";
 import { CAVEAT, type Intake } from "../intake.js";
 import { STAGES } from "../options.js";
 import { Action, BlockEvent } from "./event.js";
-import { EventRows, type Reading } from "./rows.js";
+import { EventRows } from "./rows.js";
 
 /** With no queue event among this many, a capture is taken to have none. */
 const LOOKAHEAD_EVENTS = 40000;
@@ -55,18 +55,15 @@ export class BlockEvents {
   private begin(held: readonly BlockEvent[]): void {
     const { intake, seen } = this;
     const stage = this.bestStage();
-    const witnesses = [Action.issue, Action.complete, ...(stage === Action.queue ? [Action.insert] : [])];
     const isRequest = stage === Action.issue || stage === Action.complete;
-    const reading: Reading = {
-      stage,
-      witness: isRequest ? stage : (witnesses.find((action) => seen[action] > 0) ?? Action.issue),
-    };
+    const shown = [Action.issue, Action.complete, Action.insert].find((action) => seen[action] > 0);
+    const witness = isRequest ? stage : (shown ?? (stage === Action.start ? stage : Action.issue));
     this.held = null;
     intake.stage = STAGES[stage] ?? "insert";
     if (stage !== Action.queue) intake.assume("these requests were already merged and split, so merges mean little");
     if (stage === Action.start)
       intake.assume(`${CAVEAT}block_io_start shows a request's first bio, and not those that merged into it later`);
-    this.rows.begin(reading, held);
+    this.rows.begin(stage, witness, held);
   }
 
   finish(): void {

@@ -14,7 +14,8 @@ export function emptyCaptureRemedy(howToCapture = BUSY): (intake: Intake) => str
       return `None is at the ${stage} stage. By default, a stage that the capture has is replayed.`;
     if (flushes + discards > 0) return `Flushes and discards have no pages. ${BUSY}`;
     if (has(/driver|zeroes|zone|no data/)) return `Such commands carry none of a program's pages. ${BUSY}`;
-    if (lost !== undefined) return `Not seen: ${lost}. Capture again, with a larger buffer.`;
+    if (lost !== undefined)
+      return `Not seen: ${lost}.${lost.includes(" lost") ? " Capture again, with a larger buffer." : " Give all of it, an event to a line."}`;
     if (has(/^\w+ events$/)) return `Those events do not stand for an I/O. ${howToCapture}`;
     return `It has no event of the block layer. ${howToCapture}`;
   };

@@ -48,7 +48,10 @@ const KINDS: readonly Kind[] = [
       /^Skips: (?!0 )[\d,]+ forward(?: \(([1-9][\d,]*) )?/,
     ],
   },
+  { unit: "failure", fate: "that a line of the kernel's log tells of", marks: [/ error, dev \w/] },
 ];
+/** How many events a tool says that it printed. */
+const TOTAL = /entries-in-buffer\/entries-written: (\d+)|^Events \([^)]*\): ([\d,]+) entries/;
 const LONGEST_MARK = 300;
 
 /** `amount` is 0 if the tool does not say how many. */
@@ -60,12 +63,16 @@ export function noteLoss(intake: Intake, amount: number, unit: string, fate: str
 export class Losses {
   private readonly found = new Map<Kind, { firstLine: number; amounts: number[] }>();
 
+  private promised = 0;
+
   constructor(private readonly intake: Intake) {}
 
   /** Whether the line tells of a loss. */
   read(line: string): boolean {
     const text = line.slice(0, LONGEST_MARK).trim();
-    if (!/lost|dropped|#|overrun|Skips/i.test(text)) return false;
+    if (!/lost|dropped|#|overrun|Skips|entries|error/i.test(text)) return false;
+    const [, inHeader, inSummary] = TOTAL.exec(text) ?? [];
+    this.promised = Math.max(this.promised, Number((inHeader ?? inSummary ?? "0").replaceAll(",", "").slice(0, 15)));
     for (const kind of KINDS) {
       for (const [index, mark] of kind.marks.entries()) {
         const match = mark.exec(text);
@@ -83,6 +90,11 @@ export class Losses {
   }
 
   finish(): void {
+    const { intake, promised } = this;
+    if (promised > intake.line && !intake.done)
+      intake.assume(
+        `${NOT_SEEN}some of the ${plural(promised, "event")} that the tool counts, as there are fewer lines`,
+      );
     for (const [{ unit, fate }, { firstLine, amounts }] of this.found)
       noteLoss(this.intake, Math.max(...amounts), unit, fate, `line ${firstLine}`);
   }

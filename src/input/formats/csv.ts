@@ -94,8 +94,8 @@ function open(sample: Sample, intake: Intake): LineParser {
 export const csv: TextFormat = {
   name: "csv",
   summary: "bioreplay's trace CSV",
-  // A quoted cell may span lines, and memory events carry state from batch to batch, as do a recording's comments.
-  lineByLine: { unless: /fork|touch|register|"|recording/i },
+  // A quoted cell may span lines, and memory events carry state from batch to batch, as do real results and a recording's comments.
+  lineByLine: { unless: /fork|touch|register|"|recording|real.?result/i },
   detect: (sample) => findHeader(sample, ["op", "offset"], 2) !== null,
   open,
 };

@@ -16,7 +16,7 @@ const QUOTED_PRINTABLE = /^Content-Transfer-Encoding: quoted-printable|\) {1,40}
 const ODD_SPACE = /[\u00a0\u2002-\u200a\u202f]/g;
 const NO_WIDTH = /[\u200b\u2060\ufeff]/g;
 /** What a blog or a word processor makes of a call. strace itself escapes all that is not ASCII. */
-const TYPESET = /[(,=:] ?[“”]|["”]…|(?:unfinished |<)…|\b0×\d/;
+const TYPESET = /[(,=:] ?[“”]|["”]…|(?:unfinished |<)…|\b0×\d|[=[] ?[–—−]\d/;
 
 function entityText(whole: string, name?: string, decimal?: string, hex?: string): string {
   if (name) return NAMED[name.toLowerCase()];
@@ -67,6 +67,10 @@ export function restoreCharacters(paste: Paste): boolean {
 export function restorePunctuation(paste: Paste): void {
   if (!paste.lines.some(({ text }) => TYPESET.test(text))) return;
   for (const line of paste.lines)
-    line.text = line.text.replace(/[“”″]/g, '"').replaceAll("…", "...").replaceAll("0×", "0x");
+    line.text = line.text
+      .replace(/[“”″]/g, '"')
+      .replaceAll("…", "...")
+      .replaceAll("0×", "0x")
+      .replace(/[–—−](?=\d)/g, "-");
   paste.rewrote("smart quotes");
 }

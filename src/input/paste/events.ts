@@ -10,7 +10,7 @@ import { refuseChopped, unwrap } from "./wraps.js";
 
 /** What tools say around their records, and readers heed. */
 const TOOL_LINE =
-  /\b(?:lost|dropped|skips|overruns?)\b.*\d|\d.*\b(?:lost|dropped)\b|^\s*(?:cpus=|strace: |Events \(|Start Time|RocksDB M)/i;
+  /\b(?:lost|dropped|skips|overruns?)\b.*\d|\d.*\b(?:lost|dropped)\b| error, dev \w|^\s*(?:cpus=|strace: |Events \(|Start Time|RocksDB M)/i;
 
 /** strace -f pads a pid to five columns. A few pids in a row may rise by one, but each line's would not. */
 function arePids(numbers: readonly Numbered[]): boolean {

@@ -73,11 +73,12 @@ const rocksDb: Shape = {
 
 /** biosnoop and iosnoop, with their headers. */
 const snoop: Shape = {
-  mark: /\d\.\d{6,9} +[^\d\s].* \d+ +(?:\S+ +)?[A-Z] +\d|\d +[A-Z]{1,4} +\d+,\d+ +\d+ +\d|COMM +PID +(?:DISK|TYPE)/,
-  start: /^\s*(?:\d+\.\d{6,9}\s+[^\d\s]|\S.*\s\d+\s+[A-Z]{1,4}\s+\d+,\d+\s|(?:\S+\s+){0,2}COMM\s+PID\s)/,
+  mark: /(?:\d\.\d{6,9}|:\d\d\.\d{3}) +[^\d\s].* \d+ +(?:\S+ +)?[A-Z]{1,4} +\d|\d +[A-Z]{1,4} +\d+,\d+ +\d+ +\d|COMM +PID +(?:DISK|TYPE)/,
+  start:
+    /^\s*(?:(?:\d+\.\d{6,9}|\d\d:\d\d:\d\d\.\d{3})\s+[^\d\s]|\S.*\s\d+\s+[A-Z]{1,4}\s+\d+,\d+\s|(?:\S+\s+){0,2}COMM\s+PID\s)/,
   tail: /^[\d .]*\d$|\d[ RS]+\d+\.\d\d$|ms\)?$/,
   isWhole: wholeIf(
-    / [A-Z]{1,4} (?:\d+,\d+ )?\d+ \d+(?: ?[RS])?(?: \d+\.\d\d){1,2}$| BYTES(?: P)?(?: QUE\(ms\))? LAT(?:\(ms\)|ms)$/,
+    / [A-Z]{1,4} (?:\d+,\d+ )?\d+ \d+(?: ?[RS])?(?: \d+\.\d{2,3}){1,2}$| BYTES(?: P)?(?: QUE\(ms\))? LAT(?:\(ms\)|ms)$/,
   ),
 };
 

@@ -1,7 +1,7 @@
 import { InputError, quoted } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import type { Call, Op } from "../../workload/call.js";
-import { CAVEAT, FILE_RESIZED, type Intake, NOT_SEEN } from "../intake.js";
+import { CAVEAT, FILE_RESIZED, type Intake, NOT_MODELLED, NOT_SEEN } from "../intake.js";
 import { EMPTY_IO } from "../tables/columns.js";
 import { RECORD_SHAPE, type TraceRecord } from "./record.js";
 import { errnoNameOf } from "./status.js";
@@ -54,7 +54,7 @@ export class RocksdbCalls {
     if (status !== "OK") call.realResult = errnoNameOf(status);
     if (op === "read" || op === "write") this.transfer(call, name, record, file, op);
     else {
-      if (status !== "OK") intake.assume(`${CAVEAT}a flush really failed with ${call.realResult}`);
+      if (status !== "OK") intake.assume(`${NOT_MODELLED}a flush that really failed with ${call.realResult}`);
       intake.accept(call, "alone");
     }
   }

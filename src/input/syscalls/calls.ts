@@ -65,7 +65,7 @@ export class Calls {
     const isIo = TRANSFER_CALLS.has(name) || AIO_CALLS.has(name);
     const isNeeded = isIo || (DESCRIPTOR_CALLS.has(name) && !(wasInterrupted && name === "close"));
     const syscall = isNeeded || STREAM_CALLS.has(name) || OTHER_IO.has(name) ? parseCall(name, text, origin) : null;
-    if (syscall === null) {
+    if (syscall === null || (syscall.result === undefined && syscall.resultText[0] !== "?")) {
       if (isNeeded && !this.isPrint(name, text, origin)) {
         throw new InputError(`the ${name} call is not whole`, "Write strace's output to a file of its own with -o.");
       }
@@ -112,10 +112,13 @@ export class Calls {
 
   private otherIo(syscall: Syscall): void {
     const { pid, name, args, result = -1 } = syscall;
+    const maps = name.startsWith("mmap");
     for (const index of OTHER_IO.get(name) ?? []) {
-      const file = result > 0 ? this.descriptors.fileOf(pid, leadingNumber(args[index]) ?? -1) : undefined;
+      const file =
+        result > 0 || (result < 0 && !maps)
+          ? this.descriptors.fileOf(pid, leadingNumber(args[index]) ?? -1)
+          : undefined;
       if (file === undefined) continue;
-      const maps = name.startsWith("mmap");
       if (file.direct && !maps) this.notes.first(`${NOT_MODELLED}${name} on an O_DIRECT descriptor`, syscall);
       else if (isDataFile(file)) this.notes.signs.add(maps ? "mmap" : "buffered");
     }

@@ -1,5 +1,5 @@
 import { SECTOR_BYTES } from "../../base/units.js";
-import { CAVEAT, type Intake } from "../intake.js";
+import { CAVEAT, type Intake, NOT_SEEN } from "../intake.js";
 import { errorOf } from "./constants.js";
 import type { OpenFile } from "./descriptor-table.js";
 import { type Descriptors, describe, openFile } from "./descriptors.js";
@@ -71,7 +71,9 @@ export class DirectFiles {
     // A pipe or a socket is read in whole blocks too.
     if (STREAM_TRANSFERS.includes(syscall.name) && (number < STDERR || (syscall.result ?? 1) % SECTOR_BYTES > 0))
       return;
-    this.notes.first(`${CAVEAT}I/O on descriptors whose open is not shown is left out`, syscall);
+    if (errorOf(syscall) === "EINVAL")
+      this.notes.first(`${NOT_SEEN}the open of a descriptor on which I/O failed with EINVAL`, syscall);
+    else this.notes.first(`${CAVEAT}I/O on descriptors whose open is not shown is left out`, syscall);
   }
 }
 

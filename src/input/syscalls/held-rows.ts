@@ -1,5 +1,5 @@
 import type { Call } from "../../workload/call.js";
-import { CAVEAT, type Intake } from "../intake.js";
+import { type Intake, NOT_MODELLED } from "../intake.js";
 
 /** A row that may be waiting for its result, or the place of an iocb that has no row. */
 export interface Held {
@@ -55,7 +55,7 @@ export class HeldRows {
       return;
     }
     if (call.op === "flush") {
-      if (realResult[0] === "E") intake.assume(`${CAVEAT}a flush really failed with ${realResult}`);
+      if (realResult[0] === "E") intake.assume(`${NOT_MODELLED}a flush that really failed with ${realResult}`);
       call.realResult = "";
     }
     intake.accept(call, this.isBatchOpen ? "same-call" : "alone");

@@ -1,6 +1,7 @@
-import type { Intake } from "../intake.js";
+import { CAVEAT, type Intake, NOT_MODELLED } from "../intake.js";
 import { errorOf, flagsOf, RW_FLAGS } from "./constants.js";
 import type { DirectFiles } from "./direct-files.js";
+import { Notes } from "./notes.js";
 import type { Results } from "./results.js";
 import { opOf, rowFor } from "./rows.js";
 import { leadingNumber, type Syscall, signedNumber } from "./syntax.js";
@@ -37,6 +38,10 @@ export class Transfers {
     }
     if (!this.files.isDirect(file)) return;
     const error = errorOf(syscall);
+    const notes = Notes.of(intake);
+    if (error === "EBADF")
+      notes.first(`${NOT_MODELLED}I/O that failed with EBADF as its file was not open for it`, syscall);
+    else if (resultText === "?") notes.first(`${CAVEAT}I/O whose call never returned is taken to be complete`, syscall);
     if (error === "EBADF" || resultText.startsWith("? ERESTART") || resultText.includes("(INJECTED)")) {
       intake.skip("calls that never reached the file");
       return;

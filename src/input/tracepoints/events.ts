@@ -30,7 +30,7 @@ export class TracepointEvents {
     if (action > Action.split) return;
     this.readExtent(event, name, payload);
     if (action !== Action.complete) return;
-    if (payload.error === undefined) throw new InputError(`block_${name} has no whole error`, TRACER_REMEDY);
+    if (Number.isNaN(Number(payload.error))) throw new InputError(`block_${name} has no whole error`, TRACER_REMEDY);
     event.error = errnoOf(Number(payload.error) || (name === "rq_error" ? 1 : 0));
     this.completions.dropRepeat(name, event);
   }

@@ -1,4 +1,5 @@
 import { count, duration, joined, percent, plural, present, tallies } from "../../base/human.js";
+import { FORMATS } from "../../input/detect.js";
 import { MALFORMED } from "../../input/intake.js";
 import type { Evidence } from "../../kernels/evidence.js";
 import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
@@ -85,9 +86,12 @@ export function traceRows({ trace, ios, config, shard }: Stats): Row[] {
 /** Signs that the trace or the options are not what the user meant. */
 export function warningsOf({ ios, trace, config, pages }: Stats): string[] {
   const allTiny = ios.total > 0 && ios.failed === ios.total && ios.largest_bytes < config.device.logical_block_size;
+  const takesUnits = FORMATS.some(({ name, takesUnits }) => name === trace.format && takesUnits);
+  const sectorsAdvice = takesUnits
+    ? "add --offset-unit sectors --length-unit sectors"
+    : trace.format === "csv" && "say so with --columns";
   const warnings = [
-    allTiny &&
-      "every I/O is smaller than a block. If the numbers are sectors, add --offset-unit sectors --length-unit sectors, or use --columns",
+    allTiny && sectorsAdvice && `every I/O is smaller than a block. If the numbers are sectors, ${sectorsAdvice}`,
     trace.time_steps_back > 0 &&
       `time goes backwards ${plural(trace.time_steps_back, "time")}; the I/Os are replayed in the trace's order`,
     trace.skipped[MALFORMED] > 0 && `${plural(trace.skipped[MALFORMED], "malformed line")} skipped`,

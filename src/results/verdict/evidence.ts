@@ -101,6 +101,8 @@ export function remedyText(stats: Stats): Optional {
     const scope = remedy.ios < ios.total ? ` on the first ${plural(remedy.ios, "I/O")}, which were tried` : "";
     return `With ${remedy.option}, the model agrees${scope}.`;
   }
+  if (remedy?.closest)
+    return `${remedy.closest.option} comes closest: with it, ${count(remedy.closest.differing)} of ${plural(remedy.ios, "I/O")} still differ.`;
   if (remedy?.tried.length)
     return `${plural(remedy.tried.length, "other setting was", "other settings were")} tried, and the model agrees with none.`;
   const mayFit = trace.stage !== null && config.device_name !== CAPTURED;

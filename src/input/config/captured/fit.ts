@@ -27,11 +27,12 @@ export interface Fit {
   shown: Record<string, string>;
   /** If requests merged while they waited for the disk. */
   waiting: Waiting | null;
+  failedIos: number;
   /** Whether the memory is fitted too, since no option gives it. */
   laysOutMemory: boolean;
 }
 
-type Limit = [key: keyof DeviceSettings, value: number | [number, number][], shownBy: Optional];
+type Limit = [key: keyof DeviceSettings, value: number, shownBy: Optional];
 
 const timesOf = (cuts: readonly Cuts[]): string =>
   plural(
@@ -106,33 +107,33 @@ function zoneLimits(signs: Signs, cuts: readonly Cuts[]): Limit[] {
 
 /** The loosest limits that explain where the capture's bios were cut, and what did not merge. */
 export function fitTo(signs: Signs, laysOutMemory: boolean): Fit {
-  const { unitBytes, failed, merges } = signs;
+  const { unitBytes, failedIos, merges } = signs;
   const largestBytes = signs.largestRequestBytes || signs.largestPartBytes;
   const causes = causesOf(signs, largestBytes);
-  const badSectors = failed.map(([from, to]): [number, number] => [from / SECTOR_BYTES, to / SECTOR_BYTES - 1]);
   const limits: Limit[] = [
     ["logical_block_size", SECTOR_BYTES, unitBytes === SECTOR_BYTES && "I/O with odd sectors"],
     ...sizeLimits(signs, largestBytes, causes.size),
     ...memoryLimits(signs, largestBytes, causes.memory),
     ...zoneLimits(signs, causes.chunk),
     ["max_segment_size", UNLIMITED_SEGMENT_BYTES, null],
-    ["bad_sectors", badSectors, failed.length > 0 && `those of ${plural(failed.length, "failed I/O")}`],
   ];
   const shown = limits.flatMap(([key, value, shownBy]) =>
-    shownBy ? [[key, `${key}${Array.isArray(value) ? "" : ` ${count(value)}`}: ${shownBy}`]] : [],
+    shownBy ? [[key, `${key} ${count(value)}: ${shownBy}`]] : [],
   );
   const settings = Object.fromEntries(limits.map(([key, value]) => [key, value]));
-  return { settings, shown: Object.fromEntries(shown), waiting: merges.waiting, laysOutMemory };
+  return { settings, shown: Object.fromEntries(shown), waiting: merges.waiting, failedIos, laysOutMemory };
 }
 
 /** Which limits the capture shows, and which it does not. `given` are those that the user set. */
-export function fitNotes({ shown, waiting, laysOutMemory }: Fit, given: DeviceSettings): string[] {
+export function fitNotes({ shown, waiting, failedIos, laysOutMemory }: Fit, given: DeviceSettings): string[] {
   const isOpen = (key: string): boolean => !(key in given || `${key}_kb` in given);
   const assumed = MAIN_KEYS.filter((key) => isOpen(key) && !(key in shown));
   return present([
     ...Object.entries(shown).map(([key, text]) => isOpen(key) && `the capture shows ${text}`),
     assumed.length > 0 && `assumed, and loose enough for the capture: ${assumed.join(", ")}`,
     laysOutMemory && "each bio's memory has only the breaks that its cuts need, so segments are a lower bound",
+    failedIos > 0 &&
+      `the disk fails the ${plural(failedIos, "I/O")} that failed in the capture, with EIO whatever the real error`,
     waiting &&
       `the disk was busy, so a request may merge until the capture dispatches ${waiting === "next" ? "the one before it" : "it"}`,
   ]);

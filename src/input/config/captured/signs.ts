@@ -5,7 +5,6 @@ import { MergeSigns } from "./merge-signs.js";
 
 /** No chunk is larger. */
 const LARGEST_EDGE_BYTES = 2 ** 40;
-const MOST_BAD_RANGES = 4096;
 
 /** The cuts that left a front part of one size. */
 export interface Cuts {
@@ -36,8 +35,7 @@ export class Signs {
   uncrossedBytes = PAGE_BYTES;
   readonly cuts = new Map<number, Cuts>();
   readonly merges = new MergeSigns();
-  /** As bytes from and to. */
-  readonly failed: [number, number][] = [];
+  failedIos = 0;
 
   see({ items, used }: Batch): void {
     let previous: Call | undefined;
@@ -45,8 +43,7 @@ export class Signs {
       if (call.captured === null) continue;
       this.unitBytes = alignmentOf(call.lengthBytes, alignmentOf(call.offsetBytes, this.unitBytes));
       if (call.op === "append") this.largestAppendBytes = Math.max(this.largestAppendBytes, call.lengthBytes);
-      if (call.realResult !== "" && this.failed.length < MOST_BAD_RANGES)
-        this.failed.push([call.offsetBytes, call.offsetBytes + call.lengthBytes]);
+      if (call.realResult !== "") this.failedIos++;
       this.seeParts(call.offsetBytes, call.captured);
       this.merges.see(call, call.captured, previous);
       previous = call;

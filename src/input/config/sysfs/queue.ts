@@ -21,7 +21,7 @@ const QUIET_KEYS = ["physical_block_size", "zone_append_max_bytes", "capacity_se
 const ALSO_ASSUMED = "defaults are also assumed for ";
 
 /** The files of a queue folder that are read. */
-export const QUEUE_FILES: readonly string[] = [...DEVICE_KEYS, "max_hw_sectors_kb"];
+export const QUEUE_FILES: readonly string[] = [...DEVICE_KEYS, "max_hw_sectors_kb", "hw_sector_size"];
 
 const withoutUnit = (key: string): string => key.replace(/_kb$/, "");
 
@@ -69,8 +69,10 @@ export class SysfsReader {
 
   /** The device keys that follow from the text of a queue's files. `place` is for warnings. */
   settingsFrom(shown: Readonly<Record<string, string>>, disk: string, place: string): Record<string, string | number> {
-    const { max_hw_sectors_kb: hardwareKib, ...rest } = shown;
-    const settings: Record<string, string | number> = rest;
+    const { max_hw_sectors_kb: hardwareKib, hw_sector_size: blockBytes, ...rest } = shown;
+    // That is the older name of the logical block size.
+    const settings: Record<string, string | number> = blockBytes ? { logical_block_size: blockBytes, ...rest } : rest;
+    const known = [...Object.keys(settings), ...HIDDEN_KEYS, ...QUIET_KEYS].map(withoutUnit);
     const tags = Number(settings.nr_requests);
     if (tags === 0 || tags > MOST_TAGS_THAT_MATTER) delete settings.nr_requests;
     const usual = disk.startsWith("nvme") ? PRESETS.nvme.device : KERNEL_DEFAULTS;
@@ -78,7 +80,6 @@ export class SysfsReader {
       settings[key] = usual[key];
       this.notes.add(`sysfs does not show ${key}, so ${usual[key] && hex(usual[key])} is assumed`);
     }
-    const known = [...Object.keys(shown), ...HIDDEN_KEYS, ...QUIET_KEYS].map(withoutUnit);
     const lacking = LIMIT_KEYS.filter((key) => !known.includes(key));
     for (const key of lacking.filter((each) => USUAL_KEYS.includes(each))) {
       const isCapped = key === "max_sectors" && Number(hardwareKib) * 2 < KERNEL_DEFAULTS.max_sectors;

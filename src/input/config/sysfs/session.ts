@@ -5,8 +5,8 @@ import { stripMargins } from "../../paste/margins.js";
 import { commandIn, isRootPrompt } from "../../paste/marks.js";
 import { glance, isBlank, type Paste, type PastedLine } from "../../paste/paste.js";
 import { join, USUAL_COLUMNS } from "../../paste/wraps.js";
-import { DEVICE_KEYS } from "../device-keys.js";
 import { commandOf, pathFrom } from "./commands.js";
+import { QUEUE_FILES } from "./queue.js";
 
 /** A file of sysfs, as a paste shows it. */
 export interface ShownFile {
@@ -18,11 +18,13 @@ export interface ShownFile {
 }
 
 const REMEDY = "Paste the output of: grep . /sys/block/DISK/queue/*";
-const KEY = new RegExp(String.raw`\b(?:${DEVICE_KEYS.join("|")})\b`);
+const KEY = new RegExp(String.raw`\b(?:${QUEUE_FILES.join("|")})\b`);
 /** A number, a list of schedulers, a lone one, or a kind of cache. */
 const VALUE = /^(?:-?\d\w*|[\w -]*\[[\w-]+\][\w -]*|none|noop|mq-deadline|kyber|bfq|write (?:back|through)|host-\w+)$/;
 /** `path:value`, `name = value`, `name value`, and udevadm's `ATTR{path}=="value"`. */
 const ENTRY = /^(?:ATTRS?\{)?([a-z./][\w./:!-]*?)\}?(?:\s*(?::(?![\d:.]+\/)|==?|->)\s*|\s+)"?([^"/]*?)"?$/i;
+/** What someone has written after a number. */
+const REMARK = /((?:^|[\s:=])\d+)\s+(?:<[-=]|←|[#(!*]|\/\/|-{1,2}>? ).*$/;
 const TITLE = /^(?:==> (\S+) <==|(?:[-=]+ )?([a-z./][\w./:!-]*?):?(?: [-=]+)?)$/;
 const ERROR =
   /^(?:-?\w+: )+(?:.*: )?(?:Is a directory|Invalid argument|No such file|Permission denied|Operation not|Input\/output|No data|write error)|^(?:cat|grep|head|tail|tee|-?bash): /;
@@ -71,7 +73,7 @@ class Session {
   private title: string | undefined;
 
   read(line: PastedLine): void {
-    const text = glance(line.text).trim();
+    const text = glance(line.text).trim().replace(REMARK, "$1");
     // more puts rows of colons around a name.
     if (/^:{4,}$/.test(text)) return;
     const typed = typedAt(line.text.slice(0, 2000).trim());
@@ -89,7 +91,7 @@ class Session {
     const [, path, value] = ENTRY.exec(text) ?? [];
     const name = title?.[1] ?? title?.[2];
     if (path && VALUE.test(value)) this.show(path, value, line);
-    else if (path && KEY.test(posix.basename(path)) && /^\S+$/.test(value) && /[:=]/.test(text))
+    else if (path && KEY.test(posix.basename(path)) && /^(?:\S+$|\d)/.test(value) && /[:=]/.test(text))
       throw new InputError(`${quoted(value)} is no value of ${posix.basename(path)}`, REMEDY, { line: line.number });
     else if (name && (title?.[1] || /[_/]/.test(name) || KEY.test(name) || this.prints.length === 0)) this.title = name;
   }
