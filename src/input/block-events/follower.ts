@@ -56,6 +56,11 @@ export class Follower {
   /** The latest, by device. */
   private readonly dispatchesAt: number[] = [];
 
+  /** At how many sectors a part waits for its request. */
+  get waitingSectors(): number {
+    return this.waiting.size;
+  }
+
   follow({ op, device, offsetBytes, lengthBytes, moment }: BlockEvent): FollowedBio {
     const bio = new FollowedBio(moment);
     bio.parts = [this.remember(new Part(bio, op, device, offsetBytes, lengthBytes, 0))];

@@ -6,7 +6,7 @@ import type { FollowedBio } from "./follower.js";
 
 /** A row waits for this many later ones, to learn its plug and its result. A lost unplug then holds up no more. */
 const WAITING_ROWS = 4096;
-/** And for this many times as long, if its request has not been sent by then. */
+/** And for this many times as long, if its request is one of a backlog. */
 const PATIENCE = 4;
 const FULL_PLUG_BYTES = 131072;
 
@@ -27,8 +27,6 @@ interface Group {
 /** Rebuilds each task's batches from plug and unplug events, and hands them on in the order in which they began. */
 export class PlugGroups {
   hasPlugs = false;
-  /** Whether the capture shows requests, so that it is worth waiting for one. */
-  showsRequests = false;
   private readonly latest = new Map<number, Group>();
   private oldest: Group | null = null;
   private newest: Group | null = null;
@@ -41,6 +39,7 @@ export class PlugGroups {
   /** `handOn` returns a row that is free. With few `wantedRows`, a live capture is not kept waiting for many more. */
   constructor(
     private readonly handOn: (call: OpenRow, grouping: Grouping) => Call,
+    private readonly hasBacklog: () => boolean,
     wantedRows = WAITING_ROWS,
   ) {
     this.mostRows = Math.min(WAITING_ROWS, Math.max(256, wantedRows));
@@ -69,7 +68,7 @@ export class PlugGroups {
   }
 
   private isAwaited({ calls }: Group): boolean {
-    if (!this.showsRequests || this.waitingRows > PATIENCE * this.mostRows) return false;
+    if (!this.hasBacklog() || this.waitingRows > PATIENCE * this.mostRows) return false;
     const { captured } = calls[0] ?? {};
     return captured ? !isShown(captured) : false;
   }

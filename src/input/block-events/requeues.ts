@@ -1,7 +1,9 @@
 import { Action, type BlockEvent } from "./event.js";
 
-/** A request that comes back does so within this many events. */
+/** A driver gives a request back within this many events, and gets it again within the next so many. */
 const KEPT_EVENTS = 4096;
+const MOST_ABSENT_EVENTS = 16384;
+const MOST_RETURNED = 1024;
 
 /** Tells the second insert or issue of a request that its driver gave back from the first. */
 export class Requeues {
@@ -9,8 +11,8 @@ export class Requeues {
   private readonly devices = new Uint32Array(KEPT_EVENTS);
   private readonly actions = new Uint8Array(KEPT_EVENTS);
   private seen = 0;
-  /** By device and sector: a bit for each stage that the request has passed already. */
-  private readonly returned = new Map<string, number>();
+  /** `stages` has a bit for each that the request has passed already. */
+  private readonly returned: { device: number; offsetBytes: number; stages: number; seen: number }[] = [];
 
   /** For an insert, an issue or a completion. */
   isRepeat({ action, device, offsetBytes }: BlockEvent): boolean {
@@ -18,11 +20,13 @@ export class Requeues {
     this.offsetsBytes[at] = offsetBytes;
     this.devices[at] = device;
     this.actions[at] = action;
-    if (this.returned.size === 0) return false;
-    const key = `${device} ${offsetBytes}`;
-    const stages = this.returned.get(key) ?? 0;
-    if (action !== Action.insert) this.returned.delete(key);
-    return (stages & (1 << action)) !== 0;
+    const { returned } = this;
+    if (returned.length === 0) return false;
+    const index = returned.findIndex((request) => request.offsetBytes === offsetBytes && request.device === device);
+    const isRepeat = index >= 0 && (returned[index].stages & (1 << action)) !== 0;
+    if (index >= 0 && action !== Action.insert) returned.splice(index, 1);
+    else if (returned[0].seen < this.seen - MOST_ABSENT_EVENTS) returned.shift();
+    return isRepeat;
   }
 
   /** A busy driver may give a request back before its issue is traced. */
@@ -34,7 +38,7 @@ export class Requeues {
       if (this.actions[at] === Action.complete) break;
       stages |= 1 << this.actions[at];
     }
-    if (this.returned.size >= KEPT_EVENTS) this.returned.clear();
-    this.returned.set(`${device} ${offsetBytes}`, stages);
+    if (stages === 0) return;
+    if (this.returned.push({ device, offsetBytes, stages, seen: this.seen }) > MOST_RETURNED) this.returned.shift();
   }
 }

@@ -14,6 +14,9 @@ import { Requeues } from "./requeues.js";
 /** Under which name the events of each action are counted, if they are not replayed. */
 const NAMES = Object.keys(Action).map((name) => (name === "request" ? "other" : name));
 
+/** With fewer bios that wait, one that waits long has lost its issue event. */
+const LEAST_BACKLOG = 128;
+
 /** Makes a row of each event of one stage, and gives it what the other events show of it. */
 export class EventRows {
   private stage: number = Action.queue;
@@ -26,6 +29,7 @@ export class EventRows {
   /** By action: all events that gave no row, and the reads and writes of the devices that are replayed. */
   private readonly passed = NAMES.map(() => 0);
   private readonly ios = NAMES.map(() => 0);
+  private showsRequests = false;
   private impliedSplits = 0;
   private readonly skipped = new Map<string, number>();
   /** By task: where the rest of the bio starts that it has just split. */
@@ -33,7 +37,11 @@ export class EventRows {
 
   constructor(private readonly intake: Intake) {
     this.layers = new Layers(intake, this.follower);
-    this.groups = new PlugGroups((call, grouping) => this.handOn(call, grouping), intake.options.head);
+    this.groups = new PlugGroups(
+      (call, grouping) => this.handOn(call, grouping),
+      () => this.showsRequests && this.follower.waitingSectors > LEAST_BACKLOG,
+      intake.options.head,
+    );
   }
 
   /** The action that is replayed, the one that shows the kernel's requests, and the events so far. */
@@ -125,7 +133,7 @@ export class EventRows {
     } else if (action === Action.split && lengthBytes > 0) {
       follower.carve(device, op, offsetBytes, endBytes);
       this.restsBytes.set(event.pid, endBytes);
-    } else if ((action === Action.request || action === Action.start) && !this.groups.showsRequests) {
+    } else if ((action === Action.request || action === Action.start) && !this.showsRequests) {
       // A new request that is shorter than its bio shows a split, if no event does.
       if ((follower.partAt(device, op, offsetBytes, endBytes)?.lengthBytes ?? 0) <= lengthBytes) return;
       follower.carve(device, op, offsetBytes, endBytes);
@@ -143,7 +151,7 @@ export class EventRows {
     const isBio =
       event.action === Action.complete && event.action !== this.stage && this.layers.mayBeLayer(event.device);
     if (isBio) return;
-    this.groups.showsRequests = true;
+    this.showsRequests = true;
     this.looseEnds.request(event.line, this.follower.dispatched(event) > 0);
   }
 
@@ -154,7 +162,7 @@ export class EventRows {
       this.follower.close(captured);
       captured.showsResult = this.ios[Action.complete] > 0;
       if (captured.error !== 0) call.realResult = errnoName(captured.error);
-      if (groups.showsRequests && !intake.done) this.looseEnds.io(call.line, isShown(captured));
+      if (this.showsRequests && !intake.done) this.looseEnds.io(call.line, isShown(captured));
     }
     if (groups.hasPlugs) intake.batching = "plug and unplug events";
     const blank = intake.exchange(call);
@@ -177,7 +185,7 @@ export class EventRows {
     // A capture with no issue events may have been filtered, so there a zero proves nothing.
     const isWhole = ios[Action.queue] > 0 && ios[Action.issue] > 0;
     if (isWhole || ios[Action.merge] > 0) intake.capture("merges", ios[Action.merge]);
-    const splits = ios[Action.split] + (this.groups.showsRequests ? 0 : this.impliedSplits);
+    const splits = ios[Action.split] + (this.showsRequests ? 0 : this.impliedSplits);
     if (isWhole || splits > 0) intake.capture("splits", splits);
   }
 }

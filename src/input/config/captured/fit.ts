@@ -108,7 +108,10 @@ function zoneLimits(signs: Signs, cuts: readonly Cuts[]): Limit[] {
 /** The loosest limits that explain where the capture's bios were cut, and what did not merge. */
 export function fitTo(signs: Signs, laysOutMemory: boolean): Fit {
   const { unitBytes, failedIos, merges } = signs;
-  const largestBytes = signs.largestRequestBytes || signs.largestPartBytes;
+  const largestBytes = [...signs.cuts.keys()].reduce(
+    (a, b) => Math.max(a, b),
+    signs.largestRequestBytes || signs.largestPartBytes,
+  );
   const causes = causesOf(signs, largestBytes);
   const limits: Limit[] = [
     ["logical_block_size", SECTOR_BYTES, unitBytes === SECTOR_BYTES && "I/O with odd sectors"],

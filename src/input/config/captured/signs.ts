@@ -73,6 +73,5 @@ export class Signs {
   private seeCut(frontBytes: number, atBytes: number): void {
     const { count = 0, edgeBytes = LARGEST_EDGE_BYTES } = this.cuts.get(frontBytes) ?? {};
     this.cuts.set(frontBytes, { frontBytes, count: count + 1, edgeBytes: alignmentOf(atBytes, edgeBytes) });
-    this.largestRequestBytes = Math.max(this.largestRequestBytes, frontBytes);
   }
 }
