@@ -37,6 +37,10 @@ function refuseAmong(path: string | undefined, taken: readonly (string | undefin
   throw new InputError(problem, "Write to another name.", { file: isStdout(path) ? "standard output" : path });
 }
 
+function refuseBeside(path: string, other: string | undefined, what: string): void {
+  if (targetOf(path) || targetOf(other)) refuseAmong(path, [outputIdentity(other)], what);
+}
+
 /** Refuses, before any work is done, an output that cannot be written or that would destroy an input or another output. */
 export function checkOutputs(invocation: Invocation): void {
   const { output, detail, saveDevice, baseline, format } = invocation.flags;
@@ -48,12 +52,9 @@ export function checkOutputs(invocation: Invocation): void {
   const used = "a file that this command uses";
   // New stats may take a baseline's place, since they accept no more than it did.
   refuseAmong(output, format === "json" && targetOf(output) ? inputs : withBaseline, used);
-  for (const [at, path] of extras.entries()) {
+  for (const path of extras) {
     refuseAmong(path, withBaseline, used);
-    for (const [other, what] of [
-      [output, "the report"],
-      ...extras.slice(0, at).map((earlier) => [earlier, "the detail"]),
-    ])
-      if (targetOf(path) || targetOf(other)) refuseAmong(path, [outputIdentity(other)], what as string);
+    refuseBeside(path, output, "the report");
   }
+  if (detail !== undefined && saveDevice !== undefined) refuseBeside(saveDevice, detail, "the detail");
 }

@@ -120,23 +120,22 @@ function addedKnownBugs(parts: readonly Part[]): KnownBugHit[] {
   return [...hits.values()];
 }
 
-function addedMismatches<Key extends "mismatches" | "request_mismatches">(
+/** The counts of all parts, with the rest from the first that has any. */
+function addedMismatches<Found extends Mismatches>(
   parts: readonly Part[],
-  key: Key,
-): Pick<Stats, Key> {
-  const all: Mismatches[] = [];
+  pick: (part: Part) => Found | undefined,
+): Found | undefined {
+  const all: Found[] = [];
   let iosBefore = 0;
   forEachPart(parts, (part, linesBefore) => {
-    const found = part[key];
-    if (found) {
-      const { first_line, first_io } = found;
-      all.push({ ...found, first_line: first_line + linesBefore, ...(first_io && { first_io: first_io + iosBefore }) });
-    }
+    const found = pick(part);
+    const firstIo = found?.first_io && { first_io: found.first_io + iosBefore };
+    if (found) all.push({ ...found, first_line: found.first_line + linesBefore, ...firstIo });
     iosBefore += part.ios.total;
   });
-  if (all.length === 0) return {} as Pick<Stats, Key>;
+  if (all.length === 0) return undefined;
   const [{ first_file, first_line, first_io }] = all;
-  return { [key]: { ...added(all), first_file, first_line, ...(first_io && { first_io }) } } as Pick<Stats, Key>;
+  return { ...added(all), first_file, first_line, ...(first_io && { first_io }) };
 }
 
 function addedGroups(parts: readonly Part[]): Pick<Stats, "groups"> {
@@ -202,6 +201,8 @@ export function mergeShards(
   );
   const steps = parts.flatMap((part) => (part.steps ? [part.steps] : []));
   const knownBugs = addedKnownBugs(parts);
+  const mismatches = addedMismatches(parts, (part) => part.mismatches);
+  const requestMismatches = addedMismatches(parts, (part) => part.request_mismatches);
   const fileEvents = parts.flatMap((part) => (part.file_events ? [part.file_events] : []));
   const disks = parts[0].disks?.map((_, at) => added(parts.flatMap((part) => part.disks?.[at] ?? [])));
   return judged({
@@ -228,8 +229,8 @@ export function mergeShards(
     ...(disks && { disks }),
     ...(fileEvents.length > 0 &&
       (fileEvents.length === parts.length || parts[0].config.recorded) && { file_events: addedCounts(fileEvents) }),
-    ...addedMismatches(parts, "mismatches"),
-    ...addedMismatches(parts, "request_mismatches"),
+    ...(mismatches && { mismatches }),
+    ...(requestMismatches && { request_mismatches: requestMismatches }),
     ...addedGroups(parts),
     ...(knownBugs.length > 0 && { known_bugs: knownBugs }),
     ...(steps.length === parts.length && { steps: added(steps) }),

@@ -11,7 +11,7 @@ export interface SettingChange {
 type Setting = [name: string, value: string];
 
 function deviceSettings(path: string, device: Device): Setting[] {
-  const limits = LIMIT_KEYS.filter((key) => key in device).map(
+  const limits = LIMIT_KEYS.filter((key) => key !== "nr_requests" || key in device).map(
     (key): Setting => [`${path}.${key}`, limitText(device, key) || "none"],
   );
   if (device.stack === undefined) return limits;
@@ -59,15 +59,9 @@ export function differingSettings(base: Stats, head: Stats): SettingChange[] {
   // Of a stack that only one side has, the kind says enough.
   const names = [...new Set([...bases.keys(), ...heads.keys()])].filter(
     (name) =>
-      isKnown(name) &&
-      ((bases.has(name) && heads.has(name)) || /^boot$|kind$|nr_requests$|write_cache$|fua$|parts\[\d+\]$/.test(name)),
+      isKnown(name) && ((bases.has(name) && heads.has(name)) || /^boot$|kind$|nr_requests$|parts\[\d+\]$/.test(name)),
   );
-  const absent = (name: string): string => (/(write_cache|fua)$/.test(name) ? "the default" : "none");
-  const settings = names.map((name) => ({
-    name,
-    base: bases.get(name) ?? absent(name),
-    head: heads.get(name) ?? absent(name),
-  }));
+  const settings = names.map((name) => ({ name, base: bases.get(name) ?? "none", head: heads.get(name) ?? "none" }));
   const [baseCode, headCode] = [base.config.patch_code, head.config.patch_code];
   // Other names say as much, and stats that lack the fingerprint say nothing.
   if (baseCode && headCode && String(base.config.patches) === String(head.config.patches))

@@ -30,6 +30,12 @@ test.each([
   ["a request that the model would cut", ["0 C R 0 + 2048 [0]"], "disagrees", /not cut, and in the model cut/],
   ["a failure", ["1 Q R 0 + 8", "0 C R 0 + 8 [-61]"], "disagrees", /ENODATA/],
   ["a failed flush", [...plainIos(1), "1 Q FWS [a]", "0 C FWS 0 [-5]"], "incomplete", /EIO for a flush at line 4/],
+  [
+    "a failure of a layer alone",
+    ["253,0 1 Q W 0 + 8", "1 A W 64 + 8 <- (253,0) 0", "1 Q W 64 + 8", "1 D W 64 + 8", "253,0 0 C W 0 + 8 [-5]"],
+    "incomplete",
+    /EIO for a write at line 5/,
+  ],
   ["failed write-zeroes", [...plainIos(1), "0 C WZS 64 + 8 [-5]"], "incomplete", /EIO for a command/],
   ["a failure with a typeset minus", ["1 Q R 0 + 8", "0 C R 0 + 8 [–5]"], "disagrees", /EIO/],
   ["only an insert to go by", ["1 I R 0 + 2048"], "disagrees", /not cut, and in the model cut/],

@@ -1,3 +1,4 @@
+import { BLK_PLUG_FLUSH_BYTES } from "../../model/queue/plug.js";
 import { Call } from "../../workload/call.js";
 import { isShown } from "../../workload/captured.js";
 import { CALLER_PLUGGED } from "../../workload/flags.js";
@@ -8,7 +9,6 @@ import type { FollowedBio } from "./follower.js";
 const WAITING_ROWS = 4096;
 /** And for this many times as long, if its request is one of a backlog. */
 const PATIENCE = 4;
-const FULL_PLUG_BYTES = 131072;
 
 /** A row whose bio is still being followed. */
 export type OpenRow = Call & { captured: FollowedBio | null };
@@ -85,10 +85,10 @@ export class PlugGroups {
     const group = this.latest.get(pid);
     if (group === undefined) return;
     const [{ captured }] = group.calls;
-    const wasFull = group.calls.length > 1 || !captured || captured.parts[0].lengthBytes >= FULL_PLUG_BYTES;
+    const wasFull = group.calls.length > 1 || !captured || captured.parts[0].lengthBytes >= BLK_PLUG_FLUSH_BYTES;
     const isKernelsOwn = group.state === "unplugged" && !wasFull;
     this.setPlugged(group, "plugged");
-    // From 6.10, each part that a stack hands down gets a plug of its own, so the caller held none.
+    // If the caller holds none, newer kernels give each part that a stack hands down a plug of its own.
     if (isKernelsOwn) group.wasPlugged = false;
   }
 

@@ -30,6 +30,7 @@ export class EventRows {
   private readonly passed = NAMES.map(() => 0);
   private readonly ios = NAMES.map(() => 0);
   private showsRequests = false;
+  private hasDiskFailed = false;
   private impliedSplits = 0;
   private readonly skipped = new Map<string, number>();
   /** By task: where the rest of the bio starts that it has just split. */
@@ -83,7 +84,7 @@ export class EventRows {
     const { action, device, pid } = event;
     if (action > Action.complete) return undefined;
     if (action === Action.queue) {
-      // Before 4.11, the rest of a split bio is queued again.
+      // Old kernels queue the rest of a split bio again.
       const restBytes = restsBytes.size > 0 ? restsBytes.get(pid) : undefined;
       if (restBytes !== undefined) restsBytes.delete(pid);
       if (restBytes === event.offsetBytes && this.isWaiting(event)) return "queue events for the rest of a split";
@@ -143,7 +144,11 @@ export class EventRows {
 
   /** A driver's own commands fail all the time, as when it asks what a disk can do. */
   private failed(event: BlockEvent): void {
-    if (event.unreplayed === Unreplayed.driver || this.layers.uppers.has(event.device)) return;
+    if (event.unreplayed === Unreplayed.driver) return;
+    // A layer passes on the errors of its disks, but may have its own too.
+    const isUpper = this.layers.uppers.has(event.device);
+    if (isUpper && this.hasDiskFailed) return;
+    this.hasDiskFailed ||= !isUpper;
     if (!event.hasData || !this.follower.failed(event)) this.looseEnds.failure(event);
   }
 

@@ -3,7 +3,7 @@ import type { Kernel } from "../kernel.js";
 import type { Request } from "./request.js";
 import type { RequestQueue } from "./request-queue.js";
 
-const BLK_PLUG_FLUSH_BYTES = 128 * KIB;
+export const BLK_PLUG_FLUSH_BYTES = 128 * KIB;
 
 /** struct blk_plug: the task's requests that wait for neighbours, oldest first. Nested plugs are one plug. */
 export class Plug {
