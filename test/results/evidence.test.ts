@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { blkparse, plainIos } from "../support/blkparse.js";
 import { bioreplay } from "../support/cli.js";
 import { lines } from "../support/read.js";
-import { run } from "../support/replay.js";
+import { refusal, run } from "../support/replay.js";
 
 const CUT = ["1 Q W 0 + 16", "1 D W 0 + 8", "1 D W 8 + 8"];
 const MERGED = ["1 Q W 0 + 8", "2 Q W 8 + 8", "1 D W 0 + 16"];
@@ -166,4 +166,9 @@ test.each([
   const rows = [0, 1, 2].map((at) => `1,write,${at * 4096},4096,fua plugged`);
   const stats = await run(lines("batch,op,offset,length,io_flags", ...rows), { limits, filesystem });
   expect([stats.merges.total, stats.ios.fua]).toEqual([merges, 3]);
+});
+
+test("a snipped paste of buffered I/O is refused for being buffered", async () => {
+  const trace = lines(OPEN.replace("|O_DIRECT", ""), WRITE, "[...]", WRITE);
+  expect((await refusal(run(trace))).remedy).toContain("is buffered");
 });

@@ -8,7 +8,9 @@ export const URING_UNSEEN = "I/O through io_uring";
 export function emptyRemedy(intake: Intake): string {
   const { signs, refusals } = Notes.of(intake);
   const { assumptions } = intake.summary();
-  const [unseen] = notesAfter(NOT_SEEN, assumptions).filter((what) => what !== URING_UNSEEN);
+  const gaps = notesAfter(NOT_SEEN, assumptions).filter((what) => what !== URING_UNSEEN);
+  // What the calls that are there show says more than that a paste lacks others.
+  const [unseen] = gaps.filter((what) => !what.includes("paste"));
   const [unmodelled] = notesAfter(NOT_MODELLED, assumptions);
   const causes = present([
     refusals[0],
@@ -31,6 +33,7 @@ export function emptyRemedy(intake: Intake): string {
     signs.has("numeric-flags") && "Open flags that are shown as numbers were read as on x86: let strace name them.",
   ]);
   if (others.length > 0) return others.join(" ");
+  if (gaps.length > 0) return `The trace does not show ${gaps[0]}: give all of it.`;
   return signs.has("summary")
     ? "This is the summary of strace -c, which has no single calls: run strace without -c, or with -C."
     : "No I/O on a file is shown: give strace -f and no -e trace= that leaves it out, and run the program with direct I/O turned on.";
