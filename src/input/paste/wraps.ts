@@ -24,7 +24,7 @@ export function join(paste: Paste, [first, ...rests]: readonly PastedLine[], tex
 const textOf = (pieces: readonly PastedLine[], glue: Glue): string =>
   pieces.map((piece, at) => piece.text + (at < pieces.length - 1 ? glue(piece) : "")).join("");
 
-const widest = (lines: readonly PastedLine[], width: (line: PastedLine) => number): number =>
+export const widest = (lines: readonly PastedLine[], width: (line: PastedLine) => number): number =>
   lines.reduce((most, line) => Math.max(most, width(line)), 0);
 
 /** Each record that lines follow which may be its rest, with those lines. */

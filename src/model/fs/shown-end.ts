@@ -1,5 +1,6 @@
-import { PAGE_BYTES, roundUp } from "../../base/units.js";
+import { roundUp } from "../../base/units.js";
 import type { Kiocb } from "../kiocb.js";
+import { fileBlockBytes } from "./targets.js";
 
 /** A target this large was given no size. */
 const ENDLESS_BYTES = 2 ** 52;
@@ -14,7 +15,7 @@ export function submitToTarget(io: Kiocb): void {
   }
   if (roomBytes > 0) {
     // A file is read to the end of its last block.
-    const blockBytes = Math.max(PAGE_BYTES, io.device.limits.logicalBlockBytes);
+    const blockBytes = fileBlockBytes(io.task.system);
     iter.truncate(roundUp(call.offsetBytes + roomBytes, blockBytes) - call.offsetBytes);
     target.submit(io);
   }

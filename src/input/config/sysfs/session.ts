@@ -4,7 +4,7 @@ import { restoreCharacters } from "../../paste/characters.js";
 import { stripMargins } from "../../paste/margins.js";
 import { commandIn, isRootPrompt } from "../../paste/marks.js";
 import { glance, isBlank, type Paste, type PastedLine } from "../../paste/paste.js";
-import { join, USUAL_COLUMNS } from "../../paste/wraps.js";
+import { join, USUAL_COLUMNS, widest } from "../../paste/wraps.js";
 import { commandOf, pathFrom } from "./commands.js";
 import { QUEUE_FILES } from "./queue.js";
 
@@ -42,8 +42,8 @@ function typedAt(text: string): string | undefined {
 function unwrap(paste: Paste): void {
   const { lines } = paste;
   const paths = paste.kept.filter(({ text }) => text.includes("/"));
-  const columns = paths.reduce((most, line) => Math.max(most, line.columns), 0);
-  const characters = paths.reduce((most, { text }) => Math.max(most, text.length), 0);
+  const columns = widest(paths, (line) => line.columns);
+  const characters = widest(paths, ({ text }) => text.length);
   const full = paths.filter((line) => line.columns === columns || line.text.length === characters);
   if (columns < 60 || (full.length < 2 && !USUAL_COLUMNS.includes(columns))) return;
   for (const line of full) {
