@@ -13,7 +13,7 @@ type Row = [string, Cell];
 
 function sweepRows(sweep: Sweep): Row[] {
   const { tried, combinations, space, steps = {} } = sweep;
-  const kinds = `${plural(tried.page, "page")}, ${plural(tried.alloc, "allocation")}, ${plural(tried.request, "request")}`;
+  const kinds = `${plural(tried.page, "page")}, ${plural(tried.alloc, "allocation")}, ${plural(tried.request, "bio")}`;
   const singles = space
     ? `${plural(sweep.points_tried, "fault point")} tried in ${plural(sweep.shapes, "workload")}`
     : `${count(sweep.points_tried)} of ${plural(sweep.points, "fault point")} tried in ${plural(sweep.shapes, "I/O shape")}`;
