@@ -119,7 +119,8 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
       .option(...baseline)
       .addOption(new Option("--by <what>", "also give the main counts for each, worst first").choices(GROUP_KEYS))
       .option("--shard <I/N>", "replay only part I of N, from 1; merge adds the parts up")
-      .option("--jobs <n>", "replay in this many threads", number),
+      .option("--jobs <n>", "replay in this many threads", number)
+      .option("--no-memo", "run every batch through the model, even one whose shape has come before"),
     REPORTS,
   );
   replaying(

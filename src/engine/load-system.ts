@@ -61,6 +61,8 @@ export interface LoadedSystem extends BuiltSystem {
   readonly config: Stats["config"];
   /** Whether nothing says how the memory lies, so that it is only taken to be scattered. */
   readonly isLayoutAssumed: boolean;
+  /** Whether a replay may count the repeats of a shape, in place of running them. */
+  readonly usesMemo: boolean;
   /** For a recording: the same system, on another of its disks. */
   readonly onDisk: ((disk: RecordedDisk) => BuiltSystem) | null;
 }
@@ -165,6 +167,7 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
     ...first,
     config: await configOf(first, faultRate, Boolean(recordedKernel)),
     isLayoutAssumed: isMemoryOpen && !usesFrames && !fit,
+    usesMemo: options.memo !== false,
     onDisk: machine && onDisk,
   };
   return system;

@@ -88,6 +88,25 @@ export class Outcome {
     readonly targets: Pick<Targets, "filesBefore">,
   ) {}
 
+  /** One to keep, with rows of its own. It has no positions on the disk, and nothing of registered buffers. */
+  counts(): Outcome {
+    const copy = new Outcome(this.frames, this.targets);
+    for (const io of this.ios.inUse()) Object.assign(copy.ios.take(), io, { call: io.call.bare(), violations: [] });
+    for (const bio of this.bios.inUse()) Object.assign(copy.bios.take(), bio).startBytes = Number.NaN;
+    for (const request of this.requests.inUse()) Object.assign(copy.requests.take(), request).startBytes = Number.NaN;
+    copy.splits = [...this.splits];
+    copy.exits = [...this.exits];
+    copy.fileEvents = [...this.fileEvents];
+    copy.merges = this.merges;
+    copy.acquired = this.acquired;
+    copy.released = this.released;
+    copy.pinned = this.pinned;
+    copy.unpinned = this.unpinned;
+    copy.dirtied = this.dirtied;
+    copy.peakHeld = this.peakHeld;
+    return copy;
+  }
+
   /** Forgets the last batch, but for what it left registered. */
   clear(): void {
     this.ios.freeAll();

@@ -1,10 +1,7 @@
 import { mixed, mixedWide } from "../base/hash.js";
-import { apiOf, type Batch } from "../workload/call.js";
+import { apiOf, type Batch, codeOf } from "../workload/call.js";
 import { NO_FAULTS } from "../workload/faults.js";
 import { faultText } from "./trace-csv/fault-cell.js";
-
-/** No two operations, and no two APIs, share both their first letter and their length. */
-const codeOfWord = (word: string): number => word.charCodeAt(0) * 16 + word.length;
 
 function hashOfText(text: string): number {
   let hash = 1;
@@ -31,7 +28,7 @@ export class RowFingerprint {
     let hash = 1;
     for (let row = 0; row < batch.used; row++) {
       const call = batch.items[row];
-      hash = mixed(hash, (call.flags << 24) | (codeOfWord(call.op) << 12) | codeOfWord(apiOf(call, batch)));
+      hash = mixed(hash, (call.flags << 24) | (codeOf(call.op) << 12) | codeOf(apiOf(call, batch)));
       hash = mixed(mixed(mixedWide(hash, call.offsetBytes), call.lengthBytes | 0), deviceHashes[call.device]);
       for (let index = 0; index < call.iovCount; index++)
         hash = mixed(mixedWide(hash, call.iovAddresses[index]), call.iovLengthsBytes[index]);

@@ -10,6 +10,9 @@ export type Op = (typeof OPS)[number];
 export const APIS = ["sync", "aio", "uring", "uring-fixed", "splice"] as const;
 export type Api = (typeof APIS)[number];
 
+/** Tells operations apart, and APIs: no two share both their first letter and their length. */
+export const codeOf = (word: Op | Api): number => word.charCodeAt(0) * 16 + word.length;
+
 /** As an address: a page-aligned buffer that nothing else uses. */
 export const OWN_BUFFER = -1;
 

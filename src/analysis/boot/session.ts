@@ -59,7 +59,9 @@ export class Session {
     const [model] = bench.models.values();
     const shown = { ...model, ...work.shown };
     const system = { ...shown, config: await configOf(shown, 0), isLayoutAssumed: false, onDisk: null };
-    const replayer = new Replayer(system, { onBatch, groupsBy }, () => ({ run: (): Outcome => session.outcome }));
+    const replayer = new Replayer({ ...system, usesMemo: false }, { onBatch, groupsBy }, () => ({
+      run: (): Outcome => session.outcome,
+    }));
     // Only now, since the trials have their faults already.
     system.config.fault_rate = faultRate;
     const session: Session = new Session(bench, work, replayer, onStatus);

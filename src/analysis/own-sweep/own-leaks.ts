@@ -93,7 +93,7 @@ async function emptyStats(space: Space, sweep: Sweep, features: Iterable<Feature
   const plainest = Object.assign({}, ...choicesOf(space, kernel).map(([first]) => first));
   const system = buildSystem({ ...space.patching, release, steps, seed: space.seed, ...plainest });
   const config = await configOf(system, 0);
-  const replayer = new Replayer({ ...system, config, isLayoutAssumed: false, onDisk: null });
+  const replayer = new Replayer({ ...system, config, isLayoutAssumed: false, usesMemo: false, onDisk: null });
   // These workloads are made to reach every such bug.
   for (const bug of space.kernels.length === 1 ? release.possibleBugs : [])
     if (bug.needs !== null) replayer.lanes.first.knownBugs.note(bug, "sweep", 0, null);

@@ -18,15 +18,15 @@ export class DiskTotals {
     }));
   }
 
-  add({ requests }: Outcome): void {
+  add({ requests }: Outcome, times: number): void {
     for (let index = 0; index < requests.used; index++) {
       const request = requests.items[index];
       const disk = this.disks[request.disk];
-      disk.requests++;
-      disk.segments += request.segments;
-      disk.bytes += request.sizeBytes;
-      disk.splits += Number(request.isSplitOff);
-      disk.merges += request.merges;
+      disk.requests += times;
+      disk.segments += times * request.segments;
+      disk.bytes += times * request.sizeBytes;
+      disk.splits += times * Number(request.isSplitOff);
+      disk.merges += times * request.merges;
     }
   }
 }

@@ -13,6 +13,7 @@ import { type Batch, type Call, OWN_BUFFER } from "../../workload/call.js";
 
 /** Whether a bio of this row could have a bvec that starts within a page of a large folio. */
 function mayStartWithinFolio(call: Call, { files, pagemap, ownMemory }: BuiltSystem): boolean {
+  if (call.iovCount === 0 && files === null) return false;
   const isInHugePage = call.surroundings?.pages.some(({ isHuge }) => isHuge);
   if (pagemap === null && ownMemory.folioPages() === 1 && !isInHugePage) return false;
   // On a file, so may the bio after an extent's edge.
@@ -43,17 +44,24 @@ export class KnownBugWatch {
   }
 
   /** Those for which it is worth running these rows again, given the exit paths that they took. */
-  suspects({ items, used }: Batch, exits: readonly Exit[]): KnownBug[] {
+  suspects(batch: Batch, exits: readonly Exit[]): KnownBug[] {
     return this.waiting.filter(({ needs }) =>
-      needs === "unaligned-buffer"
-        ? items.some((call, row) => row < used && mayStartWithinFolio(call, this.system))
-        : exits.includes(needs as Exit),
+      needs === "unaligned-buffer" ? this.mayStartWithinFolio(batch) : exits.includes(needs as Exit),
     );
+  }
+
+  private mayStartWithinFolio({ items, used }: Batch): boolean {
+    for (let row = 0; row < used; row++) if (mayStartWithinFolio(items[row], this.system)) return true;
+    return false;
   }
 
   /** For a batch that has just been replayed. */
   see(batch: Batch, outcome: Outcome): void {
-    if (this.waiting.length === 0) return;
+    if (this.waiting.length > 0 && (outcome.exits.length > 0 || this.mayStartWithinFolio(batch)))
+      this.tryAgain(batch, outcome);
+  }
+
+  private tryAgain(batch: Batch, outcome: Outcome): void {
     for (const bug of this.suspects(batch, outcome.exits)) {
       const [engine, targets] = this.engineWith(bug);
       targets.restart(outcome.targets.filesBefore(batch.items.slice(0, batch.used)));

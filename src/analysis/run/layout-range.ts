@@ -1,4 +1,4 @@
-import { PAGE_BYTES, remainder, SECTOR_BYTES } from "../../base/units.js";
+import { PAGE_BYTES, remainder } from "../../base/units.js";
 import type { Engine } from "../../engine/engine.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
@@ -6,24 +6,48 @@ import type { Outcome } from "../../engine/outcome.js";
 import { Targets } from "../../model/fs/targets.js";
 import { syntheticLayout } from "../../model/mm/layout.js";
 import { RecordedLayout } from "../../model/mm/recorded-layout.js";
-import { APIS, type Batch } from "../../workload/call.js";
-import { NO_FAULTS } from "../../workload/faults.js";
-
-const MAX_SHAPES = 16384;
+import type { Shape } from "../../model/shape/shape.js";
+import { Shaper } from "../../model/shape/shaper.js";
+import type { Batch } from "../../workload/call.js";
 
 /** What contiguous memory would add to each count of a run. */
 export type LayoutShift = Record<"bios" | "bvecs" | "splits" | "merges" | "requests" | "segments", number>;
 
 export const noShift = (): LayoutShift => ({ bios: 0, bvecs: 0, splits: 0, merges: 0, requests: 0, segments: 0 });
 
-function addTo(shift: LayoutShift, { bios, requests, splits, merges }: Outcome, sign: number): LayoutShift {
-  shift.bios += sign * bios.used;
-  shift.splits += sign * splits.length;
-  shift.merges += sign * merges;
-  shift.requests += sign * requests.used;
-  for (let index = 0; index < bios.used; index++) shift.bvecs += sign * bios.items[index].vecs;
-  for (let index = 0; index < requests.used; index++) shift.segments += sign * requests.items[index].segments;
-  return shift;
+export function addShift(sum: LayoutShift, shift: LayoutShift, times: number): void {
+  sum.bios += times * shift.bios;
+  sum.bvecs += times * shift.bvecs;
+  sum.splits += times * shift.splits;
+  sum.merges += times * shift.merges;
+  sum.requests += times * shift.requests;
+  sum.segments += times * shift.segments;
+}
+
+function setShift(shift: LayoutShift, from: Outcome, to: Outcome): void {
+  shift.bios = to.bios.used - from.bios.used;
+  shift.bvecs = bvecsOf(to) - bvecsOf(from);
+  shift.splits = to.splits.length - from.splits.length;
+  shift.merges = to.merges - from.merges;
+  shift.requests = to.requests.used - from.requests.used;
+  shift.segments = segmentsOf(to) - segmentsOf(from);
+}
+
+function bvecsOf({ bios }: Outcome): number {
+  let bvecs = 0;
+  for (let index = 0; index < bios.used; index++) bvecs += bios.items[index].vecs;
+  return bvecs;
+}
+
+function segmentsOf({ requests }: Outcome): number {
+  let segments = 0;
+  for (let index = 0; index < requests.used; index++) segments += requests.items[index].segments;
+  return segments;
+}
+
+function namesBuffers({ items, used }: Batch): boolean {
+  for (let row = 0; row < used; row++) if (items[row].iovCount > 0) return true;
+  return false;
 }
 
 /** Whether two pages of the batch could be neighbours, or it registers memory. */
@@ -41,58 +65,40 @@ function dependsOnLayout({ items, used }: Batch): boolean {
 export class LayoutRange {
   private readonly system: BuiltSystem;
   private readonly targets: Targets;
-  private readonly isUniform: boolean;
-  /** By shape: most traces repeat a few, and replaying each again would add half to a run. */
-  private readonly counts = new Map<number, LayoutShift>();
+  private readonly shaper: Shaper;
+  private readonly shift = noShift();
   private engine: Engine | null = null;
 
-  constructor(
-    scattered: BuiltSystem,
-    private readonly shift: LayoutShift,
-  ) {
+  constructor(scattered: BuiltSystem) {
     const ownMemory = syntheticLayout("contiguous", 0);
     const { namedMemory: named } = scattered;
     const namedMemory =
       named instanceof RecordedLayout ? new RecordedLayout({ ...named.choices, rest: "contiguous" }) : ownMemory;
     this.system = { ...scattered, namedMemory, ownMemory };
     this.targets = new Targets(this.system);
-    const { stack, chunk_sectors, bad_sectors } = scattered.limits.device;
-    this.isUniform = scattered.files === null && !stack && chunk_sectors === 0 && bad_sectors.length === 0;
+    this.shaper = new Shaper(this.system, this.targets);
   }
 
-  /** With no outcome, the batch is another shard's, and only its writes to files matter. */
-  see(batch: Batch, scattered: Outcome | null): void {
-    if (!(scattered && dependsOnLayout(batch)) && !this.targets.mayChange(batch)) return;
-    const key = scattered && this.shapeOf(batch);
-    const known = key === null ? undefined : this.counts.get(key);
-    const contiguous = known ?? this.replay(batch);
-    if (scattered === null) return;
-    if (key !== null && known === undefined && this.counts.size < MAX_SHAPES) this.counts.set(key, contiguous);
-    const { shift } = this;
-    shift.bios += contiguous.bios;
-    shift.bvecs += contiguous.bvecs;
-    shift.splits += contiguous.splits;
-    shift.merges += contiguous.merges;
-    shift.requests += contiguous.requests;
-    shift.segments += contiguous.segments;
-    addTo(shift, scattered, -1);
+  /** What contiguous memory would add to this batch, or null for nothing. It is good until the next call. */
+  shiftOf(batch: Batch, scattered: Outcome): LayoutShift | null {
+    if (!dependsOnLayout(batch) && !this.targets.mayChange(batch)) return null;
+    setShift(this.shift, scattered, this.replay(batch));
+    return this.shift;
   }
 
-  private replay(batch: Batch): LayoutShift {
+  /** For another shard's batch, of which only the writes to files matter. */
+  skip(batch: Batch): void {
+    if (this.targets.mayChange(batch)) this.replay(batch);
+  }
+
+  private replay(batch: Batch): Outcome {
     this.engine ??= new ModelEngine(this.system, { targets: this.targets, checks: false });
-    return addTo(noShift(), this.engine.run(batch), 1);
+    return this.engine.run(batch);
   }
 
-  /** All that decides the counts of a lone, plain I/O on a disk that is the same throughout. null for any other batch. */
-  private shapeOf({ items, used }: Batch): number | null {
-    const { op, api, iovCount, flags, faults, offsetBytes, lengthBytes, shortReadBytes } = items[0];
-    const { limits } = this.system;
-    const isPlain =
-      used === 1 && iovCount === 0 && flags === 0 && faults === NO_FAULTS && (op === "read" || op === "write");
-    if (!this.isUniform || !isPlain || shortReadBytes < lengthBytes || offsetBytes + lengthBytes > limits.capacityBytes)
-      return null;
-    if (remainder(offsetBytes, limits.physicalBlockBytes) !== 0 || lengthBytes % SECTOR_BYTES !== 0) return null;
-    return (lengthBytes / SECTOR_BYTES) * 16 + APIS.indexOf(api ?? "sync") * 2 + Number(op === "read");
+  /** After the scattered system has declared the batch. The two differ only in named buffers, and in their files. */
+  declare(shape: Shape, batch: Batch): void {
+    if (this.system.files !== null || namesBuffers(batch)) this.shaper.declare(shape, batch);
   }
 
   dropEngine(): void {

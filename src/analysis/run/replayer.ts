@@ -8,12 +8,14 @@ import type { TraceSummary } from "../../input/summary.js";
 import { noteFeatures } from "../../kernels/evidence.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
+import { Shaper } from "../../model/shape/shaper.js";
 import { type KnownBugHit, STATS_FORMAT, STATS_VERSION, type Stats } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
 import { type Inlet, inletFor } from "../captured/inlet.js";
 import { type FaultInjector, injectorFor } from "../faults/fault-rate.js";
 import { FindingLog } from "../findings/finding-log.js";
 import { finished } from "../findings/reproducer.js";
+import { type Known, MEMO_BYTES, Memo } from "../memo/memo.js";
 import { detailOf } from "./detail.js";
 import { DiskLanes } from "./disk-lanes.js";
 import { DiskTotals } from "./disk-totals.js";
@@ -21,7 +23,7 @@ import type { Hooks } from "./feed.js";
 import { Footprint } from "./footprint.js";
 import { Groups } from "./groups.js";
 import { KnownBugWatch } from "./known-bugs.js";
-import { LayoutRange, type LayoutShift, noShift } from "./layout-range.js";
+import { addShift, LayoutRange, type LayoutShift, noShift } from "./layout-range.js";
 import { MismatchLog } from "./mismatches.js";
 import { RequestMismatchLog } from "./request-mismatches.js";
 import { Timeline } from "./timeline.js";
@@ -35,6 +37,7 @@ export interface Lane {
   readonly targets: Targets;
   readonly knownBugs: KnownBugWatch;
   readonly range: LayoutRange | null;
+  memo: Memo | null;
   engine: Engine;
   footprint: Footprint;
 }
@@ -50,7 +53,7 @@ export class Replayer {
   /** These are null unless they were asked for. */
   readonly pictures: { timeline: Timeline; worst: WorstIos } | null;
   readonly layoutShift: LayoutShift | null;
-  observe: Observer | null = null;
+  private readonly observe: Observer | undefined;
   private readonly groups: Groups | null;
   private readonly mismatches = new MismatchLog();
   private readonly requestMismatches = new RequestMismatchLog();
@@ -64,21 +67,34 @@ export class Replayer {
 
   constructor(
     readonly system: LoadedSystem,
-    { onBatch, wantsPictures, wantsRange, groupsBy, thorough, sideBySide = 1 }: Hooks = {},
+    {
+      onBatch,
+      wantsPictures,
+      wantsRange,
+      groupsBy,
+      thorough,
+      observe,
+      sideBySide = 1,
+    }: Hooks & { observe?: Observer | undefined } = {},
     private readonly newEngine = (targets: Targets, on: BuiltSystem): Engine =>
       new ModelEngine(on, { targets, thorough: thorough || isChanged(on) }),
   ) {
     this.sideBySide = sideBySide;
     // A patch may keep state or print, so it sees each batch once.
     this.layoutShift = wantsRange && system.isLayoutAssumed && system.patches.length === 0 ? noShift() : null;
+    // A patch or a bug sees frames and counts its steps, and these two hooks see each request's place.
+    const usesMemo = system.usesMemo && !isChanged(system) && system.release.bugs.length === 0 && !onBatch && !observe;
+    this.observe = observe;
     const bugHits: KnownBugHit[] = [];
     this.lanes = new DiskLanes(system, (on): Lane => {
       const targets = new Targets(on);
-      return {
-        ...{ system: on, targets, knownBugs: new KnownBugWatch(on, bugHits) },
-        range: this.layoutShift && new LayoutRange(on, this.layoutShift),
+      const range = this.layoutShift && new LayoutRange(on);
+      const lane: Lane = {
+        ...{ system: on, targets, knownBugs: new KnownBugWatch(on, bugHits), range, memo: null },
         ...{ engine: newEngine(targets, on), footprint: new Footprint(sideBySide) },
       };
+      if (usesMemo) lane.memo = this.memoFor(lane);
+      return lane;
     });
     this.diskTotals = system.limits.stack && new DiskTotals(system.limits);
     this.groups = groupsBy ? new Groups(groupsBy) : null;
@@ -99,18 +115,41 @@ export class Replayer {
   }
 
   private replayOn(lane: Lane, batch: Batch): void {
-    const { totals, pictures, findings } = this;
-    const { system } = lane;
+    const { totals } = this;
+    const { ioCount: iosBefore, heldPages: heldBefore } = totals;
+    const known = lane.memo?.recall(batch);
+    const outcome = known ? known.outcomeOf(batch) : this.runInFull(lane, batch);
+    if (known) totals.addRepeat(outcome);
+    this.seeRows(lane, batch, outcome, iosBefore);
+    this.pictures?.timeline.add(totals.ioCount, heldBefore + outcome.peakHeld, totals.heldPages);
+    if (known) return;
+    this.onBatch?.(detailOf(outcome, batch, ++this.batches, lane.system.limits.stack !== null));
+    this.observe?.(batch, outcome, lane);
+    if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
+  }
+
+  private runInFull(lane: Lane, batch: Batch): Outcome {
     const outcome = lane.engine.run(batch);
-    const peakPages = totals.heldPages + outcome.peakHeld;
-    const iosBefore = totals.ioCount;
-    totals.add(outcome);
-    this.requestMismatches.see(outcome, system, iosBefore);
-    if (lane === this.lanes.first) this.diskTotals?.add(outcome);
-    this.groups?.add(outcome, system);
-    lane.knownBugs.see(batch, outcome);
-    lane.range?.see(batch, outcome);
+    const shift = lane.range?.shiftOf(batch, outcome) ?? null;
+    this.totals.add(outcome);
+    this.addBeside(lane, outcome, shift, 1);
     noteFeatures(batch, outcome.fileEvents, this.features);
+    lane.memo?.learn(outcome, shift);
+    return outcome;
+  }
+
+  /** The sums that only some runs have. */
+  private addBeside(lane: Lane, outcome: Outcome, shift: LayoutShift | null, times: number): void {
+    if (lane === this.lanes.first) this.diskTotals?.add(outcome, times);
+    if (this.layoutShift && shift) addShift(this.layoutShift, shift, times);
+  }
+
+  /** All that depends on more of a row than its shape: its line, its names, its addresses and its real fate. */
+  private seeRows({ system, knownBugs }: Lane, batch: Batch, outcome: Outcome, iosBefore: number): void {
+    const { pictures, findings } = this;
+    this.requestMismatches.see(outcome, system, iosBefore);
+    this.groups?.add(outcome, system);
+    knownBugs.see(batch, outcome);
     for (let index = 0; index < outcome.ios.used; index++) {
       const io = outcome.ios.items[index];
       pictures?.worst.consider(io, batch, outcome, system);
@@ -122,10 +161,20 @@ export class Replayer {
       const { call, violations } = outcome.bufferViolations[index];
       findings.add(call, violations, { system, batch, outcome });
     }
-    pictures?.timeline.add(totals.ioCount, peakPages, totals.heldPages);
-    this.onBatch?.(detailOf(outcome, batch, ++this.batches, system.limits.stack !== null));
-    this.observe?.(batch, outcome, lane);
-    if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
+  }
+
+  private memoFor(lane: Lane): Memo {
+    const { range } = lane;
+    const shaper = new Shaper(lane.system, lane.targets);
+    const declare: Shaper["declare"] = (shape, batch) => {
+      shaper.declare(shape, batch);
+      range?.declare(shape, batch);
+    };
+    const onRepeats = ({ firstOutcome, shift, repeats }: Known): void => {
+      this.totals.addCounts(firstOutcome, repeats);
+      this.addBeside(lane, firstOutcome, shift, repeats);
+    };
+    return new Memo({ declare }, onRepeats, MEMO_BYTES / this.sideBySide);
   }
 
   private renewEngine(lane: Lane): void {
@@ -144,7 +193,7 @@ export class Replayer {
       return;
     }
     for (const [lane, batch] of this.lanes.shares(injector?.inject(given) ?? given)) {
-      lane.range?.see(batch, null);
+      lane.range?.skip(batch);
       const outcome = system.stepCounts.uncounted(() => lane.engine.run(batch));
       if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
     }
@@ -155,6 +204,7 @@ export class Replayer {
     const { findings, system } = this;
     this.inlet.finish();
     const lanes = this.lanes.all;
+    for (const { memo } of lanes) memo?.empty();
     // Shrinking a finding's batch takes as much memory again.
     for (const lane of lanes) this.renewEngine(lane);
     const { pages } = this.totals;

@@ -29,8 +29,7 @@ async function replayAll(
   observe?: Observer,
 ): Promise<[LiveRun, inputs: readonly InputOrSource[]]> {
   const { inputs, ...survey } = await surveyTrace(given, options);
-  const replayer = new Replayer(await loadSystem(options, { ...hooks, ...survey }), hooks);
-  replayer.observe = observe ?? null;
+  const replayer = new Replayer(await loadSystem(options, { ...hooks, ...survey }), { ...hooks, observe });
   const reader = openFeed(inputs, options, (batch) => replayer.replay(batch));
   await drain(reader, hooks);
   if (!hooks.mayBeEmpty) reader.requireIo();

@@ -55,58 +55,69 @@ export class Totals {
     return this.ios.total;
   }
 
+  /** Adds the outcome of one batch. */
   add(outcome: Outcome): void {
-    const { ios, splits, exits, fileEvents } = outcome;
-    this.addPages(outcome);
-    for (let index = 0; index < ios.used; index++) this.addIo(ios.items[index]);
-    this.addBios(outcome);
-    this.addRequests(outcome);
-    for (let index = 0; index < splits.length; index++) this.splits[splits[index]]++;
-    for (let index = 0; index < exits.length; index++) increment(this.exits, exits[index]);
-    for (let index = 0; index < fileEvents.length; index++) increment(this.fileEvents, fileEvents[index]);
-    this.merges += outcome.merges;
-  }
-
-  private addPages(outcome: Outcome): void {
-    const { pages } = this;
-    if (this.heldPages + outcome.peakHeld > pages.peakHeld) pages.peakHeld = this.heldPages + outcome.peakHeld;
+    this.notePeak(outcome);
+    this.ios.total += outcome.ios.used;
     this.heldPages += outcome.acquired - outcome.released;
-    pages.acquired += outcome.acquired;
-    pages.released += outcome.released;
-    pages.dirtied += outcome.dirtied;
-    pages.registered = outcome.registeredPages;
-    pages.refusedRegistrations += outcome.refusedRegistrations;
+    this.pages.registered = outcome.registeredPages;
+    this.pages.refusedRegistrations += outcome.refusedRegistrations;
+    this.addCounts(outcome, 1);
   }
 
-  private addIo(io: IoOutcome): void {
+  /** For a batch with no findings, whose `addCounts` comes later. These two depend on the order of batches. */
+  addRepeat(outcome: Outcome): void {
+    this.notePeak(outcome);
+    this.ios.total += outcome.ios.used;
+  }
+
+  private notePeak({ peakHeld }: Outcome): void {
+    if (this.heldPages + peakHeld > this.pages.peakHeld) this.pages.peakHeld = this.heldPages + peakHeld;
+  }
+
+  addCounts(outcome: Outcome, times: number): void {
+    const { pages } = this;
+    const { ios, splits, exits, fileEvents } = outcome;
+    pages.acquired += times * outcome.acquired;
+    pages.released += times * outcome.released;
+    pages.dirtied += times * outcome.dirtied;
+    for (let index = 0; index < ios.used; index++) this.addIo(ios.items[index], times);
+    this.addBios(outcome, times);
+    this.addRequests(outcome, times);
+    for (let index = 0; index < splits.length; index++) this.splits[splits[index]] += times;
+    for (let index = 0; index < exits.length; index++) increment(this.exits, exits[index], times);
+    for (let index = 0; index < fileEvents.length; index++) increment(this.fileEvents, fileEvents[index], times);
+    this.merges += times * outcome.merges;
+  }
+
+  private addIo(io: IoOutcome, times: number): void {
     const { ios } = this;
     const { call, result } = io;
     const { lengthBytes } = call;
-    ios.total++;
     if (call.op === "read") {
-      ios.reads++;
-      ios.readBytes += lengthBytes;
+      ios.reads += times;
+      ios.readBytes += times * lengthBytes;
     } else {
-      ios.writeBytes += lengthBytes;
-      if (call.flags & REQ_FUA) ios.fua++;
-      if (call.flags & REQ_PREFLUSH) ios.preflush++;
+      ios.writeBytes += times * lengthBytes;
+      if (call.flags & REQ_FUA) ios.fua += times;
+      if (call.flags & REQ_PREFLUSH) ios.preflush += times;
     }
     if (lengthBytes > ios.largestBytes) ios.largestBytes = lengthBytes;
     if (result < lengthBytes)
-      ios.missedBytes[call.op === "read" ? "read" : "write"] += lengthBytes - Math.max(0, result);
-    if (result < 0) this.addFailure(io);
-    else if (result < lengthBytes) ios.short++;
+      ios.missedBytes[call.op === "read" ? "read" : "write"] += times * (lengthBytes - Math.max(0, result));
+    if (result < 0) this.addFailure(io, times);
+    else if (result < lengthBytes) ios.short += times;
     if (io.violations.length > 0) this.discountOverReleases(io);
     if (!failsAnything(call.faults)) return;
-    ios.faults++;
-    if (result >= lengthBytes && !io.failedByDevice) ios.idleFaults++;
+    ios.faults += times;
+    if (result >= lengthBytes && !io.failedByDevice) ios.idleFaults += times;
   }
 
-  private addFailure({ call, rule, result }: IoOutcome): void {
-    this.ios.failed++;
-    increment(this.errors, result);
+  private addFailure({ call, rule, result }: IoOutcome, times: number): void {
+    this.ios.failed += times;
+    increment(this.errors, result, times);
     const tally = this.rules.get(rule ?? "patch") ?? { count: 0, first_file: call.file, first_line: call.line };
-    tally.count++;
+    tally.count += times;
     this.rules.set(rule ?? "patch", tally);
   }
 
@@ -115,27 +126,27 @@ export class Totals {
     for (const { kind, pages } of violations) if (kind === "over-release") this.heldPages += pages;
   }
 
-  private addBios({ bios: submitted }: Outcome): void {
+  private addBios({ bios: submitted }: Outcome, times: number): void {
     const { bios } = this;
-    bios.total += submitted.used;
+    bios.total += times * submitted.used;
     for (let index = 0; index < submitted.used; index++) {
       const bio = submitted.items[index];
-      bios.bvecs += bio.vecs;
-      bios.page_merges += bio.pageMerges;
-      bios.same_page_merges += bio.samePageMerges;
+      bios.bvecs += times * bio.vecs;
+      bios.page_merges += times * bio.pageMerges;
+      bios.same_page_merges += times * bio.samePageMerges;
     }
   }
 
-  private addRequests({ requests: started }: Outcome): void {
+  private addRequests({ requests: started }: Outcome, times: number): void {
     const { requests } = this;
-    requests.total += started.used;
+    requests.total += times * started.used;
     for (let index = 0; index < started.used; index++) {
       const { sizeBytes, segments, plugged, refusal } = started.items[index];
-      requests.segments += segments;
-      if (!plugged) requests.unplugged++;
-      this.requestSectors.add(sizeBytes >>> 9, 1);
-      this.requestSegments.add(segments, 1);
-      if (refusal !== null) increment(this.refusals, refusal);
+      requests.segments += times * segments;
+      if (!plugged) requests.unplugged += times;
+      this.requestSectors.add(sizeBytes >>> 9, times);
+      this.requestSegments.add(segments, times);
+      if (refusal !== null) increment(this.refusals, refusal, times);
     }
   }
 

@@ -19,6 +19,8 @@ interface SystemOptions {
   patches?: (string | Patch)[];
   faultRate?: number;
   seed?: number;
+  /** false is --no-memo. */
+  memo?: boolean;
 }
 
 export interface Options extends SystemOptions, ReadOptions {}

@@ -1,11 +1,15 @@
 import { EAGAIN, EINVAL, EIO, ENOSPC, EOPNOTSUPP } from "../../base/errno.js";
+import type { Call } from "../../workload/call.js";
 import { REQ_NOWAIT } from "../../workload/flags.js";
 import { BIO_MAX_VECS, type Bio } from "../bio/bio.js";
 import { fillOrAbandon, noProgress, vecsToAllocate } from "../bio/fill.js";
 import { allocateBio, endBio, refuseBio, submitBio } from "../bio/lifecycle.js";
+import { declarePlace } from "../devices/place-shape.js";
 import { mayFail } from "../faults.js";
 import { copyableBytes } from "../iter/copy.js";
 import type { Kiocb } from "../kiocb.js";
+import type { QueueLimits } from "../queue/limits.js";
+import type { Shape } from "../shape/shape.js";
 import { rejectsMisaligned } from "./alignment.js";
 import type { Stretch, Target } from "./target.js";
 
@@ -40,6 +44,12 @@ export class RawDevice implements Target {
     if (plugs) plug.start();
     directIo(io);
     if (plugs) plug.finish();
+  }
+
+  declare(shape: Shape, { offsetBytes, lengthBytes }: Call, device: QueueLimits): void {
+    const keptBytes = Math.max(0, Math.min(lengthBytes, this.sizeBytes - offsetBytes));
+    shape.add("end", keptBytes);
+    declarePlace(shape, device, this.deviceNumber, offsetBytes, keptBytes);
   }
 }
 

@@ -1,11 +1,15 @@
 import { EAGAIN, EFAULT, EOPNOTSUPP } from "../../base/errno.js";
-import { remainder } from "../../base/units.js";
+import { remainder, roundUp } from "../../base/units.js";
+import type { Call } from "../../workload/call.js";
 import { REQ_FUA } from "../../workload/flags.js";
 import { fillOrAbandon, noProgress, vecsToAllocate } from "../bio/fill.js";
 import { allocateBio, submitBio, submitZeroes } from "../bio/lifecycle.js";
+import { declarePlace } from "../devices/place-shape.js";
 import { mayFail } from "../faults.js";
 import { copyableBytes } from "../iter/copy.js";
 import type { Kiocb } from "../kiocb.js";
+import type { QueueLimits } from "../queue/limits.js";
+import type { Shape } from "../shape/shape.js";
 import { rejectsMisaligned } from "./alignment.js";
 import type { FileSystem, Turn } from "./file-system.js";
 import type { Inode } from "./inode.js";
@@ -61,6 +65,24 @@ export class IomapFile implements Target {
     if (turn.waitsForItself && !io.isSync && io.references > 0) {
       task.events.fileEvent(io, "waited_for_itself");
       task.wait();
+    }
+  }
+
+  /** The file systems tell apart an I/O that ends before the file does, with it and after it, and one within a block. */
+  declare(shape: Shape, { op, offsetBytes, lengthBytes }: Call, device: QueueLimits): void {
+    const { inode, sizeBytes } = this;
+    const endBytes = offsetBytes + lengthBytes;
+    if (op === "write" && !inode.hasWritten(offsetBytes, lengthBytes)) shape.refuse("changed-file");
+    shape.add("end", Math.max(0, Math.min(lengthBytes + 1, sizeBytes - offsetBytes)));
+    shape.add("file-block", remainder(offsetBytes, inode.blockBytes));
+    // A write that ends the file may zero the rest of its last block.
+    const reachBytes = op === "write" && endBytes === sizeBytes ? roundUp(endBytes, inode.blockBytes) : endBytes;
+    for (let atBytes = offsetBytes; atBytes < endBytes && shape.isWhole; ) {
+      const { state, lengthBytes: stretchBytes, deviceOffsetBytes } = this.mapAt(atBytes, endBytes - atBytes);
+      const pieceBytes = atBytes + stretchBytes < endBytes ? stretchBytes : reachBytes - atBytes;
+      shape.add("extents", state === "written" ? pieceBytes : -pieceBytes);
+      if (state === "written") declarePlace(shape, device, this.deviceNumber, deviceOffsetBytes, pieceBytes);
+      atBytes += pieceBytes;
     }
   }
 

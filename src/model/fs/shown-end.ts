@@ -1,9 +1,15 @@
 import { roundUp } from "../../base/units.js";
+import type { Call } from "../../workload/call.js";
 import type { Kiocb } from "../kiocb.js";
+import type { Shape } from "../shape/shape.js";
 import { fileBlockBytes } from "./targets.js";
 
 /** A target this large was given no size. */
 const ENDLESS_BYTES = 2 ** 52;
+
+export function declareShortRead(shape: Shape, call: Call): void {
+  if (call.shortReadBytes < call.lengthBytes) shape.refuse("short-read");
+}
 
 /** Submits an I/O. If its target has no size, a read that really came up short shows where the file ends. */
 export function submitToTarget(io: Kiocb): void {

@@ -1,4 +1,7 @@
+import type { Call } from "../../workload/call.js";
 import type { Kiocb } from "../kiocb.js";
+import type { QueueLimits } from "../queue/limits.js";
+import type { Shape } from "../shape/shape.js";
 
 export type TargetKind = "raw-device" | "file";
 
@@ -19,6 +22,8 @@ export interface Target {
   mapAt(offsetBytes: number, wantedBytes: number): Stretch;
   /** read_iter and write_iter: sends the I/O's bios to `io.device`, or fails it. */
   submit(io: Kiocb): void;
+  /** What `submit`, and the device below, make of the row's offset. */
+  declare(shape: Shape, call: Call, device: QueueLimits): void;
 }
 
 /** The stretches that these bytes lie in, each cut to them. */

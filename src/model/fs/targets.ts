@@ -2,6 +2,7 @@ import { InputError, quoted } from "../../base/errors.js";
 import { PAGE_BYTES } from "../../base/units.js";
 import type { Batch, Call } from "../../workload/call.js";
 import { MAX_WRITTEN_EDGES, tooManyWrittenRanges } from "../../workload/limits.js";
+import type { Shape } from "../shape/shape.js";
 import type { System } from "../system.js";
 import { RawDevice } from "./blkdev.js";
 import { EXT4 } from "./ext4.js";
@@ -94,6 +95,12 @@ export class Targets {
       this.batchExtents ??= new ExtentTable();
       this.open(recordedFilesOf(batch, this.batchExtents));
     }
+  }
+
+  /** Before a batch declares its rows. */
+  declare(shape: Shape): void {
+    if (this.areRecorded) shape.refuse("recorded-file");
+    else this.settle();
   }
 
   /** What the latest batch wrote now counts as earlier. */

@@ -2,6 +2,7 @@ import { PAGE_BYTES, pagesSpanned, remainder } from "../../base/units.js";
 import { type Call, OWN_BUFFER } from "../../workload/call.js";
 import type { AddressSpace } from "../mm/address-space.js";
 import { PageRuns } from "../mm/page-runs.js";
+import type { Shape } from "../shape/shape.js";
 import type { IovIter } from "./iov-iter.js";
 
 /** import_ubuf and import_iovec. */
@@ -16,6 +17,26 @@ export function importUserBuffers(iter: IovIter, call: Call, space: AddressSpace
     vecs.push(vpn, address === OWN_BUFFER ? 0 : address - vpn * PAGE_BYTES, call.iovLengthsBytes[index]);
   }
   iter.start(vecs.count > 1 ? "iovec" : "ubuf");
+}
+
+/** Each buffer's length, its place in its first page, and what the layout makes of it. */
+export function declareBuffers(shape: Shape, call: Call, space: AddressSpace, windowsPages: readonly number[]): void {
+  const { iovCount, offsetBytes } = call;
+  shape.add("buffer", iovCount);
+  if (iovCount === 0) {
+    shape.add("length", call.lengthBytes);
+    space.declareOwn(shape, offsetBytes, pagesSpanned(0, call.lengthBytes), windowsPages);
+  }
+  for (let index = 0; index < iovCount; index++) {
+    const address = call.iovAddresses[index];
+    const lengthBytes = call.iovLengthsBytes[index];
+    const intoPageBytes = address === OWN_BUFFER ? 0 : remainder(address, PAGE_BYTES);
+    const pages = pagesSpanned(intoPageBytes, lengthBytes);
+    shape.add("length", lengthBytes);
+    shape.add("buffer", address === OWN_BUFFER ? OWN_BUFFER : intoPageBytes);
+    if (address === OWN_BUFFER) space.declareOwn(shape, offsetBytes + index, pages, windowsPages);
+    else space.declareNamed(shape, Math.floor(address / PAGE_BYTES), pages, windowsPages);
+  }
 }
 
 /** Part of a buffer, in one piece of physical memory. */

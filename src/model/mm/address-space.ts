@@ -1,6 +1,7 @@
 import { draw } from "../../base/random.js";
 import { roundDown } from "../../base/units.js";
 import type { Batch } from "../../workload/call.js";
+import type { Shape } from "../shape/shape.js";
 import { type Backing, type MemoryLayout, type SyntheticLayout, WINDOW_PAGES } from "./layout.js";
 import { PageRuns } from "./page-runs.js";
 
@@ -33,8 +34,25 @@ export class AddressSpace {
 
   /** The frame numbers of own buffers are then used again, but stand for new pages: see `isOwnFrame`. */
   begin(batch: Batch): void {
-    this.ownBuffers = 0;
+    this.restartBuffers();
     if (this.named.forBatch) this.named = this.named.forBatch(batch);
+  }
+
+  restartBuffers(): void {
+    this.ownBuffers = 0;
+  }
+
+  /** In a regular layout, all own buffers of one length are alike. */
+  declareOwn(shape: Shape, ioOffsetBytes: number, pages: number, windowsPages: readonly number[]): void {
+    if (this.own.irregular) this.own.declare(shape, this.allocateBuffer(ioOffsetBytes), pages, windowsPages);
+  }
+
+  declareNamed(shape: Shape, vpn: number, pages: number, windowsPages: readonly number[]): void {
+    if (this.named.declare) this.named.declare(shape, vpn, pages, windowsPages);
+    else shape.refuse("real-frames");
+    // It would adjoin the first own buffer.
+    if (vpn + pages >= USER_PAGES) shape.giveUp();
+    shape.inMemory.add(0, vpn, vpn + pages);
   }
 
   /** Whether the frame belongs to one I/O's own buffer, and so is distinct from any other I/O's page. */

@@ -3,7 +3,8 @@ import { parseQuantity } from "../../base/quantity.js";
 import { draw } from "../../base/random.js";
 import { GIB, isPowerOfTwo, PAGE_BYTES, remainder } from "../../base/units.js";
 import type { Batch } from "../../workload/call.js";
-import type { PageRuns } from "./page-runs.js";
+import type { Shape } from "../shape/shape.js";
+import { PageRuns } from "./page-runs.js";
 
 export type Backing = "anon" | "file" | "dax";
 
@@ -15,6 +16,8 @@ export interface MemoryLayout {
   backing(pfn: number): Backing;
   /** If the rows bring their memory with them: the layout for these. */
   forBatch?(batch: Batch): MemoryLayout;
+  /** If only neighbours in the address space can be neighbours in memory: what tells these pages from any others. */
+  declare?(shape: Shape, vpn: number, pages: number, segmentWindowsPages: readonly number[]): void;
 }
 
 /** Made-up layouts repeat every 4 GiB, the usual segment boundary, so a buffer behaves alike in any window. */
@@ -24,6 +27,7 @@ export const WINDOW_PAGES = 1048576;
 export abstract class SyntheticLayout implements MemoryLayout {
   /** Whether a buffer's shape depends on which aligned address it starts at. */
   readonly irregular: boolean = false;
+  private readonly runs = new PageRuns();
 
   abstract resolve(vpn: number, pages: number, mustBeWritable: boolean, out: PageRuns): number;
 
@@ -33,6 +37,18 @@ export abstract class SyntheticLayout implements MemoryLayout {
 
   backing(): Backing {
     return "anon";
+  }
+
+  /** Its runs, each of which is at most one folio. One page more shows whether a neighbour would go on from the last. */
+  declare(shape: Shape, vpn: number, pages: number, segmentWindowsPages: readonly number[]): void {
+    const { runs } = this;
+    runs.clear();
+    this.resolve(vpn, pages + 1, false, runs);
+    for (let run = 0; run < runs.count && shape.isWhole; run++) {
+      shape.add("frames", runs.pages[run]);
+      for (const windowPages of segmentWindowsPages)
+        shape.add("segment-edge", Math.min(runs.pages[run], windowPages - remainder(runs.pfns[run], windowPages)));
+    }
   }
 }
 
@@ -47,6 +63,9 @@ class ScatteredLayout extends SyntheticLayout {
     out.extend(pages, pages);
     return pages;
   }
+
+  /** Every page is a run, so all are alike. */
+  override declare(): void {}
 }
 
 class ContiguousLayout extends SyntheticLayout {

@@ -2,15 +2,28 @@ import { EAGAIN, EFAULT } from "../../base/errno.js";
 import { located } from "../../base/errors.js";
 import { Pool } from "../../base/pool.js";
 import { pagesSpanned } from "../../base/units.js";
-import { type Api, apiOf, type Batch, type Call } from "../../workload/call.js";
-import { CALLER_PLUGGED, NEW_CALL } from "../../workload/flags.js";
+import { type Api, apiOf, type Batch, type Call, codeOf } from "../../workload/call.js";
+import { NO_FAULTS } from "../../workload/faults.js";
+import { CALLER_PLUGGED, NEW_CALL, WAITS_AS_CAPTURED } from "../../workload/flags.js";
 import { layersOf } from "../devices/stack-map.js";
 import { submitToTarget } from "../fs/shown-end.js";
 import { framesOf, importFrames, importUserBuffers } from "../iter/import.js";
 import { IovIter } from "../iter/iov-iter.js";
 import { Kiocb } from "../kiocb.js";
+import type { Shape } from "../shape/shape.js";
 import type { Task } from "../task.js";
 import { RegisteredBuffers } from "./registered-buffers.js";
+
+/** What the model reads of a row, but for its buffers and its place. */
+export function declareCall(shape: Shape, call: Call): void {
+  const { op, api, flags } = call;
+  shape.add("call", codeOf(op) * 4096 + (api === null ? 0 : codeOf(api)));
+  shape.add("flags", flags);
+  if (call.isMemoryEvent) shape.refuse("memory-event");
+  if (api === "uring-fixed") shape.refuse("registered-buffer");
+  if (call.faults !== NO_FAULTS) shape.refuse("fault");
+  if (flags & WAITS_AS_CAPTURED) shape.refuse("busy-disk");
+}
 
 /** The way into the model: takes a task's batches from system call to completion. */
 export class Syscalls {

@@ -1,0 +1,92 @@
+import { MIB } from "../../base/units.js";
+import type { Outcome } from "../../engine/outcome.js";
+import { Shape } from "../../model/shape/shape.js";
+import type { Shaper } from "../../model/shape/shaper.js";
+import type { Batch, Call } from "../../workload/call.js";
+import type { LayoutShift } from "../run/layout-range.js";
+import { Payoff } from "./payoff.js";
+import { ShapeTable } from "./shape-table.js";
+
+/** For all the memos of a process together. */
+export const MEMO_BYTES = 16 * MIB;
+
+// Roughly what is kept of each.
+const SHAPE_BYTES = 1280;
+const VALUE_BYTES = 16;
+const IO_BYTES = 448;
+const PIECE_BYTES = 144;
+
+/** What a batch of one shape comes to, and how often another has come since the first. */
+export class Known {
+  repeats = 0;
+  private readonly rows: Call[];
+
+  constructor(
+    private readonly outcome: Outcome,
+    readonly shift: LayoutShift | null,
+  ) {
+    this.rows = outcome.ios.inUse().map(({ call }) => call);
+  }
+
+  /** As the outcome of this batch. It is good until the next call. */
+  outcomeOf({ items, used }: Batch): Outcome {
+    const ios = this.outcome.ios.items;
+    for (let row = 0, index = 0; row < used; row++) if (items[row].movesData) ios[index++].call = items[row];
+    return this.outcome;
+  }
+
+  /** With rows that no reader has filled anew. */
+  get firstOutcome(): Outcome {
+    return this.outcomeOf({ items: this.rows, used: this.rows.length });
+  }
+}
+
+/** Remembers what the model made of each shape of batch. It knows no rule of the kernel: the model declares the shape. */
+export class Memo {
+  private readonly shape = new Shape();
+  private readonly payoff = new Payoff();
+  private table = new ShapeTable<Known>();
+  private keptBytes = 0;
+  /** Whether `shape` is that of the latest batch, and new. */
+  private isNew = false;
+
+  /** `onRepeats` hears of each shape that came again, before it is forgotten. */
+  constructor(
+    private readonly shaper: Pick<Shaper, "declare">,
+    private readonly onRepeats: (known: Known) => void,
+    private readonly mostBytes: number,
+  ) {}
+
+  /** Counts the batch as a repeat, if it is one. If not, run it and call `learn`. */
+  recall(batch: Batch): Known | undefined {
+    const { shape, payoff } = this;
+    this.isNew = false;
+    if (payoff.rests(batch.used)) return undefined;
+    shape.clear();
+    this.shaper.declare(shape, batch);
+    const known = shape.isWhole ? this.table.get(shape) : undefined;
+    payoff.note(batch.used, known !== undefined);
+    if (known === undefined) this.isNew = shape.isWhole;
+    else known.repeats++;
+    return known;
+  }
+
+  learn(outcome: Outcome, shift: LayoutShift | null): void {
+    if (!this.isNew) return;
+    const { ios, bios, requests } = outcome;
+    // A finding names pages, and so is its batch's own.
+    if (ios.inUse().some(({ violations }) => violations.length > 0)) return;
+    const sizeBytes =
+      SHAPE_BYTES + this.shape.count * VALUE_BYTES + ios.used * IO_BYTES + (bios.used + requests.used) * PIECE_BYTES;
+    if (sizeBytes > this.mostBytes) return;
+    if (this.keptBytes + sizeBytes > this.mostBytes) this.empty();
+    this.keptBytes += sizeBytes;
+    this.table.add(this.shape, new Known(outcome.counts(), shift && { ...shift }));
+  }
+
+  empty(): void {
+    for (const known of this.table.values) if (known.repeats > 0) this.onRepeats(known);
+    this.table = new ShapeTable();
+    this.keptBytes = 0;
+  }
+}

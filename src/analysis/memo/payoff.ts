@@ -1,0 +1,35 @@
+/** The memo is judged after this many rows, and pays if it knew this share of them. */
+const TRIAL_ROWS = 2048;
+const PAYING_SHARE = 0.25;
+/** Each trial that fails makes the next rest this much longer, up to a limit: a trace may yet settle into a pattern. */
+const REST_GROWTH = 4;
+const LONGEST_REST_ROWS = 256 * TRIAL_ROWS;
+
+/** Tells when looking shapes up costs more than it saves. It changes the time that a run takes, and nothing else. */
+export class Payoff {
+  private triedRows = 0;
+  private knownRows = 0;
+  private restRows = 0;
+  private nextRestRows = TRIAL_ROWS;
+
+  /** Whether the memo is to pass over a batch of this many rows. */
+  rests(rows: number): boolean {
+    if (this.restRows <= 0) return false;
+    this.restRows -= rows;
+    return true;
+  }
+
+  note(rows: number, wasKnown: boolean): void {
+    this.triedRows += rows;
+    if (wasKnown) this.knownRows += rows;
+    if (this.triedRows >= TRIAL_ROWS) this.judge();
+  }
+
+  private judge(): void {
+    const pays = this.knownRows >= PAYING_SHARE * this.triedRows;
+    this.restRows = pays ? 0 : this.nextRestRows;
+    this.nextRestRows = pays ? TRIAL_ROWS : Math.min(REST_GROWTH * this.nextRestRows, LONGEST_REST_ROWS);
+    this.triedRows = 0;
+    this.knownRows = 0;
+  }
+}

@@ -1,0 +1,40 @@
+import { remainder } from "../../base/units.js";
+import type { QueueLimits } from "../queue/limits.js";
+import type { Shape } from "../shape/shape.js";
+import type { StackMap } from "./stack-map.js";
+
+/** What a device, and all below it, make of where these bytes lie. Copies of a device differ in `deviceNumber`. */
+export function declarePlace(
+  shape: Shape,
+  limits: QueueLimits,
+  deviceNumber: number,
+  startBytes: number,
+  lengthBytes: number,
+): void {
+  const { physicalBlockBytes, logicalBlockBytes, stack } = limits;
+  shape.add("disk-block", remainder(startBytes, Math.max(physicalBlockBytes, logicalBlockBytes)));
+  // A cut is drawn back to a physical block, so an edge just past the end may still cause one.
+  if (limits.chunkBytes > 0)
+    shape.add("chunk-edge", Math.min(limits.bytesToChunkEdge(startBytes), lengthBytes + physicalBlockBytes));
+  if (stack !== null) declareBelow(shape, limits, stack, deviceNumber, startBytes, lengthBytes);
+  else if (limits.badSectors.anyWithin(startBytes, lengthBytes)) shape.refuse("bad-sector");
+  else shape.onDisk.add(deviceNumber * limits.disks.length + limits.diskNumber, startBytes, startBytes + lengthBytes);
+}
+
+function declareBelow(
+  shape: Shape,
+  { physicalBlockBytes }: QueueLimits,
+  map: StackMap,
+  deviceNumber: number,
+  startBytes: number,
+  lengthBytes: number,
+): void {
+  for (let doneBytes = 0; doneBytes < lengthBytes && shape.isWhole; ) {
+    const place = map.placeOf(startBytes + doneBytes);
+    const leftBytes = lengthBytes - doneBytes;
+    shape.add("stack", map.disks.indexOf(place.disk));
+    shape.add("stack", Math.min(place.lengthBytes, leftBytes + physicalBlockBytes));
+    declarePlace(shape, place.disk, deviceNumber, place.startBytes, Math.min(place.lengthBytes, leftBytes));
+    doneBytes += place.lengthBytes;
+  }
+}

@@ -1,0 +1,62 @@
+import { InputError } from "../../base/errors.js";
+import type { Batch } from "../../workload/call.js";
+import { declareShortRead } from "../fs/shown-end.js";
+import type { Target } from "../fs/target.js";
+import type { Targets } from "../fs/targets.js";
+import { declareBuffers } from "../iter/import.js";
+import { AddressSpace } from "../mm/address-space.js";
+import { declareCall } from "../syscall/syscalls.js";
+import type { System } from "../system.js";
+import type { Shape } from "./shape.js";
+
+/** Asks each part of the model what it depends on, for a batch that has not run yet. */
+export class Shaper {
+  private readonly space: AddressSpace;
+  /** Of the disks, each size once. */
+  private readonly segmentWindowsPages: number[];
+  /** Those of the batch, in the order in which it meets them. */
+  private readonly met: Target[] = [];
+  private metCount = 0;
+
+  constructor(
+    private readonly system: System,
+    private readonly targets: Targets,
+  ) {
+    this.space = new AddressSpace(system.namedMemory, system.ownMemory);
+    this.segmentWindowsPages = [...new Set(system.limits.disks.map((disk) => disk.segmentWindowPages))];
+  }
+
+  declare(shape: Shape, batch: Batch): void {
+    const { space, targets } = this;
+    targets.declare(shape);
+    space.restartBuffers();
+    shape.onDisk.clear();
+    shape.inMemory.clear();
+    this.metCount = 0;
+    shape.add("call", batch.used);
+    for (let row = 0; row < batch.used && shape.isWhole; row++) {
+      const call = batch.items[row];
+      declareCall(shape, call);
+      if (!call.movesData) continue;
+      declareShortRead(shape, call);
+      declareBuffers(shape, call, space, this.segmentWindowsPages);
+      try {
+        const target = targets.of(call);
+        if (batch.used > 1) shape.add("same-target", this.placeOf(target));
+        target.declare(shape, call, this.system.limits);
+      } catch (error) {
+        // The model will say what is wrong with the row, and where.
+        if (!(error instanceof InputError)) throw error;
+        shape.giveUp();
+      }
+    }
+  }
+
+  /** In one system, either all targets share a device or none do. So this tells that too. */
+  private placeOf(target: Target): number {
+    const { met } = this;
+    for (let place = 0; place < this.metCount; place++) if (met[place] === target) return place;
+    met[this.metCount] = target;
+    return this.metCount++;
+  }
+}
