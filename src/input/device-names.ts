@@ -5,13 +5,27 @@ import { decode, type Fields, Spelling } from "./tables/fields.js";
 
 const MAX_NAME_CHARACTERS = 4096;
 
+/** A device's name as a file has it. */
+interface Spelled {
+  readonly spelling: Spelling;
+  readonly device: number;
+  /** Whether it has been seen to need no trimming or quoting. */
+  isPlain: boolean;
+}
+
+function hashOf(bytes: Buffer, start: number, end: number): number {
+  let hash = 0;
+  for (let at = start; at < end; at++) hash = (Math.imul(hash, 33) + bytes[at]) & 0xfffff;
+  return hash;
+}
+
 /** Numbers a trace's device names. 0 is the one device of a trace that names none. */
 export class DeviceNames {
   readonly names = [""];
   private readonly byName = new Map([["", 0]]);
   /** The spelling last seen with each hash, so that a known name costs no string. */
-  private readonly byHash = new Map<number, { spelling: Spelling; device: number }>();
-  private latest = { spelling: new Spelling(Buffer.alloc(0)), device: 0 };
+  private readonly byHash = new Map<number, Spelled>();
+  latest: Spelled = { spelling: new Spelling(Buffer.alloc(0)), device: 0, isPlain: false };
   private readonly byLook = new Map<string, string>();
 
   constructor(private readonly warn: (message: string) => void) {}
@@ -40,18 +54,19 @@ export class DeviceNames {
   inCells({ bytes, view, starts, ends }: Fields, first: number, last: number): number {
     const start = starts[first];
     const end = ends[last];
-    if (this.latest.spelling.isAt(view, start, end)) return this.latest.device;
-    let hash = 0;
-    for (let at = start; at < end; at++) hash = (Math.imul(hash, 33) + bytes[at]) & 0xfffff;
-    let entry = this.byHash.get(hash);
-    if (entry === undefined || !entry.spelling.isAt(view, start, end)) {
-      entry = {
-        device: this.named(decode(bytes, start, end).trim()),
-        spelling: new Spelling(bytes.subarray(start, end)),
-      };
-      this.byHash.set(hash, entry);
+    if (!this.latest.spelling.isAt(view, start, end) && this.spelled(bytes, view, start, end) === undefined) {
+      const device = this.named(decode(bytes, start, end).trim());
+      this.latest = { spelling: new Spelling(bytes.subarray(start, end)), device, isPlain: false };
+      this.byHash.set(hashOf(bytes, start, end), this.latest);
     }
-    this.latest = entry;
-    return entry.device;
+    return this.latest.device;
+  }
+
+  /** If `inCells` has met these bytes. They then become the `latest`. */
+  spelled(bytes: Buffer, view: DataView, start: number, end: number): Spelled | undefined {
+    const known = this.byHash.get(hashOf(bytes, start, end));
+    if (!known?.spelling.isAt(view, start, end)) return undefined;
+    this.latest = known;
+    return known;
   }
 }

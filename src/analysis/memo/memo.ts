@@ -4,6 +4,7 @@ import { Shape } from "../../model/shape/shape.js";
 import type { Shaper } from "../../model/shape/shaper.js";
 import type { Batch, Call } from "../../workload/call.js";
 import type { LayoutShift } from "../run/layout-range.js";
+import { LoneIos } from "./lone-ios.js";
 import { Payoff } from "./payoff.js";
 import { ShapeTable } from "./shape-table.js";
 
@@ -22,7 +23,7 @@ export class Known {
   private readonly rows: Call[];
 
   constructor(
-    private readonly outcome: Outcome,
+    readonly outcome: Outcome,
     readonly shift: LayoutShift | null,
   ) {
     this.rows = outcome.ios.inUse().map(({ call }) => call);
@@ -46,16 +47,26 @@ export class Memo {
   private readonly shape = new Shape();
   private readonly payoff = new Payoff();
   private table = new ShapeTable<Known>();
+  private readonly lone: LoneIos<Known> | null;
   private keptBytes = 0;
   /** Whether `shape` is that of the latest batch, and new. */
   private isNew = false;
 
   /** `onRepeats` hears of each shape that came again, before it is forgotten. */
   constructor(
-    private readonly shaper: Pick<Shaper, "declare">,
+    private readonly shaper: Pick<Shaper, "declare" | "period">,
     private readonly onRepeats: (known: Known) => void,
     private readonly mostBytes: number,
-  ) {}
+  ) {
+    this.lone = shaper.period && new LoneIos(shaper.period);
+  }
+
+  /** A quicker `recall`, for the commonest kind of batch. It knows only those whose outcome has no exit path. */
+  recallLone(call: Call): Known | undefined {
+    const known = this.lone?.get(call);
+    if (known !== undefined) known.repeats++;
+    return known;
+  }
 
   /** Counts the batch as a repeat, if it is one. If not, run it and call `learn`. */
   recall(batch: Batch): Known | undefined {
@@ -67,8 +78,13 @@ export class Memo {
     const known = shape.isWhole ? this.table.get(shape) : undefined;
     payoff.note(batch.used, known !== undefined);
     if (known === undefined) this.isNew = shape.isWhole;
-    else known.repeats++;
+    else this.noteRepeat(batch, known);
     return known;
+  }
+
+  private noteRepeat({ items, used }: Batch, known: Known): void {
+    known.repeats++;
+    if (used === 1 && known.outcome.exits.length === 0) this.lone?.set(items[0], known);
   }
 
   learn(outcome: Outcome, shift: LayoutShift | null): void {
@@ -87,6 +103,7 @@ export class Memo {
   empty(): void {
     for (const known of this.table.values) if (known.repeats > 0) this.onRepeats(known);
     this.table = new ShapeTable();
+    this.lone?.clear();
     this.keptBytes = 0;
   }
 }

@@ -63,6 +63,8 @@ export class Replayer {
   private readonly injector: FaultInjector | null;
   private readonly features = new Set<Feature>();
   private readonly sideBySide: number;
+  /** If a bare row that repeats needs nothing but to be counted. */
+  private readonly loneMemo: Memo | null;
   private batches = 0;
 
   constructor(
@@ -102,10 +104,14 @@ export class Replayer {
     this.pictures = wantsPictures ? { timeline: new Timeline(), worst: new WorstIos() } : null;
     this.injector = injectorFor(system);
     this.inlet = inletFor(system, (batch) => this.run(batch));
+    const seesEveryRow = this.groups || this.pictures || this.injector || system.fit || system.onDisk;
+    this.loneMemo = seesEveryRow ? null : this.lanes.first.memo;
   }
 
   replay(batch: Batch): void {
-    this.inlet.add(batch);
+    const known = batch.used === 1 ? this.loneMemo?.recallLone(batch.items[0]) : undefined;
+    if (known) this.totals.addRepeat(known.outcome);
+    else this.inlet.add(batch);
   }
 
   private run(given: Batch): void {
@@ -174,7 +180,7 @@ export class Replayer {
       this.totals.addCounts(firstOutcome, repeats);
       this.addBeside(lane, firstOutcome, shift, repeats);
     };
-    return new Memo({ declare }, onRepeats, MEMO_BYTES / this.sideBySide);
+    return new Memo({ declare, period: shaper.period }, onRepeats, MEMO_BYTES / this.sideBySide);
   }
 
   private renewEngine(lane: Lane): void {

@@ -12,6 +12,8 @@ const SHORT_LINE_BYTES = 64;
 export interface LineParser {
   /** The line is `bytes` from `start` up to `end`, without its ending. It may be empty. */
   line(bytes: Buffer, start: number, end: number): void;
+  /** Takes, and counts, any lines from `start` on that it has a quicker way for. Returns where the next begins. */
+  plainLines?(bytes: Buffer, view: DataView, start: number): number;
   finish?(): void;
 }
 
@@ -72,8 +74,9 @@ export function parseLines(bytes: Buffer, from: number, parser: LineParser, curs
   let start = from;
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   while (!cursor.done) {
+    if (parser.plainLines) start = parser.plainLines(bytes, view, start);
     const feed = nextLineFeed(bytes, view, start);
-    if (feed < 0) break;
+    if (feed < 0 || cursor.done) break;
     let end = feed;
     while (end > start && bytes[end - 1] === CARRIAGE_RETURN) end--;
     cursor.line++;

@@ -12,6 +12,7 @@ export const alibaba: TextFormat = {
       {
         cells: 5,
         op: (fields) => fields.word(1, READ_WRITE),
+        opAt: 1,
         offset: [2, "bytes"],
         length: [3, "bytes"],
         time: [4, "us"],

@@ -20,6 +20,9 @@ export const cloudphysics: TextFormat = {
   open(sample, intake) {
     // Copies in seconds and in microseconds share one header. Eleven digits of seconds would be centuries.
     const unit = sample.some(/^\d+,\d{11}/) ? "us" : "s";
-    return columnParser({ cells: 5, op: opOf, offset: [4, "sectors"], length: [3, "bytes"], time: [1, unit] }, intake);
+    return columnParser(
+      { cells: 5, op: opOf, opAt: 2, offset: [4, "sectors"], length: [3, "bytes"], time: [1, unit] },
+      intake,
+    );
   },
 };

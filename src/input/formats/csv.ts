@@ -5,9 +5,10 @@ import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
-import { SPREADSHEET_ERROR } from "../tables/csv-records.js";
+import { BLANKS, SPREADSHEET_ERROR } from "../tables/csv-records.js";
 import { CsvTable, findHeader, type TableSpec } from "../tables/csv-table.js";
 import { type Fields, Words } from "../tables/fields.js";
+import { PlainRows, Role } from "../tables/plain-rows.js";
 import { readFlags, readIov, TRACE_COLUMNS } from "../trace-csv/cells.js";
 import { ExtraColumns } from "../trace-csv/extra-columns.js";
 import { readFault } from "../trace-csv/fault-cell.js";
@@ -55,6 +56,13 @@ function readSize(call: Call, fields: Fields, at: Positions): void {
   }
 }
 
+const UNITS = { offsetBytes: 1, lengthBytes: 1, timeSeconds: 1, epochSeconds: 0 };
+
+function roleOf(column: string, delimiter: number): number {
+  if (column === "fault" || column === "io_flags" || (column === "iov" && delimiter === BLANKS)) return Role.blank;
+  return TRACE_COLUMNS.includes(column as Column) ? Role[column as keyof typeof Role] : Role.ignored;
+}
+
 function open(sample: Sample, intake: Intake): LineParser {
   const table = new CsvTable(sample, SPEC, intake);
   const { at, records } = table;
@@ -63,6 +71,21 @@ function open(sample: Sample, intake: Intake): LineParser {
   const extras = new ExtraColumns(at, intake);
   records.onComment = (text): void => extras.comment(text);
   let previousBatch: number | string | null = null;
+  const take = (call: Call, batch: number | string | null): void => {
+    intake.accept(call, batch !== null && batch === previousBatch ? "same-call" : "alone");
+    previousBatch = batch;
+  };
+  const layout = {
+    delimiter: records.delimiter,
+    roles: table.names.map((name) => roleOf(name, records.delimiter)),
+    units: UNITS,
+  };
+  // Between blanks, a cell cannot be empty.
+  const plain = extras.any
+    ? null
+    : new PlainRows({ ...layout, takesEmptyCells: records.delimiter !== BLANKS }, intake, (call) =>
+        take(call, call.batchValue < 0 ? null : call.batchValue),
+      );
   const { line, finish } = table.parser((fields) => {
     const call = intake.row();
     call.line = records.line;
@@ -79,11 +102,12 @@ function open(sample: Sample, intake: Intake): LineParser {
       intake.warn("a touch with no iov writes to a buffer of its own, and so changes nothing");
     const batch = batchIn(fields, at.batch);
     if (typeof batch === "number") call.batchValue = batch;
-    intake.accept(call, batch !== null && batch === previousBatch ? "same-call" : "alone");
-    previousBatch = batch;
+    plain?.learn(fields, call);
+    take(call, batch);
   });
   return {
     line,
+    plainLines: (bytes, view, start) => (plain && !records.isOpen ? plain.scan(bytes, view, start) : start),
     finish(): void {
       finish?.();
       extras.finish();

@@ -25,6 +25,7 @@ export const disksim: TextFormat = {
         delimiter: BLANKS,
         cells: 5,
         op: opOf,
+        opAt: 4,
         offset: [2, "sectors"],
         length: [3, "sectors"],
         time: [0, unit],

@@ -1,11 +1,13 @@
 import { InputError } from "../../base/errors.js";
-import type { Op } from "../../workload/call.js";
+import type { Call, Op } from "../../workload/call.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 import { AppendedRuns } from "../tables/appended-runs.js";
-import { EMPTY_IO, unitsFor } from "../tables/columns.js";
+import { takeAlone, unitsFor } from "../tables/columns.js";
+import { BLANKS } from "../tables/csv-records.js";
 import { Fields, HASH, Words } from "../tables/fields.js";
+import { PlainRows, Role } from "../tables/plain-rows.js";
 
 const ACTIONS = new Words<Op | "file" | "wait">("fio action", {
   read: "read",
@@ -33,6 +35,16 @@ function parser(firstVersion: number, intake: Intake): LineParser {
   let waited = 0;
   let opened = false;
 
+  const take = (call: Call): void => {
+    if (version === 2) call.timeSeconds = waited * units.timeSeconds;
+    takeAlone(call, intake);
+  };
+  const openPlain = (): PlainRows => {
+    const roles = [...(version === 3 ? [Role.time] : []), Role.device, Role.op, Role.offset, Role.length];
+    return new PlainRows({ delimiter: BLANKS, roles, units }, intake, take);
+  };
+  let plain = openPlain();
+
   /** A file's name may start with a #. Its add line shows that. */
   const hashNames = new Set<string>();
   const isComment = (): boolean => {
@@ -49,6 +61,7 @@ function parser(firstVersion: number, intake: Intake): LineParser {
       if (opened) appended.add();
       // A newer fio may have added to an older one's log.
       version = Number(header[1]);
+      plain = openPlain();
       return;
     }
     if (fields.findWord(fields.count - 1, ACTIONS) !== "file") {
@@ -89,11 +102,12 @@ function parser(firstVersion: number, intake: Intake): LineParser {
         call.offsetBytes = fields.integer(actionAt + 1, "offset") * units.offsetBytes;
         call.lengthBytes = fields.integer(actionAt + 2, "length") * units.lengthBytes;
       }
-      call.timeSeconds = (version === 3 ? fields.decimal(0, "time") : waited) * units.timeSeconds;
+      if (version === 3) call.timeSeconds = fields.decimal(0, "time") * units.timeSeconds;
       call.device = intake.devices.inCells(fields, fileAt, actionAt - 1);
-      if (call.lengthBytes === 0 && call.movesData) intake.skip(EMPTY_IO);
-      else intake.accept(call, "alone");
+      plain.learn(fields, call);
+      take(call);
     },
+    plainLines: (bytes, view, start) => plain.scan(bytes, view, start),
     finish: () => appended.finish(),
   };
 }

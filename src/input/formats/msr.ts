@@ -12,6 +12,7 @@ export const msr: TextFormat = {
       {
         cells: 7,
         op: (fields) => fields.word(3, READ_WRITE),
+        opAt: 3,
         offset: [4, "bytes"],
         length: [5, "bytes"],
         time: [0, "100 ns since 1601"],

@@ -12,6 +12,7 @@ export const spc: TextFormat = {
       {
         cells: 5,
         op: (fields) => fields.word(3, READ_WRITE),
+        opAt: 3,
         offset: [1, "sectors"],
         length: [2, "bytes"],
         time: [4, "s"],

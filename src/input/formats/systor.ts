@@ -14,6 +14,7 @@ export const systor: TextFormat = {
       {
         cells: 6,
         op: (fields) => (fields.isEmpty(2) ? NO_TYPE : fields.word(2, READ_WRITE)),
+        opAt: 2,
         offset: [4, "bytes"],
         length: [5, "bytes"],
         time: [0, "s"],

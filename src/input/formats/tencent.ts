@@ -17,6 +17,7 @@ export const tencent: TextFormat = {
       {
         cells: 5,
         op: (fields) => fields.word(3, TYPES),
+        opAt: 3,
         offset: [1, "sectors"],
         length: [2, "sectors"],
         time: [0, "s"],

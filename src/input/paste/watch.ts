@@ -83,6 +83,11 @@ export class WatchedParser implements LineParser {
     }
   }
 
+  /** No mark looks like a plain row. */
+  plainLines(bytes: Buffer, view: DataView, start: number): number {
+    return this.parser.plainLines?.(bytes, view, start) ?? start;
+  }
+
   private takes(bytes: Buffer, start: number, end: number): boolean {
     const { intake } = this;
     const dressing = end - start > 4 * LONGEST_MARK_BYTES ? undefined : dressingOf(decode(bytes, start, end));

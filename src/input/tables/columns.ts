@@ -1,11 +1,12 @@
 import { InputError } from "../../base/errors.js";
 import { TIME_UNIT_SECONDS, type TimeUnit } from "../../base/quantity.js";
-import type { Op } from "../../workload/call.js";
+import type { Call, Op } from "../../workload/call.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { Intake } from "../intake.js";
 import { SIZE_UNIT_BYTES, type SizeUnit } from "../options.js";
 import { COMMA, CsvRecords } from "./csv-records.js";
 import { type Fields, Words } from "./fields.js";
+import { PlainRows, Role } from "./plain-rows.js";
 
 /** An operation, or why the row is not replayed. */
 export type RowOp = Op | { skip: string };
@@ -27,7 +28,7 @@ export interface ColumnLayout {
   /** A row with fewer cells is malformed. */
   cells: number;
   op(fields: Fields): RowOp;
-  /** Needed only if it may be 0. */
+  /** If one cell alone decides it. */
   opAt?: number;
   offset: [position: number, unit: SizeUnit];
   length: [position: number, unit: SizeUnit];
@@ -60,6 +61,27 @@ export function unitsFor(
 
 export const EMPTY_IO = "reads and writes of no bytes";
 
+export function takeAlone(call: Call, intake: Intake): void {
+  if (call.lengthBytes === 0 && call.movesData) intake.skip(EMPTY_IO);
+  else intake.accept(call, "alone");
+}
+
+/** What each of a row's cells holds. null if one is read twice, or the operation is not in one. */
+function rolesOf({ opAt, offset, length, time, device = [0, -1] }: ColumnLayout, cells: number): number[] | null {
+  const roles = new Array<number>(cells).fill(Role.ignored).fill(Role.device, device[0], device[1] + 1);
+  const single = [
+    [opAt ?? -1, Role.op],
+    [offset[0], Role.offset],
+    [length[0], Role.length],
+    ...(time ? [[time[0], Role.time]] : []),
+  ];
+  for (const [at, role] of single) {
+    if (roles[at] !== Role.ignored) return null;
+    roles[at] = role;
+  }
+  return roles;
+}
+
 export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
   const units = unitsFor(intake, layout.offset[1], layout.length[1], layout.time?.[1]);
   const [offsetAt] = layout.offset;
@@ -73,6 +95,14 @@ export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
   });
   const { fields } = records;
   let inBody = false;
+  /** It expects as many cells as the first row has. */
+  let plain: PlainRows | null | undefined;
+  const openPlain = (): PlainRows | null => {
+    const roles = rolesOf(layout, fields.count);
+    return (
+      roles && new PlainRows({ delimiter: records.delimiter, roles, units }, intake, (call) => takeAlone(call, intake))
+    );
+  };
   return {
     line(bytes, start, end): void {
       if ((!inBody && intake.line < (layout.header?.line ?? 0)) || !records.next(bytes, start, end)) return;
@@ -99,9 +129,11 @@ export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
       call.lengthBytes = fields.integer(lengthAt, "length") * units.lengthBytes;
       if (timeAt >= 0) call.timeSeconds = fields.decimal(timeAt, "time") * units.timeSeconds - units.epochSeconds;
       if (firstDeviceAt >= 0) call.device = intake.devices.inCells(fields, firstDeviceAt, lastDeviceAt);
-      if (call.lengthBytes === 0 && call.movesData) intake.skip(EMPTY_IO);
-      else intake.accept(call, "alone");
+      if (plain === undefined) plain = openPlain();
+      plain?.learn(fields, call);
+      takeAlone(call, intake);
     },
+    plainLines: (bytes, view, start) => (plain && !records.isOpen ? plain.scan(bytes, view, start) : start),
     finish: () => records.finish(),
   };
 }

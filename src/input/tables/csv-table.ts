@@ -106,6 +106,10 @@ export class CsvTable<Column extends string> {
     this.header = header;
   }
 
+  get names(): readonly string[] {
+    return this.header.names;
+  }
+
   /** A parser that hands each row below the header to `row`. */
   parser(row: (fields: Fields) => void): LineParser {
     const { records, header, cursor } = this;

@@ -3,6 +3,7 @@ import { unknownChoice } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
 import { doubledFloats, doubledInts } from "../../base/growth.js";
 import { parseQuantity } from "../../base/quantity.js";
+import { EXACT_DIGITS } from "./numbers.js";
 
 const TAB = 0x09;
 const SPACE = 0x20;
@@ -13,8 +14,6 @@ const ZERO = 0x30;
 
 /** In `values`: the cell is not just digits. */
 const NOT_DIGITS = -1;
-/** Up to here a double counts exactly. */
-const EXACT_DIGITS = 15;
 
 /** `complex`: the line needs a full CSV parser. `open`: a quoted cell goes on past its end. */
 export type Split = "done" | "complex" | "open";
@@ -50,7 +49,7 @@ export class Words<T> {
 
 /** Some bytes to look for, four at a time. */
 export class Spelling {
-  private readonly length: number;
+  readonly length: number;
   private readonly view: DataView;
 
   constructor(bytes: Uint8Array) {
@@ -210,22 +209,8 @@ export class Fields {
   /** A number that may have a decimal point or comma. Digits beyond a double's are dropped. */
   decimal(index: number, what: string): number {
     if (this.isDigits(index)) return this.values[index];
-    if (!this.isEmpty(index)) {
-      const { bytes } = this;
-      const end = this.ends[index];
-      let value = 0;
-      let scale = 0;
-      let at = this.starts[index];
-      for (; at < end; at++) {
-        const digit = bytes[at] - ZERO;
-        if (digit >= 0 && digit <= 9) {
-          value = value * 10 + digit;
-          scale *= 10;
-        } else if (bytes[at] === POINT && scale === 0 && end - this.starts[index] > 1) scale = 1;
-        else break;
-      }
-      if (at === end && end - this.starts[index] < 32) return value / (scale || 1);
-    }
+    const plain = this.isEmpty(index) ? Number.NaN : decimalIn(this.bytes, this.starts[index], this.ends[index]);
+    if (!Number.isNaN(plain)) return plain;
     const text = this.text(index);
     const value =
       text.length < 64 && /^[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?$/i.test(text)
@@ -244,6 +229,21 @@ export class Fields {
     if (meaning === undefined) throw unknownChoice(words.what, this.text(index), words.spellings);
     return meaning;
   }
+}
+
+/** Digits with at most one point, or else NaN. */
+export function decimalIn(bytes: Buffer, start: number, end: number): number {
+  let value = 0;
+  let scale = 0;
+  for (let at = start; at < end; at++) {
+    const digit = bytes[at] - ZERO;
+    if (digit >= 0 && digit <= 9) {
+      value = value * 10 + digit;
+      scale *= 10;
+    } else if (bytes[at] === POINT && scale === 0 && end - start > 1) scale = 1;
+    else return Number.NaN;
+  }
+  return end > start && end - start < 32 ? value / (scale || 1) : Number.NaN;
 }
 
 function trimmedEnd(bytes: Buffer, start: number, end: number): number {

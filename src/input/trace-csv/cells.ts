@@ -59,8 +59,8 @@ function addIovec(call: Call, address: number, lengthBytes: number): void {
 
 /** Fills the row's iovecs and returns their bytes. */
 export function readIov(call: Call, fields: Fields, index: number): number {
-  const plainBytes = scanPlainIov(call, fields.bytes, fields.starts[index], fields.ends[index]);
-  if (plainBytes >= 0) return plainBytes;
+  if (scanIovecs(call, fields.bytes, fields.starts[index], fields.ends[index]) === fields.ends[index])
+    return call.lengthBytes;
   call.iovCount = 0;
   let totalBytes = 0;
   for (const piece of fields
@@ -78,24 +78,34 @@ export function readIov(call: Call, fields: Fields, index: number): number {
   return totalBytes;
 }
 
-/** Reads `0x1f+512` pieces as programs write them. Returns -1 at any other spelling. */
-function scanPlainIov(call: Call, bytes: Buffer, start: number, end: number): number {
+/**
+ * Reads `0x1f+512` pieces as programs write them, and makes their sum the row's length. Returns where the last ends, or
+ * -1 at any other spelling and at a limit.
+ */
+export function scanIovecs(call: Call, bytes: Buffer, start: number, end: number): number {
   let totalBytes = 0;
-  for (let at = start; at < end; at++) {
-    if (bytes[at] !== 0x30 || bytes[at + 1] !== 0x78) return -1;
+  for (let at = start; bytes[at] === 0x30 && bytes[at + 1] === 0x78; at++) {
     at += 2;
     const addressAt = at;
-    let address = 0;
-    for (; at < end && HEX_DIGITS[bytes[at]] >= 0; at++) address = address * 16 + HEX_DIGITS[bytes[at]];
-    if (at === addressAt || at === end || bytes[at++] !== 0x2b) return -1;
+    // The first 7 digits and the rest are gathered apart, as whole numbers.
+    let high = 0;
+    let low = 0;
+    for (; at < end && at < addressAt + 7 && HEX_DIGITS[bytes[at]] >= 0; at++)
+      high = (high << 4) | HEX_DIGITS[bytes[at]];
+    const lowAt = at;
+    for (; at < end && at < lowAt + 7 && HEX_DIGITS[bytes[at]] >= 0; at++) low = (low << 4) | HEX_DIGITS[bytes[at]];
+    const address = high * (1 << (4 * (at - lowAt))) + low;
+    if (at === addressAt || at === end || bytes[at++] !== 0x2b) break;
     const lengthAt = at;
     let lengthBytes = 0;
     for (; at < end && bytes[at] >= 0x30 && bytes[at] <= 0x39; at++) lengthBytes = lengthBytes * 10 + bytes[at] - 0x30;
-    if (at === lengthAt || (at < end && bytes[at] !== 0x20)) return -1;
-    addIovec(call, address, lengthBytes);
+    if (at === lengthAt || call.iovCount === MAX_IOVECS || address + lengthBytes > ADDRESS_LIMIT) break;
+    call.addIovec(address, lengthBytes);
     totalBytes += lengthBytes;
+    call.lengthBytes = totalBytes;
+    if (at === end || bytes[at] !== 0x20) return at;
   }
-  return totalBytes;
+  return -1;
 }
 
 export function iovText(call: Call): string {

@@ -11,14 +11,19 @@ export function declarePlace(
   startBytes: number,
   lengthBytes: number,
 ): void {
-  const { physicalBlockBytes, logicalBlockBytes, stack } = limits;
-  shape.add("disk-block", remainder(startBytes, Math.max(physicalBlockBytes, logicalBlockBytes)));
+  const { physicalBlockBytes, stack } = limits;
+  shape.add("disk-block", remainder(startBytes, physicalBlockBytes));
   // A cut is drawn back to a physical block, so an edge just past the end may still cause one.
   if (limits.chunkBytes > 0)
     shape.add("chunk-edge", Math.min(limits.bytesToChunkEdge(startBytes), lengthBytes + physicalBlockBytes));
   if (stack !== null) declareBelow(shape, limits, stack, deviceNumber, startBytes, lengthBytes);
   else if (limits.badSectors.anyWithin(startBytes, lengthBytes)) shape.refuse("bad-sector");
   else shape.onDisk.add(deviceNumber * limits.disks.length + limits.diskNumber, startBytes, startBytes + lengthBytes);
+}
+
+/** The power of two after which `declarePlace` says the same again, if that is its only edge. */
+export function periodBytesOf({ physicalBlockBytes, chunkBytes, stack, device }: QueueLimits): number | null {
+  return chunkBytes === 0 && stack === null && device.bad_sectors.length === 0 ? physicalBlockBytes : null;
 }
 
 function declareBelow(

@@ -1,5 +1,6 @@
 import { InputError } from "../../base/errors.js";
 import type { Batch } from "../../workload/call.js";
+import { periodBytesOf } from "../devices/place-shape.js";
 import { declareShortRead } from "../fs/shown-end.js";
 import type { Target } from "../fs/target.js";
 import type { Targets } from "../fs/targets.js";
@@ -8,6 +9,12 @@ import { AddressSpace } from "../mm/address-space.js";
 import { declareCall } from "../syscall/syscalls.js";
 import type { System } from "../system.js";
 import type { Shape } from "./shape.js";
+
+/** Up to `endBytes`, the shape of an I/O alone, in an own buffer, depends on no other bits of its offset than `mask`. */
+export interface Period {
+  readonly mask: number;
+  readonly endBytes: number;
+}
 
 /** Asks each part of the model what it depends on, for a batch that has not run yet. */
 export class Shaper {
@@ -24,6 +31,13 @@ export class Shaper {
   ) {
     this.space = new AddressSpace(system.namedMemory, system.ownMemory);
     this.segmentWindowsPages = [...new Set(system.limits.disks.map((disk) => disk.segmentWindowPages))];
+  }
+
+  /** null if the system has an edge or a layout that does not repeat so. */
+  get period(): Period | null {
+    const { files, ownMemory, limits } = this.system;
+    const periodBytes = files === null && !ownMemory.irregular ? periodBytesOf(limits) : null;
+    return periodBytes === null ? null : { mask: periodBytes - 1, endBytes: limits.capacityBytes };
   }
 
   declare(shape: Shape, batch: Batch): void {
