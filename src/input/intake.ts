@@ -114,13 +114,6 @@ export class Intake implements Cursor {
     return call;
   }
 
-  /** Puts a row that was filled earlier in the place of the blank one, and returns that. */
-  exchange(filled: Call): Call {
-    const blank = this.row();
-    this.batcher.spare = filled;
-    return blank;
-  }
-
   accept(call: Call, grouping: Grouping): void {
     const { op } = call;
     call.deviceName = this.devices.names[call.device];

@@ -20,12 +20,13 @@ export interface CapturedPart {
   readonly request: CapturedRequest | null;
   /** How much of the request lies before it. */
   readonly leadBytes: number;
+  readonly next: CapturedPart | null;
 }
 
 /** What became of one row. Once the row is handed on it never changes, so copies of the row share it. */
 export interface CapturedBio {
-  /** In order. */
-  readonly parts: readonly CapturedPart[];
+  readonly first: CapturedPart;
+  readonly last: CapturedPart;
   readonly queuedAt: number;
   /** When it left its task's plug. `queuedAt` if the capture does not show that. */
   readonly insertedAt: number;
@@ -35,9 +36,15 @@ export interface CapturedBio {
   readonly showsResult: boolean;
 }
 
+export function partsOf({ first }: CapturedBio): CapturedPart[] {
+  const parts: CapturedPart[] = [];
+  for (let part: CapturedPart | null = first; part !== null; part = part.next) parts.push(part);
+  return parts;
+}
+
 /** Whether the capture shows the request of every part. */
-export function isShown({ parts }: CapturedBio): boolean {
-  for (const part of parts) if (part.request === null) return false;
+export function isShown({ first }: CapturedBio): boolean {
+  for (let part: CapturedPart | null = first; part !== null; part = part.next) if (part.request === null) return false;
   return true;
 }
 

@@ -61,7 +61,7 @@ export class BusyDisk {
     rows[0].flags |= NEW_CALL;
     for (const row of rows) {
       row.flags |= WAITS_AS_CAPTURED;
-      const last = this.waiting === "next" && row.captured?.parts.at(-1)?.request;
+      const last = this.waiting === "next" && row.captured?.last.request;
       if (row.captured && last) row.captured = { ...row.captured, dispatchedAt: last.nextAt };
       bundle.sizeBytes += row.movesData ? row.lengthBytes : 0;
       bundle.untilAt = Math.max(bundle.untilAt, row.captured?.dispatchedAt ?? 0);

@@ -1,6 +1,7 @@
 import { PAGE_BYTES, remainder, SECTOR_BYTES } from "../../base/units.js";
 import type { Device } from "../../model/queue/limits.js";
 import { type Call, OWN_BUFFER } from "../../workload/call.js";
+import { partsOf } from "../../workload/captured.js";
 import { MAX_IOVECS } from "../../workload/limits.js";
 
 /** Buffers with an address lie this far apart, and take turns at this many places. */
@@ -33,7 +34,7 @@ export class FittedMemory {
   laidOut(call: Call): Call {
     const { device } = this;
     const buffers: Buffer[] = [[OWN_BUFFER, 0]];
-    for (const { placeBytes, lengthBytes } of call.captured?.parts ?? []) {
+    for (const { placeBytes, lengthBytes } of call.captured ? partsOf(call.captured) : []) {
       const endBytes = placeBytes + lengthBytes;
       buffers[buffers.length - 1][1] += lengthBytes;
       if (endBytes === call.lengthBytes || isCutBySize(device, lengthBytes, call.offsetBytes + endBytes)) continue;

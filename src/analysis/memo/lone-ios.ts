@@ -7,14 +7,15 @@ const SLOT_BITS = 12;
 interface Entry<Value> {
   op: Op;
   api: Api | null;
+  flags: number;
   lengthBytes: number;
   placeBytes: number;
   value: Value;
 }
 
-/** Whether the row says no more than most traces do: an operation, an offset and a length. */
-function isBare({ iovCount, flags, faults, realResult, captured }: Call): boolean {
-  return iovCount === 0 && flags === 0 && faults === NO_FAULTS && realResult === "" && captured === null;
+/** As in most traces, it has no address, fault or result. */
+function isBare({ iovCount, faults, realResult }: Call): boolean {
+  return iovCount === 0 && faults === NO_FAULTS && realResult === "";
 }
 
 /** A short cut to the shapes of bare rows that are each a batch, on a system whose shapes have a period. */
@@ -27,16 +28,18 @@ export class LoneIos<Value> {
   get(call: Call): Value | undefined {
     const { op, lengthBytes } = call;
     const placeBytes = call.offsetBytes & this.period.mask;
-    const entry = this.slots[slotOf(op, lengthBytes, placeBytes)];
+    const entry = this.slots[slotOf(call, placeBytes)];
     if (entry === null || entry.lengthBytes !== lengthBytes || entry.placeBytes !== placeBytes) return undefined;
-    return entry.op === op && entry.api === call.api && this.covers(call) ? entry.value : undefined;
+    return entry.op === op && entry.api === call.api && entry.flags === call.flags && this.covers(call)
+      ? entry.value
+      : undefined;
   }
 
   set(call: Call, value: Value): void {
     if (!this.covers(call)) return;
-    const { op, api, lengthBytes } = call;
+    const { op, api, flags, lengthBytes } = call;
     const placeBytes = call.offsetBytes & this.period.mask;
-    this.slots[slotOf(op, lengthBytes, placeBytes)] = { op, api, lengthBytes, placeBytes, value };
+    this.slots[slotOf(call, placeBytes)] = { op, api, flags, lengthBytes, placeBytes, value };
   }
 
   clear(): void {
@@ -48,6 +51,6 @@ export class LoneIos<Value> {
   }
 }
 
-function slotOf(op: Op, lengthBytes: number, placeBytes: number): number {
-  return Math.imul(lengthBytes + Math.imul(placeBytes, 8191) + op.length, 0x9e3779b1) >>> (32 - SLOT_BITS);
+function slotOf({ op, flags, lengthBytes }: Call, placeBytes: number): number {
+  return Math.imul(lengthBytes + Math.imul(placeBytes, 8191) + 8 * flags + op.length, 0x9e3779b1) >>> (32 - SLOT_BITS);
 }

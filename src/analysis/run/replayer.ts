@@ -110,8 +110,13 @@ export class Replayer {
 
   replay(batch: Batch): void {
     const known = batch.used === 1 ? this.loneMemo?.recallLone(batch.items[0]) : undefined;
-    if (known) this.totals.addRepeat(known.outcome);
-    else this.inlet.add(batch);
+    if (known === undefined) {
+      this.inlet.add(batch);
+      return;
+    }
+    if (batch.items[0].captured !== null)
+      this.requestMismatches.see(known.outcomeOf(batch), this.system, this.totals.ioCount);
+    this.totals.addRepeat(known.outcome);
   }
 
   private run(given: Batch): void {

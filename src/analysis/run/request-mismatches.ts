@@ -1,29 +1,42 @@
 import { bytes, plural } from "../../base/human.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
-import type { IoOutcome, Outcome } from "../../engine/outcome.js";
+import type { Outcome } from "../../engine/outcome.js";
 import { MERGE_REFUSALS } from "../../model/queue/request.js";
 import type { RequestMismatches } from "../../results/stats.js";
 import type { Call } from "../../workload/call.js";
-import { type CapturedBio, type CapturedPart, isShown } from "../../workload/captured.js";
+import { type CapturedBio, type CapturedPart, isShown, partsOf } from "../../workload/captured.js";
 
 const SHOWN_PARTS = 4;
+/** The model cuts where the kernel did not. */
+const STRAY_CUT = -1;
 
 /** The places within an I/O at which a request starts. */
 type Starts = readonly number[];
 type Story = Pick<RequestMismatches, "real" | "model" | "cause">;
 
-const NO_CUTS: Starts = [];
+/** Whether a request really started with this part, which is not its bio's first. */
+const isCut = ({ placeBytes, leadBytes }: CapturedPart): boolean => placeBytes > 0 && leadBytes === 0;
 
-function cutsIn({ parts }: CapturedBio): Starts {
-  if (parts.length === 1) return NO_CUTS;
-  return parts
-    .filter(({ placeBytes, leadBytes }) => placeBytes > 0 && leadBytes === 0)
-    .map(({ placeBytes }) => placeBytes);
+function realCutCount({ first }: CapturedBio): number {
+  let cuts = 0;
+  for (let part = first.next; part !== null; part = part.next) if (isCut(part)) cuts++;
+  return cuts;
+}
+
+function isReallyCutAt({ first }: CapturedBio, placeBytes: number): boolean {
+  let part = first.next;
+  while (part !== null && part.placeBytes < placeBytes) part = part.next;
+  return part !== null && part.placeBytes === placeBytes && isCut(part);
 }
 
 /** Whether its request has bytes that the capture does not show being queued. */
 function hasStrangers({ request }: CapturedPart): boolean {
   return request !== null && request.queuedBytes < request.sizeBytes;
+}
+
+function anyHasStrangers({ first }: CapturedBio): boolean {
+  for (let part: CapturedPart | null = first; part !== null; part = part.next) if (hasStrangers(part)) return true;
+  return false;
 }
 
 function cutText(cuts: Starts, { lengthBytes }: Call): string {
@@ -32,13 +45,20 @@ function cutText(cuts: Starts, { lengthBytes }: Call): string {
   return cuts.length === 0 ? "not cut" : `cut into ${sizes.slice(0, SHOWN_PARTS).join(" + ")}${more}`;
 }
 
-function cutStory(real: Starts, model: Starts, { call, pieces, splits }: IoOutcome, outcome: Outcome): Story {
+function cutStory(captured: CapturedBio, index: number, outcome: Outcome): Story {
+  const { call, pieces, splits } = outcome.ios.items[index];
+  const parts = partsOf(captured);
+  const real = parts.filter(isCut).map(({ placeBytes }) => placeBytes);
+  const model = outcome.requests
+    .inUse()
+    .flatMap(({ io, placeBytes }) => (io === index && placeBytes > 0 ? placeBytes : []))
+    .sort((a, b) => a - b);
   if (pieces === 0)
     return { real: "sent to the disk", model: "not sent", cause: "the real disk has smaller blocks, or ends later" };
   const at = [...real, Number.NaN].findIndex((place, index) => place !== model[index]);
   const isRealEarlier = real[at] < (model[at] ?? Number.POSITIVE_INFINITY);
   const texts = { real: cutText(real, call), model: cutText(model, call) };
-  if (call.captured?.parts.some(({ placeBytes, leadBytes }) => placeBytes > 0 && leadBytes > 0))
+  if (parts.some(({ placeBytes, leadBytes }) => placeBytes > 0 && leadBytes > 0))
     return {
       ...texts,
       cause: "its parts merged again on the disks of a stack, which a device file with that stack would model",
@@ -51,8 +71,8 @@ function cutStory(real: Starts, model: Starts, { call, pieces, splits }: IoOutco
   return { ...texts, cause: isBySize ? disk : `${memory}${limits.length > 0 ? `, or ${disk}` : ""}` };
 }
 
-function mergeStory({ parts }: CapturedBio, index: number, outcome: Outcome, { fit }: BuiltSystem): Story {
-  const stranger = parts.find(hasStrangers)?.request;
+function mergeStory(captured: CapturedBio, index: number, outcome: Outcome, { fit }: BuiltSystem): Story {
+  const stranger = partsOf(captured).find(hasStrangers)?.request;
   if (stranger) {
     return {
       real: `part of a request of ${bytes(stranger.sizeBytes)}`,
@@ -61,7 +81,7 @@ function mergeStory({ parts }: CapturedBio, index: number, outcome: Outcome, { f
     };
   }
   const [merged, apart] = ["merged with its neighbour", "not merged"];
-  if (parts[0].leadBytes === 0)
+  if (captured.first.leadBytes === 0)
     return {
       real: apart,
       model: merged,
@@ -79,9 +99,10 @@ function mergeStory({ parts }: CapturedBio, index: number, outcome: Outcome, { f
 /** Holds the model to the requests that a capture shows, I/O by I/O. */
 export class RequestMismatchLog {
   private found: RequestMismatches | null = null;
-  /** Of the batch in hand, by I/O. Most start one request, at 0, and so need no list. */
+  /** Of the batch in hand, by I/O. */
   private readonly startsAtZero: boolean[] = [];
-  private readonly cuts = new Map<number, number[]>();
+  /** How many cuts the model makes, or STRAY_CUT. */
+  private readonly cuts: number[] = [];
 
   /** `iosBefore` is how many the replay had before this batch. With `only`, no other row counts. */
   see(outcome: Outcome, system: BuiltSystem, iosBefore?: number, only?: Call): void {
@@ -93,16 +114,13 @@ export class RequestMismatchLog {
       const { captured, faults } = io.call;
       if (captured === null || !isShown(captured) || faults.alloc || faults.page !== null || (only && io.call !== only))
         continue;
-      const real = cutsIn(captured);
-      const model = this.cuts.get(index)?.sort((a, b) => a - b) ?? NO_CUTS;
-      const isCutAlike = io.pieces > 0 && (real === model || String(real) === String(model));
-      const isMergedAlike =
-        this.startsAtZero[index] === (captured.parts[0].leadBytes === 0) && !captured.parts.some(hasStrangers);
+      const isCutAlike = io.pieces > 0 && this.cuts[index] === realCutCount(captured);
+      const isMergedAlike = this.startsAtZero[index] === (captured.first.leadBytes === 0) && !anyHasStrangers(captured);
       if (isCutAlike && isMergedAlike) continue;
       this.found ??= {
         ...{ total: 0, first_file: io.call.file, first_line: io.call.line },
         ...(iosBefore !== undefined && { first_io: iosBefore + index + 1 }),
-        ...(isCutAlike ? mergeStory(captured, index, outcome, system) : cutStory(real, model, io, outcome)),
+        ...(isCutAlike ? mergeStory(captured, index, outcome, system) : cutStory(captured, index, outcome)),
         cut: 0,
       };
       this.found.total++;
@@ -112,12 +130,16 @@ export class RequestMismatchLog {
 
   private gather({ ios, requests }: Outcome): void {
     const { startsAtZero, cuts } = this;
-    for (let index = 0; index < ios.used; index++) startsAtZero[index] = false;
-    if (cuts.size > 0) cuts.clear();
+    for (let index = 0; index < ios.used; index++) {
+      startsAtZero[index] = false;
+      cuts[index] = 0;
+    }
     for (let index = 0; index < requests.used; index++) {
       const { io, placeBytes } = requests.items[index];
+      const { captured } = ios.items[io].call;
       if (placeBytes === 0) startsAtZero[io] = true;
-      else if (!cuts.get(io)?.push(placeBytes)) cuts.set(io, [placeBytes]);
+      else if (cuts[io] !== STRAY_CUT)
+        cuts[io] = captured && isReallyCutAt(captured, placeBytes) ? cuts[io] + 1 : STRAY_CUT;
     }
   }
 

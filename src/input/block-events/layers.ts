@@ -121,7 +121,7 @@ export class Layers {
     const [[major, minor], [otherMajor, otherMinor]] = [this.numbersOf(above.device), this.numbersOf(device)];
     if (major === otherMajor && minor % MINORS_PER_DISK === 0 && otherMinor % MINORS_PER_DISK === 0) return false;
     if (!hasData) return this.uppers.has(above.device);
-    const part = this.follower.partAt(above.device, op, above.offsetBytes, above.offsetBytes + lengthBytes);
+    const part = this.follower.waiting.at(above.device, op, above.offsetBytes, above.offsetBytes + lengthBytes);
     if (part === undefined || part.lengthBytes < lengthBytes) return false;
     return part.lengthBytes === lengthBytes || (above.offsetBytes + lengthBytes) % LEAST_CHUNK_BYTES === 0;
   }

@@ -1,27 +1,79 @@
 import { BLK_PLUG_FLUSH_BYTES } from "../../model/queue/plug.js";
-import { Call } from "../../workload/call.js";
+import type { Op } from "../../workload/call.js";
 import { isShown } from "../../workload/captured.js";
 import { CALLER_PLUGGED } from "../../workload/flags.js";
 import type { Grouping } from "../batcher.js";
-import type { FollowedBio } from "./follower.js";
+import { Action, type BlockEvent } from "./event.js";
+import type { FollowedBio } from "./followed-bio.js";
 
 /** A row waits for this many later ones, to learn its plug and its result. A lost unplug then holds up no more. */
 const WAITING_ROWS = 4096;
 /** And for this many times as long, if its request is one of a backlog. */
 const PATIENCE = 4;
 
-/** A row whose bio is still being followed. */
-export type OpenRow = Call & { captured: FollowedBio | null };
+/** A later stage than the queue has no plugs, and no task has this pid. */
+const NO_TASK = -(2 ** 30);
 
-interface Group {
-  pid: number;
-  calls: OpenRow[];
+/** A row whose bio is still being followed. */
+export class OpenRow {
+  readonly offsetBytes: number;
+  readonly lengthBytes: number;
+  flags: number;
+  readonly device: number;
+  readonly pid: number;
+  readonly timeSeconds: number;
+  readonly line: number;
+  /** In its group. */
+  next: OpenRow | null = null;
+
+  constructor(
+    event: BlockEvent,
+    readonly op: Op,
+    readonly file: number,
+    readonly captured: FollowedBio | null,
+  ) {
+    this.offsetBytes = op === "flush" ? 0 : event.offsetBytes;
+    this.lengthBytes = event.lengthBytes;
+    this.flags = op === "write" ? event.flags : 0;
+    this.device = event.device;
+    // Later events may come from a worker or an interrupt.
+    this.pid = event.action === Action.queue ? event.pid : NO_TASK;
+    this.timeSeconds = event.timeSeconds;
+    this.line = event.line;
+  }
+}
+
+class Group {
+  /** null once its rows have gone. */
+  first: OpenRow | null;
+  last: OpenRow;
   /** `lone` may yet be plugged, since the plug event follows the first queue event. `unplugged` may be plugged again. */
-  state: "lone" | "plugged" | "unplugged";
-  wasPlugged: boolean;
-  /** The task's group before it, if that was lone too. */
-  earlier: Group | undefined;
-  next: Group | null;
+  state: "lone" | "plugged" | "unplugged" = "lone";
+  wasPlugged = false;
+  next: Group | null = null;
+
+  /** `earlier` is the task's group before it, if that was lone too. */
+  constructor(
+    row: OpenRow,
+    public earlier: Group | null,
+  ) {
+    this.first = row;
+    this.last = row;
+  }
+
+  append(row: OpenRow): void {
+    this.last.next = row;
+    this.last = row;
+  }
+
+  /** Of two rows or more. */
+  takeLast(): OpenRow {
+    const { last } = this;
+    this.last = this.first as OpenRow;
+    while (this.last.next !== last) this.last = this.last.next as OpenRow;
+    this.last.next = null;
+    return last;
+  }
 }
 
 /** Rebuilds each task's batches from plug and unplug events, and hands them on in the order in which they began. */
@@ -33,33 +85,25 @@ export class PlugGroups {
   private waitingRows = 0;
   private hasUnplugs = false;
   private readonly mostRows: number;
-  /** Rows wait long enough to outlive the collector's young generation, so they are used again. */
-  private readonly spares: Call[] = [];
 
-  /** `handOn` returns a row that is free. With few `wantedRows`, a live capture is not kept waiting for many more. */
+  /** With few `wantedRows`, a live capture is not kept waiting for many more. */
   constructor(
-    private readonly handOn: (call: OpenRow, grouping: Grouping) => Call,
+    private readonly handOn: (row: OpenRow, grouping: Grouping) => void,
     private readonly hasBacklog: () => boolean,
     wantedRows = WAITING_ROWS,
   ) {
     this.mostRows = Math.min(WAITING_ROWS, Math.max(256, wantedRows));
   }
 
-  /** A blank row. */
-  spareRow(): OpenRow {
-    return (this.spares.pop() ?? new Call()) as OpenRow;
-  }
-
-  add(call: OpenRow, pid: number): void {
-    const current = this.latest.get(pid);
+  add(row: OpenRow): void {
+    const current = this.latest.get(row.pid);
     this.waitingRows++;
     if (current?.state === "plugged") {
-      current.calls.push(call);
+      current.append(row);
       current.wasPlugged = true;
     } else {
-      const earlier = current?.state === "lone" ? current : undefined;
-      const group: Group = { pid, calls: [call], state: "lone", wasPlugged: false, earlier, next: null };
-      this.latest.set(pid, group);
+      const group = new Group(row, current?.state === "lone" ? current : null);
+      this.latest.set(row.pid, group);
       if (this.oldest && this.newest) this.newest.next = group;
       else this.oldest = group;
       this.newest = group;
@@ -67,25 +111,24 @@ export class PlugGroups {
     while (this.oldest && this.waitingRows > this.mostRows && !this.isAwaited(this.oldest)) this.emit(this.oldest);
   }
 
-  private isAwaited({ calls }: Group): boolean {
-    if (!this.hasBacklog() || this.waitingRows > PATIENCE * this.mostRows) return false;
-    const { captured } = calls[0] ?? {};
-    return captured ? !isShown(captured) : false;
+  private isAwaited({ first }: Group): boolean {
+    if (!first?.captured || isShown(first.captured)) return false;
+    return this.hasBacklog() && this.waitingRows <= PATIENCE * this.mostRows;
   }
 
   /** Straight after an unplug, this is a full plug being emptied within one call, which the model does for itself. */
   plug(pid: number): void {
     const open = this.latest.get(pid);
-    if (open?.state === "plugged" && open.calls.length > 1) {
+    if (open?.state === "plugged" && open.first !== open.last) {
       // The last plug's end was not captured, and the latest row began this one.
       open.state = "unplugged";
       this.waitingRows--;
-      this.add(open.calls.pop() as OpenRow, pid);
+      this.add(open.takeLast());
     }
     const group = this.latest.get(pid);
     if (group === undefined) return;
-    const [{ captured }] = group.calls;
-    const wasFull = group.calls.length > 1 || !captured || captured.parts[0].lengthBytes >= BLK_PLUG_FLUSH_BYTES;
+    const { captured } = group.last;
+    const wasFull = group.first !== group.last || !captured || captured.first.lengthBytes >= BLK_PLUG_FLUSH_BYTES;
     const isKernelsOwn = group.state === "unplugged" && !wasFull;
     this.setPlugged(group, "plugged");
     // If the caller holds none, newer kernels give each part that a stack hands down a plug of its own.
@@ -113,8 +156,11 @@ export class PlugGroups {
       last.state = "unplugged";
       return;
     }
-    first.calls = gathered.reverse().flatMap(({ calls }) => calls.splice(0));
-    this.latest.set(first.pid, first);
+    for (const later of gathered.reverse().slice(1)) {
+      first.append(later.last);
+      later.first = null;
+    }
+    this.latest.set(first.last.pid, first);
     this.setPlugged(first, "unplugged");
   }
 
@@ -135,32 +181,31 @@ export class PlugGroups {
   }
 
   private emit(group: Group): void {
-    const { calls } = group;
+    const { first, last } = group;
     this.oldest = group.next;
     // Or a dead group in the old generation would keep all later ones alive.
     group.next = null;
-    group.earlier = undefined;
-    this.waitingRows -= calls.length;
-    if (this.latest.get(group.pid) === group) this.latest.delete(group.pid);
-    for (let row = 0; row < calls.length; row++) {
-      if (group.wasPlugged) calls[row].flags |= CALLER_PLUGGED;
-      this.spares.push(this.handOn(calls[row], row === 0 ? "alone" : "same-plug"));
+    group.earlier = null;
+    group.first = null;
+    if (this.latest.get(last.pid) === group) this.latest.delete(last.pid);
+    for (let row = first; row !== null; row = row.next) {
+      this.waitingRows--;
+      if (group.wasPlugged) row.flags |= CALLER_PLUGGED;
+      this.handOn(row, row === first ? "alone" : "same-plug");
     }
-    calls.length = 0;
   }
 }
 
-function isInPlug({ calls: [call] }: Group): boolean {
-  return call !== undefined && !call.captured?.hasLeftPlug;
+function isInPlug({ first }: Group): boolean {
+  return first !== null && !first.captured?.hasLeftPlug;
 }
 
-function adjoins({ calls: [a] }: Group, { calls: [b] }: Group): boolean {
-  if (a === undefined || a.op !== b.op || a.device !== b.device) return false;
+function adjoin(a: OpenRow, b: OpenRow): boolean {
+  if (a.op !== b.op || a.device !== b.device) return false;
   return a.offsetBytes + a.lengthBytes === b.offsetBytes || b.offsetBytes + b.lengthBytes === a.offsetBytes;
 }
 
-/** Merge events may have been left out, so a bio beside the one before it is taken to have merged. */
-function startsRequest(group: Group): boolean {
-  const { earlier, calls } = group;
-  return !calls[0].captured?.isMerged && !(earlier && isInPlug(earlier) && adjoins(earlier, group));
+/** For a lone group. Merge events may have been left out, so a bio beside the one before it is taken to have merged. */
+function startsRequest({ earlier, last: row }: Group): boolean {
+  return !row.captured?.isMerged && !(earlier && isInPlug(earlier) && adjoin(earlier.first as OpenRow, row));
 }

@@ -1,6 +1,6 @@
 import { increment } from "../../base/counts.js";
 import { errnoName } from "../../base/errno.js";
-import type { Call, Op } from "../../workload/call.js";
+import type { Op } from "../../workload/call.js";
 import { isShown } from "../../workload/captured.js";
 import type { Grouping } from "../batcher.js";
 import { CAVEAT, type Intake } from "../intake.js";
@@ -8,7 +8,7 @@ import { Action, type BlockEvent, Unreplayed } from "./event.js";
 import { Follower } from "./follower.js";
 import { Layers } from "./layers.js";
 import { LooseEnds } from "./loose-ends.js";
-import { type OpenRow, PlugGroups } from "./plug-groups.js";
+import { OpenRow, PlugGroups } from "./plug-groups.js";
 import { Requeues } from "./requeues.js";
 
 /** Under which name the events of each action are counted, if they are not replayed. */
@@ -39,8 +39,8 @@ export class EventRows {
   constructor(private readonly intake: Intake) {
     this.layers = new Layers(intake, this.follower);
     this.groups = new PlugGroups(
-      (call, grouping) => this.handOn(call, grouping),
-      () => this.showsRequests && this.follower.waitingSectors > LEAST_BACKLOG,
+      (row, grouping) => this.handOn(row, grouping),
+      () => this.showsRequests && this.follower.waiting.sectors > LEAST_BACKLOG,
       intake.options.head,
     );
   }
@@ -97,24 +97,12 @@ export class EventRows {
   }
 
   private isWaiting({ device, op, offsetBytes, lengthBytes }: BlockEvent): boolean {
-    return this.follower.partAt(device, op, offsetBytes, offsetBytes + lengthBytes)?.lengthBytes === lengthBytes;
+    return this.follower.waiting.at(device, op, offsetBytes, offsetBytes + lengthBytes)?.lengthBytes === lengthBytes;
   }
 
   private addRow(event: BlockEvent, op: Op, isWanted: boolean): void {
-    const call = this.groups.spareRow();
-    call.op = op;
-    call.offsetBytes = op === "flush" ? 0 : event.offsetBytes;
-    call.lengthBytes = event.lengthBytes;
-    call.flags = op === "write" ? event.flags : 0;
-    call.device = event.device;
-    // Later events may come from a worker or an interrupt.
-    call.thread = event.action === Action.queue && event.pid > 0 ? String(event.pid) : "";
-    call.timeSeconds = event.timeSeconds;
-    call.file = this.intake.file;
-    call.line = event.line;
-    call.captured = event.hasData && isWanted ? this.follower.follow(event) : null;
-    // A later stage has no plugs, and no task has this pid.
-    this.groups.add(call, event.action === Action.queue ? event.pid : Number.MIN_SAFE_INTEGER);
+    const captured = event.hasData && isWanted ? this.follower.follow(event) : null;
+    this.groups.add(new OpenRow(event, op, this.intake.file, captured));
   }
 
   private learnFrom(event: BlockEvent): void {
@@ -129,14 +117,14 @@ export class EventRows {
     else if (action === Action.insert) follower.inserted(event);
     else if (action === Action.requeue) this.requeues.requeued(event);
     else if (action === Action.merge) {
-      const part = follower.partAt(device, op, offsetBytes, endBytes);
+      const part = follower.waiting.at(device, op, offsetBytes, endBytes);
       if (part) part.bio.isMerged = true;
     } else if (action === Action.split && lengthBytes > 0) {
       follower.carve(device, op, offsetBytes, endBytes);
       this.restsBytes.set(event.pid, endBytes);
     } else if ((action === Action.request || action === Action.start) && !this.showsRequests) {
       // A new request that is shorter than its bio shows a split, if no event does.
-      if ((follower.partAt(device, op, offsetBytes, endBytes)?.lengthBytes ?? 0) <= lengthBytes) return;
+      if ((follower.waiting.at(device, op, offsetBytes, endBytes)?.lengthBytes ?? 0) <= lengthBytes) return;
       follower.carve(device, op, offsetBytes, endBytes);
       this.impliedSplits++;
     }
@@ -160,9 +148,20 @@ export class EventRows {
     this.looseEnds.request(event.line, this.follower.dispatched(event) > 0);
   }
 
-  private handOn(call: OpenRow, grouping: Grouping): Call {
+  private handOn(row: OpenRow, grouping: Grouping): void {
     const { intake, groups } = this;
-    const { captured } = call;
+    const { captured } = row;
+    const call = intake.row();
+    call.op = row.op;
+    call.offsetBytes = row.offsetBytes;
+    call.lengthBytes = row.lengthBytes;
+    call.flags = row.flags;
+    call.device = row.device;
+    if (row.pid > 0) call.thread = String(row.pid);
+    call.timeSeconds = row.timeSeconds;
+    call.file = row.file;
+    call.line = row.line;
+    call.captured = captured;
     if (captured) {
       this.follower.close(captured);
       captured.showsResult = this.ios[Action.complete] > 0;
@@ -170,9 +169,7 @@ export class EventRows {
       if (this.showsRequests && !intake.done) this.looseEnds.io(call.line, isShown(captured));
     }
     if (groups.hasPlugs) intake.batching = "plug and unplug events";
-    const blank = intake.exchange(call);
     intake.accept(call, grouping);
-    return blank;
   }
 
   finish(): void {

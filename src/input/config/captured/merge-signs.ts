@@ -1,5 +1,5 @@
 import type { Call } from "../../../workload/call.js";
-import type { CapturedBio, CapturedRequest } from "../../../workload/captured.js";
+import { type CapturedBio, type CapturedRequest, partsOf } from "../../../workload/captured.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../../workload/flags.js";
 
 /** A bio's neighbour is looked for among about this many before it. */
@@ -36,10 +36,10 @@ export class MergeSigns {
 
   /** `previous` is the row before it in its batch. */
   see({ device, op, flags, offsetBytes, lengthBytes }: Call, bio: CapturedBio, previous: Call | undefined): void {
-    const { parts, queuedAt } = bio;
-    const [{ request }] = parts;
+    const { first, last, queuedAt } = bio;
+    const { request } = first;
     if (request === null || op === "append" || flags & (REQ_FUA | REQ_PREFLUSH)) return;
-    if (this.begun.has(request) && request !== previous?.captured?.parts.at(-1)?.request) {
+    if (this.begun.has(request) && request !== previous?.captured?.last.request) {
       this.wasBusy = true;
       if (queuedAt > request.nextAt && !this.counted.has(request)) {
         this.next.took++;
@@ -47,17 +47,16 @@ export class MergeSigns {
       }
     }
     this.largestBytes = Math.max(this.largestBytes, request.sizeBytes);
-    for (const part of parts) if (part.request && part.request.bios > 1) this.begun.add(part.request);
+    for (const part of partsOf(bio)) if (part.request && part.request.bios > 1) this.begun.add(part.request);
     const neighbour = this.ends.get(`${device} ${op} ${offsetBytes}`);
-    if (neighbour && parts.length === 1)
-      this.seeNeighbour(neighbour, bio, lengthBytes, neighbour === previous?.captured);
+    if (neighbour && first === last) this.seeNeighbour(neighbour, bio, lengthBytes, neighbour === previous?.captured);
     if (this.ends.size === KEPT_ROWS) this.ends.clear();
     this.ends.set(`${device} ${op} ${offsetBytes + lengthBytes}`, bio);
   }
 
   private seeNeighbour(neighbour: CapturedBio, bio: CapturedBio, lengthBytes: number, sharesPlug: boolean): void {
-    const front = neighbour.parts.at(-1)?.request;
-    if (!front || front === bio.parts[0].request) return;
+    const front = neighbour.last.request;
+    if (!front || front === bio.first.request) return;
     const { queuedAt } = bio;
     const sizeBytes = front.sizeBytes + lengthBytes;
     if (queuedAt > neighbour.dispatchedAt || !(sharesPlug || neighbour.insertedAt < queuedAt)) return;

@@ -1,6 +1,6 @@
 import { PAGE_BYTES, remainder } from "../../../base/units.js";
 import type { Batch, Call } from "../../../workload/call.js";
-import type { CapturedBio } from "../../../workload/captured.js";
+import { type CapturedBio, partsOf } from "../../../workload/captured.js";
 import { MergeSigns } from "./merge-signs.js";
 
 /** No chunk is larger. */
@@ -50,18 +50,18 @@ export class Signs {
     }
   }
 
-  private seeParts(offsetBytes: number, { parts }: CapturedBio): void {
-    for (const part of parts) {
+  private seeParts(offsetBytes: number, bio: CapturedBio): void {
+    for (const part of partsOf(bio)) {
       const { placeBytes, lengthBytes, request, leadBytes } = part;
       const startBytes = offsetBytes + placeBytes;
       this.largestPartBytes = Math.max(this.largestPartBytes, lengthBytes);
-      if (part !== parts.at(-1)) this.seeCut(lengthBytes, startBytes + lengthBytes);
+      if (part !== bio.last) this.seeCut(lengthBytes, startBytes + lengthBytes);
       if (request === null) continue;
       this.largestRequestBytes = Math.max(this.largestRequestBytes, request.sizeBytes);
       this.mostBios = Math.max(this.mostBios, request.bios);
       this.mostPages = Math.max(this.mostPages, request.pages);
       // Under a stripe, parts that lie apart in the bio may meet on a disk.
-      if (parts.length > 1) this.seeSpan(startBytes, lengthBytes);
+      if (bio.first !== bio.last) this.seeSpan(startBytes, lengthBytes);
       else this.seeSpan(Math.max(0, startBytes - leadBytes), request.sizeBytes);
     }
   }
