@@ -50,6 +50,15 @@ export function vectored(path, ios) {
   return writeRows(path, "op,offset,iov\n", ios, (below) => `write,${below(2 ** 16) * 2 ** 20},${iov(below)}\n`);
 }
 
+/** Three iovecs of up to 32 KiB. The row's number, shuffled, sets their lengths and places in a page, so no two are alike. */
+export function unlike(path, ios) {
+  const iovec = (digit, at) =>
+    `0x${(2 ** 32 + at * 2 ** 20 + 512 * (digit & 7)).toString(16)}+${512 * (1 + (digit >> 3))}`;
+  const iov = (number) => [0, 1, 2].map((at) => iovec((number >> (9 * at)) & 511, at)).join(" ");
+  const rowOf = (below, row) => `${randomIo(below).slice(0, 2)},${iov((row * 82_951_117) % 2 ** 27)}\n`;
+  return writeRows(path, "op,offset,iov\n", ios, rowOf);
+}
+
 /** Runs of 32 adjacent 4 KiB writes, each run in one call. */
 export function merged(path, ios) {
   return writeRows(path, "batch,op,offset,length\n", ios, (_below, row) => `${row >> 5},write,${row * 4096},4096\n`);

@@ -3,13 +3,15 @@ import type { Outcome } from "../../engine/outcome.js";
 import { Shape } from "../../model/shape/shape.js";
 import type { Shaper } from "../../model/shape/shaper.js";
 import type { Batch, Call } from "../../workload/call.js";
-import type { LayoutShift } from "../run/layout-range.js";
+import type { LayoutShift } from "../run/range-total.js";
 import { LoneIos } from "./lone-ios.js";
 import { Payoff } from "./payoff.js";
 import { ShapeTable } from "./shape-table.js";
 
 /** For all the memos of a process together. */
 export const MEMO_BYTES = 16 * MIB;
+/** Beyond this, a shape is kept only when it comes again: to keep one costs more than to replay it. */
+const KEPT_AT_FIRST_SIGHT_BYTES = MIB;
 
 // Roughly what is kept of each.
 const SHAPE_BYTES = 1280;
@@ -49,8 +51,8 @@ export class Memo {
   private table = new ShapeTable<Known>();
   private readonly lone: LoneIos<Known> | null;
   private keptBytes = 0;
-  /** Whether `shape` is that of the latest batch, and new. */
-  private isNew = false;
+  /** Whether `shape` is that of the latest batch, and is to be learnt. */
+  private isWorthKeeping = false;
 
   /** `onRepeats` hears of each shape that came again, before it is forgotten. */
   constructor(
@@ -71,24 +73,31 @@ export class Memo {
   /** Counts the batch as a repeat, if it is one. If not, run it and call `learn`. */
   recall(batch: Batch): Known | undefined {
     const { shape, payoff } = this;
-    this.isNew = false;
+    this.isWorthKeeping = false;
     if (payoff.rests(batch.used)) return undefined;
     shape.clear();
     this.shaper.declare(shape, batch);
     const known = shape.isWhole ? this.table.get(shape) : undefined;
-    payoff.note(batch.used, known !== undefined);
-    if (known === undefined) this.isNew = shape.isWhole;
+    if (known === undefined) this.noteStranger(batch);
     else this.noteRepeat(batch, known);
     return known;
   }
 
+  private noteStranger({ used }: Batch): void {
+    const { shape, payoff } = this;
+    const cameBefore = shape.isWhole && payoff.sight(shape.hash);
+    this.isWorthKeeping = cameBefore || (shape.isWhole && this.keptBytes < KEPT_AT_FIRST_SIGHT_BYTES);
+    payoff.note(used, cameBefore);
+  }
+
   private noteRepeat({ items, used }: Batch, known: Known): void {
     known.repeats++;
+    this.payoff.note(used, true);
     if (used === 1 && known.outcome.exits.length === 0) this.lone?.set(items[0], known);
   }
 
   learn(outcome: Outcome, shift: LayoutShift | null): void {
-    if (!this.isNew) return;
+    if (!this.isWorthKeeping) return;
     const { ios, bios, requests } = outcome;
     // A finding names pages, and so is its batch's own.
     if (ios.inUse().some(({ violations }) => violations.length > 0)) return;

@@ -9,20 +9,7 @@ import { RecordedLayout } from "../../model/mm/recorded-layout.js";
 import type { Shape } from "../../model/shape/shape.js";
 import { Shaper } from "../../model/shape/shaper.js";
 import type { Batch } from "../../workload/call.js";
-
-/** What contiguous memory would add to each count of a run. */
-export type LayoutShift = Record<"bios" | "bvecs" | "splits" | "merges" | "requests" | "segments", number>;
-
-export const noShift = (): LayoutShift => ({ bios: 0, bvecs: 0, splits: 0, merges: 0, requests: 0, segments: 0 });
-
-export function addShift(sum: LayoutShift, shift: LayoutShift, times: number): void {
-  sum.bios += times * shift.bios;
-  sum.bvecs += times * shift.bvecs;
-  sum.splits += times * shift.splits;
-  sum.merges += times * shift.merges;
-  sum.requests += times * shift.requests;
-  sum.segments += times * shift.segments;
-}
+import { type LayoutShift, noShift } from "./range-total.js";
 
 function setShift(shift: LayoutShift, from: Outcome, to: Outcome): void {
   shift.bios = to.bios.used - from.bios.used;

@@ -23,8 +23,9 @@ import type { Hooks } from "./feed.js";
 import { Footprint } from "./footprint.js";
 import { Groups } from "./groups.js";
 import { KnownBugWatch } from "./known-bugs.js";
-import { addShift, LayoutRange, type LayoutShift, noShift } from "./layout-range.js";
+import { LayoutRange } from "./layout-range.js";
 import { MismatchLog } from "./mismatches.js";
+import { type LayoutShift, RangeTotal } from "./range-total.js";
 import { RequestMismatchLog } from "./request-mismatches.js";
 import { Timeline } from "./timeline.js";
 import { Totals } from "./totals.js";
@@ -36,7 +37,7 @@ export interface Lane {
   /** They outlast each engine. */
   readonly targets: Targets;
   readonly knownBugs: KnownBugWatch;
-  readonly range: LayoutRange | null;
+  range: LayoutRange | null;
   memo: Memo | null;
   engine: Engine;
   footprint: Footprint;
@@ -52,7 +53,7 @@ export class Replayer {
   readonly lanes: DiskLanes<Lane>;
   /** These are null unless they were asked for. */
   readonly pictures: { timeline: Timeline; worst: WorstIos } | null;
-  readonly layoutShift: LayoutShift | null;
+  readonly range: RangeTotal | null;
   private readonly observe: Observer | undefined;
   private readonly groups: Groups | null;
   private readonly mismatches = new MismatchLog();
@@ -83,14 +84,14 @@ export class Replayer {
   ) {
     this.sideBySide = sideBySide;
     // A patch may keep state or print, so it sees each batch once.
-    this.layoutShift = wantsRange && system.isLayoutAssumed && system.patches.length === 0 ? noShift() : null;
+    this.range = wantsRange && system.isLayoutAssumed && system.patches.length === 0 ? new RangeTotal() : null;
     // A patch or a bug sees frames and counts its steps, and these two hooks see each request's place.
     const usesMemo = system.usesMemo && !isChanged(system) && system.release.bugs.length === 0 && !onBatch && !observe;
     this.observe = observe;
     const bugHits: KnownBugHit[] = [];
     this.lanes = new DiskLanes(system, (on): Lane => {
       const targets = new Targets(on);
-      const range = this.layoutShift && new LayoutRange(on);
+      const range = this.range?.isGivenUp === false ? new LayoutRange(on) : null;
       const lane: Lane = {
         ...{ system: on, targets, knownBugs: new KnownBugWatch(on, bugHits), range, memo: null },
         ...{ engine: newEngine(targets, on), footprint: new Footprint(sideBySide) },
@@ -146,13 +147,19 @@ export class Replayer {
     this.addBeside(lane, outcome, shift, 1);
     noteFeatures(batch, outcome.fileEvents, this.features);
     lane.memo?.learn(outcome, shift);
+    if (lane.range && lane.memo) this.weighRange(outcome.ios.used, shift !== null);
     return outcome;
+  }
+
+  private weighRange(ios: number, wasTwice: boolean): void {
+    this.range?.noteReplay(ios, wasTwice, this.totals.ioCount);
+    if (this.range?.isGivenUp) for (const lane of this.lanes.all) lane.range = null;
   }
 
   /** The sums that only some runs have. */
   private addBeside(lane: Lane, outcome: Outcome, shift: LayoutShift | null, times: number): void {
     if (lane === this.lanes.first) this.diskTotals?.add(outcome, times);
-    if (this.layoutShift && shift) addShift(this.layoutShift, shift, times);
+    if (shift) this.range?.add(shift, times);
   }
 
   /** All that depends on more of a row than its shape: its line, its names, its addresses and its real fate. */
@@ -175,11 +182,10 @@ export class Replayer {
   }
 
   private memoFor(lane: Lane): Memo {
-    const { range } = lane;
     const shaper = new Shaper(lane.system, lane.targets);
     const declare: Shaper["declare"] = (shape, batch) => {
       shaper.declare(shape, batch);
-      range?.declare(shape, batch);
+      lane.range?.declare(shape, batch);
     };
     const onRepeats = ({ firstOutcome, shift, repeats }: Known): void => {
       this.totals.addCounts(firstOutcome, repeats);

@@ -5,7 +5,7 @@ import type { Options } from "../../input/config/options.js";
 import type { Stats } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
 import { drain, type Hooks, openFeed, surveyTrace } from "./feed.js";
-import type { LayoutShift } from "./layout-range.js";
+import type { RangeTotal } from "./range-total.js";
 import { remedyFor } from "./remedy.js";
 import { type Observer, Replayer } from "./replayer.js";
 import type { TimelinePoint } from "./timeline.js";
@@ -15,7 +15,7 @@ export interface Run {
   stats: Stats;
   fileNames: string[];
   timeline: TimelinePoint[];
-  layoutShift?: LayoutShift | null;
+  layoutShift?: RangeTotal["result"] | undefined;
 }
 
 export interface LiveRun extends Run {
@@ -36,7 +36,7 @@ async function replayAll(
   const { intake } = reader;
   const stats = replayer.stats(intake.summary());
   const timeline = replayer.pictures?.timeline.points ?? [];
-  return [{ stats, fileNames: intake.fileNames, timeline, layoutShift: replayer.layoutShift, replayer }, inputs];
+  return [{ stats, fileNames: intake.fileNames, timeline, layoutShift: replayer.range?.result, replayer }, inputs];
 }
 
 /** The stats with their verdict and, if they disagree with a trace that can be read again, the option that settles it. */

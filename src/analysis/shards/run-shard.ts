@@ -40,7 +40,7 @@ export async function runShard(
     stats: judged({ ...replayer.stats(intake.summary()), shard }),
     fileNames: intake.fileNames,
     timeline: replayer.pictures?.timeline.points ?? [],
-    layoutShift: replayer.layoutShift,
+    layoutShift: replayer.range?.result,
     replayer,
   };
 }

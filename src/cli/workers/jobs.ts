@@ -79,10 +79,11 @@ function joined(parts: readonly ReportedRun[]): ReportedRun {
       worstIos.push({ ...rest, io: { ...io, line: io.line + linesBefore } });
   });
   const distinct = worstIos.filter(({ score }, at) => worstIos.findIndex((other) => other.score === score) === at);
+  const shifts = parts.flatMap(({ layoutShift }) => layoutShift ?? []);
   return {
     stats: mergeShards(shards),
     fileNames: parts[0].fileNames,
-    layoutShift: parts[0].layoutShift && added(parts.flatMap(({ layoutShift }) => layoutShift ?? [])),
+    layoutShift: shifts.every((shift) => shift !== "given up") ? parts[0].layoutShift && added(shifts) : "given up",
     timeline: joinTimelines(parts.map(({ timeline }) => timeline)),
     worstIos: parts[0].worstIos && distinct.sort((a, b) => b.score - a.score).slice(0, WORST_IOS),
   };

@@ -99,6 +99,8 @@ export function iosRow({ ios }: Stats): [string, Cell] {
 
 /** The counts that depend on a layout which was only assumed. */
 function rangeRows({ stats: { bios, splits, merges, requests }, layoutShift: shift }: Run): [string, Cell][] {
+  if (shift === "given up")
+    return [["Range", "not counted, as too few batches repeat: --memory contiguous gives the other end"]];
   const scattered = {
     requests: requests.total,
     segments: requests.segments,
