@@ -1,5 +1,6 @@
 import { statOf } from "../base/files.js";
 import { MIB } from "../base/units.js";
+import { namesCpuFiles } from "../input/bytes/cpu-set.js";
 import type { PatchWatch } from "../kernels/apply.js";
 import { compareCommand } from "./commands/compare.js";
 import { convertCommand } from "./commands/convert.js";
@@ -33,6 +34,8 @@ export async function dispatch(invocation: Invocation, watch?: PatchWatch): Prom
   const paths = inputOperandsOf(invocation);
   // Loading node:v8 would only slow a short run.
   const isShort = paths.map(statOf).every((stat) => stat?.isFile() && stat.size < MIB);
-  if (!isShort || (name === "leaks" && paths.length === 0)) await raiseInliningBudgets();
+  // A blktrace set runs through much code for a short time, so there the longer compiling does not pay.
+  const isCpuSet = name === "run" && paths.some(namesCpuFiles);
+  if ((!isShort && !isCpuSet) || (name === "leaks" && paths.length === 0)) await raiseInliningBudgets();
   return COMMANDS[name](invocation, watch);
 }

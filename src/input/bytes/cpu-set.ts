@@ -21,13 +21,18 @@ function cpuFilesIn(folder: string, device?: string): string[] {
   }
 }
 
+/** Those of a folder, or of a base name that is no file. */
+function cpuFilesOf(path: string): string[] {
+  return statOf(path) ? cpuFilesIn(path) : cpuFilesIn(dirname(path), basename(path).replace(/\.blktrace\.?$/, ""));
+}
+
+export const namesCpuFiles = (path: string): boolean => CPU_FILE.test(path) || cpuFilesOf(path).length > 0;
+
 function expand(input: InputOrSource): InputOrSource[] {
   if (typeof input !== "string" || input === "-") return [input];
-  const stat = statOf(input);
-  if (stat && !stat.isDirectory()) return [input];
-  const files = stat ? cpuFilesIn(input) : cpuFilesIn(dirname(input), basename(input).replace(/\.blktrace\.?$/, ""));
+  const files = cpuFilesOf(input);
   if (files.length > 0) return files;
-  if (stat)
+  if (statOf(input)?.isDirectory())
     throw new InputError("the folder has no NAME.blktrace.N files", "Name the trace files themselves.", {
       file: input,
     });

@@ -83,22 +83,25 @@ export function readIov(call: Call, fields: Fields, index: number): number {
  * -1 at any other spelling and at a limit.
  */
 export function scanIovecs(call: Call, bytes: Buffer, start: number, end: number): number {
+  const hexDigits = HEX_DIGITS;
   let totalBytes = 0;
   for (let at = start; bytes[at] === 0x30 && bytes[at + 1] === 0x78; at++) {
     at += 2;
     const addressAt = at;
-    // The first 7 digits and the rest are gathered apart, as whole numbers.
-    let high = 0;
-    let low = 0;
-    for (; at < end && at < addressAt + 7 && HEX_DIGITS[bytes[at]] >= 0; at++)
-      high = (high << 4) | HEX_DIGITS[bytes[at]];
-    const lowAt = at;
-    for (; at < end && at < lowAt + 7 && HEX_DIGITS[bytes[at]] >= 0; at++) low = (low << 4) | HEX_DIGITS[bytes[at]];
-    const address = high * (1 << (4 * (at - lowAt))) + low;
+    let address = 0;
+    for (; at < end; at++) {
+      const digit = hexDigits[bytes[at]];
+      if (digit < 0) break;
+      address = address * 16 + digit;
+    }
     if (at === addressAt || at === end || bytes[at++] !== 0x2b) break;
     const lengthAt = at;
     let lengthBytes = 0;
-    for (; at < end && bytes[at] >= 0x30 && bytes[at] <= 0x39; at++) lengthBytes = lengthBytes * 10 + bytes[at] - 0x30;
+    for (; at < end; at++) {
+      const digit = bytes[at] ^ 0x30;
+      if (digit > 9) break;
+      lengthBytes = lengthBytes * 10 + digit;
+    }
     if (at === lengthAt || call.iovCount === MAX_IOVECS || address + lengthBytes > ADDRESS_LIMIT) break;
     call.addIovec(address, lengthBytes);
     totalBytes += lengthBytes;
