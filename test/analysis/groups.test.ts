@@ -91,6 +91,20 @@ describe("the range of an assumed layout", () => {
     await fc.assert(property, { seed: 1, numRuns: 60 });
   });
 
+  test("says so where it would replay over 50,000 more I/Os than the memo spares", () => {
+    // No two of these are alike, and each spans two pages.
+    const unlike = (count: number) =>
+      Array.from({ length: count }, (_, row) => `write,0,${4 * (row % 1024)}+${8192 + 512 * (row >> 10)}\n`).join("");
+    const traceOf = (alike: number, count: number) =>
+      saved(`op,offset,iov\n${"read,0,0+8192\n".repeat(alike)}${unlike(count)}`);
+    const givenUp = "not counted, as too few batches repeat: --memory contiguous gives the other end";
+    expect(rangeOf(traceOf(0, 50_000))).toMatch(/^from scattered/);
+    expect(rangeOf(traceOf(0, 50_001))).toBe(givenUp);
+    expect(rangeOf(traceOf(0, 110_000), "--jobs", "2")).toBe(givenUp);
+    expect(rangeOf(traceOf(0, 50_001), "--no-memo")).toMatch(/^from scattered/);
+    expect(rangeOf(traceOf(10_000, 55_000))).toMatch(/^from scattered/);
+  });
+
   test("is left out where the layout is given, recorded, or makes no difference", () => {
     const large = recording({ iov: "0x10000+65536" });
     expect(rangeOf(saved(large.replace("memory: frames", "memory: huge pages only")))).toMatch(/2 to 1 requests/);

@@ -1,15 +1,18 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
-import { afterEach, describe, expect, test } from "vitest";
+import { afterEach, describe, expect, test, vi } from "vitest";
+import { LoneIos } from "../../src/analysis/memo/lone-ios.js";
 import { runWhole } from "../../src/analysis/run/run.js";
 import { ModelEngine } from "../../src/engine/model/model-engine.js";
 import { InputError, replay } from "../../src/index.js";
 import { OWN_STATES, SHAPE_PARTS } from "../../src/model/shape/parts.js";
 import { Shape } from "../../src/model/shape/shape.js";
+import { Shaper } from "../../src/model/shape/shaper.js";
+import { NO_FAULTS } from "../../src/workload/faults.js";
 import { seeded } from "../support/arbitraries.js";
 import { blkparse } from "../support/blkparse.js";
-import { lookalikes } from "../support/lookalikes.js";
+import { loneLookalikes, lookalikes } from "../support/lookalikes.js";
 import { recording } from "../support/recording.js";
 import { recordingsIn } from "../support/recordings.js";
 import { input } from "../support/replay.js";
@@ -18,16 +21,20 @@ import { example, ROOT, saved } from "../support/scratch.js";
 const { add, refuse } = Shape.prototype;
 const { run } = ModelEngine.prototype;
 afterEach(() => {
+  vi.restoreAllMocks();
   Object.assign(Shape.prototype, { add, refuse });
   ModelEngine.prototype.run = run;
 });
 
+/** These see every row, and so rule out the short cut for lone I/Os. */
+const ALL_HOOKS = { wantsPictures: true, groupsBy: "file" };
+
 /** The JSON, and all else that a report shows. */
-async function reportOf(trace, options, memo: boolean): Promise<string> {
-  const hooks = { wantsRange: true, wantsPictures: true, groupsBy: "file" };
+async function reportOf(trace, options, memo: boolean, hooks: object = ALL_HOOKS): Promise<string> {
   try {
-    const { stats, layoutShift, timeline, replayer } = await runWhole([trace], { ...options, memo }, hooks);
-    const worst = replayer.pictures.worst.ranked.map(({ score, row, batch }) => [score, row, batch[row].line]);
+    const run = await runWhole([trace], { ...options, memo }, { ...hooks, wantsRange: true });
+    const { stats, layoutShift, timeline, replayer } = run;
+    const worst = replayer.pictures?.worst.ranked.map(({ score, row, batch }) => [score, row, batch[row].line]);
     return JSON.stringify({ stats, layoutShift, timeline, worst }, null, 1);
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
@@ -77,21 +84,20 @@ const RARE = [
   },
 ];
 
-const { numRuns, seed } = seeded(400);
-const generated = fc
-  .sample(lookalikes, { numRuns, seed })
-  .map(({ trace, options }) => ({ trace: input(trace), options }));
-const CASES = [...RARE, ...generated, ...captures];
+const sampled = (arbitrary, count: number, hooks?: object) =>
+  fc.sample(arbitrary, seeded(count)).map(({ trace, options }) => ({ trace: input(trace), options, hooks }));
+const LONE = [...sampled(loneLookalikes, 100, {}), ...captures.map((each) => ({ ...each, hooks: {} }))];
+const CASES = [...RARE, ...sampled(lookalikes, 400), ...captures, ...LONE];
 
 const fullReports = new Map();
 async function fullReportOf(each): Promise<string> {
-  if (!fullReports.has(each)) fullReports.set(each, await reportOf(each.trace, each.options, false));
+  if (!fullReports.has(each)) fullReports.set(each, await reportOf(each.trace, each.options, false, each.hooks));
   return fullReports.get(each);
 }
 
-async function anyDiffers(): Promise<boolean> {
-  for (const each of CASES)
-    if ((await reportOf(each.trace, each.options, true)) !== (await fullReportOf(each))) return true;
+async function anyDiffers(cases = CASES): Promise<boolean> {
+  for (const each of cases)
+    if ((await reportOf(each.trace, each.options, true, each.hooks)) !== (await fullReportOf(each))) return true;
   return false;
 }
 
@@ -102,7 +108,7 @@ test("the report is the same with the memo on and off, on all kernels, devices, 
     let report = "";
     runs.off += await runsIn(() => fullReportOf(each));
     runs.on += await runsIn(async () => {
-      report = await reportOf(each.trace, each.options, true);
+      report = await reportOf(each.trace, each.options, true, each.hooks);
     });
     expect(report, JSON.stringify(each)).toBe(await fullReportOf(each));
     refused += Number(report.startsWith("refused"));
@@ -126,6 +132,39 @@ describe("those cases tell a wrong memo", () => {
     };
     expect(await anyDiffers()).toBe(true);
   });
+
+  test.each([
+    ["op", "read"],
+    ["api", null],
+    ["flags", 0],
+    ["lengthBytes", 512],
+    ["offsetBytes", 0],
+    ["iovCount", 0],
+    ["faults", NO_FAULTS],
+    ["realResult", ""],
+  ])("whose short cut for lone I/Os overlooks a row's %s", async (field, value) => {
+    const { get } = LoneIos.prototype;
+    vi.spyOn(LoneIos.prototype, "get").mockImplementation(function (call) {
+      return get.call(this, call.copy({ [field]: value }));
+    });
+    expect(await anyDiffers(LONE)).toBe(true);
+  });
+
+  test.each([[{ mask: 0 }], [{ endBytes: 2 ** 53 }]])("whose period has %j", async (wrong) => {
+    const { get } = Object.getOwnPropertyDescriptor(Shaper.prototype, "period");
+    vi.spyOn(Shaper.prototype, "period", "get").mockImplementation(function () {
+      return get.call(this) && { ...get.call(this), ...wrong };
+    });
+    expect(await anyDiffers(LONE)).toBe(true);
+  });
+
+  test("that sees a period on every system", async () => {
+    const { get } = Object.getOwnPropertyDescriptor(Shaper.prototype, "period");
+    vi.spyOn(Shaper.prototype, "period", "get").mockImplementation(function () {
+      return get.call(this) ?? { mask: 16383, endBytes: 2 ** 53 };
+    });
+    expect(await anyDiffers(LONE)).toBe(true);
+  });
 });
 
 test.each(recordingsIn(process.env.RECORDINGS ?? example("recordings")))(
@@ -133,7 +172,8 @@ test.each(recordingsIn(process.env.RECORDINGS ?? example("recordings")))(
   async ({ trace, options }) => {
     for (const memory of [{}, { pagemap: undefined }, { pagemap: undefined, memory: "thp" }]) {
       const chosen = { ...options, ...memory };
-      expect(await reportOf(trace, chosen, true)).toBe(await reportOf(trace, chosen, false));
+      for (const hooks of [ALL_HOOKS, {}])
+        expect(await reportOf(trace, chosen, true, hooks)).toBe(await reportOf(trace, chosen, false, hooks));
     }
   },
 );
@@ -160,10 +200,10 @@ describe("the model runs", () => {
   });
 
   test("for fewer once a trace that did not repeat begins to, and the shapes that are forgotten still count", async () => {
-    // Each shape comes twice running, so the memo pays, and its table fills up several times.
-    const trace = writes(100_000, (row) => unique(row < 10_000 ? row : row >> 1));
+    // Each shape comes four times running, so the memo pays, and its table fills up several times.
+    const trace = writes(100_000, (row) => unique(row < 10_000 ? row : row >> 2));
     const runs = await runsIn(() => replay(trace));
-    expect(runs).toBeGreaterThanOrEqual(50_000);
+    expect(runs).toBeGreaterThanOrEqual(25_000);
     expect(runs).toBeLessThan(70_000);
     expect(await replay(trace)).toEqual(await replay(trace, { memo: false }));
   });

@@ -151,6 +151,9 @@ function linesOf(first, { offset, movedPages, row: changed, change, lastMovedByt
   return before ? [event, ...rows] : rows;
 }
 
+const traceOf = (lines: string[]) =>
+  `batch,api,op,offset,length,iov,fault,device,io_flags,real_result\n${lines.join("\n")}\n`;
+
 export const lookalikes = fc
   .tuple(
     systems,
@@ -159,6 +162,23 @@ export const lookalikes = fc
   )
   .map(([options, first, batches]) => {
     const lines = batches.flatMap((variant, batch) => linesOf(first, variant, batch));
-    const header = "batch,api,op,offset,length,iov,fault,device,io_flags,real_result";
-    return { options, trace: `${header}\n${lines.join("\n")}\n` };
+    return { options, trace: traceOf(lines) };
   });
+
+/** Each I/O is a batch, and most name no buffer. Half the systems are one disk, with no edge but its end. */
+export const loneLookalikes = fc
+  .tuple(
+    fc.oneof(
+      systems,
+      fc.record({
+        kernel: fc.constantFrom(...VERSIONS),
+        device: disks.map((disk) => ({ ...disk, chunk_sectors: 0, bad_sectors: [], capacity_sectors: 400 })),
+      }),
+    ),
+    fc.record({ ...CELLS, buffers: lengths.map((length) => [[null, length]]) }),
+    fc.array(variants, { minLength: 160, maxLength: 160 }),
+  )
+  .map(([options, first, batches]) => ({
+    options,
+    trace: traceOf(batches.flatMap((variant, batch) => linesOf([first], variant, batch))),
+  }));
