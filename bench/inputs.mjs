@@ -43,6 +43,16 @@ export function csv(path, ios) {
   return writeRows(path, "op,offset,length\n", ios, (below) => `${randomIo(below).join(",")}\n`);
 }
 
+/** The same again, `rows` to a call. */
+export function csvInBatches(path, ios, rows) {
+  return writeRows(
+    path,
+    "batch,op,offset,length\n",
+    ios,
+    (below, row) => `${Math.floor(row / rows)},${randomIo(below)}\n`,
+  );
+}
+
 /** 1 MiB in 16 iovecs. */
 export function vectored(path, ios) {
   const iov = (below) =>

@@ -1,30 +1,41 @@
-// Whole-process timings, side by side with fio and blkparse. Usage: npm run bench [-- WORD ...], to run only the
-// workloads whose names have one of the words. BLKTRACE_SET names the folder of the 33-CPU capture.
+// Whole-process timings, side by side with fio, blkparse and the first release. Usage: npm run bench [-- WORD ...], to run
+// only the workloads whose names have one of the words. PUBLIC_TRACES names the folder of other people's traces, and
+// BLKTRACE_SET that of the 33-CPU capture.
 import { spawnSync } from "node:child_process";
 import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { availableParallelism, cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import * as inputs from "./inputs.mjs";
+import { builtRelease } from "./release.mjs";
 
 const IOS = 2_000_000;
-const capture = process.env.BLKTRACE_SET ?? "../shared/public-traces/big/hadoop-33cpu";
+const publicTraces = process.env.PUBLIC_TRACES ?? "../shared/public-traces";
+const capture = process.env.BLKTRACE_SET ?? join(publicTraces, "big/hadoop-33cpu");
+const publicCsv = join(publicTraces, "cloudphysics/seconds.csv");
 const scratch = mkdtempSync(join(tmpdir(), "bioreplay-bench-"));
 const file = (name) => join(scratch, name);
-const installed = (program, ...args) => spawnSync(program, args).error === undefined;
+const ifInstalled = (name, ...args) => ({ name, command: !spawnSync(name, ["--version"]).error && [name, ...args] });
 const hasGnuTime = spawnSync("time", ["-f", "%M", "true"]).status === 0;
 
 const bioreplay = (...args) => [process.execPath, "bin/bioreplay.js", ...args];
 const once = (...args) => ({ ours: bioreplay(...args), runs: 1 });
 const fullBatch = () => inputs.oneBatch(file("csv"), 65_536, 262_144);
 const recording = (name) => join("traces/recordings/6.12/shapes-nvme", name);
-const fio = (log) => [
-  "fio",
-  "--name=replay",
-  "--ioengine=null",
-  `--read_iolog=${log}`,
-  "--replay_no_stall=1",
-  "--read_iolog_chunked=1",
-];
+const fio = (log) =>
+  ifInstalled(
+    "fio",
+    "--name=replay",
+    "--ioengine=null",
+    `--read_iolog=${log}`,
+    "--replay_no_stall=1",
+    "--read_iolog_chunked=1",
+  );
+
+function againstRelease(ios, trace) {
+  const program = builtRelease(file("release"));
+  const peer = { name: "first release", command: program && [process.execPath, program, "run", trace] };
+  return { ios, ours: bioreplay("run", trace), peer, runs: 11 };
+}
 
 /** Each makes its input, and returns our command and perhaps a peer's. `exits` is the exit code that is due. */
 const WORKLOADS = {
@@ -41,8 +52,15 @@ const WORKLOADS = {
   "blktrace, 33 CPUs": () =>
     existsSync(capture) && {
       ours: bioreplay("run", capture),
-      peer: ["blkparse", "-D", capture, "-i", "sdb", "-o", "/dev/null"],
+      peer: ifInstalled("blkparse", "-D", capture, "-i", "sdb", "-o", "/dev/null"),
     },
+  "CloudPhysics CSV, 54,760 I/Os": () => existsSync(publicCsv) && againstRelease(54_760, publicCsv),
+  "no shape repeats, 2M I/Os": () => againstRelease(IOS, inputs.unlike(file("csv"), IOS)),
+  "batches of 8 that seldom repeat, 2M I/Os": () => againstRelease(IOS, inputs.csvInBatches(file("csv"), IOS, 8)),
+  "the fio iolog with --no-memo": () => ({
+    ios: IOS,
+    ours: bioreplay("run", inputs.iolog(file("log"), IOS), "--no-memo"),
+  }),
   "vectored 1 MiB, scattered": () => ({ ios: 100_000, ours: bioreplay("run", inputs.vectored(file("csv"), 100_000)) }),
   "vectored 1 MiB, huge pages": () => ({
     ios: 100_000,
@@ -66,7 +84,7 @@ const WORKLOADS = {
   }),
   "start-up, one line": () => ({
     ours: bioreplay("run", inputs.csv(file("csv"), 1)),
-    peer: [process.execPath, "-e", "0"],
+    peer: { name: "node -e 0", command: [process.execPath, "-e", "0"], isFloor: true },
     runs: 21,
   }),
   "scale: CSV, 20M I/Os": () => ({ ios: 10 * IOS, ours: bioreplay("run", inputs.csv(file("csv"), 10 * IOS)), runs: 1 }),
@@ -128,16 +146,16 @@ function summarise(samples) {
 }
 
 function rowOf({ ios, ours, peer, exits, runs = 5 }) {
-  const peerRuns = peer && installed(peer[0], "--version");
   // In turns, so that a busy moment falls on both.
-  const pairs = Array.from({ length: runs }, () => [measure(ours, exits), peerRuns && measure(peer)]);
+  const pairs = Array.from({ length: runs }, () => [measure(ours, exits), peer?.command && measure(peer.command)]);
   const own = summarise(pairs.map(([sample]) => sample));
   const cells = [own.text, ios ? `${(ios / own.seconds / 1e6).toFixed(2)}M` : ""];
-  if (!peerRuns) return [...cells, peer ? `${peer[0]}: not run, not installed` : "", ""];
+  if (!peer?.command) return [...cells, peer ? `${peer.name}: not run, as it is missing` : "", ""];
   const other = summarise(pairs.map(([, sample]) => sample));
-  return peer[0] === process.execPath
-    ? [...cells, `node -e 0: ${other.text}`, `+${Math.round((own.seconds - other.seconds) * 1000)} ms`]
-    : [...cells, `${peer[0]}: ${other.text}`, `${(other.seconds / own.seconds).toFixed(1)}x`];
+  const against = peer.isFloor
+    ? `+${Math.round((own.seconds - other.seconds) * 1000)} ms`
+    : `${(other.seconds / own.seconds).toFixed(2)}x`;
+  return [...cells, `${peer.name}: ${other.text}`, against];
 }
 
 try {
@@ -148,7 +166,7 @@ try {
     if (words.length > 0 && !words.some((word) => name.includes(word))) continue;
     const workload = prepare();
     console.log(
-      `| ${[name, ...(workload ? rowOf(workload) : ["not run: set BLKTRACE_SET", "", "", ""])].join(" | ")} |`,
+      `| ${[name, ...(workload ? rowOf(workload) : ["not run: the trace is missing", "", "", ""])].join(" | ")} |`,
     );
   }
 } finally {
