@@ -79,7 +79,8 @@ export class LayoutRange {
   }
 
   private replay(batch: Batch): Outcome {
-    this.engine ??= new ModelEngine(this.system, { targets: this.targets, checks: false });
+    // Its findings go unread, but with other listeners than the run's own, V8 would make both engines slower.
+    this.engine ??= new ModelEngine(this.system, { targets: this.targets, thorough: false });
     return this.engine.run(batch);
   }
 
