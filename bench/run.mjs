@@ -88,11 +88,8 @@ const WORKLOADS = {
     runs: 21,
   }),
   "scale: CSV, 20M I/Os": () => ({ ios: 10 * IOS, ours: bioreplay("run", inputs.csv(file("csv"), 10 * IOS)), runs: 1 }),
-  "scale: CSV, 20M I/Os, --jobs 2": () => ({
-    ios: 10 * IOS,
-    ours: bioreplay("run", inputs.csv(file("csv"), 10 * IOS), "--jobs", "2"),
-    runs: 1,
-  }),
+  "scale: no shape repeats, 20M I/Os": () => unlike(10 * IOS),
+  "scale: the same, --jobs 2": () => unlike(10 * IOS, "--jobs", "2"),
   "scale: a new page leaks in each of 2M": () => leaking(IOS),
   "scale: a new page leaks in each of 20M": () => leaking(10 * IOS),
   "limits: strace, 20,000 descriptors, 5,000 children": () =>
@@ -117,6 +114,10 @@ const WORKLOADS = {
   "limits: the same, compare on 6 kernels": () =>
     once("compare", fullBatch(), "--vary", "kernel=5.10,5.15,6.1,6.6,6.12,6.18"),
 };
+
+function unlike(ios, ...words) {
+  return { ios, ...once("run", inputs.unlike(file("csv"), ios), ...words) };
+}
 
 function leaking(ios) {
   return {

@@ -2,7 +2,7 @@
 const KNOWN_V8 = /^1[123]\./;
 
 /**
- * The model is many small functions, more than V8 inlines by default: these budgets save a fifth of a long replay.
+ * The model is many small functions, more than V8 inlines by default: these budgets save up to a fifth of a long replay.
  * They hold for the whole process, so the library leaves them alone.
  */
 export async function raiseInliningBudgets(): Promise<void> {

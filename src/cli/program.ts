@@ -130,7 +130,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
       .option("--sarif-location <file>", "the tracked file at which SARIF shows findings, in place of the trace")
       .option(
         "--budget <points>",
-        "the most fault points to try (default: 1000000; with no trace, 330000); with --boot, batches",
+        "the most fault points to try (default: 1000000); with no trace, runs (330000); with --boot, batches",
         number,
       ),
     [...REPORTS, "junit", "sarif"],

@@ -51,7 +51,7 @@ const broadcasters = new Map<string, Broadcaster>();
 
 /**
  * A class whose methods tell each listener in turn. It is compiled from text, since V8 inlines a call only where it
- * has a call site of its own: a shared loop makes a replay a tenth slower. None of the text is the user's.
+ * has a call site of its own: a shared loop makes a replay slower. None of the text is the user's.
  */
 function compile(audiences: Audiences, listeners: number): Broadcaster {
   const fields = Array.from({ length: listeners }, (_, at) => `this.listener${at} = listeners[${at}];`);

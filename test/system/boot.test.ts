@@ -1,19 +1,14 @@
-// Boots a real kernel, which stays outside the project: FAULTY_KERNEL names a bzImage that takes injected=.
 import { spawnSync } from "node:child_process";
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { resolve } from "node:path";
+import { readdirSync, readFileSync } from "node:fs";
 import { test as anyTest, expect, vi } from "vitest";
 import { exitCodesInGuest } from "../../scripts/boot/in-guest.mjs";
 import { bioreplay, interrupt, shell } from "../support/cli.js";
+import { canBoot, KERNEL } from "../support/faulty-kernel.js";
 import { batch, rows } from "../support/replay.js";
 import { example, ROOT, saved, scratch } from "../support/scratch.js";
 
-const KERNEL = resolve(ROOT, process.env.FAULTY_KERNEL ?? "../shared/faulty-kernel/bzImage");
-const lacking = spawnSync("qemu-system-x86_64", ["--version"]).error
-  ? "qemu-system-x86"
-  : !existsSync(KERNEL) && KERNEL;
-if (lacking) process.stderr.write(`SKIPPED: the tests that boot a kernel (no ${lacking})\n`);
-const test = anyTest.skipIf(lacking);
+if (!canBoot) process.stderr.write(`SKIPPED: the tests that boot a kernel (no qemu-system-x86, or no ${KERNEL})\n`);
+const test = anyTest.skipIf(!canBoot);
 
 function booted(command, injected, ...words) {
   const { stdout, status } = bioreplay([

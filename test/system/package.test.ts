@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { shell } from "../support/cli.js";
+import { canBoot, KERNEL } from "../support/faulty-kernel.js";
 import { ROOT, scratch } from "../support/scratch.js";
 
 const clone = scratch();
@@ -35,7 +36,7 @@ test.each([
     () => clone.path(succeed("npm ci --silent && npm pack --silent", clone.folder).trim().split("\n").at(-1)),
   ],
   ["a git URL", () => `git+file://${clone.folder}`],
-])("installed from %s, the command, the recorder, a patch file and the typed library work", (_, source) => {
+])("installed from %s, the command, the recorder, a patch file, a boot and the typed library work", (_, source) => {
   const { folder } = scratch({
     "package.json": "{}",
     "trace.csv": "op,offset,length\nread,0,1m\n",
@@ -58,6 +59,12 @@ test.each([
   expect(succeed(`${installed} record --recorder own -o r.csv -- ${dd} && ${installed} run r.csv`, folder)).toMatch(
     /^I\/Os +3:/m,
   );
+  if (canBoot) {
+    expect(shell(`${installed} leaks --boot '${KERNEL}' --boot-args injected=3 --budget 60`, folder)).toMatchObject({
+      status: 1,
+      stdout: expect.stringMatching(/^Finding 1 of 1: leak/m),
+    });
+  }
   const tsc = `'${ROOT}/node_modules/.bin/tsc' --strict --module nodenext --target es2023 --types node --typeRoots '${ROOT}/node_modules/@types'`;
   expect(
     succeed(`${tsc} use.mts && node use.mjs && test -s node_modules/bioreplay/dist/stats.schema.json`, folder),
