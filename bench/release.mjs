@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { join, resolve } from "node:path";
 
-const RELEASE_COMMIT = "878c657";
+export const RELEASE_COMMIT = "878c657";
 
 /** Returns the path of its program, or null if this checkout lacks that commit. */
 export function builtRelease(folder) {

@@ -6,7 +6,7 @@ import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { availableParallelism, cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import * as inputs from "./inputs.mjs";
-import { builtRelease } from "./release.mjs";
+import { builtRelease, RELEASE_COMMIT } from "./release.mjs";
 
 const IOS = 2_000_000;
 const publicTraces = process.env.PUBLIC_TRACES ?? "../shared/public-traces";
@@ -33,7 +33,7 @@ const fio = (log) =>
 
 function againstRelease(ios, trace) {
   const program = builtRelease(file("release"));
-  const peer = { name: "first release", command: program && [process.execPath, program, "run", trace] };
+  const peer = { name: RELEASE_COMMIT, command: program && [process.execPath, program, "run", trace] };
   return { ios, ours: bioreplay("run", trace), peer, runs: 11 };
 }
 

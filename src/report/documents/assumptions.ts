@@ -2,6 +2,7 @@ import { count, duration, joined, percent, plural, present, tallies } from "../.
 import { FORMATS } from "../../input/detect.js";
 import { MALFORMED } from "../../input/intake.js";
 import type { Evidence } from "../../kernels/evidence.js";
+import { knownDifferencesIn } from "../../kernels/known-differences.js";
 import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import { hasOwnWorkloads, type Stats } from "../../results/stats.js";
@@ -13,6 +14,10 @@ type Row = [string, Cell];
 export function evidenceText({ kernel_evidence, unchecked_features }: Evidence): string {
   if (!unchecked_features) return EVIDENCE[kernel_evidence];
   return `held to recordings in part; from source alone: ${unchecked_features.join(", ")}`;
+}
+
+export function differenceLines(config: Stats["config"]): string[] {
+  return config.kernel_evidence === "boot" ? [] : knownDifferencesIn(config).map((what) => `but ${what}`);
 }
 
 export function releaseLines({
@@ -49,6 +54,7 @@ export function configRows(config: Stats["config"]): Row[] {
       "Kernel",
       present([
         `${config.kernel}, ${evidenceText(config)}${noUring ? "; io_uring rows run as aio" : ""}`,
+        ...differenceLines(config),
         ...releaseLines(config),
         changes,
       ]),

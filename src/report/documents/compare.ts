@@ -4,7 +4,7 @@ import { directionOf, mainMetricsOf } from "../../results/metrics.js";
 import { labelOf } from "../../results/verdict/compare.js";
 import { findingTitle } from "../../results/wording.js";
 import type { Block, Cell, Page } from "../document.js";
-import { configRows, evidenceText, traceRows } from "./assumptions.js";
+import { configRows, differenceLines, evidenceText, traceRows } from "./assumptions.js";
 import { amounts } from "./figures.js";
 import { pairedCharts, titleOf } from "./summary.js";
 
@@ -27,6 +27,33 @@ function metricRow(name: string, values: readonly number[]): Cell[] {
   return [name, ...amounts(name, values).map(toned)];
 }
 
+type Row = [label: string, value: Cell];
+
+/** Each row with the label that it stands under. */
+function withLabels(rows: readonly Row[]): Row[] {
+  let latest = "";
+  return rows.map(([label, value]) => {
+    latest = label || latest;
+    return [latest, value];
+  });
+}
+
+/** What all the variants share. What is checked against a real kernel is said even where they differ in it. */
+function settingRows(variants: Comparison["variants"]): Row[] {
+  const configs = variants.map(({ stats }) => withLabels(configRows(stats.config)));
+  const shared = configs[0].filter((row) => configs.every((other) => other.map(String).includes(String(row))));
+  const evidences = variants.map(({ stats: { config } }) => ({
+    kernel: config.kernel,
+    text: [evidenceText(config), ...differenceLines(config)].join(", "),
+  }));
+  const versions = [...new Set(evidences.map(({ text }) => text))].map((text) => {
+    const kernels = new Set(evidences.filter((each) => each.text === text).map(({ kernel }) => kernel));
+    return `${[...kernels].join(", ")}: ${text}`;
+  });
+  if ("kernel" in variants[0].settings || versions.length > 1) shared.unshift(["Kernels", joined(versions, "; ")]);
+  return shared.map(([label, value], at) => [label === shared[at - 1]?.[0] ? "" : label, value]);
+}
+
 export function comparePage(comparison: Comparison, fileNames: readonly string[], illustrated: boolean): Page {
   const { variants } = comparison;
   const labels = variants.map(labelOf);
@@ -35,14 +62,6 @@ export function comparePage(comparison: Comparison, fileNames: readonly string[]
     .map((name) => ({ name, values: metrics.map((each) => each.get(name) ?? 0) }))
     .filter(({ name, values }) => ALWAYS.includes(name) || new Set(values).size > 1)
     .map(({ name, values }) => metricRow(name, values));
-  const configs = variants.map(({ stats }) => configRows(stats.config));
-  const shared = configs[0].filter((row) => configs.every((other) => other.map(String).includes(String(row))));
-  const evidences = variants.map(({ stats: { config } }) => ({ kernel: config.kernel, text: evidenceText(config) }));
-  const versions = [...new Set(evidences.map(({ text }) => text))].map((text) => {
-    const kernels = new Set(evidences.filter((each) => each.text === text).map(({ kernel }) => kernel));
-    return `${[...kernels].join(", ")}: ${text}`;
-  });
-  if ("kernel" in variants[0].settings) shared.unshift(["Kernels", joined(versions, "; ")]);
   const findings = variants.flatMap(({ stats }, at) =>
     stats.findings.map((finding): Cell[] => [labels[at], { text: findingTitle(finding), tone: "bad" }]),
   );
@@ -51,7 +70,7 @@ export function comparePage(comparison: Comparison, fileNames: readonly string[]
     ...variants.map(({ settings }) => Object.values(settings).join(" ")),
   ];
   const blocks: (Block | false)[] = [
-    { kind: "facts", rows: [...shared, ...traceRows(variants[0].stats)] },
+    { kind: "facts", rows: [...settingRows(variants), ...traceRows(variants[0].stats)] },
     { kind: "table", head, rows, numeric: variants.map((_, at) => at + 1) },
     findings.length > 0 && { kind: "table", head: ["With", "Finding"], rows: findings, numeric: [] },
     illustrated && {

@@ -1,4 +1,5 @@
 import { count, type Optional, plural, present } from "../../base/human.js";
+import { OTHER_SCHEDULER } from "../../input/config/sysfs/queue.js";
 import { CAVEAT, notesAfter } from "../../input/intake.js";
 import { seriesOf } from "../../kernels/releases.js";
 import type { KnownBugHit, Stats } from "../stats.js";
@@ -55,6 +56,7 @@ export function systemCaveats(
       seriesOf(release) !== kernel &&
       `${release} was ${isBooted ? "compared with" : "replayed as"} ${kernel}, the nearest model.`,
     ...(release ? [] : known_bugs).map((hit) => knownBugText(hit, fileNames)),
+    ...(config.device_notes ?? []).filter((note) => note.endsWith(OTHER_SCHEDULER)).map((note) => `Note: ${note}.`),
     allocated > 0 &&
       !isBooted &&
       !config.recorded?.includes("files") &&

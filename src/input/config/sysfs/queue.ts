@@ -7,6 +7,9 @@ import { SCHEDULERS } from "../../../model/queue/limits.js";
 import { DEVICE_KEYS, LIMIT_KEYS } from "../device-keys.js";
 import { KERNEL_DEFAULTS, PRESETS } from "../presets.js";
 
+/** Ends a note on a device, which the verdict repeats. */
+export const OTHER_SCHEDULER = "scheduler is not modelled, so none is assumed";
+
 /** No plug holds more requests, so more tags than this never run out. */
 export const MOST_TAGS_THAT_MATTER = 64;
 
@@ -96,7 +99,7 @@ export class SysfsReader {
   private schedulerIn(choices: string, place: string): string {
     const scheduler = schedulerChosen(choices);
     if (SCHEDULERS.some((known) => known === scheduler)) return scheduler;
-    const note = `the ${scheduler} scheduler is not modelled, so none is assumed`;
+    const note = `the ${scheduler} ${OTHER_SCHEDULER}`;
     this.warn(`${place}: ${note}`);
     this.notes.add(note);
     return "none";
