@@ -24,6 +24,7 @@ export const disksim: TextFormat = {
       {
         delimiter: BLANKS,
         cells: 5,
+        isFixed: true,
         op: opOf,
         opAt: 4,
         offset: [2, "sectors"],

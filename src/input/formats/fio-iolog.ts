@@ -8,6 +8,7 @@ import { takeAlone, unitsFor } from "../tables/columns.js";
 import { BLANKS } from "../tables/csv-records.js";
 import { Fields, HASH, Words } from "../tables/fields.js";
 import { PlainRows, Role } from "../tables/plain-rows.js";
+import { joinedRows } from "../tables/row-widths.js";
 
 const ACTIONS = new Words<Op | "file" | "wait">("fio action", {
   read: "read",
@@ -78,6 +79,9 @@ function parser(firstVersion: number, intake: Intake): LineParser {
       if (isComment()) return;
       const fileAt = version - 2;
       const actionAt = fields.count - 3;
+      // A file's name may have blanks, but not an action and its offset.
+      for (let at = fileAt + 1; at < actionAt; at++)
+        if (fields.findWord(at, ACTIONS) !== undefined && fields.isDigits(at + 1)) throw joinedRows();
       if (actionAt <= fileAt) {
         otherLine();
         return;

@@ -7,6 +7,7 @@ import { SIZE_UNIT_BYTES, type SizeUnit } from "../options.js";
 import { COMMA, CsvRecords } from "./csv-records.js";
 import { type Fields, Words } from "./fields.js";
 import { PlainRows, Role } from "./plain-rows.js";
+import { RowWidths } from "./row-widths.js";
 
 /** An operation, or why the row is not replayed. */
 export type RowOp = Op | { skip: string };
@@ -27,6 +28,8 @@ export interface ColumnLayout {
   delimiter?: number;
   /** A row with fewer cells is malformed. */
   cells: number;
+  /** Whether no row has more numbers than the first. */
+  isFixed?: boolean;
   op(fields: Fields): RowOp;
   /** If one cell alone decides it. */
   opAt?: number;
@@ -94,6 +97,7 @@ export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
     listener: intake,
   });
   const { fields } = records;
+  const widths = new RowWidths([offsetAt, lengthAt], layout.isFixed ?? false);
   let inBody = false;
   /** It expects as many cells as the first row has. */
   let plain: PlainRows | null | undefined;
@@ -117,6 +121,7 @@ export function columnParser(layout: ColumnLayout, intake: Intake): LineParser {
           "Complete or remove it.",
         );
       }
+      widths.check(fields, records.line);
       const op = layout.op(fields);
       if (typeof op !== "string") {
         intake.skip(op.skip);
