@@ -120,6 +120,14 @@ test("SIGTERM also ends what a shell left running", () => {
   expect([run(script).status, statsOf("left.csv").ios.total]).toEqual([143, 16]);
 });
 
+test("a recording is whole even if Ctrl-C has ended the program before it is passed on", () => {
+  // It is a race, so once would show little.
+  for (let turn = 0; turn < 30; turn++) {
+    run("setsid -w bioreplay record -o quick.csv -- sh -c 'kill -INT 0; sleep 30'");
+    expect(read("quick.csv")).toContain("# end of the recording");
+  }
+});
+
 test("Ctrl-C ends a shell's loop of recordings", () => {
   const loop = "for turn in 1 2; do bioreplay record -o loop.csv -- sh -c 'kill -INT 0; sleep 30'; echo went on; done";
   expect(run(`setsid -w bash -c "${loop}"`).stdout).toBe("");

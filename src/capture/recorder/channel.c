@@ -1,6 +1,7 @@
 /* Text, and the lines that go to bioreplay. */
 #include "recorder.h"
 #include <stdarg.h>
+#include <sys/socket.h>
 #include <time.h>
 
 struct text out;
@@ -63,4 +64,11 @@ bool flush_channel(void) {
     done += MAX(bytes, 0);
   }
   return true;
+}
+
+/* If bioreplay passed on a signal after we had gone, its write would fail, and it would drop what it had not yet read. */
+void outlast_reader(void) {
+  shutdown(channel, SHUT_WR);
+  char signal;
+  for (ssize_t got; (got = read(channel, &signal, 1)) > 0 || (got < 0 && errno == EINTR);) {}
 }

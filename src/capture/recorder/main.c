@@ -142,5 +142,7 @@ int main(int count, char **words) {
   tell_counts();
   append(&out, "ended %d\n", exit_code);
   flush_channel();
+  /* A process that we attached to would have to wait too. */
+  if (!attached) outlast_reader();
   return 0;
 }

@@ -141,6 +141,7 @@ void append_buffers(struct text *text, const struct iovec *iov, int count);
 extern struct text out;
 void tell(const char *kind, const char *words);
 bool flush_channel(void);
+void outlast_reader(void);
 
 /* tasks.c */
 extern struct process *processes;
