@@ -11,6 +11,8 @@ export interface Toned {
 
 export type Cell = string | Toned;
 
+export type Row = [label: string, value: Cell];
+
 export interface Chart {
   title: string;
   bars: [label: string, value: number][];
@@ -20,7 +22,7 @@ export type Block =
   | { kind: "heading"; text: string }
   | { kind: "text"; text: string }
   /** A row with no label goes on from the one above. */
-  | { kind: "facts"; rows: [label: string, value: Cell][] }
+  | { kind: "facts"; rows: Row[] }
   | { kind: "table"; head: string[]; rows: Cell[][]; numeric: number[] }
   | { kind: "charts"; charts: Chart[] }
   | { kind: "code"; lines: string[] }
@@ -52,6 +54,6 @@ export function toneOf(cell: Cell): Tone | null {
 }
 
 /** Rows under one label. */
-export function labelled(label: string, values: readonly Cell[]): [string, Cell][] {
+export function labelled(label: string, values: readonly Cell[]): Row[] {
   return values.map((value, at) => [at === 0 ? label : "", value]);
 }

@@ -6,7 +6,7 @@ const REST_GROWTH = 4;
 const LONGEST_REST_ROWS = 256 * TRIAL_ROWS;
 const SIGHT_SLOTS = 16384;
 
-/** Tells when looking shapes up costs more than it saves. It changes the time that a run takes, and nothing else. */
+/** Tells when looking shapes up costs more than it saves. It changes no count of the stats. */
 export class Payoff {
   private triedRows = 0;
   private knownRows = 0;

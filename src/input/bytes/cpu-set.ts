@@ -22,17 +22,20 @@ function cpuFilesIn(folder: string, device?: string): string[] {
 }
 
 /** Those of a folder, or of a base name that is no file. */
-function cpuFilesOf(path: string): string[] {
-  return statOf(path) ? cpuFilesIn(path) : cpuFilesIn(dirname(path), basename(path).replace(/\.blktrace\.?$/, ""));
+function cpuFilesOf(path: string, stat: ReturnType<typeof statOf>): string[] {
+  if (stat) return stat.isDirectory() ? cpuFilesIn(path) : [];
+  return cpuFilesIn(dirname(path), basename(path).replace(/\.blktrace\.?$/, ""));
 }
 
-export const namesCpuFiles = (path: string): boolean => CPU_FILE.test(path) || cpuFilesOf(path).length > 0;
+export const namesCpuFiles = (path: string): boolean =>
+  CPU_FILE.test(path) || cpuFilesOf(path, statOf(path)).length > 0;
 
 function expand(input: InputOrSource): InputOrSource[] {
   if (typeof input !== "string" || input === "-") return [input];
-  const files = cpuFilesOf(input);
+  const stat = statOf(input);
+  const files = cpuFilesOf(input, stat);
   if (files.length > 0) return files;
-  if (statOf(input)?.isDirectory())
+  if (stat?.isDirectory())
     throw new InputError("the folder has no NAME.blktrace.N files", "Name the trace files themselves.", {
       file: input,
     });

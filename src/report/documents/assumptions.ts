@@ -6,10 +6,8 @@ import { knownDifferencesIn } from "../../kernels/known-differences.js";
 import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import { hasOwnWorkloads, type Stats } from "../../results/stats.js";
-import { type Cell, labelled } from "../document.js";
+import { labelled, type Row } from "../document.js";
 import { deviceRows } from "./device.js";
-
-type Row = [string, Cell];
 
 export function evidenceText({ kernel_evidence, unchecked_features }: Evidence): string {
   if (!unchecked_features) return EVIDENCE[kernel_evidence];

@@ -3,7 +3,7 @@ import { joined } from "../../base/human.js";
 import { directionOf, mainMetricsOf } from "../../results/metrics.js";
 import { labelOf } from "../../results/verdict/compare.js";
 import { findingTitle } from "../../results/wording.js";
-import type { Block, Cell, Page } from "../document.js";
+import type { Block, Cell, Page, Row } from "../document.js";
 import { configRows, differenceLines, evidenceText, traceRows } from "./assumptions.js";
 import { amounts } from "./figures.js";
 import { pairedCharts, titleOf } from "./summary.js";
@@ -26,8 +26,6 @@ function metricRow(name: string, values: readonly number[]): Cell[] {
   };
   return [name, ...amounts(name, values).map(toned)];
 }
-
-type Row = [label: string, value: Cell];
 
 /** Each row with the label that it stands under. */
 function withLabels(rows: readonly Row[]): Row[] {

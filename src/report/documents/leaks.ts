@@ -2,14 +2,12 @@ import { count, joined, plural, present, tallies } from "../../base/human.js";
 import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
 import type { Stats, Sweep } from "../../results/stats.js";
 import { leftOutText } from "../../results/wording.js";
-import { type Block, type Cell, labelled, type Page } from "../document.js";
+import { type Block, labelled, type Page, type Row } from "../document.js";
 import { configRows, evidenceText, releaseLines, traceRows } from "./assumptions.js";
 import { bootRows, differingBlocks } from "./boot.js";
 import { deviceRows } from "./device.js";
 import { findingBlocks } from "./findings.js";
 import { iosRow, pagesRow, pictureBlocks, type ReportedRun, titleOf } from "./summary.js";
-
-type Row = [string, Cell];
 
 function sweepRows(sweep: Sweep): Row[] {
   const { tried, combinations, space, steps = {} } = sweep;
