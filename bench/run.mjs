@@ -20,7 +20,7 @@ const hasGnuTime = spawnSync("time", ["-f", "%M", "true"]).status === 0;
 const bioreplay = (...args) => [process.execPath, "bin/bioreplay.js", ...args];
 const once = (...args) => ({ ours: bioreplay(...args), runs: 1 });
 const fullBatch = () => inputs.oneBatch(file("csv"), 65_536, 262_144);
-const recording = (name) => join("traces/recordings/6.12/shapes-nvme", name);
+const recording = (name) => join("test/fixtures/reference-runs/6.12/shapes-nvme", name);
 const fio = (log) =>
   ifInstalled(
     "fio",

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { ROOT } from "./support/scratch.js";
 
 /** Each imports only from those before it. */
-const LAYERS = "base workload model kernels check input results engine capture analysis report cli".split(" ");
+const LAYERS = "base workload model kernels check input results engine capture analysis boot report cli".split(" ");
 const PURE = ["workload", "model", "kernels", "check"];
 
 function sources(layer: string) {

@@ -6,7 +6,7 @@ import { fileSystemNamed } from "../input/config/extents/filefrag.js";
 import { folderOfDisk } from "../input/config/sysfs/locate.js";
 import { SysfsReader } from "../input/config/sysfs/queue.js";
 import { isPartition, StackReader } from "../input/config/sysfs/stack.js";
-import type { RecordedDisk } from "../workload/surroundings.js";
+import type { RecordedDisk } from "../workload/recorded-context.js";
 
 /** A file or block device, as the recorder announces it. */
 export interface OpenedFile {

@@ -7,7 +7,7 @@ import { flagsText, TRACE_COLUMNS } from "../input/trace-csv/cells.js";
 import { DeviceLabels, textCell } from "../input/trace-csv/writer.js";
 import { CALLER_APPENDS, CALLER_HIPRI, CALLER_NOWAIT, CALLER_PLUGGED, REQ_FUA } from "../workload/flags.js";
 import { MAX_DEVICES } from "../workload/limits.js";
-import type { RecordedDisk } from "../workload/surroundings.js";
+import type { RecordedDisk } from "../workload/recorded-context.js";
 import type { OpenedFile } from "./disks.js";
 import { readableSymbol } from "./symbols.js";
 
@@ -15,10 +15,10 @@ import { readableSymbol } from "./symbols.js";
 const ROW_FLAGS = [CALLER_HIPRI, REQ_FUA, REQ_FUA, CALLER_NOWAIT, CALLER_APPENDS];
 const NOTE_STARTS: Readonly<Record<string, string>> = { unseen: NOT_SEEN, unmodelled: NOT_MODELLED, note: CAVEAT };
 /** Before the first read or write, lines are held back, so that a reader finds its disk at the top. */
-const MOST_HELD_CHARACTERS = 32_000_000;
+const MAX_HELD_CHARACTERS = 32_000_000;
 /** Past either, all buffers are unregistered, and registered again as they are used. */
-const MOST_BUFFERS = 4096;
-const MOST_BUFFER_BYTES = 16 * GIB;
+const MAX_BUFFERS = 4096;
+const MAX_BUFFER_BYTES = 16 * GIB;
 
 /** The machine that the recorder runs on. */
 export interface Host {
@@ -72,7 +72,7 @@ export class Transcript {
     if (this.held !== null) {
       this.held += this.text;
       this.text = "";
-      if (this.held.length > MOST_HELD_CHARACTERS) this.begin([...this.files.values()].at(-1));
+      if (this.held.length > MAX_HELD_CHARACTERS) this.begin([...this.files.values()].at(-1));
     }
     const { text } = this;
     this.text = "";
@@ -209,7 +209,7 @@ export class Transcript {
       file.label = this.labels.of(this.labels.count < MAX_DEVICES - 1 ? this.nameOf(file) : "(other files)");
     if (file && movesData) file.disk ??= this.diskNameOf(file);
     if (batch !== this.latestBatch) {
-      if (this.buffers.size > MOST_BUFFERS || this.bufferBytes > MOST_BUFFER_BYTES) this.unregisterAll();
+      if (this.buffers.size > MAX_BUFFERS || this.bufferBytes > MAX_BUFFER_BYTES) this.unregisterAll();
       this.latestBatch = batch;
       this.batches++;
     }

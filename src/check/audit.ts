@@ -7,7 +7,7 @@ import { type FindingKind, isSameViolation, type Violation, violation } from "./
 
 /** A page's history takes about a kilobyte, and folios do not bear on each other, so a large I/O is audited in slices. */
 const SLICE_PAGES = 8192;
-const MOST_SLICES = 64;
+const MAX_SLICES = 64;
 
 const HOLD_WORDS: Record<Hold, string> = { ref: "reference", pin: "pin" };
 const STILL_HELD: Record<Hold, string> = {
@@ -190,7 +190,7 @@ function swapText(take: Entry, hold: Hold, { refcount, pincount, pages }: FolioC
 /** The leaks, over-releases and wrong releases in the account of an I/O that is over. */
 export function audit(account: Account, frames: Frames, slicePages = SLICE_PAGES): Violation[] {
   const violations: Violation[] = [];
-  const slices = Math.min(MOST_SLICES, Math.ceil(account.runs.totalPages / slicePages));
+  const slices = Math.min(MAX_SLICES, Math.ceil(account.runs.totalPages / slicePages));
   for (let slice = 0; slice < slices; slice++) {
     const isOwn = (pfn: number): boolean => slices === 1 || bucketOf(frames.folioHead(pfn), slices) === slice;
     new Audit(account, frames, violations, isOwn).run();

@@ -1,5 +1,5 @@
 import { InputError } from "../base/errors.js";
-import type { KernelToBoot } from "../engine/qemu/launcher.js";
+import type { KernelToBoot } from "../boot/host/launcher.js";
 import type { PatchWatch } from "../kernels/apply.js";
 import type { ReportedRun } from "../report/documents/summary.js";
 import type { Flags } from "./invocation.js";
@@ -39,7 +39,7 @@ export async function bootedRuns(
 ): Promise<ReportedRun[]> {
   const kernels = kernelsOf(flags, wanted);
   // It brings child_process and streams, which would slow the start of every other command.
-  const { runBooted } = await import("../analysis/boot/booted.js");
+  const { runBooted } = await import("../boot/booted.js");
   const options = { ...optionsOf(flags), budget: flags.budget };
   return withHooks(flags, watch, (hooks) =>
     runBooted(kernels, traces, options, {

@@ -1,4 +1,4 @@
-import { splitVaryRule } from "../analysis/compare/compare.js";
+import { splitVaryRule } from "../analysis/what-if/compare.js";
 import { programPath } from "../base/files.js";
 import { expandInputs } from "../input/bytes/cpu-set.js";
 import { isCaptured } from "../input/config/captured/name.js";

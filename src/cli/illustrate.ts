@@ -1,5 +1,5 @@
 import { drawWorstIos } from "../analysis/explain/explain.js";
-import type { LiveRun } from "../analysis/run/run.js";
+import type { LiveRun } from "../analysis/replay/run.js";
 import type { ReportedRun } from "../report/documents/summary.js";
 
 /** A run as plain data, with drawings of its worst I/Os if pictures were asked for. */

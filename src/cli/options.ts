@@ -1,4 +1,4 @@
-import type { Hooks } from "../analysis/run/feed.js";
+import type { Hooks } from "../analysis/replay/feed.js";
 import { InputError, quoted } from "../base/errors.js";
 import type { Options } from "../input/config/options.js";
 import type { PatchWatch } from "../kernels/apply.js";

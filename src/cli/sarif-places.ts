@@ -7,7 +7,7 @@ import { userPatchesOf } from "./files-used.js";
 import type { Flags } from "./invocation.js";
 import { warn } from "./terminal.js";
 
-const MOST_LINE_BYTES = 65536;
+const MAX_LINE_BYTES = 65536;
 
 /** At least 1, since a region cannot be empty. */
 function charactersOn(path: string, line: number): number {
@@ -18,7 +18,7 @@ function charactersOn(path: string, line: number): number {
     startBytes = position;
     if (++at === line) break;
   }
-  const [text = ""] = fileChunks(path, MOST_LINE_BYTES, { startBytes, endBytes: stat.size });
+  const [text = ""] = fileChunks(path, MAX_LINE_BYTES, { startBytes, endBytes: stat.size });
   return Math.max(1, text.toString().split(/[\r\n]/, 1)[0].length);
 }
 

@@ -7,7 +7,7 @@ import type { Options } from "../input/config/options.js";
 import { DEFAULT_PRESET, isPreset } from "../input/config/presets.js";
 import type { Kernel } from "../model/kernel.js";
 import { QueueLimits } from "../model/queue/limits.js";
-import type { RecordedDisk } from "../workload/surroundings.js";
+import type { RecordedDisk } from "../workload/recorded-context.js";
 import { chooseFiles, type FileChoice } from "./load-files.js";
 
 /** The part of a system that differs between the disks of one recording. */

@@ -9,7 +9,7 @@ import { FileSet } from "../model/fs/file-set.js";
 import { RECORDED_FILES } from "../model/fs/recorded-files.js";
 import { FILE_SYSTEMS, type FileSystemName } from "../model/fs/targets.js";
 import type { System } from "../model/system.js";
-import type { RecordedDisk } from "../workload/surroundings.js";
+import type { RecordedDisk } from "../workload/recorded-context.js";
 
 const FILE_SYSTEM_CHOICES = [...keysOf(FILE_SYSTEMS), "none"] as const;
 

@@ -24,7 +24,7 @@ import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.j
 import type { Stats } from "../results/stats.js";
 import type { Call } from "../workload/call.js";
 import { MAX_BATCH_BIOS, MAX_PATCHED_BATCH_BIOS } from "../workload/limits.js";
-import type { RecordedDisk } from "../workload/surroundings.js";
+import type { RecordedDisk } from "../workload/recorded-context.js";
 import { configOf } from "./config.js";
 import { chooseDisk, type DiskChoice } from "./load-disk.js";
 import { SettingsFiles } from "./settings-files.js";
@@ -115,8 +115,8 @@ export function isChanged({ patches, onFault }: Parts): boolean {
 }
 
 /** The system on the disk that this row went to. */
-export function systemOfRow(system: LoadedSystem, { surroundings }: Call): BuiltSystem {
-  return (surroundings && system.onDisk?.(surroundings.disk)) ?? system;
+export function systemOfRow(system: LoadedSystem, { recorded }: Call): BuiltSystem {
+  return (recorded && system.onDisk?.(recorded.disk)) ?? system;
 }
 
 export async function loadSystem(options: Options, sources: Sources = {}): Promise<LoadedSystem> {

@@ -135,8 +135,8 @@ export class Intake implements Cursor {
   }
 
   /** A recording knows a file by its real path, whatever path the program gave, and also knows its disk. */
-  private isAskedFor({ deviceName, surroundings }: Call, asked: string): boolean {
-    if (deviceName === asked || surroundings?.disk.name === asked) return true;
+  private isAskedFor({ deviceName, recorded }: Call, asked: string): boolean {
+    if (deviceName === asked || recorded?.disk.name === asked) return true;
     return this.extraColumns.has("disk") && mayBeSamePath(deviceName, asked);
   }
 
@@ -161,7 +161,7 @@ export class Intake implements Cursor {
   private captureResult(call: Call): void {
     const { realResult, lengthBytes } = call;
     const returnedBytes = Number(realResult);
-    if (call.surroundings === null && returnedBytes >= 0) {
+    if (call.recorded === null && returnedBytes >= 0) {
       if (call.shortReadBytes < lengthBytes) this.assume(ENDS_AT_SHORT_READ);
       if (this.fileEnds?.fits(call, returnedBytes) === false) {
         this.assume(`${NOT_SEEN}why a read was short, as other I/O reached further (first at line ${call.line})`);

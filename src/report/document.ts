@@ -1,5 +1,5 @@
 import type { Drawing } from "../analysis/explain/drawing.js";
-import type { TimelinePoint } from "../analysis/run/timeline.js";
+import type { TimelinePoint } from "../analysis/replay/timeline.js";
 import type { Verdict } from "../results/verdict/verdict.js";
 
 export type Tone = "good" | "bad" | "warn";

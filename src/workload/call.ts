@@ -2,7 +2,7 @@ import { PAGE_BYTES, pagesSpanned, remainder } from "../base/units.js";
 import type { CapturedBio } from "./captured.js";
 import { type Faults, NO_FAULTS } from "./faults.js";
 import { NEW_CALL, WAITS_AS_CAPTURED } from "./flags.js";
-import type { Surroundings } from "./surroundings.js";
+import type { RecordedContext } from "./recorded-context.js";
 
 export const OPS = ["read", "write", "append", "flush", "discard", "fork", "touch", "register", "unregister"] as const;
 export type Op = (typeof OPS)[number];
@@ -41,7 +41,7 @@ export class Call {
   /** Who made the call, and from where in the program. Empty if the trace does not say. */
   thread = "";
   site = "";
-  surroundings: Surroundings | null = null;
+  recorded: RecordedContext | null = null;
   /** For a row of a block-level capture: the requests that it became. */
   captured: CapturedBio | null = null;
   /** An index into the trace's files. */
@@ -61,7 +61,7 @@ export class Call {
     this.realResult = "";
     this.thread = "";
     this.site = "";
-    this.surroundings = null;
+    this.recorded = null;
     this.captured = null;
   }
 

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { advise } from "../../src/analysis/advice/advise.js";
+import { advise } from "../../src/analysis/what-if/advise.js";
 import { bioreplay } from "../support/cli.js";
 import { FIRST_LINE, recording } from "../support/recording.js";
 import { input, roomy, run } from "../support/replay.js";

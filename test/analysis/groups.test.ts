@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { runWhole } from "../../src/analysis/run/run.js";
+import { runWhole } from "../../src/analysis/replay/run.js";
 import { bioreplay } from "../support/cli.js";
 import { lines } from "../support/read.js";
 import { recording } from "../support/recording.js";

@@ -2,8 +2,8 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { LoneIos } from "../../src/analysis/memo/lone-ios.js";
-import { runWhole } from "../../src/analysis/run/run.js";
+import { LoneIos } from "../../src/analysis/replay/memo/lone-ios.js";
+import { runWhole } from "../../src/analysis/replay/run.js";
 import { ModelEngine } from "../../src/engine/model/model-engine.js";
 import { InputError, replay } from "../../src/index.js";
 import { OWN_STATES, SHAPE_PARTS } from "../../src/model/shape/parts.js";
@@ -14,9 +14,9 @@ import { seeded } from "../support/arbitraries.js";
 import { blkparse } from "../support/blkparse.js";
 import { loneLookalikes, lookalikes } from "../support/lookalikes.js";
 import { recording } from "../support/recording.js";
-import { recordingsIn } from "../support/recordings.js";
+import { referenceRuns } from "../support/reference-runs.js";
 import { input } from "../support/replay.js";
-import { example, ROOT, saved } from "../support/scratch.js";
+import { ROOT, saved } from "../support/scratch.js";
 
 const { add, refuse } = Shape.prototype;
 const { run } = ModelEngine.prototype;
@@ -167,7 +167,7 @@ describe("those cases tell a wrong memo", () => {
   });
 });
 
-test.each(recordingsIn(process.env.RECORDINGS ?? example("recordings")))(
+test.each(referenceRuns(process.env.REFERENCE_RUNS))(
   "$name is the same with the memo on and off, in its own memory and in made-up memory",
   async ({ trace, options }) => {
     for (const memory of [{}, { pagemap: undefined }, { pagemap: undefined, memory: "thp" }]) {

@@ -6,7 +6,7 @@ import { BUILT_IN_PATCHES } from "../../src/kernels/patches/index.js";
 import { csvOf, devices, memories, placed, seeded, VERSIONS, workloads } from "../support/arbitraries.js";
 import { bioreplay } from "../support/cli.js";
 import { KINDS, rerun } from "../support/leaks.js";
-import { recordingsIn } from "../support/recordings.js";
+import { referenceRuns } from "../support/reference-runs.js";
 import { input, roomy, rows } from "../support/replay.js";
 import { example } from "../support/scratch.js";
 
@@ -31,7 +31,7 @@ describe("a fault-free trace", () => {
 });
 
 test("a reproducer carries the parts of the pagemap, extents and device that it needs", () => {
-  const { trace, options } = recordingsIn(example("recordings")).find(({ name }) => name.endsWith("faults-xfs"));
+  const { trace, options } = referenceRuns().find(({ name }) => name.endsWith("faults-xfs"));
   const flags = Object.entries(options).flatMap(([name, value]) => [`--${name}`, value]);
   const reruns = rerun(bioreplay(["leaks", trace, ...flags, "--on-fault", "keep"]).stdout);
   expect(reruns.map(({ title }) => title)).toEqual([expect.stringContaining("iomap-fill-failed")]);

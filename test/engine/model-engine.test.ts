@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Replayer } from "../../src/analysis/run/replayer.js";
+import { Replayer } from "../../src/analysis/replay/replayer.js";
 import { loadSystem } from "../../src/engine/load-system.js";
 import { ModelEngine } from "../../src/engine/model/model-engine.js";
 import { Outcome } from "../../src/engine/outcome.js";

@@ -1,8 +1,9 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { replay } from "../../src/index.js";
+import { referenceFile } from "../support/reference-runs.js";
 import { refusal, rows, run } from "../support/replay.js";
-import { example, saved } from "../support/scratch.js";
+import { saved } from "../support/scratch.js";
 
 const HEAD = " ext:     logical_offset:        physical_offset: length:   expected: flags:";
 const FILE = [
@@ -26,7 +27,7 @@ test("filefrag gives the extents, the size and the file system", async () => {
 });
 
 test.each(["xfs", "ext4"])("a real filefrag of %s says what FIEMAP did", async (name) => {
-  const file = (base) => example(`recordings/6.12/grow-${name}-prealloc/${base}`);
+  const file = (base) => referenceFile(`6.12/grow-${name}-prealloc/${base}`);
   const configOf = async (options) => (await replay(file("trace.csv"), options)).config;
   const { extents, filesystem } = await configOf({ extents: file("filefrag.txt") });
   expect(readFileSync(file("extents.csv"), "utf8")).toContain("unwritten");

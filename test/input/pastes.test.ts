@@ -231,8 +231,8 @@ test.each(Object.entries({ ...MARGINS, ...FRAMES, ...MAILS, terminal: hardWrap(8
   async (_, dress) => {
     const text = recording({ length: 4096, extents: "w4096@8192" });
     const [plain, pasted] = [await read(text), await read(lines(...dress(text.trimEnd().split("\n"))))];
-    expect(pasted.calls.map(({ surroundings }) => surroundings.disk.description)).toEqual([
-      plain.calls[0].surroundings.disk.description,
+    expect(pasted.calls.map(({ recorded }) => recorded.disk.description)).toEqual([
+      plain.calls[0].recorded.disk.description,
     ]);
     expect(pasted.assumptions.filter((note) => !note.startsWith("stripped"))).toEqual(plain.assumptions);
   },

@@ -1,4 +1,4 @@
-// The rules are read in iomap, XFS and ext4. traces/recordings has them on real kernels.
+// The rules are read in iomap, XFS and ext4. test/fixtures/reference-runs has them on real kernels.
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { explain } from "../../src/analysis/explain/explain.js";

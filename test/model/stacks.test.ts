@@ -1,4 +1,4 @@
-// Places are worked out from each table. traces/recordings has stacks on real kernels.
+// Places are worked out from each table. test/fixtures/reference-runs has stacks on real kernels.
 import { expect, test } from "vitest";
 import { explain } from "../../src/analysis/explain/explain.js";
 import { diffStats, findLeaks, mergeStats, readStats, replay } from "../../src/index.js";

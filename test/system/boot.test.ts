@@ -112,7 +112,7 @@ test.each(["SIGINT", "SIGKILL"])("neither QEMU nor its files outlive %s", async 
 const COMPILE = "cc -O2 -Wall -Wextra -Werror";
 
 anyTest("the guest builds with no warning", () => {
-  expect(shell(`${COMPILE} -static -o init '${ROOT}/src/engine/qemu/guest/init.c'`, scratch().folder)).toMatchObject({
+  expect(shell(`${COMPILE} -static -o init '${ROOT}/src/boot/guest/init.c'`, scratch().folder)).toMatchObject({
     status: 0,
     stderr: "",
   });

@@ -100,8 +100,8 @@ test.each([
 
 test.each(["", "--steady"])("huge pages are seen, as smaps has them, with %j", async (options) => {
   const hugeKib = Number(/AnonHugePages: +(\d+)/.exec(record("huge", options).stderr)[1]);
-  const [{ surroundings }] = await iosOf("huge.csv");
-  const hugePages = surroundings.pages.reduce((sum, { pages, isHuge }) => sum + (isHuge ? pages : 0), 0);
+  const [{ recorded }] = await iosOf("huge.csv");
+  const hugePages = recorded.pages.reduce((sum, { pages, isHuge }) => sum + (isHuge ? pages : 0), 0);
   // The write covers the first of two.
   expect({ 0: [0], 2048: [0, 512], 4096: [512] }[hugeKib]).toContain(hugePages);
 });

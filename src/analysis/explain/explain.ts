@@ -12,14 +12,14 @@ import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
 import type { Differences, Stats } from "../../results/stats.js";
 import { type Batch, batchOf, type Call, copyBatch } from "../../workload/call.js";
-import { inletFor } from "../captured/inlet.js";
-import { injectorFor } from "../faults/fault-rate.js";
-import { drain, type Hooks, openFeed, surveyTrace } from "../run/feed.js";
-import { KnownBugWatch } from "../run/known-bugs.js";
-import { MismatchLog } from "../run/mismatches.js";
-import { RequestMismatchLog } from "../run/request-mismatches.js";
-import type { WorstIos } from "../run/worst-ios.js";
-import { type Alternative, alternativesFor, type IoContext } from "./alternatives.js";
+import { inletFor } from "../evidence/inlet.js";
+import { RequestMismatchLog } from "../evidence/requests.js";
+import { MismatchLog } from "../evidence/results.js";
+import { injectorFor } from "../replay/fault-rate.js";
+import { drain, type Hooks, openFeed, surveyTrace } from "../replay/feed.js";
+import { KnownBugWatch } from "../replay/known-bugs.js";
+import type { WorstIos } from "../replay/worst-ios.js";
+import { type Alternative, alternativesFor, type IoContext } from "../what-if/alternatives.js";
 import { type Story, storyOf } from "./story.js";
 
 /** On each side of the I/O, batching is tried with as many whole batches as fit in this many rows. */
@@ -126,7 +126,7 @@ class ContextFinder {
 
 /** Without the I/O of a recording's other disks. */
 function onItsDisk({ batch, neighbourhood, prelude }: IoContext, call: Call): IoContext {
-  const isNear = (other: Call): boolean => !other.movesData || other.surroundings?.disk === call.surroundings?.disk;
+  const isNear = (other: Call): boolean => !other.movesData || other.recorded?.disk === call.recorded?.disk;
   const near = neighbourhood.map((calls) => calls.filter(isNear));
   const own = near[neighbourhood.indexOf(batch)];
   return { batch: own, row: own.indexOf(call), neighbourhood: near.filter(({ length }) => length > 0), prelude };

@@ -2,9 +2,9 @@ import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import { judged } from "../../results/verdict/run.js";
-import { drain, type Hooks, openFeed, surveyTrace } from "../run/feed.js";
-import { Replayer } from "../run/replayer.js";
-import type { LiveRun } from "../run/run.js";
+import { drain, type Hooks, openFeed, surveyTrace } from "../replay/feed.js";
+import { Replayer } from "../replay/replayer.js";
+import type { LiveRun } from "../replay/run.js";
 import type { ShardPlan } from "./plan.js";
 
 /** Replays one part of a trace, and adds what `merge` needs to its stats. */

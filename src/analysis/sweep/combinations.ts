@@ -1,10 +1,10 @@
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
 import { AT_ONCE, type Faults, NO_FAULTS } from "../../workload/faults.js";
 import { upTo, within } from "./indexes.js";
-import type { Prober, Study } from "./prober.js";
+import type { BaselineRun, Prober } from "./prober.js";
 
 /** An I/O of more pieces than this does not have them all fail at once. */
-const MOST_FAILING_PIECES = 16;
+const MAX_FAILING_PIECES = 16;
 
 function permutations(items: readonly number[]): number[][] {
   if (items.length <= 1) return [[...items]];
@@ -23,7 +23,7 @@ function ordersOf(pieces: number, mostPermuted: number): Faults["order"][] {
 function failingSets(pieces: number): number[][] {
   const each = within(pieces, [0, 1, pieces >> 1, pieces - 2, pieces - 1]).map((piece) => [piece]);
   const ends = pieces > 1 ? [[0, pieces - 1]] : [];
-  return [[], ...each, ...ends, ...(pieces > 2 && pieces <= MOST_FAILING_PIECES ? [upTo(pieces)] : [])];
+  return [[], ...each, ...ends, ...(pieces > 2 && pieces <= MAX_FAILING_PIECES ? [upTo(pieces)] : [])];
 }
 
 function isBasic({ page, pieces, order }: Faults, count: number): boolean {
@@ -35,7 +35,7 @@ function isBasic({ page, pieces, order }: Faults, count: number): boolean {
 
 /** A run with several faults or another order, and the simpler run that it is set against. */
 export interface Combination {
-  simpler: Study;
+  simpler: BaselineRun;
   faults: Faults;
   /** One of the few that stand for the rest: an end fails, and the order is turned round or a page is bad too. */
   isBasic: boolean;
@@ -45,10 +45,10 @@ export interface Combination {
  * What is left to try of an I/O after its single faults: a bad page early, midway, last, in a second bio or nowhere,
  * crossed with the requests that fail and with the order in which they complete.
  */
-export function combinationsOf(prober: Prober, study: Study, mostPermuted: number): Combination[] {
+export function combinationsOf(prober: Prober, study: BaselineRun, mostPermuted: number): Combination[] {
   const pages = study.points.page;
   const badPages = within(pages, [1, pages >> 1, BIO_MAX_VECS + 1, pages - 1]);
-  const studies = [study, ...badPages.map((page) => prober.study(study.scene, null, { ...NO_FAULTS, page }))];
+  const studies = [study, ...badPages.map((page) => prober.study(study.workload, null, { ...NO_FAULTS, page }))];
   // Two bad pages that send the I/O the same way have the same combinations.
   const distinct = studies.filter((each, at) => studies.findIndex(({ route }) => route === each.route) === at);
   return distinct.flatMap((simpler) => {

@@ -11,11 +11,11 @@ import { Targets } from "../../model/fs/targets.js";
 import { BASE_STEPS } from "../../model/steps.js";
 import { batchOf, Call } from "../../workload/call.js";
 import { type Faults, NO_FAULTS } from "../../workload/faults.js";
-import { FaultPointFinder, type FaultPoints } from "../faults/fault-points.js";
 import type { FindingLog } from "../findings/finding-log.js";
+import { FaultPointFinder, type FaultPoints } from "./fault-points.js";
 
 /** One batch, with the I/O that gets the faults. */
-export interface Scene {
+export interface Workload {
   rows: readonly Call[];
   /** One of `rows`. */
   call: Call;
@@ -30,8 +30,8 @@ interface KnownViolation extends Pick<Violation, "kind" | "site" | "pages"> {
 }
 
 /** What one run of a scene showed. */
-export interface Study {
-  scene: Scene;
+export interface BaselineRun {
+  workload: Workload;
   faults: Faults;
   result: number;
   points: FaultPoints;
@@ -59,7 +59,7 @@ function isAmong(known: readonly KnownViolation[], { kind, site, exit, pages, pf
 }
 
 /** The place of the scene's I/O in an outcome, which has none for the other rows. */
-function ioIndexOf({ rows, call }: Scene): number {
+function ioIndexOf({ rows, call }: Workload): number {
   return rows.filter((row) => row.movesData).indexOf(call);
 }
 
@@ -83,11 +83,11 @@ export class Prober {
   }
 
   /** Runs a scene to learn what further faults could strike it. */
-  study(scene: Scene, log: FindingLog | null, faults = NO_FAULTS): Study {
-    const { call } = scene;
-    const outcome = this.run(scene, faults, [], log);
+  study(workload: Workload, log: FindingLog | null, faults = NO_FAULTS): BaselineRun {
+    const { call } = workload;
+    const outcome = this.run(workload, faults, [], log);
     const ios = outcome.ios.inUse();
-    const { result, pieces } = ios[ioIndexOf(scene)];
+    const { result, pieces } = ios[ioIndexOf(workload)];
     const known = ios.flatMap(({ violations, exit }) =>
       violations.map((found) => ({
         ...found,
@@ -102,25 +102,25 @@ export class Prober {
     ].join();
     const points = this.finder.pointsOf(call);
     this.tidy(outcome, log);
-    return { scene, faults, result, points, known, cost: Math.max(1, call.pageCount() / BIO_MAX_VECS), route };
+    return { workload, faults, result, points, known, cost: Math.max(1, call.pageCount() / BIO_MAX_VECS), route };
   }
 
-  attempt({ scene, known }: Study, faults: Faults, log: FindingLog): void {
-    this.tidy(this.run(scene, faults, known, log), log);
+  attempt({ workload, known }: BaselineRun, faults: Faults, log: FindingLog): void {
+    this.tidy(this.run(workload, faults, known, log), log);
   }
 
   /** What the I/O returns with no patch and no fault. */
-  unpatchedResult(scene: Scene): number {
+  unpatchedResult(workload: Workload): number {
     this.unpatched ??= new ModelEngine(
       { ...this.system, steps: BASE_STEPS },
       { thorough: false, targets: this.targets },
     );
-    this.targets.restart(scene.files);
-    return this.unpatched.run(batchOf(scene.rows)).ios.items[ioIndexOf(scene)].result;
+    this.targets.restart(workload.files);
+    return this.unpatched.run(batchOf(workload.rows)).ios.items[ioIndexOf(workload)].result;
   }
 
   private run(
-    { rows, call, files }: Scene,
+    { rows, call, files }: Workload,
     faults: Faults,
     known: readonly KnownViolation[],
     log: FindingLog | null,

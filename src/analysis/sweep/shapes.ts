@@ -11,7 +11,7 @@ import type { System } from "../../model/system.js";
 import { apiOf, type Batch, batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
 import { NO_FAULTS } from "../../workload/faults.js";
 import { NEW_CALL } from "../../workload/flags.js";
-import type { Scene } from "./prober.js";
+import type { Workload } from "./prober.js";
 
 /** The sweep keeps this many shapes, and this many characters of their descriptions. I/Os of further shapes are counted. */
 const MAX_SHAPES = 50000;
@@ -27,7 +27,7 @@ function diskKey({ disk, startBytes, lengthBytes }: Place): string {
  * the same call, the same physical layout, and the same edges of the device or file in their way.
  */
 export class Shapes {
-  readonly scenes = new Map<string, Scene>();
+  readonly scenes = new Map<string, Workload>();
   iosPastLimit = 0;
   firstLinePastLimit: number | null = null;
   private keyCharacters = 0;

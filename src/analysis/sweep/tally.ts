@@ -9,7 +9,7 @@ import type { Sweep } from "../../results/stats.js";
 import { type FaultKind, singleFault } from "../../workload/faults.js";
 import { type FindingGroup, FindingLog } from "../findings/finding-log.js";
 import type { Combination } from "./combinations.js";
-import type { Prober, Scene, Study } from "./prober.js";
+import type { BaselineRun, Prober, Workload } from "./prober.js";
 
 const resultText = (result: number): string => (result < 0 ? errnoName(result) : plural(result, "byte"));
 
@@ -42,11 +42,11 @@ export class Tally {
   }
 
   /** Runs a scene with no fault. */
-  study(prober: Prober, scene: Scene): Study {
-    const study = prober.study(scene, this.singles);
-    const unpatched = prober.system.patches.length > 0 ? prober.unpatchedResult(scene) : study.result;
+  study(prober: Prober, workload: Workload): BaselineRun {
+    const study = prober.study(workload, this.singles);
+    const unpatched = prober.system.patches.length > 0 ? prober.unpatchedResult(workload) : study.result;
     if (unpatched !== study.result) {
-      const { api, op } = scene.call;
+      const { api, op } = workload.call;
       const example = `one ${api} ${op} on Linux ${prober.system.kernel.version} gives ${resultText(study.result)}, not ${resultText(unpatched)}`;
       // One that used to work tells more than one errno in place of another.
       const isTelling = unpatched > 0 && !this.hasTellingExample;
@@ -58,7 +58,7 @@ export class Tally {
     return study;
   }
 
-  tryPoint(prober: Prober, study: Study, kind: FaultKind, index: number): void {
+  tryPoint(prober: Prober, study: BaselineRun, kind: FaultKind, index: number): void {
     this.tried[kind === "device" ? "request" : kind]++;
     prober.attempt(study, singleFault(kind, index), this.singles);
   }

@@ -2,7 +2,7 @@
 #include "recorder.h"
 #include <linux/aio_abi.h>
 
-enum { MOST_IOCBS = 65536, IOCBS_PER_READ = 64 };
+enum { MAX_IOCBS = 65536, IOCBS_PER_READ = 64 };
 
 struct context {
   struct context *next;
@@ -133,7 +133,7 @@ static int read_iocbs(struct task *task, const u64 *addresses, int count, struct
 
 void aio_submit(struct task *task) {
   struct context *context = context_of(task);
-  long count = MIN((long)task->regs.rsi, MOST_IOCBS);
+  long count = MIN((long)task->regs.rsi, MAX_IOCBS);
   collect(context);
   if (count <= 0) return;
   task->rows = resized(task->rows, count * sizeof *task->rows);

@@ -1,7 +1,7 @@
 /* Rows wait here, in the order of their calls, until their results are known. */
 #include "recorder.h"
 
-enum { MOST_WAITING = 262144, MAX_IO_BYTES = 0x7ffff000 };
+enum { MAX_WAITING = 262144, MAX_IO_BYTES = 0x7ffff000 };
 #define ADDRESS_LIMIT ((1ull << 52) - (1ull << 31))
 #define OFFSET_LIMIT ((1ll << 53) - (1ll << 32))
 
@@ -186,7 +186,7 @@ static void write_row(const struct row *row) {
 }
 
 void write_rows(bool all) {
-  while (first && (first->settled || all || waiting > MOST_WAITING)) {
+  while (first && (first->settled || all || waiting > MAX_WAITING)) {
     struct row *row = first;
     if (!(first = row->next)) last = &first;
     waiting--;

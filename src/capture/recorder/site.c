@@ -1,7 +1,7 @@
 /* The call site of an I/O: its nearest callers outside the system's libraries. */
 #include "unwind.h"
 
-enum { MOST_FRAMES = 14, SHOWN_FRAMES = 4, MOST_SITES = 4096 };
+enum { MAX_FRAMES = 14, SHOWN_FRAMES = 4, MAX_SITES = 4096 };
 
 static const char *const LIBRARIES[] = {"libc.so", "libc-", "libpthread", "libaio", "liburing", "ld-musl"};
 /* The same in a static program, and Go's. */
@@ -57,7 +57,7 @@ void forget_frames(struct process *process) {
 }
 
 static int number_of(struct frame *const *frames, int count) {
-  static u64 hashes[2 * MOST_SITES];
+  static u64 hashes[2 * MAX_SITES];
   static int known;
   u64 hash = 1;
   for (int at = 0; at < count; at++)
@@ -65,7 +65,7 @@ static int number_of(struct frame *const *frames, int count) {
   size_t slot = (hash |= 1ull << 63) % COUNT(hashes);
   while (hashes[slot] && hashes[slot] != hash) slot = (slot + 1) % COUNT(hashes);
   if (hashes[slot]) return slot + 1;
-  if (count == 0 || known == MOST_SITES) return 0;
+  if (count == 0 || known == MAX_SITES) return 0;
   known++;
   hashes[slot] = hash;
   append(&out, "site %zu", slot + 1);
@@ -93,7 +93,7 @@ int site_of(struct task *task) {
   struct frame *shown[SHOWN_FRAMES];
   int count = 0;
   u64 pc = task->regs.rip, rsp = task->regs.rsp, rbp = task->regs.rbp;
-  for (int depth = 0; depth < MOST_FRAMES && pc > 0; depth++) {
+  for (int depth = 0; depth < MAX_FRAMES && pc > 0; depth++) {
     /* A return address is that of the instruction after the call, which may be another function's. */
     struct frame *frame = frame_at(task, pc - 1);
     if (!frame->name.length || (frame->is_wrapper && count > 0)) break;

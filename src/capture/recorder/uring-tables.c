@@ -10,7 +10,7 @@ enum {
   REGISTER_RING_FDS = 20,
   UNREGISTER_RING_FDS
 };
-enum { CLONE_BUFFERS = 30, RESIZE_RINGS = 33, SKIPPED_FILE = -2, MOST_SLOTS = 1 << 20 };
+enum { CLONE_BUFFERS = 30, RESIZE_RINGS = 33, SKIPPED_FILE = -2, MAX_SLOTS = 1 << 20 };
 #define USES_REGISTERED_RING (1u << 31)
 
 /* io_uring_files_update and its kin all start so. */
@@ -20,7 +20,7 @@ struct update {
 };
 
 void set_file(struct ring *ring, u32 slot, int own_fd) {
-  if (slot >= MOST_SLOTS) return;
+  if (slot >= MAX_SLOTS) return;
   if (slot >= ring->file_count) ring->files = resized(ring->files, (slot + 1) * sizeof *ring->files);
   while (ring->file_count <= slot) ring->files[ring->file_count++] = NOT_STORAGE;
   let_go(&ring->files[slot]);
@@ -35,10 +35,10 @@ static void hold_file(struct task *task, struct ring *ring, u32 slot, int fd) {
 }
 
 void update_files(struct task *task, struct ring *ring, u32 first_slot, u64 address, u32 count) {
-  if (first_slot >= MOST_SLOTS) ring->other_files = UNKNOWN_FILE;
+  if (first_slot >= MAX_SLOTS) ring->other_files = UNKNOWN_FILE;
   int fd;
   for (u32 at = 0;
-       first_slot < MOST_SLOTS && at < count && address && peek(task->tid, address + 4 * at, &fd, sizeof fd); at++)
+       first_slot < MAX_SLOTS && at < count && address && peek(task->tid, address + 4 * at, &fd, sizeof fd); at++)
     if (fd != SKIPPED_FILE) hold_file(task, ring, first_slot + at, fd);
 }
 
@@ -71,7 +71,7 @@ static void each_entry(struct task *task, struct ring *ring, const char *title,
     u32 slot;
     int text_at = 0;
     line[strcspn(line, "\n")] = 0;
-    if (is_within && sscanf(line, " %u: %n", &slot, &text_at) == 1 && text_at && slot < MOST_SLOTS)
+    if (is_within && sscanf(line, " %u: %n", &slot, &text_at) == 1 && text_at && slot < MAX_SLOTS)
       visit(task, ring, slot, line + text_at);
     else is_within = !strncmp(line, title, strlen(title));
   }

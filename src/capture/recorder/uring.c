@@ -2,7 +2,7 @@
 #include "uring.h"
 
 enum { FIXED_FILE = 1, DRAINS = 2, LINKS = 4 | 8, GOES_TO_WORKER = 16, SELECTS_BUFFER = 32, SKIPS_SUCCESS = 64 };
-enum { ENTER_GETEVENTS = 1, ENTER_REGISTERED_RING = 16, MSG_SENDS_FILE = 1, MOST_ENTRIES = 32768 };
+enum { ENTER_GETEVENTS = 1, ENTER_REGISTERED_RING = 16, MSG_SENDS_FILE = 1, MAX_ENTRIES = 32768 };
 #define SPLICES_FIXED_FILE (1u << 31)
 
 static const struct {
@@ -100,7 +100,7 @@ static void wait_for_all(struct task *task, struct ring *ring) {
 /* Reads the requests of one call that go at once or, the second time round, those that go later and alone. */
 static bool read_requests(struct task *task, struct ring *ring, u32 count, bool later) {
   u64 batch = new_batch();
-  static bool has_row[MOST_ENTRIES];
+  static bool has_row[MAX_ENTRIES];
   bool is_linked = false, chain_waits = false, any_row = false;
   struct sqe sqe;
   for (u32 at = 0; at < count && read_sqe(ring, ring->sq_seen + at, &sqe); at++, is_linked = sqe.flags & LINKS) {
@@ -135,7 +135,7 @@ void uring_enter(struct task *task) {
     ring->sq_seen = head;
   }
   if ((int32_t)(end - ring->sq_seen) <= 0) return;
-  u32 count = MIN(end - ring->sq_seen, MIN(ring->params.sq_entries, MOST_ENTRIES));
+  u32 count = MIN(end - ring->sq_seen, MIN(ring->params.sq_entries, MAX_ENTRIES));
   bool any_row = read_requests(task, ring, count, false);
   any_row |= read_requests(task, ring, count, true);
   ring->sq_seen += count;

@@ -1,4 +1,4 @@
-import { runComparison } from "../../analysis/compare/compare.js";
+import { runComparison } from "../../analysis/what-if/compare.js";
 import { warningsOf } from "../../report/documents/assumptions.js";
 import { comparePage } from "../../report/documents/compare.js";
 import { compareVerdict } from "../../results/verdict/compare.js";

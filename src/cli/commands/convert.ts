@@ -20,7 +20,7 @@ async function toCsv({ operands, flags }: Invocation, write: Write): Promise<Tra
 }
 
 async function toC({ operands, flags }: Invocation, write: Write): Promise<TraceSummary> {
-  const { traceToC } = await import("../../analysis/boot/to-c.js");
+  const { traceToC } = await import("../../boot/to-c.js");
   const { source, summary } = await traceToC(operands, optionsOf(flags));
   write(source);
   return summary;

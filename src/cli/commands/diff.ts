@@ -1,4 +1,4 @@
-import { runWhole } from "../../analysis/run/run.js";
+import { runWhole } from "../../analysis/replay/run.js";
 import { InputError } from "../../base/errors.js";
 import { expandInputs } from "../../input/bytes/cpu-set.js";
 import { type Input, openSource } from "../../input/bytes/source.js";

@@ -1,5 +1,5 @@
-import { type AdviceReport, advise } from "../../analysis/advice/advise.js";
 import { explain } from "../../analysis/explain/explain.js";
+import { type AdviceReport, advise } from "../../analysis/what-if/advise.js";
 import { InputError } from "../../base/errors.js";
 import { advicePage } from "../../report/documents/advice.js";
 import { warningsOf } from "../../report/documents/assumptions.js";

@@ -1,6 +1,6 @@
-import type { Hooks } from "../../analysis/run/feed.js";
-import { requireGroups } from "../../analysis/run/groups.js";
-import { runWhole } from "../../analysis/run/run.js";
+import type { Hooks } from "../../analysis/replay/feed.js";
+import { requireGroups } from "../../analysis/replay/groups.js";
+import { runWhole } from "../../analysis/replay/run.js";
 import type { PatchWatch } from "../../kernels/apply.js";
 import { type ReportedRun, summaryPage } from "../../report/documents/summary.js";
 import { bootedRuns, wantsBoot } from "../boot.js";

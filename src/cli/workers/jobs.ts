@@ -1,9 +1,9 @@
 import { setMaxListeners } from "node:events";
 import type { WorstIo } from "../../analysis/explain/explain.js";
-import type { Hooks } from "../../analysis/run/feed.js";
-import { concluded, runWhole } from "../../analysis/run/run.js";
-import { joinTimelines } from "../../analysis/run/timeline.js";
-import { WORST_IOS } from "../../analysis/run/worst-ios.js";
+import type { Hooks } from "../../analysis/replay/feed.js";
+import { concluded, runWhole } from "../../analysis/replay/run.js";
+import { joinTimelines } from "../../analysis/replay/timeline.js";
+import { WORST_IOS } from "../../analysis/replay/worst-ios.js";
 import { planShards, type ShardPlan } from "../../analysis/shards/plan.js";
 import { runShard } from "../../analysis/shards/run-shard.js";
 import { InputError, quoted } from "../../base/errors.js";

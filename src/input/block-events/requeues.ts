@@ -2,8 +2,8 @@ import { Action, type BlockEvent } from "./event.js";
 
 /** A driver gives a request back within this many events, and gets it again within the next so many. */
 const KEPT_EVENTS = 4096;
-const MOST_ABSENT_EVENTS = 16384;
-const MOST_RETURNED = 1024;
+const MAX_ABSENT_EVENTS = 16384;
+const MAX_RETURNED = 1024;
 
 /** Tells the second insert or issue of a request that its driver gave back from the first. */
 export class Requeues {
@@ -25,7 +25,7 @@ export class Requeues {
     const index = returned.findIndex((request) => request.offsetBytes === offsetBytes && request.device === device);
     const isRepeat = index >= 0 && (returned[index].stages & (1 << action)) !== 0;
     if (index >= 0 && action !== Action.insert) returned.splice(index, 1);
-    else if (returned[0].seen < this.seen - MOST_ABSENT_EVENTS) returned.shift();
+    else if (returned[0].seen < this.seen - MAX_ABSENT_EVENTS) returned.shift();
     return isRepeat;
   }
 
@@ -39,6 +39,6 @@ export class Requeues {
       stages |= 1 << this.actions[at];
     }
     if (stages === 0) return;
-    if (this.returned.push({ device, offsetBytes, stages, seen: this.seen }) > MOST_RETURNED) this.returned.shift();
+    if (this.returned.push({ device, offsetBytes, stages, seen: this.seen }) > MAX_RETURNED) this.returned.shift();
   }
 }

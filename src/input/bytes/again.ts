@@ -4,7 +4,7 @@ import { bytes } from "../../base/human.js";
 import { MIB } from "../../base/units.js";
 import { gather, type InputOrSource, openSource } from "./source.js";
 
-const MOST_KEPT_BYTES = 256 * MIB;
+const MAX_KEPT_BYTES = 256 * MIB;
 
 /** A name that is no file is for the reader to refuse, or to take for a per-CPU set. */
 export function opensAgain(input: InputOrSource): boolean {
@@ -17,10 +17,10 @@ export function opensAgain(input: InputOrSource): boolean {
 export async function keptIfPiped(input: InputOrSource, why: string): Promise<InputOrSource> {
   if (opensAgain(input)) return input;
   const source = await openSource(input);
-  const { bytes: data, isWhole } = await gather(source, MOST_KEPT_BYTES);
+  const { bytes: data, isWhole } = await gather(source, MAX_KEPT_BYTES);
   if (isWhole) return { name: source.name, data };
   await source.chunks.return(undefined);
-  throw new InputError(`${why}, and a pipe is kept only up to ${bytes(MOST_KEPT_BYTES)}`, "Save it as a file.", {
+  throw new InputError(`${why}, and a pipe is kept only up to ${bytes(MAX_KEPT_BYTES)}`, "Save it as a file.", {
     file: source.name,
   });
 }

@@ -4,7 +4,7 @@ import { Losses } from "./losses.js";
 
 const OTHER_TEXT = "summary and other text";
 const LONGEST_TEXT_BYTES = 400;
-const MOST_STRAY_LINES = 1000;
+const MAX_STRAY_LINES = 1000;
 
 export interface ToolText {
   /** What one of its rows is called. */
@@ -45,7 +45,7 @@ export class OtherText {
     if (isLoss) intake.skip(OTHER_TEXT);
     else if (tool.remnant.test(text)) throw this.damage();
     else if (this.amongRows && !tool.ownText.test(text)) {
-      if (this.strayLines.push(intake.line) > MOST_STRAY_LINES) this.endRows();
+      if (this.strayLines.push(intake.line) > MAX_STRAY_LINES) this.endRows();
     } else {
       this.endRows();
       intake.skip(OTHER_TEXT);

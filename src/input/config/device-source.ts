@@ -3,7 +3,7 @@ import { InputError, located } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
 import type { Kernel } from "../../model/kernel.js";
 import type { Device } from "../../model/queue/limits.js";
-import type { RecordedDisk } from "../../workload/surroundings.js";
+import type { RecordedDisk } from "../../workload/recorded-context.js";
 import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
 import { readText } from "../bytes/source.js";
 import { isCaptured, noCapture } from "./captured/name.js";
@@ -16,7 +16,7 @@ import { readPastedDevice } from "./sysfs/pasted.js";
 import { notesWithout, SysfsReader } from "./sysfs/queue.js";
 import { StackReader } from "./sysfs/stack.js";
 
-const MOST_FILE_BYTES = 64 * 2 ** 20;
+const MAX_FILE_BYTES = 64 * 2 ** 20;
 
 type Warn = (message: string) => void;
 
@@ -58,7 +58,7 @@ interface ReadDevice extends Omit<LoadedDevice, "device"> {
 
 /** A device file, or a paste of a queue folder. */
 async function readFile(path: string, sysfs: SysfsReader): Promise<ReadDevice> {
-  const text = await readText(path, MOST_FILE_BYTES);
+  const text = await readText(path, MAX_FILE_BYTES);
   const isJson = /^\s*(?:\{(?!code|noformat|\{)|\[\s*[[\]{"\d]|$)/.test(text);
   const pasted = isJson ? null : readPastedDevice(Buffer.from(text), path, sysfs);
   if (pasted) {

@@ -12,7 +12,7 @@ const TAIL = /^(\d+) ?[RS?]?( -?\d+\.\d+){1,2}$/;
 const JOINED_TAIL = /^(\d{11,})\.\d\d( -?\d+\.\d+)?$/;
 const NO_DISK = /^(\?|<unknown>|Unknown)$/;
 /** A comm has at most 16 bytes, so more words than these are those of two rows. */
-const MOST_COMM_WORDS = 5;
+const MAX_COMM_WORDS = 5;
 
 const TOOL: ToolText = {
   row: "a row of biosnoop: it has no readable T, SECTOR and BYTES",
@@ -39,7 +39,7 @@ function rowOf(cells: string[]): CompletionRow | null {
   const tail = cells.slice(typeAt + 2).join(" ");
   const bytes = TAIL.exec(tail)?.[1] ?? sizeIn(JOINED_TAIL.exec(tail)?.[1] ?? "");
   const pidAt = /^\d+$/.test(cells[typeAt - 1]) ? typeAt - 1 : typeAt - 2;
-  if (bytes === undefined || pidAt < 1 || pidAt > MOST_COMM_WORDS + 1 || !/^-?\d+$/.test(cells[pidAt])) return null;
+  if (bytes === undefined || pidAt < 1 || pidAt > MAX_COMM_WORDS + 1 || !/^-?\d+$/.test(cells[pidAt])) return null;
   const disk = pidAt === typeAt - 1 ? "" : cells[typeAt - 1];
   return {
     timeSeconds: Number(time[1] ?? 0) * 3600 + Number(time[2] ?? 0) * 60 + Number(time[3]),

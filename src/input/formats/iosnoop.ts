@@ -7,7 +7,7 @@ import type { TextFormat } from "../format.js";
 const HEADER = /\bCOMM\s+PID\s+TYPE\s+DEV\s+BLOCK\s+BYTES\b/;
 /** `PID TYPE DEV BLOCK BYTES LATms`, after `[STARTs] [ENDs] COMM`. */
 const LAST_CELLS = [/^\d+$/, RWBS, /^\d+,\d+$/, /^(\d+|-1)$/, /^\d+$/, /^-?\d+\.\d+$/];
-const MOST_CELLS = 12;
+const MAX_CELLS = 12;
 const TIME = /^\d{1,12}\.\d+$/;
 
 const TOOL: ToolText = {
@@ -21,7 +21,7 @@ const TOOL: ToolText = {
 
 function rowOf(cells: string[]): CompletionRow | null {
   const last = cells.slice(-LAST_CELLS.length);
-  if (cells.length > MOST_CELLS || !LAST_CELLS.every((shape, at) => shape.test(last[at] ?? ""))) return null;
+  if (cells.length > MAX_CELLS || !LAST_CELLS.every((shape, at) => shape.test(last[at] ?? ""))) return null;
   const [pid, rwbs, disk, sector, bytes] = last;
   const time = cells.slice(0, 2).findLast((cell) => TIME.test(cell));
   return { timeSeconds: Number(time), pid, disk, rwbs, sector, bytes, missedStart: false };

@@ -17,7 +17,7 @@ export interface Subject {
 
 type MarginName = keyof typeof MARGINS | "line numbers";
 
-const MOST_LAYERS = 8;
+const MAX_LAYERS = 8;
 /** No terminal or mailer wraps before this. */
 export const NARROWEST_COLUMNS = 40;
 const CLOCK = String.raw`\d\d:\d\d:\d\d(?:[.,]\d+)?`;
@@ -124,7 +124,7 @@ function dedent({ lines }: Paste, rows: readonly PastedLine[]): boolean {
 /** Takes off fences, quoting, numbers and prefixes, in whatever order they were put on. */
 export function stripMargins(paste: Paste, subject: Subject): void {
   const names = Object.keys(MARGINS) as (keyof typeof MARGINS)[];
-  for (let layer = 0; layer < MOST_LAYERS; layer++) {
+  for (let layer = 0; layer < MAX_LAYERS; layer++) {
     stripFences(paste);
     const rows = paste.kept.filter(({ text }) => subject.isRow(glance(text)));
     // A command may name what the rows have, and lack their margin.

@@ -3,7 +3,7 @@ import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
 import { cellsOf, hasOp, isComment, isTableRow } from "./table-rows.js";
 import { join, USUAL_COLUMNS } from "./wraps.js";
 
-const MOST_CELLS = 100;
+const MAX_CELLS = 100;
 
 /** The pieces that a trace CSV has spaces between: of an iov, of extents, of frames and of a disk's keys. */
 const PIECE = String.raw`(?:(?:0x[\da-f]+|\?)\+\d\w*|[wunh]\d+(?:@\d+)?|[\w.]+=[^\s,]+)`;
@@ -15,7 +15,7 @@ const DELIMITER = /[,;|\t]/;
 
 function hasCellsOf(model: string, text: string): boolean {
   const count = (row: string): number =>
-    (DELIMITER.test(model) ? row.split(DELIMITER, MOST_CELLS) : cellsOf(row)).length;
+    (DELIMITER.test(model) ? row.split(DELIMITER, MAX_CELLS) : cellsOf(row)).length;
   return count(text) === count(model) && isTableRow(text);
 }
 

@@ -12,7 +12,7 @@ import { isComment } from "./table-rows.js";
 import { iologOf, undressTable } from "./tables.js";
 
 const LINE_FEED = 0x0a;
-const MOST_PASTE_BYTES = 32 * 2 ** 20;
+const MAX_PASTE_BYTES = 32 * 2 ** 20;
 /** A paste shows in its first lines or its last. */
 const [FIRST_LINES, LAST_LINES] = [200, 40];
 const SHAPE_LINES = 2000;
@@ -78,7 +78,7 @@ function accountOf({ stripped, lines, gaps }: Paste, formatName: string | undefi
 
 async function readPaste(source: Source, options: ReadOptions): Promise<TraceSource> {
   const { head } = source;
-  const { bytes, isWhole } = await gather(source, MOST_PASTE_BYTES);
+  const { bytes, isWhole } = await gather(source, MAX_PASTE_BYTES);
   // Of a long capture that only starts with a prompt or the like, the rest is read as it comes.
   const end = isWhole ? bytes.length : head.lastIndexOf(LINE_FEED) + 1;
   const found = undress(bytes.subarray(0, end), options);
@@ -86,7 +86,7 @@ async function readPaste(source: Source, options: ReadOptions): Promise<TraceSou
   const { paste, formatName } = found;
   if (!isWhole && paste.isRewritten) {
     throw new InputError(
-      `it is a paste of over ${humanBytes(MOST_PASTE_BYTES)}, too long to strip of ${[...paste.stripped].join(" and ")}`,
+      `it is a paste of over ${humanBytes(MAX_PASTE_BYTES)}, too long to strip of ${[...paste.stripped].join(" and ")}`,
       "Give the tool's own output, or a part of this.",
       { line: 1 },
     );

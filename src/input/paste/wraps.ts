@@ -6,7 +6,7 @@ const WRAPS = "line wraps";
 export const USUAL_COLUMNS = [72, 76, 78, 79, 80, 100, 120, 132];
 /** A mailer breaks before a word that would pass this column, or a later one. */
 const MAIL_COLUMNS = 60;
-const MOST_ENDS_TRIED = 8;
+const MAX_ENDS_TRIED = 8;
 /** strace breaks a line itself for its own messages, and for what the program prints. */
 const INTERRUPTED = /Process \d+ (?:at|de)tached$/;
 const PRINTS = /\bwrite\([12][,<]/;
@@ -54,7 +54,7 @@ function runsIn({ lines }: Paste, shape: Shape, columns: number): PastedLine[][]
 function wholePieces(run: readonly PastedLine[], shape: Shape, glue: Glue): number {
   let tries = 0;
   let pieces = 0;
-  for (let count = 1; count <= run.length && tries < MOST_ENDS_TRIED; count++) {
+  for (let count = 1; count <= run.length && tries < MAX_ENDS_TRIED; count++) {
     const end = textOf(run.slice(Math.max(0, count - 3), count), glue);
     if (!shape.tail.test(end.slice(-200).trimEnd())) continue;
     tries++;

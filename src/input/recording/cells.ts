@@ -1,7 +1,7 @@
 import { InputError, quoted } from "../../base/errors.js";
 import { PAGE_BYTES, pagesSpanned, remainder, roundDown, SECTOR_BYTES } from "../../base/units.js";
 import type { Call } from "../../workload/call.js";
-import { FRAME_LIMIT, type RecordedExtent, type RecordedPages } from "../../workload/surroundings.js";
+import { FRAME_LIMIT, type RecordedExtent, type RecordedPages } from "../../workload/recorded-context.js";
 
 const STATES = { w: "written", u: "unwritten", n: "new", h: "hole" } as const;
 const EXTENT = /^(?:([wun])(\d{1,10})@(\d{1,16})|h(\d{1,10}))$/;

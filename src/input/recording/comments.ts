@@ -1,6 +1,6 @@
 import { InputError, quoted } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
-import type { RecordedDisk } from "../../workload/surroundings.js";
+import type { RecordedDisk } from "../../workload/recorded-context.js";
 
 // What `record` learnt of the machine, as the comment lines of a trace CSV. docs/formats.md describes them.
 

@@ -15,7 +15,7 @@ const UNFINISHED = /<(?:unfinished|detached|pid changed to (\d+)) \.\.\.>$/;
 const MESSAGE =
   /(?:(?:\/usr(?:\/local)?)?(?:\/bin\/)?strace: )?Process \d+ (?:attached|detached)(?: with \d+ threads)?$/;
 const END_CHARACTERS = 80;
-const MOST_UNHEARD = 65536;
+const MAX_UNHEARD = 65536;
 
 /** A call that does I/O, after something that is no prefix of strace's. */
 const BURIED_CALL = /(?:p(?:read|write)(?:64|v2?)?|io_submit)\((?:\w{1,8}=)?\d/;
@@ -94,7 +94,7 @@ export class StraceParser implements LineParser {
     if (this.unheard === null) return;
     this.filePids.add(filePid);
     const child = childIn(text);
-    if (child && this.unheard.size < MOST_UNHEARD) this.unheard.set(child, origin);
+    if (child && this.unheard.size < MAX_UNHEARD) this.unheard.set(child, origin);
   }
 
   private started(name: string, text: string, origin: Origin): void {

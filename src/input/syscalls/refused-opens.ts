@@ -3,7 +3,7 @@ import { errorOf } from "./constants.js";
 import { Notes } from "./notes.js";
 import type { Syscall } from "./syntax.js";
 
-const MOST_KEPT = 256;
+const MAX_KEPT = 256;
 
 interface Refusal {
   path: string;
@@ -30,7 +30,7 @@ export class RefusedOpens {
     const place = Notes.of(this.intake).placeOf(syscall);
     const refusal = { path, error: errorOf(syscall), call, place, fellBack: false };
     if (refusal.error === "EINVAL") this.firstInvalid ??= refusal;
-    if (refusal === this.firstInvalid || (!this.byPath.has(path) && this.byPath.size < MOST_KEPT))
+    if (refusal === this.firstInvalid || (!this.byPath.has(path) && this.byPath.size < MAX_KEPT))
       this.byPath.set(path, refusal);
   }
 

@@ -6,7 +6,7 @@ import { Notes } from "./notes.js";
 import type { Origin } from "./syntax.js";
 
 /** Rows and events that wait for one another. A real queue is far less deep. */
-const MOST_HELD = 16384;
+const MAX_HELD = 16384;
 
 export const RESULTS_UNSHOWN = `${CAVEAT}the trace has no result for some I/O in an io_submit`;
 
@@ -77,12 +77,12 @@ export class Results {
       this.changed.clear();
     }
     this.rows.release();
-    while (this.rows.load > MOST_HELD) {
+    while (this.rows.load > MAX_HELD) {
       const older = new Set(this.rows.older());
       for (const pool of this.pools()) this.settle(pool, older);
       this.rows.release();
     }
-    if (this.heldEvents > 2 * MOST_HELD) this.finish();
+    if (this.heldEvents > 2 * MAX_HELD) this.finish();
   }
 
   finish(): void {

@@ -14,7 +14,7 @@ export const REAPING_CALLS = ["io_getevents", "io_pgetevents", "io_pgetevents_ti
 export const AIO_CALLS = new Set(["io_submit", "io_destroy", ...REAPING_CALLS]);
 
 /** Of one io_submit. So many are enough to account for a failure that no shown iocb explains. */
-const MOST_UNSHOWN_IOCBS = 1024;
+const MAX_UNSHOWN_IOCBS = 1024;
 
 const isIo = ({ opcode }: Iocb): boolean => /^(p(read|write)v?|fd?sync)$/.test(opcode);
 const mayNotWait = (iocb: Iocb | null): boolean => flagsOf(iocb?.flags, RW_FLAGS).includes("RWF_NOWAIT");
@@ -84,7 +84,7 @@ export class Submissions {
     }
     const data = iocbs[0]?.data ?? "0";
     const shareData = (data === "0" || iocbs.length > 1) && iocbs.every((iocb) => iocb?.data === data);
-    if (shareData) iocbs.push(...Array<null>(Math.min(accepted - iocbs.length, MOST_UNSHOWN_IOCBS)).fill(null));
+    if (shareData) iocbs.push(...Array<null>(Math.min(accepted - iocbs.length, MAX_UNSHOWN_IOCBS)).fill(null));
     for (const [index, iocb] of iocbs.entries()) {
       const call = (iocb && this.rowOf(iocb, syscall, undefined))?.copy() ?? null;
       const lengthBytes = call?.lengthBytes ?? lengthOf(iocb);

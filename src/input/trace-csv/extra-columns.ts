@@ -86,7 +86,7 @@ export class ExtraColumns {
     const sizeBytes = fields.isEmpty(at.file_size) ? null : fields.integer(at.file_size, "file_size");
     if (cells[0] === "" && disk.fileSystem !== "none")
       this.intake.assume(`${CAVEAT}some extents are not known and are taken to be written and in one piece`);
-    call.surroundings = { disk, sizeBytes, extents: extentsIn(cells[0], call), pages: pagesIn(cells[1], call), cells };
+    call.recorded = { disk, sizeBytes, extents: extentsIn(cells[0], call), pages: pagesIn(cells[1], call), cells };
   }
 
   finish(): void {

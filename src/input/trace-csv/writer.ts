@@ -85,12 +85,12 @@ export class CsvWriter {
       case "site":
         return textCell(call[column]);
       case "disk":
-        return call.surroundings?.disk.name ?? "";
+        return call.recorded?.disk.name ?? "";
       case "file_size":
-        return call.surroundings?.sizeBytes ?? "";
+        return call.recorded?.sizeBytes ?? "";
       case "extents":
       case "frames":
-        return call.surroundings?.cells[column === "extents" ? 0 : 1] ?? "";
+        return call.recorded?.cells[column === "extents" ? 0 : 1] ?? "";
     }
   }
 }

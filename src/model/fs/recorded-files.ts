@@ -1,6 +1,6 @@
 import { PAGE_BYTES, roundDown, roundUp } from "../../base/units.js";
 import type { Batch, Call } from "../../workload/call.js";
-import type { RecordedExtent } from "../../workload/surroundings.js";
+import type { RecordedExtent } from "../../workload/recorded-context.js";
 import { EXTENT_STATES, type Extent, ExtentMap, type ExtentTable } from "./extents.js";
 import { FileSet } from "./file-set.js";
 
@@ -8,10 +8,10 @@ import { FileSet } from "./file-set.js";
 export const RECORDED_FILES = new FileSet(new Map());
 
 /** Over all the blocks of the row, though it was changed since. With none known, it is written and in one piece. */
-function extentsOf({ surroundings, offsetBytes, lengthBytes }: Call): readonly RecordedExtent[] {
+function extentsOf({ recorded, offsetBytes, lengthBytes }: Call): readonly RecordedExtent[] {
   const startBytes = roundDown(offsetBytes, PAGE_BYTES);
   const endBytes = roundUp(offsetBytes + lengthBytes, PAGE_BYTES);
-  const extents = surroundings?.extents ?? [];
+  const extents = recorded?.extents ?? [];
   const last = extents.at(-1);
   if (last === undefined)
     return [
@@ -55,7 +55,7 @@ export function recordedFilesOf({ items, used }: Batch, table: ExtentTable): Fil
   for (let row = 0; row < used; row++) {
     const call = items[row];
     if (!call.movesData) continue;
-    const sizeBytes = call.surroundings?.sizeBytes ?? Number.MAX_SAFE_INTEGER;
+    const sizeBytes = call.recorded?.sizeBytes ?? Number.MAX_SAFE_INTEGER;
     const file = files.get(call.deviceName) ?? { sizeBytes, extents: [] };
     if (call.op === "read") file.sizeBytes = Math.max(file.sizeBytes, sizeBytes);
     for (const extent of extentsOf(call)) file.extents.push(extent);

@@ -1,6 +1,6 @@
 import { PAGE_BYTES, remainder } from "../../base/units.js";
 import { type Batch, batchOf, type Call } from "../../workload/call.js";
-import { FRAME_LIMIT, type RecordedPages } from "../../workload/surroundings.js";
+import { FRAME_LIMIT, type RecordedPages } from "../../workload/recorded-context.js";
 import type { Backing, MemoryLayout } from "./layout.js";
 import type { PageRuns } from "./page-runs.js";
 import { type Mapping, MappingTable, Pagemap } from "./pagemap.js";
@@ -28,7 +28,7 @@ export class RecordedLayout implements MemoryLayout {
   forBatch({ items, used }: Batch): RecordedLayout {
     const pfns = new Map<number, number>();
     for (let row = 0; row < used; row++) {
-      for (const run of items[row].surroundings?.pages ?? [])
+      for (const run of items[row].recorded?.pages ?? [])
         for (let page = 0; page < run.pages; page++) pfns.set(run.vpn + page, this.frameIn(run, page));
     }
     return new RecordedLayout(this.choices, pfns);

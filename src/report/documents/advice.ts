@@ -1,5 +1,5 @@
-import type { Advice, AdvisedRun } from "../../analysis/advice/advise.js";
-import { FIGURES } from "../../analysis/advice/cost.js";
+import type { Advice, AdvisedRun } from "../../analysis/what-if/advise.js";
+import { FIGURES } from "../../analysis/what-if/cost.js";
 import { count, joined, percent, present } from "../../base/human.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
 import { configRows, traceRows } from "./assumptions.js";

@@ -1,5 +1,5 @@
 import { count, joined, plural, present } from "../../base/human.js";
-import { ABILITIES } from "../../engine/qemu/abilities.js";
+import { ABILITIES } from "../../boot/host/abilities.js";
 import type { Boot, Stats } from "../../results/stats.js";
 import { type Block, type Cell, labelled } from "../document.js";
 import { reproducerScript } from "./findings.js";

@@ -1,4 +1,4 @@
-import type { Comparison } from "../../analysis/compare/compare.js";
+import type { Comparison } from "../../analysis/what-if/compare.js";
 import { joined } from "../../base/human.js";
 import { directionOf, mainMetricsOf } from "../../results/metrics.js";
 import { labelOf } from "../../results/verdict/compare.js";

@@ -21,7 +21,7 @@ export interface ReportedDiff {
 }
 
 /** A list of bad sectors has no end. */
-const MOST_SETTING_CHARACTERS = 80;
+const MAX_SETTING_CHARACTERS = 80;
 
 const VERDICT_CELLS: Record<MetricChange["verdict"], Cell> = {
   better: { text: "better", tone: "good" },
@@ -48,7 +48,7 @@ function settingBlocks({ diff, base: { stats: base }, head: { stats: head } }: R
   const rows = diff.settings.different.map(({ name, ...values }): Cell[] => [
     { text: name, tone: "warn" },
     ...[values.base, values.head].map((text) =>
-      text.length > MOST_SETTING_CHARACTERS ? `${text.slice(0, MOST_SETTING_CHARACTERS)}...` : text,
+      text.length > MAX_SETTING_CHARACTERS ? `${text.slice(0, MAX_SETTING_CHARACTERS)}...` : text,
     ),
   ]);
   return [

@@ -1,5 +1,5 @@
-import type { Alternative } from "../../analysis/explain/alternatives.js";
 import type { Explanation } from "../../analysis/explain/explain.js";
+import type { Alternative } from "../../analysis/what-if/alternatives.js";
 import { bytes, count, joined, plural } from "../../base/human.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
 import { configRows } from "./assumptions.js";

@@ -1,5 +1,5 @@
 import type { WorstIo } from "../../analysis/explain/explain.js";
-import type { Run } from "../../analysis/run/run.js";
+import type { Run } from "../../analysis/replay/run.js";
 import { keysOf } from "../../base/choice.js";
 import { roundedUp } from "../../base/histogram.js";
 import { bytes, count, decimal, joined, meaningOf, percent, plural, present } from "../../base/human.js";

@@ -1,5 +1,5 @@
 import type { Drawing, Lane } from "../../analysis/explain/drawing.js";
-import type { TimelinePoint } from "../../analysis/run/timeline.js";
+import type { TimelinePoint } from "../../analysis/replay/timeline.js";
 import { bytes, count } from "../../base/human.js";
 import type { Chart } from "../document.js";
 import { escapeMarkup } from "./markup.js";

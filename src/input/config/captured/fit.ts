@@ -8,8 +8,8 @@ import type { Cuts, Signs } from "./signs.js";
 /** Drivers allow more than this, so a smaller request was held back by something else. */
 const LEAST_LIMIT_BYTES = 64 * KIB;
 /** A bio has at most 256 bvecs, and its rest needs one. */
-const MOST_FITTED_SEGMENTS = 255;
-const MOST_SEGMENTS = 65535;
+const MAX_FITTED_SEGMENTS = 255;
+const MAX_SEGMENTS = 65535;
 /** Those that a report names if the capture does not show them. */
 const MAIN_KEYS = [
   "logical_block_size",
@@ -76,7 +76,7 @@ function sizeLimits({ merges, mostBios }: Signs, largestBytes: number, cuts: rea
 /** A request that was cut for its memory has max_segments, so at least as many pages. If it is small, it met a gap. */
 function memoryLimits({ mostBios, mostPages, merges }: Signs, largestBytes: number, cuts: readonly Cuts[]): Limit[] {
   const frontBytes = least(cuts.map((cut) => cut.frontBytes));
-  const segments = Math.min(Math.floor(frontBytes / PAGE_BYTES), MOST_FITTED_SEGMENTS);
+  const segments = Math.min(Math.floor(frontBytes / PAGE_BYTES), MAX_FITTED_SEGMENTS);
   const isGap = cuts.length > 0 && (frontBytes < LEAST_LIMIT_BYTES || segments < mostBios);
   const shownBy = `${timesOf(cuts)} below the largest request, the shortest at ${bytes(frontBytes)}`;
   const gap: Limit = ["virt_boundary_mask", isGap ? PAGE_BYTES - 1 : 0, isGap && shownBy];
@@ -85,7 +85,7 @@ function memoryLimits({ mostBios, mostPages, merges }: Signs, largestBytes: numb
     mostBios * PAGE_BYTES >= LEAST_LIMIT_BYTES && (merges.refusedAtBios.get(mostBios) ?? Number.NaN) <= largestBytes;
   if (stopsMerging) return [["max_segments", mostBios, "no more bios merged, though there was room"], gap];
   const plenty = Math.max(KERNEL_DEFAULTS.max_segments, mostPages, Math.ceil(largestBytes / PAGE_BYTES));
-  return [["max_segments", Math.min(plenty, MOST_SEGMENTS), null], gap];
+  return [["max_segments", Math.min(plenty, MAX_SEGMENTS), null], gap];
 }
 
 function zoneLimits(signs: Signs, cuts: readonly Cuts[]): Limit[] {

@@ -6,7 +6,7 @@ import { dropMarks } from "../../paste/prose.js";
 import { type Shape, wholeIf } from "../../paste/shapes.js";
 import { unwrap } from "../../paste/wraps.js";
 
-const MOST_PASTE_BYTES = 8 * 2 ** 20;
+const MAX_PASTE_BYTES = 8 * 2 ** 20;
 const FLAG =
   "(?:last|eof|unwritten|shared|merged|delalloc|unknown_loc|inline|not_aligned|tail_packed|encoded|encrypted)";
 
@@ -24,7 +24,7 @@ const FILEFRAG: Shape = {
 /** The output of filefrag within a paste. Its reader passes over prose, and misses the extents that were cut out. */
 export async function unpastedFilefrag(source: Source): Promise<Source> {
   if (!/File.size.of/.test(source.head.toString())) return source;
-  const { bytes, isWhole } = await gather(source, MOST_PASTE_BYTES);
+  const { bytes, isWhole } = await gather(source, MAX_PASTE_BYTES);
   if (!isWhole) return sourceOf([bytes], source, source.recoded);
   const paste = new Paste(bytes);
   restoreCharacters(paste);

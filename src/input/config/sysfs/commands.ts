@@ -1,6 +1,6 @@
 import { posix } from "node:path";
 
-const MOST_FILES = 256;
+const MAX_FILES = 256;
 const SHOWS_FILES = /^(?:cat|head|tail|more|less|e?grep)$/;
 
 /** What a line typed at a shell does with the files of sysfs. Paths are as whole as the session shows them. */
@@ -15,7 +15,7 @@ export interface Command {
 /** `a{b,c}` is `ab` and `ac`. */
 function expanded(word: string): string[] {
   let words = [word];
-  while (words.length < MOST_FILES && /\{[^{}]*,[^{}]*\}/.test(words[0])) {
+  while (words.length < MAX_FILES && /\{[^{}]*,[^{}]*\}/.test(words[0])) {
     words = words.flatMap((each) => {
       const { 0: braces, 1: choices, index } = /\{([^{}]*,[^{}]*)\}/.exec(each) as RegExpExecArray;
       return choices.split(",").map((choice) => each.slice(0, index) + choice + each.slice(index + braces.length));

@@ -17,7 +17,7 @@ import { queueIn } from "./queue.js";
 import { isPartition } from "./stack.js";
 
 const HEAD_BYTES = 65536;
-const MOST_ENTRIES = 256;
+const MAX_ENTRIES = 256;
 /** A paste of sysfs that has none of the limits' names is refused, and not taken for a file on the disk that is meant. */
 const LIKE_A_PASTE =
   /\/sys\/(?:block|class|dev)|\bqueue[/#$\]]|[$#%] (?:sudo )?(?:cat|grep) |\b(?:scheduler|nomerges|rotational|fua) ?[:=<]|\[(?:none|mq-deadline|kyber|bfq)\]|^write (?:back|through)$/m;
@@ -110,7 +110,7 @@ function isSysfsFolder(path: string): boolean {
   const isPartOfOne = ["md", "dm", "queue", "slaves"].includes(basename(realpathSync(path)));
   const holdsOne = (): boolean =>
     readdirSync(path)
-      .slice(0, MOST_ENTRIES)
+      .slice(0, MAX_ENTRIES)
       .some((name) => queueIn(join(path, name, "queue")) !== undefined);
   return (
     isPartOfOne ||

@@ -11,7 +11,7 @@ import { KERNEL_DEFAULTS, PRESETS } from "../presets.js";
 export const OTHER_SCHEDULER = "scheduler is not modelled, so none is assumed";
 
 /** No plug holds more requests, so more tags than this never run out. */
-export const MOST_TAGS_THAT_MATTER = 64;
+export const MAX_TAGS_THAT_MATTER = 64;
 
 /** Those that decide results, and that older kernels do not show. None shows the last. */
 const HIDDEN_KEYS = ["virt_boundary_mask", "dma_alignment", "seg_boundary_mask"] as const;
@@ -77,7 +77,7 @@ export class SysfsReader {
     const settings: Record<string, string | number> = blockBytes ? { logical_block_size: blockBytes, ...rest } : rest;
     const known = [...Object.keys(settings), ...HIDDEN_KEYS, ...QUIET_KEYS].map(withoutUnit);
     const tags = Number(settings.nr_requests);
-    if (tags === 0 || tags > MOST_TAGS_THAT_MATTER) delete settings.nr_requests;
+    if (tags === 0 || tags > MAX_TAGS_THAT_MATTER) delete settings.nr_requests;
     const usual = disk.startsWith("nvme") ? PRESETS.nvme.device : KERNEL_DEFAULTS;
     for (const key of HIDDEN_KEYS.filter((hidden) => !(hidden in settings))) {
       settings[key] = usual[key];

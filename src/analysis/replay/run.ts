@@ -1,0 +1,57 @@
+import { loadSystem } from "../../engine/load-system.js";
+import { opensAgain } from "../../input/bytes/again.js";
+import type { InputOrSource } from "../../input/bytes/source.js";
+import type { Options } from "../../input/config/options.js";
+import type { Stats } from "../../results/stats.js";
+import { judged } from "../../results/verdict/run.js";
+import { remedyFor } from "../evidence/remedy.js";
+import { drain, type Hooks, openFeed, surveyTrace } from "./feed.js";
+import type { RangeTotal } from "./range-total.js";
+import { type Observer, Replayer } from "./replayer.js";
+import type { TimelinePoint } from "./timeline.js";
+
+/** Stats, and what a report can show beyond them. */
+export interface Run {
+  stats: Stats;
+  fileNames: string[];
+  timeline: TimelinePoint[];
+  layoutShift?: RangeTotal["result"] | undefined;
+}
+
+export interface LiveRun extends Run {
+  replayer: Replayer;
+}
+
+async function replayAll(
+  given: readonly InputOrSource[],
+  options: Options,
+  hooks: Hooks = {},
+  observe?: Observer,
+): Promise<[LiveRun, inputs: readonly InputOrSource[]]> {
+  const { inputs, ...survey } = await surveyTrace(given, options);
+  const replayer = new Replayer(await loadSystem(options, { ...hooks, ...survey }), { ...hooks, observe });
+  const reader = openFeed(inputs, options, (batch) => replayer.replay(batch));
+  await drain(reader, hooks);
+  if (!hooks.mayBeEmpty) reader.requireIo();
+  const { intake } = reader;
+  const stats = replayer.stats(intake.summary());
+  const timeline = replayer.pictures?.timeline.points ?? [];
+  return [{ stats, fileNames: intake.fileNames, timeline, layoutShift: replayer.range?.result, replayer }, inputs];
+}
+
+/** The stats with their verdict and, if they disagree with a trace that can be read again, the option that settles it. */
+export async function concluded(stats: Stats, inputs: readonly InputOrSource[], options: Options): Promise<Stats> {
+  const again = async (other: Options): Promise<Stats> => (await replayAll(inputs, other))[0].stats;
+  return judged({ ...stats, ...(inputs.every(opensAgain) && (await remedyFor(stats, options, again))) });
+}
+
+/** Replays a whole trace. */
+export async function runWhole(
+  given: readonly InputOrSource[],
+  options: Options,
+  hooks: Hooks = {},
+  observe?: Observer,
+): Promise<LiveRun> {
+  const [run, inputs] = await replayAll(given, options, hooks, observe);
+  return { ...run, stats: await concluded(run.stats, inputs, options) };
+}

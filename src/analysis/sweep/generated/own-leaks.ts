@@ -1,0 +1,129 @@
+import { InputError } from "../../../base/errors.js";
+import { checkWhole } from "../../../base/quantity.js";
+import { configOf } from "../../../engine/config.js";
+import { buildSystem, type Parts } from "../../../engine/load-system.js";
+import type { LeakOptions } from "../../../input/config/options.js";
+import { READ_OPTIONS } from "../../../input/options.js";
+import { NO_TRACE } from "../../../input/summary.js";
+import { evidenceFor } from "../../../kernels/evidence.js";
+import { VERSIONS } from "../../../kernels/versions/index.js";
+import { NORMAL_EXIT } from "../../../model/exits.js";
+import type { Feature, Kernel } from "../../../model/kernel.js";
+import { type Finding, findingKey, type Stats, type Sweep, worstFirst } from "../../../results/stats.js";
+import { judged } from "../../../results/verdict/run.js";
+import type { FindingGroup } from "../../findings/finding-log.js";
+import { finished } from "../../findings/reproducer.js";
+import { shows } from "../../findings/shrink.js";
+import type { Hooks } from "../../replay/feed.js";
+import { Replayer } from "../../replay/replayer.js";
+import { loadSpace, type Space } from "./space.js";
+import { OwnSweeper } from "./sweeper.js";
+
+/** For the reproducers of all findings together, in pages replayed. */
+const SHRINK_EFFORT_PAGES = 3_000_000;
+
+export function refuseTraceOptions(options: LeakOptions): void {
+  const given = [...READ_OPTIONS, "faultRate" as const].find((name) => options[name]);
+  if (given === undefined) return;
+  const flag = `--${given.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`)}`;
+  throw new InputError(`${flag} needs a trace`, "Give one, or leave the option out.");
+}
+
+/** For each setting on a kernel, its choices, plainest first: the default, or what the options gave. */
+function choicesOf({ kernels, memories, targets }: Space, { version }: Kernel): Partial<Parts>[][] {
+  const { policies, devices } = kernels.find(({ kernel }) => kernel.version === version) ?? kernels[0];
+  return [
+    targets.flat(),
+    memories.map(({ memory, pagemap }) => ({ memory, pagemap })),
+    devices.map(({ deviceName, limits, deviceNotes }) => ({ deviceName, limits, deviceNotes })),
+    policies.map((onFault) => ({ onFault })),
+  ];
+}
+
+/** The group on the plainest system that still shows it. */
+function withFewestOptions(group: FindingGroup, space: Space): FindingGroup {
+  let { system } = group;
+  for (const choices of choicesOf(space, system.kernel)) {
+    const candidates = choices.map((choice) => buildSystem({ ...system, ...choice }));
+    system = candidates.find((candidate) => shows(group.witness, group.first, candidate)) ?? system;
+  }
+  return { ...group, system };
+}
+
+/**
+ * One bug shows on every exit path that happens to follow it, so those of one kind and site are one finding.
+ * But a leak's site is always the fill, and only its exit tells one from another, unless it needs no error at all.
+ */
+function kinGroups(groups: readonly FindingGroup[]): FindingGroup[][] {
+  const needsNoError = ({ first }: FindingGroup): boolean => first.exit === NORMAL_EXIT;
+  const leaksAnyway = groups.some((group) => group.first.kind === "leak" && needsNoError(group));
+  const kin = new Map<string, FindingGroup[]>();
+  for (const group of groups) {
+    const { finding } = group;
+    const key = findingKey(
+      finding.kind === "leak" && !leaksAnyway ? finding : { ...finding, exit: "", first_release: null },
+    );
+    kin.set(key, [...(kin.get(key) ?? []), group]);
+  }
+  const rankOf = (group: FindingGroup): number => group.finding.count + (needsNoError(group) ? 2 ** 40 : 0);
+  return [...kin.values()].map((members) => members.sort((a, b) => rankOf(b) - rankOf(a)));
+}
+
+function findingsOf(groups: readonly FindingGroup[], space: Space): Finding[] {
+  const families = kinGroups(groups);
+  const findings = families.map(([group, ...others]): Finding => {
+    const members = [group, ...others];
+    const exits = [...new Set(members.map(({ first }) => first.exit))];
+    const sum = (key: "count" | "pages"): number => members.reduce((total, { finding }) => total + finding[key], 0);
+    return {
+      ...finished(withFewestOptions(group, space), SHRINK_EFFORT_PAGES / Math.max(3, families.length)),
+      count: sum("count"),
+      pages: sum("pages"),
+      lower_bound: group.finding.lower_bound || others.length > 0,
+      kernels: VERSIONS.filter((version) => members.some(({ kernels }) => kernels.has(version))),
+      ...(exits.length > 1 && { other_exits: exits.slice(1).sort() }),
+    };
+  });
+  return findings.sort(worstFirst);
+}
+
+/** The stats of a replay of nothing. Where a setting had several values, the config lists them or says `various`. */
+async function emptyStats(space: Space, sweep: Sweep, features: Iterable<Feature>): Promise<Stats> {
+  const [{ kernel, release, steps, policies, devices }] = space.kernels;
+  const plainest = Object.assign({}, ...choicesOf(space, kernel).map(([first]) => first));
+  const system = buildSystem({ ...space.patching, release, steps, seed: space.seed, ...plainest });
+  const config = await configOf(system, 0);
+  const replayer = new Replayer({ ...system, config, isLayoutAssumed: false, usesMemo: false, onDisk: null });
+  // These workloads are made to reach every such bug.
+  for (const bug of space.kernels.length === 1 ? release.possibleBugs : [])
+    if (bug.needs !== null) replayer.lanes.first.knownBugs.note(bug, "sweep", 0, null);
+  const { steps: _steps, disks: _disks, file_events: _events, ...stats } = replayer.stats(structuredClone(NO_TRACE));
+  const versions = VERSIONS.filter((version) => space.kernels.some((choice) => choice.kernel.version === version));
+  return {
+    ...stats,
+    config: {
+      ...config,
+      kernel: versions.join(", "),
+      ...evidenceFor(
+        space.kernels.map((choice) => choice.kernel),
+        features,
+      ),
+      device_name: devices.length > 1 ? "various" : config.device_name,
+      memory: space.memories.length > 1 ? "various" : config.memory,
+      on_fault: policies.join(", "),
+    },
+    sweep,
+  };
+}
+
+/** `leaks` with no trace. */
+export async function runOwnLeaks(options: LeakOptions, hooks: Hooks = {}): Promise<Stats> {
+  checkWhole("--budget", options.budget, 0, Number.MAX_SAFE_INTEGER);
+  refuseTraceOptions(options);
+  const space = await loadSpace(options, hooks.watch);
+  const sweeper = new OwnSweeper(space, hooks, options.budget);
+  const sweep = sweeper.sweep();
+  const findings = findingsOf(sweeper.tally.findings(), space);
+  if (sweeper.patchError && findings.length === 0) throw sweeper.patchError;
+  return judged({ ...(await emptyStats(space, sweep, sweeper.features)), findings });
+}

@@ -1,0 +1,73 @@
+import type { Outcome } from "../engine/outcome.js";
+import type { Boot } from "../results/stats.js";
+import { type Comparison, comparisonFor, type Difference, differenceIn } from "./difference.js";
+import type { Run } from "./guest-runner.js";
+import type { KernelToBoot } from "./host/launcher.js";
+import { changeThatAgrees } from "./lookalike.js";
+import { reproducerFor } from "./reproducers.js";
+import { modelOutcome } from "./stage.js";
+import { described } from "./traits.js";
+
+const MAX_KEPT_DIFFERING = 40;
+const MAX_KEPT_QUIET = 400;
+
+/** A run, held to the model. */
+export interface Compared {
+  run: Run;
+  /** The model's. */
+  outcome: Outcome;
+  comparison: Comparison;
+  difference: Difference | undefined;
+}
+
+/** How far a kernel does as the model does. */
+export class Agreement {
+  /** An even sample of the runs in which all was well, for a built-in patch to be held to. */
+  quiet: Run[] = [];
+  private quietTotal = 0;
+  private quietStride = 1;
+  private readonly compared = { all: 0, results: 0, nothing: 0 };
+  private readonly differing: [Run, Difference][] = [];
+  private differingTotal = 0;
+
+  constructor(private readonly knowsFrames: boolean) {}
+
+  /** A task that is preempted flushes its plug, so a difference must come this often in a row. Fewer do once it is beyond doubt. */
+  get runsToDiffer(): number {
+    return this.differingTotal < MAX_KEPT_DIFFERING ? 3 : 2;
+  }
+
+  compare(run: Run): Compared {
+    const outcome = modelOutcome(run.program, run.system);
+    const comparison = run.symptoms.length > 0 ? "nothing" : comparisonFor(run, outcome, this.knowsFrames);
+    return { run, outcome, comparison, difference: run.seen ? differenceIn(run.seen, outcome, comparison) : undefined };
+  }
+
+  add({ run, comparison, difference }: Compared): void {
+    this.compared[comparison]++;
+    if (difference && this.differingTotal++ < MAX_KEPT_DIFFERING) this.differing.push([run, difference]);
+    if (difference || run.symptoms.length > 0 || this.quietTotal++ % this.quietStride !== 0) return;
+    if (this.quiet.push(run) < MAX_KEPT_QUIET) return;
+    this.quiet = this.quiet.filter((_, at) => at % 2 === 0);
+    this.quietStride *= 2;
+  }
+
+  figures(kernel: KernelToBoot): Pick<Boot, "compared" | "differing"> {
+    const compared = { in_full: this.compared.all, by_results: this.compared.results };
+    if (this.differing.length === 0) return { compared };
+    const [[run, difference]] = this.differing;
+    const [{ file, line }] = run.testCase.rows;
+    const like = changeThatAgrees([...this.differing.map(([each]) => each), ...this.quiet], this.knowsFrames);
+    const { trace, files, command } = reproducerFor(run, kernel);
+    const differing = {
+      total: this.differingTotal,
+      first_file: file,
+      first_line: line,
+      batch: described(run.testCase, run.traits),
+      ...difference,
+      ...(like && { behaves_like: like.options }),
+      reproducer: { trace, files, command },
+    };
+    return { compared, differing };
+  }
+}

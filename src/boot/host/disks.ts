@@ -1,0 +1,105 @@
+import { KIB, MIB, PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
+import { PRESETS } from "../../input/config/presets.js";
+import type { FileSystemName } from "../../model/fs/targets.js";
+import type { Device } from "../../model/queue/limits.js";
+
+/** A disk to give the guest. Its real limits are the kernel's own doing, and are read from sysfs. */
+export interface GuestDisk {
+  name: string;
+  asked: Device;
+  sizeBytes: number;
+  /** null: the I/O goes to the raw disk. */
+  fileSystem: FileSystemName | null;
+  /** How many raw disks of this kind one batch uses. */
+  copies: number;
+  /** Where the worn area starts on a raw disk. With a file system, 0 for the start of a file. null if there is none. */
+  wornAtBytes: number | null;
+}
+
+/** The worn area has one bad block with good ones all around it, and then a stretch in which most requests fail. */
+export const WORN = { sizeBytes: 9 * MIB, loneBytes: 3 * MIB, badRunOffsetBytes: 6 * MIB };
+
+/** Within the worn area: close together at first, for small requests, and then further apart. */
+const BAD_OFFSETS_BYTES = [
+  WORN.loneBytes,
+  ...Array.from({ length: 16 }, (_, at) => WORN.badRunOffsetBytes + at * 8 * KIB),
+  ...Array.from({ length: 10 }, (_, at) => WORN.badRunOffsetBytes + (at + 1) * 256 * KIB),
+];
+
+export const BUSES = {
+  nvme: { node: /^nvme\d+n\d+$/, modules: ["nvme"], drivers: ["pci/drivers/nvme"], option: "CONFIG_BLK_DEV_NVME" },
+  virtio: {
+    node: /^vd[a-z]+$/,
+    modules: ["virtio_pci", "virtio_blk"],
+    drivers: ["pci/drivers/virtio-pci", "virtio/drivers/virtio_blk"],
+    option: "CONFIG_VIRTIO_PCI and CONFIG_VIRTIO_BLK",
+  },
+  sata: {
+    node: /^sd[a-z]+$/,
+    modules: ["ahci", "sd_mod"],
+    drivers: ["pci/drivers/ahci", "scsi/drivers/sd"],
+    option: "CONFIG_SATA_AHCI and CONFIG_BLK_DEV_SD",
+  },
+};
+
+export type Bus = keyof typeof BUSES;
+
+/** The ports of the machine's SATA controller. */
+export const MAX_COPIES = 6;
+
+/** The kind of QEMU's disk whose limits are nearest. */
+export function busOf({ virt_boundary_mask, dma_alignment, max_segments, logical_block_size }: Device): Bus {
+  if (virt_boundary_mask !== 0 || dma_alignment < SECTOR_BYTES - 1) return "nvme";
+  return max_segments === PRESETS.sata.device.max_segments && logical_block_size === SECTOR_BYTES ? "sata" : "virtio";
+}
+
+const clamped = (value: number, least: number, most: number): number => Math.min(most, Math.max(least, value));
+
+/** QEMU's -device for the drive of this name. */
+export function deviceOption(asked: Device, drive: string): string {
+  const blocks = `drive=${drive},logical_block_size=${asked.logical_block_size},physical_block_size=${asked.physical_block_size}`;
+  const bus = busOf(asked);
+  if (bus === "sata") return `ide-hd,${blocks}`;
+  const requestPages = (asked.max_sectors * SECTOR_BYTES) / PAGE_BYTES;
+  if (bus === "nvme")
+    return `nvme,${blocks},serial=${drive},mdts=${clamped(Math.ceil(Math.log2(requestPages)), 7, 10)}`;
+  // A request has two descriptors beside its segments. If QEMU merged requests, they would fail together.
+  return `virtio-blk-pci,${blocks},request-merging=off,queue-size=${2 ** clamped(Math.ceil(Math.log2(asked.max_segments + 2)), 2, 10)}`;
+}
+
+/** QEMU's -blockdev. `image` has the options of what lies below. */
+export function driveOption(
+  drive: string,
+  image: Record<string, string | number>,
+  badSectors: readonly number[],
+): string {
+  const below = Object.entries(image).map(([key, value]) => `${badSectors.length > 0 ? "image." : ""}${key}=${value}`);
+  const rules = badSectors.map((sector, at) =>
+    ["event=none", "errno=5", `sector=${sector}`].map((part) => `inject-error.${at}.${part}`),
+  );
+  return [`node-name=${drive}`, ...(rules.length > 0 ? ["driver=blkdebug"] : []), ...below, ...rules.flat()].join();
+}
+
+/** A rule takes a sector, and one word of a command line has room for so many. */
+export const MAX_BAD_BLOCKS = 1200;
+
+/** A worn file has the area twice: written, and then unwritten. */
+export const WORN_FILE_BYTES = 2 * WORN.sizeBytes;
+
+/** Within a raw disk's worn area or the worn file. */
+export function badOffsetsOf({ fileSystem }: GuestDisk): number[] {
+  return (fileSystem ? [0, WORN.sizeBytes] : [0]).flatMap((fromBytes) =>
+    BAD_OFFSETS_BYTES.map((bytes) => fromBytes + bytes),
+  );
+}
+
+/** The first sector of each bad block. `wornAtBytes` is on the disk. */
+export function badSectorsOf(disk: GuestDisk, wornAtBytes: number | null): number[] {
+  const { bad_sectors, logical_block_size } = disk.asked;
+  const step = logical_block_size / SECTOR_BYTES;
+  const sectors = wornAtBytes === null ? [] : badOffsetsOf(disk).map((bytes) => (wornAtBytes + bytes) / SECTOR_BYTES);
+  for (const [first, last] of bad_sectors)
+    for (let sector = first - (first % step); sector <= last && sectors.length <= MAX_BAD_BLOCKS; sector += step)
+      sectors.push(sector);
+  return sectors;
+}

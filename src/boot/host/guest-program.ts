@@ -1,0 +1,100 @@
+import { PAGE_BYTES, roundUp } from "../../base/units.js";
+import type { ExtentMap } from "../../model/fs/extents.js";
+import { APIS, type Call } from "../../workload/call.js";
+import { REQ_FUA } from "../../workload/flags.js";
+import { type Area, type GuestMemory, MEMORY_KINDS } from "./guest-memory.js";
+
+/** One batch as a real kernel can be given it. */
+export interface GuestProgram extends GuestMemory {
+  /** With addresses in `areas`, an API each, no faults, and a target's number as their device. */
+  rows: Call[];
+  targets: number;
+  /** For each target, the file to make. null for a raw disk, or the worn file. */
+  files: ExtentMap[] | null;
+  /** The offsets within the I/Os at which the target is to fail. */
+  badBlocksBytes: number[];
+  failsAllocations: boolean;
+}
+
+/** As `enum what` in guest/base.h. */
+export const STEP_NAMES = [
+  ...["MAP", "UNMAP", "READ_ONLY", "NEW_FILE", "WRITTEN", "UNWRITTEN", "SIZE", "BAD_BLOCK", "FAIL_ALLOCATIONS"],
+  ...["TARGET", "BUFFER", "READ", "WRITE", "FLUSH", "REGISTER", "UNREGISTER", "FORK", "TOUCH", "END"],
+];
+
+/** As `enum api` there. */
+export const API_NAMES = APIS.map((api) => api.toUpperCase().replace("-", "_"));
+
+/** Its name, and up to three numbers or names of constants. */
+export type Step = [what: string, ...operands: (number | string)[]];
+
+/** BUFFERS in guest/memory.h. */
+export const BUFFERS_ADDRESS = 0x200000000000;
+
+/** Whether a step's first operand is an address. */
+export const isAddressed = (what: string): boolean => ["MAP", "UNMAP", "READ_ONLY", "BUFFER"].includes(what);
+
+export function fileSteps({ files }: GuestProgram): Step[] {
+  return (files ?? []).flatMap((file, target): Step[] => {
+    const steps: Step[] = [["NEW_FILE", target]];
+    let [endBytes, deviceEndBytes] = [-1, -1];
+    for (const { offsetBytes, lengthBytes, deviceOffsetBytes, unwritten } of file.extents()) {
+      const liesApart = offsetBytes === endBytes && deviceOffsetBytes !== deviceEndBytes;
+      const wholeBytes = roundUp(lengthBytes, PAGE_BYTES);
+      steps.push([unwritten ? "UNWRITTEN" : "WRITTEN", offsetBytes, wholeBytes, Number(liesApart)]);
+      [endBytes, deviceEndBytes] = [offsetBytes + wholeBytes, deviceOffsetBytes + wholeBytes];
+    }
+    return [...steps, ["SIZE", file.sizeBytes]];
+  });
+}
+
+function rowSteps(rows: readonly Call[]): Step[] {
+  return rows.flatMap((row, at): Step[] => {
+    const name = row.op.toUpperCase();
+    const api = API_NAMES[APIS.indexOf(row.api ?? "sync")];
+    const target: Step[] = at === 0 || row.device !== rows[at - 1].device ? [["TARGET", row.device]] : [];
+    const buffers = row.iovCount === 0 ? [] : row.buffers().map((buffer): Step => ["BUFFER", ...buffer]);
+    return [...target, ...buffers, row.movesData ? [name, row.offsetBytes, api, row.flags & REQ_FUA] : [name]];
+  });
+}
+
+/** Some kernels register no buffer that lies in two hugetlb mappings. */
+function mappingsOf(areas: readonly Area[]): Area[] {
+  const mappings: Area[] = [];
+  for (const area of areas) {
+    const last = mappings.at(-1);
+    if (last?.kind === "HUGETLB" && area.kind === last.kind && area.vpn === last.vpn + last.pages)
+      last.pages += area.pages;
+    else mappings.push({ ...area });
+  }
+  return mappings;
+}
+
+/** `files` may be left empty where the targets have their shape already. */
+export function stepsOf(program: GuestProgram, files = fileSteps(program)): Step[] {
+  const { areas, badPages, badBlocksBytes, failsAllocations, rows } = program;
+  return [
+    ...mappingsOf(areas).map(({ vpn, pages, kind }): Step => ["MAP", vpn * PAGE_BYTES, pages * PAGE_BYTES, kind]),
+    ...Array.from(
+      badPages,
+      ([vpn, access]): Step => [access === "unmapped" ? "UNMAP" : "READ_ONLY", vpn * PAGE_BYTES, PAGE_BYTES],
+    ),
+    ...files,
+    ...badBlocksBytes.map((offsetBytes): Step => ["BAD_BLOCK", offsetBytes]),
+    ...(failsAllocations ? [["FAIL_ALLOCATIONS"] satisfies Step] : []),
+    ...rowSteps(rows),
+    ["END"],
+  ];
+}
+
+const CONSTANTS = new Map(
+  [STEP_NAMES, API_NAMES, MEMORY_KINDS].flatMap((names) => names.map((name, at) => [name, at])),
+);
+
+/** Four numbers in hex for each, as the guest reads them. Addresses count from the first, since a serial port is slow. */
+export function wireText(steps: readonly Step[]): string {
+  const numberOf = (part: number | string): number => (typeof part === "string" ? (CONSTANTS.get(part) ?? 0) : part);
+  const wordsOf = ([what, a = 0, b = 0, c = 0]: Step): string[] =>
+    [what, isAddressed(what) ? Number(a) - BUFFERS_ADDRESS : a, b, c].map((part) => numberOf(part).toString(16));
+  return steps.flatMap(wordsOf).join(" ");
+}

@@ -1,0 +1,36 @@
+import type { Parts } from "../engine/load-system.js";
+import { CAVEAT } from "../input/intake.js";
+import type { FileSet } from "../model/fs/file-set.js";
+import { syntheticLayout } from "../model/mm/layout.js";
+import type { System } from "../model/system.js";
+import type { Call } from "../workload/call.js";
+import type { GuestDisk } from "./host/disks.js";
+import type { BadAccess } from "./host/guest-memory.js";
+
+/** A layout that only a real kernel tells from `thp`. */
+export const HUGETLB = "hugetlb";
+
+export type Memory = Pick<Parts, "memory" | "pagemap"> & Pick<System, "namedMemory" | "ownMemory">;
+
+/** One batch for a real kernel, with all that it meets. Nothing carries over from one to the next, so any can be run again. */
+export interface TestCase {
+  /** As in a trace, with their APIs spelled out. */
+  rows: Call[];
+  disk: GuestDisk;
+  memory: Memory;
+  files: FileSet | null;
+  /** What a `page` fault makes of its page. */
+  badAccess: BadAccess;
+}
+
+/** The model's name for a layout. */
+export const modelLayout = (name: string): string => (name === HUGETLB ? "thp" : name);
+
+export function memoryNamed(name: string, seed: number): Memory {
+  const layout = syntheticLayout(modelLayout(name), seed);
+  return { memory: name, pagemap: null, namedMemory: layout, ownMemory: layout };
+}
+
+// A reproducer's trace has these as comments, so that it says all that its program in C needs.
+export const MEMORY_NOTE = `${CAVEAT}on a real kernel its memory is `;
+export const READ_ONLY_NOTE = `${CAVEAT}on a real kernel its bad pages are read-only`;

@@ -1,0 +1,41 @@
+import { InputError } from "../base/errors.js";
+import type { InputOrSource } from "../input/bytes/source.js";
+import type { Options } from "../input/config/options.js";
+import { CAVEAT, NOT_SEEN, notesAfter, UNREAD } from "../input/intake.js";
+import type { TraceSummary } from "../input/summary.js";
+import { cSourceOf } from "./host/c-source.js";
+import { modelOf } from "./models.js";
+import { refusalsInModel, targetNeeds } from "./reproducers.js";
+import { stage, systemFor } from "./stage.js";
+import { traceTrials } from "./trace-cases.js";
+
+/** `convert --to c`. The summary's assumptions say what the program does otherwise than the trace. */
+export async function traceToC(
+  inputs: readonly InputOrSource[],
+  options: Options,
+): Promise<{ source: string; summary: TraceSummary }> {
+  const { testCases, disks, system, summary } = await traceTrials(inputs, options, false, {});
+  if (disks.length > 1)
+    throw new InputError(
+      "the recording has several disks, and a program takes one",
+      "Choose a file with --only-device.",
+    );
+  const [disk] = disks;
+  const model = modelOf(system, disk, {}, disk.wornAtBytes);
+  const stagings = testCases.map((testCase) => stage(testCase, model));
+  const orders = stagings.map(({ program }) => program).filter(({ rows }) => rows.length > 0);
+  if (orders.length === 0)
+    throw new InputError("no system call issues any of this trace", "Give one with reads or writes.");
+  const omissions = new Set(stagings.flatMap((staging) => staging.omissions));
+  const isUnread = UNREAD.some((reason) => summary.skipped[reason] > 0);
+  if (isUnread || notesAfter(NOT_SEEN, summary.assumptions).length > 0)
+    omissions.add("I/O that the trace does not show");
+  const omitted = Array.from(omissions, (what) => `${CAVEAT}left out: ${what}`);
+  const source = cSourceOf(orders, {
+    lines: [...targetNeeds(orders, disk), ...omitted],
+    blockBytes: disk.asked.logical_block_size,
+    refusals: orders.map((program) => refusalsInModel(program, systemFor(program, model))),
+    isWhole: omissions.size === 0,
+  });
+  return { source, summary: { ...summary, assumptions: [...summary.assumptions, ...omitted] } };
+}

@@ -1,0 +1,143 @@
+import type { Hooks } from "../analysis/replay/feed.js";
+import type { Lane } from "../analysis/replay/replayer.js";
+import { runWhole } from "../analysis/replay/run.js";
+import type { Workload } from "../analysis/sweep/prober.js";
+import { Shapes } from "../analysis/sweep/shapes.js";
+import { InputError } from "../base/errors.js";
+import { count, present } from "../base/human.js";
+import { MIB, roundUp } from "../base/units.js";
+import type { BuiltSystem } from "../engine/load-system.js";
+import type { InputOrSource } from "../input/bytes/source.js";
+import type { Options } from "../input/config/options.js";
+import { CAVEAT, notesAfter } from "../input/intake.js";
+import type { TraceSummary } from "../input/summary.js";
+import { type Call, copyBatch } from "../workload/call.js";
+import { CALLER_PLUGGED, REQ_PREFLUSH } from "../workload/flags.js";
+import { MAX_ROWS } from "./guest-runner.js";
+import { type GuestDisk, MAX_COPIES } from "./host/disks.js";
+import { guestDisk, USUAL_DISK_BYTES, USUAL_WORN_BYTES } from "./own-disks.js";
+import { MEMORY_NOTE, type Memory, memoryNamed, modelLayout, READ_ONLY_NOTE, type TestCase } from "./test-case.js";
+
+/** They are all kept in memory, and a guest would take hours over more. */
+const MAX_TRACE_ROWS = 500_000;
+/** MAX_TARGETS in guest/base.h. */
+const MAX_FILES = 64;
+/** A larger registration is left out, and the I/O registers its own buffer. */
+const MAX_REGISTERED_BYTES = 64 * MIB;
+
+/** What the rows of one disk have in common. */
+interface Share {
+  system: BuiltSystem;
+  shapes: Shapes;
+  names: number;
+  reachBytes: number;
+}
+
+/** A trace, cut into batches that each stand alone. */
+export interface TraceCases {
+  testCases: TestCase[];
+  /** With faults wanted: one I/O of each shape. */
+  shapes: [TestCase, Workload][];
+  iosPastShapeLimit: number;
+  disks: GuestDisk[];
+  /** The first disk's, as the options ask for it. */
+  system: BuiltSystem;
+  summary: TraceSummary;
+  fileNames: string[];
+}
+
+function checkSize(rows: readonly Call[], names: number, totalRows: number, { files }: BuiltSystem): void {
+  const mostNames = files ? MAX_FILES : MAX_COPIES;
+  const refusal = (what: string, remedy: string): InputError =>
+    new InputError(`a real kernel cannot be given ${what}`, remedy, { line: rows[0].line });
+  if (totalRows > MAX_TRACE_ROWS)
+    throw refusal(`more than ${count(MAX_TRACE_ROWS)} rows`, "Take the first of them with --head.");
+  if (rows.length > MAX_ROWS)
+    throw refusal(`a batch of more than ${count(MAX_ROWS)} rows`, "Make them smaller with --batch.");
+  if (names > mostNames)
+    throw refusal(`a batch on more than ${mostNames} ${files ? "files" : "devices"}`, "Choose one with --only-device.");
+}
+
+/** Bad blocks lie where the trace does not reach, and only if something is to fail. */
+function diskFor({ system, names, reachBytes }: Share, number: number, needsErrors: boolean): GuestDisk {
+  const { limits, files, fileSystem, deviceName } = system;
+  const wornAtBytes = roundUp(reachBytes + USUAL_WORN_BYTES / 2, USUAL_WORN_BYTES);
+  const leastBytes = Math.max(USUAL_DISK_BYTES, wornAtBytes + USUAL_WORN_BYTES);
+  const disk = guestDisk(deviceName, limits.device, files && fileSystem, number, leastBytes);
+  if (files) return { ...disk, wornAtBytes: needsErrors ? disk.wornAtBytes : null };
+  const hasRoom = needsErrors && disk.wornAtBytes !== null && wornAtBytes + USUAL_WORN_BYTES / 2 <= disk.sizeBytes;
+  return { ...disk, copies: names, wornAtBytes: hasRoom ? wornAtBytes : null };
+}
+
+function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary): string[] {
+  const caveats = present([
+    Object.keys(captured).length > 0 && "the results and counts that the trace itself shows are not compared",
+    discards > 0 && "discards are not issued",
+    rows.some(({ flags }) => flags & REQ_PREFLUSH) && "no system call asks for a preflush, so none is issued",
+    rows.some(({ flags }) => flags & CALLER_PLUGGED) && "a batch is plugged only where its system call does that",
+    rows.some(({ api }) => api === "uring-fixed") && "each batch registers its own buffers",
+  ]);
+  return caveats.map((caveat) => CAVEAT + caveat);
+}
+
+/** The model replays it first, to learn what each batch finds its files like. */
+export async function traceTrials(
+  inputs: readonly InputOrSource[],
+  options: Options,
+  wantsFaults: boolean,
+  hooks: Hooks,
+): Promise<TraceCases> {
+  const shares = new Map<Lane, Share>();
+  const batches: [Share, Pick<TestCase, "rows" | "files">][] = [];
+  let totalRows = 0;
+  const asked = { ...options, memory: options.memory && modelLayout(options.memory), patches: [], onFault: undefined };
+  const { mayBeEmpty, onProgress } = hooks;
+  const run = await runWhole(inputs, asked, { mayBeEmpty, onProgress }, (batch, _outcome, lane) => {
+    const { system, targets } = lane;
+    const share = shares.get(lane) ?? { system, shapes: new Shapes(system), names: 1, reachBytes: 0 };
+    shares.set(lane, share);
+    const rows = copyBatch(batch)
+      .map((row) => row.bare())
+      .filter((row) => row.op !== "register" || row.lengthBytes <= MAX_REGISTERED_BYTES);
+    const ios = rows.filter(({ movesData }) => movesData);
+    share.names = Math.max(share.names, new Set(ios.map(({ deviceName }) => deviceName)).size);
+    for (const io of ios) share.reachBytes = Math.max(share.reachBytes, io.offsetBytes + io.lengthBytes);
+    totalRows += rows.length;
+    if (rows.length === 0) return;
+    checkSize(rows, share.names, totalRows, system);
+    batches.push([share, { rows, files: targets.filesBefore(rows) }]);
+    if (wantsFaults) share.shapes.add(batch, targets);
+  });
+  const { trace } = run.stats;
+  const rows = batches.flatMap(([, batch]) => batch.rows);
+  const needsErrors = wantsFaults || rows.some(({ faults }) => faults.pieces.length > 0);
+  const { system: first } = run.replayer;
+  if (shares.size === 0)
+    shares.set(run.replayer.lanes.first, { system: first, shapes: new Shapes(first), names: 1, reachBytes: 0 });
+  const disks = new Map([...shares.values()].map((share, at) => [share, diskFor(share, at, needsErrors)]));
+  const [noted] = options.pagemap === undefined ? notesAfter(MEMORY_NOTE, trace.assumptions) : [];
+  const layout = options.memory ?? noted;
+  const named = layout === undefined ? null : memoryNamed(layout, first.seed);
+  const memoryOf = ({ memory, pagemap, namedMemory, ownMemory }: BuiltSystem): Memory =>
+    named ?? { memory, pagemap, namedMemory, ownMemory };
+  const badAccess = trace.assumptions.includes(READ_ONLY_NOTE) ? "read-only" : "unmapped";
+  const trialOf = (share: Share, batch: Pick<TestCase, "rows" | "files">): TestCase => ({
+    ...{ ...batch, badAccess },
+    ...{ disk: disks.get(share) as GuestDisk, memory: memoryOf(share.system) },
+  });
+  const assumptions = trace.assumptions.filter((note) => !note.startsWith(MEMORY_NOTE) && note !== READ_ONLY_NOTE);
+  return {
+    testCases: batches.map(([share, batch]) => trialOf(share, batch)),
+    shapes: [...disks.keys()].flatMap((share) =>
+      Array.from(share.shapes.scenes.values(), (workload): [TestCase, Workload] => [
+        trialOf(share, { rows: [...workload.rows], files: workload.files ?? share.system.files }),
+        workload,
+      ]),
+    ),
+    iosPastShapeLimit: [...disks.keys()].reduce((sum, { shapes }) => sum + shapes.iosPastLimit, 0),
+    disks: [...disks.values()],
+    system: { ...first, ...memoryOf(first) },
+    summary: { ...trace, captured: {}, assumptions: [...assumptions, ...caveatsFor(rows, trace)] },
+    fileNames: run.fileNames,
+  };
+}

@@ -1,0 +1,68 @@
+import { joined, present } from "../base/human.js";
+import type { Outcome } from "../engine/outcome.js";
+import { EXIT_PATHS } from "../model/exits.js";
+import { HUGE_PAGES } from "./host/guest-memory.js";
+import type { GuestProgram } from "./host/guest-program.js";
+import type { TestCase } from "./test-case.js";
+
+/** UIO_FASTIOV: more iovecs than this are copied to the heap. */
+const MAX_INLINE_IOVECS = 8;
+
+/** Traits that a description tells by other words. */
+const IMPLIED = ["async", "io_uring", "registered", "splice", "write", "file", "ext4"];
+
+/**
+ * What sets a batch apart from one plain read, by the model's account of it. A real kernel names no site for a leak,
+ * so the traits that its smallest reproducer still has are what tells one finding from another.
+ */
+export function traitsOf({ disk }: TestCase, program: GuestProgram, outcome: Outcome): Set<string> {
+  const ios = program.rows.filter(({ movesData }) => movesData);
+  const uses = (...apis: string[]): boolean => ios.some(({ api }) => apis.includes(api ?? ""));
+  const kinds = program.areas.map(({ kind, pages }) => (kind === "FOLIO" && pages < HUGE_PAGES ? "MIDDLING" : kind));
+  const mostIovecs = ios.reduce((most, { iovCount }) => Math.max(most, iovCount), 0);
+  const traits = present([
+    uses("aio", "uring", "uring-fixed") && "async",
+    uses("uring", "uring-fixed") && "io_uring",
+    program.rows.some(({ op }) => op === "register") && "registered",
+    uses("splice") && "splice",
+    ios.some(({ op }) => op === "write") && "write",
+    disk.fileSystem && "file",
+    disk.fileSystem === "ext4" && "ext4",
+    kinds.includes("CONTIGUOUS") && "contiguous pages",
+    kinds.some((kind) => kind !== "SCATTERED" && kind !== "CONTIGUOUS") && "large folios",
+    kinds.includes("MIDDLING") && "folios below 2 MiB",
+    kinds.includes("HUGETLB") && "hugetlb",
+    ios.length > 1 && "several I/Os",
+    mostIovecs > 1 && "several iovecs",
+    mostIovecs > MAX_INLINE_IOVECS && `over ${MAX_INLINE_IOVECS} iovecs`,
+    outcome.bios.used > ios.length && "several bios",
+    outcome.splits.length > 0 && "a split",
+    outcome.merges > 0 && "a merge",
+    ios.some(({ flags }) => flags !== 0) && "O_DSYNC",
+    program.rows.some(({ op }) => op === "fork") && "a fork",
+    program.badPages.size > 0 && "a bad page",
+    [...program.badPages.values()].includes("read-only") && "a read-only page",
+    program.failsAllocations && "a failed allocation",
+  ]);
+  return new Set([...traits, ...outcome.fileEvents, ...outcome.exits]);
+}
+
+export const exitsAmong = (traits: ReadonlySet<string>): string[] => [...traits].filter((trait) => trait in EXIT_PATHS);
+
+export function hasAll(traits: ReadonlySet<string>, needed: ReadonlySet<string>): boolean {
+  return [...needed].every((trait) => traits.has(trait));
+}
+
+/** As in "an aio read on xfs with large folios". */
+export function described({ rows, disk }: TestCase, traits: ReadonlySet<string>): string {
+  const { api, op } = rows.find(({ movesData }) => movesData) ?? { api: "uring", op: "registration" };
+  const others = [...traits].filter((trait) => !IMPLIED.includes(trait) && !(trait in EXIT_PATHS));
+  return joined(
+    [
+      `${api === "aio" ? "an" : "a"} ${api} ${op}`,
+      disk.fileSystem && `on ${disk.fileSystem}`,
+      others.length > 0 && `with ${joined([others.slice(0, -1).join(", "), others.at(-1)], " and ")}`,
+    ],
+    " ",
+  );
+}

@@ -1,0 +1,107 @@
+import { Prober } from "../analysis/sweep/prober.js";
+import { digest } from "../base/digest.js";
+import type { BuiltSystem } from "../engine/load-system.js";
+import type { LeakOptions } from "../input/config/options.js";
+import { NO_TRACE, type TraceSummary } from "../input/summary.js";
+import type { Sweep } from "../results/stats.js";
+import { edgeFaults, innerFaults, struck } from "./faults.js";
+import { GeneratedCases } from "./generated-cases.js";
+import type { GuestRunner } from "./guest-runner.js";
+import { trialKey } from "./simpler.js";
+import type { TestCase } from "./test-case.js";
+import type { TraceCases } from "./trace-cases.js";
+
+/** In runs with a fault, for the sweep of a trace. */
+const DEFAULT_BUDGET = 3000;
+
+/** What each kernel is given. */
+export interface Work {
+  /** Those whose figures are the stats. */
+  counted: TestCase[];
+  /** Those that only look for findings. */
+  faulty: TestCase[];
+  summary: TraceSummary;
+  /** The settings that the stats show, beside the kernel's and the disk's own. */
+  shown: Partial<BuiltSystem>;
+  /** What only the planner knows of a sweep. */
+  sweep?: Pick<Sweep, "shapes" | "left_out" | "space">;
+}
+
+export async function ownWork(runner: GuestRunner, options: LeakOptions, sweeps: boolean): Promise<Work> {
+  const own = new GeneratedCases(runner, options.memory, sweeps);
+  const { testCases, needed } = own.plan(options.budget);
+  const disks = [...runner.models.keys()];
+  const space = {
+    ...{ kernels: [runner.first.release], on_fault: [], devices: [...new Set(disks.map(({ name }) => name))] },
+    ...{ memory: own.memories.map(({ memory }) => memory), apis: own.apis, ops: ["read", "write"] },
+    targets: [...new Set(disks.map(({ fileSystem }) => fileSystem ?? "raw-device"))],
+  };
+  const left_out = {
+    points: 0,
+    shapes: Math.max(0, needed - testCases.length),
+    ios_past_shape_limit: 0,
+    first_line: null,
+  };
+  const fingerprint = (await digest(testCases.map(trialKey))).slice(0, 8);
+  return {
+    ...{ counted: testCases, faulty: [], summary: { ...structuredClone(NO_TRACE), fingerprint } },
+    shown: {
+      memory: own.memories.length > 1 ? "various" : own.memories[0].memory,
+      ...(disks.length > 1 && { deviceName: "various", files: null }),
+    },
+    ...(sweeps && { sweep: { shapes: testCases.length, left_out, space } }),
+  };
+}
+
+/** Each shape gets the faults at its edges before any gets the rest. */
+function traceFaults(
+  runner: GuestRunner,
+  { shapes, iosPastShapeLimit }: TraceCases,
+  budget = DEFAULT_BUDGET,
+): Pick<Work, "faulty" | "sweep"> {
+  const failsAllocations = runner.allows(["failslab"]);
+  const studies = shapes.flatMap(([testCase, workload]) => {
+    const model = runner.models.get(testCase.disk);
+    const system = model && { ...model, ...testCase.memory, files: testCase.files };
+    return system
+      ? [
+          [
+            testCase,
+            system.stepCounts.uncounted(() => new Prober(system, new Map(), false).study(workload, null)),
+          ] as const,
+        ]
+      : [];
+  });
+  const faulty: TestCase[] = [];
+  const cutShort = new Set<TestCase>();
+  let points = 0;
+  for (const faultsOf of [edgeFaults, innerFaults]) {
+    for (const [testCase, study] of studies) {
+      const all = faultsOf(study).filter(({ faults }) => failsAllocations || !faults.alloc);
+      const taken = all.slice(0, budget - faulty.length);
+      for (const real of taken) faulty.push(struck(testCase, study, real));
+      if (taken.length < all.length) cutShort.add(testCase);
+      points += all.length - taken.length;
+    }
+  }
+  const [first] = cutShort;
+  const left_out = {
+    points,
+    shapes: cutShort.size,
+    ios_past_shape_limit: iosPastShapeLimit,
+    first_line: first?.rows[0].line ?? null,
+  };
+  return { faulty, sweep: { shapes: shapes.length, left_out } };
+}
+
+export function traceWork(runner: GuestRunner, trace: TraceCases, sweeps: boolean, budget?: number): Work {
+  const { memory, pagemap, namedMemory, files, areListed, fileSystem, filesNotModelled } = trace.system;
+  if (trace.testCases.some(({ rows }) => rows.some(({ api, op }) => api === "splice" && op === "read")))
+    runner.note({ what: "the pipe's own pages in a splice read", needs: "an interface that shows them" });
+  const deviceNotes = ["as the guest's sysfs shows it"];
+  return {
+    ...{ counted: trace.testCases, faulty: [], summary: trace.summary },
+    shown: { memory, pagemap, namedMemory, files, areListed, fileSystem, filesNotModelled, deviceNotes },
+    ...(sweeps && traceFaults(runner, trace, budget)),
+  };
+}
