@@ -29,6 +29,8 @@ const common = {
   bundle: true,
   platform: "node",
   target: "node20",
+  // jsonc-parser's main file is UMD, whose imports cannot be bundled.
+  mainFields: ["module", "main"],
   // This inlines constants. Names are kept, for profiles and stack traces.
   minifySyntax: true,
   define: { PACKAGE_VERSION: JSON.stringify(version) },

@@ -74,6 +74,18 @@ describe("stray quotes that swallow rows", () => {
   });
 });
 
+test.each([
+  ['{\n"max_segments": 8,\n}', 3, /not valid JSON \(property name expected\)/],
+  ['{\n"max_segments": 8\n"max_sectors": 8}', 3, /not valid JSON \(comma expected\)/],
+  ['{\n"max_segments": eight}', 2, /not valid JSON/],
+  ['{\n\n"max_segments": 8', 3, /not valid JSON/],
+  [`{"stack":\n${"[".repeat(100000)}`, 2, /nested too deeply/],
+])("malformed JSON is refused by file and line, case %#", async (text, line, problem) => {
+  const file = saved(text, "disk.json");
+  const error = await refusal(run(ONE_WRITE, { device: file }));
+  expect(error).toMatchObject({ file, line, problem: expect.stringMatching(problem) });
+});
+
 describe("a name that is given twice", () => {
   test.each([
     ['{\n"max_segments": 8,\n"max_segments": 256\n}', 3],

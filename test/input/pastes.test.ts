@@ -243,6 +243,12 @@ test("a mail that is quoted-printable is decoded", async () => {
   expect(trace.ios).toEqual(["write 0+4096"]);
 });
 
+test("the escape sequences that script(1) saves are stripped", async () => {
+  const prompt = "\x1b[?2004h\x1b]0;ann@db: ~/my logs\x07\x1b[38:5:2mann@db\x1b(B\x1b[m:~$ cat trace\r";
+  const trace = await read(lines(prompt, `\x1b[2 q\x1b[?2004l\r${OPEN}`, WRITE));
+  expect(trace).toMatchObject({ ios: ["write 0+4096"], skipped: { "lines of the paste: shell prompts": 1 } });
+});
+
 test("smart quotes are put right, and the report says what was stripped", async () => {
   const trace = await read(lines("> $ strace app", `> ${OPEN}`, "> pwrite64(3, “a, b”…, 4096, 0) = 4096"));
   expect(trace.ios).toEqual(["write 0+4096"]);

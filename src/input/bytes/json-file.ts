@@ -1,82 +1,79 @@
-import { InputError, messageOf, quoted } from "../../base/errors.js";
+import { type JSONPath, type JSONVisitor, printParseErrorCode, visit } from "jsonc-parser";
+import { InputError, quoted } from "../../base/errors.js";
 import { type InputOrSource, nameOf, readText } from "./source.js";
 
 const MAX_JSON_BYTES = 268435456;
+/** The parser recurses, and nothing that we save is nearly this deep. */
+const MAX_DEPTH = 256;
 
 /** A saved JSON object and its text, however the file is encoded. */
 export async function readJsonObject(input: InputOrSource): Promise<{ value: Record<string, unknown>; text: string }> {
   const text = await readText(input, MAX_JSON_BYTES);
   const file = nameOf(input);
-  let value: unknown;
-  try {
-    value = JSON.parse(text);
-  } catch (error) {
-    const position = Number(/position (\d+)/.exec(messageOf(error))?.[1] ?? Number.NaN);
-    const line = Number.isNaN(position) ? undefined : lineAt(text, position);
-    throw new InputError(`it is not valid JSON (${messageOf(error).slice(0, 100)})`, "Check that the file is whole.", {
-      file,
-      line,
-    });
-  }
-  refuseRepeatedKey(text, file);
+  visit(text, checker(text, file), { disallowComments: true });
+  const value: unknown = JSON.parse(text);
   if (typeof value === "object" && value !== null && !Array.isArray(value))
     return { value: value as Record<string, unknown>, text };
   throw new InputError("it is not a JSON object", "Check that it is the right file.", { file });
 }
 
-/** A string with, if it is a key, its colon and a glimpse of a plain value; or a bracket or comma. */
-const TOKEN = /("[^"\\]*(?:\\.[^"\\]*)*")(?:\s*(:)\s*(?=([\w.+-]+|"[^"\\]*")?))?|[{}[\],]/g;
+/** Throws at the first syntax error, and at a key with two values, of which JSON.parse would silently keep the last. */
+function checker(text: string, file: string): JSONVisitor {
+  const refuse = (problem: string, remedy: string, position: number): never => {
+    throw new InputError(problem, remedy, { file, line: lineAt(text, position) });
+  };
+  /** The members of each open object or array. */
+  const open: Map<string, unknown>[] = [];
+  let key: { name: string; position: number } | undefined;
+  const onValue = (value: unknown): void => {
+    if (key === undefined) return;
+    const members = open[open.length - 1];
+    if (members.has(key.name) && members.get(key.name) !== value)
+      refuse(`the key ${quoted(key.name)} is given twice`, "Keep one.", key.position);
+    members.set(key.name, value);
+    key = undefined;
+  };
+  const onBegin = (position: number): void => {
+    const members = new Map<string, unknown>();
+    onValue(members);
+    if (open.push(members) > MAX_DEPTH) refuse("it is nested too deeply", "Check that it is the right file.", position);
+  };
+  const onEnd = (): void => void open.pop();
+  return {
+    onObjectBegin: onBegin,
+    onArrayBegin: onBegin,
+    onObjectEnd: onEnd,
+    onArrayEnd: onEnd,
+    onLiteralValue: onValue,
+    onObjectProperty(name, position): void {
+      key = { name, position };
+    },
+    onError(code, position): void {
+      const cause = printParseErrorCode(code).replace(/\B[A-Z]/g, " $&");
+      refuse(`it is not valid JSON (${cause.toLowerCase()})`, "Check that the file is whole.", position);
+    },
+  };
+}
 
 interface Key {
   name: string;
-  /** The way to the object that has it, such as `stack.disks[1]`. Empty at the top. */
+  /** The path of the object that has it, such as `stack.disks[1]`. Empty at the top. */
   object: string;
   position: number;
-  /** As it is written, unless it is an object or a list. */
-  value: string | undefined;
-  /** Those before it in its object. */
-  siblings: Map<string, Key>;
 }
+
+const pathText = (path: JSONPath): string =>
+  path.map((step, at) => (typeof step === "number" ? `[${step}]` : at === 0 ? step : `.${step}`)).join("");
 
 /** Every key of valid JSON, in order. */
-function* keysOfJson(text: string): Generator<Key> {
-  const open: { path: string; step: string | number; siblings: Map<string, Key> }[] = [];
-  for (const { 0: token, 1: quotedName, 2: colon, 3: value, index } of text.matchAll(TOKEN)) {
-    const inner = open[open.length - 1];
-    if (token === "{" || token === "[") {
-      const step =
-        typeof inner?.step === "number" ? `[${inner.step}]` : `${inner?.path ? "." : ""}${inner?.step ?? ""}`;
-      open.push({ path: (inner?.path ?? "") + step, step: token === "[" ? 0 : "", siblings: new Map() });
-    } else if (token === "}" || token === "]") open.pop();
-    else if (token === "," && typeof inner.step === "number") inner.step++;
-    else if (colon) {
-      const key = {
-        name: JSON.parse(quotedName),
-        object: inner.path,
-        position: index,
-        value,
-        siblings: inner.siblings,
-      };
-      yield key;
-      inner.step = key.name;
-      inner.siblings.set(key.name, key);
-    }
-  }
-}
-
-export function keysIn(text: string): Pick<Key, "name" | "object" | "position">[] {
-  return [...keysOfJson(text)];
-}
-
-/** JSON.parse keeps the last of two values without a word. `text` is valid JSON. */
-function refuseRepeatedKey(text: string, file: string): void {
-  for (const { name, value, position, siblings } of keysOfJson(text)) {
-    if (siblings.has(name) && (value === undefined || value !== siblings.get(name)?.value))
-      throw new InputError(`the key ${quoted(name)} is given twice`, "Keep one.", {
-        file,
-        line: lineAt(text, position),
-      });
-  }
+export function keysIn(text: string): Key[] {
+  const keys: Key[] = [];
+  visit(text, {
+    onObjectProperty(name, position, _length, _line, _column, path): void {
+      keys.push({ name, object: pathText(path()), position });
+    },
+  });
+  return keys;
 }
 
 export function lineAt(text: string, position: number): number {

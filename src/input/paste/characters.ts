@@ -1,34 +1,33 @@
+import { decodeXML } from "entities/decode";
+import stripAnsi from "strip-ansi";
 import { glance, type Paste, type PastedLine } from "./paste.js";
 
-// biome-ignore lint/suspicious/noControlCharactersInRegex: colours, cursor moves and window titles start with ESC
-const ESCAPES = /\x1b(?:\[[0-?]{0,40}[ -/]?[@-~]|\][^\x07\x1b]{0,300}(?:\x07|\x1b\\)|\(B|[=>])\r?/g;
-const ENTITY = /&(?:(lt|gt|quot|apos|amp|nbsp|hellip)|#(\d{2,4})|#x([\da-f]{2,4}));/gi;
-const NAMED: Readonly<Record<string, string>> = {
-  lt: "<",
-  gt: ">",
-  quot: '"',
-  apos: "'",
-  amp: "&",
-  nbsp: " ",
-  hellip: "...",
-};
+const ENTITY = /&#?\w{1,32};/g;
 const QUOTED_PRINTABLE = /^Content-Transfer-Encoding: quoted-printable|\) {1,40}=3D -?\d/i;
 const ODD_SPACE = /[\u00a0\u2002-\u200a\u202f]/g;
 const NO_WIDTH = /[\u200b\u2060\ufeff]/g;
 /** What a blog or a word processor makes of a call. strace itself escapes all that is not ASCII. */
 const TYPESET = /[(,=:] ?[“”]|["”]…|(?:unfinished |<)…|\b0×\d|[=[] ?[–—−]\d/;
 
-function entityText(whole: string, name?: string, decimal?: string, hex?: string): string {
-  if (name) return NAMED[name.toLowerCase()];
-  const code = decimal ? Number(decimal) : Number.parseInt(hex ?? "", 16);
-  return code < 0x20 ? whole : String.fromCharCode(code);
+/**
+ * HTML's full table would add 2 ms to every start-up, so this takes XML's and the two other names that pastes have.
+ * Control characters stay encoded, since a line feed would shift the line numbers.
+ */
+function decodeEntities(text: string): string {
+  return text.replace(ENTITY, (entity) => {
+    const character = decodeXML(entity.replace("&nbsp;", " ").replace("&hellip;", "..."));
+    return character < " " ? entity : character;
+  });
 }
+
+/** bash follows some escape sequences with a carriage return. */
+const stripEscapes = (text: string): string => (text.includes("\x1b") ? stripAnsi(text).replaceAll("\r", "") : text);
 
 /** Within quotes, an entity is data that the traced program wrote. */
 function hasBareEntity(text: string): boolean {
   if (!text.includes("&")) return false;
   const unquoted = glance(text).replace(/"(?:[^"\\]|\\.?)*(?:"|$)/g, "");
-  return unquoted.search(ENTITY) >= 0;
+  return decodeEntities(unquoted) !== unquoted;
 }
 
 /** A saved mail may be quoted-printable: `=3D` is `=`, and a line that ends in `=` goes on. */
@@ -52,13 +51,13 @@ function decodeMail(paste: Paste): void {
 /** Undoes what mailers, terminals and web pages do to characters. Says whether a web page did any: a table may hold those itself. */
 export function restoreCharacters(paste: Paste): boolean {
   const has = (test: (text: string) => boolean): boolean => paste.lines.some(({ text }) => test(text));
-  if (has((text) => text.search(ESCAPES) >= 0)) {
-    paste.respell("colour codes", (text) => text.replace(ESCAPES, ""));
+  if (has((text) => stripEscapes(text) !== text)) {
+    paste.respell("colour codes", stripEscapes);
     paste.rewrote();
   }
   if (has((text) => QUOTED_PRINTABLE.test(text.slice(-200)))) decodeMail(paste);
   const before = paste.stripped.size;
-  if (has(hasBareEntity)) paste.respell("HTML entities", (text) => text.replace(ENTITY, entityText));
+  if (has(hasBareEntity)) paste.respell("HTML entities", decodeEntities);
   if (has((text) => text.search(ODD_SPACE) >= 0 || text.search(NO_WIDTH) >= 0))
     paste.respell("non-breaking spaces", (text) => text.replace(ODD_SPACE, " ").replace(NO_WIDTH, ""));
   return paste.stripped.size > before;
