@@ -129,7 +129,7 @@ export async function traceTrials(
   return {
     testCases: batches.map(([share, batch]) => trialOf(share, batch)),
     shapes: [...disks.keys()].flatMap((share) =>
-      Array.from(share.shapes.scenes.values(), (workload): [TestCase, Workload] => [
+      share.shapes.workloads.map((workload): [TestCase, Workload] => [
         trialOf(share, { rows: [...workload.rows], files: workload.files ?? share.system.files }),
         workload,
       ]),

@@ -182,3 +182,39 @@ export const loneLookalikes = fc
     options,
     trace: traceOf(batches.flatMap((variant, batch) => linesOf([first], variant, batch))),
   }));
+
+/**
+ * Real frames with every kind of edge. In turn: small pages that go on in the next row, some that are read-only, a gap,
+ * DAX and file pages, pages that lie apart or in falling order, and folios of two sizes, of which one is mapped twice.
+ */
+const MIXED_PAGEMAP = pagemap(
+  ...[
+    [0, 6, 1002, 1, "rw", "anon"],
+    [6, 6, 1008, 1, "rw", "anon"],
+    [12, 4, 1100, 1, "r", "anon"],
+    [17, 3, 1200, 1, "rw", "dax"],
+    [20, 4, 1300, 1, "rw", "file"],
+    ...[1400, 1402, 1404, 1403, 1410, 1411].map((pfn, at) => [24 + at, 1, pfn, 1, "rw", "anon"]),
+    [30, 12, 2048, 4, "rw", "anon"],
+    [42, 4, 2056, 4, "rw", "anon"],
+    [46, 200, 4096, 16, "rw", "anon"],
+  ].map(([page, ...cells]) => [BASE + page * PAGE, ...cells].join()),
+);
+
+/** Each I/O is a batch, with few changes but for its place on the disk and in memory. A third are in real frames. */
+export const singleLookalikes = fc
+  .tuple(
+    fc.oneof(
+      systems,
+      systems,
+      systems.map((system) => ({ ...system, memory: undefined, pagemap: MIXED_PAGEMAP })),
+    ),
+    fc.record(CELLS),
+    fc.array(fc.tuple(variants, fc.nat(24)), { minLength: 60, maxLength: 60 }),
+  )
+  .map(([options, first, batches]) => ({
+    options,
+    trace: traceOf(
+      batches.flatMap(([variant, movedPages], batch) => linesOf([first], { ...variant, movedPages }, batch)),
+    ),
+  }));

@@ -38,7 +38,7 @@ export async function runLeaks(
   try {
     const sweep = new TraceSweeper(system, tally, hooks, options.budget).sweep(shapes);
     const all = [...run.stats.findings, ...tally.findings(findings.groups).map((group) => finished(group))];
-    const calls = Array.from(shapes.scenes.values(), ({ call }) => call);
+    const calls = shapes.workloads.map(({ call }) => call);
     for (const bug of knownBugs.suspects(batchOf(calls), [...tally.exits.keys()])) {
       const withBug = new Tally();
       new TraceSweeper(knownBugs.systemWith(bug), withBug, hooks, options.budget).sweep(shapes);

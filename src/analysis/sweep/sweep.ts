@@ -52,7 +52,7 @@ export class TraceSweeper {
     const { system, tally } = this;
     tally.expectPathsOf(system);
     // The trace may have given an I/O a fault, and so never have run it without one.
-    const studies = Array.from(shapes.scenes.values(), (workload) => this.kept(tally.study(this.prober, workload)));
+    const studies = shapes.workloads.map((workload) => this.kept(tally.study(this.prober, workload)));
     const points = studies.reduce((sum, study) => sum + pointCount(study), 0);
     const cheapestFirst = studies.toSorted((a, b) => a.cost - b.cost);
     const cutShort = this.trySingles(cheapestFirst, points);

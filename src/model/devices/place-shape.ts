@@ -3,7 +3,9 @@ import type { QueueLimits } from "../queue/limits.js";
 import type { Shape } from "../shape/shape.js";
 import type { StackMap } from "./stack-map.js";
 
-/** What a device, and all below it, make of where these bytes lie. Copies of a device differ in `deviceNumber`. */
+const NO_BAD_SECTOR = -1;
+
+/** Declares what a device and those below it read of the position of these bytes. Copies of a device differ in `deviceNumber`. */
 export function declarePlace(
   shape: Shape,
   limits: QueueLimits,
@@ -13,15 +15,19 @@ export function declarePlace(
 ): void {
   const { physicalBlockBytes, stack } = limits;
   shape.add("disk-block", remainder(startBytes, physicalBlockBytes));
-  // A cut is drawn back to a physical block, so an edge just past the end may still cause one.
+  // A split is rounded down to a physical block, so an edge just past the end may still cause one.
   if (limits.chunkBytes > 0)
     shape.add("chunk-edge", Math.min(limits.bytesToChunkEdge(startBytes), lengthBytes + physicalBlockBytes));
-  if (stack !== null) declareBelow(shape, limits, stack, deviceNumber, startBytes, lengthBytes);
-  else if (limits.badSectors.anyWithin(startBytes, lengthBytes)) shape.refuse("bad-sector");
-  else shape.onDisk.add(deviceNumber * limits.disks.length + limits.diskNumber, startBytes, startBytes + lengthBytes);
+  if (stack !== null) {
+    declareBelow(shape, limits, stack, deviceNumber, startBytes, lengthBytes);
+    return;
+  }
+  if (limits.device.bad_sectors.length > 0)
+    shape.add("bad-sectors", limits.badSectors.anyWithin(startBytes, lengthBytes) ? startBytes : NO_BAD_SECTOR);
+  shape.onDisk.add(deviceNumber * limits.disks.length + limits.diskNumber, startBytes, startBytes + lengthBytes);
 }
 
-/** The power of two after which `declarePlace` says the same again, if that is its only edge. */
+/** The power of two after which `declarePlace` repeats itself. null if the device has any other edge. */
 export function periodBytesOf({ physicalBlockBytes, chunkBytes, stack, device }: QueueLimits): number | null {
   return chunkBytes === 0 && stack === null && device.bad_sectors.length === 0 ? physicalBlockBytes : null;
 }

@@ -17,12 +17,27 @@ export const SHAPE_PARTS = [
   "disk-block",
   "chunk-edge",
   "stack",
+  "bad-sectors",
   "neighbours-on-disk",
 ] as const;
 
-export type ShapePart = (typeof SHAPE_PARTS)[number];
+/** What the shape of a single I/O holds beside those: see single-io.ts. */
+export const SINGLE_IO_PARTS = [
+  "folio-start",
+  "folio-end",
+  "shared-folios",
+  "real-runs",
+  "real-segment-edge",
+  "neighbouring-frames",
+  "page-kind",
+  "writable-pages",
+  "old-end",
+  "new-blocks",
+] as const;
 
-/** What gives a batch a state or a position of its own, so that it has no shape. */
+export type ShapePart = (typeof SHAPE_PARTS)[number] | (typeof SINGLE_IO_PARTS)[number];
+
+/** Why a batch has no shape: it changes some state, or depends on more than its declared parts. */
 export const OWN_STATES = [
   "memory-event",
   "registered-buffer",
@@ -32,7 +47,6 @@ export const OWN_STATES = [
   "real-frames",
   "recorded-file",
   "changed-file",
-  "bad-sector",
 ] as const;
 
 export type OwnState = (typeof OWN_STATES)[number];

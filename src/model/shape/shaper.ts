@@ -19,9 +19,9 @@ export interface Period {
 /** Asks each part of the model what it depends on, for a batch that has not run yet. */
 export class Shaper {
   private readonly space: AddressSpace;
-  /** Of the disks, each size once. */
-  private readonly segmentWindowsPages: number[];
-  /** Those of the batch, in the order in which it meets them. */
+  /** The distances between the disks' segment boundaries, each once. */
+  readonly segmentWindowsPages: number[];
+  /** The batch's targets, in the order of its rows. */
   private readonly met: Target[] = [];
   private metCount = 0;
 
@@ -33,7 +33,7 @@ export class Shaper {
     this.segmentWindowsPages = [...new Set(system.limits.disks.map((disk) => disk.segmentWindowPages))];
   }
 
-  /** null if the system has an edge or a layout that does not repeat so. */
+  /** null if the system has an edge or a layout that does not repeat. */
   get period(): Period | null {
     const { files, ownMemory, limits } = this.system;
     const periodBytes = files === null && !ownMemory.irregular ? periodBytesOf(limits) : null;
@@ -66,7 +66,7 @@ export class Shaper {
     }
   }
 
-  /** In one system, either all targets share a device or none do. So this tells that too. */
+  /** In one system, either all targets share a device or none do, so this also tells which rows share a device. */
   private placeOf(target: Target): number {
     const { met } = this;
     for (let place = 0; place < this.metCount; place++) if (met[place] === target) return place;
