@@ -1,12 +1,12 @@
 // npm run check:boot -- FAULTY_BZIMAGE [SOUND_KERNEL...]
-// Holds --boot to a kernel whose bugs `injected=` switches on, and to kernels that must agree with the model.
+// Tests --boot on a kernel whose bugs `injected=` switches on, and on kernels that must agree with the model.
 import { spawnSync } from "node:child_process";
-import { exitCodesInGuest } from "./in-guest.mjs";
+import { runInGuest } from "./in-guest.mjs";
 
 const [faulty, ...sound] = process.argv.slice(2);
 if (!faulty) throw new Error("give the bzImage that takes injected=, and then any sound kernels");
 
-/** For each value of `injected=`: the kinds of finding, and the change with which the model does the same. */
+/** For each value of `injected=`: the kinds of finding, and the option that makes the model behave the same. */
 const EXPECTED = [
   ["", undefined],
   ["leak", "--patch same-page-leak"],
@@ -26,17 +26,21 @@ function bioreplay(...words) {
   return { ...JSON.parse(stdout), seconds: Math.round((Date.now() - startMs) / 1000) };
 }
 
-function report(name, holds, details) {
-  console.log(`${holds ? "ok  " : "FAIL"} ${name}: ${details}`);
-  if (!holds) process.exitCode = 1;
+function report(name, passes, details) {
+  console.log(`${passes ? "ok  " : "FAIL"} ${name}: ${details}`);
+  if (!passes) process.exitCode = 1;
 }
 
-function checkSweep(name, words, [kinds, like]) {
+function checkSweep(name, words, [kinds, option]) {
   const { findings, boot, verdict, seconds } = bioreplay("leaks", ...words);
   const found = findings.map(({ kind }) => kind).join();
-  const alike = (findings[0] ?? boot.differing)?.behaves_like;
-  const holds = found === kinds && alike === like && (Boolean(kinds || like) || !boot.differing);
-  report(name, holds, `${verdict} ${found} ${alike ?? ""}; ${boot.batches} batches, ${boot.boots} boots, ${seconds} s`);
+  const matching = (findings[0] ?? boot.differing)?.behaves_like;
+  const passes = found === kinds && matching === option && (Boolean(kinds || option) || !boot.differing);
+  report(
+    name,
+    passes,
+    `${verdict} ${found} ${matching ?? ""}; ${boot.batches} batches, ${boot.boots} boots, ${seconds} s`,
+  );
   return findings;
 }
 
@@ -44,7 +48,8 @@ for (const [number, expected] of EXPECTED.entries()) {
   const words = `injected=${number}`;
   for (const { reproducer } of checkSweep(words, ["--boot", faulty, "--boot-args", words], expected)) {
     const ios = reproducer.trace.match(/\b(read|write),/g).length;
-    const codes = exitCodesInGuest(faulty, reproducer.c_source, [words, ""]);
+    const boots = runInGuest(faulty, [{ source: reproducer.c_source }], [words, "injected=0"]);
+    const codes = boots.map(([result]) => result?.status);
     report("  its reproducer", ios <= 3 && String(codes) === "1,0", `${ios} I/O; exits with ${codes.join(" and ")}`);
   }
 }

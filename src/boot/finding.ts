@@ -23,7 +23,7 @@ export function findingOf(caught: Bug, quiet: readonly Run[], kernel: KernelToBo
     count: caught.count,
     pages: caught.pages,
     distinct_pages: 0,
-    stranded_bytes: caught.strandedPages * PAGE_BYTES,
+    stranded_bytes: caught.unfreedPages * PAGE_BYTES,
     lower_bound: false,
     first_file: first.file,
     first_line: first.line,

@@ -11,7 +11,7 @@ import type { GuestDisk } from "./host/disks.js";
 import { Guest } from "./host/guest.js";
 import type { GuestProgram } from "./host/guest-program.js";
 import { bootError, GUEST_MEMORY_MIB, type Launcher } from "./host/launcher.js";
-import { Refusal, Stopped } from "./host/machine.js";
+import { GuestStopped, Refusal } from "./host/machine.js";
 import type { Observation } from "./host/observation.js";
 import { GuestPool } from "./host/pool.js";
 import { limitGaps, type ModelKernel, modelOf } from "./models.js";
@@ -54,7 +54,7 @@ export interface Run extends Plan {
 /** With no frames to look at, each pin may hold a huge page. */
 const strandedBytesOf = (symptoms: readonly Symptom[]): number =>
   symptoms.reduce(
-    (sum, { strandedPages, pages }) => sum + (strandedPages * PAGE_BYTES || Math.min(pages, 2) * 2 * MIB),
+    (sum, { unfreedPages, pages }) => sum + (unfreedPages * PAGE_BYTES || Math.min(pages, 2) * 2 * MIB),
     0,
   );
 
@@ -109,7 +109,7 @@ export class GuestRunner {
     try {
       await runner.survey();
     } catch (error) {
-      throw error instanceof Stopped ? bootError(launcher.kernel.path, error) : error;
+      throw error instanceof GuestStopped ? bootError(launcher.kernel.path, error) : error;
     }
     return runner;
   }
@@ -193,8 +193,9 @@ export class GuestRunner {
         (!hasWarned || (await guest.rearmWarnings()));
       return gap ?? run;
     } catch (error) {
-      if (error instanceof Stopped && error.qemuError) throw bootError(this.launcher.kernel.path, error);
-      if (error instanceof Stopped) return { ...run, seen: null, symptoms: [...run.symptoms, symptomOfStop(error)] };
+      if (error instanceof GuestStopped && error.qemuError) throw bootError(this.launcher.kernel.path, error);
+      if (error instanceof GuestStopped)
+        return { ...run, seen: null, symptoms: [...run.symptoms, symptomOfStop(error)] };
       if (!(error instanceof Refusal)) throw error;
       // Leaks may have used its memory up, or broken it into small pieces.
       isSound = wear.strandedBytes === 0 && this.refusalBoots++ >= MAX_REFUSAL_BOOTS;
@@ -212,7 +213,7 @@ export class GuestRunner {
     for (const guest of this.pool.close()) {
       const said = await guest.complaint().then(
         (complaint) => complaint?.headline,
-        (error) => (error instanceof Stopped ? symptomOfStop(error).detail : Promise.reject(error)),
+        (error) => (error instanceof GuestStopped ? symptomOfStop(error).detail : Promise.reject(error)),
       );
       if (said)
         this.note({ what: `the cause of this, which came after the last batch: ${said}`, needs: "another run" });
@@ -240,7 +241,7 @@ export class GuestRunner {
       if (seen.activity === null && guest.abilities.has("events"))
         this.note({ what: "the requests of a batch whose events were lost", needs: "a smaller batch" });
       const system = systemFor(program, model, seen.files);
-      run.symptoms = symptomsIn(program, seen, system);
+      run.symptoms = symptomsIn(program, seen);
       const isTelling = run.seen?.hasFailedAllocation && run.seen.results.some((result) => result < 0);
       if (!isTelling || run.symptoms.length > 0) Object.assign(run, { seen, system });
       if (seen.hasFailedAllocation) run.failedAllocations++;

@@ -8,56 +8,80 @@ import { loadRelease } from "../input/config/kernel-source.js";
 import { QueueLimits } from "../model/queue/limits.js";
 import type { Reproducer } from "../results/stats.js";
 import type { Run } from "./guest-runner.js";
-import { cSourceOf } from "./host/c-source.js";
-import { busOf, driveOption, type GuestDisk, WORN } from "./host/disks.js";
+import { cSourceOf, type ReproducerBatch } from "./host/c-source.js";
+import { badSectorsOf, busOf, driveOption, type GuestDisk, WORN } from "./host/disks.js";
 import type { GuestProgram } from "./host/guest-program.js";
 import type { KernelToBoot } from "./host/launcher.js";
 import { modelOutcome } from "./stage.js";
 import { MEMORY_NOTE, READ_ONLY_NOTE } from "./test-case.js";
 
-/** Counts the results that a target would give if it did not suit the I/O. */
-const refusalsAmong = (results: readonly number[]): number =>
+/** Counts the results that a target would also give if it did not suit the I/O. */
+const countRejections = (results: readonly number[]): number =>
   results.filter((result) => result === 0 || result === EINVAL || result === ENOSPC).length;
 
-export function refusalsInModel(program: GuestProgram, system: BuiltSystem): number {
-  return refusalsAmong(
-    modelOutcome(program, system)
-      .ios.inUse()
-      .map(({ result }) => result),
-  );
+/** The bad blocks that the program's I/O touches: those of a device fault, and on a raw disk those of `bad_sectors`. */
+function badBlocksOf({ rows, badBlocksBytes }: GuestProgram, disk: GuestDisk): ReproducerBatch["badBlocks"] {
+  const offsets = disk.fileSystem
+    ? badBlocksBytes
+    : badSectorsOf(disk, disk.wornAtBytes).map((at) => at * SECTOR_BYTES);
+  const ios = rows.filter(({ movesData }) => movesData);
+  return offsets.flatMap((atBytes) => {
+    const touching = ios.filter((io) => atBytes >= io.offsetBytes && atBytes < io.offsetBytes + io.lengthBytes);
+    return Array.from(new Set(touching.map(({ device }) => device)), (target): [number, number] => [atBytes, target]);
+  });
 }
 
-/** For the top of a program: what its target must be like. */
-export function targetNeeds(orders: readonly GuestProgram[], { asked, fileSystem }: GuestDisk): string[] {
-  const bad = [...new Set(orders.flatMap(({ badBlocksBytes }) => badBlocksBytes))];
-  const reachBytes = orders
-    .flatMap(({ rows }) => rows)
+/** `realResults` are those of a booted kernel, if one has run the program. */
+export function reproducerBatch(
+  program: GuestProgram,
+  disk: GuestDisk,
+  system: BuiltSystem,
+  realResults: readonly number[] = [],
+): ReproducerBatch {
+  const modelResults = modelOutcome(program, system)
+    .ios.inUse()
+    .map(({ result }) => result);
+  const rejections = Math.max(countRejections(realResults), countRejections(modelResults));
+  return { program, badBlocks: badBlocksOf(program, disk), rejections };
+}
+
+/** What the target must be like, for the comment at the top of a reproducer. */
+export function targetRequirements(batches: readonly ReproducerBatch[], { asked, fileSystem }: GuestDisk): string[] {
+  const bad = [...new Set(batches.flatMap(({ badBlocks }) => badBlocks.map(([atBytes]) => atBytes)))];
+  const endBytes = batches
+    .flatMap(({ program }) => program.rows)
     .reduce((most, row) => Math.max(most, row.movesData ? row.offsetBytes + row.lengthBytes : 0), 0);
   const disk = `${busOf(asked)} disk with blocks of ${count(asked.logical_block_size)} bytes and requests up to ${bytes(asked.max_sectors * SECTOR_BYTES)}`;
   const drive = driveOption(
     "bad",
-    { driver: "null-co", size: Math.max(GIB, roundUp(reachBytes, GIB)) },
+    { driver: "null-co", size: Math.max(GIB, roundUp(endBytes, GIB)) },
     bad.map((atBytes) => atBytes / SECTOR_BYTES),
   );
   return present([
     `It was made for ${fileSystem ? `${fileSystem} on ` : ""}QEMU's ${disk}.`,
-    `Its I/O reaches byte ${reachBytes}.`,
+    `Its I/O reaches byte ${endBytes}.`,
     bad.length > 0 && `The target must fail at byte ${bad.join(", ")}.`,
-    fileSystem && bad.some((atBytes) => atBytes >= WORN.sizeBytes) && "That must lie in an unwritten extent.",
+    fileSystem && bad.some((atBytes) => atBytes >= WORN.sizeBytes) && "That must be in an unwritten extent.",
     bad.length > 0 && !fileSystem && `QEMU makes such a disk with -blockdev ${drive}`,
-    orders.some(({ failsAllocations }) => failsAllocations) &&
+    batches.some(({ program }) => program.failsAllocations) &&
       "It needs CONFIG_FAILSLAB, and debugfs at /sys/kernel/debug.",
   ]);
 }
 
-/** The run as a trace with its command, and as a program. */
+/** The run as a trace with its command, and as a program in C. */
 export function reproducerFor({ testCase, program, system, seen }: Run, { path, words }: KernelToBoot): Reproducer {
   const { rows, disk, memory, files, badAccess } = testCase;
-  const meetsEnd = !disk.fileSystem && rows.some((row) => row.offsetBytes + row.lengthBytes > disk.sizeBytes);
-  const device = { ...disk.asked, capacity_sectors: meetsEnd ? disk.sizeBytes / SECTOR_BYTES : null };
+  const passesEnd = !disk.fileSystem && rows.some((row) => row.offsetBytes + row.lengthBytes > disk.sizeBytes);
+  const device = { ...disk.asked, capacity_sectors: passesEnd ? disk.sizeBytes / SECTOR_BYTES : null };
   const asked: BuiltSystem = {
-    ...{ ...system, ...memory, files, limits: new QueueLimits(device), deviceName: disk.name.split(" ")[0] },
-    ...{ release: loadRelease(), patchArguments: [], onFault: "partial" },
+    ...system,
+    ...memory,
+    files,
+    limits: new QueueLimits(device),
+    deviceName: disk.name.split(" ")[0],
+    release: loadRelease(),
+    patchArguments: [],
+    onFault: "partial",
   };
   const { trace, files: inputs, command } = reproducerOf([rows], asked);
   const notes = present([
@@ -65,18 +89,17 @@ export function reproducerFor({ testCase, program, system, seen }: Run, { path, 
     badAccess === "read-only" && READ_ONLY_NOTE,
   ]);
   const boot = ["--boot", path, ...(words ? ["--boot-args", words] : [])].map(shellWord).join(" ");
-  const refusals = [Math.max(refusalsAmong(seen?.results ?? []), refusalsInModel(program, system))];
-  const premises = {
-    lines: targetNeeds([program], disk),
-    blockBytes: disk.asked.logical_block_size,
-    refusals,
-    isWhole: true,
-  };
+  const batches = [reproducerBatch(program, disk, system, seen?.results)];
   return {
     trace: trace + notes.map((note) => `# ${note}\n`).join(""),
     files: inputs,
     command: `${command} ${boot}`,
     c_command: `${command.replace("bioreplay run", "bioreplay convert")} --to c -o repro.c`,
-    c_source: cSourceOf([program], premises),
+    c_source: cSourceOf(batches, {
+      lines: targetRequirements(batches, disk),
+      blockBytes: disk.asked.logical_block_size,
+      hasWholeTrace: true,
+      findings: seen?.findings ?? [],
+    }),
   };
 }

@@ -1,109 +1,80 @@
+// Puts into words what the guest's checks found, and what only the host can see: a crash or a hang.
 import { bytes, count, joined, plural } from "../base/human.js";
-import { PAGE_BYTES, SECTOR_BYTES } from "../base/units.js";
+import { PAGE_BYTES } from "../base/units.js";
 import type { FindingKind } from "../check/finding.js";
-import { stretchesOf } from "../model/fs/target.js";
-import { Targets } from "../model/fs/targets.js";
-import type { System } from "../model/system.js";
-import { type Complaint, complaintIn } from "./host/console.js";
+import { type KernelReport, kernelReportIn } from "./host/console.js";
 import type { GuestProgram } from "./host/guest-program.js";
-import type { Stopped } from "./host/machine.js";
-import type { Observation, Range } from "./host/observation.js";
+import type { GuestStopped } from "./host/machine.js";
+import type { GuestFinding, Observation } from "./host/observation.js";
 
-/** What a real kernel did wrong in one batch. None of it rests on the model's account of the batch. */
+/** What a real kernel did wrong in one batch. None of it depends on the model. */
 export interface Symptom {
   kind: FindingKind;
-  /** The function that the kernel named, if it said anything. */
+  /** The function that the kernel named, if it printed a report. */
   site: string | null;
   detail: string;
-  /** Pins. */
+  /** Pins that were leaked, or released twice. */
   pages: number;
-  strandedPages: number;
+  unfreedPages: number;
   lines: string[];
-  /** False if a slow machine could cause it too, so that it means nothing unless it comes again. */
+  /** False if a slow machine could cause it too, so that it counts only if it repeats. */
   isProof: boolean;
 }
 
-const BLANK = { site: null, pages: 0, strandedPages: 0, lines: [], isProof: true };
+const DEFAULTS = { site: null, pages: 0, unfreedPages: 0, lines: [], isProof: true };
 
 /** Whether the kernel cannot be trusted afterwards. */
 export const isHarmful = ({ kind }: Symptom): boolean => kind === "crash" || kind === "over-release";
 
-function complaintSymptom({ headline, site, lines }: Complaint): Symptom {
-  const kind = /^(WARNING|UBSAN)/.test(headline) ? "warning" : "crash";
-  return { ...BLANK, kind, site: site ?? "the kernel", detail: headline, lines };
+function symptomOfReport(kind: FindingKind, report: KernelReport | null): Symptom {
+  const detail = report?.headline ?? "the machine reset, and printed no report";
+  return { ...DEFAULTS, kind, site: report?.site ?? "the kernel", detail, lines: report?.lines ?? [] };
 }
 
-export function symptomOfStop({ isHang, lines }: Stopped): Symptom {
-  // A WARN that came before the end is not what ended it.
-  const fatal = lines.findIndex((line) => /^(BUG:|kernel BUG|Oops|general protection|divide error)/.test(line));
-  const complaint = complaintIn(lines.slice(Math.max(0, fatal)));
-  if (isHang && fatal < 0)
-    return {
-      ...BLANK,
-      kind: "crash",
-      detail: "the I/O never ended",
-      lines: complaint?.lines ?? [],
-      isProof: false,
-    };
-  if (complaint) return { ...complaintSymptom(complaint), kind: "crash" };
-  return { ...BLANK, kind: "crash", site: "the kernel", detail: "the machine reset, and said nothing", lines };
+export function symptomOfStop({ isHang, lines }: GuestStopped): Symptom {
+  // A WARN that came before the crash did not cause it.
+  const fatalAt = lines.findIndex((line) => /^(BUG:|kernel BUG|Oops|general protection|divide error)/.test(line));
+  const report = kernelReportIn(lines.slice(Math.max(0, fatalAt)));
+  if (isHang && fatalAt < 0)
+    return { ...DEFAULTS, kind: "crash", detail: "the I/O never ended", lines: report?.lines ?? [], isProof: false };
+  return { ...symptomOfReport("crash", report), lines: report?.lines ?? lines };
 }
 
-function holdSymptoms({ pinned, unpinned, strandedPages }: Observation): Symptom[] {
-  const pins = `${plural(pinned, "pin was", "pins were")} taken and ${count(unpinned)} released`;
-  if (unpinned > pinned) return [{ ...BLANK, kind: "over-release", detail: pins, pages: unpinned - pinned }];
-  if (unpinned === pinned && strandedPages <= 0) return [];
-  const freed =
-    strandedPages > 0 && `${bytes(strandedPages * PAGE_BYTES)} did not come back when the buffers were unmapped`;
-  const detail = joined([pinned > unpinned && pins, freed], ", and ");
-  return [
-    {
-      ...BLANK,
-      kind: "leak",
-      detail,
-      pages: pinned - unpinned,
-      strandedPages: Math.max(0, strandedPages),
-      isProof: pinned > unpinned,
-    },
-  ];
+const pinsText = ({ pinned, unpinned }: Observation): string =>
+  `${plural(pinned, "pin was", "pins were")} taken and ${count(unpinned)} released`;
+
+function leak(observation: Observation): Symptom {
+  const pages = observation.pinned - observation.unpinned;
+  const unfreedPages = Math.max(0, observation.unfreedPages);
+  const unfreed = `${bytes(unfreedPages * PAGE_BYTES)} stayed allocated after the buffers were unmapped`;
+  const detail = joined([pages > 0 && pinsText(observation), unfreedPages > 0 && unfreed], ", and ");
+  return { ...DEFAULTS, kind: "leak", detail, pages, unfreedPages, isProof: pages > 0 };
 }
 
-function isCovered([startBytes, sizeBytes]: Range, requests: readonly Range[]): boolean {
-  let atBytes = startBytes;
-  for (const [fromBytes, lengthBytes] of requests)
-    if (fromBytes <= atBytes) atBytes = Math.max(atBytes, fromBytes + lengthBytes);
-  return atBytes >= startBytes + sizeBytes;
+function overRelease(observation: Observation): Symptom {
+  const pages = observation.unpinned - observation.pinned;
+  return { ...DEFAULTS, kind: "over-release", detail: pinsText(observation), pages };
 }
 
-/** Bytes that an I/O reported must have been sent, and to no bad block. `system` has the real extents. */
-function lostError(
-  { rows }: GuestProgram,
-  { results, activity, usedPageCache }: Observation,
-  system: System,
-): string | undefined {
-  const targets = new Targets(system);
-  const requests = activity && !usedPageCache && activity.requests.toSorted((a, b) => a[0] - b[0]);
-  for (const [at, io] of rows.filter(({ movesData }) => movesData).entries()) {
-    const stretches = stretchesOf(targets.of(io), io.offsetBytes, Math.max(0, results[at]));
-    for (const { state, deviceOffsetBytes: startBytes, lengthBytes } of stretches) {
-      // Only a write goes to an unwritten extent, and where it fills a hole is not known.
-      if (state === "hole" || (state === "unwritten" && io.op === "read")) continue;
-      const told = `a ${io.op} returned ${plural(results[at], "byte")}`;
-      if (system.limits.badSectors.anyWithin(startBytes, Math.max(SECTOR_BYTES, lengthBytes)))
-        return `${told}, though the device fails some of them`;
-      if (requests && !isCovered([startBytes, lengthBytes], requests))
-        return `${told}, though no request carried some of them`;
-    }
-  }
-  return undefined;
+function lostError({ results, lostErrorIndex }: Observation, { rows }: GuestProgram, evidence: string): Symptom {
+  const at = lostErrorIndex ?? 0;
+  const { op } = rows.filter(({ movesData }) => movesData)[at];
+  return {
+    ...DEFAULTS,
+    kind: "lost-error",
+    detail: `a ${op} returned ${plural(results[at], "byte")}, but ${evidence}`,
+  };
 }
 
-export function symptomsIn(program: GuestProgram, seen: Observation, system: System): Symptom[] {
-  const complaint = complaintIn(seen.logLines);
-  const lost = lostError(program, seen, system);
-  return [
-    ...holdSymptoms(seen),
-    ...(lost ? [{ ...BLANK, kind: "lost-error", detail: lost } satisfies Symptom] : []),
-    ...(complaint ? [complaintSymptom(complaint)] : []),
-  ];
+const SYMPTOMS: Record<GuestFinding, (observation: Observation, program: GuestProgram) => Symptom> = {
+  LEAK: leak,
+  OVER_RELEASE: overRelease,
+  BAD_BLOCK_SUCCEEDED: (observation, program) => lostError(observation, program, "some of them are on a bad block"),
+  NEVER_SENT: (observation, program) => lostError(observation, program, "some of them were in no request"),
+  KERNEL_WARNING: ({ logLines }) => symptomOfReport("warning", kernelReportIn(logLines)),
+  KERNEL_BUG: ({ logLines }) => symptomOfReport("crash", kernelReportIn(logLines)),
+};
+
+export function symptomsIn(program: GuestProgram, observation: Observation): Symptom[] {
+  return observation.findings.map((finding) => SYMPTOMS[finding](observation, program));
 }

@@ -5,11 +5,11 @@ import { CAVEAT, NOT_SEEN, notesAfter, UNREAD } from "../input/intake.js";
 import type { TraceSummary } from "../input/summary.js";
 import { cSourceOf } from "./host/c-source.js";
 import { modelOf } from "./models.js";
-import { refusalsInModel, targetNeeds } from "./reproducers.js";
+import { reproducerBatch, targetRequirements } from "./reproducers.js";
 import { stage, systemFor } from "./stage.js";
 import { traceTrials } from "./trace-cases.js";
 
-/** `convert --to c`. The summary's assumptions say what the program does otherwise than the trace. */
+/** `convert --to c`. The summary's assumptions say how the program differs from the trace. */
 export async function traceToC(
   inputs: readonly InputOrSource[],
   options: Options,
@@ -23,19 +23,21 @@ export async function traceToC(
   const [disk] = disks;
   const model = modelOf(system, disk, {}, disk.wornAtBytes);
   const stagings = testCases.map((testCase) => stage(testCase, model));
-  const orders = stagings.map(({ program }) => program).filter(({ rows }) => rows.length > 0);
-  if (orders.length === 0)
+  const batches = stagings
+    .filter(({ program }) => program.rows.length > 0)
+    .map(({ program }) => reproducerBatch(program, disk, systemFor(program, model)));
+  if (batches.length === 0)
     throw new InputError("no system call issues any of this trace", "Give one with reads or writes.");
   const omissions = new Set(stagings.flatMap((staging) => staging.omissions));
   const isUnread = UNREAD.some((reason) => summary.skipped[reason] > 0);
   if (isUnread || notesAfter(NOT_SEEN, summary.assumptions).length > 0)
     omissions.add("I/O that the trace does not show");
   const omitted = Array.from(omissions, (what) => `${CAVEAT}left out: ${what}`);
-  const source = cSourceOf(orders, {
-    lines: [...targetNeeds(orders, disk), ...omitted],
+  const source = cSourceOf(batches, {
+    lines: [...targetRequirements(batches, disk), ...omitted],
     blockBytes: disk.asked.logical_block_size,
-    refusals: orders.map((program) => refusalsInModel(program, systemFor(program, model))),
-    isWhole: omissions.size === 0,
+    hasWholeTrace: omissions.size === 0,
+    findings: [],
   });
   return { source, summary: { ...summary, assumptions: [...summary.assumptions, ...omitted] } };
 }

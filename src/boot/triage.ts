@@ -28,7 +28,7 @@ export interface Bug {
   sightings: Run[];
   count: number;
   pages: number;
-  strandedPages: number;
+  unfreedPages: number;
 }
 
 /** Confirms and shrinks what runs show, and keeps each bug once. */
@@ -57,7 +57,7 @@ export class Triage {
       for (const trait of explained ? [] : known.needs) if (!run.traits.has(trait)) known.needs.delete(trait);
       if (known.count++ < MAX_KEPT_SIGHTINGS) known.sightings.push(run);
       known.pages += symptom.pages;
-      known.strandedPages += symptom.strandedPages;
+      known.unfreedPages += symptom.unfreedPages;
     }
   }
 
@@ -98,7 +98,7 @@ export class Triage {
     if (witness === null && isDoubtful) {
       if (!wasLeaking)
         runner.note({
-          what: `the cause of this, which came once: ${first.detail}`,
+          what: `the cause of this, which did not repeat: ${first.detail}`,
           needs: "another run, on a quiet machine",
         });
       return null;
@@ -124,7 +124,7 @@ export class Triage {
       sightings: [],
       count: 0,
       pages: 0,
-      strandedPages: 0,
+      unfreedPages: 0,
     };
     this.bugs.push(caught);
     return caught;

@@ -1,11 +1,11 @@
-// How a batch is made ready for a real kernel, and how what comes back is judged.
+// How a batch is prepared for a real kernel, and what becomes of the guest's report.
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { detailOf } from "../../src/analysis/replay/detail.js";
 import { comparisonFor, differenceIn } from "../../src/boot/difference.js";
 import { fileSteps } from "../../src/boot/host/guest-program.js";
-import { Stopped } from "../../src/boot/host/machine.js";
-import { observationIn } from "../../src/boot/host/observation.js";
+import { GuestStopped } from "../../src/boot/host/machine.js";
+import { GUEST_FINDINGS, observationIn } from "../../src/boot/host/observation.js";
 import { limitGaps, modelOf } from "../../src/boot/models.js";
 import { makeReal } from "../../src/boot/real-outcome.js";
 import { modelOutcome, stage, systemFor } from "../../src/boot/stage.js";
@@ -63,7 +63,8 @@ test("a page fault becomes a hole, and a pagemap's own holes and read-only pages
 test("a hole in hugetlb memory comes just after a whole huge page", async () => {
   const { program } = await staged(rows("sync,read,0,0x40005000+16384,page:2"), { memory: "hugetlb" });
   const [huge, small] = program.areas;
-  expect([huge.kind, small.kind, [...program.badPages.keys()]]).toEqual(["HUGETLB", "SCATTERED", [huge.vpn + 512]]);
+  expect({ huge, small }).toMatchObject({ huge: { kind: "HUGETLB" }, small: { kind: "SCATTERED" } });
+  expect([...program.badPages.keys()]).toEqual([huge.vpn + 512]);
 });
 
 test("a device fault moves its request, and no other, onto a bad block", async () => {
@@ -92,7 +93,7 @@ test.each([
 ])("a write to a file's %s blocks fails on such blocks", async (state, events) => {
   const extents = saved(`offset,length,device_offset,state\n0,8192,0,${state}\n`);
   const { outcome } = await staged(rows("aio,write,0,0x10000+8192,device:0"), { extents });
-  expect([outcome.exits, outcome.fileEvents]).toEqual([["device-error"], events]);
+  expect(outcome).toMatchObject({ exits: ["device-error"], fileEvents: events });
 });
 
 test("a file is shaped as earlier batches left it", async () => {
@@ -126,61 +127,56 @@ test("a limit that the guest's disk lacks is a gap, but a preset's own is the ke
   expect(await gapsWith({ max_segments: 5 })).toEqual(["nvme with max_segments 5 (it has 127)"]);
 });
 
-const seenOf = (...lines) => observationIn(lines, ["1:0"]);
-const SOUND = ["Q 1:0 R 0 16", "D 1:0 R 0 16"];
+const observed = (...lines) => observationIn(lines);
+const SOUND = ["Q 0 16", "D 0 16"];
+const found = (finding) => `! ${GUEST_FINDINGS.indexOf(finding)}`;
 
 test.each([
-  [["I 8192", "H 2 2 0", ...SOUND], []],
-  [["I 8192", "H 2 1 1", ...SOUND], ["leak"]],
-  [["I 8192", "H 0 0 512", ...SOUND], ["leak"]],
-  [["I 8192", "H 2 3 0", ...SOUND], ["over-release"]],
-  [["I 8192", "H 2 2 0", "D 1:0 R 0 8"], ["lost-error"]],
-  [["I 4096", "H 2 2 0", "D 1:0 R 0 8"], []],
-  [["I 8192", "H 2 2 0", ...SOUND, "K WARNING: CPU: 0 PID: 1 at a.c:1 f+0x1/0x2"], ["warning"]],
-  [["I 8192", "H 2 2 0", ...SOUND, "K BUG: KASAN: use-after-free in f+0x1/0x2"], ["crash"]],
-])("%j shows %j", async (lines, kinds) => {
-  const { program, system } = await staged(rows("sync,read,0,0x10000+8192,"));
-  expect(symptomsIn(program, seenOf(...lines), system).map(({ kind }) => kind)).toEqual(kinds);
+  [["H 2 2 0"], []],
+  [["H 2 1 1", found("LEAK")], [{ kind: "leak", pages: 1, unfreedPages: 1, isProof: true }]],
+  [["H 0 0 512", found("LEAK")], [{ kind: "leak", pages: 0, unfreedPages: 512, isProof: false }]],
+  [["H 2 3 0", found("OVER_RELEASE")], [{ kind: "over-release", pages: 1 }]],
+  [
+    [found("NEVER_SENT"), "E 1"],
+    [{ kind: "lost-error", detail: expect.stringMatching(/write returned 512 .*no request/) }],
+  ],
+  [[found("BAD_BLOCK_SUCCEEDED"), "E 0"], [{ kind: "lost-error", detail: expect.stringMatching(/read .*bad block/) }]],
+  [[found("KERNEL_WARNING"), "K WARNING: CPU: 0 PID: 1 at a.c:1 f+0x1/0x2"], [{ kind: "warning", site: "f" }]],
+  [[found("KERNEL_BUG"), "K BUG: KASAN: use-after-free in f+0x1/0x2"], [{ kind: "crash" }]],
+])("the guest's %j is reported as %j", async (lines, symptoms) => {
+  const { program } = await staged(batch("aio,read,0,0x10000+8192,", "aio,write,65536,0x20000+512,"));
+  expect(symptomsIn(program, observed("I 8192 512", ...lines))).toMatchObject(symptoms);
 });
 
-test("bytes of a bad block are a lost error, with or without tracepoints", async () => {
-  const { program, system } = await staged(rows("sync,read,0,0x10000+8192,"), { limits: { bad_sectors: "15" } });
-  const kindsFor = (result) =>
-    symptomsIn(program, observationIn([`I ${result}`, "H 2 2 0"], null), system).map(({ kind }) => kind);
-  expect([8192, 4096, -5].map(kindsFor)).toEqual([["lost-error"], [], []]);
-});
-
-test("a stop is a crash, and only silence may be the machine's fault", () => {
+test("a guest that stops has crashed, but a hang may be only a slow machine", () => {
   const lines = [
     "WARNING: CPU: 0 PID: 1 at a.c:1 early+0x1/0x2",
     "BUG: kernel NULL pointer dereference",
     "RIP: 0010:late+0x1/0x2",
   ];
-  expect(symptomOfStop(new Stopped(false, lines, null))).toMatchObject({ kind: "crash", site: "late", isProof: true });
-  expect(symptomOfStop(new Stopped(false, [], null))).toMatchObject({ kind: "crash", isProof: true });
-  expect(symptomOfStop(new Stopped(true, [], null))).toMatchObject({ kind: "crash", isProof: false });
+  expect(symptomOfStop(new GuestStopped(false, lines, null))).toMatchObject({
+    kind: "crash",
+    site: "late",
+    isProof: true,
+  });
+  expect(symptomOfStop(new GuestStopped(false, [], null))).toMatchObject({ kind: "crash", isProof: true });
+  expect(symptomOfStop(new GuestStopped(true, [], null))).toMatchObject({ kind: "crash", isProof: false });
 });
 
 test.each([
   [["I 8192", "H 2 2 0", ...SOUND], undefined],
   [["I -22", "H 0 0 0"], { what: "results", real: "EINVAL", model: "8192" }],
-  [
-    ["I 8192", "H 2 2 0", "Q 1:0 R 0 16", "D 1:0 R 8 8", "D 1:0 R 0 8"],
-    { what: "requests", real: "0+8 8+8", model: "0+16" },
-  ],
+  [["I 8192", "H 2 2 0", "Q 0 16", "D 8 8", "D 0 8"], { what: "requests", real: "0+8 8+8", model: "0+16" }],
   [["I 8192", "H 4 4 0", ...SOUND], { what: "pins", real: "4", model: "2" }],
 ])("%j differs from the model by %j", async (lines, difference) => {
   const plan = await staged(rows("sync,read,0,0x10000+8192,"));
-  const seen = seenOf(...lines);
+  const seen = observed(...lines);
   expect(differenceIn(seen, plan.outcome, comparisonFor({ ...plan, seen }, plan.outcome, true))).toEqual(difference);
 });
 
 test("the stats get the kernel's requests, with the model's segments shared among them", async () => {
   const { outcome, program } = await staged(rows("sync,read,0,0x10000+16384,"));
-  const real = makeReal(
-    outcome,
-    seenOf("I 16384", "H 4 3 0", "Q 1:0 R 0 32", "X 1:0 R 0 8", "D 1:0 R 0 8", "D 1:0 R 8 24"),
-  );
+  const real = makeReal(outcome, observed("I 16384", "H 4 3 0", "Q 0 32", "X 0 8", "D 0 8", "D 8 24"));
   expect(detailOf(real, batchOf(program.rows), 1, false)).toMatchObject({
     splits: 1,
     requests: [
@@ -192,19 +188,23 @@ test("the stats get the kernel's requests, with the model's segments shared amon
   });
 });
 
-/** A hunt on a made-up kernel, which leaks a pin in the batches that `leaks` picks. */
-async function hunted(trace, options, leaks, holds = "H 2 1 0") {
+/** Triage on a made-up kernel, which leaks a pin in the batches that `leaks` picks. */
+async function triaged(trace, options, leaks, balance = "H 2 1 0") {
   const { testCase, plan, model } = await staged(trace, options);
   const gaps = [];
   const runner = {
     ...{ models: new Map([[testCase.disk, model]]), plan, note: (gap) => gaps.push(gap) },
     async run(planned) {
       const results = planned.program.rows.filter(({ movesData }) => movesData).map(() => -14);
-      const seen = observationIn([`I ${results.join(" ")}`, leaks(planned) ? holds : "H 0 0 0"], null);
+      const seen = observationIn([
+        `I ${results.join(" ")}`,
+        ...(leaks(planned) ? [balance, found("LEAK")] : ["H 0 0 0"]),
+        "L",
+      ]);
       return {
         ...planned,
         seen,
-        symptoms: symptomsIn(planned.program, seen, planned.system),
+        symptoms: symptomsIn(planned.program, seen),
         failedAllocations: 0,
         before: null,
       };
@@ -215,14 +215,14 @@ async function hunted(trace, options, leaks, holds = "H 2 1 0") {
   return { bugs: triage.bugs, gaps };
 }
 
-const CROWD = batch(
+const THREE_IOS = batch(
   "uring,write,8192,0x10200+8192 0x50000+4096 0x90000+12288,",
   "uring,write,0,0x200000+8192,",
   "uring,read,65536,0x300000+4096,",
 );
 
 test("a finding is shrunk to what it needs, and named after that", async () => {
-  const { bugs } = await hunted(CROWD, { memory: "hugetlb" }, ({ traits }) =>
+  const { bugs } = await triaged(THREE_IOS, { memory: "hugetlb" }, ({ traits }) =>
     ["async", "large folios", "several iovecs"].every((trait) => traits.has(trait)),
   );
   expect(bugs).toMatchObject([{ isConfirmed: true, site: "an aio read with large folios and several iovecs" }]);
@@ -232,14 +232,14 @@ test("a finding is shrunk to what it needs, and named after that", async () => {
   });
 });
 
-test("pins that went missing once are a finding, and pages that came back late once are a gap", async () => {
+test("a pin leak that does not repeat is a finding, but unfreed pages that do not are a gap", async () => {
   const once =
     (runs = 0) =>
     () =>
       runs++ === 0;
-  expect(await hunted(CROWD, {}, once())).toMatchObject({ bugs: [{ isConfirmed: false }], gaps: [] });
-  expect(await hunted(CROWD, {}, once(), "H 0 0 1")).toMatchObject({
+  expect(await triaged(THREE_IOS, {}, once())).toMatchObject({ bugs: [{ isConfirmed: false }], gaps: [] });
+  expect(await triaged(THREE_IOS, {}, once(), "H 0 0 1")).toMatchObject({
     bugs: [],
-    gaps: [{ what: expect.stringContaining("came once") }],
+    gaps: [{ what: expect.stringContaining("did not repeat") }],
   });
 });

@@ -1,14 +1,14 @@
-// What the host makes of a guest's words and of a kernel's files. test/system/boot.test.ts boots one.
+// How the host reads a guest's output and a kernel's files. test/system/boot.test.ts boots one.
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { complaintIn, linesOf } from "../../src/boot/host/console.js";
+import { kernelReportIn, linesOf } from "../../src/boot/host/console.js";
 import { badSectorsOf, busOf, deviceOption } from "../../src/boot/host/disks.js";
 import { MEMORY_KINDS } from "../../src/boot/host/guest-memory.js";
 import { API_NAMES, BUFFERS_ADDRESS, STEP_NAMES } from "../../src/boot/host/guest-program.js";
 import { loadImage } from "../../src/boot/host/image.js";
 import { loadModules, parametersFor } from "../../src/boot/host/modules.js";
-import { observationIn } from "../../src/boot/host/observation.js";
+import { GUEST_FINDINGS, observationIn } from "../../src/boot/host/observation.js";
 import { Scratch } from "../../src/boot/host/scratch.js";
 import { PRESETS } from "../../src/input/config/presets.js";
 import { fakeImage } from "../support/boot.js";
@@ -18,7 +18,8 @@ import { ROOT, scratch } from "../support/scratch.js";
 const guestFile = (name) => readFileSync(join(ROOT, "src/boot/guest", name), "utf8");
 
 test.each([
-  ["what", STEP_NAMES],
+  ["step_type", STEP_NAMES],
+  ["finding", [...GUEST_FINDINGS, "FINDING_COUNT"]],
   ["memory", MEMORY_KINDS],
   ["api", API_NAMES],
 ])("the host numbers enum %s as the guest does", (name, names) => {
@@ -26,46 +27,42 @@ test.each([
   expect(body.match(/\w+/g)).toEqual(names);
 });
 
-test("and has its buffers where the guest does", () => {
+test("the host and the guest have the buffers at the same address", () => {
   expect(guestFile("memory.h")).toContain(`#define BUFFERS ((char *)0x${BUFFERS_ADDRESS.toString(16)})`);
 });
 
-const seen = (lines, disks = ["259:0"]) => observationIn(["I 8192", "H 3 2 1", ...lines], disks);
+const observed = (...lines) => observationIn(["I 8192", "H 3 2 1", ...lines]);
 
-test("events count on the target's disk alone, a requeued request once, and a flush never", () => {
-  const events = ["Q 259:0 W 8 16", "X 259:0 W 8 16", "D 259:0 W 8 8", "R 259:0 W 8 8", "D 259:0 W 8 8"];
-  expect(seen([...events, "D 259:0 W 16 8", "D 259:0 FF 0 0", "D 8:0 R 0 8", "M 259:0 W 16 8"])).toMatchObject({
-    ...{ results: [8192], pinned: 3, unpinned: 2, strandedPages: 1, usedPageCache: false },
-    activity: {
-      bios: [[4096, 8192]],
-      splits: 1,
-      merges: 1,
-      requests: [
-        [4096, 4096],
-        [8192, 4096],
-      ],
-    },
+test("a report has the results, the balance of pages and the findings", () => {
+  expect(observed("! 0", "! 3", "E 0")).toMatchObject({
+    results: [8192],
+    pinned: 3,
+    unpinned: 2,
+    unfreedPages: 1,
+    findings: ["LEAK", "NEVER_SENT"],
+    lostErrorIndex: 0,
   });
 });
 
-test("on a file, only I/O to its extents counts, old or new, and another inode's page cache is not its own", () => {
-  const listed = ["B 12 4096", "b 0 4096 40960 0", "A 12 8192", "a 0 4096 40960 0", "a 4096 4096 81920 0"];
-  const events = ["P 259:0 3", "D 259:0 RM 80 8", "D 259:0 W 0 8", "D 259:0 W 80 8", "D 259:0 W 160 8"];
-  const { activity, usedPageCache, hasChangedFiles, files } = seen([...listed, ...events]);
-  expect(activity.requests).toEqual([
-    [40960, 4096],
-    [81920, 4096],
-  ]);
-  expect([usedPageCache, hasChangedFiles, files[0].sizeBytes]).toEqual([false, true, 4096]);
+test("on a file, only I/O to its extents counts, old or new", () => {
+  const listed = ["B 4096", "b 0 4096 40960 0", "A 8192", "a 0 4096 40960 0", "a 4096 4096 81920 0"];
+  expect(observed(...listed, "D 0 8", "D 80 8", "D 160 8")).toMatchObject({
+    activity: {
+      requests: [
+        [40960, 4096],
+        [81920, 4096],
+      ],
+    },
+    hasChangedFiles: true,
+    files: [{ sizeBytes: 4096 }],
+  });
 });
 
 test("direct I/O ends where the page cache takes over", () => {
-  const { activity, usedPageCache } = seen(["D 259:0 R 0 8", "P 0:2 99", "D 259:0 RA 8 32"]);
-  expect([activity.requests, usedPageCache]).toEqual([[[0, 4096]], true]);
-});
-
-test("lost events, or no tracepoints, give no counts, rather than too few", () => {
-  expect([seen(["D 259:0 R 0 8", "L"]).activity, seen([], null).activity]).toEqual([null, null]);
+  expect(observed("D 0 8", "P 0 0", "D 8 32")).toMatchObject({
+    activity: { requests: [[0, 4096]] },
+    usedPageCache: true,
+  });
 });
 
 test.each([
@@ -77,16 +74,16 @@ test.each([
     "free_page",
   ],
   [["Call Trace:", "[<0>] blk_io_schedule+0x1/0x2", "[<0>] blkdev_direct_IO+0x1/0x2"], "blkdev_direct_IO"],
-])("%j is about %s", (lines, site) => {
+])("the report %j names %s", (lines, site) => {
   const printed = ["I/O error, dev vda", ...lines, "---[ end trace 0 ]---"].map(
     (line) => `[   1.5][    T1] ${line}\r\n`,
   );
-  const complaint = complaintIn(linesOf(printed.join("")));
-  expect(complaint).toMatchObject({ headline: lines[0], site });
-  expect(complaint.lines.join()).not.toMatch(/I\/O error|RAX|stale|end trace/);
+  const report = kernelReportIn(linesOf(printed.join("")));
+  expect(report).toMatchObject({ headline: lines[0], site });
+  expect(report.lines.join()).not.toMatch(/I\/O error|RAX|stale|end trace/);
 });
 
-test("each recorded preset gets the disk that it was recorded on", () => {
+test("each preset gets the QEMU disk that its limits came from", () => {
   expect(["nvme", "nvme-4k", "sata", "virtio"].map((name) => busOf(PRESETS[name].device))).toEqual([
     "nvme",
     "nvme",
@@ -137,11 +134,11 @@ test.each([
 });
 
 test.each([
-  ["", /no kernel for x86/],
+  ["", /not an x86 kernel/],
   ["\x7fELF".padEnd(2000), /vmlinux/],
-  [fakeImage().subarray(0, 1500), /cut short/],
+  [fakeImage().subarray(0, 1500), /truncated/],
   [fakeImage().fill(0, 0x236, 0x237), /32-bit/],
-])("what is no whole kernel is refused: %#", async (data, problem) => {
+])("a file that is not a whole kernel is refused: %#", async (data, problem) => {
   const file = scratch({ image: data }).path("image");
   expect(await refusal(Scratch.during((place) => loadImage(file, place)))).toMatchObject({
     file,

@@ -8,7 +8,7 @@ const KERNEL = saved(fakeImage(), "bzImage");
 const TRACE = example("example.csv");
 
 test.each([
-  [["leaks", "--boot", TRACE], /example.csv: this is no kernel for x86/],
+  [["leaks", "--boot", TRACE], /example.csv: this is not an x86 kernel/],
   [["leaks", "--boot", "nowhere"], /nowhere: cannot read it/],
   [["leaks", "--boot", scratch().folder], /has no arch\/x86\/boot\/bzImage/],
   [["leaks", "--boot", KERNEL], /qemu-system-x86_64.*apt-get install qemu-system-x86\./],
@@ -25,8 +25,7 @@ test.each([
   [["diff", TRACE], /'head'/],
   [["convert", TRACE, "--memory", "thp"], /--to c/],
 ])("%j is refused", (words, message) => {
-  const { status, stderr } = bioreplay(words, { env: { PATH: "" } });
-  expect([status, stderr]).toEqual([2, expect.stringMatching(message)]);
+  expect(bioreplay(words, { env: { PATH: "" } })).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
 });
 
 const sourceOf = (trace, ...options) => bioreplay(["convert", saved(trace), "--to", "c", ...options]).stdout;
@@ -47,7 +46,7 @@ test("a program has only the parts that it needs", () => {
   ]);
 });
 
-test("a reproducer's trace says how its memory lies, unless an option does", () => {
+test("a reproducer's trace names its memory layout, unless an option does", () => {
   const trace = "op,offset,length\nread,0,4096\n# note: on a real kernel its memory is hugetlb\n";
   expect(sourceOf(trace)).toContain("2097152, HUGETLB},");
   expect(sourceOf(trace, "--memory", "thp")).toContain("2097152, FOLIO},");

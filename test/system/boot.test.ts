@@ -1,8 +1,9 @@
 import { spawnSync } from "node:child_process";
 import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { test as anyTest, expect, vi } from "vitest";
-import { exitCodesInGuest } from "../../scripts/boot/in-guest.mjs";
-import { bioreplay, interrupt, shell } from "../support/cli.js";
+import { runInGuest } from "../../scripts/boot/in-guest.mjs";
+import { bioreplay, interrupt } from "../support/cli.js";
 import { canBoot, KERNEL } from "../support/faulty-kernel.js";
 import { batch, rows } from "../support/replay.js";
 import { example, ROOT, saved, scratch } from "../support/scratch.js";
@@ -24,7 +25,7 @@ function booted(command, injected, ...words) {
   return { ...JSON.parse(stdout), status };
 }
 
-test("a sound kernel does as the model does, batch by batch", () => {
+test("a sound kernel agrees with the model, batch by batch", () => {
   const { path, read } = scratch();
   const stats = booted("run", 0, example("example.csv"), "--strict", "--detail", path("real"));
   expect(stats).toMatchObject({
@@ -36,16 +37,19 @@ test("a sound kernel does as the model does, batch by batch", () => {
   expect(read("real")).toBe(bioreplay(["run", example("example.csv"), "--detail", "-", "-o", "/dev/null"]).stdout);
 });
 
-test("the sweep finds a leak, shrinks it, and names its like; its program exits with 1, and with 0 on a sound kernel", () => {
+test("the sweep finds and shrinks a leak, and names the matching patch; its reproducer fails only on that kernel", () => {
   const { findings, status } = booted("leaks", 3, "--budget", "60");
-  expect([status, findings]).toMatchObject([
-    1,
-    [{ kind: "leak", found_by: "boot", behaves_like: "--patch folio-release-leak" }],
-  ]);
+  expect({ status, findings }).toMatchObject({
+    status: 1,
+    findings: [{ kind: "leak", found_by: "boot", behaves_like: "--patch folio-release-leak" }],
+  });
   const { trace, c_source } = findings[0].reproducer;
   expect(trace.match(/^sync,read,/gm)).toHaveLength(1);
   expect(bioreplay(["convert", saved(trace), "--to", "c"]).stdout).toBe(c_source);
-  expect(exitCodesInGuest(KERNEL, c_source, ["injected=3", ""])).toEqual([1, 0]);
+  expect(runInGuest(KERNEL, [{ source: c_source }], ["injected=3", ""])).toMatchObject([
+    [{ status: 1 }],
+    [{ status: 0 }],
+  ]);
 });
 
 test("a leak of more hugetlb pages than the pool had is one finding, in one boot", () => {
@@ -64,15 +68,14 @@ test("a crash has the console's lines, and the run goes on after it", () => {
   const file = saved(JSON.stringify(stats), "crash.json");
   expect(bioreplay(["diff", file, file, "--gate"]).status).toBe(1);
   expect(findings).toMatchObject([{ kind: "crash", site: "bio_iov_iter_get_pages", first_line: 2, confirmed: true }]);
-  expect([findings[0].console[0], ios.writes]).toEqual([expect.stringMatching(/^kernel BUG at block\/bio.c/), 1]);
+  expect(findings[0].console[0]).toMatch(/^kernel BUG at block\/bio.c/);
+  expect(ios.writes).toBe(1);
 });
 
 test("what the kernel's configuration does not allow is incomplete", () => {
   const { verdict, boot, sweep } = booted("leaks", 0, saved(rows("aio,write,0,0x10000+8192,")), "--filesystem", "xfs");
-  expect([verdict, boot.not_checked]).toEqual([
-    "incomplete",
-    [{ what: "failed allocations", needs: expect.stringContaining("CONFIG_FAILSLAB") }],
-  ]);
+  expect(verdict).toBe("incomplete");
+  expect(boot.not_checked).toEqual([{ what: "failed allocations", needs: expect.stringContaining("CONFIG_FAILSLAB") }]);
   expect(sweep.paths_reached).toMatchObject({
     "device-error": expect.any(Number),
     "iomap-fill-failed": expect.any(Number),
@@ -86,10 +89,11 @@ test("a diff shows the merges that a kernel loses", () => {
   );
   const diff = booted("diff", 0, "--boot", KERNEL, "--boot-args", "injected=6", trace, "--gate");
   expect(diff.metrics.find(({ name }) => name === "requests.total")).toMatchObject({ base: 2, head: 4 });
-  expect([diff.status, diff.verdict_reasons.join()]).toEqual([1, expect.stringContaining("--patch plug-merge-oldest")]);
+  expect(diff.status).toBe(1);
+  expect(diff.verdict_reasons.join()).toContain("--patch plug-merge-oldest");
 });
 
-test("a kernel that does not boot gets an error in time, with any last words", () => {
+test("a kernel that does not boot gets an error in time, with what its console printed", () => {
   const broken = saved(readFileSync(KERNEL).fill(0, 100_000, 200_000), "bzImage");
   const env = { ...process.env, BIOREPLAY_BOOT_SECONDS: "2" };
   expect(bioreplay(["leaks", "--boot", broken], { env })).toMatchObject({
@@ -109,45 +113,37 @@ test.each(["SIGINT", "SIGKILL"])("neither QEMU nor its files outlive %s", async 
   await vi.waitUntil(() => !isRunning() && readdirSync(folder).length === 0, { timeout: 20_000 });
 });
 
-const COMPILE = "cc -O2 -Wall -Wextra -Werror";
-
-anyTest("the guest builds with no warning", () => {
-  expect(shell(`${COMPILE} -static -o init '${ROOT}/src/boot/guest/init.c'`, scratch().folder)).toMatchObject({
-    status: 0,
-    stderr: "",
-  });
+test("the guest and the reproducers of its findings see each fault that is made up for them", () => {
+  const ccArgs = ["-Wl,--wrap=syscall", join(ROOT, "test/boot/faulty-reads.c")];
+  const env = { ...process.env, CC: ["cc", ...ccArgs].join(" "), XDG_CACHE_HOME: scratch().folder };
+  // The first read is of a bad sector. faulty-reads.c says what each of the other lengths does.
+  const reads = [[1048576, 4096], ...[3, 5, 7, 9].map((sectors) => [0, sectors * 512])];
+  const trace = saved(rows(...reads.map(([offset, length]) => `sync,read,${offset},0x10000+${length},`)));
+  const words = ["run", trace, "--boot", KERNEL, "--limit", "bad_sectors=2048", "--format", "json"];
+  const findings = JSON.parse(bioreplay(words, { env }).stdout).findings.sort((a, b) => a.first_line - b.first_line);
+  expect(findings).toMatchObject([
+    { kind: "lost-error", detail: expect.stringContaining("on a bad block") },
+    { kind: "lost-error", detail: expect.stringContaining("in no request") },
+    { kind: "warning", site: "made_up" },
+    { kind: "leak", pages: 0, stranded_bytes: 4096 },
+    { kind: "over-release", pages: 1 },
+  ]);
+  const sources = findings.map(({ reproducer }) => reproducer.c_source);
+  const programs = [...sources.map((source) => ({ source })), ...sources.map((source) => ({ source, ccArgs }))];
+  const [results] = runInGuest(KERNEL, programs, [""]);
+  expect(results).toMatchObject([
+    ...sources.map(() => ({ status: 0 })),
+    ...["on a bad block", "in no request", "made_up", "leak: pins left: 0", "over-release: pins left: -1"].map(
+      (text) => ({ status: 1, output: expect.stringContaining(text) }),
+    ),
+  ]);
+  // The second reproducer has nothing to go by without tracefs, which this guest reaches only through debugfs.
+  expect(runInGuest(KERNEL, [{ source: sources[1], ccArgs }], ["debugfs=off"])).toMatchObject([[{ status: 2 }]]);
 });
 
-// Only root can see enough to say 0.
-const VERDICT = process.geteuid() === 0 ? 0 : 2;
-
-anyTest.each(["sync", "aio", "uring", "uring-fixed", "splice"])(
-  "a program issues its %s write on this machine, and finds no leak",
-  (api) => {
-    const { folder, read } = scratch({ "trace.csv": rows(`${api},write,4096,0x10000+8192,`), target: "" });
-    const { status, stdout } = shell(
-      `bioreplay convert trace.csv --to c -o repro.c && ${COMPILE} -o repro repro.c && ./repro target`,
-      folder,
-    );
-    expect([status, stdout, read("target").length]).toEqual([VERDICT, expect.stringContaining("returned 8192"), 12288]);
-  },
-);
-
-anyTest("a program that could not look says so, with 2", () => {
-  const { folder } = scratch({
-    "short.csv": rows("sync,write,0,0x10000+4096,", "sync,read,8192,0x10000+4096,"),
-    "part.csv": rows("sync,write,0,0x10000+4096,", "# not seen: splice"),
-    "bad.csv": rows("sync,read,0,0x10000+4096,device:0"),
-    target: "",
-  });
-  const outcomeOf = (trace) =>
-    shell(`bioreplay convert ${trace} --to c -o repro.c && ${COMPILE} -o repro repro.c && ./repro target`, folder);
-  expect(outcomeOf("short.csv")).toMatchObject({ status: 2, stderr: expect.stringContaining("too short") });
-  expect(outcomeOf("part.csv")).toMatchObject({ status: 2, stderr: expect.stringContaining("not all of the trace") });
-  expect(outcomeOf("bad.csv")).toMatchObject({ status: 2, stderr: expect.stringContaining("must fail at byte") });
-});
-
-test("a program writes to a block device only with --overwrite", () => {
+test("a reproducer writes to a block device only with --overwrite", () => {
   const source = bioreplay(["convert", saved(rows("sync,write,0,0x10000+4096,")), "--to", "c"]).stdout;
-  expect(exitCodesInGuest(KERNEL, source, ["", "-- --overwrite"])).toEqual([2, 0]);
+  expect(runInGuest(KERNEL, [{ source }, { source, args: "--overwrite" }], [""])).toMatchObject([
+    [{ status: 2 }, { status: 0 }],
+  ]);
 });

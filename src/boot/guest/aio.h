@@ -1,49 +1,39 @@
-/* Linux aio, by its system calls. */
+/* Linux aio without libaio. */
 #define WITH_AIO
+#include <linux/aio_abi.h>
 
-enum { CMD_PREAD, CMD_PWRITE, CMD_PREADV = 7, CMD_PWRITEV };
-
-struct aio_block {
-  struct io *io;
-  uint32_t key, rw_flags;
-  uint16_t command, priority;
-  uint32_t fd;
-  void *buffer;
-  uint64_t length, offset, reserved[2];
-};
-
-static unsigned long aio_context;
+static aio_context_t aio_context;
 static int aio_in_flight;
 
+static bool open_aio(void) { return aio_context || !syscall(SYS_io_setup, MAX_IOS, &aio_context); }
+
 static void submit_aio(struct io *first, int count) {
-  static struct aio_block blocks[MAX_IOS], *list[MAX_IOS];
-  need(aio_context || !syscall(SYS_io_setup, MAX_IOS, &aio_context), "set up aio");
+  static struct iocb iocbs[MAX_IOS], *list[MAX_IOS];
+  require(open_aio(), "set up aio");
   for (int at = 0; at < count; at++) {
     struct io *io = first + at;
-    bool is_plain = io->iov_count == 1;
-    blocks[at] = (struct aio_block){.io = io,
-                                    .rw_flags = io->flags,
-                                    .command = (is_plain ? CMD_PREAD : CMD_PREADV) + io->writes,
-                                    .fd = io->fd,
-                                    .buffer = is_plain ? io->iov->iov_base : io->iov,
-                                    .length = is_plain ? io->iov->iov_len : (size_t)io->iov_count,
-                                    .offset = io->offset};
-    list[at] = blocks + at;
+    bool is_vectored = io->iov_count != 1;
+    int read_opcode = is_vectored ? IOCB_CMD_PREADV : IOCB_CMD_PREAD;
+    int write_opcode = is_vectored ? IOCB_CMD_PWRITEV : IOCB_CMD_PWRITE;
+    iocbs[at] = (struct iocb){.aio_data = (uintptr_t)io,
+                              .aio_rw_flags = io->flags,
+                              .aio_lio_opcode = io->is_write ? write_opcode : read_opcode,
+                              .aio_fildes = io->target->fd,
+                              .aio_buf = (uintptr_t)(is_vectored ? io->iov : io->iov->iov_base),
+                              .aio_nbytes = is_vectored ? (size_t)io->iov_count : io->iov->iov_len,
+                              .aio_offset = io->offset};
+    list[at] = iocbs + at;
   }
   for (int done = 0; done < count;) {
-    long taken = under_test(SYS_io_submit, aio_context, count - done, (long)(list + done), 0, 0, 0);
-    if (taken < 0) first[done++].result = taken;
-    else done += taken, aio_in_flight += taken;
+    long submitted = tested_syscall(SYS_io_submit, aio_context, count - done, (long)(list + done), 0, 0, 0);
+    if (submitted < 0) first[done++].result = submitted;
+    else done += submitted, aio_in_flight += submitted;
   }
 }
 
 static void reap_aio(void) {
-  struct {
-    struct io *io;
-    long block, result, unused;
-  } event;
-  for (; aio_in_flight > 0; aio_in_flight--) {
-    need(syscall(SYS_io_getevents, aio_context, 1, 1, &event, NULL) == 1, "reap aio");
-    event.io->result = event.result;
+  for (struct io_event event; aio_in_flight > 0; aio_in_flight--) {
+    require(syscall(SYS_io_getevents, aio_context, 1, 1, &event, NULL) == 1, "reap aio");
+    ((struct io *)(uintptr_t)event.data)->result = event.res;
   }
 }

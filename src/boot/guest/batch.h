@@ -1,15 +1,15 @@
-/* Carries out the steps of a batch. */
+/* Runs the steps of a batch. */
 
 /* Returns the first step that is not preparation. */
 static const struct step *prepare(const struct step *step) {
-  unit_count = 0;
-  for (; step->what < TARGET; step++) {
+  folio_count = 0;
+  for (; step->type < TARGET; step++) {
     char *at = (char *)step->a;
-    if (step->what == MAP) map_area(at, step->b, step->c);
-    if (step->what == UNMAP) need(!munmap(at, step->b), "unmap a page");
-    if (step->what == READ_ONLY) need(!mprotect(at, step->b, PROT_READ), "protect a page");
+    if (step->type == MAP) map_area(at, step->b, step->c);
+    if (step->type == UNMAP) require(!munmap(at, step->b), "unmap a page");
+    if (step->type == READ_ONLY) require(!mprotect(at, step->b, PROT_READ), "protect a page");
 #ifdef WITH_FILES
-    if (step->what >= NEW_FILE && step->what <= SIZE) shape_file(step);
+    if (step->type >= NEW_FILE && step->type <= SIZE) shape_file(step);
 #endif
   }
   return step;
@@ -17,7 +17,7 @@ static const struct step *prepare(const struct step *step) {
 
 static enum api queue_of(enum api api) { return api == URING_FIXED ? URING : api; }
 
-/* These have one queue, and go to the kernel in one call if it is an asynchronous one. */
+/* The I/Os share an API. If it is asynchronous, they are submitted in one call. */
 static void submit(struct io *first, int count) {
   for (struct io *io = first; io < first + count; io++) {
     if (io->api == SYNC) issue_sync(io);
@@ -48,47 +48,47 @@ static void touch(const struct iovec *iov, int count) {
     for (size_t done = 0; done < iov->iov_len; done += PAGE) ((volatile char *)iov->iov_base)[done] = 2;
 }
 
-/* Returns the step after its END. Nothing is then in flight or registered. */
-static const struct step *issue(const struct step *step) {
+/* Runs the steps up to END. Nothing is then in flight or registered. */
+static void issue(const struct step *step) {
   static struct iovec buffers[1 << 18];
   struct iovec *iov = buffers;
-  int fd = -1, iov_count = 0, submitted = 0;
+  struct target *target = targets;
+  int iov_count = 0, submitted = 0;
   pid_t child = 0;
   for (io_count = 0;; step++) {
-    bool is_io = step->what == READ || step->what == WRITE;
-    if (step->what == TARGET) fd = targets[step->a];
-    if (step->what == BUFFER) iov[iov_count++] = (struct iovec){(void *)step->a, step->b};
-    if (step->what == TARGET || step->what == BUFFER) continue;
+    bool is_io = step->type == READ || step->type == WRITE;
+    if (step->type == TARGET) target = targets + step->a;
+    if (step->type == BUFFER) iov[iov_count++] = (struct iovec){(void *)step->a, step->b};
+    if (step->type == TARGET || step->type == BUFFER) continue;
     if (submitted < io_count && (!is_io || queue_of(step->b) != queue_of(ios[submitted].api))) {
       submit(ios + submitted, io_count - submitted);
       submitted = io_count;
     }
     if (is_io)
       ios[io_count++] =
-          (struct io){step->what == WRITE, fd, step->c ? DATA_SYNC : 0, iov_count, step->b, iov, step->a, 0};
-    if (step->what == FLUSH) fdatasync(fd);
-    if (step->what == TOUCH) touch(iov, iov_count);
-    if (step->what == FORK && child == 0) {
+          (struct io){target, step->type == WRITE, step->c ? RWF_DSYNC : 0, iov_count, step->b, iov, step->a, 0};
+    if (step->type == FLUSH) fdatasync(target->fd);
+    if (step->type == TOUCH) touch(iov, iov_count);
+    if (step->type == FORK && child == 0) {
       /* The child gets a copy of each huge page that is pinned. */
       if (has_hugetlb) change_setting(HUGETLB_POOL "nr_overcommit_hugepages", "256");
-      need((child = fork()) >= 0, "fork");
+      require((child = fork()) >= 0, "fork");
       while (child == 0) pause();
     }
 #ifdef WITH_URING
-    if (step->what == REGISTER) register_buffers(iov, iov_count);
+    if (step->type == REGISTER) register_buffers(iov, iov_count);
 #endif
-    if (step->what == UNREGISTER || step->what == END) wait_and_unregister();
-    if (step->what == END) break;
+    if (step->type == UNREGISTER || step->type == END) wait_and_unregister();
+    if (step->type == END) break;
     iov += iov_count;
     iov_count = 0;
   }
   if (child > 0 && !kill(child, SIGKILL)) waitpid(child, NULL, 0);
-  return step + 1;
 }
 
-/* Lets go of the batch's memory, and of what a short I/O left in the page cache. */
-static void tidy(int target_count) {
+/* Frees the batch's memory, and what a short I/O left in the page cache. */
+static void release_memory(void) {
   unmap_all();
-  /* This also empties the lists on which new pages wait, and which would keep them from being freed. */
-  for (int target = 0; target < target_count; target++) posix_fadvise(targets[target], 0, 0, POSIX_FADV_DONTNEED);
+  /* This also drains the per-CPU lists of new pages, which would keep those pages from being freed. */
+  for (int at = 0; at < target_count; at++) posix_fadvise(targets[at].fd, 0, 0, POSIX_FADV_DONTNEED);
 }

@@ -1,72 +1,101 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { requireSource } from "../../base/compiler.js";
-import { hex } from "../../base/human.js";
+import { hex, present } from "../../base/human.js";
 import { abilitiesFor } from "./abilities.js";
 import { type GuestProgram, isAddressed, type Step, stepsOf } from "./guest-program.js";
 import { guestSourceFolder } from "./initramfs.js";
+import type { GuestFinding } from "./observation.js";
 
-function stepLine([what, ...operands]: Step): string {
+function stepLine([type, ...operands]: Step): string {
   const [a = 0, b = 0, c = 0] = operands;
-  return `    {${what}, ${isAddressed(what) ? hex(Number(a)) : a}, ${b}, ${c}},`;
+  return `    {${type}, ${isAddressed(type) ? hex(Number(a)) : a}, ${b}, ${c}},`;
 }
 
-/** Nothing in it can end the comment, or join its line to the next. */
+/** Removes whatever could end the comment, or join its line to the next. */
 const commentLine = (text: string): string => ` * ${text.replace(/[^\w .,:;=+()'/-]/g, "_")}`.trimEnd();
 
-/** What a program is made for, by which it knows when it has shown nothing. */
-export interface Premises {
-  /** For the top of the source. */
-  lines: string[];
-  blockBytes: number;
-  /** For each batch: how many of its I/Os are meant to be refused, or to move nothing. */
-  refusals: number[];
-  /** Whether it has all of its trace. */
-  isWhole: boolean;
+export interface ReproducerBatch {
+  program: GuestProgram;
+  /** The blocks at which a target must fail. */
+  badBlocks: [offsetBytes: number, target: number][];
+  /** How many of its I/Os are expected to be rejected, or to move nothing. */
+  rejections: number;
 }
 
-/** A program that runs these batches with the guest's own code, as much of it as they need. Only numbers come from a trace. */
-export function cSourceOf(orders: readonly GuestProgram[], { lines, blockBytes, refusals, isWhole }: Premises): string {
-  const folder = guestSourceFolder();
-  requireSource(folder);
-  const abilities = new Set(orders.flatMap(abilitiesFor));
-  const hasFiles = orders.some(({ files }) => files);
-  const writes = !hasFiles && orders.some(({ rows }) => rows.some(({ op }) => op === "write"));
-  const optional = {
-    file: hasFiles,
-    io: true,
-    aio: abilities.has("aio"),
-    uring: abilities.has("uring"),
-    splice: orders.some(({ rows }) => rows.some(({ api }) => api === "splice")),
-  };
-  const parts = [
+/** What a reproducer assumes. If that does not hold, finding nothing is inconclusive. */
+export interface Assumptions {
+  /** For the comment at the top. */
+  lines: string[];
+  blockBytes: number;
+  hasWholeTrace: boolean;
+  /** Those that it is meant to reproduce. Their checks must be possible where it runs. */
+  findings: readonly GuestFinding[];
+}
+
+/** The guest's files that these batches need, in the order in which guest/init.c includes them. */
+function headersFor(programs: readonly GuestProgram[]): string[] {
+  const features = new Set(programs.flatMap(abilitiesFor));
+  return present([
     "memory",
-    ...Object.entries(optional).flatMap(([name, isUsed]) => (isUsed ? name : [])),
+    "target",
+    programs.some(({ files }) => files) && "file",
+    "io",
+    features.has("aio") && "aio",
+    features.has("uring") && "uring",
+    programs.some(({ rows }) => rows.some(({ api }) => api === "splice")) && "splice",
     "batch",
-    "leaks",
-  ];
-  const textOf = (part: string): string => readFileSync(join(folder, `${part}.h`), "utf8");
-  const header = [
-    "Direct I/O, with a check for leaked pages. Written by bioreplay.",
+    "events",
+    "check-pages",
+    "check-results",
+    "check-log",
+    "checks",
+  ]);
+}
+
+function topComment(programs: readonly GuestProgram[], assumptions: readonly string[]): string {
+  const hasFiles = programs.some(({ files }) => files);
+  const writes = !hasFiles && programs.some(({ rows }) => rows.some(({ op }) => op === "write"));
+  const lines = [
+    "Direct I/O, with checks for leaked pages and lost errors. Written by bioreplay.",
     "",
     `    cc -O2 -o repro repro.c; ./repro ${writes ? "--overwrite " : ""}TARGET`,
     "",
     "It exits with 1 on a leak, an over-release, a lost error, a WARN, an oops or a hang, with 0 if it saw none, and",
-    "with 2 if it could not tell. Run it as root, who alone sees how memory lies and whether it comes back.",
+    "with 2 if it could not tell. Run it as root, with tracefs mounted, so that it can make every check.",
     hasFiles
       ? "TARGET is a folder, in which it makes a scratch file."
       : `TARGET is a block device or a file${writes ? ", whose data it destroys. A block device needs --overwrite" : ", which it only reads"}.`,
-    ...lines,
+    ...assumptions,
   ];
+  return ["/*", ...lines.map(commentLine), " */"].join("\n");
+}
+
+function batchLines({ program, badBlocks, rejections }: ReproducerBatch): string {
+  const steps = [...badBlocks.map((block): Step => ["BAD_BLOCK", ...block]), ...stepsOf(program)];
+  return steps.with(-1, ["END", rejections]).map(stepLine).join("\n");
+}
+
+/** A program that runs and checks these batches with the guest's own code. Only numbers come from a trace. */
+export function cSourceOf(
+  batches: readonly ReproducerBatch[],
+  { lines, blockBytes, hasWholeTrace, findings }: Assumptions,
+): string {
+  const folder = guestSourceFolder();
+  requireSource(folder);
+  const header = (name: string): string => readFileSync(join(folder, `${name}.h`), "utf8");
+  const programs = batches.map(({ program }) => program);
   return [
-    ["/*", ...header.map(commentLine), " */"].join("\n"),
-    textOf("base"),
-    `#define TARGETS ${orders.reduce((most, { targets }) => Math.max(most, targets), 1)}`,
+    topComment(programs, lines),
+    header("base"),
+    `#define TARGETS ${programs.reduce((most, { targets }) => Math.max(most, targets), 1)}`,
     `#define BLOCK_BYTES ${blockBytes}`,
-    `#define IS_WHOLE ${isWhole}\n`,
+    `#define HAS_WHOLE_TRACE ${hasWholeTrace}`,
+    `#define NEEDS_TRACEPOINTS ${findings.includes("NEVER_SENT")}`,
+    `#define NEEDS_KERNEL_LOG ${findings.includes("KERNEL_WARNING") || findings.includes("KERNEL_BUG")}\n`,
     "static const struct step steps[] = {",
-    ...orders.map((program, at) => stepsOf(program).with(-1, ["END", refusals[at]]).map(stepLine).join("\n")),
+    ...batches.map(batchLines),
     "};\n",
-    ...[...parts, "reproducer"].map(textOf),
+    ...[...headersFor(programs), "reproducer"].map(header),
   ].join("\n");
 }

@@ -13,7 +13,7 @@ const NOISE = /^(R[A-Z\d]{2}: [\da-f]{16}|RSP: |[A-Z]S: |CR2: |PKRU: |Code: | \?
 const BYSTANDERS =
   /^(_*dump_stack|_*warn|report_bug|handle_bug|(asm_)?exc_|_*die|panic|bad_page|print_|kasan_|__asan|_*ubsan|.*schedule|.*wait_for_|__might_)/;
 
-export interface Complaint {
+export interface KernelReport {
   /** As the kernel put it. */
   headline: string;
   /** The function that it is about. null if the lines name none. */
@@ -33,7 +33,7 @@ function siteIn(lines: readonly string[]): string | null {
 }
 
 /** The first report among these lines, if there is one. */
-export function complaintIn(all: readonly string[]): Complaint | null {
+export function kernelReportIn(all: readonly string[]): KernelReport | null {
   const start = all.findIndex((line) => TROUBLE.test(line));
   if (start < 0) return null;
   const report = all.slice(start).filter((line) => !NOISE.test(line));

@@ -4,44 +4,61 @@ import { APIS, type Call } from "../../workload/call.js";
 import { REQ_FUA } from "../../workload/flags.js";
 import { type Area, type GuestMemory, MEMORY_KINDS } from "./guest-memory.js";
 
-/** One batch as a real kernel can be given it. */
+/** One batch, in a form that a real kernel can run. */
 export interface GuestProgram extends GuestMemory {
   /** With addresses in `areas`, an API each, no faults, and a target's number as their device. */
   rows: Call[];
   targets: number;
-  /** For each target, the file to make. null for a raw disk, or the worn file. */
+  /** For each target, the file to make. null for a raw disk, or the file with bad blocks. */
   files: ExtentMap[] | null;
   /** The offsets within the I/Os at which the target is to fail. */
   badBlocksBytes: number[];
   failsAllocations: boolean;
 }
 
-/** As `enum what` in guest/base.h. */
+/** As `enum step_type` in guest/base.h. */
 export const STEP_NAMES = [
-  ...["MAP", "UNMAP", "READ_ONLY", "NEW_FILE", "WRITTEN", "UNWRITTEN", "SIZE", "BAD_BLOCK", "FAIL_ALLOCATIONS"],
-  ...["TARGET", "BUFFER", "READ", "WRITE", "FLUSH", "REGISTER", "UNREGISTER", "FORK", "TOUCH", "END"],
+  "MAP",
+  "UNMAP",
+  "READ_ONLY",
+  "NEW_FILE",
+  "WRITTEN",
+  "UNWRITTEN",
+  "SIZE",
+  "BAD_BLOCK",
+  "FAIL_ALLOCATIONS",
+  "TARGET",
+  "BUFFER",
+  "READ",
+  "WRITE",
+  "FLUSH",
+  "REGISTER",
+  "UNREGISTER",
+  "FORK",
+  "TOUCH",
+  "END",
 ];
 
 /** As `enum api` there. */
 export const API_NAMES = APIS.map((api) => api.toUpperCase().replace("-", "_"));
 
-/** Its name, and up to three numbers or names of constants. */
-export type Step = [what: string, ...operands: (number | string)[]];
+/** A step's type, and up to three numbers or names of constants. */
+export type Step = [type: string, ...operands: (number | string)[]];
 
 /** BUFFERS in guest/memory.h. */
 export const BUFFERS_ADDRESS = 0x200000000000;
 
 /** Whether a step's first operand is an address. */
-export const isAddressed = (what: string): boolean => ["MAP", "UNMAP", "READ_ONLY", "BUFFER"].includes(what);
+export const isAddressed = (type: string): boolean => ["MAP", "UNMAP", "READ_ONLY", "BUFFER"].includes(type);
 
 export function fileSteps({ files }: GuestProgram): Step[] {
   return (files ?? []).flatMap((file, target): Step[] => {
     const steps: Step[] = [["NEW_FILE", target]];
     let [endBytes, deviceEndBytes] = [-1, -1];
     for (const { offsetBytes, lengthBytes, deviceOffsetBytes, unwritten } of file.extents()) {
-      const liesApart = offsetBytes === endBytes && deviceOffsetBytes !== deviceEndBytes;
+      const followsGap = offsetBytes === endBytes && deviceOffsetBytes !== deviceEndBytes;
       const wholeBytes = roundUp(lengthBytes, PAGE_BYTES);
-      steps.push([unwritten ? "UNWRITTEN" : "WRITTEN", offsetBytes, wholeBytes, Number(liesApart)]);
+      steps.push([unwritten ? "UNWRITTEN" : "WRITTEN", offsetBytes, wholeBytes, Number(followsGap)]);
       [endBytes, deviceEndBytes] = [offsetBytes + wholeBytes, deviceOffsetBytes + wholeBytes];
     }
     return [...steps, ["SIZE", file.sizeBytes]];
@@ -58,7 +75,7 @@ function rowSteps(rows: readonly Call[]): Step[] {
   });
 }
 
-/** Some kernels register no buffer that lies in two hugetlb mappings. */
+/** Joins adjacent hugetlb areas, since some kernels cannot register a buffer that spans two such mappings. */
 function mappingsOf(areas: readonly Area[]): Area[] {
   const mappings: Area[] = [];
   for (const area of areas) {
@@ -70,9 +87,9 @@ function mappingsOf(areas: readonly Area[]): Area[] {
   return mappings;
 }
 
-/** `files` may be left empty where the targets have their shape already. */
+/** `files` may be empty if the targets have those extents already. */
 export function stepsOf(program: GuestProgram, files = fileSteps(program)): Step[] {
-  const { areas, badPages, badBlocksBytes, failsAllocations, rows } = program;
+  const { areas, badPages, failsAllocations, rows } = program;
   return [
     ...mappingsOf(areas).map(({ vpn, pages, kind }): Step => ["MAP", vpn * PAGE_BYTES, pages * PAGE_BYTES, kind]),
     ...Array.from(
@@ -80,7 +97,6 @@ export function stepsOf(program: GuestProgram, files = fileSteps(program)): Step
       ([vpn, access]): Step => [access === "unmapped" ? "UNMAP" : "READ_ONLY", vpn * PAGE_BYTES, PAGE_BYTES],
     ),
     ...files,
-    ...badBlocksBytes.map((offsetBytes): Step => ["BAD_BLOCK", offsetBytes]),
     ...(failsAllocations ? [["FAIL_ALLOCATIONS"] satisfies Step] : []),
     ...rowSteps(rows),
     ["END"],
@@ -91,10 +107,10 @@ const CONSTANTS = new Map(
   [STEP_NAMES, API_NAMES, MEMORY_KINDS].flatMap((names) => names.map((name, at) => [name, at])),
 );
 
-/** Four numbers in hex for each, as the guest reads them. Addresses count from the first, since a serial port is slow. */
+/** Four numbers in hex for each step. Addresses are relative to BUFFERS_ADDRESS, since a serial port is slow. */
 export function wireText(steps: readonly Step[]): string {
   const numberOf = (part: number | string): number => (typeof part === "string" ? (CONSTANTS.get(part) ?? 0) : part);
-  const wordsOf = ([what, a = 0, b = 0, c = 0]: Step): string[] =>
-    [what, isAddressed(what) ? Number(a) - BUFFERS_ADDRESS : a, b, c].map((part) => numberOf(part).toString(16));
+  const wordsOf = ([type, a = 0, b = 0, c = 0]: Step): string[] =>
+    [type, isAddressed(type) ? Number(a) - BUFFERS_ADDRESS : a, b, c].map((part) => numberOf(part).toString(16));
   return steps.flatMap(wordsOf).join(" ");
 }

@@ -2,19 +2,18 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { keysOf } from "../../base/choice.js";
 import { MIB, SECTOR_BYTES } from "../../base/units.js";
 import { ABILITIES, type Ability, type Gap, mappedBytes } from "./abilities.js";
-import { type Complaint, complaintIn } from "./console.js";
-import { BUSES, busOf, type GuestDisk, WORN } from "./disks.js";
+import { type KernelReport, kernelReportIn } from "./console.js";
+import { BUSES, badSectorsOf, busOf, type GuestDisk, WORN } from "./disks.js";
 import { WORN_FILE } from "./file-systems.js";
 import { fileSteps, type GuestProgram, stepsOf, wireText } from "./guest-program.js";
 import { bootError, type Launcher } from "./launcher.js";
-import { type Machine, Refusal, Stopped } from "./machine.js";
+import { GuestStopped, type Machine, Refusal } from "./machine.js";
 import { parametersFor } from "./modules.js";
 import { type Observation, observationIn } from "./observation.js";
 
 const TRACING = "/sys/kernel/tracing";
 const DEBUG = "/sys/kernel/debug";
 const THP = "/sys/kernel/mm/transparent_hugepage";
-const BLOCK_EVENTS = ["bio_queue", "split", "bio_backmerge", "bio_frontmerge", "rq_issue", "rq_requeue"];
 
 /** With no answer for so long, or for two boots, the guest has hung. */
 const LEAST_HANG_MS = 8000;
@@ -58,7 +57,7 @@ export class Guest {
     try {
       await guest.setUp();
     } catch (error) {
-      throw error instanceof Stopped ? bootError(launcher.kernel.path, error) : error;
+      throw error instanceof GuestStopped ? bootError(launcher.kernel.path, error) : error;
     }
     return guest;
   }
@@ -103,10 +102,9 @@ export class Guest {
     for (const setting of ["compaction_proactiveness", "dirty_writeback_centisecs"])
       await this.put(`/proc/sys/vm/${setting}`, 0);
     await this.put(`${THP}/khugepaged/scan_sleep_millisecs`, 86_400_000);
-    const [release, version, ...own] = await this.ask("abilities");
+    const [release, version, ...own] = await this.ask("features");
     Object.assign(this, { release, version });
     const found: Partial<Record<Ability, boolean>> = {
-      events: await this.startEvents(),
       log: own.includes("log") && (!hasDebugFs || (await this.rearmWarnings())),
       thp: await this.put(`${THP}/enabled`, "madvise"),
       folios: (await this.ask(`ls ${THP}/hugepages-64kB`)).includes("enabled"),
@@ -117,19 +115,8 @@ export class Guest {
   }
 
   /** A WARN or BUG that no batch has been blamed for. */
-  async complaint(): Promise<Complaint | null> {
-    return complaintIn(await this.ask("log"));
-  }
-
-  private async startEvents(): Promise<boolean> {
-    const settings = { tracing_on: 0, buffer_size_kb: 8192, "options/context-info": 0 };
-    for (const [name, value] of Object.entries(settings))
-      if (!(await this.put(`${TRACING}/${name}`, value))) return false;
-    const events = [...BLOCK_EVENTS.map((name) => `block/block_${name}`), "filemap/mm_filemap_add_to_page_cache"];
-    for (const event of events) if (!(await this.put(`${TRACING}/events/${event}/enable`, 1))) return false;
-    // Linux 5.9 added it.
-    await this.put(`${TRACING}/events/block/block_rq_merge/enable`, 1);
-    return true;
+  async complaint(): Promise<KernelReport | null> {
+    return kernelReportIn(await this.ask("log"));
   }
 
   private async startFaultInjection(): Promise<boolean> {
@@ -162,13 +149,10 @@ export class Guest {
         return { what: `${bus} disks`, needs: withModules(BUSES[bus].option) };
     const nodes = await this.nodesOf(disk);
     if (nodes.length < disk.copies) return { what: `the disk ${disk.name}`, needs: `a ${bus} driver that finds it` };
+    const badSectors = badSectorsOf(disk, this.launcher.wornPlaceOf(disk));
     for (const { name, number } of nodes) {
-      await this.ask(
-        `mknod /dev/${name} ${number
-          .split(":")
-          .map((part) => Number(part).toString(16))
-          .join(" ")}`,
-      );
+      const numbers = [...number.split(":").map(Number), asked.logical_block_size, ...badSectors];
+      await this.ask(`disk /dev/${name} ${numbers.map((value) => value.toString(16)).join(" ")}`);
       const tuning = { scheduler: asked.scheduler, max_sectors_kb: asked.max_sectors >>> 1, nomerges: asked.nomerges };
       for (const [file, value] of Object.entries({ ...tuning, nr_requests: asked.nr_requests }))
         if (value !== undefined) await this.put(`/sys/block/${name}/queue/${file}`, value);
@@ -231,7 +215,7 @@ export class Guest {
     const workBytes = program.rows.reduce((sum, { lengthBytes }) => sum + lengthBytes, mappedBytes(program) / 8);
     const limitMs = this.hangMs + patienceMs + (workBytes / MIB) * HANG_MS_PER_MIB + steps.length / 10;
     const lines = await this.machine.ask(`run ${patienceMs.toString(16)} ${failNth.toString(16)} ${steps}`, limitMs);
-    const seen = observationIn(lines, this.abilities.has("events") ? nodes.map(({ number }) => number) : null);
+    const seen = observationIn(lines);
     // Even a write that fails may leave an unwritten extent cut in pieces, which FIEMAP does not show.
     const mayHaveChanged =
       shaping.some(([what]) => what === "UNWRITTEN") && program.rows.some(({ op }) => op === "write");

@@ -29,11 +29,11 @@ function releaseIn(path: string, file: string): string {
   if (head.toString("latin1", 0, 4) === "\x7fELF")
     throw refuse("this is an ELF file, such as vmlinux, and no boot image");
   if (head.length < 1024 || head.toString("latin1", HEADER.magic, HEADER.magic + 4) !== "HdrS")
-    throw refuse("this is no kernel for x86");
+    throw refuse("this is not an x86 kernel");
   if ((head.readUInt16LE(HEADER.loadFlags) & 1) === 0) throw refuse("this is a 32-bit kernel");
   const wholeBytes = (head[HEADER.setupSectors] + 1) * 512 + (head.readUInt32LE(HEADER.paragraphs) - 1) * 16;
   if ((statOf(path)?.size ?? 0) < wholeBytes)
-    throw new InputError("the kernel is cut short", "Build or copy it again.", { file });
+    throw new InputError("the kernel is truncated", "Build or copy it again.", { file });
   const at = head.readUInt16LE(HEADER.versionPointer) + 512;
   return /^[\w.+~-]*/.exec(head.toString("latin1", at, at + 128))?.[0] ?? "";
 }

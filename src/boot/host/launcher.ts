@@ -2,12 +2,12 @@ import { accessSync, constants, writeFileSync } from "node:fs";
 import { InputError, quoted } from "../../base/errors.js";
 import { joined } from "../../base/human.js";
 import type { FileSystemName } from "../../model/fs/targets.js";
-import { complaintIn } from "./console.js";
+import { kernelReportIn } from "./console.js";
 import { BUSES, badSectorsOf, busOf, deviceOption, driveOption, type GuestDisk } from "./disks.js";
 import { type FreshFileSystem, imageOf, makeFileSystem } from "./file-systems.js";
 import { loadImage } from "./image.js";
 import { initramfsOf } from "./initramfs.js";
-import { Machine, Stopped } from "./machine.js";
+import { GuestStopped, Machine } from "./machine.js";
 import { loadModules } from "./modules.js";
 import { requireTool, type Scratch } from "./scratch.js";
 
@@ -45,13 +45,13 @@ function acceleratorsHere(): Accelerator[] {
 }
 
 /** Why a kernel did not come up, as the user's error. */
-export function bootError(file: string, { isHang, lines, qemuError }: Stopped): InputError {
+export function bootError(file: string, { isHang, lines, qemuError }: GuestStopped): InputError {
   if (qemuError) return new InputError(`QEMU failed (${qemuError})`, "It needs QEMU 6 or later, and 2 GiB of memory.");
   const said = [
     ...lines.filter((line) => line.startsWith("= ")).map((line) => line.slice(2)),
     ...lines.filter((line) => /^Kernel panic|corrupt/.test(line)),
   ];
-  const complaint = complaintIn(lines);
+  const complaint = kernelReportIn(lines);
   const words = joined([...new Set([said[0] ?? lines.at(-1), complaint?.headline])], "; ");
   return new InputError(
     `it did not boot${isHang ? " in time" : ""}, and its console ${words ? `said: ${words}` : "stayed silent"}`,
@@ -142,7 +142,7 @@ export class Launcher {
       // Software emulation has the last word on a kernel that does not boot.
       winner = await Promise.race([greetings[0], Promise.any(greetings).catch(() => greetings[0])]);
     } catch (error) {
-      throw error instanceof Stopped ? bootError(this.kernel.path, error) : error;
+      throw error instanceof GuestStopped ? bootError(this.kernel.path, error) : error;
     } finally {
       for (const [at, machine] of machines.entries()) if (at !== winner) machine.stop();
     }

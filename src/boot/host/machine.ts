@@ -10,7 +10,7 @@ const MAX_CONSOLE_CHARACTERS = 262144;
 const WATCHDOG_MS = 1000;
 
 /** The guest has died, or gives no answer. */
-export class Stopped extends Error {
+export class GuestStopped extends Error {
   constructor(
     readonly isHang: boolean,
     /** What its console showed since the last answer. */
@@ -91,7 +91,7 @@ export class Machine {
     });
   }
 
-  private async stopped(): Promise<Stopped> {
+  private async stopped(): Promise<GuestStopped> {
     const { child, hasEnded } = this;
     const hasFailed = hasEnded && !this.isStopped && child.exitCode !== 0;
     const lastError = this.errors.trim().split("\n").at(-1) || `it ended with ${child.signalCode ?? child.exitCode}`;
@@ -100,6 +100,6 @@ export class Machine {
       await sleep(WATCHDOG_MS);
       this.stop();
     }
-    return new Stopped(!hasEnded, linesOf(this.console), hasFailed ? lastError : null);
+    return new GuestStopped(!hasEnded, linesOf(this.console), hasFailed ? lastError : null);
   }
 }

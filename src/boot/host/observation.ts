@@ -1,7 +1,20 @@
+// Reads the guest's report of one batch, as print_batch in guest/init.c writes it.
 import { SECTOR_BYTES } from "../../base/units.js";
 import { type Extent, ExtentMap, ExtentTable } from "../../model/fs/extents.js";
 
 export type Range = [startBytes: number, sizeBytes: number];
+
+/** As `enum finding` in guest/base.h. */
+export const GUEST_FINDINGS = [
+  "LEAK",
+  "OVER_RELEASE",
+  "BAD_BLOCK_SUCCEEDED",
+  "NEVER_SENT",
+  "KERNEL_WARNING",
+  "KERNEL_BUG",
+] as const;
+
+export type GuestFinding = (typeof GUEST_FINDINGS)[number];
 
 /** What the block layer did with the targets' data. */
 interface BlockActivity {
@@ -11,19 +24,23 @@ interface BlockActivity {
   requests: Range[];
 }
 
-/** What a booted kernel showed of one batch. */
+/** What a booted kernel did with one batch. */
 export interface Observation {
+  /** What the guest's checks found. */
+  findings: GuestFinding[];
   /** For each read or write: bytes, or a negative errno. */
   results: number[];
+  /** The index in `results` of the I/O that lost an error, if one did. */
+  lostErrorIndex: number | null;
   pinned: number;
   unpinned: number;
   /** Pages that were not freed when the buffers were unmapped. */
-  strandedPages: number;
+  unfreedPages: number;
   /** null without the tracepoints, or if events were lost. */
   activity: BlockActivity | null;
-  /** Whether a short direct I/O went on through the page cache. `activity` then ends there, if the batch is one I/O. */
+  /** Whether a short direct I/O fell back to the page cache. If the batch is one I/O, `activity` ends there. */
   usedPageCache: boolean;
-  /** Each target's extents as they were before. Empty for raw disks. */
+  /** Each target's extents before the batch. Empty for raw disks. */
   files: ExtentMap[];
   hasChangedFiles: boolean;
   hasFailedAllocation: boolean;
@@ -31,66 +48,60 @@ export interface Observation {
   logLines: string[];
 }
 
-/** A file as the guest lists it. */
+/** A line of the report: a letter, and numbers. */
+type Line = [letter: string, numbers: number[]];
+
 interface ListedFile {
-  inode: string;
   sizeBytes: number;
   extents: Extent[];
 }
 
-function filesIn(rows: readonly string[][], mark: "B" | "A"): ListedFile[] {
+/** B is for before the batch, and A for after it. */
+function filesIn(lines: readonly Line[], mark: "B" | "A"): ListedFile[] {
   const files: ListedFile[] = [];
-  for (const [letter, ...cells] of rows) {
-    if (letter === mark) files.push({ inode: cells[0], sizeBytes: Number(cells[1]), extents: [] });
+  for (const [letter, numbers] of lines) {
+    if (letter === mark) files.push({ sizeBytes: numbers[0], extents: [] });
     if (letter !== mark.toLowerCase()) continue;
-    const [offsetBytes, lengthBytes, deviceOffsetBytes, unwritten] = cells.map(Number);
+    const [offsetBytes, lengthBytes, deviceOffsetBytes, unwritten] = numbers;
     files.at(-1)?.extents.push({ offsetBytes, lengthBytes, deviceOffsetBytes, unwritten });
   }
   return files;
 }
 
-function activityIn(events: readonly string[][], isData: (startBytes: number) => boolean): BlockActivity {
-  const activity: BlockActivity = { bios: [], splits: 0, merges: 0, requests: [] };
-  const { bios, requests } = activity;
-  for (const [letter, , op, sector, sectors] of events) {
-    const range: Range = [Number(sector) * SECTOR_BYTES, Number(sectors) * SECTOR_BYTES];
-    // A flush has no sectors, and M marks a file system's metadata.
-    if (range[1] === 0 || !/^F?[RW][^M]*$/.test(op) || !isData(range[0])) continue;
-    if (letter === "Q") bios.push(range);
-    if (letter === "X") activity.splits++;
-    if (letter === "M") activity.merges++;
-    if (letter === "D") requests.push(range);
-    // A request that is put back is issued again.
-    const issued = letter === "R" ? requests.findLastIndex(([startBytes]) => startBytes === range[0]) : -1;
-    if (issued >= 0) requests.splice(issued, 1);
-  }
-  return activity;
+/** With files, only I/O within their extents counts. */
+function activityIn(lines: readonly Line[], files: readonly ListedFile[]): BlockActivity {
+  const extents = files.flatMap((file) => file.extents);
+  const isData = ([startBytes]: Range): boolean =>
+    files.length === 0 ||
+    extents.some(({ deviceOffsetBytes: from, lengthBytes }) => startBytes >= from && startBytes < from + lengthBytes);
+  const events = (type: string): Range[] =>
+    lines
+      .filter(([letter]) => letter === type)
+      .map(([, [sector, sectors]]): Range => [sector * SECTOR_BYTES, sectors * SECTOR_BYTES])
+      .filter(isData);
+  return { bios: events("Q"), splits: events("X").length, merges: events("M").length, requests: events("D") };
 }
 
-/** `disks` are the numbers of the targets' devices, as `259:0`. null if there are no tracepoints. */
-export function observationIn(lines: readonly string[], disks: readonly string[] | null): Observation {
-  const rows = lines.map((line) => line.split(" "));
-  const cellsOf = (letter: string): string[] | undefined => rows.find(([first]) => first === letter)?.slice(1);
-  const results = (cellsOf("I") ?? []).map(Number);
-  const [pinned, unpinned, strandedPages] = (cellsOf("H") ?? []).map(Number);
-  const [before, after] = [filesIn(rows, "B"), filesIn(rows, "A")];
-  const extents = [...before, ...after].flatMap((file) => file.extents);
-  const isData = (startBytes: number): boolean =>
-    before.length === 0 ||
-    extents.some(({ deviceOffsetBytes: from, lengthBytes }) => startBytes >= from && startBytes < from + lengthBytes);
-  const cachedAt = rows.findIndex(
-    ([letter, disk, inode]) =>
-      letter === "P" && (before.length === 0 || (disks?.includes(disk) && before.some((file) => file.inode === inode))),
-  );
-  const direct = cachedAt >= 0 && results.length === 1 ? rows.slice(0, cachedAt) : rows;
-  const events = direct.filter(([letter, disk]) => /^[QXMDR]$/.test(letter) && disks?.includes(disk));
+export function observationIn(report: readonly string[]): Observation {
+  const lines = report.map((line): Line => [line[0], line.split(" ").slice(1).map(Number)]);
+  const numbersOf = (wanted: string): number[] | undefined => lines.find(([letter]) => letter === wanted)?.[1];
+  const results = numbersOf("I") ?? [];
+  const [pinned, unpinned, unfreedPages] = numbersOf("H") ?? [];
+  const [before, after] = [filesIn(lines, "B"), filesIn(lines, "A")];
+  const pageCacheAt = lines.findIndex(([letter]) => letter === "P");
+  const direct = pageCacheAt >= 0 && results.length === 1 ? lines.slice(0, pageCacheAt) : lines;
   return {
-    ...{ results, pinned, unpinned, strandedPages },
-    activity: disks === null || cellsOf("L") ? null : activityIn(events, isData),
-    usedPageCache: cachedAt >= 0,
+    findings: lines.flatMap(([letter, [finding]]) => (letter === "!" ? GUEST_FINDINGS[finding] : [])),
+    results,
+    lostErrorIndex: numbersOf("E")?.[0] ?? null,
+    pinned,
+    unpinned,
+    unfreedPages,
+    activity: numbersOf("L") ? null : activityIn(direct, [...before, ...after]),
+    usedPageCache: pageCacheAt >= 0,
     files: before.map((file) => new ExtentMap(new ExtentTable(file.extents), file.sizeBytes)),
     hasChangedFiles: JSON.stringify(before) !== JSON.stringify(after),
-    hasFailedAllocation: cellsOf("F") !== undefined,
-    logLines: lines.filter((line) => line.startsWith("K ")).map((line) => line.slice(2)),
+    hasFailedAllocation: numbersOf("F") !== undefined,
+    logLines: report.filter((line) => line.startsWith("K ")).map((line) => line.slice(2)),
   };
 }
