@@ -19,14 +19,14 @@ import { memoryNamed } from "./test-case.js";
 import { traceTrials } from "./trace-cases.js";
 import { ownWork, traceWork, type Work } from "./work.js";
 
-const BATCHES_WORTH_A_BOOT = 300;
-/** Of one kernel. The model, which has one thread, could feed no more. */
+const MAX_BATCHES_FOR_ONE_GUEST = 300;
+/** For each kernel. The model runs on one thread, and cannot keep more guests busy. */
 const MAX_GUESTS = 4;
 const MAX_BUDGET = 1_000_000;
 
 type Progress = (share: number, status: string) => void;
 
-async function carryOut(
+async function runWork(
   runner: GuestRunner,
   work: Work,
   faultRate: number,
@@ -35,18 +35,18 @@ async function carryOut(
 ): Promise<Stats> {
   const total = work.counted.length + work.faulty.length;
   let done = 0;
-  const say = (status: string): void => onProgress(done / total, status);
-  const session = await Session.on(runner, work, faultRate, hooks, say);
-  await session.takeAll((taken, findings) => {
-    done = taken;
-    say(
+  const showStatus = (status: string): void => onProgress(done / total, status);
+  const session = await Session.open(runner, work, faultRate, hooks, showStatus);
+  await session.runAll((finished, findings) => {
+    done = finished;
+    showStatus(
       joined([`${count(done)} of ${plural(total, "batch", "batches")}`, findings > 0 && plural(findings, "finding")]),
     );
   });
   return judged(session.stats());
 }
 
-/** One for each kernel, of which the slowest is heard. */
+/** A callback for each kernel. Only the slowest kernel's progress is shown. */
 function progressOfSlowest(kernels: number, { onProgress }: Hooks): Progress[] {
   const shares = Array<number>(kernels).fill(0);
   return shares.map((_, at) => (share, status) => {
@@ -55,7 +55,7 @@ function progressOfSlowest(kernels: number, { onProgress }: Hooks): Progress[] {
   });
 }
 
-function checkOwnOptions(options: LeakOptions): void {
+function checkOptionsWithoutTrace(options: LeakOptions): void {
   refuseTraceOptions(options);
   checkSystemOptions(options);
   if (options.memory !== undefined) memoryNamed(options.memory, 1);
@@ -63,7 +63,7 @@ function checkOwnOptions(options: LeakOptions): void {
   if (file) throw new InputError(`with --boot, ${file} needs a trace`, "Give one, or leave the option out.");
 }
 
-/** Gives each kernel the same batches, side by side: a trace's or, with no inputs, those that the model chooses for the first. */
+/** Runs the same batches on each kernel, in parallel: a trace's or, with no inputs, those that the model chooses for the first. */
 export async function runBooted(
   kernels: readonly KernelToBoot[],
   inputs: readonly InputOrSource[],
@@ -73,25 +73,25 @@ export async function runBooted(
   const { sweeps, onProgress, watch } = hooks;
   const { budget, faultRate = 0 } = options;
   checkWhole("--budget", budget, 0, MAX_BUDGET);
-  if (inputs.length === 0) checkOwnOptions(options);
+  if (inputs.length === 0) checkOptionsWithoutTrace(options);
   const trace = inputs.length > 0 ? await traceTrials(inputs, options, sweeps, hooks) : null;
   const disks = trace?.disks ?? (await ownDisks(options));
   const batches = (trace?.testCases.length ?? 0) + (trace && !sweeps ? 0 : (budget ?? Number.POSITIVE_INFINITY));
   const guests =
-    batches > BATCHES_WORTH_A_BOOT ? Math.min(MAX_GUESTS, Math.floor(availableParallelism() / kernels.length)) : 1;
+    batches > MAX_BATCHES_FOR_ONE_GUEST ? Math.min(MAX_GUESTS, Math.floor(availableParallelism() / kernels.length)) : 1;
   return Scratch.during(async (scratch) => {
     onProgress?.(null, "booting");
-    const benches = await Promise.all(
+    const runners = await Promise.all(
       kernels.map((kernel) => GuestRunner.open(new Launcher(kernel, disks, scratch), options, watch)),
     );
-    // The others boot while the model plans.
-    for (const { pool } of benches) pool.growTo(guests);
-    const [first] = benches;
+    // The other guests boot while the model plans the work.
+    for (const { pool } of runners) pool.growTo(guests);
+    const [first] = runners;
     const work = trace ? traceWork(first, trace, sweeps, budget) : await ownWork(first, options, sweeps);
-    // What the first kernel lacks was planned for none.
-    for (const runner of benches.slice(1)) for (const [what, needs] of first.gaps) runner.note({ what, needs });
-    const progress = progressOfSlowest(benches.length, hooks);
-    const all = await Promise.all(benches.map((runner, at) => carryOut(runner, work, faultRate, hooks, progress[at])));
+    // The work leaves out what the first kernel lacks, so every kernel has those gaps.
+    for (const runner of runners.slice(1)) for (const [what, needs] of first.gaps) runner.note({ what, needs });
+    const progress = progressOfSlowest(runners.length, hooks);
+    const all = await Promise.all(runners.map((runner, at) => runWork(runner, work, faultRate, hooks, progress[at])));
     return all.map((stats) => ({ stats, fileNames: trace?.fileNames ?? [], timeline: [] }));
   });
 }

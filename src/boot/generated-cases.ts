@@ -11,7 +11,7 @@ import { REQ_FUA } from "../workload/flags.js";
 import { edgeFaults, type RealFaults, struck } from "./faults.js";
 import { type Draw, goalsOf, largeGoalsOf } from "./goals.js";
 import type { GuestRunner } from "./guest-runner.js";
-import type { Ability } from "./host/abilities.js";
+import type { Ability } from "./host/features.js";
 import { HUGETLB, type Memory, memoryNamed, type TestCase } from "./test-case.js";
 
 /** How often the grid is drawn. The model tries them all, and the kernel gets those that do something new. */

@@ -8,16 +8,16 @@ import { MAX_TAGS_THAT_MATTER, schedulerChosen } from "../input/config/sysfs/que
 import { ExtentMap, ExtentTable } from "../model/fs/extents.js";
 import { FileSet } from "../model/fs/file-set.js";
 import { type Device, QueueLimits } from "../model/queue/limits.js";
-import type { Gap } from "./host/abilities.js";
 import { badSectorsOf, busOf, type GuestDisk, WORN } from "./host/disks.js";
+import type { Gap } from "./host/features.js";
 
-/** The kernel of the model that is compared with the real one. */
+/** The model's kernel, which is compared with the real one. */
 export type ModelKernel = Omit<
   Parts,
   keyof typeof RAW_DEVICE | "deviceName" | "limits" | "deviceNotes" | "memory" | "pagemap"
 >;
 
-/** The disk with its limits as the guest's sysfs shows them. `wornAtBytes` is on the disk. */
+/** The disk with its limits as the guest's sysfs shows them. The last argument is the bad area's offset on the disk. */
 function realDevice(disk: GuestDisk, queue: Readonly<Record<string, string>>, wornAtBytes: number | null): Device {
   const { asked, sizeBytes } = disk;
   const { nr_requests: tags, scheduler = "none", ...limits } = queue;
@@ -31,16 +31,18 @@ function realDevice(disk: GuestDisk, queue: Readonly<Record<string, string>>, wo
   });
 }
 
-function wornFile(wornAtBytes: number): FileSet {
+function badFile(wornAtBytes: number): FileSet {
   const { sizeBytes: lengthBytes } = WORN;
   const halves = [0, 1].map((half) => ({
-    ...{ offsetBytes: half * lengthBytes, lengthBytes },
-    ...{ deviceOffsetBytes: wornAtBytes + half * lengthBytes, unwritten: half },
+    offsetBytes: half * lengthBytes,
+    lengthBytes,
+    deviceOffsetBytes: wornAtBytes + half * lengthBytes,
+    unwritten: half,
   }));
   return FileSet.of(new ExtentMap(new ExtentTable(halves)));
 }
 
-/** With a file system, its target is the worn file. */
+/** The model of one disk. With a file system, its target is the file with bad blocks. */
 export function modelOf(
   kernel: ModelKernel,
   disk: GuestDisk,
@@ -52,12 +54,16 @@ export function modelOf(
   return buildSystem({
     ...kernel,
     ...RAW_DEVICE,
-    ...(fileSystem && { fileSystem, files: wornFile(wornAtBytes ?? 0) }),
-    ...{ deviceName: name, limits, deviceNotes: [], memory: "scattered", pagemap: null },
+    ...(fileSystem && { fileSystem, files: badFile(wornAtBytes ?? 0) }),
+    deviceName: name,
+    limits,
+    deviceNotes: [],
+    memory: "scattered",
+    pagemap: null,
   });
 }
 
-/** Limits that were asked for, and that the guest's disk lacks. A preset's own are whatever this kernel makes them. */
+/** Limits that were asked for, and that the guest's disk lacks. A preset's unchanged limits may vary with the kernel. */
 export function limitGaps({ asked, name }: GuestDisk, real: Device): Gap[] {
   const bus = busOf(asked);
   const presets = bus === "nvme" ? [PRESETS.nvme, PRESETS["nvme-4k"]] : [PRESETS[bus]];
@@ -66,5 +72,7 @@ export function limitGaps({ asked, name }: GuestDisk, real: Device): Gap[] {
     const isMet = [real, ...presets.map(({ device }) => device)].some((other) => limitText(other, key) === wanted);
     return present([!isMet && `${key} ${wanted} (it has ${limitText(real, key)})`]);
   });
-  return missed.length > 0 ? [{ what: `${name} with ${missed.join(", ")}`, needs: "another disk than QEMU has" }] : [];
+  return missed.length > 0
+    ? [{ what: `${name} with ${missed.join(", ")}`, needs: "a disk that QEMU cannot emulate" }]
+    : [];
 }

@@ -3,40 +3,70 @@ import { Replayer } from "../analysis/replay/replayer.js";
 import { Totals } from "../analysis/replay/totals.js";
 import { keysOf } from "../base/choice.js";
 import { increment, sortedCounts } from "../base/counts.js";
+import { PAGE_BYTES } from "../base/units.js";
 import { configOf } from "../engine/config.js";
 import type { Outcome } from "../engine/outcome.js";
-import { EXIT_PATHS, type Exit } from "../model/exits.js";
+import { EXIT_PATHS, type Exit, NORMAL_EXIT } from "../model/exits.js";
 import { targetKindOf } from "../model/system.js";
-import { type Boot, type Stats, type Sweep, worstFirst } from "../results/stats.js";
+import { type Boot, type Finding, type Stats, type Sweep, worstFirst } from "../results/stats.js";
 import { batchOf } from "../workload/call.js";
 import { Agreement, type Compared } from "./agreement.js";
-import { findingOf } from "./finding.js";
-import type { GuestRunner } from "./guest-runner.js";
+import type { GuestRunner, Run } from "./guest-runner.js";
+import type { KernelToBoot } from "./host/launcher.js";
+import { changeWithFinding } from "./lookalike.js";
 import { makeReal } from "./real-outcome.js";
+import { reproducerFor } from "./reproducers.js";
 import type { TestCase } from "./test-case.js";
-import { Triage } from "./triage.js";
+import { type Bug, Triage } from "./triage.js";
 import type { Work } from "./work.js";
 
-/** Then the rest is left out. */
+/** After so many, the remaining batches are skipped. */
 const MAX_BOOTS = 32;
-const AHEAD_PER_GUEST = 2;
+const QUEUED_PER_GUEST = 2;
 
 const MOVED_BLOCKS = {
   what: "device errors in unwritten extents",
-  needs: "a file system that gives a file its blocks back",
+  needs: "a file system that reuses the blocks of a truncated file",
 };
 
-/** Gives a kernel one trial after another, and keeps all that a report needs. */
+/** A bug as the stats report it. `cleanRuns` had no symptom. */
+function findingOf(bug: Bug, cleanRuns: readonly Run[], kernel: KernelToBoot): Finding {
+  const { symptom, runs } = bug;
+  const { rows } = runs[0].testCase;
+  const first = rows.find(({ movesData }) => movesData) ?? rows[0];
+  const change = changeWithFinding(bug.matchingChanges, symptom.kind, [...runs, ...cleanRuns]);
+  return {
+    kind: symptom.kind,
+    site: bug.site,
+    exit: bug.exit ?? NORMAL_EXIT,
+    first_release: null,
+    detail: symptom.detail,
+    found_by: "boot",
+    count: bug.count,
+    pages: bug.pages,
+    distinct_pages: 0,
+    stranded_bytes: bug.unfreedPages * PAGE_BYTES,
+    lower_bound: false,
+    first_file: first.file,
+    first_line: first.line,
+    reproducer: reproducerFor(bug.smallest, kernel),
+    confirmed: bug.isConfirmed,
+    ...(change && { behaves_like: change.options }),
+    ...(symptom.lines.length > 0 && { console: symptom.lines }),
+  };
+}
+
+/** Runs the test cases on one kernel, and keeps all that a report needs. */
 export class Session {
   private readonly exits = new Map<Exit, number>();
   private readonly tried = { page: 0, alloc: 0, request: 0 };
   private batches = 0;
-  /** Those that a known crash, or the limit on boots, kept from being run. */
+  /** Batches that were not run, because of a known crash or the limit on boots. */
   private skipped = 0;
   private readonly triage: Triage;
   private readonly agreement: Agreement;
   private readonly modelTotals = new Totals();
-  /** What the replayer's engine gives next. */
+  /** The outcome that the replayer's engine returns next. */
   private outcome!: Outcome;
 
   private constructor(
@@ -49,7 +79,7 @@ export class Session {
     this.agreement = new Agreement(runner.first.abilities.has("frames"));
   }
 
-  static async on(
+  static async open(
     runner: GuestRunner,
     work: Work,
     faultRate: number,
@@ -62,28 +92,28 @@ export class Session {
     const replayer = new Replayer({ ...system, usesMemo: false }, { onBatch, groupsBy }, () => ({
       run: (): Outcome => session.outcome,
     }));
-    // Only now, since the trials have their faults already.
+    // Set only now, so that the replayer adds no faults: the test cases have theirs already.
     system.config.fault_rate = faultRate;
     const session: Session = new Session(runner, work, replayer, onStatus);
     return session;
   }
 
-  /** Guests work ahead, but all is taken in in order. */
-  async takeAll(onDone: (testCases: number, findings: number) => void): Promise<void> {
+  /** The guests run several test cases at once, but results are handled in order. */
+  async runAll(onDone: (testCases: number, findings: number) => void): Promise<void> {
     const { runner, triage, work } = this;
     const testCases = [...work.counted, ...work.faulty];
-    const ahead: Promise<Compared | null>[] = [];
+    const queued: Promise<Compared | null>[] = [];
     for (let done = 0; done < testCases.length; onDone(++done, triage.bugs.length)) {
-      while (ahead.length < AHEAD_PER_GUEST * runner.pool.size && done + ahead.length < testCases.length) {
-        ahead.push(this.resultOf(testCases[done + ahead.length]));
-        // It is awaited in its turn.
-        ahead.at(-1)?.catch(() => {});
+      while (queued.length < QUEUED_PER_GUEST * runner.pool.size && done + queued.length < testCases.length) {
+        queued.push(this.resultOf(testCases[done + queued.length]));
+        // A rejection is handled when this one is awaited.
+        queued.at(-1)?.catch(() => {});
       }
-      const result = await ahead.shift();
+      const result = await queued.shift();
       if (!result) continue;
       this.agreement.add(result);
       this.tally(result, done < work.counted.length);
-      await triage.see(result.run);
+      await triage.add(result.run);
     }
     await runner.close();
   }
@@ -108,16 +138,16 @@ export class Session {
     }
   }
 
-  private tally({ run: { program, seen, traits, failedAllocations }, outcome }: Compared, counts: boolean): void {
-    const isToFail = program.badBlocksBytes.length > 0;
-    if (isToFail && traits.has("device-error") && !outcome.exits.includes("device-error"))
+  private tally({ run: { program, seen, traits, failedAllocations }, outcome }: Compared, isCounted: boolean): void {
+    const hasDeviceFault = program.badBlocksBytes.length > 0;
+    if (hasDeviceFault && traits.has("device-error") && !outcome.exits.includes("device-error"))
       this.runner.note(MOVED_BLOCKS);
     this.batches++;
     this.tried.page += Math.sign(program.badPages.size);
-    this.tried.request += Number(isToFail);
+    this.tried.request += Number(hasDeviceFault);
     this.tried.alloc += failedAllocations;
     for (const exit of outcome.exits) increment(this.exits, exit);
-    if (!counts || seen === null) return;
+    if (!isCounted || seen === null) return;
     this.modelTotals.add(outcome);
     this.outcome = makeReal(outcome, seen);
     this.replayer.replay(batchOf(program.rows));
@@ -150,24 +180,34 @@ export class Session {
     const { ios, bios, splits, merges, requests } = this.modelTotals.figures(false);
     const { compared, differing } = this.agreement.figures(launcher.kernel);
     return {
-      ...{ kernel: launcher.kernel.path, arguments: launcher.kernel.words, release: first.release },
-      ...{ accelerator: launcher.accelerator, boots: launcher.boots, batches: this.batches, skipped: this.skipped },
+      kernel: launcher.kernel.path,
+      arguments: launcher.kernel.words,
+      release: first.release,
+      accelerator: launcher.accelerator,
+      boots: launcher.boots,
+      batches: this.batches,
+      skipped: this.skipped,
       not_checked: Array.from(gaps, ([what, needs]) => ({ what, needs })),
       compared,
       model: {
-        ...{ failed: ios.failed, short: ios.short, bios: bios.total, splits: splits.total, merges: merges.total },
-        ...{ requests: requests.total, acquired: this.modelTotals.pages.acquired },
+        failed: ios.failed,
+        short: ios.short,
+        bios: bios.total,
+        splits: splits.total,
+        merges: merges.total,
+        requests: requests.total,
+        acquired: this.modelTotals.pages.acquired,
       },
       ...(differing && { differing }),
     };
   }
 
-  /** They have no verdict yet. */
+  /** The stats, still without a verdict. */
   stats(): Stats {
     const { work, triage, agreement, runner } = this;
     const stats = this.replayer.stats(work.summary);
     const { unchecked_features: _features, kernel_bugs: _bugs, file_notes: _notes, ...config } = stats.config;
-    const findings = triage.bugs.map((caught) => findingOf(caught, agreement.quiet, runner.launcher.kernel));
+    const findings = triage.bugs.map((bug) => findingOf(bug, agreement.quiet, runner.launcher.kernel));
     const sum = (kind: string, key: "pages" | "stranded_bytes"): number =>
       findings.reduce((total, finding) => total + (finding.kind === kind ? finding[key] : 0), 0);
     return {

@@ -7,19 +7,19 @@ import type { Call } from "../workload/call.js";
 import type { GuestDisk } from "./host/disks.js";
 import type { BadAccess } from "./host/guest-memory.js";
 
-/** A layout that only a real kernel tells from `thp`. */
+/** A layout that the model treats as `thp`. */
 export const HUGETLB = "hugetlb";
 
 export type Memory = Pick<Parts, "memory" | "pagemap"> & Pick<System, "namedMemory" | "ownMemory">;
 
-/** One batch for a real kernel, with all that it meets. Nothing carries over from one to the next, so any can be run again. */
+/** One batch for a real kernel, with its disk, memory and files. Test cases share no state, so any can be run again. */
 export interface TestCase {
-  /** As in a trace, with their APIs spelled out. */
+  /** As in a trace, but each names its API. */
   rows: Call[];
   disk: GuestDisk;
   memory: Memory;
   files: FileSet | null;
-  /** What a `page` fault makes of its page. */
+  /** Whether a `page` fault unmaps its page or makes it read-only. */
   badAccess: BadAccess;
 }
 

@@ -8,18 +8,18 @@ import type { TestCase } from "./test-case.js";
 /** UIO_FASTIOV: more iovecs than this are copied to the heap. */
 const MAX_INLINE_IOVECS = 8;
 
-/** Traits that a description tells by other words. */
+/** Traits that a description already covers with the API, operation and file system. */
 const IMPLIED = ["async", "io_uring", "registered", "splice", "write", "file", "ext4"];
 
 /**
- * What sets a batch apart from one plain read, by the model's account of it. A real kernel names no site for a leak,
- * so the traits that its smallest reproducer still has are what tells one finding from another.
+ * How a batch differs from one plain read, according to the model. A real kernel names no site for a leak,
+ * so findings are told apart by the traits of their smallest reproducers.
  */
 export function traitsOf({ disk }: TestCase, program: GuestProgram, outcome: Outcome): Set<string> {
   const ios = program.rows.filter(({ movesData }) => movesData);
   const uses = (...apis: string[]): boolean => ios.some(({ api }) => apis.includes(api ?? ""));
-  const kinds = program.areas.map(({ kind, pages }) => (kind === "FOLIO" && pages < HUGE_PAGES ? "MIDDLING" : kind));
-  const mostIovecs = ios.reduce((most, { iovCount }) => Math.max(most, iovCount), 0);
+  const kinds = program.areas.map(({ kind, pages }) => (kind === "FOLIO" && pages < HUGE_PAGES ? "SMALL_FOLIO" : kind));
+  const maxIovecs = ios.reduce((most, { iovCount }) => Math.max(most, iovCount), 0);
   const traits = present([
     uses("aio", "uring", "uring-fixed") && "async",
     uses("uring", "uring-fixed") && "io_uring",
@@ -30,11 +30,11 @@ export function traitsOf({ disk }: TestCase, program: GuestProgram, outcome: Out
     disk.fileSystem === "ext4" && "ext4",
     kinds.includes("CONTIGUOUS") && "contiguous pages",
     kinds.some((kind) => kind !== "SCATTERED" && kind !== "CONTIGUOUS") && "large folios",
-    kinds.includes("MIDDLING") && "folios below 2 MiB",
+    kinds.includes("SMALL_FOLIO") && "folios below 2 MiB",
     kinds.includes("HUGETLB") && "hugetlb",
     ios.length > 1 && "several I/Os",
-    mostIovecs > 1 && "several iovecs",
-    mostIovecs > MAX_INLINE_IOVECS && `over ${MAX_INLINE_IOVECS} iovecs`,
+    maxIovecs > 1 && "several iovecs",
+    maxIovecs > MAX_INLINE_IOVECS && `over ${MAX_INLINE_IOVECS} iovecs`,
     outcome.bios.used > ios.length && "several bios",
     outcome.splits.length > 0 && "a split",
     outcome.merges > 0 && "a merge",

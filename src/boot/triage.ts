@@ -5,10 +5,10 @@ import { isHarmful, type Symptom } from "./symptoms.js";
 import { described, exitsAmong, hasAll } from "./traits.js";
 
 const CONFIRMING_RUNS = 3;
-/** Further sightings are put down to the nearest finding of their kind. */
+/** After so many, a new symptom is attributed to the closest known bug of its kind. */
 const MAX_INVESTIGATIONS = 12;
-const MAX_KEPT_SIGHTINGS = 40;
-/** A warning floods the console, so its like are left out after so many. */
+const MAX_KEPT_RUNS = 40;
+/** Warnings flood the console, so after so many, batches that would repeat one are skipped. */
 const MAX_WARNINGS = 10;
 
 /** One bug, as far as a kernel's behaviour can tell. */
@@ -16,22 +16,22 @@ export interface Bug {
   /** As the smallest run showed it. */
   symptom: Symptom;
   smallest: Run;
-  /** Whether it came again when its batch was run again. */
+  /** Whether the symptom repeated when its batch was run again. */
   isConfirmed: boolean;
   site: string;
   exit: string | undefined;
-  /** The traits that all its sightings have. */
-  needs: Set<string>;
+  /** The traits that all runs with this bug have. */
+  sharedTraits: Set<string>;
   /** The built-in changes with which the model shows it in the smallest run. */
-  suspects: Change[];
-  /** The first few. */
-  sightings: Run[];
+  matchingChanges: Change[];
+  /** The first few runs that showed it. */
+  runs: Run[];
   count: number;
   pages: number;
   unfreedPages: number;
 }
 
-/** Confirms and shrinks what runs show, and keeps each bug once. */
+/** Confirms and shrinks the symptoms of runs, and keeps each bug once. */
 export class Triage {
   readonly bugs: Bug[] = [];
   private investigations = 0;
@@ -41,45 +41,48 @@ export class Triage {
     private readonly onStatus: (status: string) => void,
   ) {}
 
-  /** Whether it would most likely only cost another boot, for a bug that is known. */
+  /** Whether the plan would most likely hit a known bug that is costly to hit again. */
   wouldRepeat({ traits }: Plan): boolean {
-    return this.bugs.some(({ symptom, needs, count, isConfirmed }) => {
-      const isDear = isHarmful(symptom) || (symptom.kind === "warning" && count >= MAX_WARNINGS);
-      return isDear && isConfirmed && hasAll(traits, needs);
+    return this.bugs.some(({ symptom, sharedTraits, count, isConfirmed }) => {
+      const isCostly = isHarmful(symptom) || (symptom.kind === "warning" && count >= MAX_WARNINGS);
+      return isCostly && isConfirmed && hasAll(traits, sharedTraits);
     });
   }
 
-  async see(run: Run): Promise<void> {
+  async add(run: Run): Promise<void> {
     for (const symptom of run.symptoms) {
       const explained = this.explainedBy(symptom, run);
       const known = explained ?? this.knownFor(symptom, run) ?? (await this.investigate(symptom, run));
       if (known === null) continue;
-      for (const trait of explained ? [] : known.needs) if (!run.traits.has(trait)) known.needs.delete(trait);
-      if (known.count++ < MAX_KEPT_SIGHTINGS) known.sightings.push(run);
+      for (const trait of explained ? [] : known.sharedTraits)
+        if (!run.traits.has(trait)) known.sharedTraits.delete(trait);
+      if (known.count++ < MAX_KEPT_RUNS) known.runs.push(run);
       known.pages += symptom.pages;
       known.unfreedPages += symptom.unfreedPages;
     }
   }
 
-  /** One bug shows in many kinds of I/O. If the model has its like, that says which. */
+  /** One bug shows in many kinds of I/O. A change to the model that matches the bug predicts which. */
   private explainedBy({ kind }: Symptom, run: Run): Bug | undefined {
-    const kin = this.bugs.filter(({ symptom }) => symptom.kind === kind && !isHarmful(symptom));
-    return kin.find(({ suspects }) => suspects.some((change) => modelPredicts(change, kind, run)));
+    const similar = this.bugs.filter(({ symptom }) => symptom.kind === kind && !isHarmful(symptom));
+    return similar.find(({ matchingChanges }) => matchingChanges.some((change) => modelPredicts(change, kind, run)));
   }
 
   private knownFor({ kind, site }: Symptom, { traits }: Run): Bug | undefined {
-    const kin = this.bugs.filter(({ symptom }) => symptom.kind === kind && symptom.site === site);
-    const lacking = ({ needs }: Bug): number => [...needs].filter((trait) => !traits.has(trait)).length;
-    const [nearest] = kin.sort((a, b) => lacking(a) - lacking(b));
-    const isSame = nearest && (site !== null || lacking(nearest) === 0 || this.investigations >= MAX_INVESTIGATIONS);
+    const similar = this.bugs.filter(({ symptom }) => symptom.kind === kind && symptom.site === site);
+    const missingTraits = ({ sharedTraits }: Bug): number =>
+      [...sharedTraits].filter((trait) => !traits.has(trait)).length;
+    const [nearest] = similar.sort((a, b) => missingTraits(a) - missingTraits(b));
+    const isSame =
+      nearest && (site !== null || missingTraits(nearest) === 0 || this.investigations >= MAX_INVESTIGATIONS);
     return isSame ? nearest : undefined;
   }
 
-  /** The harm may also be the late doing of the batch before. */
+  /** A run that repeats the symptom. The cause may also be the batch before, with a delay. */
   private async confirmed(symptom: Symptom, run: Run): Promise<Run | null> {
-    const suspects = [...Array<Plan>(CONFIRMING_RUNS).fill(run), ...(run.before ? [run.before] : [])];
-    for (const suspect of suspects) {
-      const again = await this.runner.run(suspect);
+    const candidates = [...Array<Plan>(CONFIRMING_RUNS).fill(run), ...(run.before ? [run.before] : [])];
+    for (const candidate of candidates) {
+      const again = await this.runner.run(candidate);
       if (!("needs" in again) && symptomLike(symptom, again)) return again;
     }
     return null;
@@ -91,11 +94,11 @@ export class Triage {
     this.onStatus(`confirming and shrinking: ${first.kind}`);
     const wasLeaking = runner.isLeaking;
     runner.isLeaking = false;
-    const witness = await this.confirmed(first, run);
-    runner.isLeaking = wasLeaking || (witness !== null && first.kind === "leak");
-    // With a short wait, a late release looks like a leak, and then like an over-release.
+    const confirmation = await this.confirmed(first, run);
+    runner.isLeaking = wasLeaking || (confirmation !== null && first.kind === "leak");
+    // With no wait, a late release looks like a leak, and then like an over-release.
     const isDoubtful = !first.isProof || (wasLeaking && first.site === null && first.kind !== "lost-error");
-    if (witness === null && isDoubtful) {
+    if (confirmation === null && isDoubtful) {
       if (!wasLeaking)
         runner.note({
           what: `the cause of this, which did not repeat: ${first.detail}`,
@@ -103,30 +106,31 @@ export class Triage {
         });
       return null;
     }
-    const smallest = witness ? await new Shrinker(runner, first).shrink(witness) : run;
+    const smallest = confirmation ? await new Shrinker(runner, first).shrink(confirmation) : run;
     const symptom = symptomLike(first, smallest) ?? first;
     const site = symptom.site ?? described(smallest.testCase, smallest.traits);
     const [exit] = exitsAmong(smallest.traits);
-    const twin = this.bugs.find(
+    const duplicate = this.bugs.find(
       (other) => other.symptom.kind === symptom.kind && other.site === site && other.exit === exit,
     );
-    const known = twin ?? this.explainedBy(symptom, smallest);
+    const known = duplicate ?? this.explainedBy(symptom, smallest);
     if (known) return known;
-    const needs = new Set(smallest.traits);
-    const caught: Bug = {
+    const bug: Bug = {
       symptom,
       smallest,
-      isConfirmed: witness !== null,
+      isConfirmed: confirmation !== null,
       site,
       exit,
-      needs,
-      suspects: changesTo(smallest.system.kernel).filter((change) => modelPredicts(change, symptom.kind, smallest)),
-      sightings: [],
+      sharedTraits: new Set(smallest.traits),
+      matchingChanges: changesTo(smallest.system.kernel).filter((change) =>
+        modelPredicts(change, symptom.kind, smallest),
+      ),
+      runs: [],
       count: 0,
       pages: 0,
       unfreedPages: 0,
     };
-    this.bugs.push(caught);
-    return caught;
+    this.bugs.push(bug);
+    return bug;
   }
 }

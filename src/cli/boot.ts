@@ -19,13 +19,16 @@ function kernelsOf({ boot = [], bootArgs = [], shard, jobs }: Flags, wanted: num
     throw new InputError(`this command takes --boot ${wanted === 1 ? "once" : "twice"}`, remedy);
   }
   if (bootArgs.length > wanted) {
-    const remedy = "Put all of one kernel's words in one pair of quotes.";
+    const remedy = "Put all of one kernel's arguments in one pair of quotes.";
     throw new InputError(`--boot-args is given more often than --boot`, remedy);
   }
   if (shard !== undefined || jobs !== undefined)
     throw new InputError("--boot chooses its own number of guests, and has no shards", "Leave out --shard and --jobs.");
   if (bootArgs.some((words) => /[^ -~]/.test(words)))
-    throw new InputError("--boot-args has a character that is not plain ASCII", "Type the words again, on one line.");
+    throw new InputError(
+      "--boot-args has a character that is not plain ASCII",
+      "Type the arguments again, on one line.",
+    );
   return boot.map((path, at) => ({ path, words: (bootArgs[at] ?? bootArgs[0] ?? "").trim() }));
 }
 
@@ -38,7 +41,7 @@ export async function bootedRuns(
   watch: PatchWatch | undefined,
 ): Promise<ReportedRun[]> {
   const kernels = kernelsOf(flags, wanted);
-  // It brings child_process and streams, which would slow the start of every other command.
+  // That module loads child_process and streams, which would slow the start of every other command.
   const { runBooted } = await import("../boot/booted.js");
   const options = { ...optionsOf(flags), budget: flags.budget };
   return withHooks(flags, watch, (hooks) =>

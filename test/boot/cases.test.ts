@@ -211,7 +211,7 @@ async function triaged(trace, options, leaks, balance = "H 2 1 0") {
     },
   };
   const triage = new Triage(runner, () => {});
-  await triage.see(await runner.run(plan(testCase)));
+  await triage.add(await runner.run(plan(testCase)));
   return { bugs: triage.bugs, gaps };
 }
 

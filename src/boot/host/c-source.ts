@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { requireSource } from "../../base/compiler.js";
 import { hex, present } from "../../base/human.js";
-import { abilitiesFor } from "./abilities.js";
+import { featuresFor } from "./features.js";
 import { type GuestProgram, isAddressed, type Step, stepsOf } from "./guest-program.js";
 import { guestSourceFolder } from "./initramfs.js";
 import type { GuestFinding } from "./observation.js";
@@ -35,7 +35,7 @@ export interface Assumptions {
 
 /** The guest's files that these batches need, in the order in which guest/init.c includes them. */
 function headersFor(programs: readonly GuestProgram[]): string[] {
-  const features = new Set(programs.flatMap(abilitiesFor));
+  const features = new Set(programs.flatMap(featuresFor));
   return present([
     "memory",
     "target",

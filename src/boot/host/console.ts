@@ -1,7 +1,7 @@
-// Reads what a kernel prints when it is in trouble.
+// Reads a kernel's report of a WARN, an oops or a panic.
 
 const MAX_LINES = 60;
-const TROUBLE =
+const REPORT_START =
   /^(WARNING:|BUG:|kernel BUG|Oops|UBSAN:|INFO: task|Kernel panic|general protection|invalid opcode|divide error|Call Trace)/;
 
 const FRAME = /^(?:RIP: 0010:|WARNING: .* at (?:\S+ )?| |\[<\w+>\] )([\w.]+)\+0x/;
@@ -10,18 +10,18 @@ const FRAME = /^(?:RIP: 0010:|WARNING: .* at (?:\S+ )?| |\[<\w+>\] )([\w.]+)\+0x
 const NOISE = /^(R[A-Z\d]{2}: [\da-f]{16}|RSP: |[A-Z]S: |CR2: |PKRU: |Code: | \? )/;
 
 /** Frames that every report, or every wait, goes through. */
-const BYSTANDERS =
+const GENERIC_FRAMES =
   /^(_*dump_stack|_*warn|report_bug|handle_bug|(asm_)?exc_|_*die|panic|bad_page|print_|kasan_|__asan|_*ubsan|.*schedule|.*wait_for_|__might_)/;
 
 export interface KernelReport {
-  /** As the kernel put it. */
+  /** The report's first line. */
   headline: string;
-  /** The function that it is about. null if the lines name none. */
+  /** The function at fault. null if the lines name none. */
   site: string | null;
   lines: string[];
 }
 
-/** Without their times. */
+/** The lines of a console, without their timestamps. */
 export function linesOf(text: string): string[] {
   return text.split(/\r?\n/).flatMap((line) => line.replace(/^(\[\s*[\d.]+\]|\[\s*[TC]\d+\])+ ?/, "").trimEnd() || []);
 }
@@ -29,12 +29,12 @@ export function linesOf(text: string): string[] {
 function siteIn(lines: readonly string[]): string | null {
   const frames = lines.flatMap((line) => FRAME.exec(line)?.[1] ?? []);
   // The compiler's suffixes, such as .cold, differ from build to build.
-  return frames.find((name) => !BYSTANDERS.test(name))?.split(".")[0] ?? null;
+  return frames.find((name) => !GENERIC_FRAMES.test(name))?.split(".")[0] ?? null;
 }
 
 /** The first report among these lines, if there is one. */
 export function kernelReportIn(all: readonly string[]): KernelReport | null {
-  const start = all.findIndex((line) => TROUBLE.test(line));
+  const start = all.findIndex((line) => REPORT_START.test(line));
   if (start < 0) return null;
   const report = all.slice(start).filter((line) => !NOISE.test(line));
   const end = report.findIndex((line) => /^---\[ end trace|^Kernel Offset/.test(line));

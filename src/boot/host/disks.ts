@@ -3,7 +3,7 @@ import { PRESETS } from "../../input/config/presets.js";
 import type { FileSystemName } from "../../model/fs/targets.js";
 import type { Device } from "../../model/queue/limits.js";
 
-/** A disk to give the guest. Its real limits are the kernel's own doing, and are read from sysfs. */
+/** A disk to give the guest. The kernel decides its real limits, which are read from sysfs. */
 export interface GuestDisk {
   name: string;
   asked: Device;
@@ -12,14 +12,14 @@ export interface GuestDisk {
   fileSystem: FileSystemName | null;
   /** How many raw disks of this kind one batch uses. */
   copies: number;
-  /** Where the worn area starts on a raw disk. With a file system, 0 for the start of a file. null if there is none. */
+  /** Where the bad area starts on a raw disk. With a file system, 0 for the start of a file. null if there is none. */
   wornAtBytes: number | null;
 }
 
-/** The worn area has one bad block with good ones all around it, and then a stretch in which most requests fail. */
+/** The bad area has one isolated bad block, and then a run of them in which most requests fail. */
 export const WORN = { sizeBytes: 9 * MIB, loneBytes: 3 * MIB, badRunOffsetBytes: 6 * MIB };
 
-/** Within the worn area: close together at first, for small requests, and then further apart. */
+/** Within the bad area. The run's blocks are close together at first, for small requests, and then further apart. */
 const BAD_OFFSETS_BYTES = [
   WORN.loneBytes,
   ...Array.from({ length: 16 }, (_, at) => WORN.badRunOffsetBytes + at * 8 * KIB),
@@ -53,7 +53,7 @@ export function busOf({ virt_boundary_mask, dma_alignment, max_segments, logical
   return max_segments === PRESETS.sata.device.max_segments && logical_block_size === SECTOR_BYTES ? "sata" : "virtio";
 }
 
-const clamped = (value: number, least: number, most: number): number => Math.min(most, Math.max(least, value));
+const clamped = (value: number, min: number, max: number): number => Math.min(max, Math.max(min, value));
 
 /** QEMU's -device for the drive of this name. */
 export function deviceOption(asked: Device, drive: string): string {
@@ -67,7 +67,7 @@ export function deviceOption(asked: Device, drive: string): string {
   return `virtio-blk-pci,${blocks},request-merging=off,queue-size=${2 ** clamped(Math.ceil(Math.log2(asked.max_segments + 2)), 2, 10)}`;
 }
 
-/** QEMU's -blockdev. `image` has the options of what lies below. */
+/** QEMU's -blockdev. `image` has the options of the underlying driver. */
 export function driveOption(
   drive: string,
   image: Record<string, string | number>,
@@ -80,20 +80,20 @@ export function driveOption(
   return [`node-name=${drive}`, ...(rules.length > 0 ? ["driver=blkdebug"] : []), ...below, ...rules.flat()].join();
 }
 
-/** A rule takes a sector, and one word of a command line has room for so many. */
+/** Each takes a blkdebug rule, and all rules must fit in one argument of QEMU's command line. */
 export const MAX_BAD_BLOCKS = 1200;
 
-/** A worn file has the area twice: written, and then unwritten. */
-export const WORN_FILE_BYTES = 2 * WORN.sizeBytes;
+/** The file with bad blocks has the bad area twice: written, and then unwritten. */
+export const BAD_FILE_BYTES = 2 * WORN.sizeBytes;
 
-/** Within a raw disk's worn area or the worn file. */
+/** Offsets within a raw disk's bad area, or within the file with bad blocks. */
 export function badOffsetsOf({ fileSystem }: GuestDisk): number[] {
   return (fileSystem ? [0, WORN.sizeBytes] : [0]).flatMap((fromBytes) =>
     BAD_OFFSETS_BYTES.map((bytes) => fromBytes + bytes),
   );
 }
 
-/** The first sector of each bad block. `wornAtBytes` is on the disk. */
+/** The first sector of each bad block. The last argument is the bad area's offset on the disk. */
 export function badSectorsOf(disk: GuestDisk, wornAtBytes: number | null): number[] {
   const { bad_sectors, logical_block_size } = disk.asked;
   const step = logical_block_size / SECTOR_BYTES;

@@ -4,7 +4,7 @@ import { PageRuns } from "../../model/mm/page-runs.js";
 import { type Mapping, MappingTable, Pagemap } from "../../model/mm/pagemap.js";
 
 export const HUGE_PAGES = 512;
-/** A run of small pages is cut from one huge page, whose two ends stay unused. */
+/** A run of small pages comes from one huge page, whose two ends stay unused. */
 const MAX_RUN_PAGES = HUGE_PAGES - 2;
 
 /** As `enum memory` in guest/base.h. */
@@ -13,7 +13,7 @@ export const MEMORY_KINDS = ["SCATTERED", "CONTIGUOUS", "FOLIO", "HUGETLB"] as c
 export type PageSpan = [firstVpn: number, endVpn: number];
 export type BadAccess = "unmapped" | "read-only";
 
-/** Single pages, one run of them, or one folio. The guest keeps each apart from all others in physical memory. */
+/** Single pages, one run of them, or one folio. No area is physically adjacent to another. */
 export interface Area {
   vpn: number;
   pages: number;
@@ -25,7 +25,7 @@ export interface GuestMemory {
   badPages: Map<number, BadAccess>;
 }
 
-/** Sorted, with those that touch made one. */
+/** Sorts the spans, and joins those that touch or overlap. */
 export function joinedSpans(spans: readonly PageSpan[]): PageSpan[] {
   const whole: PageSpan[] = [];
   for (const [first, end] of spans.filter(([from, to]) => from < to).sort((a, b) => a[0] - b[0])) {
@@ -36,7 +36,7 @@ export function joinedSpans(spans: readonly PageSpan[]): PageSpan[] {
   return whole;
 }
 
-/** The frame of each page that is mapped, in order. Those that a layout lacks or protects go into `badPages`. */
+/** The frame of each page that is mapped, in order. Unmapped and read-only pages go into `badPages`. */
 function framesIn(frames: Frames, spans: readonly PageSpan[], badPages: Map<number, BadAccess>): Map<number, number> {
   const pfns = new Map<number, number>();
   const runs = new PageRuns();
@@ -51,7 +51,7 @@ function framesIn(frames: Frames, spans: readonly PageSpan[], badPages: Map<numb
   return pfns;
 }
 
-/** What the guest must map for these pages to lie as they do in a model's layout. */
+/** What the guest must map for these pages to have the model's layout. */
 export function memoryLike(
   frames: Frames,
   spans: readonly PageSpan[],
@@ -60,7 +60,7 @@ export function memoryLike(
 ): GuestMemory {
   const badPages = new Map(faulty);
   const pfns = framesIn(frames, spans, badPages);
-  // Part of a hugetlb page cannot be taken away, so small pages stand in for it.
+  // Part of a hugetlb page cannot be unmapped or protected, so such a page is replaced with small ones.
   const broken = new Set(isHugetlb ? Array.from(badPages.keys(), (vpn) => roundDown(vpn, HUGE_PAGES)) : []);
   const folios: Area[] = [];
   for (const [vpn, pfn] of pfns) {
@@ -80,8 +80,8 @@ function smallAreas(pfns: ReadonlyMap<number, number>, areScattered: boolean): A
   for (const vpn of pfns.keys()) {
     const kind = follows(vpn) || follows(vpn + 1) ? "CONTIGUOUS" : "SCATTERED";
     const last = areas.at(-1);
-    const goesOn = last?.kind === kind && last.vpn + last.pages === vpn;
-    if (goesOn && (kind === "SCATTERED" || (follows(vpn) && last.pages < MAX_RUN_PAGES))) last.pages++;
+    const isAdjacent = last?.kind === kind && last.vpn + last.pages === vpn;
+    if (isAdjacent && (kind === "SCATTERED" || (follows(vpn) && last.pages < MAX_RUN_PAGES))) last.pages++;
     else areas.push({ vpn, pages: 1, kind });
   }
   return areas;

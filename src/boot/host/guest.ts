@@ -1,13 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { keysOf } from "../../base/choice.js";
 import { MIB, SECTOR_BYTES } from "../../base/units.js";
-import { ABILITIES, type Ability, type Gap, mappedBytes } from "./abilities.js";
 import { type KernelReport, kernelReportIn } from "./console.js";
 import { BUSES, badSectorsOf, busOf, type GuestDisk, WORN } from "./disks.js";
-import { WORN_FILE } from "./file-systems.js";
+import { type Ability, FEATURES, type Gap, mappedBytes } from "./features.js";
+import { BAD_FILE } from "./file-systems.js";
 import { fileSteps, type GuestProgram, stepsOf, wireText } from "./guest-program.js";
 import { bootError, type Launcher } from "./launcher.js";
-import { GuestStopped, type Machine, Refusal } from "./machine.js";
+import { CommandFailed, GuestStopped, type Machine } from "./machine.js";
 import { parametersFor } from "./modules.js";
 import { type Observation, observationIn } from "./observation.js";
 
@@ -15,15 +15,25 @@ const TRACING = "/sys/kernel/tracing";
 const DEBUG = "/sys/kernel/debug";
 const THP = "/sys/kernel/mm/transparent_hugepage";
 
-/** With no answer for so long, or for two boots, the guest has hung. */
-const LEAST_HANG_MS = 8000;
+/** A guest has hung if it gives no answer for this long, or for twice its boot time if that is longer. */
+const MIN_HANG_MS = 8000;
 const HANG_MS_PER_MIB = 200;
 
 /** The files of a queue's folder that hold limits. */
 export const QUEUE_FILES = [
-  ...["logical_block_size", "physical_block_size", "dma_alignment", "max_sectors_kb", "max_segments"],
-  ...["max_segment_size", "virt_boundary_mask", "chunk_sectors", "nomerges", "scheduler", "nr_requests"],
-  ...["write_cache", "fua"],
+  "logical_block_size",
+  "physical_block_size",
+  "dma_alignment",
+  "max_sectors_kb",
+  "max_segments",
+  "max_segment_size",
+  "virt_boundary_mask",
+  "chunk_sectors",
+  "nomerges",
+  "scheduler",
+  "nr_requests",
+  "write_cache",
+  "fua",
 ];
 
 /** A disk as the guest has it. */
@@ -34,7 +44,7 @@ export interface FoundDisk {
   queue: Record<string, string>;
 }
 
-/** One boot of a kernel. Its program only obeys, so all the setting up is here. */
+/** One boot of a kernel. Its init only runs commands, so the setup is here. */
 export class Guest {
   release = "";
   /** As uname -v gives it. */
@@ -44,7 +54,7 @@ export class Guest {
   private readonly disks = new Map<GuestDisk, FoundDisk | Gap>();
   private readonly claimed = new Set<string>();
   private openPaths = "";
-  /** The steps that made the open files, while they are still so. */
+  /** The steps that made the open files, as long as the files are unchanged. */
   private fileShape = "";
 
   private constructor(
@@ -67,7 +77,7 @@ export class Guest {
   }
 
   private get hangMs(): number {
-    return Math.max(LEAST_HANG_MS, 2 * this.launcher.bootMs);
+    return Math.max(MIN_HANG_MS, 2 * this.launcher.bootMs);
   }
 
   /** Setting up may be slow, and is not what is under test. */
@@ -75,47 +85,48 @@ export class Guest {
     return this.machine.ask(command, 4 * this.hangMs);
   }
 
-  /** What the guest said, if it refused. */
-  private async refusalOf(command: string): Promise<string | null> {
+  /** Runs a command, and returns its error message if it failed. */
+  private async errorOf(command: string): Promise<string | null> {
     try {
       await this.ask(command);
       return null;
     } catch (error) {
-      if (error instanceof Refusal) return error.message;
+      if (error instanceof CommandFailed) return error.message;
       throw error;
     }
   }
 
   private async put(path: string, text: string | number): Promise<boolean> {
-    return (await this.refusalOf(`put ${path} ${text}`)) === null;
+    return (await this.errorOf(`put ${path} ${text}`)) === null;
   }
 
   private async setUp(): Promise<void> {
     const { moduleNames, commandLine } = this.launcher;
     for (const name of moduleNames) {
-      const refusal = await this.refusalOf(`insmod /${name} ${parametersFor(name, commandLine)}`);
-      if (refusal) this.moduleErrors.push(`${name}: ${refusal}`);
+      const failure = await this.errorOf(`insmod /${name} ${parametersFor(name, commandLine)}`);
+      if (failure) this.moduleErrors.push(`${name}: ${failure}`);
     }
-    await this.refusalOf(`mount tracefs none ${TRACING}`);
-    const hasDebugFs = (await this.refusalOf(`mount debugfs none ${DEBUG}`)) === null;
-    // Nothing may move pages, or write, behind a batch's back.
+    await this.errorOf(`mount tracefs none ${TRACING}`);
+    const hasDebugFs = (await this.errorOf(`mount debugfs none ${DEBUG}`)) === null;
+    // No background task may move pages or write during a batch.
     for (const setting of ["compaction_proactiveness", "dirty_writeback_centisecs"])
       await this.put(`/proc/sys/vm/${setting}`, 0);
     await this.put(`${THP}/khugepaged/scan_sleep_millisecs`, 86_400_000);
-    const [release, version, ...own] = await this.ask("features");
+    const [release, version, ...reported] = await this.ask("features");
     Object.assign(this, { release, version });
     const found: Partial<Record<Ability, boolean>> = {
-      log: own.includes("log") && (!hasDebugFs || (await this.rearmWarnings())),
+      log: reported.includes("log") && (!hasDebugFs || (await this.rearmWarnings())),
       thp: await this.put(`${THP}/enabled`, "madvise"),
       folios: (await this.ask(`ls ${THP}/hugepages-64kB`)).includes("enabled"),
       hugetlb: await this.put("/proc/sys/vm/nr_hugepages", 16),
       failslab: await this.startFaultInjection(),
     };
-    for (const ability of keysOf(ABILITIES)) if (found[ability] ?? own.includes(ability)) this.abilities.add(ability);
+    for (const feature of keysOf(FEATURES))
+      if (found[feature] ?? reported.includes(feature)) this.abilities.add(feature);
   }
 
-  /** A WARN or BUG that no batch has been blamed for. */
-  async complaint(): Promise<KernelReport | null> {
+  /** A WARN or BUG that came outside any batch. */
+  async kernelReport(): Promise<KernelReport | null> {
     return kernelReportIn(await this.ask("log"));
   }
 
@@ -149,7 +160,7 @@ export class Guest {
         return { what: `${bus} disks`, needs: withModules(BUSES[bus].option) };
     const nodes = await this.nodesOf(disk);
     if (nodes.length < disk.copies) return { what: `the disk ${disk.name}`, needs: `a ${bus} driver that finds it` };
-    const badSectors = badSectorsOf(disk, this.launcher.wornPlaceOf(disk));
+    const badSectors = badSectorsOf(disk, this.launcher.badAreaOnDisk(disk));
     for (const { name, number } of nodes) {
       const numbers = [...number.split(":").map(Number), asked.logical_block_size, ...badSectors];
       await this.ask(`disk /dev/${name} ${numbers.map((value) => value.toString(16)).join(" ")}`);
@@ -160,13 +171,13 @@ export class Guest {
     const [{ name }] = nodes;
     // All are copies of one image.
     const options = fileSystem === "xfs" ? "nouuid" : "";
-    const refusal = fileSystem && (await this.refusalOf(`mount ${fileSystem} /dev/${name} /${name} ${options}`));
-    if (refusal) {
-      const isAbsent = refusal.includes("No such device");
+    const failure = fileSystem && (await this.errorOf(`mount ${fileSystem} /dev/${name} /${name} ${options}`));
+    if (failure) {
+      const isAbsent = failure.includes("No such device");
       const option = `CONFIG_${fileSystem?.toUpperCase()}_FS`;
       return {
         what: `${fileSystem} files`,
-        needs: isAbsent ? withModules(option) : `a mkfs that suits the kernel (${refusal})`,
+        needs: isAbsent ? withModules(option) : `a mkfs that suits the kernel (${failure})`,
       };
     }
     const values = await this.ask(`cat ${QUEUE_FILES.map((file) => `/sys/block/${name}/queue/${file}`).join(" ")}`);
@@ -192,16 +203,16 @@ export class Guest {
     return nodes;
   }
 
-  /** An imbalance counts once it has lasted `patienceMs`. `failNth` is the allocation to fail, from 1. */
+  /** An imbalance of pages counts once it has lasted `waitMs`. `failNth` is the allocation to fail, from 1. */
   async run(
     disk: GuestDisk,
     { nodes }: FoundDisk,
     program: GuestProgram,
-    patienceMs: number,
+    waitMs: number,
     failNth = 0,
   ): Promise<Observation> {
     const pathOf = (target: number): string =>
-      disk.fileSystem ? `/${nodes[0].name}/${program.files ? target : WORN_FILE}` : `/dev/${nodes[target].name}`;
+      disk.fileSystem ? `/${nodes[0].name}/${program.files ? target : BAD_FILE}` : `/dev/${nodes[target].name}`;
     const paths = Array.from({ length: program.targets }, (_, target) => pathOf(target)).join(" ");
     const shaping = fileSteps(program);
     const shape = `${paths} ${shaping}`;
@@ -213,13 +224,13 @@ export class Guest {
     if (disk.fileSystem && !program.files && program.rows.some(({ offsetBytes }) => offsetBytes >= WORN.sizeBytes))
       await this.ask(`unwrite ${paths} ${half} ${half} ${Number(disk.fileSystem === "ext4")}`);
     const workBytes = program.rows.reduce((sum, { lengthBytes }) => sum + lengthBytes, mappedBytes(program) / 8);
-    const limitMs = this.hangMs + patienceMs + (workBytes / MIB) * HANG_MS_PER_MIB + steps.length / 10;
-    const lines = await this.machine.ask(`run ${patienceMs.toString(16)} ${failNth.toString(16)} ${steps}`, limitMs);
-    const seen = observationIn(lines);
-    // Even a write that fails may leave an unwritten extent cut in pieces, which FIEMAP does not show.
+    const limitMs = this.hangMs + waitMs + (workBytes / MIB) * HANG_MS_PER_MIB + steps.length / 10;
+    const lines = await this.machine.ask(`run ${waitMs.toString(16)} ${failNth.toString(16)} ${steps}`, limitMs);
+    const observation = observationIn(lines);
+    // Even a write that fails may leave an unwritten extent split, which FIEMAP does not show.
     const mayHaveChanged =
       shaping.some(([what]) => what === "UNWRITTEN") && program.rows.some(({ op }) => op === "write");
-    [this.openPaths, this.fileShape] = [paths, seen.hasChangedFiles || mayHaveChanged ? "" : shape];
-    return seen;
+    [this.openPaths, this.fileShape] = [paths, observation.hasChangedFiles || mayHaveChanged ? "" : shape];
+    return observation;
   }
 }

@@ -8,7 +8,7 @@ const BUILT_IMAGE = "arch/x86/boot/bzImage";
 const HEAD_BYTES = 65536;
 const GIVE_KERNEL = `Give an x86-64 bzImage, such as ${BUILT_IMAGE}, a finished build folder or a Debian linux-image package.`;
 
-/** Places in the setup header of Linux's x86 boot protocol. */
+/** Offsets in the setup header of Linux's x86 boot protocol. */
 const HEADER = { setupSectors: 0x1f1, paragraphs: 0x1f4, magic: 0x202, versionPointer: 0x20e, loadFlags: 0x236 };
 
 export interface KernelImage {
@@ -27,7 +27,7 @@ function releaseIn(path: string, file: string): string {
   const head = headOf(path);
   const refuse = (problem: string): InputError => new InputError(problem, GIVE_KERNEL, { file });
   if (head.toString("latin1", 0, 4) === "\x7fELF")
-    throw refuse("this is an ELF file, such as vmlinux, and no boot image");
+    throw refuse("this is an ELF file, such as vmlinux, and not a boot image");
   if (head.length < 1024 || head.toString("latin1", HEADER.magic, HEADER.magic + 4) !== "HdrS")
     throw refuse("this is not an x86 kernel");
   if ((head.readUInt16LE(HEADER.loadFlags) & 1) === 0) throw refuse("this is a 32-bit kernel");
@@ -45,12 +45,12 @@ function filesUnder(folder: string): string[] {
   );
 }
 
-/** Those of the build that the image lies in, or those installed beside its /boot. */
+/** The modules of the build that the image is in, or those installed beside its /boot. */
 function modulesFor(image: string, release: string): string[] {
   const build = resolve(image, "../../../..");
-  const program = join(build, "modules.order");
-  if (statOf(program)) {
-    const listed = readFileSync(program, "utf8").split(/\s+/).filter(Boolean);
+  const orderFile = join(build, "modules.order");
+  if (statOf(orderFile)) {
+    const listed = readFileSync(orderFile, "utf8").split(/\s+/).filter(Boolean);
     return listed.map((name) => join(build, name.replace(/\.k?o$/, ".ko"))).filter((path) => statOf(path));
   }
   const folders = ["lib", "usr/lib"].map((lib) => join(dirname(image), "..", lib, "modules", release, "kernel"));
@@ -71,11 +71,11 @@ async function locate(given: string, scratch: Scratch): Promise<string> {
   if (stat === undefined) throw fileError("read", given, { code: "ENOENT" });
   if (stat.isDirectory())
     return imageInFolder(path, given, `this folder has no ${BUILT_IMAGE}`, "Run make there, or give the image itself.");
-  if (!stat.isFile()) throw new InputError("this is no regular file", GIVE_KERNEL, { file: given });
+  if (!stat.isFile()) throw new InputError("this is not a regular file", GIVE_KERNEL, { file: given });
   if (!headOf(path).toString("latin1", 0, 32).startsWith("!<arch>\ndebian-binary")) return path;
   const folder = scratch.path(scratch.newName("package"));
-  const { complaint } = await scratch.run(requireTool("dpkg-deb", "dpkg", "a Debian package"), ["-x", path, folder]);
-  if (complaint) throw new InputError(`cannot unpack it (${complaint})`, "Download it again.", { file: given });
+  const { error } = await scratch.run(requireTool("dpkg-deb", "dpkg", "a Debian package"), ["-x", path, folder]);
+  if (error) throw new InputError(`cannot unpack it (${error})`, "Download it again.", { file: given });
   const remedy = "Give the package of one release, such as linux-image-6.1.0-40-amd64, and not a meta-package.";
   return imageInFolder(folder, given, "this package has no /boot/vmlinuz", remedy);
 }

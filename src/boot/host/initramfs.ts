@@ -7,7 +7,7 @@ import type { Module } from "./modules.js";
 const ELF_MACHINE_AT = 18;
 const ELF_X86_64 = 62;
 
-/** It lies beside the bundle. */
+/** The build copies the guest's source beside the bundle. */
 export const guestSourceFolder = (): string => fileURLToPath(new URL("./guest", import.meta.url));
 
 /** One executable file of a cpio archive, in the "newc" format. */

@@ -47,31 +47,31 @@ function acceleratorsHere(): Accelerator[] {
 /** Why a kernel did not come up, as the user's error. */
 export function bootError(file: string, { isHang, lines, qemuError }: GuestStopped): InputError {
   if (qemuError) return new InputError(`QEMU failed (${qemuError})`, "It needs QEMU 6 or later, and 2 GiB of memory.");
-  const said = [
+  const errors = [
     ...lines.filter((line) => line.startsWith("= ")).map((line) => line.slice(2)),
     ...lines.filter((line) => /^Kernel panic|corrupt/.test(line)),
   ];
-  const complaint = kernelReportIn(lines);
-  const words = joined([...new Set([said[0] ?? lines.at(-1), complaint?.headline])], "; ");
+  const report = kernelReportIn(lines);
+  const printed = joined([...new Set([errors[0] ?? lines.at(-1), report?.headline])], "; ");
   return new InputError(
-    `it did not boot${isHang ? " in time" : ""}, and its console ${words ? `said: ${words}` : "stayed silent"}`,
+    `it did not boot${isHang ? " in time" : ""}, and its console ${printed ? `showed: ${printed}` : "showed nothing"}`,
     `It needs CONFIG_SERIAL_8250_CONSOLE, BLK_DEV_INITRD, BINFMT_ELF, PROC_FS, SYSFS and PCI. Check --boot-args too${isHang ? "; for a slow kernel, raise BIOREPLAY_BOOT_SECONDS" : ""}.`,
     { file },
   );
 }
 
-/** Has all that it takes to boot one kernel with one set of disks, again and again. */
+/** Boots one kernel with one set of disks, as often as needed. */
 export class Launcher {
   boots = 0;
-  /** How long the first boot took, by which a slow machine or kernel gets more time for everything. */
+  /** How long the first boot took. Time limits grow with it, for a slow machine or kernel. */
   bootMs = 0;
   moduleNames: string[] = [];
-  /** Or what it would take to make one. */
+  /** Each file system's image, or what is missing to make it. */
   readonly fileSystems = new Map<FileSystemName, FreshFileSystem | string>();
   readonly commandLine: string;
   private accelerators = acceleratorsHere();
   private readonly limitMs = bootLimitSeconds() * 1000;
-  private words: string[] = [];
+  private qemuArgs: string[] = [];
   private qemu = "";
 
   constructor(
@@ -97,14 +97,14 @@ export class Launcher {
     const initramfs = scratch.newName("initramfs");
     writeFileSync(scratch.path(initramfs), await initramfsOf(modules, scratch.folder));
     for (const name of names) this.fileSystems.set(name, await makeFileSystem(name, scratch));
-    this.words = [
-      ...["-machine", "q35", "-m", `${GUEST_MEMORY_MIB}M`, "-nodefaults", "-no-user-config", "-no-reboot"],
-      ...["-display", "none", "-nic", "none", "-kernel", image.name, "-initrd", initramfs, "-append", this.commandLine],
-    ];
+    this.qemuArgs = [
+      ["-machine", "q35", "-m", `${GUEST_MEMORY_MIB}M`, "-nodefaults", "-no-user-config", "-no-reboot"],
+      ["-display", "none", "-nic", "none", "-kernel", image.name, "-initrd", initramfs, "-append", this.commandLine],
+    ].flat();
   }
 
-  /** Where on the disk its worn area lies. */
-  wornPlaceOf({ fileSystem, wornAtBytes }: GuestDisk): number | null {
+  /** The bad area's offset on the disk. */
+  badAreaOnDisk({ fileSystem, wornAtBytes }: GuestDisk): number | null {
     const fresh = fileSystem && this.fileSystems.get(fileSystem);
     return typeof fresh === "object" && fresh !== null && wornAtBytes !== null ? fresh.wornAtBytes : wornAtBytes;
   }
@@ -112,7 +112,7 @@ export class Launcher {
   private start(accelerator: Accelerator): Machine {
     const files: string[] = [];
     let sataPorts = 0;
-    const words = this.disks.flatMap((disk, number) => {
+    const diskArgs = this.disks.flatMap((disk, number) => {
       const fresh = disk.fileSystem && this.fileSystems.get(disk.fileSystem);
       if (typeof fresh === "string") return [];
       const filename = fresh && imageOf(fresh, disk.sizeBytes, this.scratch);
@@ -123,12 +123,12 @@ export class Launcher {
       return Array.from({ length: disk.copies }, (_, copy) => {
         const drive = `disk${number}-${copy}`;
         const port = busOf(disk.asked) === "sata" ? `,bus=ide.${sataPorts++}` : "";
-        const bad = badSectorsOf(disk, this.wornPlaceOf(disk));
+        const bad = badSectorsOf(disk, this.badAreaOnDisk(disk));
         return ["-blockdev", driveOption(drive, image, bad), "-device", deviceOption(disk.asked, drive) + port];
       }).flat();
     });
     const processor = ["-accel", accelerator, "-cpu", accelerator === "kvm" ? "host" : "qemu64"];
-    return new Machine(this.qemu, [...this.words, ...processor, ...words], this.scratch, files);
+    return new Machine(this.qemu, [...this.qemuArgs, ...processor, ...diskArgs], this.scratch, files);
   }
 
   /** A /dev/kvm that opens may still not work, as within some virtual machines. So the first boot is a race. */
@@ -136,11 +136,11 @@ export class Launcher {
     const startMs = Date.now();
     const { accelerators } = this;
     const machines = accelerators.map((accelerator) => this.start(accelerator));
-    const greetings = machines.map((machine, at) => machine.ask(null, this.limitMs).then(() => at));
+    const boots = machines.map((machine, at) => machine.ask(null, this.limitMs).then(() => at));
     let winner = -1;
     try {
-      // Software emulation has the last word on a kernel that does not boot.
-      winner = await Promise.race([greetings[0], Promise.any(greetings).catch(() => greetings[0])]);
+      // If the kernel does not boot, the error is that of software emulation.
+      winner = await Promise.race([boots[0], Promise.any(boots).catch(() => boots[0])]);
     } catch (error) {
       throw error instanceof GuestStopped ? bootError(this.kernel.path, error) : error;
     } finally {

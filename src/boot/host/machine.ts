@@ -6,7 +6,7 @@ import { linesOf } from "./console.js";
 import type { Scratch } from "./scratch.js";
 
 const MAX_CONSOLE_CHARACTERS = 262144;
-/** For the guest's watchdog to say where the I/O waits. */
+/** The time that the guest's watchdog gets to print where the I/O is blocked. */
 const WATCHDOG_MS = 1000;
 
 /** The guest has died, or gives no answer. */
@@ -15,15 +15,15 @@ export class GuestStopped extends Error {
     readonly isHang: boolean,
     /** What its console showed since the last answer. */
     readonly lines: string[],
-    /** QEMU's own last word, if QEMU is what failed. */
+    /** QEMU's last error message, if QEMU itself failed. */
     readonly qemuError: string | null,
   ) {
     super("the guest has stopped");
   }
 }
 
-/** The guest could not do as it was asked. */
-export class Refusal extends Error {}
+/** The guest could not run a command. */
+export class CommandFailed extends Error {}
 
 /** One run of QEMU, and the serial line on which its guest takes commands. */
 export class Machine {
@@ -37,9 +37,9 @@ export class Machine {
   private onChange = (): void => {};
 
   /** `files` are removed when it ends. */
-  constructor(qemu: string, words: readonly string[], scratch: Scratch, files: readonly string[]) {
+  constructor(qemu: string, args: readonly string[], scratch: Scratch, files: readonly string[]) {
     const ports = ["-serial", "stdio", "-chardev", "socket,id=host,fd=3", "-serial", "chardev:host"];
-    this.child = scratch.start(qemu, [...words, ...ports]);
+    this.child = scratch.start(qemu, [...args, ...ports]);
     this.channel = this.child.stdio[3] as Duplex;
     this.channel.on("data", (chunk: Buffer) => {
       this.received += chunk.toString("latin1");
@@ -65,7 +65,7 @@ export class Machine {
     this.child.kill("SIGKILL");
   }
 
-  /** The lines of the answer. With no command, it waits for the guest's greeting. */
+  /** The lines of the answer. With no command, it waits until the guest has booted. */
   async ask(command: string | null, limitMs: number): Promise<string[]> {
     if (command !== null) this.channel.write(`${command}\n`);
     const ending = await this.ending(limitMs);
@@ -73,7 +73,7 @@ export class Machine {
     const lines = this.received.slice(0, ending.index).split("\n").slice(0, -1);
     this.received = "";
     this.console = "";
-    if (ending[1] !== "ok") throw new Refusal(ending[1]);
+    if (ending[1] !== "ok") throw new CommandFailed(ending[1]);
     return lines;
   }
 

@@ -8,7 +8,7 @@ export interface Module {
   bytes: Buffer;
 }
 
-/** By the ending of a module's name: the program, and its Debian package. */
+/** By a module's file extension: the program, and its Debian package. */
 const UNPACKERS: Readonly<Record<string, [string, string]>> = {
   xz: ["xz", "xz-utils"],
   zst: ["zstd", "zstd"],
@@ -26,8 +26,8 @@ const nameOf = (path: string): string =>
 async function bytesOf(path: string, scratch: Scratch): Promise<Buffer> {
   const unpacker = UNPACKERS[path.slice(path.lastIndexOf(".") + 1)];
   if (unpacker === undefined) return readFileSync(path);
-  const { output, complaint } = await scratch.run(requireTool(...unpacker, "a packed module"), ["-dc", path]);
-  if (complaint) throw new InputError(`cannot unpack it (${complaint})`, "Install the kernel again.", { file: path });
+  const { output, error } = await scratch.run(requireTool(...unpacker, "a packed module"), ["-dc", path]);
+  if (error) throw new InputError(`cannot unpack it (${error})`, "Install the kernel again.", { file: path });
   return output;
 }
 
@@ -53,7 +53,7 @@ export async function loadModules(
   return modules;
 }
 
-/** What a kernel's command line gives a module, as in `nvme.poll_queues=1`. The kernel applies only those of built-in ones. */
+/** A module's parameters on the command line, as in `nvme.poll_queues=1`. The kernel applies them only to built-in modules. */
 export function parametersFor(name: string, commandLine: string): string {
   const words = commandLine.split(/\s+/).filter((word) => word.split(".")[0].replaceAll("-", "_") === name);
   return words.map((word) => word.slice(name.length + 1)).join(" ");

@@ -6,11 +6,11 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
-/** Guests of one kernel that work side by side. One that is dropped is replaced while the others go on. */
+/** Guests of one kernel that run in parallel. One that is dropped is replaced while the others go on. */
 export class GuestPool {
   size = 1;
-  /** Those that are booting, too. */
-  private living = 1;
+  /** Includes those that are still booting. */
+  private guestCount = 1;
   private readonly idle: Guest[];
   private readonly waiters: Waiter[] = [];
   private failure: { error: unknown } | null = null;
@@ -22,7 +22,7 @@ export class GuestPool {
     this.idle = [first];
   }
 
-  /** Give it back, or drop it. */
+  /** The caller must give the guest back, or drop it. */
   take(): Promise<Guest> {
     const guest = this.idle.pop();
     if (guest) return Promise.resolve(guest);
@@ -40,7 +40,7 @@ export class GuestPool {
 
   drop(guest: Guest): void {
     guest.stop();
-    this.living--;
+    this.guestCount--;
     this.fill();
   }
 
@@ -50,7 +50,7 @@ export class GuestPool {
   }
 
   private fill(): void {
-    for (; this.living < this.size; this.living++) {
+    for (; this.guestCount < this.size; this.guestCount++) {
       this.boot().then(
         (guest) => this.giveBack(guest),
         (error) => {
@@ -63,12 +63,12 @@ export class GuestPool {
 
   private async boot(): Promise<Guest> {
     const guest = await Guest.boot(this.launcher);
-    // The first boot has told of it.
-    await guest.complaint();
+    // Discards any warning from booting, which the first guest has reported already.
+    await guest.kernelReport();
     return guest;
   }
 
-  /** Boots no more, and hands over those that are idle. */
+  /** Stops booting guests, and returns the idle ones. */
   close(): Guest[] {
     this.size = 0;
     return this.idle.splice(0);

@@ -6,10 +6,10 @@ import { InputError } from "../../base/errors.js";
 import { fileError, programPath, statOf } from "../../base/files.js";
 import { cleaningUpOnSignal } from "../../base/signals.js";
 
-/** Each line lists the children that are alive. Its input ends when this process does, even by SIGKILL. */
-const KEEPER = 'while read -r line; do pids=$line; done; [ -z "$pids" ] || kill -9 $pids; rm -rf "$1"';
+/** Cleans up when its input ends, as it does even if this process gets SIGKILL. Each line lists the living children. */
+const CLEANUP_SCRIPT = 'while read -r line; do pids=$line; done; [ -z "$pids" ] || kill -9 $pids; rm -rf "$1"';
 
-/** The mkfs programs work for anyone, but lie where only root looks. */
+/** The mkfs programs work for anyone, but only root has them on its PATH. */
 const SYSTEM_FOLDERS = "/usr/sbin:/sbin";
 
 export function toolPath(name: string): string | undefined {
@@ -26,15 +26,15 @@ export function requireTool(name: string, debianPackage: string, purpose: string
 /** A temporary folder, and the programs that work in it. None of them outlives this process. */
 export class Scratch {
   private readonly children = new Set<ChildProcess>();
-  private readonly keeper: ChildProcess;
+  private readonly cleaner: ChildProcess;
   private names = 0;
 
   private constructor(readonly folder: string) {
-    this.keeper = spawn("/bin/sh", ["-c", KEEPER, "sh", folder], {
+    this.cleaner = spawn("/bin/sh", ["-c", CLEANUP_SCRIPT, "sh", folder], {
       detached: true,
       stdio: ["pipe", "ignore", "ignore"],
     });
-    this.keeper.stdin?.on("error", () => {});
+    this.cleaner.stdin?.on("error", () => {});
   }
 
   static async during<T>(action: (scratch: Scratch) => Promise<T>): Promise<T> {
@@ -66,38 +66,38 @@ export class Scratch {
   }
 
   /** The child gets pipes for its standard streams and for descriptor 3. */
-  start(program: string, words: readonly string[]): ChildProcess {
-    if (this.keeper.stdin?.writableEnded) throw new Error("the command is over");
+  start(program: string, args: readonly string[]): ChildProcess {
+    if (this.cleaner.stdin?.writableEnded) throw new Error("the command is over");
     // In a group of its own, Ctrl-C cannot end a guest first, which would look like a crash.
-    const child = spawn(program, words, { cwd: this.folder, detached: true, stdio: ["pipe", "pipe", "pipe", "pipe"] });
+    const child = spawn(program, args, { cwd: this.folder, detached: true, stdio: ["pipe", "pipe", "pipe", "pipe"] });
     for (const stream of child.stdio) stream?.on("error", () => {});
-    const tellKeeper = (): void =>
-      void this.keeper.stdin?.write(`${[...this.children].map(({ pid }) => pid).join(" ")}\n`);
+    const sendPids = (): void =>
+      void this.cleaner.stdin?.write(`${[...this.children].map(({ pid }) => pid).join(" ")}\n`);
     child.once("error", () => {});
     child.once("close", () => {
       this.children.delete(child);
-      tellKeeper();
+      sendPids();
     });
     this.children.add(child);
-    tellKeeper();
+    sendPids();
     return child;
   }
 
-  /** Runs a program to its end. `complaint` is its first line on standard error, if it failed. */
-  async run(program: string, words: readonly string[]): Promise<{ output: Buffer; complaint: string | null }> {
-    const child = this.start(program, words);
+  /** Runs a program to its end. `error` is its first line on standard error, if it failed. */
+  async run(program: string, args: readonly string[]): Promise<{ output: Buffer; error: string | null }> {
+    const child = this.start(program, args);
     const [output, errors]: Buffer[][] = [[], []];
     child.stdin?.end();
     child.stdout?.on("data", (chunk: Buffer) => output.push(chunk));
     child.stderr?.on("data", (chunk: Buffer) => errors.push(chunk));
     const status = await new Promise((resolve) => child.once("close", resolve));
     const [firstLine] = Buffer.concat(errors).toString().trim().split("\n");
-    return { output: Buffer.concat(output), complaint: status === 0 ? null : firstLine || `exit code ${status}` };
+    return { output: Buffer.concat(output), error: status === 0 ? null : firstLine || `exit code ${status}` };
   }
 
   private clear(): void {
     for (const child of this.children) child.kill("SIGKILL");
-    this.keeper.stdin?.end("\n");
+    this.cleaner.stdin?.end("\n");
     rmSync(this.folder, { recursive: true, force: true, maxRetries: 3 });
   }
 }

@@ -1,5 +1,5 @@
 import { count, joined, plural, present } from "../../base/human.js";
-import { ABILITIES } from "../../boot/host/abilities.js";
+import { FEATURES } from "../../boot/host/features.js";
 import type { Boot, Stats } from "../../results/stats.js";
 import { type Block, type Cell, labelled } from "../document.js";
 import { reproducerScript } from "./findings.js";
@@ -12,21 +12,27 @@ export function bootRows({ boot }: Pick<Stats, "boot">, label = "Booted"): [stri
   const how = `${plural(boots, "boot")} ${ACCELERATORS[accelerator] ?? accelerator}`;
   return labelled(label, [
     `${joined([kernel, words], " ")}: Linux ${release}, ${how}`,
-    `${plural(batches, "batch", "batches")} checked; ${count(compared.in_full)} held to the model in full, and ${count(compared.by_results)} by their results`,
+    joined(
+      [
+        `${count(compared.in_full)} of ${plural(batches, "batch", "batches")} compared with the model`,
+        compared.by_results > 0 && `${count(compared.by_results)} more by their results only`,
+      ],
+      ", and ",
+    ),
   ]);
 }
 
-/** The real figures have rows of their own. */
+/** The model's figures. The kernel's have rows of their own. */
 export function modelRows({ boot }: Stats): [string, Cell][] {
   if (!boot) return [];
   const { failed, short, bios, splits, merges, requests, acquired } = boot.model;
   const figures = [plural(bios, "bio"), plural(splits, "split"), plural(merges, "merge"), plural(requests, "request")];
-  const hasEvents = !boot.not_checked.some(({ what }) => what === ABILITIES.events.what);
+  const hasEvents = !boot.not_checked.some(({ what }) => what === FEATURES.events.what);
   return labelled(
     "Model",
     present([
       `${figures.join(", ")}, ${plural(acquired, "page")} acquired; ${count(short)} short, ${count(failed)} failed`,
-      `above, ${hasEvents ? "" : "bios, splits, merges, requests, "}bvecs, segments, causes, plain references and the most pages held are the model's too, as the kernel does not show them`,
+      `the ${hasEvents ? "" : "bios, splits, merges, requests, "}bvecs, segments, causes, plain references and peak pages above also come from the model, since the kernel does not show them`,
     ]),
   );
 }

@@ -3,18 +3,18 @@ import type { FindingKind } from "../../check/finding.js";
 import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 
-// What a verdict says of a booted kernel.
+// The parts of a verdict that are about a booted kernel.
 
-/** Stable interfaces show no others. */
+/** The kinds of finding that a kernel's stable interfaces can show. */
 export const BOOT_KINDS: readonly FindingKind[] = ["crash", "over-release", "lost-error", "leak", "warning"];
 
 export function bootDisagreement({ boot, trace }: Stats): [subject: string, reason: Optional] {
-  const subject = "the kernel does as the model does";
+  const subject = "the kernel agrees with the model";
   if (!boot?.differing) return [subject, null];
-  const { total, batch, what, real, model, behaves_like: like } = boot.differing;
+  const { total, batch, what, real, model, behaves_like: option } = boot.differing;
   const first = hasOwnWorkloads({ trace }) ? batch : `at ${placeText(boot.differing, [])}`;
-  const change = like ? ` With ${like}, the model does the same.` : "";
-  const differ = `${count(total)} of ${plural(boot.batches, "batch", "batches")} went otherwise than in the model`;
+  const change = option ? ` With ${option}, the model does the same.` : "";
+  const differ = `${count(total)} of ${plural(boot.batches, "batch", "batches")} ${total === 1 ? "differs" : "differ"} from the model`;
   return [subject, `${differ}. The first is ${first}, whose ${what} were ${real}, and in the model ${model}.${change}`];
 }
 
@@ -29,25 +29,25 @@ export function bootGaps(stats: Stats): [subject: string, reason: Optional][] {
     [
       "every batch run",
       boot.skipped > 0 &&
-        `${plural(boot.skipped, "batch was", "batches were")} left out, as a finding above would strike there again.`,
+        `${plural(boot.skipped, "batch was", "batches were")} skipped, to avoid repeating a finding above.`,
     ],
     [
       "every batch ended",
       allFindings(stats).some(({ kind }) => kind === "crash") &&
         "A batch that crashes is not checked for leaks, or counted.",
     ],
-    ["a batch to run", boot.batches === 0 && "The kernel was given no batch."],
+    ["a batch to run", boot.batches === 0 && "The kernel ran no batch."],
   ];
 }
 
-/** What no guest sees, whatever its configuration. */
+/** Limits that apply whatever the kernel's configuration. */
 export function bootCaveats({ boot, trace, sweep }: Stats): string[] {
   if (!boot) return [];
-  const loose = boot.batches - boot.compared.in_full;
+  const uncompared = boot.batches - boot.compared.in_full;
   return present([
-    loose > 0 &&
+    uncompared > 0 &&
       !hasOwnWorkloads({ trace }) &&
-      `The requests of ${plural(loose, "batch", "batches")} were not held to the model.`,
+      `The requests of ${plural(uncompared, "batch", "batches")} were not compared with the model.`,
     hasOwnWorkloads({ trace }) && !sweep && "No allocation was failed, as leaks --boot would.",
     sweep && "The guest has one processor and plain disks, and does not see leaks of the kernel's own memory.",
   ]);

@@ -2,16 +2,16 @@ import { PAGE_BYTES } from "../../base/units.js";
 import { HUGE_PAGES } from "./guest-memory.js";
 import type { GuestProgram } from "./guest-program.js";
 
-/** Something that was not looked at, and what it would take. */
+/** Something that was not checked, and what checking it would need. */
 export interface Gap {
   what: string;
   needs: string;
 }
 
-/** What a kernel's configuration may or may not allow. */
-export const ABILITIES = {
+/** Features that depend on a kernel's version or configuration. */
+export const FEATURES = {
   events: { what: "bios and requests", needs: "CONFIG_FTRACE and CONFIG_BLK_DEV_IO_TRACE" },
-  frames: { what: "whether small pages come back, and how memory lies", needs: "CONFIG_PROC_PAGE_MONITOR" },
+  frames: { what: "the freeing of small pages, and the layout of memory", needs: "CONFIG_PROC_PAGE_MONITOR" },
   log: { what: "warnings", needs: "CONFIG_PRINTK and CONFIG_BUG" },
   pins: { what: "the balance of pins", needs: "the pin counters of Linux 5.7" },
   aio: { what: "libaio", needs: "CONFIG_AIO" },
@@ -25,10 +25,10 @@ export const ABILITIES = {
   },
 } satisfies Record<string, Gap>;
 
-export type Ability = keyof typeof ABILITIES;
+export type Ability = keyof typeof FEATURES;
 
-/** Those without which it cannot be run at all. */
-export function abilitiesFor({ rows, areas, failsAllocations }: GuestProgram): Ability[] {
+/** The features without which the program cannot run. */
+export function featuresFor({ rows, areas, failsAllocations }: GuestProgram): Ability[] {
   const needed = new Set<Ability>(failsAllocations ? ["failslab"] : []);
   for (const { api, op, movesData } of rows) {
     if (movesData && api === "aio") needed.add("aio");
