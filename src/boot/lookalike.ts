@@ -2,7 +2,7 @@ import { InputError } from "../base/errors.js";
 import type { FindingKind } from "../check/finding.js";
 import type { BuiltSystem } from "../engine/load-system.js";
 import type { Outcome } from "../engine/outcome.js";
-import { applyPatches } from "../kernels/apply.js";
+import { appliesTo, applyPatches } from "../kernels/apply.js";
 import type { Patch } from "../kernels/patch-api.js";
 import { BUILT_IN_PATCHES } from "../kernels/patches/index.js";
 import { StepCounts } from "../kernels/step-counts.js";
@@ -24,7 +24,7 @@ const SHOWS_AS: Partial<Record<FindingKind, FindingKind>> = { "wrong-release": "
 export function changesTo(kernel: Kernel): Change[] {
   const stepsWith = (...patches: Patch[]): Change["steps"] =>
     applyPatches({ kernel, bugs: [] }, patches, new StepCounts());
-  const fitting = BUILT_IN_PATCHES.filter(({ kernels }) => kernels?.includes(kernel.version) ?? true);
+  const fitting = BUILT_IN_PATCHES.filter((patch) => appliesTo(patch, kernel.version));
   return [
     ...FAULT_POLICIES.slice(1).map((onFault) => ({ options: `--on-fault ${onFault}`, steps: stepsWith(), onFault })),
     ...fitting.map((patch) => ({

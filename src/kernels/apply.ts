@@ -5,8 +5,9 @@ import { FAULT_POLICIES, type FaultPolicy } from "../model/system.js";
 import { PatchAdapter } from "./adapter.js";
 import type { Patch, Steps } from "./patch-api.js";
 import { lineWith, placeOf, type SourcedPatch, thrownAt } from "./patch-place.js";
-import type { Release } from "./releases.js";
+import { type Release, rankOf } from "./releases.js";
 import type { StepCounts } from "./step-counts.js";
+import { VERSIONS } from "./versions/index.js";
 
 type StepName = keyof Steps;
 type AnyStep = (...args: unknown[]) => unknown;
@@ -65,32 +66,64 @@ function guarded(
   };
 }
 
+export function appliesTo({ kernels, kernelRange }: Patch, version: string): boolean {
+  const { from = version, to = version } = kernelRange ?? {};
+  return (kernels?.includes(version) ?? true) && rankOf(from) <= rankOf(version) && rankOf(version) <= rankOf(to);
+}
+
+/** The modelled versions that a patch applies to, oldest first. */
+export function versionsOf(patch: Patch): string[] {
+  return VERSIONS.filter((version) => appliesTo(patch, version));
+}
+
+/** Strict, since a mistyped end would silently widen or narrow a sweep. A number cannot tell 6.1 from 6.10. */
+function isKernelRange(value: unknown): boolean {
+  const isEnd = ([key, version]: [string, unknown]): boolean =>
+    ["from", "to"].includes(key) &&
+    (version === undefined || (typeof version === "string" && /^\d+\.\d+$/.test(version)));
+  return typeof value === "object" && value !== null && Object.entries(value).every(isEnd);
+}
+
 /** What keeps a value from being a patch, and the key that is at fault. */
-function flawOf(value: unknown): [problem: string, key: string] | null {
+function problemOf(value: unknown): [problem: string, key: string] | null {
   if (value === undefined) return ["it has no default export", "export"];
   if (typeof value !== "object" || value === null || value instanceof Promise)
     return [`it is ${value instanceof Promise ? "a promise" : `of type ${typeof value}`}`, "default"];
-  const { name, replace, kernels, onFault } = value as Partial<Patch>;
+  const { name, replace, kernels, kernelRange, onFault } = value as Partial<Patch>;
   if (typeof name !== "string") return ["it has no name", "default"];
   if (typeof replace !== "function") return ["replace is not a function", "replace"];
   if (kernels !== undefined && !Array.isArray(kernels)) return ["kernels is not a list", "kernels"];
-  if (onFault !== undefined && !FAULT_POLICIES.includes(onFault)) return ["onFault is no policy", "onFault"];
+  if (kernelRange !== undefined && !isKernelRange(kernelRange))
+    return ['kernelRange is not like { from: "6.1", to: "6.12" }', "kernelRange"];
+  if (onFault !== undefined && !FAULT_POLICIES.includes(onFault))
+    return ["onFault is not partial, rollback or keep", "onFault"];
   return null;
 }
 
 /** Checks that a value from a user's file or program is a patch. `text` is that of the file. */
 export function asPatch(value: unknown, file: string, text?: string): SourcedPatch {
-  const flaw = flawOf(value);
-  if (flaw === null) {
+  const problem = problemOf(value);
+  if (problem === null) {
     const patch = value as Patch;
     if (text === undefined) return patch;
-    const { name, kernels, onFault } = patch;
-    return { name, kernels, onFault, replace: (base) => patch.replace(base), source: { file, text } };
+    const { name, kernels, kernelRange, onFault } = patch;
+    return { name, kernels, kernelRange, onFault, replace: (base) => patch.replace(base), source: { file, text } };
   }
   throw new InputError(
-    `this is not a patch: ${flaw[0]}`,
-    "Its default export must be { name, replace(base) }, with optional kernels and onFault: see docs/patches.md.",
-    { file, line: text === undefined ? undefined : (lineWith(text, flaw[1], "default", "exports") ?? 1) },
+    `this is not a patch: ${problem[0]}`,
+    "Its default export must be { name, replace(base) }, with optional kernels, kernelRange and onFault: see docs/patches.md.",
+    { file, line: text === undefined ? undefined : (lineWith(text, problem[1], "default", "exports") ?? 1) },
+  );
+}
+
+function requireVersion(patch: Patch, version: string): void {
+  if (appliesTo(patch, version)) return;
+  const versions = versionsOf(patch);
+  throw new InputError(
+    `patch ${patch.name} does not apply to Linux ${version}`,
+    versions.length > 0
+      ? `It applies to ${versions.join(", ")}: choose one with --kernel.`
+      : `It applies to none of the modelled versions: ${VERSIONS.join(", ")}.`,
   );
 }
 
@@ -107,12 +140,7 @@ export function applyPatches(
   for (const [at, patch] of patches.entries()) {
     // Nobody asked for a bug's step to run, so it is not counted.
     const place = at - bugs.length;
-    if (patch.kernels && !patch.kernels.includes(kernel.version)) {
-      throw new InputError(
-        `patch ${patch.name} does not apply to Linux ${kernel.version}`,
-        `It applies to ${patch.kernels.join(", ")}: choose one with --kernel.`,
-      );
-    }
+    requireVersion(patch, kernel.version);
     const replacements = guarded(patch, "replace", watch, (base) => patch.replace(base as Steps))({
       ...adapter.steps,
     });

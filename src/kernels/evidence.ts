@@ -1,26 +1,34 @@
+import { present } from "../base/human.js";
 import { layersOf } from "../model/devices/stack-map.js";
 import type { FileEvent } from "../model/fs/file-system.js";
 import type { Feature, Kernel } from "../model/kernel.js";
+import type { Device } from "../model/queue/limits.js";
 import type { System } from "../model/system.js";
 import type { Batch } from "../workload/call.js";
 
+export const EVIDENCE = {
+  recordings: "checked against reference runs of the real kernel",
+  source: "modelled from source, not checked against a real kernel",
+  boot: "the model that the booted kernel is compared with",
+} as const;
+
 export interface Evidence {
-  /** `recordings` only if they vouch for every feature that was used. */
-  kernel_evidence: "recordings" | "source" | "boot";
-  /** On a kernel that has recordings: the features used that they do not cover. */
+  /** `recordings` stands for reference runs, and is given only if they cover every feature that was used. */
+  kernel_evidence: keyof typeof EVIDENCE;
+  /** On a kernel that has reference runs: the features used that they do not cover. */
   unchecked_features?: string[];
 }
 
 export function evidenceFor(kernels: readonly Kernel[], used: Iterable<Feature>): Evidence {
-  const recorded = kernels.filter((kernel) => kernel.recorded.length > 0);
+  const checked = kernels.filter((kernel) => kernel.recorded.length > 0);
   const unchecked = [...new Set(used)]
-    .filter((feature) => recorded.some((kernel) => !kernel.recorded.includes(feature)))
+    .filter((feature) => checked.some((kernel) => !kernel.recorded.includes(feature)))
     .sort();
   if (unchecked.length > 0) return { kernel_evidence: "source", unchecked_features: unchecked };
-  return { kernel_evidence: recorded.length === kernels.length ? "recordings" : "source" };
+  return { kernel_evidence: checked.length === kernels.length ? "recordings" : "source" };
 }
 
-/** Those that every I/O on a system uses. */
+/** The features that every I/O on a system uses. */
 export function featuresOf({ files, fileSystem, limits }: System): Feature[] {
   const layers = layersOf(limits);
   return [
@@ -52,4 +60,22 @@ export function noteFeatures({ items, used }: Batch, fileEvents: readonly FileEv
     const feature = EVENT_FEATURES[fileEvents[at]];
     if (feature) features.add(feature);
   }
+}
+
+interface Setting {
+  kernel: string;
+  device: Pick<Device, "scheduler" | "logical_block_size" | "virt_boundary_mask">;
+  filesystem?: string | undefined;
+}
+
+/** Where the reference runs differ from the model, for no known cause. */
+export function knownDifferencesIn({ kernel, device, filesystem }: Setting): string[] {
+  const isLikeNvme = device.virt_boundary_mask > 0 && device.logical_block_size === 512;
+  return present([
+    kernel === "6.6" &&
+      device.scheduler === "mq-deadline" &&
+      "with mq-deadline, the real one sometimes merges two writes that have no plug",
+    kernel === "7.1" && isLikeNvme && "on QEMU's NVMe with 512 B blocks, the real one fails some requests",
+    kernel === "7.1" && filesystem === "ext4" && "on ext4, the real one merges less in one batch in 200",
+  ]);
 }

@@ -123,8 +123,10 @@ export interface Steps {
 export interface Patch {
   name: string;
   summary?: string;
-  /** The versions that it applies to. All, if absent. */
+  /** The versions that the patch applies to. All, if absent. */
   kernels?: readonly string[];
+  /** The same as a range, such as `{ from: "6.1" }`. Both ends are included. With `kernels` too, a version must be in both. */
+  kernelRange?: { from?: string; to?: string };
   /** The --on-fault policy that it implies. */
   onFault?: "partial" | "rollback" | "keep";
   /** Returns the steps to replace. `base` holds the steps as they were, for a replacement to call. */

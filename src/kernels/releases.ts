@@ -3,7 +3,7 @@ import { InputError } from "../base/errors.js";
 import { present } from "../base/human.js";
 import type { Kernel } from "../model/kernel.js";
 import { KNOWN_BUGS, type KnownBug } from "./known-bugs.js";
-import { KERNELS, VERSIONS } from "./versions/index.js";
+import { KERNELS, NEAREST_MODELS, VERSIONS } from "./versions/index.js";
 
 /** What --kernel asked for: a model, and the bugs on top of it. */
 export interface Release {
@@ -19,27 +19,12 @@ export interface Release {
   notes: string[];
 }
 
-/** From each of these releases on, the model that is nearest in behaviour. */
-const NEAREST_MODELS = [
-  ["0.0.0", "4.17"],
-  ["4.14.60", "4.19"],
-  ["4.15.0", "4.17"],
-  ["4.17.12", "4.19"],
-  ["5.1.0", "5.10"],
-  ["5.12.0", "5.15"],
-  ["6.0.0", "6.1"],
-  ["6.5.0", "6.6"],
-  ["6.12.0", "6.12"],
-  ["6.18.0", "6.18"],
-  ["7.0.0", "7.1"],
-];
-
 /** Major, minor, point release, and what a distribution or a build adds. */
 const RELEASE = /^v?(\d{1,2})\.(\d{1,2})(?:\.(\d{1,3}))?([-+_~.][\w+~.-]{0,63})?$/;
 const POINT_RELEASES = 1000;
 
 /** A number that sorts as releases do. */
-function rankOf(release: string): number {
+export function rankOf(release: string): number {
   const [major, minor, point = 0] = release.split(".").map(Number);
   return (major * 100 + minor) * POINT_RELEASES + point;
 }
@@ -77,8 +62,8 @@ export function modelRelease(kernel: Kernel): Release {
 }
 
 function nearestModel(rank: number): Kernel {
-  const [, version] = NEAREST_MODELS.findLast(([first]) => rankOf(first) <= rank) ?? NEAREST_MODELS[0];
-  return KERNELS[VERSIONS.indexOf(version)];
+  const [, kernel] = NEAREST_MODELS.findLast(([first]) => rankOf(first) <= rank) ?? NEAREST_MODELS[0];
+  return kernel;
 }
 
 function seriesNote(series: string, { version }: Kernel): string {

@@ -30,7 +30,7 @@ test("a report that used one claims no check against the real kernel", () => {
   for (const command of [["run"], ["leaks"], ["explain", "--line", "2"], ["compare", "--vary", "kernel=6.1,6.12"]]) {
     const text = bioreplay([...command, "-", "--device", "zns"], { input: trace }).stdout.replace(/\s+/g, " ");
     expect(text).toContain("from source alone: zone-append");
-    expect(text).not.toContain("checked against recordings");
+    expect(text).not.toContain("checked against reference runs");
   }
 });
 

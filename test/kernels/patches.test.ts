@@ -1,7 +1,8 @@
 // Each trigger and count is derived from the description of the bug in the commit that fixed it.
 import { describe, expect, test } from "vitest";
-import { definePatch } from "../../src/index.js";
+import { definePatch, findLeaks } from "../../src/index.js";
 import { BUILT_IN_PATCHES } from "../../src/kernels/patches/index.js";
+import { VERSIONS } from "../../src/kernels/versions/index.js";
 import { batch, pagemap, refusal, roomy, rows, run } from "../support/replay.js";
 
 const BLOCKS_4K = { logical_block_size: 4096, dma_alignment: 511 };
@@ -207,6 +208,41 @@ test("a patch that uses up a slot in the middle of a round is warned of when the
 test("a patch for another kernel is refused, with the versions that it applies to", async () => {
   const error = await refusal(run(rows("sync,read,0,?+4096"), { patches: ["align-down-leak"] }));
   expect(error.message).toMatch(/does not apply to Linux 6\.12.*6\.18/);
+});
+
+describe("a patch's versions", () => {
+  const patchFor = (versions) => ({ name: "mine", replace: () => ({ endClone() {} }), ...versions });
+  const runOn = (kernel, versions) => run(rows("sync,read,0,?+4096"), { kernel, patches: [patchFor(versions)] });
+
+  test.each([
+    [{ kernelRange: { from: "5.15", to: "6.12" } }, ["5.15", "6.1", "6.6", "6.12"]],
+    [{ kernelRange: { from: "6.2", to: "6.13" } }, ["6.6", "6.12"]],
+    [{ kernelRange: { to: "5.9" } }, ["4.17", "4.19"]],
+    [{ kernelRange: { from: "4.18" } }, VERSIONS.slice(1)],
+    [{ kernels: ["4.19", "6.12"] }, ["4.19", "6.12"]],
+    [{ kernels: ["4.19", "6.12"], kernelRange: { from: "6.1" } }, ["6.12"]],
+  ])("%j are %j, in a sweep and in a run", async (versions, expected) => {
+    const { config } = await findLeaks(null, { patches: [patchFor(versions)], device: "sata", budget: 0 });
+    expect(config.kernel).toBe(expected.join(", "));
+    const other = VERSIONS.find((version) => !expected.includes(version));
+    expect((await refusal(runOn(other, versions))).message).toContain(`It applies to ${expected.join(", ")}:`);
+  });
+
+  test("are those of the model that a release is replayed as", async () => {
+    expect((await runOn("6.8.3", { kernelRange: { to: "6.6" } })).config).toMatchObject({ kernel: "6.6" });
+  });
+
+  test("may be none", async () => {
+    const error = await refusal(runOn("6.12", { kernelRange: { from: "6.12", to: "6.1" } }));
+    expect(error.message).toContain("It applies to none of the modelled versions");
+  });
+
+  test.each([["6.1"], [["6.1", "6.12"]], [{ from: 6.1 }], [{ since: "6.1" }], [{ to: "6.1.84" }], [null]])(
+    "cannot be the range %j",
+    async (kernelRange) => {
+      expect((await refusal(runOn("6.12", { kernelRange }))).message).toContain("kernelRange is not like");
+    },
+  );
 });
 
 test("a leak and an over-release never cancel, within an I/O or between two", async () => {

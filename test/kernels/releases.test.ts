@@ -1,10 +1,11 @@
-// Which release has which bug is from the stable trees' change logs. The leak of bad-tail is recorded.
+// Which release has which bug is from the stable trees' change logs. The reference run bad-tail shows the leak.
 import { release } from "node:os";
 import { describe, expect, test } from "vitest";
 import { explain } from "../../src/analysis/explain/explain.js";
 import { diffStats, findLeaks, mergeStats, replay } from "../../src/index.js";
 import { KNOWN_BUGS } from "../../src/kernels/known-bugs.js";
 import { releaseNamed } from "../../src/kernels/releases.js";
+import { KERNELS, VERSIONS } from "../../src/kernels/versions/index.js";
 import { bioreplay } from "../support/cli.js";
 import { rerun } from "../support/leaks.js";
 import { input, refusal, rows, run } from "../support/replay.js";
@@ -19,8 +20,6 @@ test.each([
   ["6.18.0-10-generic", "6.18", "align-down-leak", ""],
   ["6.19-rc3", "6.18", "align-down-leak", ""],
   ["v7.1.5", "7.1", "align-down-leak", ""],
-  ["7.3.5", "7.1", "align-down-leak", ""],
-  ["7.3.6", "7.1", "", ""],
   ["6.1.74", "6.1", "", ""],
   ["6.1.75", "6.1", "folio-release-leak", ""],
   ["6.1.84", "6.1", "", ""],
@@ -36,6 +35,20 @@ test.each([
 ])("%s is modelled as %s, with [%s] and perhaps [%s]", (name, ...expected) => {
   const { kernel, bugs, possibleBugs } = releaseNamed(name);
   expect([kernel.version, names(bugs), names(possibleBugs)]).toEqual(expected);
+});
+
+test("a release that is newer than every model gets the newest", () => {
+  expect(releaseNamed("99.0.0").kernel).toBe(KERNELS.at(-1));
+});
+
+test("align-down-leak is fixed in 7.3.6", () => {
+  expect(names(releaseNamed("7.3.5").bugs)).toContain("align-down-leak");
+  expect(names(releaseNamed("7.3.6").bugs)).not.toContain("align-down-leak");
+});
+
+test("the versions are in order, and each is the nearest model of its own releases", () => {
+  expect(VERSIONS).toEqual(VERSIONS.toSorted((a, b) => a.localeCompare(b, "en", { numeric: true })));
+  expect(VERSIONS.map((version) => releaseNamed(`${version}.0`).kernel.version)).toEqual(VERSIONS);
 });
 
 test("the release that a kernel was built from settles what its name hides", () => {
@@ -65,7 +78,7 @@ test("a release with no model of its own says which it got, and what is unsure",
   );
 });
 
-describe("a bio that is cut back over two adjacent pages", () => {
+describe("a bio that is trimmed by two adjacent pages", () => {
   // 3,584 bytes are pinned before the bad page, and all are dropped with one unpin.
   const trace = (fault = "page:2") =>
     rows("sync,read,0,?+4096", `sync,write,0,0x10000400+3584 0x20000000+512,${fault}`);

@@ -33,6 +33,11 @@ test.each([
   ["returns no errno", replacing("fillBio() {}"), /fillBio returned undefined/],
   ["is async", replacing("async releasePages() {}"), /mine\.mjs:1.*cannot be async/],
   ["mistypes a step", replacing("releasePage() {}"), /Did you mean releasePages/],
+  [
+    "is for other versions",
+    'export default { name: "mine", kernelRange: { to: "4.19" }, replace: () => ({ endClone() {} }) };',
+    /does not apply to Linux 6\.12\. It applies to 4\.17, 4\.19:/,
+  ],
   ["exits", replacing("releasePages() { process.exit(0); }"), /ended the run early/],
   ["has a syntax error", "\nexport default { a b };", /mine\.mjs, line 2: the patch could not be loaded/],
   ["rejects while it loads", '\nawait Promise.reject(new Error("no"));', /mine\.mjs, line 2: .*loaded: no/],

@@ -1,11 +1,12 @@
 import { choose, keysOf } from "../../base/choice.js";
 import { PRESETS } from "../../input/config/presets.js";
 import { FORMATS } from "../../input/detect.js";
-import { evidenceFor } from "../../kernels/evidence.js";
+import { versionsOf } from "../../kernels/apply.js";
+import { EVIDENCE, evidenceFor } from "../../kernels/evidence.js";
 import { KNOWN_BUGS } from "../../kernels/known-bugs.js";
 import { BUILT_IN_PATCHES } from "../../kernels/patches/index.js";
 import { spanText } from "../../kernels/releases.js";
-import { EVIDENCE, KERNELS, VERSIONS } from "../../kernels/versions/index.js";
+import { KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import type { Block } from "../../report/document.js";
 import { deviceText } from "../../report/documents/device.js";
@@ -36,11 +37,11 @@ const TOPICS = {
   },
   patches: {
     title: "Patches (--patch)",
-    entries: BUILT_IN_PATCHES.map(({ name, summary, kernels = VERSIONS }) => ({
-      name,
-      summary: `${summary} (${kernels.length === 1 ? `${kernels[0]} only` : `${kernels[0]} to ${kernels.at(-1)}`})`,
-      kernels,
-    })),
+    entries: BUILT_IN_PATCHES.map((patch) => {
+      const kernels = versionsOf(patch);
+      const range = kernels.length === 1 ? `${kernels[0]} only` : `${kernels[0]} to ${kernels.at(-1)}`;
+      return { name: patch.name, summary: `${patch.summary} (${range})`, kernels };
+    }),
   },
   devices: {
     title: "Devices (--device; also captured, a JSON file, a sysfs folder or paste, a /dev name or a path)",

@@ -4,7 +4,7 @@ import type { Patch } from "../patch-api.js";
 export const alignDownLeak: Patch = {
   name: "align-down-leak",
   summary: "trimming the bio unpins one page of each bvec that it drops, and none of one that it shortens",
-  kernels: ["6.18", "7.1"],
+  kernelRange: { from: "6.18" },
   replace: () => ({
     alignDown(io, bio, iter, excessBytes): void {
       iter.revert(excessBytes);

@@ -4,7 +4,7 @@ import type { Patch } from "../patch-api.js";
 export const appendNoAdvance: Patch = {
   name: "append-no-advance",
   summary: "when a zone append refuses a page, the iterator does not move past those it accepted",
-  kernels: ["5.10", "5.15", "6.1", "6.6", "6.12"],
+  kernelRange: { from: "5.10", to: "6.12" },
   replace: (base) => ({
     refuseAppend(io, bio, iter, pages, addedBytes): void {
       base.refuseAppend(io, bio, iter, pages, addedBytes);

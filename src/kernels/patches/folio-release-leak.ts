@@ -6,7 +6,7 @@ const PAGE_BYTES = 4096;
 export const folioReleaseLeak: Patch = {
   name: "folio-release-leak",
   summary: "completion counts a folio's pages from the length alone, ignoring where it starts",
-  kernels: ["6.1", "6.6", "6.12", "6.18", "7.1"],
+  kernelRange: { from: "6.1" },
   replace: () => ({
     releasePages(io, bio): void {
       bio.forEachFolio((headPfn, offsetBytes, lengthBytes) => {

@@ -4,7 +4,7 @@ import type { Patch } from "../patch-api.js";
 export const pinBvecPages: Patch = {
   name: "pin-bvec-pages",
   summary: "kernel pages are pinned with pin_user_page, so that every bio is released alike",
-  kernels: ["5.10", "5.15", "6.1", "6.6", "6.12", "6.18", "7.1"],
+  kernelRange: { from: "5.10" },
   replace: (base) => ({
     fillBio(io, bio, iter): number {
       const error = base.fillBio(io, bio, iter);

@@ -3,7 +3,7 @@ import type { Patch } from "../patch-api.js";
 export const putPinned: Patch = {
   name: "put-pinned",
   summary: "made up: completion releases a pin as if it were a reference",
-  kernels: ["6.6", "6.12", "6.18", "7.1"],
+  kernelRange: { from: "6.6" },
   replace: (base) => ({
     releasePages(io, bio): void {
       if (bio.cleanup === "pin") bio.cleanup = "ref";

@@ -4,7 +4,7 @@ import type { Patch } from "../patch-api.js";
 export const trimLeak: Patch = {
   name: "trim-leak",
   summary: "trimming a round to a whole block forgets the page that it cuts off",
-  kernels: ["6.1", "6.6", "6.12"],
+  kernelRange: { from: "6.1", to: "6.12" },
   replace: () => ({
     trimRound(_io, _bio, iter, pages, keptBytes): void {
       iter.revert(pages.lengthBytes - keptBytes);

@@ -9,15 +9,24 @@ import { V6_12 } from "./v6-12.js";
 import { V6_18 } from "./v6-18.js";
 import { V7_1 } from "./v7-1.js";
 
-/** Each with its known leaks fixed: the bugs are patches. */
-export const KERNELS: readonly Kernel[] = [V4_17, V4_19, V5_10, V5_15, V6_1, V6_6, V6_12, V6_18, V7_1];
+/** From each of these releases on, the model that is nearest in behaviour. To add a version, add its row. */
+export const NEAREST_MODELS: readonly [firstRelease: string, kernel: Kernel][] = [
+  ["0.0.0", V4_17],
+  ["4.14.60", V4_19],
+  ["4.15.0", V4_17],
+  ["4.17.12", V4_19],
+  ["5.1.0", V5_10],
+  ["5.12.0", V5_15],
+  ["6.0.0", V6_1],
+  ["6.5.0", V6_6],
+  ["6.12.0", V6_12],
+  ["6.18.0", V6_18],
+  ["7.0.0", V7_1],
+];
+
+/** Oldest first. Each has its known leaks fixed: the bugs are patches. */
+export const KERNELS: readonly Kernel[] = [...new Set(NEAREST_MODELS.map(([, kernel]) => kernel))];
 
 export const VERSIONS = KERNELS.map(({ version }) => version);
 
 export const DEFAULT_KERNEL = V6_12.version;
-
-export const EVIDENCE = {
-  recordings: "checked against recordings of the real kernel",
-  source: "modelled from source, not checked against a real kernel",
-  boot: "the model that the booted kernel is compared with",
-} as const;

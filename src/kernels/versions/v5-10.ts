@@ -1,13 +1,13 @@
 import { MERGE_ADJACENT_PAGES } from "../../model/bio/add-pages.js";
 import type { Kernel } from "../../model/kernel.js";
 import { CARVE_BVECS } from "../../model/queue/segments/carve-bvecs.js";
-import { RECORDED_IN_FULL } from "./recorded.js";
+import { CHECKED_IN_FULL } from "./checked.js";
 import { V4_19 } from "./v4-19.js";
 
 export const V5_10: Kernel = {
   ...V4_19,
   version: "5.10",
-  recorded: RECORDED_IN_FULL,
+  recorded: CHECKED_IN_FULL,
   functions: {
     ...V4_19.functions,
     takeKernelPages: "__bio_iov_bvec_add_pages",

@@ -1,11 +1,11 @@
 import type { Kernel } from "../../model/kernel.js";
-import { RECORDED_BASICS } from "./recorded.js";
+import { CHECKED_BASICS } from "./checked.js";
 import { V5_10 } from "./v5-10.js";
 
 export const V5_15: Kernel = {
   ...V5_10,
   version: "5.15",
-  recorded: RECORDED_BASICS,
+  recorded: CHECKED_BASICS,
   functions: {
     ...V5_10.functions,
     iomapPath: "iomap_dio_bio_iter",

@@ -1,11 +1,11 @@
 import type { Kernel } from "../../model/kernel.js";
-import { RECORDED_IN_FULL } from "./recorded.js";
+import { CHECKED_IN_FULL } from "./checked.js";
 import { V5_15 } from "./v5-15.js";
 
 export const V6_1: Kernel = {
   ...V5_15,
   version: "6.1",
-  recorded: RECORDED_IN_FULL,
+  recorded: CHECKED_IN_FULL,
   functions: {
     ...V5_15.functions,
     importBuffer: "iov_iter_ubuf",

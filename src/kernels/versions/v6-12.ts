@@ -1,11 +1,11 @@
 import type { Kernel } from "../../model/kernel.js";
-import { RECORDED_IN_FULL } from "./recorded.js";
+import { CHECKED_IN_FULL } from "./checked.js";
 import { V6_6 } from "./v6-6.js";
 
 export const V6_12: Kernel = {
   ...V6_6,
   version: "6.12",
-  recorded: RECORDED_IN_FULL,
+  recorded: CHECKED_IN_FULL,
   functions: {
     ...V6_6.functions,
     importBuffer: "import_ubuf",

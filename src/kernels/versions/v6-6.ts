@@ -1,11 +1,11 @@
 import type { Kernel } from "../../model/kernel.js";
-import { RECORDED_BASICS } from "./recorded.js";
+import { CHECKED_BASICS } from "./checked.js";
 import { V6_1 } from "./v6-1.js";
 
 export const V6_6: Kernel = {
   ...V6_1,
   version: "6.6",
-  recorded: RECORDED_BASICS,
+  recorded: CHECKED_BASICS,
   functions: {
     ...V6_1.functions,
     takeUserPages: "pin_user_pages_fast",

@@ -2,8 +2,8 @@ import { count, duration, joined, percent, plural, present, tallies } from "../.
 import { FORMATS } from "../../input/detect.js";
 import { MALFORMED } from "../../input/intake.js";
 import type { Evidence } from "../../kernels/evidence.js";
-import { knownDifferencesIn } from "../../kernels/known-differences.js";
-import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
+import { EVIDENCE, knownDifferencesIn } from "../../kernels/evidence.js";
+import { KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import { hasOwnWorkloads, type Stats } from "../../results/stats.js";
 import { labelled, type Row } from "../document.js";

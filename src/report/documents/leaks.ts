@@ -1,5 +1,6 @@
 import { count, joined, plural, present, tallies } from "../../base/human.js";
-import { EVIDENCE, KERNELS } from "../../kernels/versions/index.js";
+import { EVIDENCE } from "../../kernels/evidence.js";
+import { KERNELS } from "../../kernels/versions/index.js";
 import type { Stats, Sweep } from "../../results/stats.js";
 import { leftOutText } from "../../results/wording.js";
 import { type Block, labelled, type Page, type Row } from "../document.js";

@@ -1,6 +1,6 @@
 import { count, meaningOf, plural } from "../../base/human.js";
 import { FILE_RESIZED, MALFORMED, NOT_MODELLED, NOT_SEEN, notesAfter, QUOTED_ROWS } from "../../input/intake.js";
-import { STEP_REACH } from "../../kernels/step-reach.js";
+import { STEP_REACH } from "../../kernels/step-counts.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
 import { findingTitle, growthText, leftOutText } from "../wording.js";
 import { bootDisagreement, bootGaps } from "./boot.js";

@@ -10,7 +10,7 @@ import { type ListedFiles, readExtents } from "../../../input/config/extents/sou
 import { loadRelease } from "../../../input/config/kernel-source.js";
 import type { Options } from "../../../input/config/options.js";
 import { readPagemap } from "../../../input/config/pagemap-file.js";
-import { applyPatches, faultPolicyFor, type PatchWatch } from "../../../kernels/apply.js";
+import { appliesTo, applyPatches, faultPolicyFor, type PatchWatch } from "../../../kernels/apply.js";
 import { modelRelease, type Release } from "../../../kernels/releases.js";
 import { KERNELS, VERSIONS } from "../../../kernels/versions/index.js";
 import { FileSet } from "../../../model/fs/file-set.js";
@@ -62,9 +62,7 @@ function kernelsFor(asked: string | undefined, { patches }: Patching, warn: Warn
     if (unknown.length > 0) warn(`patch ${name} names Linux ${unknown.join(", ")}, which is not modelled or swept`);
   }
   const ordered = new Set([loadRelease().kernel, ...KERNELS.toReversed()]);
-  const fitting = [...ordered].filter(({ version }) =>
-    patches.every(({ kernels }) => kernels?.includes(version) ?? true),
-  );
+  const fitting = [...ordered].filter(({ version }) => patches.every((patch) => appliesTo(patch, version)));
   if (fitting.length > 0) return fitting.map(modelRelease);
   throw new InputError(
     "no modelled kernel takes every patch",
