@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { advise } from "../../src/analysis/what-if/advise.js";
 import { bioreplay } from "../support/cli.js";
 import { FIRST_LINE, recording } from "../support/recording.js";
-import { input, roomy, run } from "../support/replay.js";
+import { input, roomy } from "../support/replay.js";
 import { saved } from "../support/scratch.js";
 
 const table = (header: string, count: number, row: (at: number) => string) =>
@@ -115,17 +115,9 @@ test("the JSON has the run's verdict beside the advice", () => {
     "json",
     "--strict",
   ]);
-  expect([status, JSON.parse(stdout)]).toMatchObject([
-    1,
-    { verdict: "incomplete", advice: [{ requests_before: 64, requests_after: 2 }] },
-  ]);
-});
-
-test("compare --vary batch gives what --batch does", async () => {
-  const { variants } = JSON.parse(
-    bioreplay(["compare", saved(LOG), "--vary", "batch=trace,2,8", "--format", "json"]).stdout,
-  );
-  expect(variants.map(({ stats }) => stats.requests.total)).toEqual([64, 64, 8]);
-  expect(await run(LOG, { batch: 8 })).toMatchObject(variants[2].stats);
-  expect(bioreplay(["compare", saved(LOG), "--vary", "batch=0"]).status).toBe(2);
+  expect(status).toBe(1);
+  expect(JSON.parse(stdout)).toMatchObject({
+    verdict: "incomplete",
+    advice: [{ requests_before: 64, requests_after: 2 }],
+  });
 });

@@ -35,7 +35,7 @@ test("explain names each layer that cuts", async () => {
     [over("raid0", 128, [partition(8), roomy({ max_sectors: 32 })], { max_sectors: 128 }), roomy()],
   );
   const { steps, drawing } = await explain([input(READ)], { device, line: 2 });
-  const cuts = steps.flatMap(({ text }) => /^(.*?): .* is cut after (\d+) KiB/.exec(text)?.slice(1).join(" ") ?? []);
+  const cuts = steps.flatMap(({ text }) => /^(.*?): .* is split after (\d+) KiB/.exec(text)?.slice(1).join(" ") ?? []);
   expect(cuts).toEqual(["dm-linear 96", "md RAID 0 64", "disk 1 16"]);
   const { spans } = drawing.lanes.find(({ name }) => name === "requests");
   expect(spans.map((span) => span.map((bytes) => bytes / 1024))).toEqual([

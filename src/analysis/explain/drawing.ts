@@ -19,7 +19,7 @@ export interface Lane {
   spans: Span[];
 }
 
-/** How one I/O was cut up at each layer, on the axis of its own bytes. */
+/** How one I/O was divided at each layer, on the axis of its own bytes. */
 export interface Drawing {
   length_bytes: number;
   lanes: Lane[];
@@ -72,13 +72,13 @@ export class DrawingBuilder {
     return { length_bytes: this.call.lengthBytes, lanes: [...this.lanes.values()] };
   }
 
-  private addEach(name: Lane["name"], startBytes: number, lengthsBytes: readonly number[], mostBytes: number): void {
+  private addEach(name: Lane["name"], startBytes: number, lengthsBytes: readonly number[], maxBytes: number): void {
     let doneBytes = 0;
     for (const lengthBytes of lengthsBytes) {
       this.add(
         name,
-        startBytes + Math.min(doneBytes, mostBytes),
-        startBytes + Math.min(doneBytes + lengthBytes, mostBytes),
+        startBytes + Math.min(doneBytes, maxBytes),
+        startBytes + Math.min(doneBytes + lengthBytes, maxBytes),
       );
       doneBytes += lengthBytes;
     }

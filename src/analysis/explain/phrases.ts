@@ -29,7 +29,7 @@ export function remapText(bio: Seen<Bio>, layer: Seen<QueueLimits>, place: Seen<
   const chunkBytes = layer.stack?.chunkBytes;
   const edge = chunkBytes ? `a chunk of ${bytes(chunkBytes)} ends there` : "a part of its table ends there";
   const reason = cause === "stack_edge" ? edge : `max_sectors is ${count(layer.device.max_sectors)}`;
-  return `${extent(bio)} is cut after ${bytes(place.lengthBytes)}, which go to ${target}: ${reason}`;
+  return `${extent(bio)} is split after ${bytes(place.lengthBytes)}, which go to ${target}: ${reason}`;
 }
 
 /** The limit that forced a split, with its numbers. */

@@ -1,15 +1,21 @@
 import { choose } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
-import { loadSystem } from "../../engine/load-system.js";
+import { parseQuantity } from "../../base/quantity.js";
+import { type LoadedSystem, loadSystem } from "../../engine/load-system.js";
 import { SettingsFiles } from "../../engine/settings-files.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import { DEVICE_KEYS } from "../../input/config/device-keys.js";
 import type { Options } from "../../input/config/options.js";
-import { compareVerdict, type Variant } from "../../results/verdict/compare.js";
+import { RowFingerprint } from "../../input/fingerprint.js";
+import { checkReadOptions } from "../../input/options.js";
+import type { TraceSummary } from "../../input/summary.js";
+import { compareVerdict, UNCHANGED, type Variant } from "../../results/verdict/compare.js";
+import { judged } from "../../results/verdict/run.js";
 import { type Conclusion, conclusionOf } from "../../results/verdict/verdict.js";
 import { drain, type Hooks, openFeed, surveyTrace } from "../replay/feed.js";
 import { Replayer } from "../replay/replayer.js";
-import { AS_IT_IS, Variation } from "./variation.js";
+import { type Change, ChangedReplay } from "./change.js";
+import { fixedSizeRebatcher } from "./rebatchers.js";
 
 const MAX_VARIANTS = 32;
 const OPTIONS = ["kernel", "memory", "device", "filesystem", "on-fault", "patch", "batch", ...DEVICE_KEYS] as const;
@@ -20,8 +26,8 @@ export interface Comparison extends Conclusion {
   variants: Variant[];
 }
 
-function varied(options: Options, [option, value]: [string, string]): Options {
-  if (option === "batch" || value === AS_IT_IS) return options;
+function withSetting(options: Options, [option, value]: [string, string]): Options {
+  if (option === "batch" || value === UNCHANGED) return options;
   if (option === "kernel" || option === "device" || option === "filesystem") return { ...options, [option]: value };
   if (option === "memory")
     return value === "pagemap" && options.pagemap ? options : { ...options, memory: value, pagemap: undefined };
@@ -57,32 +63,71 @@ function combinations(rules: readonly string[]): Record<string, string>[] {
   return all;
 }
 
-/** One reading of the trace, through an engine for each variant. */
+function changeTo(system: LoadedSystem, batchSetting = UNCHANGED): Change<LoadedSystem> {
+  if (batchSetting === UNCHANGED) return { system };
+  const rows = parseQuantity(batchSetting, "batch");
+  checkReadOptions({ batch: rows });
+  return { system, rebatch: (submit) => fixedSizeRebatcher(rows, submit) };
+}
+
+interface VariantReplay {
+  replay: ChangedReplay;
+  finish(trace: TraceSummary): Variant;
+}
+
+/** A variant is a full run, with every check, so that its stats are those that `run` would give. */
+function startVariant(
+  settings: Variant["settings"],
+  system: LoadedSystem,
+  deviceNames: readonly string[],
+  sideBySide: number,
+): VariantReplay {
+  const change = changeTo(system, settings.batch);
+  const replayer = new Replayer(change.system, { sideBySide });
+  const fingerprint = new RowFingerprint(deviceNames);
+  let batches = 0;
+  const replay = new ChangedReplay(change, (batch) => {
+    batches++;
+    if (change.rebatch) fingerprint.add(batch);
+    replayer.replay(batch);
+  });
+  const finish = (trace: TraceSummary): Variant => {
+    replay.finish();
+    const rebatched = change.rebatch && {
+      batching: `--batch ${settings.batch}`,
+      batches,
+      fingerprint: fingerprint.text,
+    };
+    return { settings, stats: judged(replayer.stats({ ...trace, ...rebatched })) };
+  };
+  return { replay, finish };
+}
+
+/** Reads the trace once, and replays it for each variant. */
 export async function runComparison(
   given: readonly InputOrSource[],
   options: Options,
   rules: readonly string[],
   hooks: Hooks = {},
 ): Promise<Comparison> {
-  const variations: Variation[] = [];
+  const replays: VariantReplay[] = [];
   const all = combinations(rules);
   const { inputs, ...survey } = await surveyTrace(
     given,
     options,
-    all.map(({ device }) => ((device ?? AS_IT_IS) === AS_IT_IS ? options.device : device)),
+    all.map(({ device = UNCHANGED }) => (device === UNCHANGED ? options.device : device)),
   );
   const reader = openFeed(inputs, options, (batch) => {
-    for (const variation of variations) variation.add(batch);
+    for (const { replay } of replays) replay.add(batch);
   });
   const sources = { watch: hooks.watch, files: new SettingsFiles(), ...survey };
   for (const settings of all) {
-    const system = await loadSystem(Object.entries(settings).reduce(varied, options), sources);
-    const replayer = new Replayer(system, { sideBySide: all.length });
-    variations.push(new Variation(settings, replayer, reader.intake.devices.names));
+    const system = await loadSystem(Object.entries(settings).reduce(withSetting, options), sources);
+    replays.push(startVariant(settings, system, reader.intake.devices.names, all.length));
   }
   await drain(reader, hooks);
   reader.requireIo();
   const trace = reader.intake.summary();
-  const variants = variations.map((variation) => ({ settings: variation.settings, stats: variation.stats(trace) }));
+  const variants = replays.map(({ finish }) => finish(trace));
   return { format: "bioreplay-compare", version: 1, ...conclusionOf(compareVerdict(variants)), variants };
 }

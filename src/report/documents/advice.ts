@@ -1,19 +1,18 @@
 import type { Advice, AdvisedRun } from "../../analysis/what-if/advise.js";
-import { FIGURES } from "../../analysis/what-if/cost.js";
 import { count, joined, percent, present } from "../../base/human.js";
+import { COST_FIGURES, COST_NAMES, type Cost } from "../../results/cost.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
 import { configRows, traceRows } from "./assumptions.js";
 import { findingBlocks } from "./findings.js";
 import { iosRow, titleOf } from "./summary.js";
 
-const NAMES = { failed: "failed I/Os", requests: "requests", waits: "writes that wait", segments: "segments" };
-
-function gainText(advice: Advice): string {
+/** The figures that a change moves. */
+export function gainText(figuresOf: (figure: keyof Cost) => [before: number, after: number]): string {
   return joined(
-    FIGURES.map((figure) => {
-      const [before, after] = [advice[`${figure}_before`], advice[`${figure}_after`]];
+    COST_FIGURES.map((figure) => {
+      const [before, after] = figuresOf(figure);
       const share = figure === "requests" && after < before ? ` (-${percent(1 - after / before)})` : "";
-      return before !== after && `${NAMES[figure]} ${count(before)} → ${count(after)}${share}`;
+      return before !== after && `${COST_NAMES[figure]} ${count(before)} → ${count(after)}${share}`;
     }),
   );
 }
@@ -31,7 +30,8 @@ function placesText({ files, file_count, lines }: Advice): string {
 
 export function advicePage({ stats, fileNames, advice, noGain }: AdvisedRun): Page {
   const pieces = advice.map((piece, at): Block => {
-    const lines: Cell[] = [piece.change, { text: gainText(piece), tone: "good" }, ...present([placesText(piece)])];
+    const gain = gainText((figure) => [piece[`${figure}_before`], piece[`${figure}_after`]]);
+    const lines: Cell[] = [piece.change, { text: gain, tone: "good" }, ...present([placesText(piece)])];
     return { kind: "facts", rows: labelled(`Advice ${at + 1}`, lines) };
   });
   const rest = [

@@ -9,7 +9,7 @@ import { amounts } from "./figures.js";
 import { pairedCharts, titleOf } from "./summary.js";
 
 /** Shown even when they are the same throughout. */
-const ALWAYS = [
+const ALWAYS_SHOWN = [
   "ios.total",
   "bios.total",
   "splits.total",
@@ -52,13 +52,13 @@ function settingRows(variants: Comparison["variants"]): Row[] {
   return shared.map(([label, value], at) => [label === shared[at - 1]?.[0] ? "" : label, value]);
 }
 
-export function comparePage(comparison: Comparison, fileNames: readonly string[], illustrated: boolean): Page {
+export function comparePage(comparison: Comparison, fileNames: readonly string[], withCharts: boolean): Page {
   const { variants } = comparison;
   const labels = variants.map(labelOf);
   const metrics = variants.map(({ stats }) => mainMetricsOf(stats));
   const rows = [...metrics[0].keys()]
     .map((name) => ({ name, values: metrics.map((each) => each.get(name) ?? 0) }))
-    .filter(({ name, values }) => ALWAYS.includes(name) || new Set(values).size > 1)
+    .filter(({ name, values }) => ALWAYS_SHOWN.includes(name) || new Set(values).size > 1)
     .map(({ name, values }) => metricRow(name, values));
   const findings = variants.flatMap(({ stats }, at) =>
     stats.findings.map((finding): Cell[] => [labels[at], { text: findingTitle(finding), tone: "bad" }]),
@@ -71,7 +71,7 @@ export function comparePage(comparison: Comparison, fileNames: readonly string[]
     { kind: "facts", rows: [...settingRows(variants), ...traceRows(variants[0].stats)] },
     { kind: "table", head, rows, numeric: variants.map((_, at) => at + 1) },
     findings.length > 0 && { kind: "table", head: ["With", "Finding"], rows: findings, numeric: [] },
-    illustrated && {
+    withCharts && {
       kind: "charts",
       charts: pairedCharts(
         variants.map(({ stats }) => stats),

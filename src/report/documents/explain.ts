@@ -2,17 +2,13 @@ import type { Explanation } from "../../analysis/explain/explain.js";
 import type { Alternative } from "../../analysis/what-if/alternatives.js";
 import { bytes, count, joined, plural } from "../../base/human.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
+import { gainText } from "./advice.js";
 import { configRows } from "./assumptions.js";
 import { titleOf } from "./summary.js";
 
-function gainText({ change, before, after }: Alternative): Cell {
-  const figures = (["failed", "requests", "segments"] as const).map(
-    (figure) => before[figure] !== after[figure] && `${figure} ${count(before[figure])} → ${count(after[figure])}`,
-  );
-  return {
-    text: `${change}: ${joined(figures)}${before.ios > 1 ? ` for ${count(before.ios)} I/Os` : ""}`,
-    tone: "good",
-  };
+function adviceLines({ change, before, after }: Alternative): Cell[] {
+  const gain = gainText((figure) => [before[figure], after[figure]]);
+  return [change, { text: `${gain}${before.ios > 1 ? `, for ${count(before.ios)} I/Os` : ""}`, tone: "good" }];
 }
 
 export function explainPage(explanation: Explanation, fileNames: readonly string[]): Page {
@@ -23,7 +19,7 @@ export function explainPage(explanation: Explanation, fileNames: readonly string
     io.ios_on_line > 1 && `one of ${io.ios_on_line} I/Os on line ${io.line} (--nth picks another)`,
   ]);
   const hidden = Object.entries(more_steps).map(([name, times]) => `${count(times)} more of ${name}`);
-  const story: [string, Cell][] = [
+  const stepRows: [string, Cell][] = [
     ...steps.map((step): [string, Cell] => [step.function, step.text]),
     ...labelled("not shown", hidden.length > 0 ? [`${hidden.join(", ")} (--all-steps shows them)`] : []),
     ["result", explanation.result_text],
@@ -32,18 +28,18 @@ export function explainPage(explanation: Explanation, fileNames: readonly string
       { text: `${detail}${pages > 0 ? ` (${plural(pages, "page")})` : ""}`, tone: "bad" },
     ]),
   ];
-  const helping = alternatives.filter(({ helps }) => helps).map(gainText);
-  const useless = alternatives.filter(({ helps }) => !helps).map(({ change }) => change);
+  const helping = alternatives.filter(({ helps }) => helps).flatMap((each) => labelled("Helps", adviceLines(each)));
+  const noGain = alternatives.filter(({ helps }) => !helps).map(({ change }) => change);
   const blocks: (Block | false)[] = [
     { kind: "facts", rows: [...configRows(explanation.config), ["I/O", call]] },
-    { kind: "facts", rows: story },
+    { kind: "facts", rows: stepRows },
     io.length > 0 && { kind: "drawing", drawing },
-    { kind: "heading", text: "What would help, as replayed" },
+    { kind: "heading", text: "What would help, as replayed, best first" },
     {
       kind: "facts",
       rows: [
-        ...labelled("Helps", helping.length > 0 ? helping : ["nothing that was tried"]),
-        ...labelled("No gain", useless),
+        ...(helping.length > 0 ? helping : labelled("Helps", ["nothing that was tried"])),
+        ...labelled("No gain", noGain),
       ],
     },
   ];

@@ -6,10 +6,10 @@ import type { FileEvent } from "../../model/fs/file-system.js";
 import type { System } from "../../model/system.js";
 import { batchOf, type Call } from "../../workload/call.js";
 import type { Drawing } from "./drawing.js";
-import { Narrator, type Step } from "./narrator.js";
 import { resultText } from "./phrases.js";
+import { type Step, StepLog } from "./step-log.js";
 
-export interface Story {
+export interface IoDescription {
   steps: Step[];
   /** Steps left out, by function. */
   more_steps: Record<string, number>;
@@ -26,24 +26,24 @@ export interface Story {
   file_events: FileEvent[];
 }
 
-/** Replays a batch and tells what became of one of its rows. `prelude` are batches that register buffers. */
-export function storyOf(
+/** Replays a batch and describes what became of one of its rows. `registrations` are run first. */
+export function describeIo(
   system: System,
   batch: readonly Call[],
   row: number,
-  prelude: readonly Call[] = [],
-  mostPerFunction = 0,
-): Story {
-  const narrator = new Narrator(batch[row], system, mostPerFunction);
-  const engine = new ModelEngine(system, { listener: narrator });
-  for (const call of prelude) engine.run(batchOf([call]));
+  registrations: readonly Call[] = [],
+  maxPerFunction = 0,
+): IoDescription {
+  const log = new StepLog(batch[row], system, maxPerFunction);
+  const engine = new ModelEngine(system, { listener: log });
+  for (const call of registrations) engine.run(batchOf([call]));
   const { ios } = engine.run(batchOf(batch));
   const io = ios.inUse().find(({ call }) => call === batch[row]) as IoOutcome;
-  const { steps, times, requests, segments, causes, drawing } = narrator;
+  const { steps, stepCounts, requests, segments, causes, drawing } = log;
   return {
     steps,
     more_steps: Object.fromEntries(
-      [...times].filter(([, all]) => all > mostPerFunction).map(([name, all]) => [name, all - mostPerFunction]),
+      [...stepCounts].filter(([, all]) => all > maxPerFunction).map(([name, all]) => [name, all - maxPerFunction]),
     ),
     result: io.result,
     result_text: resultText(io, system),
@@ -58,6 +58,6 @@ export function storyOf(
       detail: withOwnNames(system.kernel, detail),
     })),
     drawing: drawing.finish(),
-    file_events: narrator.fileEvents,
+    file_events: log.fileEvents,
   };
 }

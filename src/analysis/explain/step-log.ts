@@ -67,10 +67,10 @@ function listed(items: readonly string[]): string {
   );
 }
 
-/** Listens to the events of one row of a batch. */
-export class Narrator implements Listener {
+/** Turns the events of one row of a batch into steps. */
+export class StepLog implements Listener {
   readonly steps: Step[] = [];
-  readonly times = new Map<string, number>();
+  readonly stepCounts = new Map<string, number>();
   readonly causes = new Set<string>();
   readonly fileEvents: FileEvent[] = [];
   readonly drawing: DrawingBuilder;
@@ -83,16 +83,16 @@ export class Narrator implements Listener {
   constructor(
     private readonly call: Call,
     private readonly system: System,
-    private readonly mostPerFunction: number,
+    private readonly maxPerFunction: number,
   ) {
     this.drawing = new DrawingBuilder(call);
     this.names = system.kernel.functions;
   }
 
-  private say(kernelFunction: string, text: () => string): void {
-    const times = (this.times.get(kernelFunction) ?? 0) + 1;
-    this.times.set(kernelFunction, times);
-    if (times <= this.mostPerFunction) this.steps.push({ function: kernelFunction, text: text() });
+  private add(kernelFunction: string, text: () => string): void {
+    const times = (this.stepCounts.get(kernelFunction) ?? 0) + 1;
+    this.stepCounts.set(kernelFunction, times);
+    if (times <= this.maxPerFunction) this.steps.push({ function: kernelFunction, text: text() });
   }
 
   ioStarted(io: Seen<Kiocb>): void {
@@ -101,18 +101,18 @@ export class Narrator implements Listener {
     const buffers = this.call.buffers();
     const name = IMPORT_FUNCTIONS[io.api] ?? (buffers.length > 1 ? "importIovecs" : "importBuffer");
     const spanned = `${plural(buffers.length, "iovec")} over ${plural(this.call.pageCount(), "page")}`;
-    this.say(this.names[name], () => `${spanned}: ${listed(buffers.map(bufferText))}`);
+    this.add(this.names[name], () => `${spanned}: ${listed(buffers.map(bufferText))}`);
   }
 
   ioRetried(io: Seen<Kiocb>): void {
     if (io !== this.io) return;
-    this.say(this.names.retryInWorker, () => "a worker does the I/O again, alone and free to block");
+    this.add(this.names.retryInWorker, () => "a worker does the I/O again, alone and free to block");
     this.drawing.restart();
   }
 
   bioAllocated(io: Seen<Kiocb>, bio: Seen<Bio>): void {
     if (io !== this.io) return;
-    this.say(this.names[PATH_FUNCTIONS[io.path]], () =>
+    this.add(this.names[PATH_FUNCTIONS[io.path]], () =>
       bio.maxVecs > 0
         ? `a bio with ${plural(bio.maxVecs, "slot")}`
         : "a bio that borrows the caller's bvecs, and takes no pages",
@@ -125,7 +125,7 @@ export class Narrator implements Listener {
     const { pageCount, runs } = io.pages;
     const name = io.iter.userBacked ? this.names.takeUserPages : this.names.takeKernelPages;
     const taken = `${plural(pageCount, "page")} ${{ pin: "pinned", ref: "referenced", none: "listed" }[hold]}`;
-    this.say(name, () =>
+    this.add(name, () =>
       result < 0
         ? `${errnoName(result)}: the page at byte ${count(io.iter.positionBytes)} of the I/O cannot be pinned`
         : `${taken} in ${plural(runs.count, "contiguous run")}, for ${bytes(result)}`,
@@ -135,7 +135,7 @@ export class Narrator implements Listener {
   exitTaken(io: Seen<Kiocb>, exit: Exit): void {
     if (io !== this.io) return;
     const policy = exit === "later-round-failed" ? `; the policy is ${this.system.onFault}` : "";
-    this.say(this.names[EXIT_FUNCTIONS[exit] ?? PATH_FUNCTIONS[io.path]], () => EXIT_PATHS[exit].summary + policy);
+    this.add(this.names[EXIT_FUNCTIONS[exit] ?? PATH_FUNCTIONS[io.path]], () => EXIT_PATHS[exit].summary + policy);
   }
 
   taken(holder: Holder, { totalPages }: PageList): void {
@@ -145,7 +145,7 @@ export class Narrator implements Listener {
   released(holder: Holder, { totalPages }: PageList, _hold: Hold, site: string): void {
     if (holder !== this.io?.index) return;
     this.heldPages -= totalPages;
-    this.say(
+    this.add(
       ownName(this.system.kernel, site),
       () => `${plural(totalPages, "page")} released, ${count(this.heldPages)} still held`,
     );
@@ -156,7 +156,7 @@ export class Narrator implements Listener {
     this.drawing.submitted(bio);
     const sizes = bvecLengthsOf(bio).map(bytes);
     const each = sizes.length > 1 && new Set(sizes).size === 1 ? `${sizes[0]} each` : listed(sizes);
-    this.say(
+    this.add(
       this.names.submitBio,
       () =>
         `${extent(bio)}, in ${plural(bio.vecCount, "bvec")} (${each}) after ${plural(bio.pageMerges, "page merge")}`,
@@ -168,15 +168,15 @@ export class Narrator implements Listener {
     this.drawing.walked(bio, verdict, splitter);
     if (verdict === "fits" || verdict === "misaligned") return;
     this.causes.add(verdict);
-    const cut =
-      bio.flags & REQ_NOWAIT || bio.op === "append" || splitter.frontBytes === 0 ? "would need a cut" : "is cut";
+    const action =
+      bio.flags & REQ_NOWAIT || bio.op === "append" || splitter.frontBytes === 0 ? "would need a split" : "is split";
     const reason = splitReason(bio, verdict, splitter);
-    const layer = this.on(splitter.limits);
-    this.say(this.names.split, () => `${layer}${extent(bio)} ${cut} after ${bytes(splitter.frontBytes)}: ${reason}`);
+    const layer = this.layerPrefix(splitter.limits);
+    this.add(this.names.split, () => `${layer}${extent(bio)} ${action} after ${bytes(splitter.frontBytes)}: ${reason}`);
   }
 
   /** In a stack, each step starts with the layer or disk that it happens on. */
-  private on(limits: Seen<QueueLimits>): string {
+  private layerPrefix(limits: Seen<QueueLimits>): string {
     return this.system.limits.stack === null ? "" : `${layerName(limits)}: `;
   }
 
@@ -184,14 +184,14 @@ export class Narrator implements Listener {
     if (bio.owner !== this.io || layer.stack === null) return;
     if (cause !== null) this.causes.add(cause);
     const name = this.names[LAYER_FUNCTIONS[layer.stack.kind]];
-    this.say(name, () => `${this.on(layer)}${remapText(bio, layer, place, cause)}`);
+    this.add(name, () => `${this.layerPrefix(layer)}${remapText(bio, layer, place, cause)}`);
   }
 
   fileEvent(io: Seen<Kiocb>, event: FileEvent): void {
     if (io !== this.io) return;
     this.fileEvents.push(event);
     if (event.startsWith("waited")) this.causes.add(event);
-    this.say(
+    this.add(
       event === "zeroed" ? this.names.zeroBlock : this.names.fileEntry,
       () => `${this.system.fileSystem}: ${FILE_EVENTS[event]}`,
     );
@@ -204,10 +204,10 @@ export class Narrator implements Listener {
     const other = arrives ? waiting : incoming;
     const neighbour = `the ${extent(other)} from line ${other.first.owner.call.line}`;
     const side = waiting.startBytes < incoming.startBytes ? "back" : "front";
-    this.say(site === "plug" ? this.names.plugMerge : this.names.schedulerMerge, () =>
+    this.add(site === "plug" ? this.names.plugMerge : this.names.schedulerMerge, () =>
       refusal === null
-        ? `${this.on(waiting.queue.limits)}${side} merge with ${neighbour}, making ${bytes(waiting.sizeBytes + incoming.sizeBytes)}`
-        : `${this.on(waiting.queue.limits)}no merge with ${neighbour}: ${refusalReason(refusal, waiting, incoming)}`,
+        ? `${this.layerPrefix(waiting.queue.limits)}${side} merge with ${neighbour}, making ${bytes(waiting.sizeBytes + incoming.sizeBytes)}`
+        : `${this.layerPrefix(waiting.queue.limits)}no merge with ${neighbour}: ${refusalReason(refusal, waiting, incoming)}`,
     );
   }
 
@@ -218,19 +218,20 @@ export class Narrator implements Listener {
     this.segments += request.segments;
     this.drawing.issued(own);
     const others = biosOf(request).length - own.length;
-    const company = others > 0 ? `, with ${plural(others, "other bio")}` : plugged ? "" : "; no plug, so no merging";
-    this.say(
+    const suffix = others > 0 ? `, with ${plural(others, "other bio")}` : plugged ? "" : "; no plug, so no merging";
+    this.add(
       this.names.startRequest,
-      () => `${this.on(request.queue.limits)}${extent(request)}, in ${plural(request.segments, "segment")}${company}`,
+      () =>
+        `${this.layerPrefix(request.queue.limits)}${extent(request)}, in ${plural(request.segments, "segment")}${suffix}`,
     );
   }
 
   requestEnded(request: Seen<Request>, status: number): void {
     if (status !== 0 && this.ownBios(request).length > 0)
-      this.say(this.names.endRequest, () => `${extent(request)} fails with ${errnoName(status)}`);
+      this.add(this.names.endRequest, () => `${extent(request)} fails with ${errnoName(status)}`);
   }
 
-  /** Says what no other event did: that nothing was sent, or that the page cache took over. */
+  /** Adds what no other event did: that nothing was sent, or that the page cache took over. */
   ioEnded(io: Seen<Kiocb>): void {
     if (io !== this.io) return;
     const { names, steps } = this;
