@@ -6,19 +6,6 @@ import { build } from "esbuild";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8"));
 
-/** commander loads child_process, and so net and streams, for subcommands that are other programs. Ours are not. */
-const lazyChildProcess = {
-  name: "lazy-child-process",
-  setup({ onResolve, onLoad }) {
-    onResolve({ filter: /^node:child_process$/ }, ({ path, importer }) =>
-      importer.includes("commander") ? { path, namespace: "lazy" } : undefined,
-    );
-    onLoad({ filter: /./, namespace: "lazy" }, () => ({
-      contents: 'exports.spawn = (...args) => require("node:child_process").spawn(...args);',
-    }));
-  },
-};
-
 /** zod is a third of the code, and only saved stats need it, so it goes in a file that is read only for those. */
 const separateSchema = {
   name: "separate-schema",
@@ -36,7 +23,7 @@ const common = {
   define: { PACKAGE_VERSION: JSON.stringify(version) },
   outdir: "dist",
   metafile: true,
-  plugins: [separateSchema, lazyChildProcess],
+  plugins: [separateSchema],
 };
 
 rmSync("dist", { recursive: true, force: true });

@@ -61,7 +61,7 @@ export function vectored(path, ios) {
 }
 
 /** Three iovecs of up to 32 KiB. The row's number, shuffled, sets their lengths and places in a page, so no two are alike. */
-export function unlike(path, ios) {
+export function distinctShapes(path, ios) {
   const iovec = (digit, at) =>
     `0x${(2 ** 32 + at * 2 ** 20 + 512 * (digit & 7)).toString(16)}+${512 * (1 + (digit >> 3))}`;
   const iov = (number) => [0, 1, 2].map((at) => iovec((number >> (9 * at)) & 511, at)).join(" ");
@@ -95,15 +95,15 @@ export function forkingStrace(path, descriptors, children) {
 }
 
 /** A different even number for each row, in no order. */
-const strewn = (row, rows) => 2 * ((row * 7919) % rows);
+const shuffled = (row, rows) => 2 * ((row * 7919) % rows);
 
 export function pagemap(path, rows) {
-  const rowOf = (_below, row) => `${2 ** 28 + row * 4096},1,${strewn(row, rows)},1,rw\n`;
+  const rowOf = (_below, row) => `${2 ** 28 + row * 4096},1,${shuffled(row, rows)},1,rw\n`;
   return writeRows(path, "address,pages,pfn,folio_pages,access\n", rows, rowOf);
 }
 
 export function extents(path, rows) {
-  const rowOf = (_below, row) => `${row * 4096},4096,${strewn(row, rows) * 4096}\n`;
+  const rowOf = (_below, row) => `${row * 4096},4096,${shuffled(row, rows) * 4096}\n`;
   return writeRows(path, "offset,length,device_offset\n", rows, rowOf);
 }
 

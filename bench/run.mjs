@@ -2,12 +2,12 @@
 // only the workloads whose names have one of the words. PUBLIC_TRACES names the folder of other people's traces, and
 // BLKTRACE_SET that of the 33-CPU capture.
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { availableParallelism, cpus, tmpdir } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import * as inputs from "./inputs.mjs";
-import { builtRelease, RELEASE_COMMIT } from "./release.mjs";
 
+const RELEASE_COMMIT = "878c657";
 const IOS = 2_000_000;
 const publicTraces = process.env.PUBLIC_TRACES ?? "../shared/public-traces";
 const capture = process.env.BLKTRACE_SET ?? join(publicTraces, "big/hadoop-33cpu");
@@ -20,7 +20,7 @@ const hasGnuTime = spawnSync("time", ["-f", "%M", "true"]).status === 0;
 const bioreplay = (...args) => [process.execPath, "bin/bioreplay.js", ...args];
 const once = (...args) => ({ ours: bioreplay(...args), runs: 1 });
 const fullBatch = () => inputs.oneBatch(file("csv"), 65_536, 262_144);
-const recording = (name) => join("test/fixtures/reference-runs/6.12/shapes-nvme", name);
+const referenceFile = (name) => join("test/fixtures/reference-runs/6.12/shapes-nvme", name);
 const fio = (log) =>
   ifInstalled(
     "fio",
@@ -31,13 +31,30 @@ const fio = (log) =>
     "--read_iolog_chunked=1",
   );
 
+/** Builds the first release from git's history. Returns the path of its program, or null if this checkout lacks that commit. */
+function buildRelease(folder) {
+  const program = join(folder, "bin/bioreplay.js");
+  if (existsSync(program)) return program;
+  const archive = spawnSync("git", ["archive", RELEASE_COMMIT], { maxBuffer: 2 ** 28 });
+  if (archive.status !== 0) return null;
+  const run = (name, args, input) => {
+    const { status, stderr } = spawnSync(name, args, { cwd: folder, input });
+    if (status !== 0) throw new Error(`${name} failed on the first release: ${stderr}`);
+  };
+  mkdirSync(folder);
+  run("tar", ["-x"], archive.stdout);
+  symlinkSync(resolve("node_modules"), join(folder, "node_modules"));
+  run(process.execPath, ["esbuild.config.mjs"]);
+  return program;
+}
+
 function againstRelease(ios, trace) {
-  const program = builtRelease(file("release"));
+  const program = buildRelease(file("release"));
   const peer = { name: RELEASE_COMMIT, command: program && [process.execPath, program, "run", trace] };
   return { ios, ours: bioreplay("run", trace), peer, runs: 11 };
 }
 
-/** Each makes its input, and returns our command and perhaps a peer's. `exits` is the exit code that is due. */
+/** Each workload makes its input, and returns our command and perhaps a peer's. `exitCode` is the one that ours must give. */
 const WORKLOADS = {
   "fio iolog, 2M I/Os": () => ({
     ios: IOS,
@@ -55,7 +72,7 @@ const WORKLOADS = {
       peer: ifInstalled("blkparse", "-D", capture, "-i", "sdb", "-o", "/dev/null"),
     },
   "CloudPhysics CSV, 54,760 I/Os": () => existsSync(publicCsv) && againstRelease(54_760, publicCsv),
-  "no shape repeats, 2M I/Os": () => againstRelease(IOS, inputs.unlike(file("csv"), IOS)),
+  "no shape repeats, 2M I/Os": () => againstRelease(IOS, inputs.distinctShapes(file("csv"), IOS)),
   "batches of 8 that seldom repeat, 2M I/Os": () => againstRelease(IOS, inputs.csvInBatches(file("csv"), IOS, 8)),
   "the fio iolog with --no-memo": () => ({
     ios: IOS,
@@ -70,26 +87,26 @@ const WORKLOADS = {
   "leak sweep, no trace": () => ({ ours: bioreplay("leaks") }),
   "leak sweep, no trace, a finding in most runs": () => ({
     ours: bioreplay("leaks", "--patch", "put-pinned"),
-    exits: 1,
+    exitCode: 1,
   }),
   "leak sweep, 150 batches": () => ({
     ours: bioreplay(
       "leaks",
-      recording("trace.csv"),
+      referenceFile("trace.csv"),
       "--device",
-      recording("device.json"),
+      referenceFile("device.json"),
       "--pagemap",
-      recording("pagemap.csv"),
+      referenceFile("pagemap.csv"),
     ),
   }),
   "start-up, one line": () => ({
     ours: bioreplay("run", inputs.csv(file("csv"), 1)),
-    peer: { name: "node -e 0", command: [process.execPath, "-e", "0"], isFloor: true },
+    peer: { name: "node -e 0", command: [process.execPath, "-e", "0"], isStartupOnly: true },
     runs: 21,
   }),
   "scale: CSV, 20M I/Os": () => ({ ios: 10 * IOS, ours: bioreplay("run", inputs.csv(file("csv"), 10 * IOS)), runs: 1 }),
-  "scale: no shape repeats, 20M I/Os": () => unlike(10 * IOS),
-  "scale: the same, --jobs 2": () => unlike(10 * IOS, "--jobs", "2"),
+  "scale: no shape repeats, 20M I/Os": () => distinctShapes(10 * IOS),
+  "scale: the same, --jobs 2": () => distinctShapes(10 * IOS, "--jobs", "2"),
   "scale: a new page leaks in each of 2M": () => leaking(IOS),
   "scale: a new page leaks in each of 20M": () => leaking(10 * IOS),
   "limits: strace, 20,000 descriptors, 5,000 children": () =>
@@ -104,36 +121,36 @@ const WORKLOADS = {
     once("leaks", inputs.shapes(file("csv"), 50_000), "--budget", "1000"),
   "limits: 2 GiB, a finding on every page": () => ({
     ...once("run", inputs.oneBatch(file("csv"), 1, 2_147_479_552), "--patch", "put-pinned"),
-    exits: 1,
+    exitCode: 1,
   }),
   "limits: one batch of 65,536 I/Os and 16 GiB": () => once("run", fullBatch()),
   "limits: the same, a finding on every page": () => ({
     ...once("run", fullBatch(), "--patch", "put-pinned"),
-    exits: 1,
+    exitCode: 1,
   }),
   "limits: the same, compare on 6 kernels": () =>
     once("compare", fullBatch(), "--vary", "kernel=5.10,5.15,6.1,6.6,6.12,6.18"),
 };
 
-function unlike(ios, ...words) {
-  return { ios, ...once("run", inputs.unlike(file("csv"), ios), ...words) };
+function distinctShapes(ios, ...words) {
+  return { ios, ...once("run", inputs.distinctShapes(file("csv"), ios), ...words) };
 }
 
 function leaking(ios) {
   return {
     ios,
     ours: bioreplay("run", inputs.freshAddresses(file("csv"), ios), "--patch", "same-page-leak"),
-    exits: 1,
+    exitCode: 1,
     runs: 1,
   };
 }
 
-function measure(command, exits = 0) {
+function measure(command, exitCode = 0) {
   const [program, ...args] = hasGnuTime ? ["time", "-q", "-o", file("peak"), "-f", "%M", ...command] : command;
   const start = performance.now();
   const { status, stderr } = spawnSync(program, args, { stdio: ["ignore", "ignore", "pipe"] });
   const seconds = (performance.now() - start) / 1000;
-  if (status !== exits) throw new Error(`${command.join(" ")} exited with ${status}: ${stderr}`);
+  if (status !== exitCode) throw new Error(`${command.join(" ")} exited with ${status}: ${stderr}`);
   return { seconds, peakMib: hasGnuTime ? Number(readFileSync(file("peak"), "utf8")) / 1024 : Number.NaN };
 }
 
@@ -146,14 +163,14 @@ function summarise(samples) {
   };
 }
 
-function rowOf({ ios, ours, peer, exits, runs = 5 }) {
+function rowOf({ ios, ours, peer, exitCode, runs = 5 }) {
   // In turns, so that a busy moment falls on both.
-  const pairs = Array.from({ length: runs }, () => [measure(ours, exits), peer?.command && measure(peer.command)]);
+  const pairs = Array.from({ length: runs }, () => [measure(ours, exitCode), peer?.command && measure(peer.command)]);
   const own = summarise(pairs.map(([sample]) => sample));
   const cells = [own.text, ios ? `${(ios / own.seconds / 1e6).toFixed(2)}M` : ""];
   if (!peer?.command) return [...cells, peer ? `${peer.name}: not run, as it is missing` : "", ""];
   const other = summarise(pairs.map(([, sample]) => sample));
-  const against = peer.isFloor
+  const against = peer.isStartupOnly
     ? `+${Math.round((own.seconds - other.seconds) * 1000)} ms`
     : `${(other.seconds / own.seconds).toFixed(2)}x`;
   return [...cells, `${peer.name}: ${other.text}`, against];

@@ -1,13 +1,13 @@
 import { distance } from "fastest-levenshtein";
 import { InputError, quoted } from "./errors.js";
 
-/** The library counts two swapped letters as two edits, but they are the commonest slip. */
+/** The library counts two swapped letters as two edits, but they are the commonest typo. */
 function editsBetween(typed: string, choice: string): number {
   const swaps = Array.from(typed.slice(1), (next, at) => typed.slice(0, at) + next + typed[at] + typed.slice(at + 2));
   return Math.min(distance(typed, choice), ...swaps.map((swapped) => distance(swapped, choice) + 1));
 }
 
-/** The choice that `typed` is most likely a slip for. */
+/** The choice that `typed` is most likely a typo of. */
 export function nearest(typed: string, choices: readonly string[]): string | undefined {
   const word = typed.toLowerCase().slice(0, 80);
   const [best] = choices

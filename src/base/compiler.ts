@@ -17,7 +17,7 @@ export interface CProgram {
   needs: string;
 }
 
-/** null unless it can be written, and is the user's own: a program from it will be run. */
+/** null unless the folder is the user's own, and only the user can write it: a program from it will be run. */
 export function cacheFolder(): string | null {
   try {
     const folder = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "bioreplay");

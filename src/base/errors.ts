@@ -3,7 +3,7 @@ export interface Place {
   line?: number | undefined;
 }
 
-/** Bad input or options: something the user can put right. */
+/** Bad input or options: something the user can fix. */
 export class InputError extends Error {
   readonly problem: string;
   readonly remedy: string;
@@ -30,7 +30,7 @@ export function located(error: unknown, place: Place): unknown {
   });
 }
 
-/** The user's text, cut short enough for a message. */
+/** The user's text, truncated for a message. */
 export function quoted(text: string): string {
   return `"${text.length > 60 ? `${text.slice(0, 60)}...` : text}"`;
 }

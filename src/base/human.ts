@@ -41,7 +41,7 @@ export function tallies(counts: readonly [string, number][]): string {
   return counts.map(([name, times]) => `${name} (${count(times)})`).join(", ");
 }
 
-/** A text, or what a condition gave in its place. */
+/** A text, or the falsy value of the condition that left it out. */
 export type Optional = string | false | null | undefined;
 
 export function present(texts: readonly Optional[]): string[] {

@@ -27,7 +27,7 @@ export class NumberTable<Key extends string> {
     return isSorted ? order : order.sort((a, b) => values[a] - values[b] || a - b);
   }
 
-  /** Returns where each row was. */
+  /** Sorts the rows, and returns each one's earlier index. */
   sortBy(key: Key): Uint32Array {
     const order = this.orderBy(key);
     this.reorder(order);

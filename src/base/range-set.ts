@@ -1,14 +1,14 @@
 import { lastAtOrBelow } from "./search.js";
 import { MIB } from "./units.js";
 
-/** Ranges are kept by stretches of this size, so that adding one moves few others. */
+/** Ranges are kept in buckets of this size, so that adding one moves few others. */
 const BUCKET_BYTES = 64 * MIB;
 /** A bucket takes about as much memory as this many edges. */
 const EDGES_PER_BUCKET = 16;
 
 /** A set of byte positions that only grows. */
 export class RangeSet {
-  /** Its memory, in edges. */
+  /** The set's memory use, counted in edges. */
   weight = 0;
   /** Sorted: a start, its end, the next start. */
   private readonly buckets = new Map<number, number[]>();

@@ -12,12 +12,12 @@ function die(signal: NodeJS.Signals): void {
   for (const each of FATAL_SIGNALS) process.off(each, die);
   // A shell tells an interrupted command from a failed one only if the signal itself ends it.
   process.kill(process.pid, signal);
-  // The first process of a container outlives that.
+  // PID 1, as in a container, ignores a signal that it has no handler for.
   process.exit(128 + SIGNAL_NUMBERS[signal]);
 }
 
-/** Lets a signal that has come be handled. Only the second turn of the event loop is sure to have polled for it. */
-export async function heedSignals(): Promise<void> {
+/** Lets the handlers of pending signals run. Only the second turn of the event loop is sure to have polled for it. */
+export async function handlePendingSignals(): Promise<void> {
   for (let turn = 0; turn < 2; turn++) await new Promise((resolve) => setImmediate(resolve));
 }
 
@@ -31,7 +31,7 @@ export async function cleaningUpOnSignal<T>(cleanup: Cleanup, action: () => Prom
   try {
     return await action();
   } finally {
-    await heedSignals();
+    await handlePendingSignals();
     cleanups.delete(cleanup);
     if (cleanups.size === 0) for (const signal of FATAL_SIGNALS) process.off(signal, die);
   }
@@ -39,21 +39,21 @@ export async function cleaningUpOnSignal<T>(cleanup: Cleanup, action: () => Prom
 
 /**
  * While `action` runs, no signal ends this process. Each goes to the relay that `action` names, and waits if there is
- * none yet. All are added to `heard`.
+ * none yet. All are added to `received`.
  */
 export async function relayingSignals<T>(
-  heard: Set<NodeJS.Signals>,
+  received: Set<NodeJS.Signals>,
   action: (relayTo: (relay: Cleanup | null) => void) => Promise<T>,
 ): Promise<T> {
   const signals = [...FATAL_SIGNALS, "SIGQUIT", "SIGUSR1", "SIGUSR2"];
   const waiting = new Set<NodeJS.Signals>();
   let current: Cleanup | null = null;
-  const hear = (signal: NodeJS.Signals): void => {
-    heard.add(signal);
+  const onSignal = (signal: NodeJS.Signals): void => {
+    received.add(signal);
     if (current) current(signal);
     else waiting.add(signal);
   };
-  for (const signal of signals) process.on(signal, hear);
+  for (const signal of signals) process.on(signal, onSignal);
   areRelayed = true;
   try {
     return await action((relay) => {
@@ -61,13 +61,13 @@ export async function relayingSignals<T>(
       if (relay) for (const signal of waiting) if (waiting.delete(signal)) relay(signal);
     });
   } finally {
-    await heedSignals();
+    await handlePendingSignals();
     areRelayed = false;
-    for (const signal of signals) process.off(signal, hear);
+    for (const signal of signals) process.off(signal, onSignal);
   }
 }
 
 /** If a child with this exit code died of a signal that came to this process too, dies of it as well. */
-export function dieLike(exitCode: number, heard: ReadonlySet<NodeJS.Signals>): void {
-  for (const signal of heard) if (128 + SIGNAL_NUMBERS[signal] === exitCode) die(signal);
+export function reraiseSignal(exitCode: number, received: ReadonlySet<NodeJS.Signals>): void {
+  for (const signal of received) if (128 + SIGNAL_NUMBERS[signal] === exitCode) die(signal);
 }

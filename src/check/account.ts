@@ -13,11 +13,11 @@ export class Entry {
   /** This entry's pages are the account's runs from `firstRun` up to `endRun`. */
   firstRun = 0;
   endRun = 0;
-  /** For a mark with pages: the entries before this index are the path's own doing. */
+  /** For a mark with pages: the entries before this index belong to that exit path. */
   endEntry = 0;
 }
 
-/** Every take and release of one holder, in order, each with its site. The pages are copies of what the model told. */
+/** Every take and release of one holder, in order, each with its site. The pages are copies of what the model reported. */
 export class Account {
   readonly runs = new PageRuns();
   readonly entries: Entry[] = [];
@@ -65,7 +65,7 @@ export class Account {
     }
   }
 
-  /** Notes an exit path. It answers for one hold on each page of `owed` or, if there is none, for all. */
+  /** Notes an exit path, which must release one hold on each page of `owed` or, if that is empty, every hold. */
   mark(exit: string, owed: PageList): void {
     const entry = this.copy("mark", owed, "pin", exit);
     if (owed.count === 0) return;

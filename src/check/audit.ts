@@ -5,7 +5,7 @@ import { FolioCounts, type Hold } from "../model/mm/folio.js";
 import type { Account, Entry } from "./account.js";
 import { type FindingKind, isSameViolation, type Violation, violation } from "./finding.js";
 
-/** A page's history takes about a kilobyte, and folios do not bear on each other, so a large I/O is audited in slices. */
+/** A page's history takes about a kilobyte, and folios are independent, so a large I/O is audited in slices. */
 const SLICE_PAGES = 8192;
 const MAX_SLICES = 64;
 
@@ -15,7 +15,7 @@ const STILL_HELD: Record<Hold, string> = {
   pin: "a pin was still held when the I/O was over",
 };
 
-/** A take that no release has answered yet, and the exit path that had to release it, if one did. */
+/** A take that no release has matched yet, and the exit path that had to release it, if one did. */
 interface Holding {
   take: Entry;
   dueIn: Entry | null;
@@ -40,7 +40,7 @@ interface PageRecord {
 }
 
 /**
- * Goes through an account page by page. The kernel counts holds by folio, so any page of one can answer for another;
+ * Goes through an account page by page. The kernel counts holds by folio, so a release of one of its pages can match a take of another;
  * a leak in one folio and an over-release in another never cancel.
  */
 class Audit {
@@ -51,12 +51,12 @@ class Audit {
   /** The exit path that is giving pages back at this point in the account. */
   private givingBack: Entry | null = null;
 
-  /** It looks only at the frames that `isOwn` picks, which are whole folios, and adds to `violations`. */
+  /** An audit looks only at the frames that `isInSlice` picks, which are whole folios, and adds to `violations`. */
   constructor(
     private readonly account: Account,
     private readonly frames: Frames,
     private readonly violations: Violation[],
-    private readonly isOwn: (pfn: number) => boolean,
+    private readonly isInSlice: (pfn: number) => boolean,
   ) {}
 
   run(): void {
@@ -68,7 +68,7 @@ class Audit {
     }
     for (const page of this.pages.values()) {
       for (const { take, dueIn } of page.held)
-        this.groupOf("leak", take.site, dueIn?.site ?? this.exit, page, null).detail ||= STILL_HELD[take.hold];
+        this.addToViolation("leak", take.site, dueIn?.site ?? this.exit, page, null).detail ||= STILL_HELD[take.hold];
     }
     for (const [at, found] of this.violations.entries()) {
       if (found.kind === "over-release") continue;
@@ -87,7 +87,7 @@ class Audit {
       else this.givingBack = entry;
     }
     this.account.forEachPage(entry, (pfn) => {
-      if (!this.isOwn(pfn)) return;
+      if (!this.isInSlice(pfn)) return;
       const page = this.pageAt(pfn);
       if (entry.action === "release") this.release(page, entry);
       else if (entry.action === "take") {
@@ -104,10 +104,16 @@ class Audit {
   private release(page: PageRecord, { hold, site }: Entry): void {
     const { givingBack } = this;
     page.folio.add(hold, -1);
-    const take = this.answer(page, hold) ?? this.answer(page, hold === "pin" ? "ref" : "pin");
+    const take = this.removeHold(page, hold) ?? this.removeHold(page, hold === "pin" ? "ref" : "pin");
     if (take === null) {
       const { releasedAt, releasedOn } = page.releasedAt === null ? (page.folio.releasedLast ?? page) : page;
-      const found = this.groupOf("over-release", site, givingBack?.site ?? releasedOn ?? this.exit, page, releasedAt);
+      const found = this.addToViolation(
+        "over-release",
+        site,
+        givingBack?.site ?? releasedOn ?? this.exit,
+        page,
+        releasedAt,
+      );
       found.detail ||= `a page released in ${site} ${releasedAt ? `had already been released in ${releasedAt}` : "was never taken by this I/O"}`;
       return;
     }
@@ -115,11 +121,15 @@ class Audit {
     page.releasedAt = site;
     page.releasedOn = givingBack?.site ?? null;
     if (take.hold !== hold)
-      this.groupOf("wrong-release", site, NORMAL_EXIT, page, null).detail ||= swapText(take, hold, page.folio);
+      this.addToViolation("wrong-release", site, NORMAL_EXIT, page, null).detail ||= wrongReleaseText(
+        take,
+        hold,
+        page.folio,
+      );
   }
 
-  /** Strikes off a hold of this kind, and returns its take. Holds are interchangeable, so it picks the one that was meant. */
-  private answer(named: PageRecord, hold: Hold): Entry | null {
+  /** Removes a hold of this kind, and returns its take. Holds are interchangeable, so it picks the one that was meant. */
+  private removeHold(named: PageRecord, hold: Hold): Entry | null {
     const isOfKind = ({ take }: Holding): boolean => take.hold === hold;
     const isDue = (holding: Holding): boolean => isOfKind(holding) && holding.dueIn === this.givingBack;
     const holders = named.folio.holders?.[hold];
@@ -152,7 +162,7 @@ class Audit {
   }
 
   /** Counts the page in the violation that it belongs to, and returns that. */
-  private groupOf(
+  private addToViolation(
     kind: FindingKind,
     site: string,
     exit: string,
@@ -182,9 +192,9 @@ function holderAmong(pages: Iterable<PageRecord>, isPreferred: (holding: Holding
   return first;
 }
 
-function swapText(take: Entry, hold: Hold, { refcount, pincount, pages }: FolioCounts): string {
-  const swap = `a ${HOLD_WORDS[take.hold]} from ${take.site} was released as a ${HOLD_WORDS[hold]}`;
-  return `${swap}, which left its folio with reference count ${refcount}${pages > 1 ? ` and pin count ${pincount}` : ""}`;
+function wrongReleaseText(take: Entry, hold: Hold, { refcount, pincount, pages }: FolioCounts): string {
+  const mismatch = `a ${HOLD_WORDS[take.hold]} from ${take.site} was released as a ${HOLD_WORDS[hold]}`;
+  return `${mismatch}, which left its folio with reference count ${refcount}${pages > 1 ? ` and pin count ${pincount}` : ""}`;
 }
 
 /** The leaks, over-releases and wrong releases in the account of an I/O that is over. */
@@ -192,8 +202,8 @@ export function audit(account: Account, frames: Frames, slicePages = SLICE_PAGES
   const violations: Violation[] = [];
   const slices = Math.min(MAX_SLICES, Math.ceil(account.runs.totalPages / slicePages));
   for (let slice = 0; slice < slices; slice++) {
-    const isOwn = (pfn: number): boolean => slices === 1 || bucketOf(frames.folioHead(pfn), slices) === slice;
-    new Audit(account, frames, violations, isOwn).run();
+    const isInSlice = (pfn: number): boolean => slices === 1 || bucketOf(frames.folioHead(pfn), slices) === slice;
+    new Audit(account, frames, violations, isInSlice).run();
   }
   return violations;
 }

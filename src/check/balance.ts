@@ -5,10 +5,10 @@ import type { Account } from "./account.js";
 import { FolioHolds } from "./folio-holds.js";
 
 /** Pages given back early are among the latest taken, so the search for them stops here. */
-const GIVE_BACK_REACH_RUNS = 512;
+const MAX_SEARCHED_RUNS = 512;
 
 /**
- * Whether every hold of an account was released once, after it was taken, and in the same way: just when the audit
+ * Whether every hold of an account was released once, after it was taken, and in the same way: exactly when the audit
  * finds nothing. It follows, run by run, the orders that Linux uses, and counts folios only for any other.
  */
 export class BalanceCheck {
@@ -19,12 +19,12 @@ export class BalanceCheck {
 
   constructor(private readonly frames: Frames) {}
 
-  proves(account: Account): boolean {
+  isBalanced(account: Account): boolean {
     if (account.heldPages !== 0) return false;
-    return account.returnedInOrder || this.follows(account) || new FolioHolds(account, this.frames).balanced;
+    return account.returnedInOrder || this.matchesUsualOrder(account) || new FolioHolds(account, this.frames).balanced;
   }
 
-  private follows(account: Account): boolean {
+  private matchesUsualOrder(account: Account): boolean {
     const { pfns, pages, count } = account.runs;
     while (this.pfns.length < count) {
       this.pfns = doubledFloats(this.pfns);
@@ -45,14 +45,14 @@ export class BalanceCheck {
           this.pages[this.count++] = pages[run];
         }
       } else {
-        for (let run = firstRun; run < endRun; run++) if (!this.strike(pfns[run], pages[run])) return false;
+        for (let run = firstRun; run < endRun; run++) if (!this.removeRun(pfns[run], pages[run])) return false;
       }
     }
     return true;
   }
 
-  /** Strikes a released run off the oldest held runs, or else off either end of a recent one. */
-  private strike(firstPfn: number, releasedPages: number): boolean {
+  /** Removes a released run from the oldest held runs, or else from either end of a recent one. */
+  private removeRun(firstPfn: number, releasedPages: number): boolean {
     const { pfns, pages, count } = this;
     let pfn = firstPfn;
     let left = releasedPages;
@@ -60,14 +60,14 @@ export class BalanceCheck {
       const run = this.oldest;
       if (pages[run] === 0) continue;
       if (pfns[run] !== pfn) break;
-      const struck = Math.min(left, pages[run]);
-      pfn += struck;
-      left -= struck;
+      const removed = Math.min(left, pages[run]);
+      pfn += removed;
+      left -= removed;
       pfns[run] = pfn;
-      pages[run] -= struck;
+      pages[run] -= removed;
       if (pages[run] > 0) break;
     }
-    for (let run = count - 1; left > 0 && run >= Math.max(this.oldest, count - GIVE_BACK_REACH_RUNS); run--) {
+    for (let run = count - 1; left > 0 && run >= Math.max(this.oldest, count - MAX_SEARCHED_RUNS); run--) {
       if (pages[run] < left || (pfns[run] !== pfn && pfns[run] + pages[run] !== pfn + left)) continue;
       if (pfns[run] === pfn) pfns[run] += left;
       pages[run] -= left;

@@ -8,7 +8,7 @@ import type { Ledger } from "./ledger.js";
 
 export interface CheckContext {
   readonly system: System;
-  /** It hears each event before any checker does. */
+  /** The ledger gets each event before any checker does. */
   readonly ledger: Ledger;
   readonly frames: Frames;
   report(io: Seen<Kiocb>, found: Violation): void;

@@ -1,8 +1,8 @@
 export const FINDING_KINDS = {
   crash: "a booted kernel hit an oops or a BUG, or hung",
   "over-release": "a page was released more often than it was taken, so it can be freed while in use",
-  "early-release": "a page was let go while the device could still use it",
-  "use-after-free": "a page or a bio was used after it had been let go",
+  "early-release": "a page was released while the device could still use it",
+  "use-after-free": "a page or a bio was used after it had been released",
   "lost-read": "data was read into a page that the process no longer maps",
   "lost-error": "the caller was told that bytes were transferred, but they failed or were never sent",
   "bad-request": "a request reached a device that could not take it",

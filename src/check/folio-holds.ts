@@ -24,7 +24,7 @@ export class FolioHolds {
   /** `release` is the number of the latest entry that released it, from 1. */
   private readonly folios = new FolioTable();
   private entriesRead = 0;
-  private overdrawn = false;
+  private isOverReleased = false;
 
   constructor(
     private readonly account: Account,
@@ -34,7 +34,7 @@ export class FolioHolds {
   /** Whether every hold came back, after it was taken and in the same way. */
   get balanced(): boolean {
     this.catchUp();
-    return !this.overdrawn && this.account.heldPages === 0;
+    return !this.isOverReleased && this.account.heldPages === 0;
   }
 
   /** References and pins together. Below 0 after an over-release. */
@@ -43,7 +43,7 @@ export class FolioHolds {
     return this.holdsAt(this.folios.find(this.frames.folioHead(pfn)));
   }
 
-  /** Visits the parts of a run whose folio is not held, with the site that let it go, if it ever was held. */
+  /** Visits the parts of a run whose folio is not held, with the site that released it, if it ever was held. */
   forEachUnheld(
     firstPfn: number,
     runPages: number,
@@ -77,7 +77,7 @@ export class FolioHolds {
       const { values } = this.folios;
       values[at + COLUMN[hold]] += action === "take" ? pages : -pages;
       if (action === "release") values[at + COLUMN.release] = this.entriesRead;
-      if (values[at + COLUMN[hold]] < 0) this.overdrawn = true;
+      if (values[at + COLUMN[hold]] < 0) this.isOverReleased = true;
     };
     for (let run = firstRun; run < endRun; run++) forEachFolioOf(this.frames, runs.pfns[run], runs.pages[run], count);
   }

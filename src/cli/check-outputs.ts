@@ -30,15 +30,15 @@ function checkWritable(path: string): void {
   }
 }
 
-function refuseAmong(path: string | undefined, taken: readonly (string | undefined)[], what: string): void {
+function refuseOverwriting(path: string | undefined, taken: readonly (string | undefined)[], what: string): void {
   const identity = outputIdentity(path);
   if (identity === undefined || !taken.includes(identity)) return;
   const problem = `it would ${targetOf(path) ? "replace" : "write into"} ${what}`;
   throw new InputError(problem, "Write to another name.", { file: isStdout(path) ? "standard output" : path });
 }
 
-function refuseBeside(path: string, other: string | undefined, what: string): void {
-  if (targetOf(path) || targetOf(other)) refuseAmong(path, [outputIdentity(other)], what);
+function refuseSameOutput(path: string, other: string | undefined, what: string): void {
+  if (targetOf(path) || targetOf(other)) refuseOverwriting(path, [outputIdentity(other)], what);
 }
 
 /** Refuses, before any work is done, an output that cannot be written or that would destroy an input or another output. */
@@ -51,10 +51,10 @@ export function checkOutputs(invocation: Invocation): void {
   const withBaseline = baseline === undefined ? inputs : [...inputs, inputIdentity(baseline)];
   const used = "a file that this command uses";
   // New stats may take a baseline's place, since they accept no more than it did.
-  refuseAmong(output, format === "json" && targetOf(output) ? inputs : withBaseline, used);
+  refuseOverwriting(output, format === "json" && targetOf(output) ? inputs : withBaseline, used);
   for (const path of extras) {
-    refuseAmong(path, withBaseline, used);
-    refuseBeside(path, output, "the report");
+    refuseOverwriting(path, withBaseline, used);
+    refuseSameOutput(path, output, "the report");
   }
-  if (detail !== undefined && saveDevice !== undefined) refuseBeside(saveDevice, detail, "the detail");
+  if (detail !== undefined && saveDevice !== undefined) refuseSameOutput(saveDevice, detail, "the detail");
 }

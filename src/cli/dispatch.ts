@@ -1,6 +1,5 @@
 import { statOf } from "../base/files.js";
 import { MIB } from "../base/units.js";
-import { namesCpuFiles } from "../input/bytes/cpu-set.js";
 import type { PatchWatch } from "../kernels/apply.js";
 import { compareCommand } from "./commands/compare.js";
 import { convertCommand } from "./commands/convert.js";
@@ -13,7 +12,6 @@ import { mergeCommand } from "./commands/merge.js";
 import { recordCommand } from "./commands/record.js";
 import { runCommand } from "./commands/run.js";
 import { inputOperandsOf } from "./files-used.js";
-import { raiseInliningBudgets } from "./inlining.js";
 import type { Command, Invocation } from "./invocation.js";
 
 const COMMANDS: Record<string, Command> = {
@@ -29,13 +27,25 @@ const COMMANDS: Record<string, Command> = {
   list: listCommand,
 };
 
+/** The V8 versions of Node 20 to 24. One that lacks a flag would complain on stderr. */
+const KNOWN_V8 = /^1[123]\./;
+
+/**
+ * The model is many small functions, more than V8 inlines by default: these budgets save up to a fifth of a long replay.
+ * They hold for the whole process, so the library leaves them alone.
+ */
+async function raiseInliningBudgets(): Promise<void> {
+  if (!KNOWN_V8.test(process.versions.v8)) return;
+  const { setFlagsFromString } = await import("node:v8");
+  setFlagsFromString("--max-inlined-bytecode-size-cumulative=3000");
+  setFlagsFromString("--max-inlined-bytecode-size-small=150");
+}
+
 export async function dispatch(invocation: Invocation, watch?: PatchWatch): Promise<number> {
   const { command: name } = invocation;
   const paths = inputOperandsOf(invocation);
   // Loading node:v8 would only slow a short run.
   const isShort = paths.map(statOf).every((stat) => stat?.isFile() && stat.size < MIB);
-  // A blktrace set runs through much code for a short time, so there the longer compiling does not pay.
-  const isCpuSet = name === "run" && paths.some(namesCpuFiles);
-  if ((!isShort && !isCpuSet) || (name === "leaks" && paths.length === 0)) await raiseInliningBudgets();
+  if (!isShort || (name === "leaks" && paths.length === 0)) await raiseInliningBudgets();
   return COMMANDS[name](invocation, watch);
 }

@@ -2,7 +2,6 @@ import { type Page, verdictCell } from "../report/document.js";
 import { warningsOf } from "../report/documents/assumptions.js";
 import type { ReportedRun } from "../report/documents/summary.js";
 import { renderHtml } from "../report/render/html.js";
-import { renderJson } from "../report/render/json.js";
 import { renderMarkdown } from "../report/render/markdown.js";
 import { renderText } from "../report/render/text.js";
 import { unacceptedIn, withBaseline } from "../results/known-findings.js";
@@ -22,6 +21,16 @@ export interface Report {
   page(): Page;
   junit?(verdict: Verdict): string;
   sarif?(verdict: Verdict): Promise<object>;
+}
+
+/** JSON.stringify escapes only the first 32 control characters; a terminal or viewer acts on more. */
+function renderJson(value: unknown): string {
+  const escapeUnits = (character: string): string =>
+    character
+      .split("")
+      .map((unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)
+      .join("");
+  return `${JSON.stringify(value, null, 2).replace(/[\x7f-\x9f\p{Cf}\u2028\u2029]/gu, escapeUnits)}\n`;
 }
 
 async function render({ format = "text", output }: Flags, report: Report): Promise<string> {

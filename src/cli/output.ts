@@ -13,7 +13,7 @@ import {
 } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { codeOf, fileError, statOf, whenReady } from "../base/files.js";
-import { cleaningUpOnSignal, heedSignals } from "../base/signals.js";
+import { cleaningUpOnSignal, handlePendingSignals } from "../base/signals.js";
 
 const STDOUT = 1;
 const FLUSH_CHARACTERS = 65536;
@@ -45,12 +45,12 @@ export function targetOf(path: string | undefined): string | null {
       target = resolve(dirname(target), readlinkSync(target));
     }
   } catch {
-    // It is no link, or opening it will say what is wrong.
+    // The path is not a link, or opening it will say what is wrong.
   }
   return target;
 }
 
-/** Where a file is written until it is whole. */
+/** Where a file is written until it is complete. */
 function partialPathOf(target: string): string {
   return join(dirname(target), `.${basename(target).slice(0, 50)}.${process.pid}.partial`);
 }
@@ -93,18 +93,18 @@ class Output {
     const { target, descriptor } = this;
     this.flush();
     if (target === null || descriptor === null) return;
-    await heedSignals();
+    await handlePendingSignals();
     this.attempt(() => {
       const name = otherName?.() ?? target;
       const partial = partialPathOf(target);
-      // A program that is being recorded may have tidied its folder.
+      // A program that is being recorded may have deleted the partial file.
       if (process.platform === "linux" && !statOf(partial)) {
         mkdirSync(dirname(partial), { recursive: true });
         copyFileSync(`/proc/self/fd/${descriptor}`, partial);
       }
       const earlier = statOf(name);
       if (earlier) fchmodSync(descriptor, earlier.mode);
-      // Some file systems tell of a full disk only at these two, and the old file must not go before then.
+      // Some file systems report a full disk only at fsync or close, so the old file is replaced after both.
       if (earlier) fsyncSync(descriptor);
       this.close();
       renameSync(partial, name);

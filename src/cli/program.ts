@@ -90,7 +90,7 @@ function withReading(command: Command): Command {
     .option("--skip-bad-lines", "count malformed lines and go on");
 }
 
-/** The command line. It only parses: `onCommand` gets what was asked for. */
+/** The command-line parser. It runs nothing: `onCommand` gets what was asked for. */
 export function buildProgram(onCommand: (invocation: Invocation) => void, output: OutputConfiguration): Command {
   const program = new Command("bioreplay")
     .description("Replays direct-I/O traces against a model of the Linux block layer. A trace of - is standard input.")
@@ -136,7 +136,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     [...REPORTS, "junit", "sarif"],
   );
   replaying(
-    add("explain <trace...>", "say what would help the whole trace, or tell the story of one I/O")
+    add("explain <trace...>", "say what would help the whole trace, or follow one I/O step by step")
       .option("--line <n>", "one I/O: its line or, in a binary trace, its record", number)
       .option("--nth <n>", "which I/O, if the line has several", number)
       .option("--all-steps", "leave no repeated step out"),

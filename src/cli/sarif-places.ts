@@ -52,9 +52,9 @@ export async function sarifPlaces(
   const isInRepository = tracked.size > 0 || fileNames.length + patches.length === 0;
   return ({ first_file, first_line }) => {
     const trace: string | undefined = fileNames[first_file];
-    const own = trace ?? patches[0] ?? "repro.csv";
-    const standIn = (): string | undefined => patches.find((patch) => tracked.get(patch)) ?? workflowFile();
-    const path = asked ?? (isInRepository && !tracked.get(own) ? standIn() : undefined) ?? own;
+    const preferred = trace ?? patches[0] ?? "repro.csv";
+    const fallback = (): string | undefined => patches.find((patch) => tracked.get(patch)) ?? workflowFile();
+    const path = asked ?? (isInRepository && !tracked.get(preferred) ? fallback() : undefined) ?? preferred;
     if (tracked.get(path) === null)
       warn(`git does not track ${path}, so GitHub cannot show its findings; name a tracked file with --sarif-location`);
     const line = path === trace ? Math.max(1, first_line) : 1;

@@ -32,7 +32,7 @@ function toStderr(text: string): void {
   try {
     writeAll(STDERR, text);
   } catch {
-    // With nowhere to complain, the exit code must do.
+    // If stderr cannot be written, only the exit code is left.
   }
 }
 

@@ -6,8 +6,8 @@ import type { IovIter } from "../model/iter/iov-iter.js";
 import type { Kiocb } from "../model/kiocb.js";
 import { getPages, pinUserPages, putPages } from "../model/mm/holds.js";
 import { BASE_STEPS, type PipelineSteps } from "../model/steps.js";
-import { Faces, type Members } from "./faces.js";
 import type { FillStart, PageHold, PatchBio, PatchIo, PatchIter, PatchPages, Steps } from "./patch-api.js";
+import { type Members, Proxies } from "./proxies.js";
 
 /** What a patch may still do with a bio on the stack whose bvec array has been freed. */
 const NEEDS_NO_BVECS = ["sizeBytes", "cleanup", "vecCount", "maxVecs", "status", "parent", "isFull", "recordStatus"];
@@ -34,18 +34,18 @@ export class PatchAdapter {
   /** The steps in force. At first they are the model's own. */
   steps: Steps = Object.freeze(this.forPatches(BASE_STEPS));
 
-  private readonly ios = new Faces<Kiocb, PatchIo>("io", this.ioMembers(), (_io, member) => {
+  private readonly ios = new Proxies<Kiocb, PatchIo>("io", this.ioMembers(), (_io, member) => {
     if (this.running === null && ACTS_ON_PAGES.includes(member))
       throw new Error("an io was used after its step had returned, when no checker is listening");
   });
-  private readonly bios = new Faces<Bio, PatchBio>("bio", this.bioMembers(), (bio, member, isStale) => {
+  private readonly bios = new Proxies<Bio, PatchBio>("bio", this.bioMembers(), (bio, member, isStale) => {
     if (isStale || bio.freed !== null) this.freedBioUsed(isStale || bio.freed === "bio", member);
   });
   /** The I/O of the step that is running. */
   private running: Kiocb | null = null;
-  private readonly iters = new Faces<IovIter, PatchIter>("iter", ITER_MEMBERS);
-  /** The model only reads a page array, through these same members, so one never has to be turned back. */
-  private readonly pages = new Faces<PageArray, PatchPages>("pages", PAGES_MEMBERS);
+  private readonly iters = new Proxies<IovIter, PatchIter>("iter", ITER_MEMBERS);
+  /** The model only reads a page array, through these same members, so one never has to be unwrapped. */
+  private readonly pages = new Proxies<PageArray, PatchPages>("pages", PAGES_MEMBERS);
 
   /** The steps in force, for the model to call. */
   forModel(): PipelineSteps {
@@ -56,23 +56,23 @@ export class PatchAdapter {
         const outer = this.running;
         this.running = io;
         try {
-          return step(this.ios.show(io), bios.show(bio), ...more);
+          return step(this.ios.wrap(io), bios.wrap(bio), ...more);
         } finally {
           this.running = outer;
         }
       };
     return {
-      fillBio: during((io, bio, iter: IovIter) => steps.fillBio(io, bio, iters.show(iter))),
-      fillRound: during((io, bio, iter: IovIter) => steps.fillRound(io, bio, iters.show(iter))),
+      fillBio: during((io, bio, iter: IovIter) => steps.fillBio(io, bio, iters.wrap(iter))),
+      fillRound: during((io, bio, iter: IovIter) => steps.fillRound(io, bio, iters.wrap(iter))),
       trimRound: during((io, bio, iter: IovIter, array: PageArray, bytes: number) =>
-        steps.trimRound(io, bio, iters.show(iter), pages.show(array), bytes),
+        steps.trimRound(io, bio, iters.wrap(iter), pages.wrap(array), bytes),
       ),
       refuseAppend: during((io, bio, iter: IovIter, array: PageArray, bytes: number) =>
-        steps.refuseAppend(io, bio, iters.show(iter), pages.show(array), bytes),
+        steps.refuseAppend(io, bio, iters.wrap(iter), pages.wrap(array), bytes),
       ),
       samePageMerged: during(steps.samePageMerged),
-      rollBack: during((io, bio, iter: IovIter, start: FillStart) => steps.rollBack(io, bio, iters.show(iter), start)),
-      alignDown: during((io, bio, iter: IovIter, bytes: number) => steps.alignDown(io, bio, iters.show(iter), bytes)),
+      rollBack: during((io, bio, iter: IovIter, start: FillStart) => steps.rollBack(io, bio, iters.wrap(iter), start)),
+      alignDown: during((io, bio, iter: IovIter, bytes: number) => steps.alignDown(io, bio, iters.wrap(iter), bytes)),
       abandonBio: during(steps.abandonBio),
       releasePages: during(steps.releasePages),
       recordStatus: during(steps.recordStatus),
@@ -82,23 +82,23 @@ export class PatchAdapter {
   }
 
   private forPatches(steps: PipelineSteps): Steps {
-    const kiocb = (io: PatchIo): Kiocb => this.ios.inner(io, "steps");
-    const own = (bio: PatchBio, step: keyof Steps): Bio => this.bios.inner(bio, step);
-    const iov = (iter: PatchIter): IovIter => this.iters.inner(iter);
+    const kiocb = (io: PatchIo): Kiocb => this.ios.unwrap(io, "steps");
+    const modelBio = (bio: PatchBio, step: keyof Steps): Bio => this.bios.unwrap(bio, step);
+    const iov = (iter: PatchIter): IovIter => this.iters.unwrap(iter);
     return {
-      fillBio: (io, bio, iter) => steps.fillBio(kiocb(io), own(bio, "fillBio"), iov(iter)),
-      fillRound: (io, bio, iter) => steps.fillRound(kiocb(io), own(bio, "fillRound"), iov(iter)),
+      fillBio: (io, bio, iter) => steps.fillBio(kiocb(io), modelBio(bio, "fillBio"), iov(iter)),
+      fillRound: (io, bio, iter) => steps.fillRound(kiocb(io), modelBio(bio, "fillRound"), iov(iter)),
       trimRound: (io, bio, iter, pages, bytes) =>
-        steps.trimRound(kiocb(io), own(bio, "trimRound"), iov(iter), pages, bytes),
+        steps.trimRound(kiocb(io), modelBio(bio, "trimRound"), iov(iter), pages, bytes),
       refuseAppend: (io, bio, iter, pages, bytes) =>
-        steps.refuseAppend(kiocb(io), own(bio, "refuseAppend"), iov(iter), pages, bytes),
-      samePageMerged: (io, bio, pfn) => steps.samePageMerged(kiocb(io), own(bio, "samePageMerged"), pfn),
-      rollBack: (io, bio, iter, start) => steps.rollBack(kiocb(io), own(bio, "rollBack"), iov(iter), start),
-      alignDown: (io, bio, iter, bytes) => steps.alignDown(kiocb(io), own(bio, "alignDown"), iov(iter), bytes),
-      abandonBio: (io, bio) => steps.abandonBio(kiocb(io), own(bio, "abandonBio")),
-      releasePages: (io, bio) => steps.releasePages(kiocb(io), own(bio, "releasePages")),
-      recordStatus: (io, bio, isLast) => steps.recordStatus(kiocb(io), own(bio, "recordStatus"), isLast),
-      endClone: (io, clone) => steps.endClone(kiocb(io), own(clone, "endClone")),
+        steps.refuseAppend(kiocb(io), modelBio(bio, "refuseAppend"), iov(iter), pages, bytes),
+      samePageMerged: (io, bio, pfn) => steps.samePageMerged(kiocb(io), modelBio(bio, "samePageMerged"), pfn),
+      rollBack: (io, bio, iter, start) => steps.rollBack(kiocb(io), modelBio(bio, "rollBack"), iov(iter), start),
+      alignDown: (io, bio, iter, bytes) => steps.alignDown(kiocb(io), modelBio(bio, "alignDown"), iov(iter), bytes),
+      abandonBio: (io, bio) => steps.abandonBio(kiocb(io), modelBio(bio, "abandonBio")),
+      releasePages: (io, bio) => steps.releasePages(kiocb(io), modelBio(bio, "releasePages")),
+      recordStatus: (io, bio, isLast) => steps.recordStatus(kiocb(io), modelBio(bio, "recordStatus"), isLast),
+      endClone: (io, clone) => steps.endClone(kiocb(io), modelBio(clone, "endClone")),
       plugCandidate: steps.plugCandidate,
     };
   }
@@ -117,15 +117,15 @@ export class PatchAdapter {
       op: { get: (io) => io.op },
       path: { get: (io) => io.path },
       steps: { get: () => this.steps },
-      pages: { get: (io) => this.pages.show(io.pages) },
-      firstBio: { get: (io) => io.firstBio && this.bios.show(io.firstBio) },
+      pages: { get: (io) => this.pages.wrap(io.pages) },
+      firstBio: { get: (io) => io.firstBio && this.bios.wrap(io.firstBio) },
       status: {
         get: (io) => io.status,
         set(io, status) {
           io.status = status;
         },
       },
-      extractPages: { call: (io, iter, mostPages) => extractPages(io, this.iters.inner(iter), mostPages) },
+      extractPages: { call: (io, iter, maxPages) => extractPages(io, this.iters.unwrap(iter), maxPages) },
       putPages: {
         call(io, pfn, pages, hold, site) {
           if (checkedHold(hold) !== "none") checkPages(pfn, pages, site);
@@ -155,7 +155,7 @@ export class PatchAdapter {
       vecCount: { get: (bio) => bio.vecCount },
       maxVecs: { get: (bio) => bio.maxVecs },
       status: { get: (bio) => bio.status },
-      parent: { get: (bio) => bio.parent && this.bios.show(bio.parent) },
+      parent: { get: (bio) => bio.parent && this.bios.wrap(bio.parent) },
       isFull: { call: (bio) => bio.isFull() },
       bvec: { call: (bio, index) => bio.bvec(index) },
       tryMerge: adding(Bio.prototype.tryMerge),

@@ -12,7 +12,7 @@ import { VERSIONS } from "./versions/index.js";
 type StepName = keyof Steps;
 type AnyStep = (...args: unknown[]) => unknown;
 
-/** Told when control enters a patch and when it leaves, so that a caller with a clock can spot one that never returns. */
+/** Called when control enters a patch and when it leaves, so that a caller with a clock can spot one that never returns. */
 export interface PatchWatch {
   /** `step` names both the patch and the step. */
   enter(step: string): void;
@@ -138,8 +138,8 @@ export function applyPatches(
   const replaced = new Set<StepName>();
   const patches: readonly SourcedPatch[] = [...bugs.map(({ patch }) => patch), ...userPatches];
   for (const [at, patch] of patches.entries()) {
-    // Nobody asked for a bug's step to run, so it is not counted.
-    const place = at - bugs.length;
+    // Only the steps of the user's patches are counted, not those of the release's bugs.
+    const patchIndex = at - bugs.length;
     requireVersion(patch, kernel.version);
     const replacements = guarded(patch, "replace", watch, (base) => patch.replace(base as Steps))({
       ...adapter.steps,
@@ -161,7 +161,13 @@ export function applyPatches(
       if (typeof body !== "function")
         throw new InputError(`patch ${patch.name}: ${step} is not a function`, "Make it one.", placeOf(patch, step));
       Object.assign(steps, {
-        [step]: guarded(patch, step, watch, body as AnyStep, place < 0 ? undefined : counts.counterFor(place, step)),
+        [step]: guarded(
+          patch,
+          step,
+          watch,
+          body as AnyStep,
+          patchIndex < 0 ? undefined : counts.counterFor(patchIndex, step),
+        ),
       });
       replaced.add(step as StepName);
     }

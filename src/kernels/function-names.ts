@@ -1,6 +1,6 @@
 import type { FunctionNames, Kernel } from "../model/kernel.js";
 
-/** The names in 4.17. A job that it lacks has the name that it first got; a job with no function, that of its caller. */
+/** The names in 4.17. A function that came later has its first name, and code with no function of its own has its caller's. */
 export const FUNCTION_NAMES: FunctionNames = {
   importBuffer: "iov_iter_init",
   importIovecs: "import_iovec",

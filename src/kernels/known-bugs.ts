@@ -13,7 +13,7 @@ export interface KnownBug {
   patch: Patch;
   /** From the first release that has it, up to the first that has the fix. Series between the two never got one. */
   spans: [first: string, fixed: string][];
-  /** Releases in which it was recorded or read, of series that are still maintained and may yet get the fix. */
+  /** Releases in which a reference run or the source shows it, of series that are still maintained and may yet get the fix. */
   seenIn?: string[];
   /** What it takes to show: an exit path, or a buffer that starts within a page. null if it breaks no invariant. */
   needs: Exit | "unaligned-buffer" | null;

@@ -105,7 +105,7 @@ export interface Steps {
   samePageMerged(io: PatchIo, bio: PatchBio, pfn: number): void;
   /** Undoes a whole fill, under `--on-fault rollback`. */
   rollBack(io: PatchIo, bio: PatchBio, iter: PatchIter, start: FillStart): void;
-  /** bio_iov_iter_align_down: cuts `excessBytes` off the filled bio and the iterator, and releases their pages. */
+  /** bio_iov_iter_align_down: trims `excessBytes` off the filled bio and the iterator, and releases their pages. */
   alignDown(io: PatchIo, bio: PatchBio, iter: PatchIter, excessBytes: number): void;
   /** What the caller does with a bio whose fill failed: the multi-bio path completes it, the others free it. */
   abandonBio(io: PatchIo, bio: PatchBio): void;

@@ -13,9 +13,9 @@ export interface Release {
   /** As --kernel takes it on any machine. */
   argument: string;
   bugs: KnownBug[];
-  /** Those that some releases of the series have, where the name does not tell which release it is. */
+  /** The bugs that some releases of the series have, where the name does not tell which release it is. */
   possibleBugs: KnownBug[];
-  /** What is unsure. */
+  /** What is uncertain about the match of release and model. */
   notes: string[];
 }
 

@@ -27,7 +27,7 @@ interface Counter {
 export class StepCounts {
   private readonly counters = new Map<string, Counter>();
 
-  /** `patch` is its place among the patches. */
+  /** `patch` is its index among the patches. */
   counterFor(patch: number, step: string): Counter {
     const key = `${patch} ${step}`;
     const counter = this.counters.get(key) ?? { step, runs: 0 };
@@ -42,7 +42,7 @@ export class StepCounts {
     return least;
   }
 
-  /** For runs that no checker's finding would be reported from. */
+  /** Runs `work` without counting its steps, for runs whose findings are not reported. */
   uncounted<Result>(work: () => Result): Result {
     const before = [...this.counters.values()].map((counter) => [counter, counter.runs] as const);
     try {

@@ -23,7 +23,7 @@ function accountOf(entries) {
 
 const kindsOf = (...entries) => audit(accountOf(entries), frames).map(({ kind, pages }) => `${pages} ${kind}`);
 
-test("any page of a folio answers for another, but no folio for another", () => {
+test("a release matches a take of any page of its folio, but not of another folio", () => {
   expect(kindsOf(["take", "pin", [10, 2]], ["release", "pin", [8, 2]])).toEqual([]);
   expect(kindsOf(["take", "pin", [11, 2]], ["release", "pin", [10, 2]])).toEqual(["1 over-release", "1 leak"]);
   expect(kindsOf(["take", "pin", [2, 1]], ["release", "pin", [3, 1]])).toEqual(["1 over-release", "1 leak"]);
@@ -40,7 +40,7 @@ test("a release is matched with a hold of its own kind elsewhere in the folio be
 
 const run = fc.tuple(fc.nat(17), fc.integer({ min: 1, max: 4 }));
 const hold = fc.constantFrom("pin", "pin", "pin", "ref");
-// Random entries hardly ever balance, so these start from a sound account and then disturb it.
+// Random entries hardly ever balance, so these start from a balanced account and then disturb it.
 const accounts = fc
   .array(fc.tuple(hold, fc.array(run, { minLength: 1, maxLength: 3 })), { minLength: 1, maxLength: 4 })
   .chain((takes) => {
@@ -50,27 +50,29 @@ const accounts = fc
       runs.flatMap(([pfn, pages]) => Array.from({ length: pages }, (_, page) => ["release", kind, [pfn + page, 1]])),
     );
     const shuffled = (entries) => fc.shuffledSubarray(entries, { minLength: entries.length });
-    const sound = fc.oneof(fc.constant(whole), shuffled(whole), shuffled(paged)).map((given) => [...taken, ...given]);
-    const harm = fc.constantFrom("none", "none", "shift", "swap", "early", "drop", "mark");
-    return fc.tuple(sound, harm, fc.nat());
+    const balanced = fc
+      .oneof(fc.constant(whole), shuffled(whole), shuffled(paged))
+      .map((given) => [...taken, ...given]);
+    const mutation = fc.constantFrom("none", "none", "shift", "swap", "early", "drop", "mark");
+    return fc.tuple(balanced, mutation, fc.nat());
   })
-  .map(([entries, harm, draw]) => {
+  .map(([entries, mutation, draw]) => {
     const at = draw % entries.length;
     const [action, kind, ...runs] = entries[at];
-    if (harm === "shift") return entries.with(at, [action, kind, ...runs.map(([pfn, pages]) => [pfn + 1, pages])]);
-    if (harm === "swap") return entries.with(at, [action, kind === "pin" ? "ref" : "pin", ...runs]);
-    if (harm === "early") return [entries[at], ...entries.toSpliced(at, 1)];
-    if (harm === "mark") return entries.toSpliced(at, 0, ["mark", kind, ...runs]);
-    return harm === "drop" ? entries.toSpliced(at, 1) : entries;
+    if (mutation === "shift") return entries.with(at, [action, kind, ...runs.map(([pfn, pages]) => [pfn + 1, pages])]);
+    if (mutation === "swap") return entries.with(at, [action, kind === "pin" ? "ref" : "pin", ...runs]);
+    if (mutation === "early") return [entries[at], ...entries.toSpliced(at, 1)];
+    if (mutation === "mark") return entries.toSpliced(at, 0, ["mark", kind, ...runs]);
+    return mutation === "drop" ? entries.toSpliced(at, 1) : entries;
   });
 
-test("the quick check proves an account just when the audit finds nothing in it", () => {
+test("the quick check calls an account balanced exactly when the audit finds nothing in it", () => {
   const seen = new Set();
   fc.assert(
     fc.property(accounts, (entries) => {
-      const isProved = new BalanceCheck(frames).proves(accountOf(entries));
-      seen.add(isProved);
-      expect(isProved).toBe(kindsOf(...entries).length === 0);
+      const isBalanced = new BalanceCheck(frames).isBalanced(accountOf(entries));
+      seen.add(isBalanced);
+      expect(isBalanced).toBe(kindsOf(...entries).length === 0);
     }),
     seeded(3000),
   );

@@ -138,7 +138,7 @@ describe("a bad request", () => {
     });
   });
 
-  // No patch can reach the splitter, so these requests are made up.
+  // No patch can reach the splitter, so these requests are synthetic.
   test.each([
     [{}, 0, [[0, 0, 4096]], undefined],
     [{}, 100, [[0, 0, 4096]], /starts within/],
@@ -182,7 +182,10 @@ describe("a bad request", () => {
     const first = { owner: { path: "simple" }, op: "write", next: null, index: 0, doneBytes: 0, sizeBytes, vecs };
     const details = [];
     new BadRequest({ system, report: (_, { detail }) => details.push(detail) }).requestStarted({
-      ...{ first, startBytes, sizeBytes, segments: 1 },
+      first,
+      startBytes,
+      sizeBytes,
+      segments: 1,
       queue: system,
     });
     expect(details).toEqual(problem ? [expect.stringMatching(problem)] : []);
@@ -226,7 +229,7 @@ test("an iterator that is moved back past its start has drifted", async () => {
   ]);
 });
 
-test("a bio that is completed twice is used after it was let go, even if it has no page", async () => {
+test("a bio that is completed twice is used after it was freed, even if it has no page", async () => {
   const twice = (base) => ({ abandonBio: (io, bio) => void [1, 2].map(() => base.abandonBio(io, bio)) });
   expect(kindsIn(await patched("sync,read,0,?+2m,page:0", twice))).toEqual(["use-after-free"]);
 });

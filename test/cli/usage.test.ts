@@ -9,7 +9,7 @@ const FILES = {
   "t.csv": lines("op,offset,length", "read,0,4096"),
   "bad.csv": lines("op,offset,length", "read,0,4096", "read,zero,4096"),
   "typo.json": '{\n  "max_segments": 8,\n  "max_sector": 64\n}',
-  "cut.json": '{\n  "max_segments": 8,\n',
+  "truncated.json": '{\n  "max_segments": 8,\n',
   "kept.txt": "earlier",
 };
 
@@ -28,7 +28,7 @@ describe("bad usage or input is exit 2 and one clear message, and changes no fil
     ["run t.csv --kernel 6.13", /unknown kernel.*6\.12/],
     ["run t.csv --device nvem", /unknown device.*nvme/],
     ["run t.csv --device typo.json", /typo\.json, line 3: unknown device key "max_sector"\. Did you mean max_sectors/],
-    ["run t.csv --device cut.json", /cut\.json.*not valid JSON/],
+    ["run t.csv --device truncated.json", /truncated\.json.*not valid JSON/],
     ["run t.csv --limit max_segments=0", /no real queue has max_segments 0/],
     ["run t.csv --limit logical_block_size=1000", /no real queue has logical_block_size/],
     ["run t.csv --limit logical_block_size=64k", /to 4096 on Linux 6\.12/],

@@ -21,7 +21,7 @@ const RELEASED = {
   pages: "forEachRunAfter offsetBytes lengthBytes pageCount",
 };
 
-test("a patch sees the released members and nothing else, however it comes by an object", async () => {
+test("a patch sees the released members and nothing else, however it gets an object", async () => {
   const seen = { io: [], bio: [], iter: [], pages: [] };
   const spy = (base) => ({
     trimRound(io, bio, iter, pages, keptBytes) {

@@ -1,4 +1,4 @@
-// What is recorded is listed in docs/model.md.
+// What the reference runs cover is listed in docs/model.md.
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { mergeStats, replay } from "../../src/index.js";
@@ -25,7 +25,7 @@ test.each([
   expect([config.kernel_evidence, config.unchecked_features]).toEqual([unchecked ? "source" : "recordings", unchecked]);
 });
 
-test("a report that used one claims no check against the real kernel", () => {
+test("a report that used an unchecked feature claims no check against the real kernel", () => {
   const trace = rows("sync,append,0,?+4096");
   for (const command of [["run"], ["leaks"], ["explain", "--line", "2"], ["compare", "--vary", "kernel=6.1,6.12"]]) {
     const text = bioreplay([...command, "-", "--device", "zns"], { input: trace }).stdout.replace(/\s+/g, " ");
@@ -58,7 +58,7 @@ test("a finding has its kernel's names, and one site for baselines", async () =>
   expect(finding.detail).not.toContain("bio_release_pages");
 });
 
-test("the manual's table marks as recorded just what each version says is", () => {
+test("the manual's table marks as checked exactly the features that each version lists", () => {
   const [head, ...table] = readFileSync(`${ROOT}/docs/model.md`, "utf8")
     .match(/^\| Feature \|.*\n(\|.*\n)+/m)[0]
     .split("\n")

@@ -40,8 +40,8 @@ async function plugCapacity(kernel, devices) {
 const partialWrites = (filesystem) => (kernel) => mergesOf(kernel, neighbours(3, "aio,write", 512), { filesystem });
 
 /**
- * `from` gives what `shows` returns, from each version on. Where a trait lies dormant in some versions, `needs` are other
- * traits that wake it.
+ * `from` gives what `shows` returns, from each version on. Where a trait has no effect in some versions, `needs` are other
+ * traits that give it one.
  */
 const TRAITS = {
   alignment: {
@@ -204,7 +204,7 @@ const TRAITS = {
     from: { "4.17": 2, "5.10": 0, "6.12": 2 },
   },
   plugMerge: {
-    // The last read goes on from the first, with one read between them, and then with one of another disk too.
+    // The last read continues the first, with one read between them, and then with one of another disk too.
     shows: (kernel) =>
       Promise.all(
         ["", "1,b,read,0,4096\n"].map(async (other) => {
@@ -289,7 +289,7 @@ describe.each(Object.entries(TRAITS))("%s", (trait, { needs, shows, from }) => {
     }
   });
 
-  test.each([0, 1])("would show any other value in version %i of those that were never recorded", async (at) => {
+  test.each([0, 1])("would show any other value in version %i of those that have no reference run", async (at) => {
     const own = originals[at][trait];
     const others = new Set([
       ...originals.map((kernel) => kernel[trait]),

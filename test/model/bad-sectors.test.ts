@@ -5,14 +5,14 @@ import { shell } from "../support/cli.js";
 import { rows, run } from "../support/replay.js";
 import { scratch } from "../support/scratch.js";
 
-test("a request fails just if a range has one of its sectors, however the ranges lie", async () => {
+test("a request fails if and only if a range has one of its sectors, however the ranges lie", async () => {
   const span = fc.tuple(fc.nat(60), fc.nat(7)).map(([first, more]) => [first, first + more]);
   await fc.assert(
     fc.asyncProperty(fc.array(span), fc.array(span, { minLength: 1 }), async (bad_sectors, reads) => {
       const trace = rows(...reads.map(([first, last]) => `sync,read,${first * 512},?+${(last - first + 1) * 512}`));
       const { results } = await run(trace, { limits: { bad_sectors } });
-      const struck = reads.map(([first, last]) => bad_sectors.some(([from, to]) => from <= last && to >= first));
-      expect(results.map((result) => result < 0)).toEqual(struck);
+      const isBad = reads.map(([first, last]) => bad_sectors.some(([from, to]) => from <= last && to >= first));
+      expect(results.map((result) => result < 0)).toEqual(isBad);
     }),
     seeded(200),
   );

@@ -23,7 +23,7 @@ describe.each(["xfs", "ext4"])("on %s", (filesystem) => {
     expect([stats.results, stats.bios.total, stats.pages.acquired]).toEqual([[100, 5000], 0, 0]);
   });
 
-  test("a write makes its blocks written, and joins them to the extent that they go on from", async () => {
+  test("a write makes its blocks written, and joins them to the extent that they continue", async () => {
     const stats = await run(
       rows("sync,read,60k,?+8192", "sync,write,64k,?+4096", "sync,read,60k,?+12288"),
       on(filesystem),
@@ -181,7 +181,7 @@ describe("what earlier writes made of a file", () => {
     expect((await explain([input(trace())], { extents: SPARSE, line: 5 })).requests).toBe(1);
   });
 
-  test("is cut out so that the last I/O goes as it did in the whole run", async () => {
+  test("is extracted so that the last I/O gives what it did in the whole run", async () => {
     const io = fc.tuple(fc.constantFrom("read", "write", "write"), fc.nat(600), fc.integer({ min: 1, max: 200 }));
     const property = fc.asyncProperty(
       fc.constantFrom("xfs", "ext4"),
@@ -215,7 +215,7 @@ describe("what earlier writes made of a file", () => {
     expect(mergeStats(await Promise.all(shards))).toEqual(await replay(path, { extents: SPARSE }));
   });
 
-  test("leaves saved shards adding up to the very bytes of the whole run", () => {
+  test("leaves saved shards adding up to exactly the bytes of the whole run", () => {
     const device = JSON.stringify({ name: "top", ...partition(0) });
     const { folder } = scratch({ "t.csv": `${trace()}uring,write,128k,?+4096,\n`, "d.json": device });
     const flags = `t.csv --extents ${SPARSE} --kernel 5.10.3 --device d.json --limit nr_requests=9 --format json`;
@@ -232,7 +232,7 @@ describe("what earlier writes made of a file", () => {
 });
 
 test("a set of ranges has what was added, and an edge wherever that changes", () => {
-  // Units of 16 MiB, so that ranges cross the set's own stretches.
+  // Units of 16 MiB, so that ranges cross the set's buckets.
   const UNIT = 2 ** 24;
   const ranges = fc.array(fc.tuple(fc.nat(30), fc.integer({ min: 1, max: 9 })), { maxLength: 8 });
   const property = fc.property(ranges, (added) => {

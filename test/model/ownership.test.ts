@@ -72,7 +72,7 @@ describe("a later round fails: two good pages, then a bad iovec", () => {
     expect((await run(trace, { onFault: "keep", extents })).pages).toMatchObject({ acquired: 2, leaked: 2 });
   });
 
-  // As recorded on 6.12 and XFS with the rollback applied: 256 pages in the first bio, then 18 in each of two fills.
+  // As in a reference run of 6.12 and XFS with the rollback applied: 256 pages in the first bio, then 18 in each of two fills.
   test("iomap tries a failed fill a second time if it has sent a bio", async () => {
     const trace = rows("sync,write,0,0x10000000+1114112 0x20000000+8192 0x30000000+8192,page:274");
     const extents = saved("offset,length,device_offset\n0,4194304,0\n");
@@ -89,7 +89,7 @@ test("a device fault fails every I/O of the request, and an allocation fault tak
   expect([starved.results, starved.pages.acquired, starved.ios.faults_without_effect]).toEqual([[16384, ENOMEM], 4, 1]);
 });
 
-test("--fault-rate strikes about that share, and the seed decides which", async () => {
+test("--fault-rate fails about that share, and the seed decides which", async () => {
   const trace = rows(...Array(2000).fill("sync,read,0,?+32768"));
   const [first, again, other] = await Promise.all([1, 1, 2].map((seed) => run(trace, { faultRate: 0.25, seed })));
   // Five standard deviations of a binomial with n = 2000 and p = 0.25.

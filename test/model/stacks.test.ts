@@ -1,4 +1,4 @@
-// Places are worked out from each table. test/fixtures/reference-runs has stacks on real kernels.
+// Positions are worked out from each table. test/fixtures/reference-runs has stacks on real kernels.
 import { expect, test } from "vitest";
 import { explain } from "../../src/analysis/explain/explain.js";
 import { diffStats, findLeaks, mergeStats, readStats, replay } from "../../src/index.js";
@@ -26,7 +26,7 @@ test("each piece is split by its own disk, and counted there", async () => {
   expect(splits).toMatchObject({ total: 2, causes: { max_sectors: 1, stack_edge: 1 } });
 });
 
-test("explain names each layer that cuts", async () => {
+test("explain names each layer that splits", async () => {
   const device = linear(
     [
       [0, 0, 192],

@@ -37,7 +37,7 @@ test("a batch at its limits of rows and bytes, with a finding on every page", ()
   expect(within(900, "run batch.csv --patch put-pinned").json.findings).toMatchObject([{ pages: 65_536 * 64 }]);
 });
 
-test("a batch that is cut into millions of bios is refused", () => {
+test("a batch that is split into millions of bios is refused", () => {
   inputs.oneBatch(path("batch.csv"), 8, 2 ** 30);
   expect(within(512, "run batch.csv --limit max_sectors=8")).toMatchObject({
     status: 2,

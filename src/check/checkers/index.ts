@@ -25,5 +25,5 @@ export const CHECKERS: readonly Checker[] = [
   RegisteredBalance,
 ];
 
-/** These walk every page of every request, and only a change to the kernel can break their rules. */
+/** These checkers walk every page of every request, and only a change to the kernel can break their rules. */
 export const THOROUGH_CHECKERS: readonly Checker[] = [WrongData, BadRequest, EarlyRelease, UseAfterFree, BytesReported];

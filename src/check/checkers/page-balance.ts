@@ -15,6 +15,6 @@ export class PageBalance implements Listener {
   ioEnded(io: Seen<Kiocb>): void {
     const { context } = this;
     const account = context.ledger.accountOf(io.index);
-    if (!this.quick.proves(account)) for (const found of audit(account, context.frames)) context.report(io, found);
+    if (!this.quick.isBalanced(account)) for (const found of audit(account, context.frames)) context.report(io, found);
   }
 }

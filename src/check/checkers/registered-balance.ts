@@ -27,7 +27,7 @@ export class RegisteredBalance implements Listener {
   bufferDropped(_holder: Holder, call: Call): void {
     const { context } = this;
     const account = context.ledger.ofDroppedBuffer;
-    if (new BalanceCheck(context.frames).proves(account)) return;
+    if (new BalanceCheck(context.frames).isBalanced(account)) return;
     for (const found of audit(account, context.frames)) {
       const detail = found.detail
         .replace("the I/O was over", "the buffer was unregistered")

@@ -10,7 +10,7 @@ import type { CheckContext } from "../checker.js";
 import { violation } from "../finding.js";
 
 /**
- * Memory as frame, offset and length in turn, with adjacent pieces joined, so that one spelling is left.
+ * Memory as frame, offset and length in turn, with adjacent pieces joined, so that equal memory compares equal.
  * An object for each, as BadRequest has, makes the sweep about a fifth slower.
  */
 class Memory {
@@ -25,7 +25,7 @@ class Memory {
   };
 }
 
-/** A bio carries the very bytes of the caller's buffers that belong at its place in the file. */
+/** A bio carries exactly the bytes of the caller's buffers that belong at its place in the file. */
 export class WrongData implements Listener {
   /** By the I/O's index. After a drift that IteratorDrift reports, every later bio is wrong too. */
   private readonly drifted: boolean[] = [];

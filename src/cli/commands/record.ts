@@ -2,7 +2,7 @@ import { InputError } from "../../base/errors.js";
 import { programPath, statOf } from "../../base/files.js";
 import { plural } from "../../base/human.js";
 import { checkWhole } from "../../base/quantity.js";
-import { dieLike, relayingSignals } from "../../base/signals.js";
+import { relayingSignals, reraiseSignal } from "../../base/signals.js";
 import { inheritedDescriptors, stdioWith } from "../../capture/descriptors.js";
 import { RecorderUnavailable, recordWithPtrace } from "../../capture/ptrace.js";
 import type { Recording, RecordingOptions, Subject } from "../../capture/recording.js";
@@ -60,23 +60,23 @@ export const recordCommand: Command = async ({ operands, flags }) => {
     throw new InputError("record needs Linux", "Record there; every other command works here.");
   const target = targetOf(flags.output);
   const stamp = stampOf(target);
-  let spareName: string | undefined;
+  let fallbackName: string | undefined;
   const finalName = (): string | undefined => {
-    if (stampOf(target) !== stamp) spareName = `${flags.output}.${process.pid}.csv`;
-    return spareName;
+    if (stampOf(target) !== stamp) fallbackName = `${flags.output}.${process.pid}.csv`;
+    return fallbackName;
   };
   // If the trace goes to standard output, the program's own must go to standard error.
   const stdio = stdioWith(inheritedDescriptors(), isStdout(flags.output));
-  const heard = new Set<NodeJS.Signals>();
-  const { exitCode, ios, hasGaps, remarks } = await relayingSignals(heard, (relayTo) =>
+  const received = new Set<NodeJS.Signals>();
+  const { exitCode, ios, hasGaps, remarks } = await relayingSignals(received, (relayTo) =>
     withOutput(
       flags.output,
       (write, flush) => record(subject, flags, { stdio, onWarning: warn, write, flush, relayTo }),
       finalName,
     ),
   );
-  if (spareName) {
-    const problem = `the program itself wrote this file, so the trace is in ${spareName}`;
+  if (fallbackName) {
+    const problem = `the program itself wrote this file, so the trace is in ${fallbackName}`;
     throw new InputError(problem, "Give -o another name.", { file: flags.output });
   }
   if (ios > 0 || hasGaps) say([`recorded ${plural(ios, "direct I/O")}`, ...remarks].join("; "));
@@ -85,6 +85,6 @@ export const recordCommand: Command = async ({ operands, flags }) => {
       `${["the program did no direct I/O that could be seen, so the trace is empty", ...remarks].join("; ")}. Does it open its files with O_DIRECT?`,
     );
   if (exitCode !== 0 && "program" in subject) say(`the program failed with exit code ${exitCode}`);
-  dieLike(exitCode, heard);
+  reraiseSignal(exitCode, received);
   return exitCode;
 };

@@ -37,7 +37,8 @@ export async function runOneShard(invocation: Invocation, hooks: Hooks): Promise
   if (flags.baseline !== undefined)
     throw new InputError("--shard does not go with --baseline", "Give the baseline to merge.");
   const [plan] = await planShards(operands, optionsOf(flags), [Number(match[1])], Number(match[2]));
-  if (plan.reason) warn(`the trace cannot be cut (${plan.reason}), so shard 1 runs it whole and the others are empty`);
+  if (plan.reason)
+    warn(`the trace cannot be sharded (${plan.reason}), so shard 1 runs it whole and the others are empty`);
   return runPart(invocation, plan, hooks);
 }
 
@@ -51,7 +52,7 @@ export async function runJobs(invocation: Invocation, hooks: Hooks): Promise<Rep
   const plans = hooks.onBatch ? [] : await planShards(operands, options, indices, jobs);
   if (plans.length === 0 || plans[0].reason) {
     warn(
-      `the trace cannot be cut (${plans[0]?.reason ?? "--detail is written in order"}), so it runs whole, in one thread`,
+      `the trace cannot be sharded (${plans[0]?.reason ?? "--detail is written in order"}), so it runs whole, in one thread`,
     );
     return illustrated(await runWhole(operands, options, { ...hooks, ...runHooksOf(flags) }));
   }

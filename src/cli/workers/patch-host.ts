@@ -7,26 +7,26 @@ import { thrownAt } from "../../kernels/patch-place.js";
 import type { Flags } from "../invocation.js";
 import { isStdout, writeAll } from "../output.js";
 import { clearProgress } from "../terminal.js";
-import { PULSE } from "./threads.js";
+import { HEARTBEAT } from "./threads.js";
 
 const STDOUT = 1;
 const STDERR = 2;
 
 /** A worker's own console goes through the main thread, and loses what is still on its way when the worker ends. */
-export function installConsole({ format = "text", output, detail }: Flags, pulse: Int32Array): void {
+export function installConsole({ format = "text", output, detail }: Flags, heartbeat: Int32Array): void {
   const streamTo = (descriptor: number): Writable =>
     new Writable({
       decodeStrings: false,
       write(text: string, _encoding, done): void {
         // A reader that is slow is not the patch's fault.
-        Atomics.store(pulse, PULSE.isWriting, 1);
+        Atomics.store(heartbeat, HEARTBEAT.isWriting, 1);
         try {
           clearProgress();
           writeAll(descriptor, text);
         } catch {
-          // Nor is one that has gone, and the verdict still counts.
+          // A closed pipe is not the patch's fault either, and the verdict still counts.
         }
-        Atomics.store(pulse, PULSE.isWriting, 0);
+        Atomics.store(heartbeat, HEARTBEAT.isWriting, 0);
         done();
       },
     });
@@ -35,12 +35,12 @@ export function installConsole({ format = "text", output, detail }: Flags, pulse
 }
 
 /** Tells the main thread when a patch runs. `announce` gives it the name of each new step. */
-export function watchPatches(pulse: Int32Array, announce: (step: string) => void): PatchWatch {
+export function watchPatches(heartbeat: Int32Array, announce: (step: string) => void): PatchWatch {
   const numbers = new Map<string, number>();
   let depth = 0;
-  let stray: InputError | null = null;
+  let uncaught: InputError | null = null;
   process.on("unhandledRejection", (error) => {
-    stray ??= new InputError(
+    uncaught ??= new InputError(
       `a promise in a patch was rejected: ${messageOf(error)}`,
       "Steps cannot wait, so use no promise or async function in them.",
       thrownAt(error),
@@ -48,26 +48,30 @@ export function watchPatches(pulse: Int32Array, announce: (step: string) => void
   });
   // All of bioreplay's own work is awaited, so only a patch's timer or callback gets here.
   process.on("uncaughtException", (error) => {
-    stray ??= new InputError(`a patch threw outside its steps: ${messageOf(error)}`, "Fix the patch.", thrownAt(error));
+    uncaught ??= new InputError(
+      `a patch threw outside its steps: ${messageOf(error)}`,
+      "Fix the patch.",
+      thrownAt(error),
+    );
   });
   return {
-    // Only the outermost step beats, so a patch that loops around calls to other steps is still seen to be stuck.
+    // Only the outermost step counts as progress, so a patch that loops around calls to other steps is still seen to be stuck.
     enter(step): void {
       if (depth++ > 0) return;
       if (!numbers.has(step)) {
         numbers.set(step, numbers.size);
         announce(step);
       }
-      pulse[PULSE.step] = numbers.get(step) ?? 0;
-      Atomics.add(pulse, PULSE.beats, 1);
+      heartbeat[HEARTBEAT.step] = numbers.get(step) ?? 0;
+      Atomics.add(heartbeat, HEARTBEAT.beats, 1);
     },
     leave(): void {
-      if (--depth === 0) Atomics.add(pulse, PULSE.beats, 1);
+      if (--depth === 0) Atomics.add(heartbeat, HEARTBEAT.beats, 1);
     },
     async settled(): Promise<void> {
       // Long enough for a timer of no delay.
       await setTimeout(1);
-      if (stray) throw stray;
+      if (uncaught) throw uncaught;
     },
   };
 }

@@ -4,12 +4,15 @@ import { codeOf } from "../../base/files.js";
 import type { Invocation } from "../invocation.js";
 import { warn } from "../terminal.js";
 
-/** No step of a sound patch comes near this, even on the largest I/O. */
+/** No step of a correct patch comes near this, even on the largest I/O. */
 const STALL_SECONDS = 5;
 const TICKS_PER_SECOND = 4;
 
-/** Slots of the memory that a worker shares: a count that is odd while a patch runs, which step that is, and whether it waits for its output to be read. */
-export const PULSE = { beats: 0, step: 1, isWriting: 2 } as const;
+/**
+ * Slots of the memory that a worker shares with its watchdog: a count that is odd while a patch runs, which step that
+ * is, and whether the worker is blocked on its output.
+ */
+export const HEARTBEAT = { beats: 0, step: 1, isWriting: 2 } as const;
 
 /** A whole command or, with `plan`, one part of a run. */
 export interface Job {
@@ -28,8 +31,8 @@ export type Message =
 export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promise<Result> {
   const { Worker } = await import("node:worker_threads");
   signal?.throwIfAborted();
-  const pulse = new Int32Array(new SharedArrayBuffer(12));
-  const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: { job, pulse } });
+  const heartbeat = new Int32Array(new SharedArrayBuffer(12));
+  const worker = new Worker(new URL("./worker.js", import.meta.url), { workerData: { job, heartbeat } });
   const steps: string[] = [];
   let timer: NodeJS.Timeout;
   const outcome = new Promise<Result>((resolve, reject) => {
@@ -38,13 +41,13 @@ export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promi
     let lastBeats = 0;
     let stalledTicks = 0;
     timer = setInterval(() => {
-      if (Atomics.load(pulse, PULSE.isWriting) === 1) return;
-      const beats = Atomics.load(pulse, PULSE.beats);
+      if (Atomics.load(heartbeat, HEARTBEAT.isWriting) === 1) return;
+      const beats = Atomics.load(heartbeat, HEARTBEAT.beats);
       stalledTicks = beats === lastBeats && beats % 2 !== 0 ? stalledTicks + 1 : 0;
       lastBeats = beats;
       if (stalledTicks < STALL_SECONDS * TICKS_PER_SECOND) return;
       blamePatch(
-        `patch ${steps[pulse[PULSE.step]]} stopped making progress: it did not return within ${STALL_SECONDS} seconds`,
+        `patch ${steps[heartbeat[HEARTBEAT.step]]} stopped making progress: it did not return within ${STALL_SECONDS} seconds`,
       );
     }, 1000 / TICKS_PER_SECOND);
     worker.on("message", (message: Message) => {
@@ -58,10 +61,13 @@ export async function runInWorker<Result>(job: Job, signal?: AbortSignal): Promi
       if (codeOf(error) === "ERR_WORKER_OUT_OF_MEMORY") {
         const remedy = "Use smaller batches, check that no patch hoards memory, or raise Node's --max-old-space-size.";
         reject(new InputError("the replay ran out of memory", remedy));
-      } else if (pulse[PULSE.beats] % 2) blamePatch(`patch ${steps[pulse[PULSE.step]]} failed: ${messageOf(error)}`);
+      } else if (heartbeat[HEARTBEAT.beats] % 2)
+        blamePatch(`patch ${steps[heartbeat[HEARTBEAT.step]]} failed: ${messageOf(error)}`);
       else reject(error);
     });
-    worker.on("exit", () => blamePatch("a patch ended the run early, by exiting or by waiting for what never comes"));
+    worker.on("exit", () =>
+      blamePatch("a patch ended the run early, by exiting or by awaiting a promise that never settles"),
+    );
     signal?.addEventListener("abort", () => reject(signal.reason));
   });
   return outcome.finally(() => {

@@ -6,7 +6,7 @@ import { runPart } from "./jobs.js";
 import { installConsole, watchPatches } from "./patch-host.js";
 import type { Job, Message } from "./threads.js";
 
-const { job, pulse } = workerData as { job: Job; pulse: Int32Array };
+const { job, heartbeat } = workerData as { job: Job; heartbeat: Int32Array };
 
 function post(message: Message): void {
   parentPort?.postMessage(message);
@@ -14,8 +14,8 @@ function post(message: Message): void {
 
 try {
   const { invocation, plan } = job;
-  installConsole(invocation.flags, pulse);
-  const watch = watchPatches(pulse, (step) => post({ step }));
+  installConsole(invocation.flags, heartbeat);
+  const watch = watchPatches(heartbeat, (step) => post({ step }));
   const hooks = { watch, wantsPictures: invocation.flags.format === "html" };
   const result = plan
     ? await runPart(invocation, plan, hooks, (warning) => post({ warning }))

@@ -27,9 +27,6 @@ function cpuFilesOf(path: string, stat: ReturnType<typeof statOf>): string[] {
   return cpuFilesIn(dirname(path), basename(path).replace(/\.blktrace\.?$/, ""));
 }
 
-export const namesCpuFiles = (path: string): boolean =>
-  CPU_FILE.test(path) || cpuFilesOf(path, statOf(path)).length > 0;
-
 function expand(input: InputOrSource): InputOrSource[] {
   if (typeof input !== "string" || input === "-") return [input];
   const stat = statOf(input);

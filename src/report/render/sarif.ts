@@ -70,7 +70,7 @@ export async function sarifOf(
   placeOf: (finding: Finding) => SarifPlace,
   version: string,
 ): Promise<Log> {
-  const shown = [...findings, ...(baseline?.findings.filter(({ grew_from }) => grew_from) ?? [])];
+  const reported = [...findings, ...(baseline?.findings.filter(({ grew_from }) => grew_from) ?? [])];
   const notifications = verdict.caveats.map((text): Notification => ({ level: "warning", message: message(text) }));
   return {
     $schema: "https://json.schemastore.org/sarif-2.1.0.json",
@@ -79,7 +79,7 @@ export async function sarifOf(
       {
         tool: { driver: { name: "bioreplay", version, rules: KINDS.map(ruleOf) } },
         invocations: [{ executionSuccessful: true, toolExecutionNotifications: notifications }],
-        results: await Promise.all(shown.map((finding) => resultOf(finding, placeOf(finding)))),
+        results: await Promise.all(reported.map((finding) => resultOf(finding, placeOf(finding)))),
         properties: { verdict: verdict.status, sweep, hiddenByBaseline: baseline?.hidden ?? 0 },
       },
     ],

@@ -1,13 +1,23 @@
 import { printable } from "../../base/printable.js";
 import { type Block, type Cell, type Document, type Tone, textOf, verdictCell } from "../document.js";
 import { chartsText, drawingText } from "./text-art.js";
-import { type Width, widthFor } from "./width.js";
 
 const LINE_COLUMNS = 100;
 
 export type Paint = (style: Tone | "bold", text: string) => string;
 
 const plain = (cell: Cell): string => printable(textOf(cell));
+
+/** How many columns of a terminal a text takes. */
+type Width = (text: string) => number;
+
+/** Printable ASCII and the few signs that reports add to it, each one column wide. */
+const NARROW = /^[ -~→≤µ]*$/;
+
+/** A width function that is right for any part of `text`. string-width loads Unicode tables, so only text that needs it waits. */
+async function widthFor(text: string): Promise<Width> {
+  return NARROW.test(text) ? ({ length }) => length : (await import("string-width")).default;
+}
 
 function wrap(text: string, columns: number, width: Width): string[] {
   const lines = [""];
