@@ -2,7 +2,7 @@ import type { BatchDetail } from "./analysis/replay/detail.js";
 import { runWhole } from "./analysis/replay/run.js";
 import { planShards } from "./analysis/shards/plan.js";
 import { runShard } from "./analysis/shards/run-shard.js";
-import { runOwnLeaks } from "./analysis/sweep/generated/own-leaks.js";
+import { runOwnLeaks } from "./analysis/sweep/generated/leaks.js";
 import { runLeaks } from "./analysis/sweep/leaks.js";
 import type { Input } from "./input/bytes/source.js";
 import type { LeakOptions, Options } from "./input/config/options.js";

@@ -23,12 +23,12 @@ const traces = readdirSync("traces").flatMap((name) => (name.endsWith(".csv") ? 
 traces.push(join(folder, "faulty.csv"));
 execFileSync(process.execPath, ["bin/bioreplay.js", "generate", "faulty", "--count", "500", "-o", traces.at(-1)]);
 
-async function trial(name, mutant) {
+async function resultOf(name, mutant) {
   const outfile = join(folder, `${name}.mjs`);
   const swap = ({ path }) =>
     mutant && path === resolve(mutant.file) ? { contents: mutant.source, loader: "ts" } : null;
   await build({
-    entryPoints: ["scripts/mutation/trial.mjs"],
+    entryPoints: ["scripts/mutation/sweep-mutant.mjs"],
     outfile,
     bundle: true,
     platform: "node",
@@ -40,7 +40,7 @@ async function trial(name, mutant) {
     const { stdout } = await promisify(execFile)(process.execPath, [outfile, ...traces], { timeout: LIMIT_MS });
     return JSON.parse(stdout);
   } catch (error) {
-    return { failure: /^\w*Error.*/m.exec(error.stderr)?.[0] ?? "no end" };
+    return { failure: /^\w*Error.*/m.exec(error.stderr)?.[0] ?? "timed out" };
   }
 }
 
@@ -52,14 +52,14 @@ function outcomeOf({ role, change }, { kinds, failure, wasReached, digest }, ori
 }
 
 try {
-  const original = await trial("original", null);
+  const original = await resultOf("original", null);
   if (!original.digest) throw new Error(`the model itself is not clean: ${JSON.stringify(original)}`);
   const wanted = process.argv.slice(2);
   const mutants = allMutants().filter(({ file }) => wanted.length === 0 || wanted.some((part) => file.includes(part)));
   const waiting = mutants.entries();
   const work = async () => {
     for (const [index, mutant] of waiting) {
-      const result = await trial(index, mutant);
+      const result = await resultOf(index, mutant);
       mutant.outcome = outcomeOf(mutant, result, original);
       const { outcome, file, line, change, code } = mutant;
       console.log([outcome, `${file}:${line}`, change, code, result.kinds ?? result.failure ?? ""].join("\t"));

@@ -1,7 +1,7 @@
 import { availableParallelism } from "node:os";
 import type { Hooks } from "../analysis/replay/feed.js";
 import type { Run } from "../analysis/replay/run.js";
-import { refuseTraceOptions } from "../analysis/sweep/generated/own-leaks.js";
+import { refuseTraceOptions } from "../analysis/sweep/generated/leaks.js";
 import { InputError } from "../base/errors.js";
 import { count, joined, plural } from "../base/human.js";
 import { checkWhole } from "../base/quantity.js";
@@ -13,8 +13,8 @@ import { judged } from "../results/verdict/run.js";
 import { GuestRunner } from "./guest-runner.js";
 import { type KernelToBoot, Launcher } from "./host/launcher.js";
 import { Scratch } from "./host/scratch.js";
-import { ownDisks } from "./own-disks.js";
 import { Session } from "./session.js";
+import { ownDisks } from "./sweep-disks.js";
 import { memoryNamed } from "./test-case.js";
 import { traceTrials } from "./trace-cases.js";
 import { ownWork, traceWork, type Work } from "./work.js";

@@ -1,73 +1,65 @@
-import { upTo, within } from "../analysis/sweep/indexes.js";
+import { type FaultPoint, type PointClass, pointsIn, secondBufferPage } from "../analysis/sweep/faults.js";
 import type { BaselineRun } from "../analysis/sweep/prober.js";
-import { PAGE_BYTES } from "../base/units.js";
 import { BIO_MAX_VECS } from "../model/bio/bio.js";
 import { type Faults, NO_FAULTS, singleFault } from "../workload/faults.js";
 import type { BadAccess } from "./host/guest-memory.js";
 import type { TestCase } from "./test-case.js";
 
-/** Failing each allocation of an I/O in more pieces would only repeat itself. */
+/** Failing each allocation of an I/O in more pieces would only repeat the same paths. */
 const MAX_PIECES_FOR_ALLOCATIONS = 4;
 
 /** Faults that a real kernel can be given. */
-export interface RealFaults {
-  /** Equal for those that strike in like places. */
-  sort: string;
+export interface GuestFaults {
+  /** Equal for faults in similar places. */
+  label: string;
   faults: Faults;
   badAccess: BadAccess;
 }
 
-const placeOf = (index: number, count: number): string =>
+const positionOf = (index: number, count: number): string =>
   index === 0 ? "first" : index === count - 1 ? "last" : "inner";
 
-/** Both ends, and the places where a pin call or a bio begins. */
-export function edgeFaults({ workload: { call }, points }: BaselineRun): RealFaults[] {
+function labelOf([kind, index]: FaultPoint, { workload: { call }, points }: BaselineRun): string {
+  if (kind === "device") return `${positionOf(index, points.device)} request`;
+  const position =
+    call.iovCount > 1 && index === secondBufferPage(call) ? "next iovec's" : positionOf(index, points.page);
+  return `${position} page${index >= BIO_MAX_VECS ? " of a later bio" : ""}`;
+}
+
+const unmapped = (label: string, faults: Faults): GuestFaults => ({ label, faults, badAccess: "unmapped" });
+
+/** A guest cannot choose the order of completion, so these are all its combinations. It fails every allocation in turn. */
+function combinedFaults({ points }: BaselineRun): GuestFaults[] {
+  const combined: GuestFaults[] = [];
+  if (points.device > 1) combined.push(unmapped("most requests", { ...NO_FAULTS, pieces: [0, 1] }));
+  if (points.page > 1 && points.device > 0)
+    combined.push(unmapped("page and request", { ...NO_FAULTS, page: points.page - 1, pieces: [0] }));
+  if (points.device > 0 && points.device <= MAX_PIECES_FOR_ALLOCATIONS)
+    combined.push(unmapped("allocations", singleFault("alloc", 0)));
+  return combined;
+}
+
+/** One class of the sweep's fault points, as a guest can fail them. With the ends come those that only a guest has. */
+export function guestFaultsIn(pointClass: PointClass, baseline: BaselineRun): GuestFaults[] {
+  const { call } = baseline.workload;
   // A registration pins, though the I/O does not.
-  const pages = call.api === "uring-fixed" ? call.pageCount() : points.page;
-  const [[address, lengthBytes]] = call.buffers();
-  const secondBuffer = Math.ceil(((Math.max(0, address) % PAGE_BYTES) + lengthBytes) / PAGE_BYTES);
-  const badPages = within(pages, [0, 1, secondBuffer, pages >>> 1, BIO_MAX_VECS, BIO_MAX_VECS + 1, pages - 1]);
-  const pieces = within(points.device, [0, 1, points.device >>> 1, points.device - 1]);
-  const sortOfPage = (page: number): string =>
-    `${page === secondBuffer ? "next iovec's" : placeOf(page, pages)} page${page >= BIO_MAX_VECS ? " of a later bio" : ""}`;
-  const unmapped = (sort: string, faults: Faults): RealFaults => ({ sort, faults, badAccess: "unmapped" });
-  const lastPage = points.page - 1;
-  return [
-    ...badPages.map((page) => unmapped(sortOfPage(page), singleFault("page", page))),
-    ...within(pages, [0, pages - 1]).map(
-      (page): RealFaults => ({
-        sort: `read-only ${sortOfPage(page)}`,
-        faults: singleFault("page", page),
-        badAccess: "read-only",
-      }),
-    ),
-    ...pieces.map((piece) => unmapped(`${placeOf(piece, points.device)} request`, singleFault("device", piece))),
-    ...(points.device > 1 ? [unmapped("most requests", { ...NO_FAULTS, pieces: [0, 1] })] : []),
-    ...(lastPage > 0 && points.device > 0
-      ? [unmapped("page and request", { ...NO_FAULTS, page: lastPage, pieces: [0] })]
-      : []),
-    ...(points.device > 0 && points.device <= MAX_PIECES_FOR_ALLOCATIONS
-      ? [unmapped("allocations", singleFault("alloc", 0))]
-      : []),
-  ];
-}
-
-/** The single faults that `edgeFaults` passes over. */
-export function innerFaults(study: BaselineRun): RealFaults[] {
-  const edges = new Set(edgeFaults(study).map(({ faults }) => JSON.stringify(faults)));
-  const all = (["page", "device"] as const).flatMap((kind) =>
-    upTo(study.points[kind]).map((index) => singleFault(kind, index)),
+  const page = call.api === "uring-fixed" && pointClass !== "inner" ? call.pageCount() : baseline.points.page;
+  const inGuest = { ...baseline, points: { ...baseline.points, alloc: 0, page } };
+  const singles = Array.from(pointsIn(pointClass, inGuest), (point) =>
+    unmapped(labelOf(point, inGuest), singleFault(...point)),
   );
-  return all
-    .filter((faults) => !edges.has(JSON.stringify(faults)))
-    .map((faults) => ({ sort: "inner", faults, badAccess: "unmapped" }));
+  if (pointClass !== "ends") return singles;
+  const readOnly = singles
+    .filter(({ faults }) => faults.page === 0 || faults.page === page - 1)
+    .map(({ label, faults }): GuestFaults => ({ label: `read-only ${label}`, faults, badAccess: "read-only" }));
+  return [...singles, ...readOnly, ...combinedFaults(baseline)];
 }
 
-/** The trial with these faults in the I/O that was studied. */
-export function struck(
+/** The test case with these faults in the baseline's I/O. */
+export function withFaults(
   testCase: TestCase,
   { workload: { call } }: BaselineRun,
-  { faults, badAccess }: RealFaults,
+  { faults, badAccess }: GuestFaults,
 ): TestCase {
   return { ...testCase, badAccess, rows: testCase.rows.map((row) => (row === call ? row.copy({ faults }) : row)) };
 }

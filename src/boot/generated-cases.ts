@@ -1,5 +1,5 @@
-import { BUFFER_KINDS, GIANT_KINDS } from "../analysis/sweep/generated/buffers.js";
-import { BUFFERS_ADDRESS, ownFile } from "../analysis/sweep/generated/settings.js";
+import { BUFFER_KINDS, HUGE_BUFFER_KINDS } from "../analysis/sweep/generated/buffers.js";
+import { BUFFERS_ADDRESS, sweptFile } from "../analysis/sweep/generated/settings.js";
 import { workloadOf } from "../analysis/sweep/generated/workloads.js";
 import { type BaselineRun, Prober } from "../analysis/sweep/prober.js";
 import { keysOf } from "../base/choice.js";
@@ -8,13 +8,13 @@ import type { BuiltSystem } from "../engine/load-system.js";
 import { BASE_STEPS } from "../model/steps.js";
 import { APIS, type Api } from "../workload/call.js";
 import { REQ_FUA } from "../workload/flags.js";
-import { edgeFaults, type RealFaults, struck } from "./faults.js";
+import { type GuestFaults, guestFaultsIn, withFaults } from "./faults.js";
 import { type Draw, goalsOf, largeGoalsOf } from "./goals.js";
 import type { GuestRunner } from "./guest-runner.js";
 import type { Ability } from "./host/features.js";
 import { HUGETLB, type Memory, memoryNamed, type TestCase } from "./test-case.js";
 
-/** How often the grid is drawn. The model tries them all, and the kernel gets those that do something new. */
+/** How many workloads each cell of the grid gets. The model runs them all, and the kernel those that do something new. */
 const ROUNDS = 3;
 
 const MEMORIES: Readonly<Record<string, Ability[]>> = {
@@ -28,12 +28,12 @@ const MEMORIES: Readonly<Record<string, Ability[]>> = {
 
 const API_NEEDS: Partial<Record<Api, Ability[]>> = { aio: ["aio"], uring: ["uring"], "uring-fixed": ["uring"] };
 
-/** Draws the workloads of the model's own sweep for a guest's disks, and keeps those that reach something new. */
+/** Generates the workloads of the sweep with no trace for a guest's disks, and keeps those that reach something new. */
 export class GeneratedCases {
   readonly apis: Api[];
   readonly memories: Memory[];
   private readonly random: Random;
-  private readonly files = ownFile();
+  private readonly files = sweptFile();
   private readonly covered = new Set<string>();
   private readonly chosen: TestCase[] = [];
   private readonly spare: TestCase[] = [];
@@ -66,7 +66,7 @@ export class GeneratedCases {
     const grid = calls.flatMap((call) => keysOf(BUFFER_KINDS).map((buffers) => ({ ...call, buffers })));
     for (let round = 0; round < ROUNDS || chosen.length + spare.length < (budget ?? 0); round++)
       for (const cell of this.shuffled(grid)) this.consider({ ...cell, memory: random.pick(memories) }, budget);
-    for (const buffers of keysOf(GIANT_KINDS))
+    for (const buffers of keysOf(HUGE_BUFFER_KINDS))
       for (const memory of memories)
         this.consider({ ...random.pick(calls.filter(({ api }) => api !== "splice")), buffers, memory }, budget);
     const testCases = [...chosen, ...spare].slice(0, budget ?? chosen.length);
@@ -80,35 +80,36 @@ export class GeneratedCases {
     return ranked.sort((a, b) => a[0] - b[0]).map(([, item]) => item);
   }
 
-  private consider(draw: Draw, budget = 0): void {
-    const { disk, memory } = draw;
+  private consider(params: Draw, budget = 0): void {
+    const { disk, memory } = params;
     const { random } = this;
     const files = disk.fileSystem && this.files;
     const model = this.runner.models.get(disk) as BuiltSystem;
     const system: BuiltSystem = { ...model, ...memory, files, steps: BASE_STEPS, onFault: "partial" };
     const seeds = { buffersSeed: random.below(2 ** 31), placeSeed: random.below(2 ** 31) };
-    const workload = workloadOf({ ...draw, ...seeds, memory: { address: BUFFERS_ADDRESS } }, system);
+    const workload = workloadOf({ ...params, ...seeds, memory: { address: BUFFERS_ADDRESS } }, system);
     // No system call asks for a flush before a write.
     workload.call.flags &= REQ_FUA;
-    const prober = new Prober(system, new Map(), false);
-    const study = prober.study(workload, null);
+    const prober = new Prober(system);
+    const baseline = prober.preview(workload);
     const testCase: TestCase = { rows: [...workload.rows], disk, memory, files, badAccess: "unmapped" };
-    const offer = (candidate: TestCase, sort: string, route: string): void => {
-      const goals = (study.cost > 1 ? largeGoalsOf : goalsOf)(draw, sort, route, workload.rows.length);
+    const offer = (candidate: TestCase, label: string, route: string): void => {
+      const goals = (baseline.cost > 1 ? largeGoalsOf : goalsOf)(params, label, route, workload.rows.length);
       const fresh = goals.filter((goal) => !this.covered.has(goal));
       for (const goal of fresh) this.covered.add(goal);
       if (fresh.length > 0) this.chosen.push(candidate);
       else if (this.spare.length < budget) this.spare.push(candidate);
     };
-    offer(testCase, `no fault ${workload.call.flags}`, study.route);
-    for (const real of edgeFaults(study).filter((each) => this.canStrike(each, testCase, study))) {
-      const faults = real.badAccess === "read-only" && draw.op === "write" ? study.faults : real.faults;
-      offer(struck(testCase, study, real), real.sort, prober.study(workload, null, faults).route);
+    offer(testCase, `no fault ${workload.call.flags}`, baseline.route);
+    const all = [...guestFaultsIn("ends", baseline), ...guestFaultsIn("edges", baseline)];
+    for (const real of all.filter((each) => this.canInject(each, testCase, baseline))) {
+      const faults = real.badAccess === "read-only" && params.op === "write" ? baseline.faults : real.faults;
+      offer(withFaults(testCase, baseline, real), real.label, prober.preview(workload, faults).route);
     }
   }
 
-  private canStrike(
-    { faults }: RealFaults,
+  private canInject(
+    { faults }: GuestFaults,
     { disk, rows }: TestCase,
     { workload: { call }, cost }: BaselineRun,
   ): boolean {

@@ -11,8 +11,8 @@ const PLAIN_FILES = plainFiles(null);
 /** From the plainest on. */
 const PLAIN_APIS = ["sync", "aio", "uring"] as const;
 
-/** Equal for trials that are the same. */
-export function trialKey({ rows, disk, memory, files, badAccess }: TestCase): string {
+/** Equal for test cases that are the same. */
+export function testCaseKey({ rows, disk, memory, files, badAccess }: TestCase): string {
   return [
     disk.name,
     disk.fileSystem,
@@ -39,19 +39,19 @@ function* plainerSettings(testCase: TestCase, disks: readonly GuestDisk[]): Gene
   const used = PLAIN_APIS.findIndex((api) => rows.every((row) => !row.movesData || row.api === api));
   for (const api of used < 0 ? PLAIN_APIS : PLAIN_APIS.slice(0, used))
     yield { ...testCase, rows: ios.map((row) => row.copy({ api })) };
-  // A read needs no leave to destroy the target's data.
+  // Prefer reads, so that the reproducer needs no --overwrite.
   yield { ...testCase, rows: rows.map((row) => (row.op === "write" ? row.copy({ op: "read", flags: 0 }) : row)) };
 }
 
-/** Whole pages, and addresses on a page or a sector, are taken by any disk. */
-function* rounder(row: Call): Generator<Call> {
+/** Any disk accepts whole pages, and addresses on a page or a sector. */
+function* rounded(row: Call): Generator<Call> {
   const buffers = row.buffers();
   if (!row.movesData) return;
   yield row.withBuffers(buffers.map(([address, lengthBytes]) => [address, roundUp(lengthBytes, PAGE_BYTES)]));
   yield row.copy({ offsetBytes: roundDown(row.offsetBytes, PAGE_BYTES) });
   if (buffers.some(([address]) => address === OWN_BUFFER)) return;
   yield row.withBuffers(buffers.map(([address, lengthBytes]) => [roundDown(address, PAGE_BYTES), lengthBytes]));
-  // All move alike, so that those which meet still do.
+  // All buffers move by the same distance, so that those which touch still do.
   const [[firstAddress]] = buffers;
   for (const address of [
     roundDown(firstAddress, PAGE_BYTES),
@@ -61,10 +61,10 @@ function* rounder(row: Call): Generator<Call> {
     yield row.withBuffers(buffers.map(([old, lengthBytes]) => [old + address - firstAddress, lengthBytes]));
 }
 
-/** Trials that are one step plainer, the boldest first. Some may be the same as this one. `disks` has the plainest first. */
-export function* simplerTrials(testCase: TestCase, disks: readonly GuestDisk[]): Generator<TestCase> {
+/** Test cases that are one step plainer, the boldest first. Some may be the same as this one. `disks` has the plainest first. */
+export function* simplerTestCases(testCase: TestCase, disks: readonly GuestDisk[]): Generator<TestCase> {
   yield* plainerSettings(testCase, disks);
   for (const [rows] of simplerTraces([testCase.rows], PAGE_BYTES)) if (rows) yield { ...testCase, rows };
   for (const [at, row] of testCase.rows.entries())
-    for (const round of rounder(row)) yield { ...testCase, rows: testCase.rows.with(at, round) };
+    for (const round of rounded(row)) yield { ...testCase, rows: testCase.rows.with(at, round) };
 }

@@ -15,7 +15,7 @@ import { type Call, copyBatch } from "../workload/call.js";
 import { CALLER_PLUGGED, REQ_PREFLUSH } from "../workload/flags.js";
 import { MAX_ROWS } from "./guest-runner.js";
 import { type GuestDisk, MAX_COPIES } from "./host/disks.js";
-import { guestDisk, USUAL_DISK_BYTES, USUAL_WORN_BYTES } from "./own-disks.js";
+import { guestDisk, USUAL_DISK_BYTES, USUAL_WORN_BYTES } from "./sweep-disks.js";
 import { MEMORY_NOTE, type Memory, memoryNamed, modelLayout, READ_ONLY_NOTE, type TestCase } from "./test-case.js";
 
 /** They are all kept in memory, and a guest would take hours over more. */
@@ -26,14 +26,14 @@ const MAX_FILES = 64;
 const MAX_REGISTERED_BYTES = 64 * MIB;
 
 /** What the rows of one disk have in common. */
-interface Share {
+interface DiskRows {
   system: BuiltSystem;
   shapes: Shapes;
   names: number;
   reachBytes: number;
 }
 
-/** A trace, cut into batches that each stand alone. */
+/** A trace, split into batches that each stand alone. */
 export interface TraceCases {
   testCases: TestCase[];
   /** With faults wanted: one I/O of each shape. */
@@ -47,23 +47,23 @@ export interface TraceCases {
 }
 
 function checkSize(rows: readonly Call[], names: number, totalRows: number, { files }: BuiltSystem): void {
-  const mostNames = files ? MAX_FILES : MAX_COPIES;
+  const maxNames = files ? MAX_FILES : MAX_COPIES;
   const refusal = (what: string, remedy: string): InputError =>
     new InputError(`a real kernel cannot be given ${what}`, remedy, { line: rows[0].line });
   if (totalRows > MAX_TRACE_ROWS)
     throw refusal(`more than ${count(MAX_TRACE_ROWS)} rows`, "Take the first of them with --head.");
   if (rows.length > MAX_ROWS)
     throw refusal(`a batch of more than ${count(MAX_ROWS)} rows`, "Make them smaller with --batch.");
-  if (names > mostNames)
-    throw refusal(`a batch on more than ${mostNames} ${files ? "files" : "devices"}`, "Choose one with --only-device.");
+  if (names > maxNames)
+    throw refusal(`a batch on more than ${maxNames} ${files ? "files" : "devices"}`, "Choose one with --only-device.");
 }
 
 /** Bad blocks lie where the trace does not reach, and only if something is to fail. */
-function diskFor({ system, names, reachBytes }: Share, number: number, needsErrors: boolean): GuestDisk {
+function diskFor({ system, names, reachBytes }: DiskRows, number: number, needsErrors: boolean): GuestDisk {
   const { limits, files, fileSystem, deviceName } = system;
   const wornAtBytes = roundUp(reachBytes + USUAL_WORN_BYTES / 2, USUAL_WORN_BYTES);
-  const leastBytes = Math.max(USUAL_DISK_BYTES, wornAtBytes + USUAL_WORN_BYTES);
-  const disk = guestDisk(deviceName, limits.device, files && fileSystem, number, leastBytes);
+  const minBytes = Math.max(USUAL_DISK_BYTES, wornAtBytes + USUAL_WORN_BYTES);
+  const disk = guestDisk(deviceName, limits.device, files && fileSystem, number, minBytes);
   if (files) return { ...disk, wornAtBytes: needsErrors ? disk.wornAtBytes : null };
   const hasRoom = needsErrors && disk.wornAtBytes !== null && wornAtBytes + USUAL_WORN_BYTES / 2 <= disk.sizeBytes;
   return { ...disk, copies: names, wornAtBytes: hasRoom ? wornAtBytes : null };
@@ -80,57 +80,59 @@ function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary)
   return caveats.map((caveat) => CAVEAT + caveat);
 }
 
-/** The model replays it first, to learn what each batch finds its files like. */
+/** The model replays it first, to learn the state of the files before each batch. */
 export async function traceTrials(
   inputs: readonly InputOrSource[],
   options: Options,
   wantsFaults: boolean,
   hooks: Hooks,
 ): Promise<TraceCases> {
-  const shares = new Map<Lane, Share>();
-  const batches: [Share, Pick<TestCase, "rows" | "files">][] = [];
+  const byLane = new Map<Lane, DiskRows>();
+  const batches: [DiskRows, Pick<TestCase, "rows" | "files">][] = [];
   let totalRows = 0;
   const asked = { ...options, memory: options.memory && modelLayout(options.memory), patches: [], onFault: undefined };
   const { mayBeEmpty, onProgress } = hooks;
   const run = await runWhole(inputs, asked, { mayBeEmpty, onProgress }, (batch, _outcome, lane) => {
     const { system, targets } = lane;
-    const share = shares.get(lane) ?? { system, shapes: new Shapes(system), names: 1, reachBytes: 0 };
-    shares.set(lane, share);
+    const onDisk = byLane.get(lane) ?? { system, shapes: new Shapes(system), names: 1, reachBytes: 0 };
+    byLane.set(lane, onDisk);
     const rows = copyBatch(batch)
       .map((row) => row.bare())
       .filter((row) => row.op !== "register" || row.lengthBytes <= MAX_REGISTERED_BYTES);
     const ios = rows.filter(({ movesData }) => movesData);
-    share.names = Math.max(share.names, new Set(ios.map(({ deviceName }) => deviceName)).size);
-    for (const io of ios) share.reachBytes = Math.max(share.reachBytes, io.offsetBytes + io.lengthBytes);
+    onDisk.names = Math.max(onDisk.names, new Set(ios.map(({ deviceName }) => deviceName)).size);
+    for (const io of ios) onDisk.reachBytes = Math.max(onDisk.reachBytes, io.offsetBytes + io.lengthBytes);
     totalRows += rows.length;
     if (rows.length === 0) return;
-    checkSize(rows, share.names, totalRows, system);
-    batches.push([share, { rows, files: targets.filesBefore(rows) }]);
-    if (wantsFaults) share.shapes.add(batch, targets);
+    checkSize(rows, onDisk.names, totalRows, system);
+    batches.push([onDisk, { rows, files: targets.filesBefore(rows) }]);
+    if (wantsFaults) onDisk.shapes.add(batch, targets);
   });
   const { trace } = run.stats;
   const rows = batches.flatMap(([, batch]) => batch.rows);
   const needsErrors = wantsFaults || rows.some(({ faults }) => faults.pieces.length > 0);
   const { system: first } = run.replayer;
-  if (shares.size === 0)
-    shares.set(run.replayer.lanes.first, { system: first, shapes: new Shapes(first), names: 1, reachBytes: 0 });
-  const disks = new Map([...shares.values()].map((share, at) => [share, diskFor(share, at, needsErrors)]));
+  if (byLane.size === 0)
+    byLane.set(run.replayer.lanes.first, { system: first, shapes: new Shapes(first), names: 1, reachBytes: 0 });
+  const disks = new Map([...byLane.values()].map((onDisk, at) => [onDisk, diskFor(onDisk, at, needsErrors)]));
   const [noted] = options.pagemap === undefined ? notesAfter(MEMORY_NOTE, trace.assumptions) : [];
   const layout = options.memory ?? noted;
   const named = layout === undefined ? null : memoryNamed(layout, first.seed);
   const memoryOf = ({ memory, pagemap, namedMemory, ownMemory }: BuiltSystem): Memory =>
     named ?? { memory, pagemap, namedMemory, ownMemory };
   const badAccess = trace.assumptions.includes(READ_ONLY_NOTE) ? "read-only" : "unmapped";
-  const trialOf = (share: Share, batch: Pick<TestCase, "rows" | "files">): TestCase => ({
-    ...{ ...batch, badAccess },
-    ...{ disk: disks.get(share) as GuestDisk, memory: memoryOf(share.system) },
+  const testCaseOf = (onDisk: DiskRows, batch: Pick<TestCase, "rows" | "files">): TestCase => ({
+    ...batch,
+    badAccess,
+    disk: disks.get(onDisk) as GuestDisk,
+    memory: memoryOf(onDisk.system),
   });
   const assumptions = trace.assumptions.filter((note) => !note.startsWith(MEMORY_NOTE) && note !== READ_ONLY_NOTE);
   return {
-    testCases: batches.map(([share, batch]) => trialOf(share, batch)),
-    shapes: [...disks.keys()].flatMap((share) =>
-      share.shapes.workloads.map((workload): [TestCase, Workload] => [
-        trialOf(share, { rows: [...workload.rows], files: workload.files ?? share.system.files }),
+    testCases: batches.map(([onDisk, batch]) => testCaseOf(onDisk, batch)),
+    shapes: [...disks.keys()].flatMap((onDisk) =>
+      onDisk.shapes.workloads.map((workload): [TestCase, Workload] => [
+        testCaseOf(onDisk, { rows: [...workload.rows], files: workload.files ?? onDisk.system.files }),
         workload,
       ]),
     ),

@@ -1,13 +1,14 @@
-import { Prober } from "../analysis/sweep/prober.js";
+import { POINT_CLASSES, type PointClass, tryWithinBudget } from "../analysis/sweep/faults.js";
+import { type BaselineRun, Prober } from "../analysis/sweep/prober.js";
 import { digest } from "../base/digest.js";
 import type { BuiltSystem } from "../engine/load-system.js";
 import type { LeakOptions } from "../input/config/options.js";
 import { NO_TRACE, type TraceSummary } from "../input/summary.js";
 import type { Sweep } from "../results/stats.js";
-import { edgeFaults, innerFaults, struck } from "./faults.js";
+import { type GuestFaults, guestFaultsIn, withFaults } from "./faults.js";
 import { GeneratedCases } from "./generated-cases.js";
 import type { GuestRunner } from "./guest-runner.js";
-import { trialKey } from "./simpler.js";
+import { testCaseKey } from "./simpler.js";
 import type { TestCase } from "./test-case.js";
 import type { TraceCases } from "./trace-cases.js";
 
@@ -28,12 +29,16 @@ export interface Work {
 }
 
 export async function ownWork(runner: GuestRunner, options: LeakOptions, sweeps: boolean): Promise<Work> {
-  const own = new GeneratedCases(runner, options.memory, sweeps);
-  const { testCases, needed } = own.plan(options.budget);
+  const generated = new GeneratedCases(runner, options.memory, sweeps);
+  const { testCases, needed } = generated.plan(options.budget);
   const disks = [...runner.models.keys()];
   const space = {
-    ...{ kernels: [runner.first.release], on_fault: [], devices: [...new Set(disks.map(({ name }) => name))] },
-    ...{ memory: own.memories.map(({ memory }) => memory), apis: own.apis, ops: ["read", "write"] },
+    kernels: [runner.first.release],
+    on_fault: [],
+    devices: [...new Set(disks.map(({ name }) => name))],
+    memory: generated.memories.map(({ memory }) => memory),
+    apis: generated.apis,
+    ops: ["read", "write"],
     targets: [...new Set(disks.map(({ fileSystem }) => fileSystem ?? "raw-device"))],
   };
   const left_out = {
@@ -42,54 +47,45 @@ export async function ownWork(runner: GuestRunner, options: LeakOptions, sweeps:
     ios_past_shape_limit: 0,
     first_line: null,
   };
-  const fingerprint = (await digest(testCases.map(trialKey))).slice(0, 8);
+  const fingerprint = (await digest(testCases.map(testCaseKey))).slice(0, 8);
   return {
-    ...{ counted: testCases, faulty: [], summary: { ...structuredClone(NO_TRACE), fingerprint } },
+    counted: testCases,
+    faulty: [],
+    summary: { ...structuredClone(NO_TRACE), fingerprint },
     shown: {
-      memory: own.memories.length > 1 ? "various" : own.memories[0].memory,
+      memory: generated.memories.length > 1 ? "various" : generated.memories[0].memory,
       ...(disks.length > 1 && { deviceName: "various", files: null }),
     },
     ...(sweeps && { sweep: { shapes: testCases.length, left_out, space } }),
   };
 }
 
-/** Each shape gets the faults at its edges before any gets the rest. */
+/** Each shape gets the faults at its ends and edges before any gets the rest. */
 function traceFaults(
   runner: GuestRunner,
   { shapes, iosPastShapeLimit }: TraceCases,
   budget = DEFAULT_BUDGET,
 ): Pick<Work, "faulty" | "sweep"> {
   const failsAllocations = runner.allows(["failslab"]);
-  const studies = shapes.flatMap(([testCase, workload]) => {
+  const ios = shapes.flatMap(([testCase, workload]) => {
     const model = runner.models.get(testCase.disk);
-    const system = model && { ...model, ...testCase.memory, files: testCase.files };
-    return system
-      ? [
-          [
-            testCase,
-            system.stepCounts.uncounted(() => new Prober(system, new Map(), false).study(workload, null)),
-          ] as const,
-        ]
-      : [];
+    if (!model) return [];
+    const baseline = new Prober({ ...model, ...testCase.memory, files: testCase.files }).preview(workload);
+    return [{ testCase, baseline, cost: 1 }];
   });
+  const faultsIn = (pointClass: PointClass, { baseline }: { baseline: BaselineRun }): GuestFaults[] =>
+    guestFaultsIn(pointClass, baseline).filter(({ faults }) => failsAllocations || !faults.alloc);
   const faulty: TestCase[] = [];
-  const cutShort = new Set<TestCase>();
-  let points = 0;
-  for (const faultsOf of [edgeFaults, innerFaults]) {
-    for (const [testCase, study] of studies) {
-      const all = faultsOf(study).filter(({ faults }) => failsAllocations || !faults.alloc);
-      const taken = all.slice(0, budget - faulty.length);
-      for (const real of taken) faulty.push(struck(testCase, study, real));
-      if (taken.length < all.length) cutShort.add(testCase);
-      points += all.length - taken.length;
-    }
-  }
-  const [first] = cutShort;
+  const unfinished = tryWithinBudget(ios, budget, faultsIn, ({ testCase, baseline }, faults) => {
+    faulty.push(withFaults(testCase, baseline, faults));
+  });
+  let points = -faulty.length;
+  for (const pointClass of POINT_CLASSES) for (const io of ios) points += faultsIn(pointClass, io).length;
   const left_out = {
     points,
-    shapes: cutShort.size,
+    shapes: unfinished.size,
     ios_past_shape_limit: iosPastShapeLimit,
-    first_line: first?.rows[0].line ?? null,
+    first_line: ios.find((io) => unfinished.has(io))?.testCase.rows[0].line ?? null,
   };
   return { faulty, sweep: { shapes: shapes.length, left_out } };
 }
@@ -100,7 +96,9 @@ export function traceWork(runner: GuestRunner, trace: TraceCases, sweeps: boolea
     runner.note({ what: "the pipe's own pages in a splice read", needs: "an interface that shows them" });
   const deviceNotes = ["as the guest's sysfs shows it"];
   return {
-    ...{ counted: trace.testCases, faulty: [], summary: trace.summary },
+    counted: trace.testCases,
+    faulty: [],
+    summary: trace.summary,
     shown: { memory, pagemap, namedMemory, files, areListed, fileSystem, filesNotModelled, deviceNotes },
     ...(sweeps && traceFaults(runner, trace, budget)),
   };

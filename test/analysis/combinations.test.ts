@@ -62,7 +62,8 @@ test("under order:at-once, a large bio is complete before the third is filled", 
   const peakOf = async (fault) =>
     (await run(rows(`sync,write,0,?+3m,${fault}`), { device: roomy({ max_sectors: 2048 }) })).pages.peak_held;
   // Each waits in the plug until the next one flushes it.
-  expect([await peakOf(""), await peakOf("order:at-once")]).toEqual([768, 512]);
+  expect(await peakOf("")).toBe(768);
+  expect(await peakOf("order:at-once")).toBe(512);
 });
 
 test("several faults in a row survive convert", () => {

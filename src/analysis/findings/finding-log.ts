@@ -18,8 +18,8 @@ export interface FindingGroup {
   kernels: Set<string>;
 }
 
-/** A batch, and what a system made of it. */
-export interface Sighting {
+/** A batch, and its outcome on a system. */
+export interface BatchRun {
   system: BuiltSystem;
   batch: Batch;
   outcome: Outcome;
@@ -51,7 +51,7 @@ export class FindingLog {
 
   constructor(private readonly foundBy: Finding["found_by"]) {}
 
-  add(call: Call, violations: readonly Violation[], { system, batch, outcome }: Sighting): void {
+  add(call: Call, violations: readonly Violation[], { system, batch, outcome }: BatchRun): void {
     const { frames, registered } = outcome;
     for (const found of violations) {
       let group = this.groups.find(({ first }) => isSameViolation(first, found));

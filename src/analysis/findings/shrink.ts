@@ -5,6 +5,7 @@ import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { System } from "../../model/system.js";
 import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
 import type { Faults } from "../../workload/faults.js";
+import { ShrinkSearch } from "./shrink-search.js";
 
 /** Shrinking stops after replaying about this many pages, and keeps the smallest trace so far. */
 const BUDGET_PAGES = 10_000_000;
@@ -19,8 +20,8 @@ function* withoutParts<T>(items: readonly T[]): Generator<T[]> {
   }
 }
 
-/** Lesser values in whole units, the boldest first. */
-function* lesser(value: number, unit: number): Generator<number> {
+/** In whole units, the smallest first. */
+function* smallerValues(value: number, unit: number): Generator<number> {
   for (let step = roundDown(value, unit); step >= unit; step = roundDown(step / 2, unit)) yield value - step;
 }
 
@@ -32,9 +33,9 @@ function* fewerFaults(faults: Faults): Generator<Faults> {
 }
 
 function* earlierFaults(faults: Faults): Generator<Faults> {
-  for (const page of lesser(faults.page ?? 0, 1)) yield { ...faults, page };
+  for (const page of smallerValues(faults.page ?? 0, 1)) yield { ...faults, page };
   for (const [at, piece] of faults.pieces.entries()) {
-    for (const earlier of lesser(piece, 1)) yield { ...faults, pieces: faults.pieces.with(at, earlier) };
+    for (const earlier of smallerValues(piece, 1)) yield { ...faults, pieces: faults.pieces.with(at, earlier) };
   }
   if (Array.isArray(faults.order))
     for (const order of withoutParts<number>(faults.order)) if (order.length > 0) yield { ...faults, order };
@@ -53,7 +54,7 @@ function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
   function* reshaped(smaller: [number, number][]): Generator<Call> {
     const changed = call.withBuffers(smaller);
     yield changed;
-    // The pages that went may have lain before the faulty one.
+    // The removed pages may have lain before the faulty one.
     const lostPages = call.pageCount() - changed.pageCount();
     const { page } = call.faults;
     if (page !== null && lostPages > 0)
@@ -61,9 +62,9 @@ function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
   }
   for (const fewer of withoutParts(buffers)) if (fewer.length > 0) yield* reshaped(fewer);
   for (const [index, [address, lengthBytes]] of buffers.entries()) {
-    for (const shorterBytes of lesser(lengthBytes, blockBytes))
+    for (const shorterBytes of smallerValues(lengthBytes, blockBytes))
       if (shorterBytes > 0) yield* reshaped(buffers.with(index, [address, shorterBytes]));
-    for (const shorterBytes of address === OWN_BUFFER ? [] : lesser(lengthBytes, PAGE_BYTES)) {
+    for (const shorterBytes of address === OWN_BUFFER ? [] : smallerValues(lengthBytes, PAGE_BYTES)) {
       if (shorterBytes > 0) yield* reshaped(buffers.with(index, [address + lengthBytes - shorterBytes, shorterBytes]));
     }
   }
@@ -93,7 +94,7 @@ export function shows(trace: Trace, sought: Violation, system: System): boolean 
       );
     }
   } catch (error) {
-    // A smaller trace may be one that the extents or a patch cannot take.
+    // A smaller trace may not fit the extents, or may make a patch throw.
     if (error instanceof InputError) return false;
     throw error;
   }
@@ -102,18 +103,13 @@ export function shows(trace: Trace, sought: Violation, system: System): boolean 
 
 /** The smallest trace that still shows the violation: no row, iovec or block can be taken from it. */
 export function shrink(witness: Trace, sought: Violation, system: System, effortPages = BUDGET_PAGES): Trace {
-  let smallest = witness;
-  let budgetPages = effortPages;
-  for (let shrunk = true; shrunk; ) {
-    shrunk = false;
-    for (const candidate of simplerTraces(smallest, system.limits.logicalBlockBytes)) {
-      budgetPages -= candidate.flat().reduce((pages, call) => pages + call.pageCount(), PAGES_PER_ATTEMPT);
-      if (budgetPages < 0) return smallest;
-      shrunk = shows(candidate, sought, system);
-      if (!shrunk) continue;
-      smallest = candidate;
-      break;
-    }
-  }
-  return smallest;
+  let leftPages = effortPages;
+  const search = new ShrinkSearch(witness, {
+    simplerThan: (trace) => simplerTraces(trace, system.limits.logicalBlockBytes),
+    isSpent(next): boolean {
+      leftPages -= next.flat().reduce((pages, call) => pages + call.pageCount(), PAGES_PER_ATTEMPT);
+      return leftPages < 0;
+    },
+  });
+  return search.run((trace) => shows(trace, sought, system));
 }

@@ -9,10 +9,10 @@ import { apiOf, type Batch, batchOf, type Call } from "../../workload/call.js";
 import { AT_ONCE, failsAnything, LAST_PIECE, singleFault } from "../../workload/faults.js";
 import { FaultPointFinder } from "../sweep/fault-points.js";
 
-/** Each kind's share among those that can strike an I/O. */
+/** Each kind's share among those that an I/O has a point for. */
 const CHANCES = ["device", "page", "page", "alloc"] as const;
 
-/** Gives a share of the I/Os a fault that can strike them. Which, depends only on the seed and an I/O's place in the trace. */
+/** Gives a share of the I/Os a fault at one of their fault points. The choice depends only on the seed and the I/O's number. */
 export class FaultInjector {
   private ios = 0;
   private readonly finder = new FaultPointFinder();
@@ -41,7 +41,7 @@ export class FaultInjector {
       const index = 3 * this.ios++;
       if (draw(this.seed, index) >= this.rate || failsAnything(call.faults) || call.lengthBytes === 0) continue;
       calls ??= batch.items.slice(0, batch.used);
-      calls[row] = this.struck(call.copy({ api: apiOf(call, batch) }), index);
+      calls[row] = this.withFault(call.copy({ api: apiOf(call, batch) }), index);
     }
     return calls === null ? batch : batchOf(calls);
   }
@@ -51,7 +51,7 @@ export class FaultInjector {
     for (let row = 0; row < batch.used; row++) if (batch.items[row].movesData) this.ios++;
   }
 
-  private struck(call: Call, index: number): Call {
+  private withFault(call: Call, index: number): Call {
     this.targets.restart();
     this.probe.run(batchOf([call]));
     const points = this.finder.pointsOf(call);

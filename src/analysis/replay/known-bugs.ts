@@ -8,6 +8,7 @@ import { releasesWith } from "../../kernels/releases.js";
 import { StepCounts } from "../../kernels/step-counts.js";
 import type { Exit } from "../../model/exits.js";
 import { Targets } from "../../model/fs/targets.js";
+import type { System } from "../../model/system.js";
 import type { KnownBugHit } from "../../results/stats.js";
 import { type Batch, type Call, OWN_BUFFER } from "../../workload/call.js";
 
@@ -32,22 +33,27 @@ export class KnownBugWatch {
     private readonly system: BuiltSystem,
     readonly hits: KnownBugHit[] = [],
   ) {
-    this.waiting = system.release.possibleBugs.filter(({ needs }) => needs !== null);
+    this.waiting = system.release.possibleBugs.filter((bug) => bug.needs !== null && !this.wasHit(bug));
   }
 
-  /** The real kernel: this bug, and none of the user's changes. */
-  systemWith(bug: KnownBug): BuiltSystem {
-    const { system } = this;
-    const stepCounts = new StepCounts();
-    const steps = applyPatches({ kernel: system.kernel, bugs: [bug] }, [], stepCounts);
-    return { ...system, steps, stepCounts, patches: [], onFault: "partial" };
+  /** For a batch that has just run. If it could hit a bug, it is run again on a kernel that has the bug. */
+  see(batch: Batch, outcome: Outcome, foundBy: KnownBugHit["found_by"] = "replay"): void {
+    if (this.waiting.length > 0 && (outcome.exits.length > 0 || this.mayStartWithinFolio(batch)))
+      this.runWithBugs(batch, outcome, foundBy);
   }
 
-  /** Those for which it is worth running these rows again, given the exit paths that they took. */
-  suspects(batch: Batch, exits: readonly Exit[]): KnownBug[] {
-    return this.waiting.filter(({ needs }) =>
-      needs === "unaligned-buffer" ? this.mayStartWithinFolio(batch) : exits.includes(needs as Exit),
+  private runWithBugs(batch: Batch, outcome: Outcome, foundBy: KnownBugHit["found_by"]): void {
+    const suspects = this.waiting.filter(({ needs }) =>
+      needs === "unaligned-buffer" ? this.mayStartWithinFolio(batch) : outcome.exits.includes(needs as Exit),
     );
+    for (const bug of suspects) {
+      const [engine, targets] = this.engineWith(bug);
+      targets.restart(outcome.targets.filesBefore(batch.items.slice(0, batch.used)));
+      const ios = engine.run(batch).ios.inUse();
+      // A fork loses a read on any kernel that takes references.
+      const hit = ios.find(({ violations }) => violations.some(({ kind }) => kind !== "lost-read"));
+      if (hit) this.note(bug, foundBy, hit.call);
+    }
   }
 
   private mayStartWithinFolio({ items, used }: Batch): boolean {
@@ -55,33 +61,20 @@ export class KnownBugWatch {
     return false;
   }
 
-  /** For a batch that has just been replayed. */
-  see(batch: Batch, outcome: Outcome): void {
-    if (this.waiting.length > 0 && (outcome.exits.length > 0 || this.mayStartWithinFolio(batch)))
-      this.tryAgain(batch, outcome);
+  private wasHit({ patch }: KnownBug): boolean {
+    return this.hits.some(({ name }) => name === patch.name);
   }
 
-  private tryAgain(batch: Batch, outcome: Outcome): void {
-    for (const bug of this.suspects(batch, outcome.exits)) {
-      const [engine, targets] = this.engineWith(bug);
-      targets.restart(outcome.targets.filesBefore(batch.items.slice(0, batch.used)));
-      const ios = engine.run(batch).ios.inUse();
-      // A fork loses a read on any kernel that takes references.
-      const hit = ios.find(({ violations }) => violations.some(({ kind }) => kind !== "lost-read"));
-      if (hit) this.note(bug, "replay", hit.call.file, hit.call.line);
-    }
-  }
-
-  note(bug: KnownBug, foundBy: KnownBugHit["found_by"], file: number, line: number | null): void {
+  private note(bug: KnownBug, foundBy: KnownBugHit["found_by"], { file, line }: Call): void {
     const releases = releasesWith(bug, this.system.release);
-    const { name } = bug.patch;
-    if (!this.hits.some((hit) => hit.name === name))
-      this.hits.push({ name, releases, found_by: foundBy, first_file: file, first_line: line });
+    // A generated row is on no line.
+    const place = { first_file: file, first_line: line > 0 ? line : null };
+    if (!this.wasHit(bug)) this.hits.push({ name: bug.patch.name, releases, found_by: foundBy, ...place });
     this.waiting = this.waiting.filter((other) => other !== bug);
     this.engines.delete(bug);
   }
 
-  /** Lets go of the memory that large batches have left. */
+  /** Frees the memory that large batches have left. */
   dropEngines(): void {
     this.engines.clear();
   }
@@ -91,10 +84,12 @@ export class KnownBugWatch {
     return this.hits.length > 0 ? { known_bugs: [...this.hits] } : {};
   }
 
+  /** The real kernel: this bug, and none of the user's changes. */
   private engineWith(bug: KnownBug): [ModelEngine, Targets] {
     let pair = this.engines.get(bug);
     if (pair === undefined) {
-      const system = this.systemWith(bug);
+      const steps = applyPatches({ kernel: this.system.kernel, bugs: [bug] }, [], new StepCounts());
+      const system: System = { ...this.system, steps, onFault: "partial" };
       const targets = new Targets(system);
       pair = [new ModelEngine(system, { thorough: false, targets }), targets];
       this.engines.set(bug, pair);

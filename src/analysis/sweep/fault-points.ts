@@ -6,10 +6,10 @@ import type { Frames } from "../../model/mm/address-space.js";
 import type { Call } from "../../workload/call.js";
 import type { FaultKind } from "../../workload/faults.js";
 
-/** How many places in one I/O each kind of fault can strike. A fault's index counts them from 0. */
+/** How many places in one I/O each kind of fault can be injected. A fault's index counts them from 0. */
 export type FaultPoints = Record<FaultKind, number>;
 
-/** Learns the fault points of one I/O from the points that it passes. */
+/** Learns the fault points of one I/O by watching it run. */
 export class FaultPointFinder implements Listener {
   /** The I/O's row. null: it is alone in its batch. */
   subject: Call | null = null;
@@ -42,10 +42,10 @@ export class FaultPointFinder implements Listener {
     else this.pieces++;
   }
 
-  /** Those of `call`, which has just run. One that builds no bio has nothing to give back, and so has none. */
+  /** The points of `call`, which has just run. An I/O that builds no bio has nothing to give back, and so has none. */
   pointsOf(call: Call): FaultPoints {
     const { allocates, pins, builtBio } = this;
-    // A request of nothing but zeroes would pass for one that had checked the caller's pages.
+    // A request with only zeroes has none of the caller's pages, so failing it tests nothing.
     const pieces = this.firstPfn === null ? 0 : this.pieces;
     // A pin call stands for every page, since a fault may lie in any.
     return { alloc: allocates && builtBio ? 1 : 0, page: pins ? call.pageCount() : 0, device: pieces };

@@ -5,14 +5,13 @@ import type { LeakOptions } from "../../input/config/options.js";
 import { NOT_MODELLED } from "../../input/intake.js";
 import { worstFirst } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
-import { batchOf } from "../../workload/call.js";
 import { finished } from "../findings/reproducer.js";
 import type { Hooks } from "../replay/feed.js";
 import type { Lane } from "../replay/replayer.js";
 import { type LiveRun, runWhole } from "../replay/run.js";
 import { Shapes } from "./shapes.js";
-import { TraceSweeper } from "./sweep.js";
-import { Tally } from "./tally.js";
+import { SweepLog } from "./sweep-log.js";
+import { TraceSweeper } from "./trace-sweeper.js";
 
 /** Replays a trace, then sweeps its shapes. The figures are the replay's; the findings are those of both. */
 export async function runLeaks(
@@ -34,17 +33,10 @@ export async function runLeaks(
   const shapes = busiest?.shapes ?? new Shapes(system);
   const unswept = `${NOT_MODELLED}faults on any disk but the busiest (--only-device picks another)`;
   if (others.some(([, { ios }]) => ios > 0)) run.stats.trace.assumptions.push(unswept);
-  const tally = new Tally(totals.exits);
+  const log = new SweepLog(totals.exits);
   try {
-    const sweep = new TraceSweeper(system, tally, hooks, options.budget).sweep(shapes);
-    const all = [...run.stats.findings, ...tally.findings(findings.groups).map((group) => finished(group))];
-    const calls = shapes.workloads.map(({ call }) => call);
-    for (const bug of knownBugs.suspects(batchOf(calls), [...tally.exits.keys()])) {
-      const withBug = new Tally();
-      new TraceSweeper(knownBugs.systemWith(bug), withBug, hooks, options.budget).sweep(shapes);
-      const [found] = withBug.findings();
-      if (found) knownBugs.note(bug, "sweep", found.finding.first_file, found.finding.first_line);
-    }
+    const sweep = new TraceSweeper(system, log, knownBugs, hooks, options.budget).sweep(shapes);
+    const all = [...run.stats.findings, ...log.findings(findings.groups).map((group) => finished(group))];
     return { ...run, stats: judged({ ...run.stats, findings: all.sort(worstFirst), ...knownBugs.figures(), sweep }) };
   } catch (error) {
     throw located(error, { file: run.fileNames.length === 1 ? run.fileNames[0] : undefined });

@@ -1,15 +1,14 @@
-import { increment } from "../../base/counts.js";
 import type { Violation } from "../../check/finding.js";
 import type { Engine } from "../../engine/engine.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
-import { type Exit, NORMAL_EXIT } from "../../model/exits.js";
+import { NORMAL_EXIT } from "../../model/exits.js";
 import type { FileSet } from "../../model/fs/file-set.js";
 import { Targets } from "../../model/fs/targets.js";
 import { BASE_STEPS } from "../../model/steps.js";
-import { batchOf, Call } from "../../workload/call.js";
+import { type Batch, batchOf, Call } from "../../workload/call.js";
 import { type Faults, NO_FAULTS } from "../../workload/faults.js";
 import type { FindingLog } from "../findings/finding-log.js";
 import { FaultPointFinder, type FaultPoints } from "./fault-points.js";
@@ -29,19 +28,22 @@ interface KnownViolation extends Pick<Violation, "kind" | "site" | "pages"> {
   pfns: Set<number>;
 }
 
-/** What one run of a scene showed. */
+/** One run of a workload, with which runs with further faults are compared. */
 export interface BaselineRun {
   workload: Workload;
   faults: Faults;
   result: number;
   points: FaultPoints;
-  /** What went wrong already, and so is not the doing of a further fault. */
+  /** What went wrong already, and so is not caused by a further fault. */
   known: KnownViolation[];
   /** In fault points, for each further run. An I/O of more than 256 pages costs one for every 256. */
   cost: number;
-  /** Equal for I/Os that take the same way through the kernel. */
+  /** Equal for I/Os that take the same path through the kernel. */
   route: string;
 }
+
+/** Hears of each run whose findings are logged. `faults` are those that the sweep injected. */
+export type RunObserver = (batch: Batch, outcome: Outcome, faults: Faults) => void;
 
 const PAGES_PER_WORK = 64;
 
@@ -58,12 +60,12 @@ function isAmong(known: readonly KnownViolation[], { kind, site, exit, pages, pf
   );
 }
 
-/** The place of the scene's I/O in an outcome, which has none for the other rows. */
+/** The place of the workload's I/O in an outcome, which has none for the other rows. */
 function ioIndexOf({ rows, call }: Workload): number {
   return rows.filter((row) => row.movesData).indexOf(call);
 }
 
-/** Runs scenes on one system, with faults, and logs what each fault adds. */
+/** Runs workloads on one system, with faults, and logs what each fault adds. */
 export class Prober {
   /** All that was run, in runs of a small I/O. */
   work = 0;
@@ -72,18 +74,27 @@ export class Prober {
   private readonly targets: Targets;
   private unpatched: Engine | null = null;
 
-  /** `exits` counts the error paths that are taken. */
+  /** `thorough` adds the checkers that only a changed kernel can fail. */
   constructor(
     readonly system: BuiltSystem,
-    private readonly exits: Map<Exit, number>,
-    thorough = true,
+    thorough = false,
+    private readonly onRun?: RunObserver,
   ) {
     this.targets = new Targets(system);
     this.engine = new ModelEngine(system, { listener: this.finder, thorough, targets: this.targets });
   }
 
-  /** Runs a scene to learn what further faults could strike it. */
-  study(workload: Workload, log: FindingLog | null, faults = NO_FAULTS): BaselineRun {
+  /** Runs a workload with no fault, to learn its fault points. */
+  runBaseline(workload: Workload, log: FindingLog): BaselineRun {
+    return this.baselineOf(workload, NO_FAULTS, log);
+  }
+
+  /** The same for planning, and with any faults. Nothing is logged, so the run counts as no test of a path or a step. */
+  preview(workload: Workload, faults = NO_FAULTS): BaselineRun {
+    return this.system.stepCounts.uncounted(() => this.baselineOf(workload, faults, null));
+  }
+
+  private baselineOf(workload: Workload, faults: Faults, log: FindingLog | null): BaselineRun {
     const { call } = workload;
     const outcome = this.run(workload, faults, [], log);
     const ios = outcome.ios.inUse();
@@ -101,12 +112,12 @@ export class Prober {
       ...[this.finder.usesLargeFolio(outcome.frames), ...new Set([...outcome.exits, ...outcome.fileEvents])],
     ].join();
     const points = this.finder.pointsOf(call);
-    this.tidy(outcome, log);
+    this.unregister(outcome, log);
     return { workload, faults, result, points, known, cost: Math.max(1, call.pageCount() / BIO_MAX_VECS), route };
   }
 
   attempt({ workload, known }: BaselineRun, faults: Faults, log: FindingLog): void {
-    this.tidy(this.run(workload, faults, known, log), log);
+    this.unregister(this.run(workload, faults, known, log), log);
   }
 
   /** What the I/O returns with no patch and no fault. */
@@ -133,7 +144,7 @@ export class Prober {
     const outcome = this.engine.run(batch);
     const work = 1 + Math.max(call.pageCount(), outcome.acquired, outcome.released) / PAGES_PER_WORK;
     this.work += work;
-    for (const exit of outcome.exits) increment(this.exits, exit);
+    if (log !== null) this.onRun?.(batch, outcome, faults);
     for (const { call: row, violations } of [...outcome.ios.inUse(), ...outcome.bufferViolations]) {
       if (violations.length === 0) continue;
       // The audit takes as long again.
@@ -146,8 +157,8 @@ export class Prober {
     return outcome;
   }
 
-  /** Drops what the scene registered, which is audited then. */
-  private tidy({ registered }: Outcome, log: FindingLog | null): void {
+  /** Unregisters what the workload registered, which audits those buffers. */
+  private unregister({ registered }: Outcome, log: FindingLog | null): void {
     if (registered.size === 0) return;
     const outcome = this.engine.run(UNREGISTER_ALL);
     for (const { call, violations } of outcome.bufferViolations)

@@ -1,4 +1,4 @@
-import { runOwnLeaks } from "../../analysis/sweep/generated/own-leaks.js";
+import { runOwnLeaks } from "../../analysis/sweep/generated/leaks.js";
 import { runLeaks } from "../../analysis/sweep/leaks.js";
 import { InputError } from "../../base/errors.js";
 import type { PatchWatch } from "../../kernels/apply.js";

@@ -48,7 +48,7 @@ export function reproducerScript({ trace, files, command, c_command }: Reproduce
 
 function exitText(exit: string): string {
   const summary = Object.entries(EXIT_PATHS).find(([name]) => name === exit)?.[1].summary;
-  return summary ? `${exit}: ${summary}` : "no error path: the I/O went the ordinary way";
+  return summary ? `${exit}: ${summary}` : "no error path: the I/O completed normally";
 }
 
 function releasesOf(finding: Finding): string[] {
@@ -73,10 +73,7 @@ function bootedRows(finding: Finding, fileNames: readonly string[]): [string, Ce
     ["Exit", `by the model, ${exitText(exit)}`],
     ["Like", like ? `the model with ${like}` : "no built-in patch"],
     ...labelled("First at", first_line > 0 ? [placeText(finding, fileNames)] : []),
-    ...labelled(
-      "Again",
-      confirmed ? [] : ["it did not come again, so the batch below is not shrunk and may not show it"],
-    ),
+    ...labelled("Again", confirmed ? [] : ["it did not recur, so the batch below is not shrunk and may not show it"]),
   ];
 }
 

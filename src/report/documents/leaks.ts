@@ -36,18 +36,18 @@ function sweepRows(sweep: Sweep): Row[] {
 
 function kernelRows(config: Stats["config"], space: NonNullable<Sweep["space"]>): Row[] {
   if (config.kernel_evidence === "boot") return configRows(config).filter(([label]) => label === "Kernel");
-  const isRecorded = (version: string): boolean =>
+  const hasReferenceRuns = (version: string): boolean =>
     KERNELS.some((kernel) => kernel.version === version && kernel.recorded.length > 0);
-  const recorded = space.kernels.filter(isRecorded);
-  const others = space.kernels.filter((version) => !isRecorded(version));
-  const recordedEvidence =
-    recorded.length > 1
-      ? "held to recordings as far as the table in docs/model.md shows"
+  const checked = space.kernels.filter(hasReferenceRuns);
+  const others = space.kernels.filter((version) => !hasReferenceRuns(version));
+  const checkedEvidence =
+    checked.length > 1
+      ? "checked against reference runs, as far as the table in docs/model.md shows"
       : evidenceText({ ...config, kernel_evidence: "recordings" });
   return labelled(
     "Kernels",
     present([
-      recorded.length > 0 && `${recorded.join(", ")}: ${recordedEvidence}`,
+      checked.length > 0 && `${checked.join(", ")}: ${checkedEvidence}`,
       others.length > 0 && `${others.join(", ")}: ${EVIDENCE.source}`,
       ...releaseLines(config),
       joined([
@@ -58,7 +58,7 @@ function kernelRows(config: Stats["config"], space: NonNullable<Sweep["space"]>)
   );
 }
 
-/** What a sweep with no trace crossed. */
+/** The settings that a sweep with no trace covered. */
 function spaceRows(config: Stats["config"], space: NonNullable<Sweep["space"]>): Row[] {
   const kinds = config.kernel_evidence === "boot" ? "kinds of disk" : "disks and stacks";
   return [
@@ -69,7 +69,7 @@ function spaceRows(config: Stats["config"], space: NonNullable<Sweep["space"]>):
     ["Memory", space.memory.join(", ") || "none"],
     [
       "Workloads",
-      `its own, from seed ${config.seed}: ${
+      `generated from seed ${config.seed}: ${
         joined(
           [space.apis, space.ops, space.targets].map((names) => names.join(", ")),
           "; ",

@@ -8,8 +8,8 @@ type Buffer = [placeBytes: number, lengthBytes: number];
 
 const HUGE_PAGE_BYTES = 2 * MIB;
 
-/** Draws places and lengths that one device on one kernel accepts. */
-export class Ruler {
+/** Picks random places and lengths that one device on one kernel accepts. */
+export class BufferSampler {
   constructor(
     readonly random: Random,
     readonly blockBytes: number,
@@ -17,22 +17,21 @@ export class Ruler {
     readonly alignBytes: number,
   ) {}
 
-  between(least: number, most: number): number {
-    return least + this.random.below(most - least + 1);
+  between(min: number, max: number): number {
+    return min + this.random.below(max - min + 1);
   }
 
   /** Whole blocks, of about so many pages. */
-  length(leastPages: number, mostPages: number): number {
-    const bytes =
-      this.between(leastPages, mostPages) * PAGE_BYTES - this.random.pick([0, this.random.below(PAGE_BYTES)]);
+  length(minPages: number, maxPages: number): number {
+    const bytes = this.between(minPages, maxPages) * PAGE_BYTES - this.random.pick([0, this.random.below(PAGE_BYTES)]);
     return roundUp(bytes, this.blockBytes);
   }
 
-  /** Off a page's start, if the device allows: just after it, just before its end, at a sector, or anywhere. */
-  skew(): number {
+  /** Not 0, if the device allows: just after the page's start, just before its end, at a sector, or anywhere. */
+  offsetInPage(): number {
     const { random, alignBytes } = this;
-    const skewBytes = random.pick([alignBytes, PAGE_BYTES - 1, 512 * this.between(1, 7), random.below(PAGE_BYTES)]);
-    return roundDown(Math.max(alignBytes, skewBytes), alignBytes);
+    const offsetBytes = random.pick([alignBytes, PAGE_BYTES - 1, 512 * this.between(1, 7), random.below(PAGE_BYTES)]);
+    return roundDown(Math.max(alignBytes, offsetBytes), alignBytes);
   }
 
   /** A page of the `index`-th huge page: its first, one of its first few, one of its last few, or any. */
@@ -42,7 +41,7 @@ export class Ruler {
   }
 
   anywhere(index = 0): number {
-    return this.page(index) + this.random.pick([0, this.skew()]);
+    return this.page(index) + this.random.pick([0, this.offsetInPage()]);
   }
 }
 
@@ -61,60 +60,67 @@ function times<Item>(count: number, make: (index: number) => Item): Item[] {
 
 /** The kinds of buffer, small ones first, so that a finding is first seen in a small I/O. */
 export const BUFFER_KINDS = {
-  "one block": (ruler) => [[ruler.anywhere(), ruler.blockBytes]],
-  "a few pages": (ruler) => [[ruler.page(), ruler.length(2, 4)]],
-  "a few pages, off the edge": (ruler) => [[ruler.page() + ruler.skew(), ruler.length(1, 4)]],
-  "two that meet in a page": (ruler) => chain(ruler.page() + ruler.skew(), [ruler.length(1, 2), ruler.length(1, 3)]),
-  "a chain": (ruler) =>
+  "one block": (sampler) => [[sampler.anywhere(), sampler.blockBytes]],
+  "a few pages": (sampler) => [[sampler.page(), sampler.length(2, 4)]],
+  "a few pages, not page-aligned": (sampler) => [[sampler.page() + sampler.offsetInPage(), sampler.length(1, 4)]],
+  "two that meet in a page": (sampler) =>
+    chain(sampler.page() + sampler.offsetInPage(), [sampler.length(1, 2), sampler.length(1, 3)]),
+  "a chain": (sampler) =>
     chain(
-      ruler.anywhere(),
-      times(ruler.between(3, 7), () => ruler.length(1, 2)),
+      sampler.anywhere(),
+      times(sampler.between(3, 7), () => sampler.length(1, 2)),
     ),
-  "far apart": (ruler) => times(ruler.between(2, 5), (index) => [ruler.anywhere(index), ruler.length(1, 3)]),
-  overlapping(ruler): Buffer[] {
-    const placeBytes = ruler.anywhere();
-    return times(ruler.between(2, 3), () => [placeBytes + ruler.random.pick([0, ruler.skew()]), ruler.length(1, 3)]);
+  "far apart": (sampler) => times(sampler.between(2, 5), (index) => [sampler.anywhere(index), sampler.length(1, 3)]),
+  overlapping(sampler): Buffer[] {
+    const placeBytes = sampler.anywhere();
+    return times(sampler.between(2, 3), () => [
+      placeBytes + sampler.random.pick([0, sampler.offsetInPage()]),
+      sampler.length(1, 3),
+    ]);
   },
-  "some empty": (ruler) =>
+  "some empty": (sampler) =>
     times(5, (index) => [
-      ruler.anywhere(index),
-      index === 1 ? ruler.length(1, 3) : ruler.random.pick([0, ruler.length(1, 2)]),
+      sampler.anywhere(index),
+      index === 1 ? sampler.length(1, 3) : sampler.random.pick([0, sampler.length(1, 2)]),
     ]),
-  "whole blocks only together"(ruler): Buffer[] {
-    const lengthBytes = ruler.length(2, 6);
-    const firstBytes = roundUp(ruler.between(1, lengthBytes / 2), ruler.alignBytes);
-    const [first, second] = chain(ruler.anywhere(), [firstBytes, lengthBytes - firstBytes]);
-    return [first, ruler.random.pick([second, [ruler.anywhere(1), second[1]]])];
+  "whole blocks only together"(sampler): Buffer[] {
+    const lengthBytes = sampler.length(2, 6);
+    const firstBytes = roundUp(sampler.between(1, lengthBytes / 2), sampler.alignBytes);
+    const [first, second] = chain(sampler.anywhere(), [firstBytes, lengthBytes - firstBytes]);
+    return [first, sampler.random.pick([second, [sampler.anywhere(1), second[1]]])];
   },
-  misaligned: (ruler) => [
-    ruler.random.pick<Buffer>([
-      [ruler.page() + 1, ruler.length(1, 6)],
-      [ruler.page() + 2, ruler.blockBytes],
-      [ruler.anywhere(), ruler.length(1, 3) + 32],
-      [ruler.page(), 0],
+  misaligned: (sampler) => [
+    sampler.random.pick<Buffer>([
+      [sampler.page() + 1, sampler.length(1, 6)],
+      [sampler.page() + 2, sampler.blockBytes],
+      [sampler.anywhere(), sampler.length(1, 3) + 32],
+      [sampler.page(), 0],
     ]),
   ],
-  "tens of pages": (ruler) => [[ruler.anywhere(), ruler.length(5, 20)]],
-  "tens of pages, in several": (ruler) =>
-    times(ruler.between(2, 3), (index) => [ruler.page(index) + ruler.skew(), ruler.length(3, 16)]),
-  "past a request": (ruler) => [[ruler.anywhere(), 128 * KIB + ruler.length(1, 8)]],
-  "many small": (ruler) => {
-    const strideBytes = ruler.blockBytes * ruler.random.pick([1, 2]);
-    const placeBytes = ruler.anywhere();
-    const count = ruler.blockBytes > PAGE_BYTES ? 9 : ruler.random.pick([17, 65, 65, BIO_MAX_VECS + 2]);
-    return times(count, (index) => [placeBytes + index * strideBytes, ruler.blockBytes]);
+  "tens of pages": (sampler) => [[sampler.anywhere(), sampler.length(5, 20)]],
+  "tens of pages, in several": (sampler) =>
+    times(sampler.between(2, 3), (index) => [sampler.page(index) + sampler.offsetInPage(), sampler.length(3, 16)]),
+  "more than a request": (sampler) => [[sampler.anywhere(), 128 * KIB + sampler.length(1, 8)]],
+  "many small": (sampler) => {
+    const strideBytes = sampler.blockBytes * sampler.random.pick([1, 2]);
+    const placeBytes = sampler.anywhere();
+    const count = sampler.blockBytes > PAGE_BYTES ? 9 : sampler.random.pick([17, 65, 65, BIO_MAX_VECS + 2]);
+    return times(count, (index) => [placeBytes + index * strideBytes, sampler.blockBytes]);
   },
-  "about one bio": (ruler) => [[ruler.anywhere(), ruler.length(BIO_MAX_VECS - 1, BIO_MAX_VECS + 2)]],
-  "two or three bios": (ruler) => [
-    [ruler.anywhere(), ruler.random.pick([ruler.length(258, 280), ruler.length(258, 280), ruler.length(513, 530)])],
-    ...times(ruler.between(0, 2), (index): Buffer => [ruler.anywhere(3 + index), ruler.length(1, 3)]),
+  "about one bio": (sampler) => [[sampler.anywhere(), sampler.length(BIO_MAX_VECS - 1, BIO_MAX_VECS + 2)]],
+  "two or three bios": (sampler) => [
+    [
+      sampler.anywhere(),
+      sampler.random.pick([sampler.length(258, 280), sampler.length(258, 280), sampler.length(513, 530)]),
+    ],
+    ...times(sampler.between(0, 2), (index): Buffer => [sampler.anywhere(3 + index), sampler.length(1, 3)]),
   ],
-} satisfies Record<string, (ruler: Ruler) => Buffer[]>;
+} satisfies Record<string, (sampler: BufferSampler) => Buffer[]>;
 
-/** For counters that overflow. They are dear, so each kernel gets only a few. */
-export const GIANT_KINDS = {
-  "past 16 MiB": (ruler) => [[ruler.anywhere(), 16 * MIB + ruler.length(1, 8)]],
-  "the most iovecs": (ruler) => chain(ruler.anywhere(), Array(MAX_IOVECS).fill(ruler.blockBytes)),
-} satisfies Record<string, (ruler: Ruler) => Buffer[]>;
+/** For counters that overflow. They are slow, so each kernel gets only a few. */
+export const HUGE_BUFFER_KINDS = {
+  "past 16 MiB": (sampler) => [[sampler.anywhere(), 16 * MIB + sampler.length(1, 8)]],
+  "the most iovecs": (sampler) => chain(sampler.anywhere(), Array(MAX_IOVECS).fill(sampler.blockBytes)),
+} satisfies Record<string, (sampler: BufferSampler) => Buffer[]>;
 
-export type BufferKind = keyof typeof BUFFER_KINDS | keyof typeof GIANT_KINDS;
+export type BufferKind = keyof typeof BUFFER_KINDS | keyof typeof HUGE_BUFFER_KINDS;

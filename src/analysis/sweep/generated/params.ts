@@ -4,7 +4,7 @@ import type { FileChoice } from "../../../engine/load-files.js";
 import { type BuiltSystem, buildSystem } from "../../../engine/load-system.js";
 import type { FaultPolicy } from "../../../model/system.js";
 import { APIS, type Api } from "../../../workload/call.js";
-import { BUFFER_KINDS, type BufferKind, GIANT_KINDS } from "./buffers.js";
+import { BUFFER_KINDS, type BufferKind, HUGE_BUFFER_KINDS } from "./buffers.js";
 import type { DeviceChoice, KernelChoice, MemoryChoice, Space } from "./space.js";
 
 const SWEPT_OPS = ["read", "write", "append"] as const;
@@ -40,8 +40,8 @@ function opsOf(version: KernelChoice, { files }: FileChoice): WorkloadParams["op
   return SWEPT_OPS.filter((op) => op !== "append" || appends);
 }
 
-/** What `kept` leaves open, or does not allow, is drawn. */
-export function drawParams(space: Space, random: Random, kept: Partial<WorkloadParams>): WorkloadParams {
+/** Chooses at random whatever `kept` leaves open, or has a value for that is not possible. */
+export function randomParams(space: Space, random: Random, kept: Partial<WorkloadParams>): WorkloadParams {
   const among = <Choice>(choices: readonly Choice[], wanted: Choice | undefined): Choice =>
     wanted !== undefined && choices.includes(wanted) ? wanted : random.pick(choices);
   const version = among(space.kernels, kept.version);
@@ -49,7 +49,9 @@ export function drawParams(space: Space, random: Random, kept: Partial<WorkloadP
   const op = among(opsOf(version, target), kept.op);
   const devices = devicesFor(version, op);
   return {
-    ...{ version, target, op },
+    version,
+    target,
+    op,
     onFault: among(version.policies, kept.onFault),
     api: among(apisOf(version), kept.api),
     buffers: among<BufferKind>(keysOf(BUFFER_KINDS), kept.buffers),
@@ -63,16 +65,16 @@ export function drawParams(space: Space, random: Random, kept: Partial<WorkloadP
   };
 }
 
-/** In memory that is all of a piece, on the devices with the largest and the smallest requests. */
-function giantsOf(space: Space, random: Random): WorkloadParams[] {
+/** In physically contiguous memory, on the devices with the largest and the smallest requests. */
+function hugeIosOf(space: Space, random: Random): WorkloadParams[] {
   const memory = space.memories.find(({ label }) => label === "folios:1g");
   return space.kernels.flatMap((version) => {
     const bySize = version.devices.toSorted((a, b) => a.limits.maxRequestBytes - b.limits.maxRequestBytes);
     return [bySize[0], bySize[bySize.length - 1]].flatMap((device) =>
-      keysOf(GIANT_KINDS).map((buffers): WorkloadParams => {
+      keysOf(HUGE_BUFFER_KINDS).map((buffers): WorkloadParams => {
         const call = { api: random.pick(["sync", "aio"] as const), op: random.pick(["read", "write"] as const) };
         return {
-          ...drawParams(space, random, { version, device, memory, target: space.targets[0][0], ...call }),
+          ...randomParams(space, random, { version, device, memory, target: space.targets[0][0], ...call }),
           buffers,
         };
       }),
@@ -80,22 +82,22 @@ function giantsOf(space: Space, random: Random): WorkloadParams[] {
   });
 }
 
-/** Every kernel, policy, target, API and operation with every kind of buffer. The rest is drawn. */
+/** Every kernel, policy, target, API and operation with every kind of buffer. The rest is random. */
 export function gridOf(space: Space, random: Random): WorkloadParams[] {
-  const draw = ({ targets, ...kept }: Partial<WorkloadParams> & { targets: FileChoice[] }): WorkloadParams =>
-    drawParams(space, random, { ...kept, target: random.pick(targets) });
+  const completed = ({ targets, ...kept }: Partial<WorkloadParams> & { targets: FileChoice[] }): WorkloadParams =>
+    randomParams(space, random, { ...kept, target: random.pick(targets) });
   const settings = space.kernels.flatMap((version) =>
     version.policies.flatMap((onFault) => space.targets.map((targets) => ({ version, onFault, targets }))),
   );
   const calls = settings.flatMap((setting) =>
     apisOf(setting.version)
-      // Pages that a pipe or a registration lends cannot fail, so the policy has no say.
+      // Pages that a pipe or a registration lends cannot fail, so the policy does not matter.
       .filter((api) => setting.onFault === setting.version.policies[0] || (api !== "splice" && api !== "uring-fixed"))
       .flatMap((api) => opsOf(setting.version, setting.targets[0]).map((op) => ({ ...setting, api, op }))),
   );
   const crossed = calls.flatMap((call) => keysOf(BUFFER_KINDS).map((buffers) => ({ ...call, buffers })));
-  // In most draws, several bios become one or share a request, and then cannot complete out of order.
-  const apart = calls
+  // With most random settings, several bios become one or share a request, and then cannot complete out of order.
+  const unmerged = calls
     .filter(
       ({ targets, op, api }) =>
         targets[0].files === null && op !== "append" && api !== "splice" && api !== "uring-fixed",
@@ -108,15 +110,19 @@ export function gridOf(space: Space, random: Random): WorkloadParams[] {
     }));
   // An append is also tried where the kernel, the file or the device has none, since that must be refused.
   const anyAppends = settings.map(
-    (setting): WorkloadParams => ({ ...draw({ ...setting, buffers: "a few pages" }), op: "append" }),
+    (setting): WorkloadParams => ({ ...completed({ ...setting, buffers: "a few pages" }), op: "append" }),
   );
-  return [...[...crossed, ...apart].map(draw), ...anyAppends, ...giantsOf(space, random)];
+  return [...[...crossed, ...unmerged].map(completed), ...anyAppends, ...hugeIosOf(space, random)];
 }
 
 /** The same but for one or two choices. */
 export function variedParams(space: Space, random: Random, params: WorkloadParams): WorkloadParams {
   const choices = keysOf(params);
-  return drawParams(space, random, { ...params, [random.pick(choices)]: undefined, [random.pick(choices)]: undefined });
+  return randomParams(space, random, {
+    ...params,
+    [random.pick(choices)]: undefined,
+    [random.pick(choices)]: undefined,
+  });
 }
 
 export function systemOf({ patching, seed }: Space, params: WorkloadParams): BuiltSystem {
@@ -124,7 +130,14 @@ export function systemOf({ patching, seed }: Space, params: WorkloadParams): Bui
   return buildSystem({
     ...patching,
     ...target,
-    ...{ release: version.release, steps: version.steps, onFault, seed, deviceNotes: device.deviceNotes },
-    ...{ deviceName: device.deviceName, limits: device.limits, memory: memory.memory, pagemap: memory.pagemap },
+    release: version.release,
+    steps: version.steps,
+    onFault,
+    seed,
+    deviceNotes: device.deviceNotes,
+    deviceName: device.deviceName,
+    limits: device.limits,
+    memory: memory.memory,
+    pagemap: memory.pagemap,
   });
 }

@@ -4,7 +4,6 @@ import { PAGE_BYTES, SECTOR_BYTES } from "../../../base/units.js";
 import { deviceNameOf } from "../../../engine/load-disk.js";
 import { chooseFiles, type FileChoice, RAW_DEVICE } from "../../../engine/load-files.js";
 import { checkSystemOptions, loadPatches, type Parts, type Patching } from "../../../engine/load-system.js";
-import type { DeviceDescription, DeviceSettings } from "../../../input/config/device-keys.js";
 import { type LoadedDevice, loadDevice } from "../../../input/config/device-source.js";
 import { type ListedFiles, readExtents } from "../../../input/config/extents/source.js";
 import { loadRelease } from "../../../input/config/kernel-source.js";
@@ -20,7 +19,8 @@ import { syntheticLayout } from "../../../model/mm/layout.js";
 import type { Pagemap } from "../../../model/mm/pagemap.js";
 import { QueueLimits } from "../../../model/queue/limits.js";
 import type { FaultPolicy } from "../../../model/system.js";
-import { BUFFERS_ADDRESS, DEVICES, LAYOUTS, ownFile, ownPagemaps, STACKS } from "./settings.js";
+import { SWEPT_DEVICES, type SweptDevice, withLimits } from "./devices.js";
+import { BUFFERS_ADDRESS, LAYOUTS, sweptFile, sweptPagemaps } from "./settings.js";
 
 export interface DeviceChoice extends Pick<Parts, "deviceName" | "limits" | "deviceNotes"> {
   label: string;
@@ -48,7 +48,7 @@ export interface Space {
   targets: FileChoice[][];
 }
 
-interface SweptDevice extends DeviceChoice {
+interface LoadedChoice extends DeviceChoice {
   loaded: LoadedDevice;
 }
 
@@ -77,8 +77,8 @@ function policiesFor(kernel: Kernel, asked: FaultPolicy | undefined, { patches }
   return isFixed ? [policy] : [policy, "rollback"];
 }
 
-/** The results of the attempts that are not refused. If all are, the first refusal stands. */
-async function thosePossible<Item, Result>(
+/** The results of the attempts that are not refused. If all are, it throws the first refusal. */
+async function acceptedOf<Item, Result>(
   items: readonly Item[],
   attempt: (item: Item) => Result | Promise<Result>,
 ): Promise<Result[]> {
@@ -96,34 +96,22 @@ async function thosePossible<Item, Result>(
   return results;
 }
 
-async function devicesFor(kernel: Kernel, { device, limits = {} }: Options, warn: Warn): Promise<SweptDevice[]> {
-  const load = async (
-    label: string,
-    source: string | DeviceDescription,
-    changes: DeviceSettings,
-  ): Promise<SweptDevice> => {
-    const loaded = await loadDevice(source, changes, kernel, warn);
+async function devicesFor(kernel: Kernel, { device, limits = {} }: Options, warn: Warn): Promise<LoadedChoice[]> {
+  const load = async ({ name, source, limits }: Omit<SweptDevice, "inGuest">): Promise<LoadedChoice> => {
+    const loaded = await loadDevice(source, limits, kernel, warn);
     return {
-      label,
+      label: name,
       deviceName: deviceNameOf(source),
       limits: new QueueLimits(loaded.device),
       deviceNotes: loaded.notes,
       loaded,
     };
   };
-  if (device !== undefined) return [await load(deviceNameOf(device), device, limits)];
-  const own = [
-    ...DEVICES.map(([preset, changes]) => [preset, preset, changes] as const),
-    ...Object.entries(STACKS).map(([name, stack]) => [name, stack, {}] as const),
-  ];
-  return thosePossible(own, ([name, source, ownLimits]) => {
-    const { max_sectors: _sectors, ...others }: DeviceSettings = ownLimits;
-    const changes = { ...("max_sectors_kb" in limits ? others : ownLimits), ...limits };
-    return load([name, ...Object.entries(changes).map((limit) => limit.join("="))].join(" "), source, changes);
-  });
+  if (device !== undefined) return [await load({ name: deviceNameOf(device), source: device, limits })];
+  return acceptedOf(SWEPT_DEVICES, (swept) => load(withLimits(swept, limits)));
 }
 
-/** With no option, the raw device, and a file of its own on each file system. Of listed files, the first. */
+/** With no option, the raw device, and a generated file on each file system. Of listed files, the first. */
 function targetsFor(options: Options, listed: ListedFiles | null, device: LoadedDevice): FileChoice[][] {
   const { filesystem } = options;
   if (filesystem === "none" || listed) {
@@ -133,13 +121,13 @@ function targetsFor(options: Options, listed: ListedFiles | null, device: Loaded
   }
   const names =
     filesystem === undefined ? keysOf(FILE_SYSTEMS) : [choose("file system", filesystem, keysOf(FILE_SYSTEMS))];
-  const files = ownFile();
-  const own = names.map((fileSystem) => ({ ...RAW_DEVICE, files, fileSystem }));
-  return filesystem === undefined ? [[RAW_DEVICE], own] : [own];
+  const files = sweptFile();
+  const onEach = names.map((fileSystem) => ({ ...RAW_DEVICE, files, fileSystem }));
+  return filesystem === undefined ? [[RAW_DEVICE], onEach] : [onEach];
 }
 
 /** The start of the longest stretch of addresses that has no gap. */
-function roomiestAddress(pagemap: Pagemap): number {
+function longestMappedAddress(pagemap: Pagemap): number {
   let best = { vpn: 0, pages: 0 };
   let stretch = best;
   for (const { vpn, pages } of pagemap.mappings()) {
@@ -160,14 +148,14 @@ async function memoriesFor({ memory, pagemap: path, seed = 1 }: Options, warn: W
     label,
     memory: "scattered",
     pagemap,
-    address: roomiestAddress(pagemap),
+    address: longestMappedAddress(pagemap),
   });
   if (path !== undefined) return [mapped(["pagemap", await readPagemap(path, warn)])];
   if (memory === undefined) {
-    const own = Object.entries(ownPagemaps()).map((entry) => ({ ...mapped(entry), address: BUFFERS_ADDRESS }));
-    return [...LAYOUTS.map(laidOut), ...own];
+    const pagemaps = Object.entries(sweptPagemaps()).map((entry) => ({ ...mapped(entry), address: BUFFERS_ADDRESS }));
+    return [...LAYOUTS.map(laidOut), ...pagemaps];
   }
-  // It refuses a name that it does not know.
+  // This refuses an unknown name.
   syntheticLayout(memory, seed);
   return [laidOut(memory)];
 }
@@ -177,7 +165,7 @@ export async function loadSpace(options: Options, watch?: PatchWatch): Promise<S
   checkSystemOptions(options);
   const patching = await loadPatches(options, watch);
   const listed = options.extents === undefined ? null : await readExtents(options.extents, SECTOR_BYTES, warn);
-  const settings = await thosePossible(kernelsFor(options.kernel, patching, warn), async (release) => {
+  const settings = await acceptedOf(kernelsFor(options.kernel, patching, warn), async (release) => {
     const devices = (await devicesFor(release.kernel, options, warn)).filter(
       ({ limits }) => listed?.files.fits(limits.logicalBlockBytes) ?? true,
     );

@@ -1,33 +1,30 @@
 import { keysOf } from "../../../base/choice.js";
-import { increment } from "../../../base/counts.js";
 import { InputError } from "../../../base/errors.js";
 import { plural } from "../../../base/human.js";
 import { Random } from "../../../base/random.js";
 import type { BuiltSystem } from "../../../engine/load-system.js";
 import { featuresOf, noteFeatures } from "../../../kernels/evidence.js";
 import { VERSIONS } from "../../../kernels/versions/index.js";
-import { BIO_MAX_VECS } from "../../../model/bio/bio.js";
 import type { Exit } from "../../../model/exits.js";
 import { FILE_EVENTS } from "../../../model/fs/file-system.js";
 import type { Feature } from "../../../model/kernel.js";
 import { targetKindOf } from "../../../model/system.js";
-import type { Sweep } from "../../../results/stats.js";
+import type { KnownBugHit, Sweep } from "../../../results/stats.js";
 import { batchOf } from "../../../workload/call.js";
 import { oneLiner, reproducerOf } from "../../findings/reproducer.js";
 import type { Hooks } from "../../replay/feed.js";
-import { type Combination, combinationsOf } from "../combinations.js";
-import { upTo, within } from "../indexes.js";
+import { KnownBugWatch } from "../../replay/known-bugs.js";
+import { type Combination, combinationsOf, sampledPoints } from "../faults.js";
 import { type BaselineRun, Prober, type Workload } from "../prober.js";
-import { Tally } from "../tally.js";
-import { gridOf, systemOf, type WorkloadParams } from "./params.js";
+import { SweepLog } from "../sweep-log.js";
+import { gridOf, randomParams, systemOf, variedParams, type WorkloadParams } from "./params.js";
 import type { Space } from "./space.js";
-import { Steering } from "./steering.js";
 import { workloadOf } from "./workloads.js";
 
 /** In fault points. A count and not a time, so that one seed always gives one result. */
 const DEFAULT_BUDGET = 330_000;
 
-/** Findings make runs dearer. With no budget given, the grid may take this much to finish all the same. */
+/** Findings make runs cost more. With no budget given, the grid may take this much to finish all the same. */
 const GRID_BUDGET = 700_000;
 
 /** Making a workload and its engine takes as long as this many runs. */
@@ -35,9 +32,6 @@ const SETUP_WORK = 5;
 
 /** Up to this many requests of one I/O complete in every order. */
 const MAX_PERMUTED = 3;
-
-/** Up to this many pages or requests each get their fault. */
-const MAX_UNSAMPLED = 8;
 
 /** Beside the basic ones, about this many combinations are tried on a route that has had them all with other settings. */
 const COMBINATIONS_AGAIN = 3;
@@ -48,24 +42,54 @@ const COMBINATIONS_OF_LARGE_IO = 30;
 /** A patch that throws this often will go on doing so. */
 const MAX_PATCH_ERRORS = 64;
 
-/** All of a few. Of more: both ends, the edges of a full bio, and one drawn. */
-function sampled(count: number, random: Random): number[] {
-  if (count <= MAX_UNSAMPLED) return upTo(count);
-  return within(count, [0, 1, 2, random.below(count), BIO_MAX_VECS, BIO_MAX_VECS + 1, count - 2, count - 1]);
+/** For each error path and patched step, this many of the workloads that reached it are kept. */
+const MAX_WORKLOADS_PER_GOAL = 64;
+
+/** After the grid, this share of the workloads is wholly random. */
+const RANDOM_SHARE = 0.25;
+
+/**
+ * Chooses the workloads after the grid. Each error path and patched step gets an equal turn, however rarely it is
+ * reached, by varying a workload that reached it. The rest are random, for what nothing has reached.
+ */
+class CoverageGuide {
+  private readonly goals = new Map<string, WorkloadParams[]>();
+  private turn = 0;
+
+  constructor(
+    private readonly space: Space,
+    private readonly random: Random,
+  ) {}
+
+  note(params: WorkloadParams, goalsReached: Iterable<string>): void {
+    for (const goal of goalsReached) {
+      const kept = this.goals.get(goal) ?? [];
+      this.goals.set(goal, kept);
+      kept[kept.length < MAX_WORKLOADS_PER_GOAL ? kept.length : this.random.below(MAX_WORKLOADS_PER_GOAL)] = params;
+    }
+  }
+
+  next(): WorkloadParams {
+    const { space, random, goals } = this;
+    if (goals.size === 0 || random.fraction() < RANDOM_SHARE) return randomParams(space, random, {});
+    return variedParams(space, random, random.pick([...goals.values()][this.turn++ % goals.size]));
+  }
 }
 
-/** Makes its own workloads, and sweeps them: first a grid of all settings, and then where coverage leads. */
-export class OwnSweeper {
-  readonly tally = new Tally();
+/** Generates workloads and sweeps them: first a grid of all settings, and then where coverage leads. */
+export class GeneratedSweeper {
+  readonly log = new SweepLog();
   readonly features = new Set<Feature>();
-  /** The first that a patch caused, with the way to see it again. */
+  /** With one kernel: the bugs of its real releases that some workload showed. */
+  readonly knownBugs: KnownBugHit[] = [];
+  /** The first error that a patch caused, with the way to see it again. */
   patchError: InputError | null = null;
   private patchErrors = 0;
   private budget: number;
   private spent = 0;
   private workloads = 0;
   private readonly random: Random;
-  private readonly steering: Steering;
+  private readonly guide: CoverageGuide;
   private readonly routes = new Set<string>();
   private readonly used = {
     kernels: new Set<string>(),
@@ -84,20 +108,20 @@ export class OwnSweeper {
   ) {
     this.budget = givenBudget ?? GRID_BUDGET;
     this.random = new Random(space.seed);
-    this.steering = new Steering(space, this.random);
+    this.guide = new CoverageGuide(space, this.random);
   }
 
   sweep(): Sweep {
-    const { space, tally, used } = this;
+    const { space, log, used } = this;
     const grid = gridOf(space, this.random);
     let done = 0;
-    while (done < grid.length && this.goesOn) this.sweepOne(grid[done++]);
+    while (done < grid.length && this.canContinue) this.sweepOne(grid[done++]);
     this.budget = this.givenBudget ?? DEFAULT_BUDGET;
-    while (this.goesOn) this.sweepOne(this.steering.next());
-    const sweep = tally.sweep({
+    while (this.canContinue) this.sweepOne(this.guide.next());
+    const sweep = log.stats({
       complete: done === grid.length,
       shapes: this.workloads,
-      points: tally.pointsTried,
+      points: log.pointsTried,
       left_out: { points: 0, shapes: grid.length - done, ios_past_shape_limit: 0, first_line: null },
       steps: space.patching.stepCounts.byStep(),
     });
@@ -116,19 +140,24 @@ export class OwnSweeper {
     };
   }
 
-  private get goesOn(): boolean {
+  private get canContinue(): boolean {
     return this.spent < this.budget && this.patchErrors < MAX_PATCH_ERRORS;
   }
 
   private sweepOne(params: WorkloadParams): void {
-    const { space, tally } = this;
+    const { space, log } = this;
     const system = systemOf(space, params);
     const workload = workloadOf(params, system);
     this.spent += SETUP_WORK;
     this.noteUse(params, system, workload);
-    const exits = new Map<Exit, number>();
+    const exits = new Set<Exit>();
     const stepsBefore = space.patching.stepCounts.byStep();
-    const prober = new Prober(system, exits);
+    const knownBugs = space.kernels.length === 1 ? new KnownBugWatch(system, this.knownBugs) : null;
+    const prober = new Prober(system, true, (batch, outcome) => {
+      log.countExits(outcome);
+      for (const exit of outcome.exits) exits.add(exit);
+      knownBugs?.see(batch, outcome, "sweep");
+    });
     try {
       this.tryFaults(prober, workload);
     } catch (error) {
@@ -139,9 +168,8 @@ export class OwnSweeper {
       this.patchError ??= new InputError(error.problem, `${error.remedy} To see it again: ${again}`);
     }
     this.spent += prober.work;
-    for (const [exit, times] of exits) increment(tally.exits, exit, times);
     const steps = Object.entries(space.patching.stepCounts.byStep()).filter(([step, runs]) => runs > stepsBefore[step]);
-    this.steering.note(params, [...exits.keys(), ...steps.map(([step]) => step)]);
+    this.guide.note(params, [...exits, ...steps.map(([step]) => step)]);
     this.hooks.onProgress?.(
       Math.min(0.99, this.spent / (this.givenBudget ?? DEFAULT_BUDGET)),
       plural(this.workloads, "workload"),
@@ -151,7 +179,7 @@ export class OwnSweeper {
   private noteUse({ api, op, device, memory }: WorkloadParams, system: BuiltSystem, { rows }: Workload): void {
     const { used } = this;
     this.workloads++;
-    this.tally.expectPathsOf(system);
+    this.log.expectPathsOf(system);
     noteFeatures(batchOf(rows), system.files ? keysOf(FILE_EVENTS) : [], this.features);
     for (const feature of featuresOf(system)) this.features.add(feature);
     used.kernels.add(system.kernel.version);
@@ -164,28 +192,26 @@ export class OwnSweeper {
   }
 
   private tryFaults(prober: Prober, workload: Workload): void {
-    const { tally } = this;
-    const study = tally.study(prober, workload);
-    for (const kind of keysOf(study.points)) {
-      for (const index of sampled(study.points[kind], this.random)) tally.tryPoint(prober, study, kind, index);
-    }
-    for (const combination of this.combinationsFor(prober, study)) {
-      tally.combinations.total++;
-      // Only a patch that takes or releases pages without measure costs this much.
-      if (prober.work < GRID_BUDGET) tally.tryCombination(prober, combination);
+    const { log } = this;
+    const baseline = log.runBaseline(prober, workload);
+    for (const point of sampledPoints(baseline, this.random)) log.tryPoint(prober, baseline, point);
+    for (const combination of this.combinationsFor(prober, baseline)) {
+      log.combinations.total++;
+      // Only a patch that takes or releases pages without bound costs this much.
+      if (prober.work < GRID_BUDGET) log.tryCombination(prober, combination);
     }
   }
 
   /** Many the first time that a route is taken, and a few whenever it is new to a kernel or policy. */
-  private combinationsFor(prober: Prober, study: BaselineRun): Combination[] {
+  private combinationsFor(prober: Prober, baseline: BaselineRun): Combination[] {
     const { kernel, onFault, files } = prober.system;
-    const route = `${files === null} ${study.route}`;
-    const routeHere = `${kernel.version} ${onFault} ${study.workload.rows.length > 2} ${route}`;
+    const route = `${files === null} ${baseline.route}`;
+    const routeHere = `${kernel.version} ${onFault} ${baseline.workload.rows.length > 2} ${route}`;
     if (this.routes.has(routeHere)) return [];
-    const firstTime = study.cost === 1 ? Number.POSITIVE_INFINITY : COMBINATIONS_OF_LARGE_IO / study.cost;
+    const firstTime = baseline.cost === 1 ? Number.POSITIVE_INFINITY : COMBINATIONS_OF_LARGE_IO / baseline.cost;
     const wanted = this.routes.has(route) ? COMBINATIONS_AGAIN : firstTime;
     this.routes.add(route).add(routeHere);
-    const all = combinationsOf(prober, study, MAX_PERMUTED);
+    const all = combinationsOf(prober, baseline, MAX_PERMUTED);
     return all.filter(({ isBasic }) => isBasic || this.random.below(all.length) < wanted);
   }
 }

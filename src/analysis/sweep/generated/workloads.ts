@@ -4,10 +4,10 @@ import type { BuiltSystem } from "../../../engine/load-system.js";
 import { Call } from "../../../workload/call.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../../workload/flags.js";
 import type { Workload } from "../prober.js";
-import { BUFFER_KINDS, GIANT_KINDS, Ruler } from "./buffers.js";
+import { BUFFER_KINDS, BufferSampler, HUGE_BUFFER_KINDS } from "./buffers.js";
 import type { WorkloadParams } from "./params.js";
 
-/** What of a recipe decides the rows. */
+/** The parameters that decide the rows. */
 type RowParams = Pick<WorkloadParams, "op" | "api" | "buffers" | "buffersSeed" | "placeSeed"> & {
   memory: { address: number };
 };
@@ -23,8 +23,10 @@ function buffersOf(
 ): [number, number][] {
   const blockBytes = limits.logicalBlockBytes;
   const alignBytes = kernel.alignment === "block-size" ? blockBytes : limits.dmaAlignmentMask + 1;
-  const drawn = { ...BUFFER_KINDS, ...GIANT_KINDS }[kind](new Ruler(new Random(buffersSeed), blockBytes, alignBytes));
-  const buffers = drawn.map(([placeBytes, lengthBytes]): [number, number] => [
+  const placed = { ...BUFFER_KINDS, ...HUGE_BUFFER_KINDS }[kind](
+    new BufferSampler(new Random(buffersSeed), blockBytes, alignBytes),
+  );
+  const buffers = placed.map(([placeBytes, lengthBytes]): [number, number] => [
     memory.address + placeBytes,
     lengthBytes,
   ]);
@@ -46,14 +48,14 @@ function offsetsFor({ limits, files }: BuiltSystem, lengthBytes: number, random:
 }
 
 /** The I/O with other rows that change its path: neighbours in its plug, or a fork while it is in flight. */
-function withCompany(call: Call, system: BuiltSystem, random: Random): Call[] {
+function withOtherRows(call: Call, system: BuiltSystem, random: Random): Call[] {
   const { kernel, limits } = system;
   if (call.api === "sync" || call.api === "splice") return [call];
-  const company = random.pick(["none", "none", "none", "neighbours", "neighbours", "fork"]);
+  const others = random.pick(["none", "none", "none", "neighbours", "neighbours", "fork"]);
   // Where a read holds only references, a fork loses it with no help from a patch.
-  if (company === "fork" && kernel.userHold === "pin")
+  if (others === "fork" && kernel.userHold === "pin")
     return [call, rowOf({ op: "fork" }), rowOf({ op: "touch" }, call.buffers())];
-  if (company !== "neighbours") return [call];
+  if (others !== "neighbours") return [call];
   const lengthBytes = Math.max(PAGE_BYTES, limits.logicalBlockBytes);
   const api = call.api === "aio" ? "aio" : "uring";
   const [far, before, after] = [GIB, -lengthBytes, call.lengthBytes].map((stepBytes) =>
@@ -84,5 +86,5 @@ export function workloadOf(params: RowParams, system: BuiltSystem): Workload {
   const unplaced = rowOf({ op, api, flags }, buffersOf(params, system));
   const call = unplaced.copy({ offsetBytes: random.pick(offsetsFor(system, unplaced.lengthBytes, random)) });
   const registration = api === "uring-fixed" ? [registrationOf(call, params.memory.address, random)] : [];
-  return { rows: [...registration, ...withCompany(call, system, random)], call };
+  return { rows: [...registration, ...withOtherRows(call, system, random)], call };
 }

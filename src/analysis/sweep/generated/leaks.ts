@@ -8,16 +8,17 @@ import { NO_TRACE } from "../../../input/summary.js";
 import { evidenceFor } from "../../../kernels/evidence.js";
 import { VERSIONS } from "../../../kernels/versions/index.js";
 import { NORMAL_EXIT } from "../../../model/exits.js";
-import type { Feature, Kernel } from "../../../model/kernel.js";
+import type { Kernel } from "../../../model/kernel.js";
 import { type Finding, findingKey, type Stats, type Sweep, worstFirst } from "../../../results/stats.js";
 import { judged } from "../../../results/verdict/run.js";
 import type { FindingGroup } from "../../findings/finding-log.js";
 import { finished } from "../../findings/reproducer.js";
 import { shows } from "../../findings/shrink.js";
+import { ShrinkSearch } from "../../findings/shrink-search.js";
 import type { Hooks } from "../../replay/feed.js";
 import { Replayer } from "../../replay/replayer.js";
 import { loadSpace, type Space } from "./space.js";
-import { OwnSweeper } from "./sweeper.js";
+import { GeneratedSweeper } from "./sweeper.js";
 
 /** For the reproducers of all findings together, in pages replayed. */
 const SHRINK_EFFORT_PAGES = 3_000_000;
@@ -42,11 +43,16 @@ function choicesOf({ kernels, memories, targets }: Space, { version }: Kernel): 
 
 /** The group on the plainest system that still shows it. */
 function withFewestOptions(group: FindingGroup, space: Space): FindingGroup {
-  let { system } = group;
-  for (const choices of choicesOf(space, system.kernel)) {
-    const candidates = choices.map((choice) => buildSystem({ ...system, ...choice }));
-    system = candidates.find((candidate) => shows(group.witness, group.first, candidate)) ?? system;
-  }
+  // `untried` has, for each setting, the choices that may be plainer than the system's.
+  const start = { system: group.system, untried: choicesOf(space, group.system.kernel) };
+  const search = new ShrinkSearch(start, {
+    *simplerThan({ system, untried }): Generator<typeof start> {
+      for (const [setting, choices] of untried.entries())
+        for (const [at, choice] of choices.entries())
+          yield { system: buildSystem({ ...system, ...choice }), untried: untried.with(setting, choices.slice(0, at)) };
+    },
+  });
+  const { system } = search.run(({ system }) => shows(group.witness, group.first, system));
   return { ...group, system };
 }
 
@@ -54,23 +60,23 @@ function withFewestOptions(group: FindingGroup, space: Space): FindingGroup {
  * One bug shows on every exit path that happens to follow it, so those of one kind and site are one finding.
  * But a leak's site is always the fill, and only its exit tells one from another, unless it needs no error at all.
  */
-function kinGroups(groups: readonly FindingGroup[]): FindingGroup[][] {
+function relatedGroups(groups: readonly FindingGroup[]): FindingGroup[][] {
   const needsNoError = ({ first }: FindingGroup): boolean => first.exit === NORMAL_EXIT;
   const leaksAnyway = groups.some((group) => group.first.kind === "leak" && needsNoError(group));
-  const kin = new Map<string, FindingGroup[]>();
+  const related = new Map<string, FindingGroup[]>();
   for (const group of groups) {
     const { finding } = group;
     const key = findingKey(
       finding.kind === "leak" && !leaksAnyway ? finding : { ...finding, exit: "", first_release: null },
     );
-    kin.set(key, [...(kin.get(key) ?? []), group]);
+    related.set(key, [...(related.get(key) ?? []), group]);
   }
   const rankOf = (group: FindingGroup): number => group.finding.count + (needsNoError(group) ? 2 ** 40 : 0);
-  return [...kin.values()].map((members) => members.sort((a, b) => rankOf(b) - rankOf(a)));
+  return [...related.values()].map((members) => members.sort((a, b) => rankOf(b) - rankOf(a)));
 }
 
 function findingsOf(groups: readonly FindingGroup[], space: Space): Finding[] {
-  const families = kinGroups(groups);
+  const families = relatedGroups(groups);
   const findings = families.map(([group, ...others]): Finding => {
     const members = [group, ...others];
     const exits = [...new Set(members.map(({ first }) => first.exit))];
@@ -88,15 +94,12 @@ function findingsOf(groups: readonly FindingGroup[], space: Space): Finding[] {
 }
 
 /** The stats of a replay of nothing. Where a setting had several values, the config lists them or says `various`. */
-async function emptyStats(space: Space, sweep: Sweep, features: Iterable<Feature>): Promise<Stats> {
+async function emptyStats(space: Space, sweep: Sweep, { features, knownBugs }: GeneratedSweeper): Promise<Stats> {
   const [{ kernel, release, steps, policies, devices }] = space.kernels;
   const plainest = Object.assign({}, ...choicesOf(space, kernel).map(([first]) => first));
   const system = buildSystem({ ...space.patching, release, steps, seed: space.seed, ...plainest });
   const config = await configOf(system, 0);
   const replayer = new Replayer({ ...system, config, isLayoutAssumed: false, usesMemo: false, onDisk: null });
-  // These workloads are made to reach every such bug.
-  for (const bug of space.kernels.length === 1 ? release.possibleBugs : [])
-    if (bug.needs !== null) replayer.lanes.first.knownBugs.note(bug, "sweep", 0, null);
   const { steps: _steps, disks: _disks, file_events: _events, ...stats } = replayer.stats(structuredClone(NO_TRACE));
   const versions = VERSIONS.filter((version) => space.kernels.some((choice) => choice.kernel.version === version));
   return {
@@ -112,6 +115,7 @@ async function emptyStats(space: Space, sweep: Sweep, features: Iterable<Feature
       memory: space.memories.length > 1 ? "various" : config.memory,
       on_fault: policies.join(", "),
     },
+    ...(knownBugs.length > 0 && { known_bugs: knownBugs }),
     sweep,
   };
 }
@@ -121,9 +125,9 @@ export async function runOwnLeaks(options: LeakOptions, hooks: Hooks = {}): Prom
   checkWhole("--budget", options.budget, 0, Number.MAX_SAFE_INTEGER);
   refuseTraceOptions(options);
   const space = await loadSpace(options, hooks.watch);
-  const sweeper = new OwnSweeper(space, hooks, options.budget);
+  const sweeper = new GeneratedSweeper(space, hooks, options.budget);
   const sweep = sweeper.sweep();
-  const findings = findingsOf(sweeper.tally.findings(), space);
+  const findings = findingsOf(sweeper.log.findings(), space);
   if (sweeper.patchError && findings.length === 0) throw sweeper.patchError;
-  return judged({ ...(await emptyStats(space, sweep, sweeper.features)), findings });
+  return judged({ ...(await emptyStats(space, sweep, sweeper)), findings });
 }
