@@ -1,6 +1,8 @@
 import { defineConfig } from "vitest/config";
 
-const project = (name, test) => ({ test: { name, testTimeout: 120_000, hookTimeout: 120_000, ...test } });
+const project = (name, test) => ({
+  test: { name, chaiConfig: { truncateThreshold: 0 }, testTimeout: 120_000, hookTimeout: 120_000, ...test },
+});
 
 export default defineConfig({
   test: {

@@ -5,6 +5,8 @@ import { shellWord } from "../base/printable.js";
 import { GIB, roundUp, SECTOR_BYTES } from "../base/units.js";
 import type { BuiltSystem } from "../engine/load-system.js";
 import { loadRelease } from "../input/config/kernel-source.js";
+import { GUEST_READ_ONLY, guestMemory } from "../input/saved-notes.js";
+import { noteComment } from "../input/trace-csv/convert.js";
 import { QueueLimits } from "../model/queue/limits.js";
 import type { Reproducer } from "../results/stats.js";
 import type { Run } from "./guest-runner.js";
@@ -13,7 +15,6 @@ import { badSectorsOf, busOf, driveOption, type GuestDisk, WORN } from "./host/d
 import type { GuestProgram } from "./host/guest-program.js";
 import type { KernelToBoot } from "./host/launcher.js";
 import { modelOutcome } from "./stage.js";
-import { MEMORY_NOTE, READ_ONLY_NOTE } from "./test-case.js";
 
 /** Counts the results that a target would also give if it did not suit the I/O. */
 const countRejections = (results: readonly number[]): number =>
@@ -85,8 +86,8 @@ export function reproducerFor({ testCase, program, system, seen }: Run, { path, 
   };
   const { trace, files: inputs, command } = reproducerOf([rows], asked);
   const notes = present([
-    memory.memory !== "scattered" && !memory.pagemap && MEMORY_NOTE + memory.memory,
-    badAccess === "read-only" && READ_ONLY_NOTE,
+    memory.memory !== "scattered" && !memory.pagemap && noteComment(guestMemory(memory.memory)),
+    badAccess === "read-only" && noteComment(GUEST_READ_ONLY),
   ]);
   const boot = ["--boot", path, ...(words ? ["--boot-args", words] : [])].map(shellWord).join(" ");
   const batches = [reproducerBatch(program, disk, system, seen?.results)];

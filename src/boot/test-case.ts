@@ -1,5 +1,4 @@
 import type { Parts } from "../engine/load-system.js";
-import { CAVEAT } from "../input/intake.js";
 import type { FileSet } from "../model/fs/file-set.js";
 import { syntheticLayout } from "../model/mm/layout.js";
 import type { System } from "../model/system.js";
@@ -30,7 +29,3 @@ export function memoryNamed(name: string, seed: number): Memory {
   const layout = syntheticLayout(modelLayout(name), seed);
   return { memory: name, pagemap: null, namedMemory: layout, ownMemory: layout };
 }
-
-// A reproducer's trace has these as comments, so that it says all that its program in C needs.
-export const MEMORY_NOTE = `${CAVEAT}on a real kernel its memory is `;
-export const READ_ONLY_NOTE = `${CAVEAT}on a real kernel its bad pages are read-only`;

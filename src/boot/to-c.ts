@@ -1,8 +1,10 @@
 import { InputError } from "../base/errors.js";
 import type { InputOrSource } from "../input/bytes/source.js";
 import type { Options } from "../input/config/options.js";
-import { CAVEAT, NOT_SEEN, notesAfter, UNREAD } from "../input/intake.js";
+import { UNREAD } from "../input/intake.js";
 import type { TraceSummary } from "../input/summary.js";
+import { notesOf, withNotes } from "../input/summary.js";
+import { caveat, noteSentence, notesWith } from "../workload/notes.js";
 import { cSourceOf } from "./host/c-source.js";
 import { modelOf } from "./models.js";
 import { reproducerBatch, targetRequirements } from "./reproducers.js";
@@ -30,14 +32,13 @@ export async function traceToC(
     throw new InputError("no system call issues any of this trace", "Give one with reads or writes.");
   const omissions = new Set(stagings.flatMap((staging) => staging.omissions));
   const isUnread = UNREAD.some((reason) => summary.skipped[reason] > 0);
-  if (isUnread || notesAfter(NOT_SEEN, summary.assumptions).length > 0)
-    omissions.add("I/O that the trace does not show");
-  const omitted = Array.from(omissions, (what) => `${CAVEAT}left out: ${what}`);
+  if (isUnread || notesWith("not-seen", notesOf(summary)).length > 0) omissions.add("I/O that the trace does not show");
+  const omitted = Array.from(omissions, (what) => caveat("not-in-program", `left out: ${what}`));
   const source = cSourceOf(batches, {
-    lines: [...targetRequirements(batches, disk), ...omitted],
+    lines: [...targetRequirements(batches, disk), ...omitted.map(noteSentence)],
     blockBytes: disk.asked.logical_block_size,
     hasWholeTrace: omissions.size === 0,
     findings: [],
   });
-  return { source, summary: { ...summary, assumptions: [...summary.assumptions, ...omitted] } };
+  return { source, summary: withNotes(summary, omitted) };
 }

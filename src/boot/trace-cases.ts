@@ -9,14 +9,17 @@ import { MIB, roundUp } from "../base/units.js";
 import type { BuiltSystem } from "../engine/load-system.js";
 import type { InputOrSource } from "../input/bytes/source.js";
 import type { Options } from "../input/config/options.js";
-import { CAVEAT, notesAfter } from "../input/intake.js";
+import { GUEST_MEMORY, GUEST_READ_ONLY } from "../input/saved-notes.js";
 import type { TraceSummary } from "../input/summary.js";
+import { noteFigures, notesOf } from "../input/summary.js";
 import { type Call, copyBatch } from "../workload/call.js";
 import { CALLER_PLUGGED, REQ_PREFLUSH } from "../workload/flags.js";
+import type { Note } from "../workload/notes.js";
+import { caveat, hasNote } from "../workload/notes.js";
 import { MAX_ROWS } from "./guest-runner.js";
 import { type GuestDisk, MAX_COPIES } from "./host/disks.js";
 import { guestDisk, USUAL_DISK_BYTES, USUAL_WORN_BYTES } from "./sweep-disks.js";
-import { MEMORY_NOTE, type Memory, memoryNamed, modelLayout, READ_ONLY_NOTE, type TestCase } from "./test-case.js";
+import { type Memory, memoryNamed, modelLayout, type TestCase } from "./test-case.js";
 
 /** They are all kept in memory, and a guest would take hours over more. */
 const MAX_TRACE_ROWS = 500_000;
@@ -69,7 +72,7 @@ function diskFor({ system, names, reachBytes }: DiskRows, number: number, needsE
   return { ...disk, copies: names, wornAtBytes: hasRoom ? wornAtBytes : null };
 }
 
-function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary): string[] {
+function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary): Note[] {
   const caveats = present([
     Object.keys(captured).length > 0 && "the results and counts that the trace itself shows are not compared",
     discards > 0 && "discards are not issued",
@@ -77,7 +80,7 @@ function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary)
     rows.some(({ flags }) => flags & CALLER_PLUGGED) && "a batch is plugged only where its system call does that",
     rows.some(({ api }) => api === "uring-fixed") && "each batch registers its own buffers",
   ]);
-  return caveats.map((caveat) => CAVEAT + caveat);
+  return caveats.map((text) => caveat("guest-differs", text));
 }
 
 /** The model replays it first, to learn the state of the files before each batch. */
@@ -115,19 +118,20 @@ export async function traceTrials(
   if (byLane.size === 0)
     byLane.set(run.replayer.lanes.first, { system: first, shapes: new Shapes(first), names: 1, reachBytes: 0 });
   const disks = new Map([...byLane.values()].map((onDisk, at) => [onDisk, diskFor(onDisk, at, needsErrors)]));
-  const [noted] = options.pagemap === undefined ? notesAfter(MEMORY_NOTE, trace.assumptions) : [];
-  const layout = options.memory ?? noted;
+  const notes = notesOf(trace);
+  const memoryNote = notes.find(({ code }) => code === GUEST_MEMORY);
+  const layout = options.memory ?? (options.pagemap === undefined ? memoryNote?.subjects?.[0] : undefined);
   const named = layout === undefined ? null : memoryNamed(layout, first.seed);
   const memoryOf = ({ memory, pagemap, namedMemory, ownMemory }: BuiltSystem): Memory =>
     named ?? { memory, pagemap, namedMemory, ownMemory };
-  const badAccess = trace.assumptions.includes(READ_ONLY_NOTE) ? "read-only" : "unmapped";
+  const badAccess = hasNote(GUEST_READ_ONLY, notes) ? "read-only" : "unmapped";
   const testCaseOf = (onDisk: DiskRows, batch: Pick<TestCase, "rows" | "files">): TestCase => ({
     ...batch,
     badAccess,
     disk: disks.get(onDisk) as GuestDisk,
     memory: memoryOf(onDisk.system),
   });
-  const assumptions = trace.assumptions.filter((note) => !note.startsWith(MEMORY_NOTE) && note !== READ_ONLY_NOTE);
+  const otherNotes = notes.filter(({ code }) => code !== GUEST_MEMORY && code !== GUEST_READ_ONLY.code);
   return {
     testCases: batches.map(([onDisk, batch]) => testCaseOf(onDisk, batch)),
     shapes: [...disks.keys()].flatMap((onDisk) =>
@@ -139,7 +143,7 @@ export async function traceTrials(
     iosPastShapeLimit: [...disks.keys()].reduce((sum, { shapes }) => sum + shapes.iosPastLimit, 0),
     disks: [...disks.values()],
     system: { ...first, ...memoryOf(first) },
-    summary: { ...trace, captured: {}, assumptions: [...assumptions, ...caveatsFor(rows, trace)] },
+    summary: { ...trace, captured: {}, ...noteFigures([...otherNotes, ...caveatsFor(rows, trace)]) },
     fileNames: run.fileNames,
   };
 }

@@ -5,6 +5,7 @@ import type { BuiltSystem } from "../engine/load-system.js";
 import type { LeakOptions } from "../input/config/options.js";
 import { NO_TRACE, type TraceSummary } from "../input/summary.js";
 import type { Sweep } from "../results/stats.js";
+import { assumed } from "../workload/notes.js";
 import { type GuestFaults, guestFaultsIn, withFaults } from "./faults.js";
 import { GeneratedCases } from "./generated-cases.js";
 import type { GuestRunner } from "./guest-runner.js";
@@ -94,7 +95,7 @@ export function traceWork(runner: GuestRunner, trace: TraceCases, sweeps: boolea
   const { memory, pagemap, namedMemory, files, areListed, fileSystem, filesNotModelled } = trace.system;
   if (trace.testCases.some(({ rows }) => rows.some(({ api, op }) => api === "splice" && op === "read")))
     runner.note({ what: "the pipe's own pages in a splice read", needs: "an interface that shows them" });
-  const deviceNotes = ["as the guest's sysfs shows it"];
+  const deviceNotes = [assumed("device-source", "as the guest's sysfs shows it")];
   return {
     counted: trace.testCases,
     faulty: [],

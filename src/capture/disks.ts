@@ -23,7 +23,7 @@ function limitsIn(folder: string): Pick<RecordedDisk, "description" | "maxHardwa
   const description = { ...deviceFrom({ ...new StackReader(sysfs).describe(folder) }) };
   const ceiling = join(isPartition(folder) ? dirname(folder) : folder, "queue/max_hw_sectors_kb");
   const maxHardwareKib = existsSync(ceiling) ? Number(sysfs.text(ceiling)) : null;
-  return { description, maxHardwareKib, notes: [...sysfs.notes] };
+  return { description, maxHardwareKib, notes: sysfs.notes };
 }
 
 /** What sysfs shows of the disk that a file is on. */

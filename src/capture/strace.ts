@@ -2,14 +2,15 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { InputError, messageOf, quoted } from "../base/errors.js";
 import { codeOf, fileChunks, fileError, statOf } from "../base/files.js";
-import { count, present } from "../base/human.js";
+import { count } from "../base/human.js";
 import { shellWord } from "../base/printable.js";
-import { CAVEAT, NOT_SEEN } from "../input/intake.js";
 import { DESCRIPTOR_CALLS } from "../input/syscalls/descriptors.js";
 import { RESULTS_UNSHOWN } from "../input/syscalls/results.js";
 import { AIO_CALLS } from "../input/syscalls/submissions.js";
 import { TRANSFER_CALLS } from "../input/syscalls/transfers.js";
 import { convertTrace } from "../input/trace-csv/convert.js";
+import type { Note } from "../workload/notes.js";
+import { caveat, hasNote, notSeen } from "../workload/notes.js";
 import type { Recording, RecordingOptions } from "./recording.js";
 
 /** A leading ? lets a name pass that this architecture lacks. */
@@ -85,9 +86,17 @@ function passOn(signal: NodeJS.Signals, logPath: string): void {
   }
 }
 
-/** Notes name lines of the log, which is not kept. */
-function withoutLogLines(text: string): string {
-  return text[0] === "#" ? text.replace(/ \(first at line \d+\)| at line \d+/g, "") : text;
+/** Those of the log, and what strace cannot show. Their places are lines of the log, which is not kept. */
+function notesOfLog(notes: readonly Note[], unknownBuffers: number): Note[] {
+  const all = notes.map((note): Note => ({ ...note, place: undefined }));
+  if (unknownBuffers > 0)
+    all.push(notSeen("buffer-addresses", "the buffer addresses of vectored calls and io_submit writes"));
+  // A program may take its events straight from the ring.
+  if (hasNote(RESULTS_UNSHOWN, notes)) all.push(notSeen("aio-results", "the results of I/O in an io_submit"));
+  return [
+    ...all,
+    caveat("machine-unknown", "strace could not see the kernel or the disk or the files' sizes and extents"),
+  ];
 }
 
 async function convertLog(
@@ -111,15 +120,13 @@ async function convertLog(
     skipBadLines: true,
     onWarning: (message: string): void => options.onWarning(message.replace(`${logPath}: `, "")),
   };
-  const { intake } = await convertTrace([logPath], reading, (text) => options.write(withoutLogLines(text)));
-  const { assumed_buffers: unknownBuffers, assumptions } = intake.summary();
-  const notes = present([
-    unknownBuffers > 0 && `${NOT_SEEN}the buffer addresses of vectored calls and io_submit writes`,
-    // A program may take its events straight from the ring.
-    assumptions.includes(RESULTS_UNSHOWN) && `${NOT_SEEN}the results of I/O in an io_submit`,
-    `${CAVEAT}strace could not see the kernel or the disk or the files' sizes and extents`,
-  ]);
-  options.write(notes.map((note) => `# ${note}\n`).join(""));
+  const { intake } = await convertTrace(
+    [logPath],
+    reading,
+    (text) => options.write(text),
+    (notes, summary) => notesOfLog(notes, summary.assumed_buffers),
+  );
+  const unknownBuffers = intake.summary().assumed_buffers;
   const remarks = unknownBuffers > 0 ? [`strace cannot show the buffer addresses of ${count(unknownBuffers)}`] : [];
   return { ios: intake.ios, remarks };
 }

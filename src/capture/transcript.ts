@@ -1,19 +1,22 @@
 import { getSystemErrorName } from "node:util";
 import { bytes, plural } from "../base/human.js";
 import { GIB } from "../base/units.js";
-import { CAVEAT, LEFT_OUT, NOT_MODELLED, NOT_SEEN } from "../input/intake.js";
 import { commentText, diskComments, RECORDING_BEGINS, RECORDING_ENDS } from "../input/recording/comments.js";
 import { flagsText, TRACE_COLUMNS } from "../input/trace-csv/cells.js";
+import { noteComment } from "../input/trace-csv/convert.js";
 import { DeviceLabels, textCell } from "../input/trace-csv/writer.js";
 import { CALLER_APPENDS, CALLER_HIPRI, CALLER_NOWAIT, CALLER_PLUGGED, REQ_FUA } from "../workload/flags.js";
 import { MAX_DEVICES } from "../workload/limits.js";
+import type { Note } from "../workload/notes.js";
+import { caveat, leftOut, notModelled, notSeen } from "../workload/notes.js";
 import type { RecordedDisk } from "../workload/recorded-context.js";
 import type { OpenedFile } from "./disks.js";
 import { readableSymbol } from "./symbols.js";
 
 /** By the bits of preadv2's flags: HIPRI, DSYNC, SYNC, NOWAIT and APPEND. */
 const ROW_FLAGS = [CALLER_HIPRI, REQ_FUA, REQ_FUA, CALLER_NOWAIT, CALLER_APPENDS];
-const NOTE_STARTS: Readonly<Record<string, string>> = { unseen: NOT_SEEN, unmodelled: NOT_MODELLED, note: CAVEAT };
+/** By the word that starts the recorder's line. */
+const NOTE_KINDS: Readonly<Record<string, typeof caveat>> = { unseen: notSeen, unmodelled: notModelled, note: caveat };
 /** Before the first read or write, lines are held back, so that a reader finds its disk at the top. */
 const MAX_HELD_CHARACTERS = 32_000_000;
 /** Past either, all buffers are unregistered, and registered again as they are used. */
@@ -114,28 +117,29 @@ export class Transcript {
         `fcntl turned O_DIRECT ${words[0] === "1" ? "on" : "off"} for ${commentText(this.nameOf(this.files.get(first)))}`,
       );
     else if (kind === "counts") this.addCounts(rest.split(" ").map(Number));
-    else this.note(NOTE_STARTS[kind], wordOf(first));
+    else this.note(NOTE_KINDS[kind]("recorder", wordOf(first)));
   }
 
   private comment(text: string): void {
     this.text += `# ${text}\n`;
   }
 
-  private note(start: string, text: string): void {
-    if (this.notes.has(text)) return;
-    this.notes.add(text);
-    this.comment(start + text);
-    if (start === NOT_SEEN) this.gaps.push(text);
+  private note(note: Note): void {
+    if (this.notes.has(note.text)) return;
+    this.notes.add(note.text);
+    this.comment(noteComment(note));
+    if (note.effect === "not-seen") this.gaps.push(note.text);
   }
 
   private addCounts([reads, writes, writeBytes, unfinished]: number[]): void {
     this.bufferedCalls = reads + writes;
     const asked = writeBytes > 0 ? ` of ${bytes(writeBytes)}` : "";
-    // A comma would end the comment.
-    const plain = (text: string): string => text.replaceAll(",", "");
     if (reads + writes > 0)
-      this.note(LEFT_OUT, plain(`${plural(reads, "buffered read")} and ${plural(writes, "buffered write")}${asked}`));
-    if (unfinished > 0) this.note(CAVEAT, plain(`the real result of ${plural(unfinished, "I/O")} was not seen`));
+      this.note(
+        leftOut("buffered-io", `${plural(reads, "buffered read")} and ${plural(writes, "buffered write")}${asked}`),
+      );
+    if (unfinished > 0)
+      this.note(caveat("unfinished-io", `the real result of ${plural(unfinished, "I/O")} was not seen`));
   }
 
   private begin(file?: KnownFile): void {

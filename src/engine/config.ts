@@ -5,6 +5,7 @@ import { RECORDED_FILES } from "../model/fs/recorded-files.js";
 import type { Feature } from "../model/kernel.js";
 import { RecordedLayout } from "../model/mm/recorded-layout.js";
 import { inSchemaOrder, type Stats } from "../results/stats.js";
+import { noteText } from "../workload/notes.js";
 import type { BuiltSystem, LoadedSystem } from "./load-system.js";
 import { fingerprintOf } from "./settings-files.js";
 
@@ -28,7 +29,7 @@ function notModelledIn({ kernel, limits, files, fileSystem, filesNotModelled }: 
 }
 
 /** Without the lists that are empty. */
-function filled<Lists extends Record<string, string[]>>(lists: Lists): Partial<Lists> {
+function filled<Lists extends Record<string, unknown[]>>(lists: Lists): Partial<Lists> {
   return Object.fromEntries(Object.entries(lists).filter(([, list]) => list.length > 0)) as Partial<Lists>;
 }
 
@@ -67,7 +68,8 @@ export async function configOf(
       recorded: recordedIn(system, isKernelRecorded),
       kernel_bugs: release.bugs.map(({ patch }) => patch.name),
       kernel_notes: release.notes,
-      device_notes: system.deviceNotes,
+      device_notes: system.deviceNotes.map(noteText),
+      notes: system.deviceNotes.filter(({ effect }) => effect !== "assumed"),
       file_notes: system.fileNotes,
       not_modelled: notModelledIn(system),
     }),

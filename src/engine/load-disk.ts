@@ -7,6 +7,7 @@ import type { Options } from "../input/config/options.js";
 import { DEFAULT_PRESET, isPreset } from "../input/config/presets.js";
 import type { Kernel } from "../model/kernel.js";
 import { QueueLimits } from "../model/queue/limits.js";
+import type { Note } from "../workload/notes.js";
 import type { RecordedDisk } from "../workload/recorded-context.js";
 import { chooseFiles, type FileChoice } from "./load-files.js";
 
@@ -15,7 +16,7 @@ export interface DiskChoice extends FileChoice {
   /** The preset that the limits started from, a recorded disk's name, or `custom`. */
   readonly deviceName: string;
   readonly limits: QueueLimits;
-  readonly deviceNotes: string[];
+  readonly deviceNotes: Note[];
   /** If the limits are a recorded disk's. */
   readonly recordedDisk?: RecordedDisk;
   /** If they were fitted to a capture. */

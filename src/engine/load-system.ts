@@ -24,6 +24,7 @@ import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.j
 import type { Stats } from "../results/stats.js";
 import type { Call } from "../workload/call.js";
 import { MAX_BATCH_BIOS, MAX_PATCHED_BATCH_BIOS } from "../workload/limits.js";
+import { assumed } from "../workload/notes.js";
 import type { RecordedDisk } from "../workload/recorded-context.js";
 import { configOf } from "./config.js";
 import { chooseDisk, type DiskChoice } from "./load-disk.js";
@@ -151,7 +152,7 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
     ...buildSystem({
       ...{ ...patching, release, steps, onFault, memory, pagemap, seed },
       ...chooseDisk(options, kernel, listed, asked, disk),
-      ...(fit && { fit, deviceName: CAPTURED, deviceNotes: fitNotes(fit, limits) }),
+      ...(fit && { fit, deviceName: CAPTURED, deviceNotes: fitNotes(fit, limits).map((text) => assumed("fit", text)) }),
     }),
     ...recordedMemory,
   });

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import { increment, sortedCounts } from "../base/counts.js";
 import { InputError, located } from "../base/errors.js";
 import { plural } from "../base/human.js";
@@ -5,43 +6,26 @@ import { mayBeSamePath } from "../model/fs/file-set.js";
 import { type Batch, type Call, OWN_BUFFER } from "../workload/call.js";
 import { isShown } from "../workload/captured.js";
 import { checkExtent, MAX_DEVICES } from "../workload/limits.js";
+import type { Note, NotePlace } from "../workload/notes.js";
+import { assumed, noteKey, notSeen } from "../workload/notes.js";
 import { Batcher, type Grouping } from "./batcher.js";
 import type { Cursor } from "./bytes/lines.js";
 import { DeviceNames } from "./device-names.js";
 import { FileEnds } from "./file-ends.js";
 import { RowFingerprint } from "./fingerprint.js";
 import type { ReadOptions, Stage } from "./options.js";
-import { durationOf, type TimeSpan, type TraceSummary } from "./summary.js";
+import { failedInTrace, STOPPED_AT_HEAD } from "./saved-notes.js";
+import { durationOf, noteFigures, type TimeSpan, type TraceSummary } from "./summary.js";
 
-export const STOPPED_AT_HEAD = "reading stopped at --head";
 export const MALFORMED = "malformed lines";
-/** Starts an assumption that names I/O which the capture missed. */
-export const NOT_SEEN = "not seen: ";
-/** And one that names what the recorded machine has, and the model lacks. */
-export const NOT_MODELLED = "not modelled: ";
-/** And one that a verdict must repeat, though it may be clean. */
-export const CAVEAT = "note: ";
-/** And one that counts what a recording has no rows for. */
-export const LEFT_OUT = "left out: ";
-/** An assumption that matters once a file has extents. A comma would end it in a CSV. */
-export const FILE_RESIZED = "a change of size by O_TRUNC or ftruncate or fallocate or O_APPEND is not replayed";
-const ENDS_AT_SHORT_READ = "unless a size is given, a read that really came up short shows where its file ends";
 export const QUOTED_ROWS = "rows inside a quoted cell";
 /** The reasons for a skip that may hide I/O. */
 export const UNREAD = [MALFORMED, QUOTED_ROWS];
 
-/** What the assumptions that begin with `start` go on to say. */
-export function notesAfter(start: string, assumptions: readonly string[]): string[] {
-  return assumptions.filter((assumption) => assumption.startsWith(start)).map((note) => note.slice(start.length));
-}
-
-/** Whether an assumption bears on the verdict, and so goes into a trace CSV as a comment. */
-export function isKeptInCsv(assumption: string): boolean {
-  return (
-    [NOT_SEEN, NOT_MODELLED, CAVEAT, LEFT_OUT].some((start) => assumption.startsWith(start)) ||
-    assumption === FILE_RESIZED
-  );
-}
+const ENDS_AT_SHORT_READ = assumed(
+  "end-at-short-read",
+  "unless a size is given, a read that really came up short shows where its file ends",
+);
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
 export class Intake implements Cursor {
@@ -75,7 +59,7 @@ export class Intake implements Cursor {
   private readonly skipped = new Map<string, number>();
   /** Of the rows that were taken, so they hold however the replay is narrowed. */
   private readonly realResults = new Map<string, number>();
-  private readonly assumptions = new Set<string>();
+  private readonly notes = new Map<string, Note>();
   private readonly warnings = new Set<string>();
   private readonly deviceSeen = new Uint8Array(MAX_DEVICES + 1);
   private readonly head: number;
@@ -117,7 +101,10 @@ export class Intake implements Cursor {
   accept(call: Call, grouping: Grouping): void {
     const { op } = call;
     call.deviceName = this.devices.names[call.device];
-    checkExtent(call.offsetBytes, call.lengthBytes, op !== "discard" && op !== "flush");
+    const hasPages = op !== "discard" && op !== "flush";
+    checkExtent(call.offsetBytes, call.lengthBytes, hasPages);
+    // The model can fail neither. A flush names no disk, so --only-device must not hide it.
+    if (!hasPages && !this.done && call.realResult.startsWith("E")) this.note(failedInTrace(op, call.realResult));
     if (this.priming) this.done = true;
     else if (this.done) this.skip("after --head");
     else if (
@@ -151,7 +138,7 @@ export class Intake implements Cursor {
       if (call.iovCount === 0 || call.iovAddresses[0] === OWN_BUFFER) counts.assumedBuffers++;
       if (++this.ios >= this.head) {
         this.done = true;
-        this.assumptions.add(STOPPED_AT_HEAD);
+        this.note(STOPPED_AT_HEAD);
       }
     } else if (call.op === "flush") counts.flushes++;
     else if (call.op === "discard") counts.discards++;
@@ -162,9 +149,9 @@ export class Intake implements Cursor {
     const { realResult, lengthBytes } = call;
     const returnedBytes = Number(realResult);
     if (call.recorded === null && returnedBytes >= 0) {
-      if (call.shortReadBytes < lengthBytes) this.assume(ENDS_AT_SHORT_READ);
+      if (call.shortReadBytes < lengthBytes) this.note(ENDS_AT_SHORT_READ);
       if (this.fileEnds?.fits(call, returnedBytes) === false) {
-        this.assume(`${NOT_SEEN}why a read was short, as other I/O reached further (first at line ${call.line})`);
+        this.note(notSeen("short-read-cause", "why a read was short, as other I/O reached further"), call);
         this.fileEnds = null;
       }
     }
@@ -192,9 +179,14 @@ export class Intake implements Cursor {
     if (!this.priming && records > 0) increment(this.skipped, reason, records);
   }
 
-  /** Something taken for granted, which the summary states. */
-  assume(assumption: string): void {
-    this.assumptions.add(assumption);
+  /** Each is kept once, with the first place that it is about. With no `file`, that is in the file in hand. */
+  note(note: Note, at?: { line: number; file?: number }): void {
+    const key = noteKey(note);
+    if (!this.notes.has(key)) this.notes.set(key, at ? { ...note, place: this.placeOf(at) } : note);
+  }
+
+  placeOf({ line, file = this.file }: { line: number; file?: number }): NotePlace {
+    return this.fileNames.length > 1 ? { line, file: basename(this.fileNames[file]) } : { line };
   }
 
   /** Each message is given once. */
@@ -234,7 +226,8 @@ export class Intake implements Cursor {
   endsMidRecord(): void {
     this.warn("the capture ends in the middle of a record, which is skipped");
     this.skip("cut off at the end");
-    if (!this.priming) this.assume(`${NOT_SEEN}the end of the capture, which stops in the middle of a record`);
+    if (!this.priming)
+      this.note(notSeen("capture-cut-off", "the end of the capture, which stops in the middle of a record"));
   }
 
   get timeSpan(): TimeSpan | null {
@@ -257,7 +250,7 @@ export class Intake implements Cursor {
       format: this.format,
       stage: this.stage,
       batching: asked.filter(Boolean).join(" and ") || this.batching,
-      assumptions: [...this.assumptions].sort(),
+      ...noteFigures([...this.notes.values()]),
       records: [...this.skipped.values()].reduce((sum, records) => sum + records, replayed),
       replayed,
       skipped: sortedCounts(this.skipped),

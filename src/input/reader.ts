@@ -1,6 +1,7 @@
 import { InputError, located, quoted } from "../base/errors.js";
 import { type ByteRange, fileChunks } from "../base/files.js";
 import type { Batch } from "../workload/call.js";
+import { notesWith, notSeen } from "../workload/notes.js";
 import { expandInputs } from "./bytes/cpu-set.js";
 import { countLines, parseLines, readLines } from "./bytes/lines.js";
 import { Sample } from "./bytes/sample.js";
@@ -14,11 +15,11 @@ import {
 } from "./bytes/source.js";
 import { FORMATS, formatOf } from "./detect.js";
 import type { Format, TextFormat } from "./format.js";
-import { Intake, MALFORMED, NOT_SEEN, notesAfter } from "./intake.js";
+import { Intake, MALFORMED } from "./intake.js";
 import { checkReadOptions, type ReadOptions } from "./options.js";
 import { type TraceSource, unpasted } from "./paste/trace.js";
 import { statePaste, WatchedParser, watched } from "./paste/watch.js";
-import { nothingToReplay, type TraceSummary } from "./summary.js";
+import { notesOf, nothingToReplay, type TraceSummary } from "./summary.js";
 
 /** The files of a per-CPU set are all open at once, so each gets a smaller buffer. */
 const SET_CHUNK_BYTES = 65536;
@@ -46,9 +47,9 @@ export class TraceReader {
     checkReadOptions(options);
     if (inputs.length === 0) throw new InputError("no trace was given", "Name a file, or - for standard input.");
     this.intake = new Intake(options, deliver);
-    this.inputs = expandInputs(inputs, (message, notSeen) => {
+    this.inputs = expandInputs(inputs, (message, what) => {
       options.onWarning?.(message);
-      this.intake.assume(NOT_SEEN + notSeen);
+      this.intake.note(notSeen("cpu-file-missing", what));
     });
     this.intake.fileNames.push(...this.inputs.map(nameOf));
   }
@@ -155,7 +156,7 @@ export class TraceReader {
     if (intake.ios > 0 || summary.memory_events > 0) return;
     // A recorder that knows what it missed has a verdict to give: incomplete.
     const isNarrowed = Object.keys(summary.skipped).length > 0;
-    if (intake.extraColumns.has("disk") && !isNarrowed && notesAfter(NOT_SEEN, summary.assumptions).length > 0) return;
+    if (intake.extraColumns.has("disk") && !isNarrowed && notesWith("not-seen", notesOf(summary)).length > 0) return;
     throw located(nothingToReplay(summary, this.remedyForNoIo(summary)), { file: intake.fileNames[0] });
   }
 

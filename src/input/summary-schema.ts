@@ -1,10 +1,23 @@
 import * as z from "zod";
+import { keysOf } from "../base/choice.js";
+import { NOTE_LABELS } from "../workload/notes.js";
 import { STAGES } from "./options.js";
 
 export const amount = z.number().nonnegative();
 /** A figure that a saved file may lack. */
 export const extra = amount.default(0);
 export const counts = z.record(z.string(), amount);
+
+export const notesSchema = z.array(
+  z.object({
+    code: z.string(),
+    // An effect that this release does not know must not pass for none.
+    effect: z.enum(keysOf(NOTE_LABELS)).catch("not-modelled"),
+    text: z.string(),
+    place: z.object({ line: amount, file: z.string().optional() }).optional(),
+    subjects: z.array(z.string()).optional(),
+  }),
+);
 
 /** What a trace held, and how it was read: the `trace` part of the stats. */
 export const traceSummarySchema = z.object({
@@ -15,6 +28,8 @@ export const traceSummarySchema = z.object({
   batching: z.string().default(""),
   /** What else was taken for granted in reading it. */
   assumptions: z.array(z.string()).default([]),
+  /** The same, as data. */
+  notes: notesSchema.optional(),
   /** `replayed` and all of `skipped`. Comments, titles and empty lines are no records. */
   records: extra,
   replayed: extra,

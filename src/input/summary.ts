@@ -1,6 +1,9 @@
 import type * as z from "zod";
 import { InputError } from "../base/errors.js";
 import { tallies } from "../base/human.js";
+import type { Note } from "../workload/notes.js";
+import { distinctNotes, noteSentence } from "../workload/notes.js";
+import { parseNote } from "./saved-notes.js";
 import type { timeSpanSchema, traceSummarySchema } from "./summary-schema.js";
 
 export type TraceSummary = z.output<typeof traceSummarySchema>;
@@ -12,6 +15,7 @@ export const NO_TRACE: TraceSummary = {
   stage: null,
   batching: "",
   assumptions: [],
+  notes: [],
   records: 0,
   replayed: 0,
   skipped: {},
@@ -25,6 +29,21 @@ export const NO_TRACE: TraceSummary = {
   time_steps_back: 0,
   captured: {},
 };
+
+/** `assumptions` has each note as a sentence. */
+export function noteFigures(all: readonly Note[]): Pick<TraceSummary, "assumptions" | "notes"> {
+  const notes = distinctNotes(all);
+  return { assumptions: notes.map(noteSentence), notes };
+}
+
+/** A caller may hand in stats that were saved with only the sentences. */
+export function notesOf({ notes, assumptions }: TraceSummary): Note[] {
+  return notes ?? assumptions.map(parseNote);
+}
+
+export function withNotes(summary: TraceSummary, more: readonly Note[]): TraceSummary {
+  return { ...summary, ...noteFigures([...notesOf(summary), ...more]) };
+}
 
 export function durationOf(span: TimeSpan | null): number | null {
   return span && Math.round((span.most - span.least) * 1e6) / 1e6;

@@ -3,7 +3,8 @@ import { Histogram } from "../base/histogram.js";
 import { present } from "../base/human.js";
 import { SECTOR_BYTES } from "../base/units.js";
 import { addedFingerprints } from "../input/fingerprint.js";
-import { durationOf, nothingToReplay, type TraceSummary } from "../input/summary.js";
+import { durationOf, noteFigures, notesOf, nothingToReplay, type TraceSummary } from "../input/summary.js";
+import type { Note } from "../workload/notes.js";
 import { Damage } from "./page-set.js";
 import { checkedParts, type Part } from "./shard-set.js";
 import {
@@ -64,6 +65,15 @@ function addedConfig(parts: readonly Part[]): Stats["config"] {
   return unchecked.length === 0 ? config : { ...config, kernel_evidence: "source", unchecked_features: unchecked };
 }
 
+function addedNotes(parts: readonly Part[]): Note[] {
+  const notes: Note[] = [];
+  forEachPart(parts, ({ trace }, linesBefore) => {
+    for (const note of notesOf(trace))
+      notes.push(note.place ? { ...note, place: { ...note.place, line: note.place.line + linesBefore } } : note);
+  });
+  return notes;
+}
+
 function addedTraces(parts: readonly Part[]): TraceSummary {
   const traces = parts.map(({ trace }) => trace);
   if (parts[0].shard.cut !== "bytes") return traces[0];
@@ -77,7 +87,7 @@ function addedTraces(parts: readonly Part[]): TraceSummary {
   const sum = added(traces);
   return {
     ...sum,
-    assumptions: [...new Set(traces.flatMap(({ assumptions }) => assumptions))].sort(),
+    ...noteFigures(addedNotes(parts)),
     skipped: addedCounts(traces.map(({ skipped }) => skipped)),
     captured: addedCounts(traces.map(({ captured }) => captured)),
     devices: new Set(parts.flatMap(({ shard }) => shard.devices)).size,

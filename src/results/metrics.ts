@@ -13,7 +13,7 @@ const zeroes = (table: object): Record<string, number> => Object.fromEntries(Obj
 /** Every number in `value`, under its dotted path. */
 function flatten(path: string, value: unknown): [string, number][] {
   if (typeof value === "number") return [[path, value]];
-  if (typeof value !== "object" || value === null) return [];
+  if (typeof value !== "object" || value === null || path === "trace.notes") return [];
   return Object.entries(value).flatMap(([key, inner]) => flatten(path ? `${path}.${key}` : key, inner));
 }
 

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { keysOf } from "../base/choice.js";
 import { FINDING_KINDS } from "../check/finding.js";
-import { amount, counts, extra, timeSpanSchema, traceSummarySchema } from "../input/summary-schema.js";
+import { amount, counts, extra, notesSchema, timeSpanSchema, traceSummarySchema } from "../input/summary-schema.js";
 import { NORMAL_EXIT } from "../model/exits.js";
 import { type Device, SCHEDULERS, WRITE_CACHES } from "../model/queue/limits.js";
 import { STATS_FORMAT, STATS_VERSION, STATUSES } from "./stats.js";
@@ -151,6 +151,8 @@ const statsSchema = z.object({
     /** What is unsure, or was assumed. */
     kernel_notes: names.optional(),
     device_notes: names.optional(),
+    /** Those of `device_notes` that bear on the verdict, as data. */
+    notes: notesSchema.optional(),
     file_notes: names.optional(),
     /** What the system has and the model lacks. */
     not_modelled: names.optional(),

@@ -1,4 +1,6 @@
 import { FINDING_KINDS } from "../check/finding.js";
+import { parseNote } from "../input/saved-notes.js";
+import type { Note } from "../workload/notes.js";
 import type { parseStats } from "./schema.js";
 
 export const STATS_FORMAT = "bioreplay-stats";
@@ -61,6 +63,11 @@ export function worstFirst(a: Finding, b: Finding): number {
 /** Whether there was no trace. Many such I/Os are meant to fail, and none has a line. */
 export function hasOwnWorkloads({ trace }: Pick<Stats, "trace">): boolean {
   return trace.format === "none";
+}
+
+/** A caller may hand in stats that were saved with only the sentences. */
+export function configNotesOf({ notes, device_notes = [] }: Stats["config"]): Note[] {
+  return notes ?? device_notes.map(parseNote);
 }
 
 /** Those that a baseline hid included. */

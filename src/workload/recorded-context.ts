@@ -1,3 +1,5 @@
+import type { Note } from "./notes.js";
+
 /** A block device of a recorded machine, with what is on it. */
 export interface RecordedDisk {
   name: string;
@@ -11,7 +13,7 @@ export interface RecordedDisk {
   /** How far max_sectors_kb can be raised. */
   maxHardwareKib: number | null;
   /** What had to be assumed of it. */
-  notes: string[];
+  notes: Note[];
 }
 
 /** Part of a file. `new`: it was a hole, and the I/O put it there. */

@@ -15,7 +15,7 @@ const HOST = {
     fileBlockBytes: 4096,
     description: { max_segments: 9 },
     maxHardwareKib: null,
-    notes: ["a, b"],
+    notes: [{ text: "a, b" }],
   }),
 };
 

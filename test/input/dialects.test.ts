@@ -1,7 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { CAVEAT, NOT_SEEN, notesAfter } from "../../src/input/intake.js";
 import { bioreplay } from "../support/cli.js";
-import { lines, read } from "../support/read.js";
+import { lines, noteTexts, read } from "../support/read.js";
 import { refusal, run } from "../support/replay.js";
 import { BLK, blkRecord } from "../support/samples.js";
 import { scratch } from "../support/scratch.js";
@@ -143,7 +142,7 @@ describe("lost events", () => {
     ["blkparse", ["Skips: 2 forward (1,234 -   2.1%)"], "1,234 events that blktrace"],
   ])("in %s: %j", async (format, marks, lost) => {
     const stats = await run(lines(ROW[format], ...marks, ROW[format]));
-    expect(notesAfter(NOT_SEEN, stats.trace.assumptions)).toEqual([`${lost} lost, first at line 2`]);
+    expect(noteTexts("not-seen", stats.trace)).toEqual([`${lost} lost (first at line 2)`]);
     expect([stats.verdict, stats.ios.total]).toEqual(["incomplete", 2]);
   });
 
@@ -155,7 +154,7 @@ describe("lost events", () => {
     ["blkparse", "  Total:  900 events (dropped 0),  58 KiB data"],
     ["blkparse", "8,0 0 90 0.000000009 101 P N [fio]"],
   ])("are not claimed in %s for %s", async (format, line) => {
-    expect(notesAfter(NOT_SEEN, (await read(lines(ROW[format], line))).assumptions)).toEqual([]);
+    expect(noteTexts("not-seen", await read(lines(ROW[format], line)))).toEqual([]);
   });
 
   // Each is a sequence number, a CPU and a device.
@@ -171,7 +170,7 @@ describe("lost events", () => {
       const [sequence, cpu, minor] = each.split("/").map(Number);
       return blkRecord({ sequence, cpu, minor, action: BLK.queue, category: BLK.write, bytes: 512 });
     });
-    const notes = notesAfter(NOT_SEEN, (await read(Buffer.concat(records))).assumptions);
+    const notes = noteTexts("not-seen", await read(Buffer.concat(records)));
     expect(notes).toEqual(lost ? [expect.stringMatching(`^${lost[0]} .* ${lost[1]}$`)] : []);
   });
 
@@ -288,7 +287,7 @@ describe("RocksDB's trace", () => {
     const failed = (rest: string) => rocksdb("Read", rest, "IO error: While pread, of 7.sst: Invalid argument");
     const agreeing = await run(lines(failed("Length: 100, Offset: 0")));
     expect([agreeing.results, agreeing.verdict]).toEqual([[-22], expect.not.stringMatching("disagrees")]);
-    expect(notesAfter(CAVEAT, agreeing.trace.assumptions)).toEqual([expect.stringContaining("O_DIRECT")]);
+    expect(noteTexts("caveat", agreeing.trace)).toEqual([expect.stringContaining("O_DIRECT")]);
     expect((await run(lines(failed("Length: 512, Offset: 0")))).verdict).toBe("disagrees");
   });
 });
@@ -310,7 +309,7 @@ describe("fio's logs", () => {
     const log = lines(...first, ...second);
     const { trace, warnings, ios } = await run(log);
     const said = [expect.stringContaining(`appended at line ${first.length + 1} `)];
-    expect([notesAfter(CAVEAT, trace.assumptions), warnings, ios.total, trace.devices]).toEqual([said, said, 40, 1]);
+    expect([noteTexts("caveat", trace), warnings, ios.total, trace.devices]).toEqual([said, said, 40, 1]);
 
     const { path } = scratch({ log });
     const parts = [1, 2].map((part) => {

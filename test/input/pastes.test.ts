@@ -198,8 +198,8 @@ test.each([
 });
 
 test.each([
-  ["a gap in the numbers", [`4:${OPEN}`, `9:${WRITE}`], /cut out.* 2$/],
-  ["grep's dashes", [OPEN, "--", WRITE], /cut out.* 2$/],
+  ["a gap in the numbers", [`4:${OPEN}`, `9:${WRITE}`], /cut out.* 2\)$/],
+  ["grep's dashes", [OPEN, "--", WRITE], /cut out.* 2\)$/],
   ["two blocks", ["```", OPEN, "```", "and later", "```", WRITE, "```"], /between.* 6$/],
   ["an aside", [LONG.blkparse[0], "", "and a bit later:", "", LONG.blkparse[1]], /between.* 5$/],
   ["half a last line", ["```", LONG.ftrace[0], LONG.ftrace[1].slice(0, -17), "```"], /end of a line.* 3$/],

@@ -116,9 +116,9 @@ const REFUSED = 'openat(AT_FDCWD, "db", O_RDWR|O_DIRECT) = -1 EINVAL (Invalid ar
 const BUFFERED = 'openat(AT_FDCWD, "db", O_RDWR) = 5';
 
 test.each([
-  [[REFUSED], /file system refused O_DIRECT for db: the open at line 1 failed with EINVAL\./],
+  [[REFUSED], /file system refused O_DIRECT for db: the open failed with EINVAL \(first at line 1\)\./],
   [[REFUSED, BUFFERED, WRITE], /EINVAL and the program fell back to buffered I\/O/],
-  [[REFUSED.replace("EINVAL", "EACCES")], /open of db with O_DIRECT at line 1 failed with EACCES/],
+  [[REFUSED.replace("EINVAL", "EACCES")], /open of db with O_DIRECT failed with EACCES \(first at line 1\)/],
   [[BUFFERED, "fcntl(5, F_SETFL, O_RDWR|O_DIRECT) = -1 EINVAL (Invalid argument)"], /fcntl\(F_SETFL\) at line 2/],
   [[BUFFERED, WRITE, 'write(1, "hi", 2) = 2'], /is buffered/],
   [[OPEN], /no read or write of it is shown/],

@@ -1,4 +1,5 @@
 import { TraceReader } from "../../src/input/reader.js";
+import { type NoteEffect, notesWith, noteText } from "../../src/workload/notes.js";
 import { input } from "./replay.js";
 
 /** The rows of a trace, batch by batch, with no model behind the reader. */
@@ -23,3 +24,5 @@ export async function read(trace, options = {}, extras = {}) {
 }
 
 export const lines = (...rows: string[]) => `${rows.join("\n")}\n`;
+
+export const noteTexts = (effect: NoteEffect, trace) => notesWith(effect, trace.notes).map(noteText);

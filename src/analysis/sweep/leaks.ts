@@ -2,9 +2,10 @@ import { located } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { LeakOptions } from "../../input/config/options.js";
-import { NOT_MODELLED } from "../../input/intake.js";
+import { withNotes } from "../../input/summary.js";
 import { worstFirst } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
+import { notModelled } from "../../workload/notes.js";
 import { finished } from "../findings/reproducer.js";
 import type { Hooks } from "../replay/feed.js";
 import type { Lane } from "../replay/replayer.js";
@@ -31,8 +32,8 @@ export async function runLeaks(
   const [[lane, busiest] = [lanes.first, null], ...others] = [...seen].sort(([, a], [, b]) => b.ios - a.ios);
   const { system, knownBugs } = lane;
   const shapes = busiest?.shapes ?? new Shapes(system);
-  const unswept = `${NOT_MODELLED}faults on any disk but the busiest (--only-device picks another)`;
-  if (others.some(([, { ios }]) => ios > 0)) run.stats.trace.assumptions.push(unswept);
+  const unswept = notModelled("unswept-disks", "faults on any disk but the busiest (--only-device picks another)");
+  if (others.some(([, { ios }]) => ios > 0)) run.stats.trace = withNotes(run.stats.trace, [unswept]);
   const log = new SweepLog(totals.exits);
   try {
     const sweep = new TraceSweeper(system, log, knownBugs, hooks, options.budget).sweep(shapes);

@@ -1,4 +1,4 @@
-import { noteLoss } from "../captures/losses.js";
+import { lossNote } from "../captures/losses.js";
 import { deviceName } from "../captures/numbers.js";
 import type { Intake } from "../intake.js";
 import type { CpuFile } from "./cpu-file.js";
@@ -59,6 +59,6 @@ export class Sequences {
     if (gapped.length === 0) return;
     const missing = gapped.reduce((sum, stream) => sum + stream.missing, 0);
     const first = gapped.reduce((least, stream) => Math.min(least, stream.firstGapRecord), Number.POSITIVE_INFINITY);
-    noteLoss(intake, missing, "event", "that blktrace lost, by the gaps in its numbering", `record ${first}`);
+    intake.note(lossNote({ unit: "event", fate: "that blktrace lost, by the gaps in its numbering" }, missing, first));
   }
 }

@@ -1,5 +1,6 @@
 import { plural } from "../../base/human.js";
-import { CAVEAT, type Intake, NOT_MODELLED } from "../intake.js";
+import { assumed, caveat, notModelled } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import type { BlockEvent } from "./event.js";
 import type { Follower } from "./follower.js";
 
@@ -134,12 +135,25 @@ export class Layers {
     const { intake, counts } = this;
     const names = [...this.uppers].map((device) => intake.devices.names[device]).join(" and ");
     if (counts.followed > 0)
-      intake.assume(`I/O to ${names} counts once, and is followed to the layers below (--only-device picks one layer)`);
+      intake.note(
+        assumed(
+          "stack-followed",
+          `I/O to ${names} counts once, and is followed to the layers below (--only-device picks one layer)`,
+        ),
+      );
     if (counts.guessed > 0)
-      intake.assume(
-        `${CAVEAT}with no remap events, what a task queued elsewhere just after ${names} is taken for the same I/O`,
+      intake.note(
+        caveat(
+          "stack-guessed",
+          `with no remap events, what a task queued elsewhere just after ${names} is taken for the same I/O`,
+        ),
       );
     if (counts.added > 0)
-      intake.assume(`${NOT_MODELLED}${plural(counts.added, "bio")} that ${names} added, as for a mirror or parity`);
+      intake.note(
+        notModelled(
+          "stack-added-bios",
+          `${plural(counts.added, "bio")} that ${names} added, as for a mirror or parity`,
+        ),
+      );
   }
 }

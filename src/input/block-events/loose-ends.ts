@@ -1,7 +1,8 @@
 import { errnoName } from "../../base/errno.js";
 import { count, plural } from "../../base/human.js";
 import { TOLERATED_SHARE } from "../../workload/captured.js";
-import { CAVEAT, type Intake, NOT_MODELLED, NOT_SEEN } from "../intake.js";
+import { caveat, notModelled, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import type { BlockEvent } from "./event.js";
 
 /** How many of some kind of thing there were, and how many were loose. */
@@ -18,8 +19,14 @@ class Tally {
   /** Every capture starts and ends in the middle of something, so a few leave it complete. */
   tell(intake: Intake, what: string, noun: string): void {
     if (this.loose === 0) return;
-    const text = `${what} ${count(this.loose)} of ${plural(this.all, noun)}, first at line ${this.firstLine}`;
-    intake.assume(this.loose > TOLERATED_SHARE * this.all ? NOT_SEEN + text : `${CAVEAT}the capture lacks ${text}`);
+    const text = `${what} ${count(this.loose)} of ${plural(this.all, noun)}`;
+    const place = { line: this.firstLine };
+    const isMany = this.loose > TOLERATED_SHARE * this.all;
+    intake.note(
+      isMany
+        ? notSeen("unmatched-events", text, place)
+        : caveat("unmatched-events", `the capture lacks ${text}`, place),
+    );
   }
 }
 
@@ -55,8 +62,11 @@ export class LooseEnds {
     this.requests.tell(intake, "the I/O behind", "request");
     if (this.failedIos > 0) intake.capture("failed", this.failedIos);
     if (this.failures > 0)
-      intake.assume(
-        `${NOT_MODELLED}${plural(this.failures, "failure")} of no replayed I/O, first ${this.firstFailure}`,
+      intake.note(
+        notModelled(
+          "unmatched-failure",
+          `${plural(this.failures, "failure")} of no replayed I/O, first ${this.firstFailure}`,
+        ),
       );
   }
 }

@@ -2,8 +2,9 @@ import { increment } from "../../base/counts.js";
 import { errnoName } from "../../base/errno.js";
 import type { Op } from "../../workload/call.js";
 import { isShown } from "../../workload/captured.js";
+import { caveat } from "../../workload/notes.js";
 import type { Grouping } from "../batcher.js";
-import { CAVEAT, type Intake } from "../intake.js";
+import type { Intake } from "../intake.js";
 import { Action, type BlockEvent, Unreplayed } from "./event.js";
 import { Follower } from "./follower.js";
 import { Layers } from "./layers.js";
@@ -181,7 +182,9 @@ export class EventRows {
       intake.skip(`${NAMES[action]} events${action === this.stage ? " with no data" : ""}`, events);
     for (const [reason, events] of skipped) intake.skip(reason, events);
     if (skipped.has(Unreplayed.unnamed))
-      intake.assume(`${CAVEAT}I/O of the kind N is not replayed: it is write-zeroes or, on a zoned disk, an append`);
+      intake.note(
+        caveat("unnamed-op", "I/O of the kind N is not replayed: it is write-zeroes or, on a zoned disk, an append"),
+      );
     const requests = ios[Action.issue] || this.looseEnds.requestCount;
     if (requests > 0) intake.capture("requests", requests);
     // A capture with no issue events may have been filtered, so there a zero proves nothing.

@@ -1,6 +1,7 @@
 import { count } from "../../base/human.js";
 import { checkExtent } from "../../workload/limits.js";
-import { CAVEAT, type Intake } from "../intake.js";
+import { assumed, caveat } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { STAGES } from "../options.js";
 import { Action, BlockEvent } from "./event.js";
 import { EventRows } from "./rows.js";
@@ -60,9 +61,15 @@ export class BlockEvents {
     const witness = isRequest ? stage : (shown ?? (stage === Action.start ? stage : Action.issue));
     this.held = null;
     intake.stage = STAGES[stage] ?? "insert";
-    if (stage !== Action.queue) intake.assume("these requests were already merged and split, so merges mean little");
+    if (stage !== Action.queue)
+      intake.note(assumed("request-stage", "these requests were already merged and split, so merges mean little"));
     if (stage === Action.start)
-      intake.assume(`${CAVEAT}block_io_start shows a request's first bio, and not those that merged into it later`);
+      intake.note(
+        caveat(
+          "first-bios-only",
+          "block_io_start shows a request's first bio, and not those that merged into it later",
+        ),
+      );
     this.rows.begin(stage, witness, held);
   }
 

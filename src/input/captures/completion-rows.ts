@@ -5,7 +5,7 @@ import { Action, Unreplayed } from "../block-events/event.js";
 import { BlockEvents } from "../block-events/stages.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { Intake } from "../intake.js";
-import { noteLoss } from "./losses.js";
+import { lossNote } from "./losses.js";
 import { isNoSector } from "./numbers.js";
 import { OtherText, type ToolText } from "./other-text.js";
 
@@ -75,7 +75,13 @@ export function completionRows(
     finish(): void {
       otherText.finish();
       if (unplaced.rows > 0)
-        noteLoss(intake, unplaced.rows, "request", "with no disk or sector", `line ${unplaced.firstLine}`);
+        intake.note(
+          lossNote(
+            { code: "unplaced-requests", unit: "request", fate: "with no disk or sector" },
+            unplaced.rows,
+            unplaced.firstLine,
+          ),
+        );
       events.finish();
     },
   };

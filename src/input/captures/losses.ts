@@ -1,10 +1,16 @@
 import { plural } from "../../base/human.js";
-import { type Intake, NOT_SEEN } from "../intake.js";
+import type { Note } from "../../workload/notes.js";
+import { notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 
-interface Kind {
+interface Loss {
+  code?: string;
   /** What is counted, and what became of it. */
   unit: string;
   fate: string;
+}
+
+interface Kind extends Loss {
   /** Each gives a number, or none, or those kept and those written. Two of a kind tell of the same loss. */
   marks: readonly RegExp[];
 }
@@ -48,15 +54,22 @@ const KINDS: readonly Kind[] = [
       /^Skips: (?!0 )[\d,]+ forward(?: \(([1-9][\d,]*) )?/,
     ],
   },
-  { unit: "failure", fate: "that a line of the kernel's log tells of", marks: [/ error, dev \w/] },
+  {
+    code: "logged-failure",
+    unit: "failure",
+    fate: "that a line of the kernel's log tells of",
+    marks: [/ error, dev \w/],
+  },
 ];
 /** How many events a tool says that it printed. */
 const TOTAL = /entries-in-buffer\/entries-written: (\d+)|^Events \([^)]*\): ([\d,]+) entries/;
 const LONGEST_MARK = 300;
 
+export const LOST_EVENTS = "lost-events";
+
 /** `amount` is 0 if the tool does not say how many. */
-export function noteLoss(intake: Intake, amount: number, unit: string, fate: string, firstPlace: string): void {
-  intake.assume(`${NOT_SEEN}${amount > 0 ? plural(amount, unit) : `${unit}s`} ${fate}, first at ${firstPlace}`);
+export function lossNote({ code = LOST_EVENTS, unit, fate }: Loss, amount: number, firstLine: number): Note {
+  return notSeen(code, `${amount > 0 ? plural(amount, unit) : `${unit}s`} ${fate}`, { line: firstLine });
 }
 
 /** Adds up what tracers say that they lost. */
@@ -92,10 +105,13 @@ export class Losses {
   finish(): void {
     const { intake, promised } = this;
     if (promised > intake.line && !intake.done)
-      intake.assume(
-        `${NOT_SEEN}some of the ${plural(promised, "event")} that the tool counts, as there are fewer lines`,
+      intake.note(
+        notSeen(
+          "fewer-lines",
+          `some of the ${plural(promised, "event")} that the tool counts, as there are fewer lines`,
+        ),
       );
-    for (const [{ unit, fate }, { firstLine, amounts }] of this.found)
-      noteLoss(this.intake, Math.max(...amounts), unit, fate, `line ${firstLine}`);
+    for (const [kind, { firstLine, amounts }] of this.found)
+      intake.note(lossNote(kind, Math.max(...amounts), firstLine));
   }
 }

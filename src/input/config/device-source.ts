@@ -3,6 +3,8 @@ import { InputError, located } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
 import type { Kernel } from "../../model/kernel.js";
 import type { Device } from "../../model/queue/limits.js";
+import type { Note } from "../../workload/notes.js";
+import { assumed } from "../../workload/notes.js";
 import type { RecordedDisk } from "../../workload/recorded-context.js";
 import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
 import { readText } from "../bytes/source.js";
@@ -24,7 +26,7 @@ type Warn = (message: string) => void;
 export interface LoadedDevice {
   device: Device;
   /** How it was found, and what had to be assumed. */
-  notes: string[];
+  notes: Note[];
   /** That of the path, if it named a path on a mounted disk. */
   fileSystem?: string | undefined;
 }
@@ -64,7 +66,7 @@ async function readFile(path: string, sysfs: SysfsReader): Promise<ReadDevice> {
   if (pasted) {
     const lineOf = (problem: string): number | undefined =>
       [...pasted.lines].find(([key]) => problem.includes(key.replace(/_kb$/, "")))?.[1];
-    return { value: pasted.description, notes: [...sysfs.notes], lineOf };
+    return { value: pasted.description, notes: sysfs.notes, lineOf };
   }
   if (!isJson && !text.includes('":')) {
     throw new InputError(
@@ -83,14 +85,14 @@ async function readPath(path: string, warn: Warn): Promise<ReadDevice> {
   const value = new StackReader(sysfs).describe(found.folder);
   return {
     value,
-    notes: [...(found.note ? [found.note] : []), ...sysfs.notes],
+    notes: [...(found.note ? [assumed("device-source", found.note)] : []), ...sysfs.notes],
     fileSystem: found.fileSystem,
   };
 }
 
-function presetNotes({ virt_boundary_mask }: Device, kernel: Kernel): string[] {
+function presetNotes({ virt_boundary_mask }: Device, kernel: Kernel): Note[] {
   if (virt_boundary_mask === 0 || kernel.nvmeVirtBoundary === "always") return [];
-  return [`assumed a controller with no SGLs; for one with them, add --limit virt_boundary_mask=0`];
+  return [assumed("no-sgl", "assumed a controller with no SGLs; for one with them, add --limit virt_boundary_mask=0")];
 }
 
 /** The device that a preset, a path or an object describes, with `limits` on top. */
@@ -132,7 +134,11 @@ export function recordedDevice(
   kernel: Kernel,
 ): LoadedDevice {
   return under(`the recording's disk ${name}`, () =>
-    limited({ device: deviceFrom({ ...description }), notes: ["as it was recorded", ...notes] }, limits, kernel),
+    limited(
+      { device: deviceFrom({ ...description }), notes: [assumed("device-source", "as it was recorded"), ...notes] },
+      limits,
+      kernel,
+    ),
   );
 }
 

@@ -1,5 +1,6 @@
 import { InputError } from "../../base/errors.js";
 import type { Call, Op } from "../../workload/call.js";
+import { assumed } from "../../workload/notes.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
@@ -32,7 +33,7 @@ function parser(firstVersion: number, intake: Intake): LineParser {
   const appended = new AppendedRuns(intake, "the header comes again");
   let version = firstVersion;
   const units = unitsFor(intake, "bytes", "bytes", "us");
-  intake.assume("the job used direct=1");
+  intake.note(assumed("assumed-direct", "the job used direct=1"));
   let waited = 0;
   let opened = false;
 

@@ -1,5 +1,6 @@
 import { InputError } from "../../base/errors.js";
 import type { Op } from "../../workload/call.js";
+import { assumed } from "../../workload/notes.js";
 import type { TextFormat } from "../format.js";
 import { AppendedRuns } from "../tables/appended-runs.js";
 import { columnParser } from "../tables/columns.js";
@@ -41,8 +42,8 @@ export const fioLat: TextFormat = {
       const problem = `this fio log has no offsets${cells === 5 ? ": its fifth column is the priority" : ""}`;
       throw new InputError(problem, "Run fio with log_offset=1, or with write_iolog.");
     }
-    if (cells === 5) intake.assume("the fifth column is the offset, as before fio 3.18");
-    intake.assume("rows are in order of completion, not of submission");
+    if (cells === 5) intake.note(assumed("old-fio-log", "the fifth column is the offset, as before fio 3.18"));
+    intake.note(assumed("completion-order", "rows are in order of completion, not of submission"));
     const appended = new AppendedRuns(intake, "time starts again");
     const startsAgain = restartTest();
     const op = (fields: Fields): Op => {

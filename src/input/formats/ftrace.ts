@@ -4,7 +4,7 @@ import { BlockEvents } from "../block-events/stages.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import { emptyCaptureRemedy } from "../captures/empty-capture.js";
-import { Losses, noteLoss } from "../captures/losses.js";
+import { Losses, lossNote } from "../captures/losses.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 import { BLK_TRACER_EVENT, BlkTracer } from "../tracepoints/blk-tracer.js";
@@ -80,7 +80,10 @@ class Ftrace implements LineParser {
 
   finish(): void {
     const { events, firstLine } = this.unknown;
-    if (events > 0) noteLoss(this.intake, events, "block event", "of an unknown name", `line ${firstLine}`);
+    if (events > 0)
+      this.intake.note(
+        lossNote({ code: "unknown-events", unit: "block event", fate: "of an unknown name" }, events, firstLine),
+      );
     this.losses.finish();
     this.events.finish();
   }

@@ -1,5 +1,6 @@
 import { InputError } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
+import { assumed } from "../../workload/notes.js";
 import { RecordWindow } from "../bytes/record-window.js";
 import type { BinaryFormat } from "../format.js";
 import type { Intake } from "../intake.js";
@@ -42,7 +43,7 @@ export const vscsi: BinaryFormat = {
   },
   async read([source], intake) {
     const window = new RecordWindow(source);
-    intake.assume("offsets in sectors, lengths in bytes, times in us");
+    intake.note(assumed("units", "offsets in sectors, lengths in bytes, times in us"));
     while (!intake.done && (window.availableBytes >= RECORD_BYTES || (await window.fill(RECORD_BYTES)))) {
       intake.line++;
       try {

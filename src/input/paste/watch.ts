@@ -1,7 +1,8 @@
 import { InputError } from "../../base/errors.js";
+import { assumed, notSeen } from "../../workload/notes.js";
 import { type LineParser, parseLines } from "../bytes/lines.js";
 import type { Source } from "../bytes/source.js";
-import { type Intake, NOT_SEEN } from "../intake.js";
+import type { Intake } from "../intake.js";
 import { decode } from "../tables/fields.js";
 import { CUT_OUT, commandIn, isFence, isSnip } from "./marks.js";
 import type { Dressing } from "./paste.js";
@@ -9,6 +10,8 @@ import type { PasteAccount } from "./trace.js";
 
 const LONGEST_MARK_BYTES = 100;
 /** No record of a tracer is shorter. */
+export const PASTE_GAP = "paste-gap";
+
 const SHORT_LINE_BYTES = 32;
 const STARTS_A_SNIP = new Uint8Array(256);
 for (const byte of Buffer.from(".[(<{*-/\xe2", "latin1")) STARTS_A_SNIP[byte] = 1;
@@ -16,13 +19,14 @@ for (const byte of Buffer.from(".[(<{*-/\xe2", "latin1")) STARTS_A_SNIP[byte] = 
 const skip = (intake: Intake, dressing: string): void => intake.skip(`lines of the paste: ${dressing}`);
 
 function noteGap(intake: Intake, what: string, line: number, file: string): void {
-  intake.assume(`${NOT_SEEN}${what}, first at line ${line}${intake.fileNames.length > 1 ? ` of ${file}` : ""}`);
+  intake.note(notSeen(PASTE_GAP, what, intake.fileNames.length > 1 ? { line, file } : { line }));
 }
 
 /** Says in the report what was taken off a paste, and what it lacks. */
 export function statePaste({ stripped, dropped, gaps, formatName }: PasteAccount, file: string, intake: Intake): void {
-  if (stripped.length > 0) intake.assume(`stripped from the paste: ${stripped.join(", ")}`);
-  if (formatName) intake.assume(`the header is missing, and the rows are those of ${formatName}`);
+  if (stripped.length > 0) intake.note(assumed("paste-stripped", `stripped from the paste: ${stripped.join(", ")}`));
+  if (formatName)
+    intake.note(assumed("header-missing", `the header is missing, and the rows are those of ${formatName}`));
   for (const dressing of dropped) skip(intake, dressing);
   for (const [what, line] of gaps) noteGap(intake, what, line, file);
 }

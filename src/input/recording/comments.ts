@@ -1,6 +1,8 @@
 import { InputError, quoted } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
+import type { Note } from "../../workload/notes.js";
 import type { RecordedDisk } from "../../workload/recorded-context.js";
+import { parseNote } from "../saved-notes.js";
 
 // What `record` learnt of the machine, as the comment lines of a trace CSV. docs/formats.md describes them.
 
@@ -57,12 +59,12 @@ export function diskComments(disk: Omit<RecordedDisk, "key">): string[] {
   const { name, fileSystem, fileBlockBytes, maxHardwareKib, description, notes } = disk;
   const settings = { filesystem: fileSystem, file_block_size: fileBlockBytes, max_hw_sectors_kb: maxHardwareKib };
   return [
-    ...notes.map((note) => `disk ${name} note: ${commentText(note)}`),
+    ...notes.map((note) => `disk ${name} note: ${commentText(note.text)}`),
     `disk ${name}: ${flattened({ ...settings, ...description }, "").join(" ")}`,
   ];
 }
 
-function diskFrom(name: string, words: string, notes: string[]): RecordedDisk {
+function diskFrom(name: string, words: string, notes: Note[]): RecordedDisk {
   const { filesystem, file_block_size, max_hw_sectors_kb, ...description } = unflattened(words);
   if (typeof filesystem !== "string") throw new InputError(`disk ${quoted(name)} has no filesystem`, REMEDY);
   const number = (value: unknown, what: string): number | null =>
@@ -80,7 +82,7 @@ function diskFrom(name: string, words: string, notes: string[]): RecordedDisk {
 
 /** A comment's text, without the quotes and empty cells that a spreadsheet adds. */
 export function commentOf(line: string): string | undefined {
-  return /^\s*"?#\s*([^,;\t|"]*)/.exec(line)?.[1].trim();
+  return /^\s*"?#+\s*([^,;\t|"]*)/.exec(line)?.[1].trim();
 }
 
 /** What the comments of a recording have said so far. */
@@ -98,16 +100,18 @@ export class RecordedMachine {
 
   /** Returns whether the comment is one of a recording's. */
   read(comment: string): boolean {
-    if (comment === RECORDING_BEGINS) this.hasBegun = true;
+    const lowered = comment.toLowerCase();
+    if (lowered === RECORDING_BEGINS) this.hasBegun = true;
     if (!this.hasBegun) return false;
-    const [, kind, name, note, text] = /^(kernel|memory|disk|site)(?: (\S+?))?( note)?: (.*)$/.exec(comment) ?? [];
-    if (comment === RECORDING_BEGINS || comment === RECORDING_ENDS) this.hasEnded = comment === RECORDING_ENDS;
+    const [, word, name, note, text] = /^(kernel|memory|disk|site)(?: (\S+?))?( note)?: (.*)$/i.exec(comment) ?? [];
+    const kind = word?.toLowerCase();
+    if (lowered === RECORDING_BEGINS || lowered === RECORDING_ENDS) this.hasEnded = lowered === RECORDING_ENDS;
     else if (kind === "kernel") this.kernel = decoded(text).split(" from ") as [string];
-    else if (kind === "memory") this.hasFrames = text === "frames";
+    else if (kind === "memory") this.hasFrames = text.toLowerCase() === "frames";
     else if (name === undefined) return false;
     else if (kind === "site") this.sites.set(name, decoded(text));
     else if (note) this.notes.set(name, [...new Set([...(this.notes.get(name) ?? []), decoded(text)])]);
-    else this.disks.set(name, diskFrom(name, text, this.notes.get(name) ?? []));
+    else this.disks.set(name, diskFrom(name, text, (this.notes.get(name) ?? []).map(parseNote)));
     return true;
   }
 }

@@ -6,6 +6,8 @@ import type { ReadOptions } from "../options.js";
 import { unpasted } from "../paste/trace.js";
 import { commentOf, RECORDING_BEGINS, RecordedMachine } from "./comments.js";
 
+const BEGINS = new RegExp(RECORDING_BEGINS, "i");
+
 /** The inputs to read, and the machine that the first says it was recorded on. */
 export interface PeekedTrace {
   inputs: readonly InputOrSource[];
@@ -34,7 +36,7 @@ export async function peekTrace(inputs: readonly InputOrSource[], options: ReadO
   const isFile = opensAgain(first);
   try {
     const raw = await openSource(first);
-    const isRecording = raw.head.includes(RECORDING_BEGINS);
+    const isRecording = BEGINS.test(raw.head.toString("latin1"));
     const source = isRecording ? await unpasted(raw, options) : raw;
     // A short paste on a pipe is kept, so that options can be tried on it.
     const kept = raw.head.length < HEAD_BYTES ? { name: raw.name, data: raw.head } : source;

@@ -1,7 +1,9 @@
 import { InputError, quoted } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import type { Call, Op } from "../../workload/call.js";
-import { CAVEAT, FILE_RESIZED, type Intake, NOT_MODELLED, NOT_SEEN } from "../intake.js";
+import { assumed, caveat, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
+import { FILE_RESIZED } from "../saved-notes.js";
 import { EMPTY_IO } from "../tables/columns.js";
 import { RECORD_SHAPE, type TraceRecord } from "./record.js";
 import { errnoNameOf } from "./status.js";
@@ -29,7 +31,12 @@ export class RocksdbCalls {
 
   constructor(private readonly intake: Intake) {
     intake.extraColumns.add("real_result");
-    intake.assume(`${CAVEAT}the trace does not say which files were O_DIRECT; those with aligned I/O are taken to be`);
+    intake.note(
+      caveat(
+        "assumed-direct",
+        "the trace does not say which files were O_DIRECT; those with aligned I/O are taken to be",
+      ),
+    );
   }
 
   add(record: TraceRecord): void {
@@ -53,10 +60,7 @@ export class RocksdbCalls {
     call.timeSeconds = this.timeOf(record);
     if (status !== "OK") call.realResult = errnoNameOf(status);
     if (op === "read" || op === "write") this.transfer(call, name, record, file, op);
-    else {
-      if (status !== "OK") intake.assume(`${NOT_MODELLED}a flush that really failed with ${call.realResult}`);
-      intake.accept(call, "alone");
-    }
+    else intake.accept(call, "alone");
   }
 
   /** Nanoseconds since 1970 pass 2^53, so they are no exact integer. */
@@ -74,7 +78,7 @@ export class RocksdbCalls {
     else if (name === "GetFileSize" && record.has("File Size")) file.write = record.integer("File Size");
     else if (name === "Truncate") {
       file.write = record.integer(record.has("Length") ? "Length" : "File Size");
-      this.intake.assume(FILE_RESIZED);
+      this.intake.note(FILE_RESIZED);
     }
   }
 
@@ -85,7 +89,12 @@ export class RocksdbCalls {
     const recordedBytes = record.integer("Length");
     call.offsetBytes = hasOffset ? record.integer("Offset") : (file[op] ?? 0);
     if (!hasOffset && file[op] === undefined)
-      intake.assume("with no offset, a file that was open before the trace is read or written from its start");
+      intake.note(
+        assumed(
+          "unknown-position",
+          "with no offset, a file that was open before the trace is read or written from its start",
+        ),
+      );
     if (!hasFailed && (!hasOffset || name === "PositionedAppend")) file[op] = call.offsetBytes + recordedBytes;
     // Only a direct file has PositionedRead. Its Length is what came back, which is short at the end of the file.
     const isShort = name === "PositionedRead" && recordedBytes % SECTOR_BYTES !== 0;
@@ -99,7 +108,7 @@ export class RocksdbCalls {
     if (isBuffered && !hasFailed) intake.skip(BUFFERED);
     else if (call.lengthBytes > 0) intake.accept(call, "alone");
     else {
-      if (hasFailed) intake.assume(`${NOT_SEEN}the size of a ${op} that failed with ${call.realResult}`);
+      if (hasFailed) intake.note(notSeen("failed-io-size", `the size of a ${op} that failed with ${call.realResult}`));
       intake.skip(EMPTY_IO);
     }
   }

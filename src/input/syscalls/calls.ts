@@ -1,9 +1,9 @@
 import { InputError } from "../../base/errors.js";
-import { CAVEAT, type Intake, NOT_MODELLED, NOT_SEEN } from "../intake.js";
+import { caveat, notModelled } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { DESCRIPTOR_CALLS, Descriptors, STREAM_CALLS } from "./descriptors.js";
 import { DirectFiles, isDataFile } from "./direct-files.js";
-import { Notes } from "./notes.js";
-import { URING_UNSEEN } from "./remedy.js";
+import { Hints, URING_UNSEEN } from "./remedy.js";
 import { Results } from "./results.js";
 import { AIO_CALLS, Submissions } from "./submissions.js";
 import { leadingNumber, type Origin, parseCall, type Syscall } from "./syntax.js";
@@ -28,12 +28,12 @@ function firstNumber(name: string, text: string): number {
 export class Calls {
   readonly descriptors: Descriptors;
   readonly results: Results;
-  private readonly notes: Notes;
+  private readonly hints: Hints;
   private readonly transfers: Transfers;
   private readonly submissions: Submissions;
 
   constructor(private readonly intake: Intake) {
-    this.notes = Notes.of(intake);
+    this.hints = Hints.of(intake);
     this.descriptors = new Descriptors(intake);
     this.results = new Results(intake);
     const files = new DirectFiles(intake, this.descriptors);
@@ -101,13 +101,13 @@ export class Calls {
   private neverReturned(name: string, text: string, origin: Origin): void {
     const isDirect = TRANSFER_CALLS.has(name) && this.descriptors.fileOf(origin.pid, firstNumber(name, text))?.direct;
     if ((isDirect || name === "io_submit") && !this.intake.done)
-      this.notes.first(`${CAVEAT}I/O whose call never returned is left out`, origin);
+      this.intake.note(caveat("call-never-returned", "I/O whose call never returned is left out"), origin);
   }
 
   private usesUring(): void {
-    this.notes.signs.add("io_uring");
+    this.hints.signs.add("io_uring");
     this.intake.warn("the program uses io_uring, whose I/O strace cannot show");
-    this.intake.assume(NOT_SEEN + URING_UNSEEN);
+    this.intake.note(URING_UNSEEN);
   }
 
   private otherIo(syscall: Syscall): void {
@@ -119,8 +119,9 @@ export class Calls {
           ? this.descriptors.fileOf(pid, leadingNumber(args[index]) ?? -1)
           : undefined;
       if (file === undefined) continue;
-      if (file.direct && !maps) this.notes.first(`${NOT_MODELLED}${name} on an O_DIRECT descriptor`, syscall);
-      else if (isDataFile(file)) this.notes.signs.add(maps ? "mmap" : "buffered");
+      if (file.direct && !maps)
+        this.intake.note(notModelled("other-call", `${name} on an O_DIRECT descriptor`), syscall);
+      else if (isDataFile(file)) this.hints.signs.add(maps ? "mmap" : "buffered");
     }
   }
 }

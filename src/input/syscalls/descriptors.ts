@@ -1,8 +1,10 @@
-import { FILE_RESIZED, type Intake, NOT_SEEN } from "../intake.js";
+import { assumed, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
+import { FILE_RESIZED } from "../saved-notes.js";
 import { CLOSE_RANGE_FLAGS, constantOf, DESCRIPTOR_FLAGS, FCNTL_COMMANDS, flagsOf, OPEN_FLAGS } from "./constants.js";
 import type { DescriptorTable, OpenFile } from "./descriptor-table.js";
-import { Notes } from "./notes.js";
 import { RefusedOpens } from "./refused-opens.js";
+import { Hints } from "./remedy.js";
 import { annotationOf, itemsOf, leadingNumber, membersOf, pathOf, type Syscall } from "./syntax.js";
 import { FORKS, Tasks } from "./tasks.js";
 
@@ -41,14 +43,14 @@ export function describe(argument: string): string {
 export class Descriptors {
   readonly tasks = new Tasks();
   readonly refused: RefusedOpens;
-  private readonly notes: Notes;
+  private readonly hints: Hints;
   /** The table that opened each number last. */
   private readonly latest = new Map<number, DescriptorTable>();
   private unnamedFiles = 0;
 
   constructor(private readonly intake: Intake) {
     this.refused = new RefusedOpens(intake);
-    this.notes = Notes.of(intake);
+    this.hints = Hints.of(intake);
   }
 
   fileOf(pid: number, number: number): OpenFile | undefined {
@@ -89,7 +91,7 @@ export class Descriptors {
     const [pathText, how] = name.startsWith("openat") ? args.slice(1) : args;
     const flagsText = name === "openat2" ? membersOf(how ?? "").get("flags") : how;
     if (flagsText === undefined) {
-      if (result >= 0) this.notes.first(`${NOT_SEEN}the flags of an open`, syscall);
+      if (result >= 0) this.intake.note(notSeen("open-flags", "the flags of an open"), syscall);
       this.close(pid, result);
       return;
     }
@@ -106,16 +108,21 @@ export class Descriptors {
     file.givenPath = givenPath ?? pathText;
     this.install(pid, result, file, flags.includes("O_CLOEXEC"));
     if (!isDirect) return;
-    this.notes.signs.add("direct-open");
+    this.hints.signs.add("direct-open");
     this.refused.openedDirect(file.givenPath);
-    if (flags.includes("O_TRUNC") || file.appends) this.intake.assume(FILE_RESIZED);
+    if (flags.includes("O_TRUNC") || file.appends) this.intake.note(FILE_RESIZED);
   }
 
   private openFlags(text: string | undefined): string[] {
     const flags = flagsOf(text, OPEN_FLAGS);
     if (/^0x[\da-f]+$/.test(text ?? "") || (flags.includes("O_DIRECT") && !text?.includes("O_DIRECT"))) {
-      this.notes.signs.add("numeric-flags");
-      this.intake.assume("open flags that are shown as numbers are those of x86, where O_DIRECT is 0x4000");
+      this.hints.signs.add("numeric-flags");
+      this.intake.note(
+        assumed(
+          "numeric-open-flags",
+          "open flags that are shown as numbers are those of x86, where O_DIRECT is 0x4000",
+        ),
+      );
     }
     return flags;
   }
@@ -131,7 +138,7 @@ export class Descriptors {
       if (result >= 0) {
         const file = known ?? this.install(pid, number, openFile(describe(args[0]), flags), false);
         Object.assign(file, { direct: isDirect, appends: flags.includes("O_APPEND"), assumed: false });
-        if (isDirect) this.notes.signs.add("direct-open");
+        if (isDirect) this.hints.signs.add("direct-open");
       } else if (isDirect) this.refused.failed(known?.givenPath ?? describe(args[0]), syscall);
     } else if (result >= 0 && command.startsWith("F_DUPFD")) {
       this.duplicated(pid, number, result, command.endsWith("CLOEXEC"));
@@ -160,13 +167,13 @@ export class Descriptors {
     else if (name === "_llseek") file.positionBytes = this.longSeekOf(args, file);
     else {
       if (name.startsWith("ftruncate")) file.endBytes = leadingNumber(args[1]) ?? 0;
-      if (file.direct) this.intake.assume(FILE_RESIZED);
+      if (file.direct) this.intake.note(FILE_RESIZED);
     }
   }
 
   private longSeekOf(args: string[], file: OpenFile): number {
     const positionBytes = leadingNumber(itemsOf(args[2])?.[0]);
-    if (positionBytes === undefined && file.direct) this.intake.assume(`${NOT_SEEN}where an _llseek led`);
+    if (positionBytes === undefined && file.direct) this.intake.note(notSeen("seek-result", "where an _llseek led"));
     return positionBytes ?? file.positionBytes;
   }
 

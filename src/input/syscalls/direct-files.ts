@@ -1,9 +1,10 @@
 import { SECTOR_BYTES } from "../../base/units.js";
-import { CAVEAT, type Intake, NOT_SEEN } from "../intake.js";
+import { assumed, caveat, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { errorOf } from "./constants.js";
 import type { OpenFile } from "./descriptor-table.js";
 import { type Descriptors, describe, openFile } from "./descriptors.js";
-import { Notes } from "./notes.js";
+import { Hints } from "./remedy.js";
 import { annotationOf, leadingNumber, type Syscall, signedNumber, structsOf, wholeNumber } from "./syntax.js";
 import { iovecOf } from "./vectors.js";
 
@@ -27,13 +28,13 @@ export function mayBeDirect(syscall: Syscall): boolean {
 
 /** Tells which descriptors of reads and writes are O_DIRECT, and counts the calls on the others. */
 export class DirectFiles {
-  private readonly notes: Notes;
+  private readonly hints: Hints;
 
   constructor(
     private readonly intake: Intake,
     private readonly descriptors: Descriptors,
   ) {
-    this.notes = Notes.of(intake);
+    this.hints = Hints.of(intake);
   }
 
   /** undefined if the trace does not show what the descriptor is. */
@@ -47,13 +48,18 @@ export class DirectFiles {
       this.unopened(syscall, number);
       return undefined;
     }
-    const assumed = { ...openFile(describe(argument), ["O_DIRECT"]), assumed: true };
+    const guessed = { ...openFile(describe(argument), ["O_DIRECT"]), assumed: true };
     if (mayBeDirect(syscall)) {
-      this.intake.assume("descriptors whose open is not shown are O_DIRECT, and start at offset 0");
-      if (number < STDERR) this.intake.assume("standard input and output are O_DIRECT while they move whole sectors");
-    } else if (number < STDERR) assumed.direct = false;
+      this.intake.note(
+        assumed("assumed-direct", "descriptors whose open is not shown are O_DIRECT, and start at offset 0"),
+      );
+      if (number < STDERR)
+        this.intake.note(
+          assumed("stdio-direct", "standard input and output are O_DIRECT while they move whole sectors"),
+        );
+    } else if (number < STDERR) guessed.direct = false;
     else return undefined;
-    return this.descriptors.install(syscall.pid, number, assumed, false);
+    return this.descriptors.install(syscall.pid, number, guessed, false);
   }
 
   isDirect(file: OpenFile | undefined): file is OpenFile {
@@ -61,19 +67,23 @@ export class DirectFiles {
     this.intake.skip(file ? "calls on descriptors without O_DIRECT" : "calls on descriptors whose open is not shown");
     if (file === undefined) return false;
     this.descriptors.refused.usedBuffered(file.givenPath);
-    if (!file.assumed && !this.notes.signs.has("buffered") && isDataFile(file)) this.notes.signs.add("buffered");
+    if (!file.assumed && !this.hints.signs.has("buffered") && isDataFile(file)) this.hints.signs.add("buffered");
     return false;
   }
 
   private unopened(syscall: Syscall, number: number): void {
     if (!mayBeDirect(syscall)) return;
-    this.notes.signs.add("unopened");
+    this.hints.signs.add("unopened");
     // A pipe or a socket is read in whole blocks too.
     if (STREAM_TRANSFERS.includes(syscall.name) && (number < STDERR || (syscall.result ?? 1) % SECTOR_BYTES > 0))
       return;
     if (errorOf(syscall) === "EINVAL")
-      this.notes.first(`${NOT_SEEN}the open of a descriptor on which I/O failed with EINVAL`, syscall);
-    else this.notes.first(`${CAVEAT}I/O on descriptors whose open is not shown is left out`, syscall);
+      this.intake.note(notSeen("failed-io-open", "the open of a descriptor on which I/O failed with EINVAL"), syscall);
+    else
+      this.intake.note(
+        caveat("unopened-descriptors", "I/O on descriptors whose open is not shown is left out"),
+        syscall,
+      );
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Call } from "../../workload/call.js";
-import { type Intake, NOT_MODELLED } from "../intake.js";
+import type { Intake } from "../intake.js";
 
 /** A row that may be waiting for its result, or the place of an iocb that has no row. */
 export interface Held {
@@ -54,10 +54,7 @@ export class HeldRows {
       intake.skip("I/Os that were cancelled, or would have had to wait");
       return;
     }
-    if (call.op === "flush") {
-      if (realResult[0] === "E") intake.assume(`${NOT_MODELLED}a flush that really failed with ${realResult}`);
-      call.realResult = "";
-    }
+    if (call.op === "flush" && realResult[0] !== "E") call.realResult = "";
     intake.accept(call, this.isBatchOpen ? "same-call" : "alone");
     this.isBatchOpen = true;
   }

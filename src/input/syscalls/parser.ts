@@ -1,9 +1,10 @@
 import { MAX_LINE_BYTES } from "../../workload/limits.js";
+import { assumed, caveat, notSeen } from "../../workload/notes.js";
 import type { LineParser } from "../bytes/lines.js";
-import { CAVEAT, type Intake, NOT_SEEN } from "../intake.js";
+import type { Intake } from "../intake.js";
 import { Calls } from "./calls.js";
 import { Clock } from "./clock.js";
-import { Notes } from "./notes.js";
+import { Hints } from "./remedy.js";
 import { callName, type Origin, splitPrefix } from "./syntax.js";
 import { childIn } from "./task-files.js";
 import { TRANSFER_CALLS } from "./transfers.js";
@@ -39,7 +40,7 @@ interface Begun {
 export class StraceParser implements LineParser {
   readonly calls: Calls;
   readonly clock = new Clock();
-  private readonly notes: Notes;
+  private readonly hints: Hints;
   private readonly unfinished = new Map<number, Begun>();
   /** The start of a line that a message of strace's own broke. */
   private broken = "";
@@ -50,9 +51,14 @@ export class StraceParser implements LineParser {
 
   constructor(private readonly intake: Intake) {
     intake.extraColumns.add("real_result").add("thread");
-    intake.assume("each file is a raw device of its own, unless --extents or --filesystem is given");
+    intake.note(
+      assumed(
+        "files-as-raw-devices",
+        "each file is a raw device of its own, unless --extents or --filesystem is given",
+      ),
+    );
     this.calls = new Calls(intake);
-    this.notes = Notes.of(intake);
+    this.hints = Hints.of(intake);
   }
 
   line(bytes: Buffer, start: number, end: number): void {
@@ -85,7 +91,10 @@ export class StraceParser implements LineParser {
     this.calls.finish();
     for (const [child, origin] of this.intake.done ? [] : (this.unheard ?? [])) {
       if (this.filePids.has(child)) continue;
-      this.notes.first(`${CAVEAT}the program started a thread or process whose calls are not in the trace`, origin);
+      this.intake.note(
+        caveat("task-not-followed", "the program started a thread or process whose calls are not in the trace"),
+        origin,
+      );
     }
   }
 
@@ -118,7 +127,7 @@ export class StraceParser implements LineParser {
     if (begun?.name !== name) {
       const isIo = TRANSFER_CALLS.has(name) || name === "io_submit";
       if (isIo && text.includes("= -1 EINVAL"))
-        this.notes.first(`${NOT_SEEN}the start of a call that failed with EINVAL`, origin);
+        this.intake.note(notSeen("failed-call-start", "the start of a call that failed with EINVAL"), origin);
       this.intake.skip("lines that are no system calls");
       return;
     }
@@ -140,10 +149,10 @@ export class StraceParser implements LineParser {
     } else if (text.startsWith("+++")) {
       this.abandon(origin.pid);
       this.calls.descriptors.tasks.exited(origin.pid);
-    } else if (SUMMARY_HEADER.test(text)) this.notes.signs.add("summary");
+    } else if (SUMMARY_HEADER.test(text)) this.hints.signs.add("summary");
     // The stack lines of -k and the dumps of -e read= may hold any text.
     else if (!/^(\| [\da-f]{5}|> [/[])/.test(text) && BURIED_CALL.test(text))
-      this.notes.first(`${NOT_SEEN}calls that have other text before them on their line`, origin);
+      this.intake.note(notSeen("mixed-lines", "calls that have other text before them on their line"), origin);
     this.intake.skip("lines that are no system calls");
   }
 

@@ -1,6 +1,8 @@
-import { CAVEAT, type Intake } from "../intake.js";
+import type { NotePlace } from "../../workload/notes.js";
+import { caveat, noteText } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { errorOf } from "./constants.js";
-import { Notes } from "./notes.js";
+import { Hints } from "./remedy.js";
 import type { Syscall } from "./syntax.js";
 
 const MAX_KEPT = 256;
@@ -9,7 +11,7 @@ interface Refusal {
   path: string;
   error: string;
   call: string;
-  place: string;
+  place: NotePlace;
   fellBack: boolean;
 }
 
@@ -27,7 +29,7 @@ export class RefusedOpens {
 
   failed(path: string, syscall: Syscall): void {
     const call = syscall.name.startsWith("fcntl") ? "fcntl(F_SETFL)" : "open";
-    const place = Notes.of(this.intake).placeOf(syscall);
+    const place = this.intake.placeOf(syscall);
     const refusal = { path, error: errorOf(syscall), call, place, fellBack: false };
     if (refusal.error === "EINVAL") this.firstInvalid ??= refusal;
     if (refusal === this.firstInvalid || (!this.byPath.has(path) && this.byPath.size < MAX_KEPT))
@@ -50,12 +52,13 @@ export class RefusedOpens {
     const { path, error, call, place, fellBack } = refusal;
     const what =
       error === "EINVAL"
-        ? `file system refused O_DIRECT for ${inNote(path)}: the ${call} at ${place} failed with EINVAL`
-        : `${call} of ${inNote(path)} with O_DIRECT at ${place} failed with ${error}`;
+        ? `file system refused O_DIRECT for ${inNote(path)}: the ${call} failed with EINVAL`
+        : `${call} of ${inNote(path)} with O_DIRECT failed with ${error}`;
     const sentence = fellBack ? `${what} and the program fell back to buffered I/O` : what;
     const remedy =
       error === "EINVAL" ? "Put the file on a file system that has direct I/O, such as ext4 or XFS" : "Put that right";
-    this.intake.assume(`${CAVEAT}the ${sentence}`);
-    Notes.of(this.intake).refusals.push(`The ${sentence}. ${remedy}, and trace it again.`);
+    const note = caveat("direct-open-refused", `the ${sentence}`, place);
+    this.intake.note(note);
+    Hints.of(this.intake).refusals.push(`T${noteText(note).slice(1)}. ${remedy}, and trace it again.`);
   }
 }

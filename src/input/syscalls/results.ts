@@ -1,14 +1,14 @@
-import { CAVEAT, type Intake, NOT_SEEN } from "../intake.js";
+import { caveat, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { type Held, HeldRows } from "./held-rows.js";
 import type { IoEvent } from "./iocbs.js";
 import { matchResults, type Reaped, type Submitted } from "./matching.js";
-import { Notes } from "./notes.js";
 import type { Origin } from "./syntax.js";
 
 /** Rows and events that wait for one another. A real queue is far less deep. */
 const MAX_HELD = 16384;
 
-export const RESULTS_UNSHOWN = `${CAVEAT}the trace has no result for some I/O in an io_submit`;
+export const RESULTS_UNSHOWN = caveat("results-not-shown", "the trace has no result for some I/O in an io_submit");
 
 type Waiting = Held & Submitted;
 type Event = Reaped & { origin: Origin };
@@ -28,7 +28,6 @@ export class Results {
   /** Another thread may reap an iocb before its io_submit has returned. */
   unfinishedSubmits = 0;
   private readonly rows: HeldRows;
-  private readonly notes: Notes;
   private readonly contexts = new Map<string, Map<string, Pool>>();
   private readonly changed = new Set<Pool>();
   /** Contexts of which some events are not shown. */
@@ -38,7 +37,6 @@ export class Results {
 
   constructor(private readonly intake: Intake) {
     this.rows = new HeldRows(intake);
-    this.notes = Notes.of(intake);
   }
 
   /** For a row that needs no event. */
@@ -113,7 +111,7 @@ export class Results {
       iocb.isWaiting = false;
       if (event) used.add(event);
       if (event) this.give(iocb, event, guessed.has(event));
-      else if (iocb.call?.movesData && !this.intake.done) this.intake.assume(RESULTS_UNSHOWN);
+      else if (iocb.call?.movesData && !this.intake.done) this.intake.note(RESULTS_UNSHOWN);
       this.hasGivenUp ||= !event && only !== undefined;
     }
     pool.iocbs = iocbs.filter(({ isWaiting }) => isWaiting);
@@ -127,7 +125,7 @@ export class Results {
     else if (Number.isNaN(lengthBytes)) this.unplaced(event);
     if (call && isGuessed) {
       const note = `strace does not show which of several iocbs failed with ${event.result}: the likeliest was taken`;
-      this.notes.first(CAVEAT + note, event.origin);
+      this.intake.note(caveat("failed-iocb-guessed", note), event.origin);
     }
   }
 
@@ -136,7 +134,10 @@ export class Results {
     for (const event of pool.events) {
       this.unplaced(event);
       if (this.hasGivenUp || (hasRowLeft && event.order > iocbs[0].order))
-        this.notes.first(`${NOT_SEEN}which iocb each result of io_getevents belongs to`, event.origin);
+        this.intake.note(
+          notSeen("ambiguous-results", "which iocb each result of io_getevents belongs to"),
+          event.origin,
+        );
     }
     pool.events = [];
     this.changed.delete(pool);
@@ -148,6 +149,7 @@ export class Results {
   }
 
   private unplaced({ result, origin }: Event): void {
-    if (typeof result === "string") this.notes.first(`${NOT_SEEN}the iocb that failed with ${result}`, origin);
+    if (typeof result === "string")
+      this.intake.note(notSeen("failed-iocb", `the iocb that failed with ${result}`), origin);
   }
 }

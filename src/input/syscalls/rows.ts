@@ -1,10 +1,10 @@
 import { type Call, type Op, OWN_BUFFER } from "../../workload/call.js";
 import { REQ_FUA } from "../../workload/flags.js";
 import { checkExtent } from "../../workload/limits.js";
-import { type Intake, NOT_MODELLED, NOT_SEEN } from "../intake.js";
+import { assumed, notModelled, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { EMPTY_IO } from "../tables/columns.js";
 import type { OpenFile } from "./descriptor-table.js";
-import { Notes } from "./notes.js";
 import { type Syscall, signedNumber, wholeNumber } from "./syntax.js";
 import { addressOf, type Iovec, vectorOf } from "./vectors.js";
 
@@ -29,14 +29,17 @@ export function opOf(name: string): Op {
 function buffersOf(intake: Intake, { vectored, buffer, size, result }: Transfer, syscall: Syscall): Iovec[] | null {
   if (!vectored) return [[addressOf(buffer), wholeNumber(size, "size")]];
   const vector = vectorOf(buffer, size, typeof result === "number" ? result : 0);
-  if (vector?.isFilledIn) intake.assume("iovecs that strace left out share the rest of the returned bytes equally");
+  if (vector?.isFilledIn)
+    intake.note(
+      assumed("iovecs-filled-in", "iovecs that strace left out share the rest of the returned bytes equally"),
+    );
   if (vector) return vector.iovecs;
   intake.skip("calls whose iovecs are not shown");
   if (typeof result === "string") {
-    Notes.of(intake).first(`${NOT_SEEN}the iovecs of a call that failed with ${result}`, syscall);
+    intake.note(notSeen("failed-call-iovecs", `the iovecs of a call that failed with ${result}`), syscall);
   } else {
     intake.warn("strace did not print some iovec arrays in full, so those calls are missing; run it with -v");
-    intake.assume(`${NOT_SEEN}calls whose iovecs strace left out`);
+    intake.note(notSeen("iovecs-cut-short", "calls whose iovecs strace left out"));
   }
   return null;
 }
@@ -54,7 +57,10 @@ export function rowFor(intake: Intake, transfer: Transfer, syscall: Syscall): Ca
   call.realResult = String(result ?? "");
   if (op === "flush") return call;
   if (typeof offset === "string" && (signedNumber(offset) ?? 0) < 0) {
-    Notes.of(intake).first(`${NOT_MODELLED}I/O at a negative offset that the kernel refuses with EINVAL`, syscall);
+    intake.note(
+      notModelled("negative-offset", "I/O at a negative offset that the kernel refuses with EINVAL"),
+      syscall,
+    );
     intake.skip("I/Os at a negative offset");
     return null;
   }

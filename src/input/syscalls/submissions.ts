@@ -1,9 +1,9 @@
 import type { Call } from "../../workload/call.js";
-import { CAVEAT, type Intake, NOT_SEEN } from "../intake.js";
+import { caveat, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { errorOf, flagsOf, RW_FLAGS } from "./constants.js";
 import type { DirectFiles } from "./direct-files.js";
 import { eventsOf, type Iocb, iocbsOf } from "./iocbs.js";
-import { Notes } from "./notes.js";
 import type { Results } from "./results.js";
 import { opOf, rowFor } from "./rows.js";
 import { leadingNumber, type Origin, type Syscall, signedNumber, wholeNumber } from "./syntax.js";
@@ -29,7 +29,6 @@ function lengthOf(iocb: Iocb | null): number {
 
 /** Turns each io_submit into a batch of rows, and passes on the events that answer them. */
 export class Submissions {
-  private readonly notes: Notes;
   /** By context, the iocb at which an io_submit stopped. Only another try shows why. */
   private readonly stoppedAt = new Map<string, { iocb: string; origin: Origin }>();
 
@@ -38,9 +37,7 @@ export class Submissions {
     private readonly tasks: Tasks,
     private readonly files: DirectFiles,
     private readonly results: Results,
-  ) {
-    this.notes = Notes.of(intake);
-  }
+  ) {}
 
   /** `endOrder`: that of the line on which the call returned. */
   apply(syscall: Syscall, endOrder: number): void {
@@ -66,7 +63,7 @@ export class Submissions {
     if (events.length >= result) return;
     this.results.missed(context);
     this.intake.warn("strace cut an io_getevents short, so some results are missing; run it with -v");
-    this.notes.first(`${NOT_SEEN}results that strace left out of io_getevents`, syscall);
+    this.intake.note(notSeen("results-cut-short", "results that strace left out of io_getevents"), syscall);
   }
 
   private submitted(syscall: Syscall, context: string): void {
@@ -80,7 +77,7 @@ export class Submissions {
     intake.skip("iocbs that strace left out", hidden);
     if (hidden > 0) {
       intake.warn("strace cut an io_submit short, so some I/O is missing; run it with -v");
-      intake.assume(`${NOT_SEEN}iocbs that strace left out`);
+      intake.note(notSeen("iocbs-cut-short", "iocbs that strace left out"));
     }
     const data = iocbs[0]?.data ?? "0";
     const shareData = (data === "0" || iocbs.length > 1) && iocbs.every((iocb) => iocb?.data === data);
@@ -108,14 +105,14 @@ export class Submissions {
       this.results.pass({ call, startsBatch: true, mayNotWait: false, isWaiting: false });
     }
     const what = error ? `failed with ${error}` : "accepted only some of its iocbs";
-    this.notes.first(`${CAVEAT}an io_submit ${what}`, syscall);
+    this.intake.note(caveat("submit-refused", `an io_submit ${what}`), syscall);
     if (error === "") this.stoppedAt.set(context, { iocb: JSON.stringify(iocb), origin: syscall });
     else if (iocb === null && error !== "EAGAIN")
-      this.notes.first(`${NOT_SEEN}the iocb that failed with ${error}`, syscall);
+      this.intake.note(notSeen("failed-iocb", `the iocb that failed with ${error}`), syscall);
   }
 
   private neverRetried(origin: Origin): void {
-    this.notes.first(`${NOT_SEEN}why an io_submit refused an iocb`, origin);
+    this.intake.note(notSeen("submit-refusal-cause", "why an io_submit refused an iocb"), origin);
   }
 
   private rowOf(iocb: Iocb, syscall: Syscall, result: string | undefined): Call | null {
@@ -129,7 +126,10 @@ export class Submissions {
     const file = this.files.fileOf(syscall, iocb.descriptor);
     if (op !== "flush" && offset === undefined && file?.direct !== false) {
       intake.skip("iocbs with no size or offset");
-      this.notes.first(`${NOT_SEEN}the sizes and offsets of iocbs that an old strace printed`, syscall);
+      this.intake.note(
+        notSeen("old-iocb-format", "the sizes and offsets of iocbs that an old strace printed"),
+        syscall,
+      );
       return null;
     }
     if (!this.files.isDirect(file)) return null;

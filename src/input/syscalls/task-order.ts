@@ -1,9 +1,9 @@
-import { CAVEAT, type Intake, NOT_SEEN } from "../intake.js";
+import { caveat, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import type { DescriptorTable, OpenFile } from "./descriptor-table.js";
 import { type Descriptors, OPENS } from "./descriptors.js";
 import { mayBeDirect } from "./direct-files.js";
 import { iocbsOf } from "./iocbs.js";
-import { Notes } from "./notes.js";
 import { callName, leadingNumber, type Origin, parseCall, type Syscall } from "./syntax.js";
 import { TRANSFER_CALLS } from "./transfers.js";
 
@@ -59,14 +59,15 @@ export class TaskOrder {
       const earlier = borrowed.get(result);
       if (earlier && (earlier.direct !== opened.direct || (opened.direct && earlier.path !== opened.path))) {
         const what = "which file a thread used under a descriptor that was opened again: give strace -tt";
-        Notes.of(this.intake).first(NOT_SEEN + what, syscall);
+        this.intake.note(notSeen("descriptor-reused", what), syscall);
       }
     }
     for (const number of descriptorsUsedBy(syscall)) {
       const file = this.descriptors.fileOf(pid, number);
       if (file === undefined || (this.openers.get(file) ?? pid) === pid) continue;
       borrowed.set(number, file);
-      if (file.direct) this.intake.assume(`${CAVEAT}without strace -tt the order of the tasks' calls is a guess`);
+      if (file.direct)
+        this.intake.note(caveat("task-order-guessed", "without strace -tt the order of the tasks' calls is a guess"));
     }
   }
 }

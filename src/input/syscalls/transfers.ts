@@ -1,7 +1,7 @@
-import { CAVEAT, type Intake, NOT_MODELLED } from "../intake.js";
+import { assumed, caveat, notModelled } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { errorOf, flagsOf, RW_FLAGS } from "./constants.js";
 import type { DirectFiles } from "./direct-files.js";
-import { Notes } from "./notes.js";
 import type { Results } from "./results.js";
 import { opOf, rowFor } from "./rows.js";
 import { leadingNumber, type Syscall, signedNumber } from "./syntax.js";
@@ -38,15 +38,16 @@ export class Transfers {
     }
     if (!this.files.isDirect(file)) return;
     const error = errorOf(syscall);
-    const notes = Notes.of(intake);
     if (error === "EBADF")
-      notes.first(`${NOT_MODELLED}I/O that failed with EBADF as its file was not open for it`, syscall);
-    else if (resultText === "?") notes.first(`${CAVEAT}I/O whose call never returned is taken to be complete`, syscall);
+      intake.note(notModelled("bad-descriptor", "I/O that failed with EBADF as its file was not open for it"), syscall);
+    else if (resultText === "?")
+      intake.note(caveat("call-never-returned", "I/O whose call never returned is taken to be complete"), syscall);
     if (error === "EBADF" || resultText.startsWith("? ERESTART") || resultText.includes("(INJECTED)")) {
       intake.skip("calls that never reached the file");
       return;
     }
-    if (appends) intake.assume("a file opened with O_APPEND ends where the trace last wrote to it");
+    if (appends)
+      intake.note(assumed("append-offset", "a file opened with O_APPEND ends where the trace last wrote to it"));
     const vectored = hasFlags || name.endsWith("v");
     const transfer = { op, file, vectored, buffer: args[1], size: args[2], offset, flags, result: error || result };
     const call = rowFor(intake, transfer, syscall);

@@ -1,5 +1,6 @@
 import { plural } from "../../base/human.js";
-import { CAVEAT, type Intake } from "../intake.js";
+import { caveat } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 
 /** fio adds to a log that exists, so one file may hold several runs. */
 export class AppendedRuns {
@@ -23,6 +24,6 @@ export class AppendedRuns {
       runs === 1 ? "a second run or job was appended at" : `${plural(runs, "more run")} or jobs were appended from`;
     const note = `${which} line ${firstLine} (${this.sign}) and all are replayed as one`;
     intake.warn(`${note}; to replay one, remove the old log before running fio, or cut this one there`);
-    intake.assume(CAVEAT + note);
+    intake.note(caveat("appended-runs", note));
   }
 }

@@ -1,6 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import { TIME_UNIT_SECONDS, type TimeUnit } from "../../base/quantity.js";
 import type { Call, Op } from "../../workload/call.js";
+import { assumed } from "../../workload/notes.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { Intake } from "../intake.js";
 import { SIZE_UNIT_BYTES, type SizeUnit } from "../options.js";
@@ -52,7 +53,9 @@ export function unitsFor(
   time?: TimeUnit | "100 ns since 1601",
 ): { offsetBytes: number; lengthBytes: number; timeSeconds: number; epochSeconds: number } {
   const { offsetUnit = offset, lengthUnit = length, timeUnit = time } = intake.options;
-  intake.assume(`offsets in ${offsetUnit}, lengths in ${lengthUnit}${time ? `, times in ${timeUnit}` : ""}`);
+  intake.note(
+    assumed("units", `offsets in ${offsetUnit}, lengths in ${lengthUnit}${time ? `, times in ${timeUnit}` : ""}`),
+  );
   const windows = timeUnit === "100 ns since 1601";
   return {
     offsetBytes: SIZE_UNIT_BYTES[offsetUnit],

@@ -1,24 +1,48 @@
-import { present } from "../../base/human.js";
 import { printable } from "../../base/printable.js";
+import type { Note } from "../../workload/notes.js";
+import { caveat, noteSentence, notSeen } from "../../workload/notes.js";
 import type { InputOrSource } from "../bytes/source.js";
-import { CAVEAT, isKeptInCsv, NOT_SEEN, UNREAD } from "../intake.js";
+import { UNREAD } from "../intake.js";
 import type { ReadOptions } from "../options.js";
 import { TraceReader } from "../reader.js";
+import type { TraceSummary } from "../summary.js";
+import { notesOf } from "../summary.js";
 import { TRACE_COLUMNS } from "./cells.js";
 import { CsvWriter } from "./writer.js";
 
 /** A comment is read up to where a spreadsheet would cut it. */
-const inOneCell = (note: string): string =>
-  note
+export function noteComment(note: Note): string {
+  return noteSentence(note)
     .replace(/(?<=\d),(?=\d{3}\b)/g, "")
     .replace(/[,;|] /g, " - ")
     .replace(/[,;|"]/g, ":");
+}
 
-/** Writes a trace in any format as the trace CSV, until `write` returns false. Returns the reader, which knows what it held. */
+/** What a CSV of this trace must say, so that its verdict is no better than the trace's own. */
+function notesToKeep(summary: TraceSummary): Note[] {
+  const { skipped, stage, captured } = summary;
+  const notes = [
+    ...notesOf(summary).filter(({ effect }) => effect !== "assumed"),
+    ...UNREAD.filter((reason) => skipped[reason] > 0).map((reason) => notSeen("unread-lines", reason)),
+  ];
+  if (stage !== null && captured.requests > 0)
+    notes.push(
+      caveat("requests-not-kept", "the requests that the capture shows are not kept, so nothing is compared with them"),
+    );
+  if (stage !== null && captured.failed > 0)
+    notes.push(notSeen("failures-not-kept", "which I/Os failed in the capture"));
+  return notes;
+}
+
+/**
+ * Writes a trace in any format as the trace CSV, until `write` returns false. Returns the reader, which knows what it held.
+ * The notes that bear on a verdict end it as comments, once `finalNotes` has had its say.
+ */
 export async function convertTrace(
   inputs: readonly InputOrSource[],
   options: ReadOptions,
   write: (text: string) => boolean,
+  finalNotes: (notes: Note[], summary: TraceSummary) => Note[] = (notes): Note[] => notes,
 ): Promise<TraceReader> {
   let writer: CsvWriter | undefined;
   // The columns are known only once the trace is open.
@@ -44,15 +68,8 @@ export async function convertTrace(
   reader.intake.onRecordingComment = (comment): void => void comments.push(comment);
   await reader.read();
   started();
-  const { assumptions, skipped, stage, captured } = reader.intake.summary();
-  const unread = UNREAD.filter((reason) => skipped[reason] > 0).map((reason) => NOT_SEEN + reason);
-  const dropped = present([
-    stage !== null &&
-      captured.requests > 0 &&
-      `${CAVEAT}the requests that the capture shows are not kept, so nothing is compared with them`,
-    stage !== null && captured.failed > 0 && `${NOT_SEEN}which I/Os failed in the capture`,
-  ]);
-  comments.push(...[...new Set([...assumptions, ...unread, ...dropped])].filter(isKeptInCsv).map(inOneCell));
+  const summary = reader.intake.summary();
+  comments.push(...finalNotes(notesToKeep(summary), summary).map(noteComment));
   write(takeComments());
   return reader;
 }

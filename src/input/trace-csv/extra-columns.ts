@@ -1,9 +1,11 @@
 import { InputError, quoted } from "../../base/errors.js";
 import type { Call } from "../../workload/call.js";
 import { CALLER_NOWAIT } from "../../workload/flags.js";
-import { CAVEAT, type Intake, isKeptInCsv, NOT_MODELLED, NOT_SEEN } from "../intake.js";
+import { caveat, notModelled, notSeen } from "../../workload/notes.js";
+import type { Intake } from "../intake.js";
 import { extentsIn, pagesIn } from "../recording/cells.js";
 import { commentOf, RECORDING_BEGINS, RECORDING_ENDS, RecordedMachine } from "../recording/comments.js";
+import { parseNote } from "../saved-notes.js";
 import type { Fields } from "../tables/fields.js";
 import { RECORDED_COLUMNS, type TRACE_COLUMNS } from "./cells.js";
 
@@ -30,8 +32,9 @@ export class ExtraColumns {
   comment(line: string): void {
     const { intake } = this;
     const comment = commentOf(line) ?? "";
-    if (comment === RECORDING_BEGINS) this.begin();
-    if (isKeptInCsv(comment)) intake.assume(comment.slice(0, MAX_NOTE_CHARACTERS));
+    if (comment.toLowerCase() === RECORDING_BEGINS) this.begin();
+    const note = parseNote(comment.slice(0, MAX_NOTE_CHARACTERS));
+    if (note.effect !== "assumed") intake.note(note);
     else if (this.machine.read(comment)) {
       for (const column of RECORDED_COLUMNS) intake.extraColumns.add(column);
       intake.onRecordingComment?.(comment);
@@ -43,7 +46,9 @@ export class ExtraColumns {
     this.finish();
     // Only the head of the first trace is looked at for a machine.
     if (!intake.extraColumns.has("disk") && (intake.file > 0 || intake.ios > 0))
-      intake.assume(`${NOT_MODELLED}the machine of a recording that follows another trace (give it first)`);
+      intake.note(
+        notModelled("later-recording", "the machine of a recording that follows another trace (give it first)"),
+      );
   }
 
   /** False if the row is skipped. */
@@ -56,11 +61,10 @@ export class ExtraColumns {
       intake.skip("I/Os that were cancelled, or would have had to wait");
       return false;
     }
-    if (call.op === "flush" && result.startsWith("E")) intake.assume(`${CAVEAT}a flush really failed with ${result}`);
     call.thread = textIn(fields, at.thread);
     const site = textIn(fields, at.site);
     call.site = machine.sites.get(site) ?? site;
-    if (machine.hasBegun) this.readSurroundings(call, fields);
+    if (machine.hasBegun) this.readContext(call, fields);
     else this.passOver();
     return true;
   }
@@ -72,7 +76,7 @@ export class ExtraColumns {
         intake.warn(`column ${quoted(column)} is ignored, as the comments of a recording are not above it`);
   }
 
-  private readSurroundings(call: Call, fields: Fields): void {
+  private readContext(call: Call, fields: Fields): void {
     const { at } = this;
     if (!call.movesData) return;
     const name = textIn(fields, at.disk);
@@ -85,7 +89,9 @@ export class ExtraColumns {
     const cells = [textIn(fields, at.extents), textIn(fields, at.frames)] as const;
     const sizeBytes = fields.isEmpty(at.file_size) ? null : fields.integer(at.file_size, "file_size");
     if (cells[0] === "" && disk.fileSystem !== "none")
-      this.intake.assume(`${CAVEAT}some extents are not known and are taken to be written and in one piece`);
+      this.intake.note(
+        caveat("extents-unknown", "some extents are not known and are taken to be written and in one piece"),
+      );
     call.recorded = { disk, sizeBytes, extents: extentsIn(cells[0], call), pages: pagesIn(cells[1], call), cells };
   }
 
@@ -93,6 +99,6 @@ export class ExtraColumns {
     const { machine, intake } = this;
     if (!machine.hasBegun || machine.hasEnded) return;
     if (intake.done) intake.onRecordingComment?.(RECORDING_ENDS);
-    else intake.assume(`${NOT_SEEN}the end of the run: the recording is cut off`);
+    else intake.note(notSeen("recording-cut-off", "the end of the run: the recording is cut off"));
   }
 }

@@ -1,3 +1,4 @@
+import { assumed } from "../../workload/notes.js";
 import { Action } from "../block-events/event.js";
 import type { Intake } from "../intake.js";
 
@@ -38,7 +39,7 @@ export class Tasks {
     if (comm === undefined || action === Action.complete || action === Action.requeue) return 0;
     const pid = this.pidsByComm.get(comm) ?? FIRST_MADE_UP_PID + this.pidsByComm.size;
     this.pidsByComm.set(comm, pid);
-    this.intake.assume("lines with no pid are from one task if they have one name");
+    this.intake.note(assumed("task-by-name", "lines with no pid are from one task if they have one name"));
     return pid;
   }
 }

@@ -1,9 +1,10 @@
 import { joined, type Optional, plural } from "../../base/human.js";
+import { notesOf } from "../../input/summary.js";
 import { compareCosts, costOfRun } from "../cost.js";
 import type { Stats } from "../stats.js";
 import { concernsOf } from "./concerns.js";
 import { toleratedText } from "./evidence.js";
-import { recordingCaveats, systemCaveats } from "./system.js";
+import { noteCaveats, systemCaveats } from "./system.js";
 import { type Concern, failures, statusOf, type Verdict, verdictOf } from "./verdict.js";
 
 /** As a value of --vary: whatever the trace, the recording or the other options give. */
@@ -118,7 +119,10 @@ export function compareVerdict(variants: readonly Variant[]): Verdict {
     [
       ...concerns.map(({ reason }) => reason),
       ...new Set(
-        variants.flatMap(({ stats }) => [...recordingCaveats(stats), ...systemCaveats(stats, [], stats.file_events)]),
+        variants.flatMap(({ stats }) => [
+          ...noteCaveats(notesOf(stats.trace)),
+          ...systemCaveats(stats, [], stats.file_events),
+        ]),
       ),
       ...variants.map((variant) => {
         const text = toleratedText(variant.stats);

@@ -1,7 +1,11 @@
 import { count, meaningOf, plural } from "../../base/human.js";
-import { FILE_RESIZED, MALFORMED, NOT_MODELLED, NOT_SEEN, notesAfter, QUOTED_ROWS } from "../../input/intake.js";
+import { MALFORMED, QUOTED_ROWS } from "../../input/intake.js";
+import { notesOf } from "../../input/summary.js";
 import { STEP_REACH } from "../../kernels/step-counts.js";
+import type { Note } from "../../workload/notes.js";
+import { noteText } from "../../workload/notes.js";
 import type { Finding, Stats, Sweep } from "../stats.js";
+import { configNotesOf } from "../stats.js";
 import { findingTitle, growthText, leftOutText } from "../wording.js";
 import { bootDisagreement, bootGaps } from "./boot.js";
 import { disagreements } from "./evidence.js";
@@ -60,19 +64,31 @@ export function replayGaps(steps: Record<string, number>, patches: number, malfo
   ]);
 }
 
+function noteGap(note: Note, { extents }: Stats["config"]): Candidate[] {
+  switch (note.effect) {
+    case "not-seen":
+      return [["all I/O captured", `Not seen: ${noteText(note)}.`]];
+    case "not-modelled":
+      return [["a model of what was recorded", `Not modelled: ${noteText(note)}.`]];
+    case "outdates-extents":
+      return [
+        [
+          "every change to a file",
+          extents !== null &&
+            "The program truncated, preallocated or appended to a file, which the extents do not follow.",
+        ],
+      ];
+    case "assumed":
+    case "left-out":
+    case "caveat":
+      return [];
+  }
+}
+
 function gaps({ sweep, shard, boot, ios, trace, config }: Stats): Candidate[] {
   const quotedRows = trace.skipped[QUOTED_ROWS];
   return [
-    ...notesAfter(NOT_SEEN, trace.assumptions).map((what): Candidate => ["all I/O captured", `Not seen: ${what}.`]),
-    ...notesAfter(NOT_MODELLED, trace.assumptions).map(
-      (what): Candidate => ["a model of what was recorded", `Not modelled: ${what}.`],
-    ),
-    [
-      "every change to a file",
-      config.extents !== null &&
-        trace.assumptions.includes(FILE_RESIZED) &&
-        "The program truncated, preallocated or appended to a file, which the extents do not follow.",
-    ],
+    ...[...notesOf(trace), ...configNotesOf(config)].flatMap((note) => noteGap(note, config)),
     ["no row hidden by a quote", quotedRows > 0 && `A quoted cell swallowed ${plural(quotedRows, "row")}.`],
     ...(sweep ? sweepGaps(sweep) : []),
     [

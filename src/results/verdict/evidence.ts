@@ -1,7 +1,8 @@
 import { count, type Optional, percent, plural, present } from "../../base/human.js";
 import { CAPTURED } from "../../input/config/captured/name.js";
-import { NOT_SEEN, notesAfter } from "../../input/intake.js";
+import { notesOf } from "../../input/summary.js";
 import { TOLERATED_SHARE } from "../../workload/captured.js";
+import { notesWith } from "../../workload/notes.js";
 import type { Differences, Mismatches, RequestMismatches, Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import type { Candidate } from "./verdict.js";
@@ -32,7 +33,7 @@ export function differences({ mismatches, request_mismatches: requests }: Differ
   ];
 }
 
-const lacksEvents = ({ trace }: Stats): boolean => notesAfter(NOT_SEEN, trace.assumptions).length > 0;
+const lacksEvents = ({ trace }: Stats): boolean => notesWith("not-seen", notesOf(trace)).length > 0;
 
 /**
  * Why a difference does not count, if it does not. A few merges may differ by timing, and any for events that are

@@ -1,5 +1,7 @@
 import { count, type Optional, plural } from "../../base/human.js";
-import { STOPPED_AT_HEAD } from "../../input/intake.js";
+import { STOPPED_AT_HEAD } from "../../input/saved-notes.js";
+import { notesOf } from "../../input/summary.js";
+import { hasNote } from "../../workload/notes.js";
 import type { FindingChanges } from "../finding-changes.js";
 import type { OpenGate } from "../gate.js";
 import type { SettingChange } from "../settings.js";
@@ -8,7 +10,7 @@ import { findingTitle } from "../wording.js";
 import { dropTexts, lossTexts, troubleText } from "../worse.js";
 import { bootCaveats } from "./boot.js";
 import { concernsAmong, concernsOf, growthConcerns } from "./concerns.js";
-import { recordingCaveats, systemCaveats } from "./system.js";
+import { noteCaveats, systemCaveats } from "./system.js";
 import type { Concern } from "./verdict.js";
 
 /** Two runs, and what was worked out from them. */
@@ -87,10 +89,10 @@ export function diffCaveats({ base, head, findings, different, openGates }: Side
       !troubleText(base, head) &&
       `In the head, ${count(failed + short)} of ${plural(total, "I/O")} failed or came up short, no larger a share than in the base.`,
     ...dropTexts(base, head),
-    ...recordingCaveats(head),
+    ...noteCaveats(notesOf(head.trace)),
     ...bootCaveats(head),
     ...systemCaveats(head, [], head.file_events),
-    [base, head].some(({ trace }) => trace.assumptions.includes(STOPPED_AT_HEAD)) && "Nothing after --head was read.",
+    [base, head].some(({ trace }) => hasNote(STOPPED_AT_HEAD, notesOf(trace))) && "Nothing after --head was read.",
     settings.length > 0 && `The sides differ in ${settings.join(", ")}.`,
   ];
 }

@@ -1,13 +1,15 @@
 import { count, meaningOf, plural, present } from "../../base/human.js";
 import { FINDING_KINDS } from "../../check/finding.js";
-import { STOPPED_AT_HEAD } from "../../input/intake.js";
+import { STOPPED_AT_HEAD } from "../../input/saved-notes.js";
+import { notesOf } from "../../input/summary.js";
 import { ERROR_RULES } from "../../model/exits.js";
+import { hasNote } from "../../workload/notes.js";
 import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import { BOOT_KINDS, bootCaveats } from "./boot.js";
 import { concernsOf } from "./concerns.js";
 import { remedyText, toleratedText } from "./evidence.js";
-import { recordingCaveats, systemCaveats } from "./system.js";
+import { noteCaveats, systemCaveats } from "./system.js";
 import {
   type Check,
   type Concern,
@@ -84,14 +86,14 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
     toleratedText(stats),
-    ...recordingCaveats(stats),
+    ...noteCaveats(notesOf(trace)),
     ...bootCaveats(stats),
     ...systemCaveats(stats, fileNames, stats.file_events),
     config.extents !== null &&
       ios.completed > 0 &&
       stats.requests.total === 0 &&
       "No I/O reached the device: by --extents, there was nothing to read.",
-    trace.assumptions.includes(STOPPED_AT_HEAD) && "Nothing after --head was read.",
+    hasNote(STOPPED_AT_HEAD, notesOf(trace)) && "Nothing after --head was read.",
     changed &&
       `The patch changes the result of ${plural(changed.shapes, "I/O")} with no injected fault: ${changed.example}.`,
     unreached.length > 0 &&

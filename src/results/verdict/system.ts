@@ -1,8 +1,9 @@
 import { count, type Optional, plural, present } from "../../base/human.js";
-import { OTHER_SCHEDULER } from "../../input/config/sysfs/queue.js";
-import { CAVEAT, notesAfter } from "../../input/intake.js";
 import { seriesOf } from "../../kernels/releases.js";
+import type { Note } from "../../workload/notes.js";
+import { notesWith, noteText } from "../../workload/notes.js";
 import type { KnownBugHit, Stats } from "../stats.js";
+import { configNotesOf } from "../stats.js";
 import { placeText } from "../wording.js";
 
 // Where the system that was replayed may not be the user's.
@@ -38,9 +39,9 @@ export function systemGaps({ config, known_bugs = [] }: Judged, devices = 1): [s
   ];
 }
 
-/** What a recording says that its verdict must repeat. */
-export function recordingCaveats({ trace }: Stats): string[] {
-  return notesAfter(CAVEAT, trace.assumptions).map((note) => `Note: ${note}.`);
+/** The notes that a verdict must repeat. */
+export function noteCaveats(notes: readonly Note[]): string[] {
+  return notesWith("caveat", notes).map((note) => `Note: ${noteText(note)}.`);
 }
 
 /** What does not change the verdict, but must not hide behind it. */
@@ -56,7 +57,7 @@ export function systemCaveats(
       seriesOf(release) !== kernel &&
       `${release} was ${isBooted ? "compared with" : "replayed as"} ${kernel}, the nearest model.`,
     ...(release ? [] : known_bugs).map((hit) => knownBugText(hit, fileNames)),
-    ...(config.device_notes ?? []).filter((note) => note.endsWith(OTHER_SCHEDULER)).map((note) => `Note: ${note}.`),
+    ...noteCaveats(configNotesOf(config)),
     allocated > 0 &&
       !isBooted &&
       !config.recorded?.includes("files") &&

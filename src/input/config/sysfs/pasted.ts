@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import { InputError } from "../../../base/errors.js";
+import { assumed } from "../../../workload/notes.js";
 import { Paste } from "../../paste/paste.js";
 import type { DeviceDescription } from "../device-keys.js";
 import { QUEUE_FILES, type SysfsReader } from "./queue.js";
@@ -68,9 +69,14 @@ export function readPastedDevice(bytes: Buffer, path: string, sysfs: SysfsReader
   const size = disk && all.findLast((file) => `/${file.path}`.endsWith(`/${disk}/size`));
   if (size) latest.set("capacity_sectors", size);
   const stripped = paste.stripped.size > 0 ? `, with ${[...paste.stripped].join(" and ")} stripped` : "";
-  sysfs.notes.add(`read from a paste of ${disk ? `${disk}'s` : "an unnamed disk's"} queue folder${stripped}`);
+  sysfs.note(
+    assumed(
+      "device-source",
+      `read from a paste of ${disk ? `${disk}'s` : "an unnamed disk's"} queue folder${stripped}`,
+    ),
+  );
   for (const [name, { isWritten, value, line }] of latest)
-    if (isWritten) sysfs.notes.add(`${name} is taken to be ${value}, as line ${line} sets it`);
+    if (isWritten) sysfs.note(assumed("key-written", `${name} is taken to be ${value}, as line ${line} sets it`));
   const shown = Object.fromEntries([...latest].map(([name, { value }]) => [name, value]));
   const settings = sysfs.settingsFrom(shown, disk, path);
   const stack = unseenStack(disk);

@@ -4,11 +4,11 @@ import { InputError } from "../../../base/errors.js";
 import { fileError } from "../../../base/files.js";
 import { hex } from "../../../base/human.js";
 import { SCHEDULERS } from "../../../model/queue/limits.js";
+import type { Note } from "../../../workload/notes.js";
+import { noteKey } from "../../../workload/notes.js";
+import { defaultKeys, keyNotShown, otherScheduler } from "../../saved-notes.js";
 import { DEVICE_KEYS, LIMIT_KEYS } from "../device-keys.js";
 import { KERNEL_DEFAULTS, PRESETS } from "../presets.js";
-
-/** Ends a note on a device, which the verdict repeats. */
-export const OTHER_SCHEDULER = "scheduler is not modelled, so none is assumed";
 
 /** No plug holds more requests, so more tags than this never run out. */
 export const MAX_TAGS_THAT_MATTER = 64;
@@ -21,7 +21,6 @@ const USUAL_KEYS = ["logical_block_size", "max_sectors", "max_segments", "max_se
 
 /** Their defaults need no mention: they follow from other keys, or are not in a queue folder. */
 const QUIET_KEYS = ["physical_block_size", "zone_append_max_bytes", "capacity_sectors", "bad_sectors"];
-const ALSO_ASSUMED = "defaults are also assumed for ";
 
 /** The files of a queue folder that are read. */
 export const QUEUE_FILES: readonly string[] = [...DEVICE_KEYS, "max_hw_sectors_kb", "hw_sector_size"];
@@ -29,15 +28,12 @@ export const QUEUE_FILES: readonly string[] = [...DEVICE_KEYS, "max_hw_sectors_k
 const withoutUnit = (key: string): string => key.replace(/_kb$/, "");
 
 /** The notes that still hold once --limit has given these keys. */
-export function notesWithout(notes: readonly string[], keys: readonly string[]): string[] {
+export function notesWithout(notes: readonly Note[], keys: readonly string[]): Note[] {
   const given = keys.map(withoutUnit);
   return notes.flatMap((note) => {
-    if (!note.startsWith(ALSO_ASSUMED)) return given.some((key) => note.includes(`show ${key},`)) ? [] : [note];
-    const left = note
-      .slice(ALSO_ASSUMED.length)
-      .split(", ")
-      .filter((key) => !given.includes(key));
-    return left.length > 0 ? [ALSO_ASSUMED + left.join(", ")] : [];
+    const left = note.subjects?.filter((key) => !given.includes(key));
+    if (left === undefined || left.length === note.subjects?.length) return [note];
+    return left.length > 0 ? [defaultKeys(left)] : [];
   });
 }
 
@@ -47,9 +43,17 @@ export const schedulerChosen = (choices: string): string => /\[(.*)\]/.exec(choi
 /** Reads sysfs, or a copy of it, and keeps track of what it read and what it had to assume. */
 export class SysfsReader {
   readonly filesRead: string[] = [];
-  readonly notes = new Set<string>();
+  private readonly noted = new Map<string, Note>();
 
   constructor(readonly warn: (message: string) => void) {}
+
+  get notes(): Note[] {
+    return [...this.noted.values()];
+  }
+
+  note(note: Note): void {
+    this.noted.set(noteKey(note), note);
+  }
 
   text(...parts: string[]): string {
     const path = join(...parts);
@@ -81,16 +85,16 @@ export class SysfsReader {
     const usual = disk.startsWith("nvme") ? PRESETS.nvme.device : KERNEL_DEFAULTS;
     for (const key of HIDDEN_KEYS.filter((hidden) => !(hidden in settings))) {
       settings[key] = usual[key];
-      this.notes.add(`sysfs does not show ${key}, so ${usual[key] && hex(usual[key])} is assumed`);
+      this.note(keyNotShown(key, usual[key] === 0 ? "0" : hex(usual[key])));
     }
     const lacking = LIMIT_KEYS.filter((key) => !known.includes(key));
     for (const key of lacking.filter((each) => USUAL_KEYS.includes(each))) {
       const isCapped = key === "max_sectors" && Number(hardwareKib) * 2 < KERNEL_DEFAULTS.max_sectors;
       if (isCapped) settings.max_sectors_kb = hardwareKib;
-      this.notes.add(`sysfs does not show ${key}, so ${isCapped ? "max_hw_sectors_kb" : "its default"} is assumed`);
+      this.note(keyNotShown(key, isCapped ? "max_hw_sectors_kb" : "its default"));
     }
     const others = lacking.filter((key) => !USUAL_KEYS.includes(key));
-    if (others.length > 0) this.notes.add(ALSO_ASSUMED + others.join(", "));
+    if (others.length > 0) this.note(defaultKeys(others));
     if (settings.capacity_sectors === "0")
       throw new InputError("the device's size is 0", "Check that it is attached, and has a medium.");
     return { ...settings, scheduler: this.schedulerIn(String(settings.scheduler ?? "none"), place) };
@@ -99,9 +103,9 @@ export class SysfsReader {
   private schedulerIn(choices: string, place: string): string {
     const scheduler = schedulerChosen(choices);
     if (SCHEDULERS.some((known) => known === scheduler)) return scheduler;
-    const note = `the ${scheduler} ${OTHER_SCHEDULER}`;
-    this.warn(`${place}: ${note}`);
-    this.notes.add(note);
+    const note = otherScheduler(scheduler);
+    this.warn(`${place}: ${note.text}`);
+    this.note(note);
     return "none";
   }
 }

@@ -2,6 +2,7 @@ import { existsSync, readdirSync, realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { InputError } from "../../../base/errors.js";
 import { roundDown, SECTOR_BYTES } from "../../../base/units.js";
+import { assumed } from "../../../workload/notes.js";
 import type { DeviceDescription } from "../device-keys.js";
 import { MAX_STACK_DEPTH } from "../device-stack.js";
 import { type DmTarget, readDmTable } from "./dm-table.js";
@@ -135,8 +136,11 @@ export class StackReader {
     if (targets === null) {
       const owner = existsSync(join(folder, "dm/uuid")) ? sysfs.text(folder, "dm/uuid").split("-")[0] : "";
       if (Object.hasOwn(DM_OWNERS, owner)) return notModelled(DM_OWNERS[owner]);
-      sysfs.notes.add(
-        `the table of ${basename(folder)} could not be read: run as root with dmsetup installed, or save dmsetup table NAME as dm/table in a copy of its folder`,
+      sysfs.note(
+        assumed(
+          "dm-table-unread",
+          `the table of ${basename(folder)} could not be read: run as root with dmsetup installed, or save dmsetup table NAME as dm/table in a copy of its folder`,
+        ),
       );
       return notModelled("device-mapper with an unknown table");
     }
