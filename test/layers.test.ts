@@ -45,6 +45,14 @@ test.each(PURE)("%s is pure: no I/O, clock or unseeded randomness", (layer) => {
   expect(sources(layer).filter(({ text }) => impure.test(code(text)))).toEqual([]);
 });
 
+test("the model cannot read what really happened, which it is compared with", () => {
+  const observed = "workload/observed.js";
+  expect(importsOf("analysis", (target) => target === observed)).not.toEqual([]);
+  expect(PURE.flatMap((layer) => importsOf(layer, (target) => target === observed))).toEqual([]);
+  const readers = ["model", "kernels", "check"].flatMap(sources).filter(({ text }) => /\bobserved\b/.test(text));
+  expect(readers.map(({ name }) => name)).toEqual([]);
+});
+
 test("the built-in patches use the patch API alone", () => {
   const patches = sources("kernels").filter(({ name }) => /^kernels\/patches\/(?!index)/.test(name));
   expect([...new Set(patches.flatMap(({ imports }) => imports))]).toEqual(["kernels/patch-api.js"]);

@@ -1,6 +1,9 @@
+import type { BatchDifference, Scope } from "../analysis/evidence/batches.js";
+import { batchDifference } from "../analysis/evidence/batches.js";
+import { Comparison } from "../analysis/evidence/comparison.js";
 import type { Outcome } from "../engine/outcome.js";
 import type { Boot } from "../results/stats.js";
-import { type Comparison, comparisonFor, type Difference, differenceIn } from "./difference.js";
+import { comparisonFor } from "./difference.js";
 import type { Run } from "./guest-runner.js";
 import type { KernelToBoot } from "./host/launcher.js";
 import { changeThatAgrees } from "./lookalike.js";
@@ -16,8 +19,8 @@ export interface Compared {
   run: Run;
   /** The model's. */
   outcome: Outcome;
-  comparison: Comparison;
-  difference: Difference | undefined;
+  comparison: Scope;
+  difference: BatchDifference | undefined;
 }
 
 /** How far a kernel does as the model does. */
@@ -27,25 +30,29 @@ export class Agreement {
   private quietTotal = 0;
   private quietStride = 1;
   private readonly compared = { all: 0, results: 0, nothing: 0 };
-  private readonly differing: [Run, Difference][] = [];
-  private differingTotal = 0;
+  private readonly batches = new Comparison<[Run, BatchDifference]>(MAX_KEPT_DIFFERING);
 
   constructor(private readonly knowsFrames: boolean) {}
 
   /** A task that is preempted flushes its plug, so a difference must come this often in a row. Fewer do once it is beyond doubt. */
   get runsToDiffer(): number {
-    return this.differingTotal < MAX_KEPT_DIFFERING ? 3 : 2;
+    return this.batches.differing < MAX_KEPT_DIFFERING ? 3 : 2;
   }
 
   compare(run: Run): Compared {
     const outcome = modelOutcome(run.program, run.system);
     const comparison = run.symptoms.length > 0 ? "nothing" : comparisonFor(run, outcome, this.knowsFrames);
-    return { run, outcome, comparison, difference: run.seen ? differenceIn(run.seen, outcome, comparison) : undefined };
+    return {
+      run,
+      outcome,
+      comparison,
+      difference: run.seen ? batchDifference(run.seen, outcome, comparison) : undefined,
+    };
   }
 
   add({ run, comparison, difference }: Compared): void {
     this.compared[comparison]++;
-    if (difference && this.differingTotal++ < MAX_KEPT_DIFFERING) this.differing.push([run, difference]);
+    if (difference) this.batches.addDifference(() => [run, difference]);
     if (difference || run.symptoms.length > 0 || this.quietTotal++ % this.quietStride !== 0) return;
     if (this.quiet.push(run) < MAX_KEPT_QUIET) return;
     this.quiet = this.quiet.filter((_, at) => at % 2 === 0);
@@ -54,13 +61,13 @@ export class Agreement {
 
   figures(kernel: KernelToBoot): Pick<Boot, "compared" | "differing"> {
     const compared = { in_full: this.compared.all, by_results: this.compared.results };
-    if (this.differing.length === 0) return { compared };
-    const [[run, difference]] = this.differing;
+    if (this.batches.found.length === 0) return { compared };
+    const [[run, difference]] = this.batches.found;
     const [{ file, line }] = run.testCase.rows;
-    const like = changeThatAgrees([...this.differing.map(([each]) => each), ...this.quiet], this.knowsFrames);
+    const like = changeThatAgrees([...this.batches.found.map(([each]) => each), ...this.quiet], this.knowsFrames);
     const { trace, files, command } = reproducerFor(run, kernel);
     const differing = {
-      total: this.differingTotal,
+      total: this.batches.differing,
       first_file: file,
       first_line: line,
       batch: described(run.testCase, run.traits),

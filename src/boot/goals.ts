@@ -1,5 +1,5 @@
 import type { BufferKind } from "../analysis/sweep/generated/buffers.js";
-import type { Api } from "../workload/call.js";
+import type { Api } from "../workload/apis.js";
 import type { GuestDisk } from "./host/disks.js";
 import type { Memory } from "./test-case.js";
 

@@ -1,3 +1,4 @@
+import { batchDifference } from "../analysis/evidence/batches.js";
 import { InputError } from "../base/errors.js";
 import type { FindingKind } from "../check/finding.js";
 import type { BuiltSystem } from "../engine/load-system.js";
@@ -8,7 +9,7 @@ import { BUILT_IN_PATCHES } from "../kernels/patches/index.js";
 import { StepCounts } from "../kernels/step-counts.js";
 import type { Kernel } from "../model/kernel.js";
 import { FAULT_POLICIES } from "../model/system.js";
-import { comparisonFor, differenceIn } from "./difference.js";
+import { comparisonFor } from "./difference.js";
 import type { Run } from "./guest-runner.js";
 import { modelOutcome } from "./stage.js";
 
@@ -74,7 +75,7 @@ export function changeThatAgrees(runs: readonly Run[], knowsFrames: boolean): Ch
     return (
       outcome !== null &&
       run.seen !== null &&
-      !differenceIn(run.seen, outcome, comparisonFor(run, outcome, knowsFrames))
+      !batchDifference(run.seen, outcome, comparisonFor(run, outcome, knowsFrames))
     );
   };
   return changesTo(runs[0].system.kernel).find((change) => runs.every((run) => agrees(change, run)));

@@ -1,6 +1,8 @@
+import { isSameResult, resultName } from "../analysis/evidence/comparison.js";
 import type { Outcome } from "../engine/outcome.js";
-import { inModelWords } from "./difference.js";
-import type { Observation, Range } from "./host/observation.js";
+import { COUNTER } from "../model/counters.js";
+import type { BlockRange } from "../workload/observed.js";
+import type { Observation } from "./host/observation.js";
 
 interface Part {
   startBytes: number;
@@ -9,7 +11,7 @@ interface Part {
 
 /** What the model has of some figure in these bytes, by their share of each of its parts. At least 1. */
 function shareOf<Item extends Part>(
-  [startBytes, sizeBytes]: Range,
+  [startBytes, sizeBytes]: BlockRange,
   parts: readonly Item[],
   figure: (part: Item) => number,
 ): number {
@@ -23,7 +25,10 @@ function shareOf<Item extends Part>(
 }
 
 /** Takes each part's twin out of `unmatched`, if it has one. */
-function twinOf<Item extends Part>([startBytes, sizeBytes]: Range, unmatched: Map<string, Item[]>): Item | undefined {
+function twinOf<Item extends Part>(
+  [startBytes, sizeBytes]: BlockRange,
+  unmatched: Map<string, Item[]>,
+): Item | undefined {
   return unmatched.get(`${startBytes} ${sizeBytes}`)?.shift();
 }
 
@@ -57,7 +62,11 @@ function takeActivity(
   outcome.requests.freeAll();
   for (const range of requests) {
     const guess = (): object => ({
-      ...{ io: 0, disk: 0, merges: 0, isSplitOff: false, plugged: true, refusal: null },
+      io: 0,
+      disk: 0,
+      isSplitOff: false,
+      plugged: true,
+      refusal: null,
       segments: shareOf(range, modelRequests, ({ segments }) => segments),
     });
     Object.assign(outcome.requests.take(), twinOf(range, requestTwins) ?? guess(), {
@@ -66,7 +75,9 @@ function takeActivity(
     });
   }
   outcome.splits = Array.from({ length: splits }, (_, at) => outcome.splits[at] ?? outcome.splits[0] ?? "max_sectors");
-  outcome.merges = merges;
+  // A guest gives only the totals, so the first I/O and request get them all.
+  for (const [at, io] of outcome.ios.inUse().entries()) io.splits = at === 0 ? splits : 0;
+  for (const [at, request] of outcome.requests.inUse().entries()) request.merges = at === 0 ? merges : 0;
 }
 
 /**
@@ -76,14 +87,15 @@ function takeActivity(
 export function makeReal(outcome: Outcome, seen: Observation): Outcome {
   for (const [at, io] of outcome.ios.inUse().entries()) {
     const result = seen.results[at];
-    if (result < 0 && inModelWords(result, io.result) !== io.result) io.rule = "booted";
+    if (result < 0 && !isSameResult(resultName(result), io)) io.rule = "booted";
     Object.assign(io, { result, violations: [] });
   }
   outcome.bufferViolations = [];
   if (seen.activity) takeActivity(outcome, seen.activity);
   const references = outcome.acquired - outcome.pinned;
-  outcome.acquired = references + seen.pinned;
-  outcome.released = references + seen.unpinned;
-  [outcome.pinned, outcome.unpinned] = [seen.pinned, seen.unpinned];
+  outcome.counted[COUNTER.pages.acquired] = references + seen.pinned;
+  outcome.counted[COUNTER.pages.released] = references + seen.unpinned;
+  outcome.counted[COUNTER.internal.pinned] = seen.pinned;
+  outcome.counted[COUNTER.internal.unpinned] = seen.unpinned;
   return outcome;
 }

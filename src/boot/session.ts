@@ -6,6 +6,7 @@ import { increment, sortedCounts } from "../base/counts.js";
 import { PAGE_BYTES } from "../base/units.js";
 import { configOf } from "../engine/config.js";
 import type { Outcome } from "../engine/outcome.js";
+import { COUNTER } from "../model/counters.js";
 import { EXIT_PATHS, type Exit, NORMAL_EXIT } from "../model/exits.js";
 import { targetKindOf } from "../model/system.js";
 import { type Boot, type Finding, type Stats, type Sweep, worstFirst } from "../results/stats.js";
@@ -196,7 +197,7 @@ export class Session {
         splits: splits.total,
         merges: merges.total,
         requests: requests.total,
-        acquired: this.modelTotals.pages.acquired,
+        acquired: this.modelTotals.counts[COUNTER.pages.acquired],
       },
       ...(differing && { differing }),
     };

@@ -8,9 +8,10 @@ import { Targets } from "../model/fs/targets.js";
 import { importUserBuffers } from "../model/iter/import.js";
 import { IovIter } from "../model/iter/iov-iter.js";
 import { AddressSpace } from "../model/mm/address-space.js";
+import { apiTraits } from "../workload/apis.js";
 import { batchOf, Call } from "../workload/call.js";
 import { NO_FAULTS } from "../workload/faults.js";
-import { REQ_FUA } from "../workload/flags.js";
+import { flagsOfRwf, ISSUED_FLAGS, rwfOf } from "../workload/flags.js";
 import { badOffsetsOf, type GuestDisk, WORN } from "./host/disks.js";
 import { type BadAccess, HUGE_PAGES, joinedSpans, memoryLike, type PageSpan, pagemapOf } from "./host/guest-memory.js";
 import { BUFFERS_ADDRESS, type GuestProgram } from "./host/guest-program.js";
@@ -26,6 +27,7 @@ const spanOf = ([vpn, offsetBytes, lengthBytes]: Piece): PageSpan => [
   vpn,
   vpn + pagesSpanned(offsetBytes, lengthBytes),
 ];
+const isRegistered = ({ api }: Call): boolean => apiTraits(api).pages === "registered";
 const rowOf = (op: Call["op"]): Call => Object.assign(new Call(), { op, api: "sync" });
 
 function piecesOf(row: Call, space: AddressSpace): Piece[] {
@@ -84,14 +86,14 @@ function inRealMemory({ rows, memory, badAccess }: TestCase): Pick<GuestProgram,
 
 /** One table of buffers for the whole batch, then its I/O, then what would cut that in two. */
 function inIssuingOrder(rows: readonly Call[], hasBadPages: boolean): Call[] {
-  const isFixed = (row: Call): boolean => row.api === "uring-fixed" && row.movesData && row.iovCount === 1;
+  const isFixed = (row: Call): boolean => isRegistered(row) && row.movesData && row.iovCount === 1;
   const asked = rows.filter(({ op }) => op === "register");
   const table = (asked.length > 0 ? asked : rows.filter((row) => isFixed(row) && row.lengthBytes > 0)).flatMap((row) =>
     row.buffers(),
   );
   const main = rows
     .filter(({ op }) => op === "read" || op === "write" || op === "fork" || (op === "touch" && !hasBadPages))
-    .map((row) => (row.api === "uring-fixed" && !isFixed(row) ? row.copy({ api: "uring" }) : row));
+    .map((row) => (isRegistered(row) && !isFixed(row) ? row.copy({ api: "uring" }) : row));
   const flushes = rows.filter(({ op }) => op === "flush").map((row) => row.copy({ api: "sync" }));
   if (table.length === 0) return [...main, ...flushes];
   return [rowOf("register").withBuffers(table), ...main, ...flushes, rowOf("unregister")];
@@ -159,6 +161,11 @@ function onBadBlock(program: GuestProgram, struck: Call, disk: GuestDisk, system
   };
 }
 
+/** The flags that the guest's call has. splice takes none. */
+export function issuedFlagsOf({ op, api, flags }: Call): number {
+  return apiTraits(api).pages === "pipe" ? 0 : flagsOfRwf(rwfOf(flags & ISSUED_FLAGS), op === "write");
+}
+
 export interface Staging {
   program: GuestProgram;
   /** What of the trial the order lacks. */
@@ -171,12 +178,9 @@ export function stage(testCase: TestCase, system: BuiltSystem): Staging {
   const names = [...new Set(ios.map(({ deviceName }) => deviceName))];
   const { rows: placed, areas, badPages } = inRealMemory(testCase);
   const rows = inIssuingOrder(placed, badPages.size > 0).map((row) =>
-    row.copy({
-      ...{
-        flags: row.op === "write" && row.api !== "splice" ? row.flags & REQ_FUA : 0,
-        realResult: "",
-        recorded: null,
-      },
+    row.bare({
+      flags: issuedFlagsOf(row),
+      recorded: null,
       ...(names.includes(row.deviceName)
         ? { device: names.indexOf(row.deviceName) }
         : { device: 0, deviceName: names[0] ?? "" }),
@@ -199,7 +203,7 @@ export function stage(testCase: TestCase, system: BuiltSystem): Staging {
     "zone appends": ios.some(({ op }) => op === "append"),
     "a chosen order of completion": ios.some(({ faults }) => faults.order !== null),
     "a device fault for which no bad block can be placed": program === null || struck.length > 1,
-    "vectored I/O on registered buffers": ios.some(({ api, iovCount }) => api === "uring-fixed" && iovCount > 1),
+    "vectored I/O on registered buffers": ios.some((io) => isRegistered(io) && io.iovCount > 1),
   }).flatMap(([what, applies]) => (applies ? what : []));
   const staged = program ?? plain;
   return { program: { ...staged, rows: staged.rows.map((row) => row.copy({ faults: NO_FAULTS })) }, omissions };

@@ -5,7 +5,7 @@ import { commentText, diskComments, RECORDING_BEGINS, RECORDING_ENDS } from "../
 import { flagsText, TRACE_COLUMNS } from "../input/trace-csv/cells.js";
 import { noteComment } from "../input/trace-csv/convert.js";
 import { DeviceLabels, textCell } from "../input/trace-csv/writer.js";
-import { CALLER_APPENDS, CALLER_HIPRI, CALLER_NOWAIT, CALLER_PLUGGED, REQ_FUA } from "../workload/flags.js";
+import { CALLER_PLUGGED, flagsOfRwf } from "../workload/flags.js";
 import { MAX_DEVICES } from "../workload/limits.js";
 import type { Note } from "../workload/notes.js";
 import { caveat, leftOut, notModelled, notSeen } from "../workload/notes.js";
@@ -13,8 +13,6 @@ import type { RecordedDisk } from "../workload/recorded-context.js";
 import type { OpenedFile } from "./disks.js";
 import { readableSymbol } from "./symbols.js";
 
-/** By the bits of preadv2's flags: HIPRI, DSYNC, SYNC, NOWAIT and APPEND. */
-const ROW_FLAGS = [CALLER_HIPRI, REQ_FUA, REQ_FUA, CALLER_NOWAIT, CALLER_APPENDS];
 /** By the word that starts the recorder's line. */
 const NOTE_KINDS: Readonly<Record<string, typeof caveat>> = { unseen: notSeen, unmodelled: notModelled, note: caveat };
 /** Before the first read or write, lines are held back, so that a reader finds its disk at the top. */
@@ -218,9 +216,7 @@ export class Transcript {
       this.batches++;
     }
     if (buffer !== "") this.register(buffer);
-    let flags = plugged === "1" ? CALLER_PLUGGED : 0;
-    for (let bit = 0, given = Number(rwFlags); given !== 0 && bit < ROW_FLAGS.length; bit++)
-      if (given & (1 << bit)) flags |= ROW_FLAGS[bit];
+    const flags = flagsOfRwf(Number(rwFlags), op === "write") | (plugged === "1" ? CALLER_PLUGGED : 0);
     const us = String(this.startUs + Number(timeUs));
     const real = result.startsWith("-") ? errorName(Number(result)) : result;
     const call = `${this.batches},${api},${op},${offset},${length},${iov},,${file?.label ?? ""},${us.slice(0, -6)}.${us.slice(-6)}`;

@@ -1,7 +1,7 @@
 import { splitVaryRule } from "../analysis/what-if/compare.js";
 import { programPath } from "../base/files.js";
 import { expandInputs } from "../input/bytes/cpu-set.js";
-import { isCaptured } from "../input/config/captured/name.js";
+import { isCaptured } from "../input/config/captured.js";
 import { filesOfDevice } from "../input/config/device-source.js";
 import { filesOfPatch } from "../input/config/patch-code.js";
 import { isPatchFile } from "../input/config/patch-name.js";

@@ -1,6 +1,6 @@
 import { present } from "../base/human.js";
 import { PAGE_BYTES } from "../base/units.js";
-import type { Fit } from "../input/config/captured/fit.js";
+import type { DeviceSettings } from "../input/config/device-keys.js";
 import { type LoadedDevice, recordedDevice } from "../input/config/device-source.js";
 import type { ListedFiles } from "../input/config/extents/source.js";
 import type { Options } from "../input/config/options.js";
@@ -10,6 +10,25 @@ import { QueueLimits } from "../model/queue/limits.js";
 import type { Note } from "../workload/notes.js";
 import type { RecordedDisk } from "../workload/recorded-context.js";
 import { chooseFiles, type FileChoice } from "./load-files.js";
+
+/**
+ * When a request stops taking merges on a busy disk. A driver that lacks a tag holds the `next` one, which has then left
+ * the scheduler. One that asks first, as SCSI does, leaves it there until its `dispatch`.
+ */
+export type Waiting = "next" | "dispatch";
+
+/** What --device captured takes from a capture. */
+export interface Fit {
+  settings: DeviceSettings;
+  /** The rows that the limits were fitted to. All others are held out, to judge the limits by. */
+  trainingRows: ReadonlySet<string>;
+  /** If requests merged while they waited for the disk. */
+  waiting: Waiting | null;
+  /** Whether the memory is fitted too, since no option gives it. */
+  laysOutMemory: boolean;
+  /** `given` are the limits that the user set. */
+  notesWith(given: DeviceSettings): Note[];
+}
 
 /** The part of a system that differs between the disks of one recording. */
 export interface DiskChoice extends FileChoice {

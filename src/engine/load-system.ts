@@ -2,8 +2,7 @@ import { choose } from "../base/choice.js";
 import { InputError } from "../base/errors.js";
 import { portablePath } from "../base/paths.js";
 import { checkWhole } from "../base/quantity.js";
-import { type Fit, fitNotes } from "../input/config/captured/fit.js";
-import { CAPTURED, isCaptured } from "../input/config/captured/name.js";
+import { CAPTURED, isCaptured } from "../input/config/captured.js";
 import { loadDevice, recordedDevice } from "../input/config/device-source.js";
 import { loadRelease } from "../input/config/kernel-source.js";
 import type { Options } from "../input/config/options.js";
@@ -24,9 +23,9 @@ import { FAULT_POLICIES, type FaultPolicy, type System } from "../model/system.j
 import type { Stats } from "../results/stats.js";
 import type { Call } from "../workload/call.js";
 import { MAX_BATCH_BIOS, MAX_PATCHED_BATCH_BIOS } from "../workload/limits.js";
-import { assumed } from "../workload/notes.js";
 import type { RecordedDisk } from "../workload/recorded-context.js";
 import { configOf } from "./config.js";
+import type { Fit } from "./load-disk.js";
 import { chooseDisk, type DiskChoice } from "./load-disk.js";
 import { SettingsFiles } from "./settings-files.js";
 
@@ -62,7 +61,7 @@ export interface LoadedSystem extends BuiltSystem {
   readonly config: Stats["config"];
   /** Whether nothing says how the memory lies, so that it is only taken to be scattered. */
   readonly isLayoutAssumed: boolean;
-  /** Whether a replay may count the repeats of a shape, in place of running them. */
+  /** false under --no-memo. */
   readonly usesMemo: boolean;
   /** For a recording: the same system, on another of its disks. */
   readonly onDisk: ((disk: RecordedDisk) => BuiltSystem) | null;
@@ -115,6 +114,11 @@ export function isChanged({ patches, onFault }: Parts): boolean {
   return patches.length > 0 || onFault !== "partial";
 }
 
+/** Whether a replay may count the repeats of a shape. A patch or a bug sees frames, and counts its steps. */
+export function allowsMemo(system: LoadedSystem): boolean {
+  return system.usesMemo && !isChanged(system) && system.release.bugs.length === 0;
+}
+
 /** The system on the disk that this row went to. */
 export function systemOfRow(system: LoadedSystem, { recorded }: Call): BuiltSystem {
   return (recorded && system.onDisk?.(recorded.disk)) ?? system;
@@ -150,9 +154,15 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
     isMemoryOpen && { namedMemory: new RecordedLayout({ usesFrames, rest: "scattered" }) };
   const build = (disk?: RecordedDisk): BuiltSystem => ({
     ...buildSystem({
-      ...{ ...patching, release, steps, onFault, memory, pagemap, seed },
+      ...patching,
+      release,
+      steps,
+      onFault,
+      memory,
+      pagemap,
+      seed,
       ...chooseDisk(options, kernel, listed, asked, disk),
-      ...(fit && { fit, deviceName: CAPTURED, deviceNotes: fitNotes(fit, limits).map((text) => assumed("fit", text)) }),
+      ...(fit && { fit, deviceName: CAPTURED, deviceNotes: fit.notesWith(limits) }),
     }),
     ...recordedMemory,
   });

@@ -1,5 +1,6 @@
 import { Pool } from "../base/pool.js";
 import type { Violation } from "../check/finding.js";
+import { COUNTER, clearCounts, noCounts } from "../model/counters.js";
 import type { StackCause } from "../model/devices/stack-map.js";
 import type { Holder } from "../model/events.js";
 import { type ErrorRule, type Exit, NORMAL_EXIT } from "../model/exits.js";
@@ -18,6 +19,8 @@ export class IoOutcome {
   /** Why it failed, if it did. */
   rule: ErrorRule | null = null;
   failedByDevice = false;
+  /** Whether its result follows from an end of file that was fitted to it. */
+  usedFittedEnd = false;
   /** The latest exit path of the I/O as a whole. */
   exit: string = NORMAL_EXIT;
   /** Each bio counts once, and once more for each split. */
@@ -28,7 +31,7 @@ export class IoOutcome {
 }
 
 /** A bio as it was submitted. */
-class BioOutcome {
+export class BioOutcome {
   startBytes = 0;
   sizeBytes = 0;
   vecs = 0;
@@ -37,7 +40,7 @@ class BioOutcome {
 }
 
 /** A request as it was started. */
-class RequestOutcome {
+export class RequestOutcome {
   /** The place in `ios` of the I/O that it starts with, and where in that I/O. */
   io = 0;
   placeBytes = 0;
@@ -61,21 +64,15 @@ export class Outcome {
   readonly requests = new Pool(() => new RequestOutcome());
   /** The cause of each. */
   splits: (SplitCause | StackCause)[] = [];
-  merges = 0;
   /** Each time that one was taken. */
   exits: Exit[] = [];
   fileEvents: FileEvent[] = [];
 
-  // Pages. The first two count references and pins alike.
-  acquired = 0;
-  released = 0;
-  pinned = 0;
-  unpinned = 0;
-  dirtied = 0;
+  /** What was counted as it happened, and not from the lists above: see counts.ts. */
+  readonly counted = noCounts();
   /** The most that were held at once, beyond those held when the batch began. */
   peakHeld = 0;
 
-  refusedRegistrations = 0;
   /** What went wrong with registered buffers. `call` is a row that would register just that one. */
   bufferViolations: { call: Call; violations: Violation[] }[] = [];
   /** What is registered after the batch: its pins, and for each buffer a row that would register it. */
@@ -88,8 +85,29 @@ export class Outcome {
     readonly targets: Pick<Targets, "filesBefore">,
   ) {}
 
+  /** Pages, by references and pins alike. */
+  get acquired(): number {
+    return this.counted[COUNTER.pages.acquired];
+  }
+
+  get released(): number {
+    return this.counted[COUNTER.pages.released];
+  }
+
+  get pinned(): number {
+    return this.counted[COUNTER.internal.pinned];
+  }
+
+  get unpinned(): number {
+    return this.counted[COUNTER.internal.unpinned];
+  }
+
+  get merges(): number {
+    return this.requests.inUse().reduce((sum, { merges }) => sum + merges, 0);
+  }
+
   /** One to keep, with rows of its own. It has no positions on the disk, and nothing of registered buffers. */
-  counts(): Outcome {
+  kept(): Outcome {
     const copy = new Outcome(this.frames, this.targets);
     for (const io of this.ios.inUse()) Object.assign(copy.ios.take(), io, { call: io.call.bare(), violations: [] });
     for (const bio of this.bios.inUse()) Object.assign(copy.bios.take(), bio).startBytes = Number.NaN;
@@ -97,12 +115,7 @@ export class Outcome {
     copy.splits = [...this.splits];
     copy.exits = [...this.exits];
     copy.fileEvents = [...this.fileEvents];
-    copy.merges = this.merges;
-    copy.acquired = this.acquired;
-    copy.released = this.released;
-    copy.pinned = this.pinned;
-    copy.unpinned = this.unpinned;
-    copy.dirtied = this.dirtied;
+    copy.counted.set(this.counted);
     copy.peakHeld = this.peakHeld;
     return copy;
   }
@@ -116,13 +129,7 @@ export class Outcome {
     if (this.exits.length > 0) this.exits = [];
     if (this.fileEvents.length > 0) this.fileEvents = [];
     if (this.bufferViolations.length > 0) this.bufferViolations = [];
-    this.merges = 0;
-    this.acquired = 0;
-    this.released = 0;
-    this.pinned = 0;
-    this.unpinned = 0;
-    this.dirtied = 0;
+    clearCounts(this.counted);
     this.peakHeld = 0;
-    this.refusedRegistrations = 0;
   }
 }

@@ -30,6 +30,8 @@ export class RowFingerprint {
       const call = batch.items[row];
       hash = mixed(hash, (call.flags << 24) | (codeOf(call.op) << 12) | codeOf(apiOf(call, batch)));
       hash = mixed(mixed(mixedWide(hash, call.offsetBytes), call.lengthBytes | 0), deviceHashes[call.device]);
+      // Only eight flags fit above. The others come apart, so that saved fingerprints of rows without them hold.
+      if (call.flags >>> 8 !== 0) hash = mixed(hash, call.flags >>> 8);
       for (let index = 0; index < call.iovCount; index++)
         hash = mixed(mixedWide(hash, call.iovAddresses[index]), call.iovLengthsBytes[index]);
       if (call.faults !== NO_FAULTS) hash = mixed(hash, hashOfText(faultText(call)));

@@ -4,10 +4,11 @@ import { InputError, located } from "../base/errors.js";
 import { plural } from "../base/human.js";
 import { mayBeSamePath } from "../model/fs/file-set.js";
 import { type Batch, type Call, OWN_BUFFER } from "../workload/call.js";
-import { isShown } from "../workload/captured.js";
+import { CALLER_NOWAIT } from "../workload/flags.js";
 import { checkExtent, MAX_DEVICES } from "../workload/limits.js";
 import type { Note, NotePlace } from "../workload/notes.js";
-import { assumed, noteKey, notSeen } from "../workload/notes.js";
+import { noteKey, notSeen } from "../workload/notes.js";
+import { isShown, observedOf } from "../workload/observed.js";
 import { Batcher, type Grouping } from "./batcher.js";
 import type { Cursor } from "./bytes/lines.js";
 import { DeviceNames } from "./device-names.js";
@@ -21,11 +22,6 @@ export const MALFORMED = "malformed lines";
 export const QUOTED_ROWS = "rows inside a quoted cell";
 /** The reasons for a skip that may hide I/O. */
 export const UNREAD = [MALFORMED, QUOTED_ROWS];
-
-const ENDS_AT_SHORT_READ = assumed(
-  "end-at-short-read",
-  "unless a size is given, a read that really came up short shows where its file ends",
-);
 
 /** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
 export class Intake implements Cursor {
@@ -74,8 +70,7 @@ export class Intake implements Cursor {
     withRequests: 0,
   };
   private batchBroken = false;
-  /** null once they have been contradicted. */
-  private fileEnds: FileEnds | null = new FileEnds();
+  private readonly fileEnds = new FileEnds((note, call) => this.note(note, call));
 
   constructor(
     readonly options: ReadOptions,
@@ -104,7 +99,8 @@ export class Intake implements Cursor {
     const hasPages = op !== "discard" && op !== "flush";
     checkExtent(call.offsetBytes, call.lengthBytes, hasPages);
     // The model can fail neither. A flush names no disk, so --only-device must not hide it.
-    if (!hasPages && !this.done && call.realResult.startsWith("E")) this.note(failedInTrace(op, call.realResult));
+    if (!hasPages && !this.done && observedOf(call).result.startsWith("E"))
+      this.note(failedInTrace(op, observedOf(call).result));
     if (this.priming) this.done = true;
     else if (this.done) this.skip("after --head");
     else if (
@@ -115,6 +111,7 @@ export class Intake implements Cursor {
       this.batchBroken ||= grouping === "alone";
       this.skip("on other devices");
     } else {
+      if (call.observed !== null && call.movesData) this.countObserved(call);
       this.batcher.add(call, this.batchBroken ? "alone" : grouping);
       this.batchBroken = false;
       this.count(call);
@@ -133,8 +130,6 @@ export class Intake implements Cursor {
     if (call.timeSeconds > times.most) times.most = call.timeSeconds;
     if (call.movesData) {
       this.deviceSeen[call.device] = 1;
-      if (call.realResult !== "") this.captureResult(call);
-      if (call.captured !== null && isShown(call.captured)) counts.withRequests++;
       if (call.iovCount === 0 || call.iovAddresses[0] === OWN_BUFFER) counts.assumedBuffers++;
       if (++this.ios >= this.head) {
         this.done = true;
@@ -145,16 +140,21 @@ export class Intake implements Cursor {
     else counts.memoryEvents++;
   }
 
-  private captureResult(call: Call): void {
-    const { realResult, lengthBytes } = call;
-    const returnedBytes = Number(realResult);
-    if (call.recorded === null && returnedBytes >= 0) {
-      if (call.shortReadBytes < lengthBytes) this.note(ENDS_AT_SHORT_READ);
-      if (this.fileEnds?.fits(call, returnedBytes) === false) {
-        this.note(notSeen("short-read-cause", "why a read was short, as other I/O reached further"), call);
-        this.fileEnds = null;
-      }
-    }
+  /** Skips an I/O that the kernel never ran, and returns whether it did. */
+  skipsUnrun(call: Call): boolean {
+    const { result } = observedOf(call);
+    const isUnrun = result === "ECANCELED" || (result === "EAGAIN" && (call.flags & CALLER_NOWAIT) !== 0);
+    if (isUnrun) this.skip("I/Os that were cancelled, or would have had to wait");
+    return isUnrun;
+  }
+
+  private countObserved(call: Call): void {
+    const { result, bio } = observedOf(call);
+    if (bio !== null && isShown(bio)) this.counts.withRequests++;
+    if (result === "") return;
+    const { lengthBytes } = call;
+    const returnedBytes = Number(result);
+    if (returnedBytes >= 0) this.fileEnds.fit(call, returnedBytes);
     increment(this.realResults, "sync_calls", 1);
     for (const key of ["failed", "sync_failed"]) increment(this.realResults, key, Number(Number.isNaN(returnedBytes)));
     increment(this.realResults, "sync_short", Number(returnedBytes < lengthBytes));

@@ -4,6 +4,7 @@ import type { FileEvent } from "../model/fs/file-system.js";
 import type { Feature, Kernel } from "../model/kernel.js";
 import type { Device } from "../model/queue/limits.js";
 import type { System } from "../model/system.js";
+import { apiTraits } from "../workload/apis.js";
 import type { Batch } from "../workload/call.js";
 
 export const EVIDENCE = {
@@ -49,8 +50,8 @@ const EVENT_FEATURES: Partial<Record<FileEvent, Feature>> = {
 export function noteFeatures({ items, used }: Batch, fileEvents: readonly FileEvent[], features: Set<Feature>): void {
   for (let row = 0; row < used; row++) {
     const { op, api, faults } = items[row];
-    if (api === "splice") features.add("splice");
-    else if (api === "uring" || api === "uring-fixed") features.add("io_uring");
+    if (apiTraits(api).pages === "pipe") features.add("splice");
+    else if (apiTraits(api).queue === "uring") features.add("io_uring");
     if (faults.alloc) features.add("allocation-faults");
     if (op === "append") features.add("zone-append");
     else if (op === "register") features.add("registration");

@@ -38,7 +38,7 @@ const UNHEARD: Events = {
   pagesWritten: ignore,
   bufferRegistered: ignore,
   bufferDropped: ignore,
-  registrationRefused: ignore,
+  counted: ignore,
 };
 
 type Broadcaster = new (listeners: readonly Listener[]) => Events;

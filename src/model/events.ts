@@ -72,7 +72,7 @@ export interface Events {
   /** A fill of an empty bio has returned, with or without an error. */
   bioFilled(io: Seen<Kiocb>, bio: Seen<Bio>, iteratorMovedBytes: number): void;
   bioSubmitted(bio: Seen<Bio>): void;
-  /** Before the bio is cut, if it is. The splitter logs each segment only if this event has a listener. */
+  /** Before the bio is split, if it is. The splitter logs each segment only if this event has a listener. */
   bioWalked(bio: Seen<Bio>, verdict: SplitVerdict, splitter: Seen<Splitter>): void;
   bioSplit(cause: SplitCause | StackCause, io: Seen<Kiocb>): void;
   /** A layer of a stack is about to send the next `place.lengthBytes` of the bio, or all of it, to a device below. */
@@ -91,7 +91,9 @@ export interface Events {
   bufferRegistered(holder: Holder, call: Call): void;
   /** It was unregistered, or its registration failed, so it should hold nothing. */
   bufferDropped(holder: Holder, call: Call): void;
-  registrationRefused(): void;
+
+  /** `counter` is a place from `COUNTER`. */
+  counted(counter: number, amount: number): void;
 }
 
 export type Listener = Partial<Events>;

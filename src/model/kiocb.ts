@@ -1,4 +1,6 @@
-import { type Api, Call } from "../workload/call.js";
+import type { Api } from "../workload/apis.js";
+import { apiTraits } from "../workload/apis.js";
+import { Call } from "../workload/call.js";
 import type { Bio, BioOp } from "./bio/bio.js";
 import type { BlockDevice } from "./devices/block-device.js";
 import { type ErrorRule, type Exit, NORMAL_EXIT } from "./exits.js";
@@ -22,6 +24,7 @@ export class Kiocb {
   life = 0;
   call = new Call();
   api: Api = "sync";
+  traits = apiTraits("sync");
   isSync = true;
   op: BioOp = "read";
   target!: Target;
@@ -49,6 +52,8 @@ export class Kiocb {
   /** The latest exit path of the I/O as a whole. */
   exit: Exit | typeof NORMAL_EXIT = NORMAL_EXIT;
   failedByDevice = false;
+  /** Whether the row's `fileEndBytes` decided its result. */
+  usedFittedEnd = false;
 
   /** `index` counts the reads, writes and appends of the batch. */
   constructor(
@@ -60,7 +65,8 @@ export class Kiocb {
     this.life++;
     this.call = call;
     this.api = api;
-    this.isSync = api === "sync" || api === "splice";
+    this.traits = apiTraits(api);
+    this.isSync = this.traits.queue === null;
     this.op = call.op as BioOp;
     this.target = this.task.targets.of(call);
     this.device = this.task.deviceOf(this.target.deviceNumber);
@@ -68,6 +74,7 @@ export class Kiocb {
     this.badPageAtBytes = NO_FAULT_BYTES;
     this.pieces = 0;
     this.failedByDevice = false;
+    this.usedFittedEnd = false;
     this.beginTry(nowait);
   }
 

@@ -7,6 +7,7 @@ import { durationOf, noteFigures, notesOf, nothingToReplay, type TraceSummary } 
 import type { Note } from "../workload/notes.js";
 import { Damage } from "./page-set.js";
 import { checkedParts, type Part } from "./shard-set.js";
+import type { TraceMatches } from "./stats.js";
 import {
   type Finding,
   findingKey,
@@ -148,6 +149,15 @@ function addedMismatches<Found extends Mismatches>(
   return { ...added(all), first_file, first_line, ...(first_io && { first_io }) };
 }
 
+function addedEvidence(parts: readonly Part[]): Pick<Stats, "evidence"> {
+  const all = parts.flatMap(({ evidence }) => evidence ?? []);
+  const sum = (what: keyof TraceMatches): TraceMatches["results"] => ({
+    ...added(all.map((evidence) => evidence[what])),
+    fitted: addedCounts(all.map((evidence) => evidence[what].fitted)),
+  });
+  return all.length > 0 ? { evidence: { results: sum("results"), requests: sum("requests") } } : {};
+}
+
 function addedGroups(parts: readonly Part[]): Pick<Stats, "groups"> {
   if (parts.some(({ groups }) => groups === undefined)) return {};
   const sums = new Map<string, Group>();
@@ -229,7 +239,7 @@ export function mergeShards(
     bios: added(each((part) => part.bios)),
     splits: { ...added(each((part) => part.splits)), causes: addedCauses(each((part) => part.splits.causes)) },
     merges: {
-      total: merges.total,
+      ...merges,
       rate: mergeRate(merges.total, requests.total),
       refused: addedCounts(each((part) => part.merges.refused)),
     },
@@ -239,6 +249,7 @@ export function mergeShards(
     ...(disks && { disks }),
     ...(fileEvents.length > 0 &&
       (fileEvents.length === parts.length || parts[0].config.recorded) && { file_events: addedCounts(fileEvents) }),
+    ...addedEvidence(parts),
     ...(mismatches && { mismatches }),
     ...(requestMismatches && { request_mismatches: requestMismatches }),
     ...addedGroups(parts),

@@ -98,7 +98,7 @@ const finding = z.object({
   grew_from: extent.optional(),
 });
 
-/** I/Os that went otherwise in the model. All but `total` is of the first, which is the replay's I/O number `first_io`. */
+/** I/Os in which the model differs. All but `total` is of the first, which is the replay's I/O number `first_io`. */
 const mismatches = z.object({
   total: amount,
   first_file: amount,
@@ -108,6 +108,10 @@ const mismatches = z.object({
   model: z.string(),
   cause: z.string(),
 });
+
+/** I/Os in which the model matches what the trace shows. Only the `predicted` agree: the others had a `fitted` input. */
+const matches = z.object({ predicted: amount, fitted: counts });
+const evidence = z.object({ results: matches, requests: matches });
 
 /** Frames with a weight each, and the weight of pages that belong to one I/O alone. */
 const pageSet = z.object({ own: amount, pfns: z.array(amount), weights: z.array(amount) });
@@ -215,9 +219,10 @@ const statsSchema = z.object({
     .optional(),
   /** With a file as the target: how often the file system did each thing. */
   file_events: counts.optional(),
+  evidence: evidence.optional(),
   /** The I/Os whose real result, as the trace shows it, is not the model's. */
   mismatches: mismatches.optional(),
-  /** The same for the requests that a capture shows. `cut` are those that were cut otherwise; the others merged otherwise. */
+  /** The same for the requests that a capture shows. `cut` are those that were split differently; the others merged differently. */
   request_mismatches: mismatches.extend({ cut: amount }).optional(),
   /** The options that were tried against a difference, and the one with which the model agrees on the first `ios`. */
   remedy: z
@@ -225,6 +230,8 @@ const statsSchema = z.object({
       option: z.string().nullable(),
       tried: names,
       ios: amount,
+      /** With `option`. */
+      evidence: evidence.optional(),
       closest: z.object({ option: z.string(), differing: amount }).optional(),
     })
     .optional(),

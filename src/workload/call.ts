@@ -1,14 +1,11 @@
 import { PAGE_BYTES, pagesSpanned, remainder } from "../base/units.js";
-import type { CapturedBio } from "./captured.js";
+import type { Api } from "./apis.js";
 import { type Faults, NO_FAULTS } from "./faults.js";
-import { NEW_CALL, WAITS_AS_CAPTURED } from "./flags.js";
+import { NEW_CALL } from "./flags.js";
 import type { RecordedContext } from "./recorded-context.js";
 
 export const OPS = ["read", "write", "append", "flush", "discard", "fork", "touch", "register", "unregister"] as const;
 export type Op = (typeof OPS)[number];
-
-export const APIS = ["sync", "aio", "uring", "uring-fixed", "splice"] as const;
-export type Api = (typeof APIS)[number];
 
 /** Tells operations apart, and APIs: no two share both their first letter and their length. */
 export const codeOf = (word: Op | Api): number => word.charCodeAt(0) * 16 + word.length;
@@ -16,7 +13,16 @@ export const codeOf = (word: Op | Api): number => word.charCodeAt(0) * 16 + word
 /** As an address: a page-aligned buffer that nothing else uses. */
 export const OWN_BUFFER = -1;
 
-/** One row of a trace. Readers refill pooled instances, so keep a `copy`, never the row itself. */
+/** How long a row's requests wait for the disk. The model has no clock, so these are places in a capture's order of events. */
+export interface QueueWait {
+  readonly queuedAt: number;
+  /** When it left its task's plug. `queuedAt` if the capture does not show that. */
+  readonly insertedAt: number;
+  /** When its last part went to the driver. `queuedAt` if the capture does not show that. */
+  readonly dispatchedAt: number;
+}
+
+/** One row of a trace: what the program asked for. Readers refill pooled instances, so keep a `copy`, never the row itself. */
 export class Call {
   op: Op = "read";
   /** null: `sync` alone, `aio` in a batch. */
@@ -36,14 +42,16 @@ export class Call {
   timeSeconds = Number.NaN;
   /** The number in the batch column, or -1. */
   batchValue = -1;
-  /** What the traced kernel returned: bytes, or an errno's name. Empty if the trace does not say. */
-  realResult = "";
   /** Who made the call, and from where in the program. Empty if the trace does not say. */
   thread = "";
   site = "";
   recorded: RecordedContext | null = null;
-  /** For a row of a block-level capture: the requests that it became. */
-  captured: CapturedBio | null = null;
+  /** What really happened, if the trace shows it. It is opaque here, so that the model cannot read it: see observed.ts. */
+  observed: object | null = null;
+  /** Fitted to a read that really came up short: where its file ends, if the file is given no size. */
+  fileEndBytes = Number.POSITIVE_INFINITY;
+  /** Copied from a capture of a busy disk. */
+  wait: QueueWait | null = null;
   /** An index into the trace's files. */
   file = 0;
   line = 0;
@@ -58,17 +66,11 @@ export class Call {
     this.device = 0;
     this.timeSeconds = Number.NaN;
     this.batchValue = -1;
-    this.realResult = "";
     this.thread = "";
     this.site = "";
     this.recorded = null;
-    this.captured = null;
-  }
-
-  /** What a read returned, if the trace shows it to be short. Infinity for any other row. */
-  get shortReadBytes(): number {
-    const returnedBytes = this.realResult === "" || this.op !== "read" ? Number.NaN : Number(this.realResult);
-    return returnedBytes < this.lengthBytes ? returnedBytes : Number.POSITIVE_INFINITY;
+    this.observed = null;
+    this.fileEndBytes = Number.POSITIVE_INFINITY;
   }
 
   get movesData(): boolean {
@@ -107,12 +109,13 @@ export class Call {
     return Object.assign(new Call(), this, { iovAddresses, iovLengthsBytes }, changes);
   }
 
-  /** The row alone, without what the trace shows of its fate. */
+  /** The request alone, without what really happened or was fitted to that. */
   bare(changes: Partial<Call> = {}): Call {
     return this.copy({
-      realResult: "",
-      captured: null,
-      flags: this.flags & ~(WAITS_AS_CAPTURED | NEW_CALL),
+      observed: null,
+      fileEndBytes: Number.POSITIVE_INFINITY,
+      wait: null,
+      flags: this.flags & ~NEW_CALL,
       ...changes,
     });
   }

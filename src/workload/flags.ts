@@ -1,17 +1,67 @@
-// The bits of `flags`. A row hands the first two on to its bios.
+// The bits of a row's and a bio's `flags`. Fingerprints in saved stats depend on a row's bits, so they never change.
 export const REQ_FUA = 1;
 export const REQ_PREFLUSH = 2;
+/** The caller holds a plug, however few I/Os it submits. */
+export const CALLER_PLUGGED = 16;
+export const CALLER_NOWAIT = 128;
+
+// Only on a bio.
 export const REQ_NOMERGE = 4;
 export const REQ_NOWAIT = 8;
-/** Only on a bio: it carries the kernel's zero page, and none of the caller's bytes. */
+/** It carries the kernel's zero page, and none of the caller's bytes. */
 export const BIO_ZEROES = 32;
 
-/** Only on a row: the caller holds a plug, however few I/Os it submits. */
-export const CALLER_PLUGGED = 16;
-/** Only on a row, as the program gave them. They change no count: an append's row has the offset at which it landed. */
-export const CALLER_APPENDS = 64;
-export const CALLER_NOWAIT = 128;
-export const CALLER_HIPRI = 256;
-/** Only on a captured row, for a busy disk: its requests wait as long as they did. And in a batch of several calls, it begins one. */
-export const WAITS_AS_CAPTURED = 512;
+/** Only on a row, and in no trace: in a batch of several calls, it begins one. */
 export const NEW_CALL = 1024;
+
+interface IoFlag {
+  bit: number;
+  /** The flags of preadv2 that set it, with their values. The first is the one that asks for it. */
+  rwf?: Readonly<Record<string, number>>;
+  /** A read ignores those. */
+  isForWrites?: true;
+  /** A row hands it on to its bios. */
+  reachesBio?: true;
+  /** A booted kernel is given it. For any other, the report says that it was not. */
+  isIssued?: true;
+}
+
+/** By their names in `io_flags`. This table drives every reader, the recorder, the bios and a booted kernel's calls. */
+const IO_FLAGS: Readonly<Record<string, IoFlag>> = {
+  fua: { bit: REQ_FUA, rwf: { RWF_DSYNC: 2, RWF_SYNC: 4 }, isForWrites: true, reachesBio: true, isIssued: true },
+  preflush: { bit: REQ_PREFLUSH, reachesBio: true },
+  plugged: { bit: CALLER_PLUGGED },
+  // These three change no count. An append's row has the offset at which it landed.
+  append: { bit: 64, rwf: { RWF_APPEND: 16 }, isForWrites: true },
+  nowait: { bit: CALLER_NOWAIT, rwf: { RWF_NOWAIT: 8 } },
+  hipri: { bit: 256, rwf: { RWF_HIPRI: 1 } },
+};
+
+const ALL = Object.values(IO_FLAGS);
+const maskOf = (flags: readonly IoFlag[]): number => flags.reduce((mask, { bit }) => mask | bit, 0);
+
+export const FLAG_NAMES = Object.keys(IO_FLAGS);
+export const BIO_FLAGS = maskOf(ALL.filter(({ reachesBio }) => reachesBio));
+export const ISSUED_FLAGS = maskOf(ALL.filter(({ isIssued }) => isIssued));
+const WRITE_FLAGS = maskOf(ALL.filter(({ isForWrites }) => isForWrites));
+
+/** The RWF_ flags that are known, with their values. */
+export const RWF: Readonly<Record<string, number>> = Object.assign({}, ...ALL.map(({ rwf }) => rwf));
+
+export const flagNamed = (name: string): number => IO_FLAGS[name].bit;
+
+export function flagNames(flags: number): string[] {
+  return FLAG_NAMES.filter((name) => flags & IO_FLAGS[name].bit);
+}
+
+/** The flags of a row whose call had these RWF_ bits. */
+export function flagsOfRwf(rwfBits: number, isWrite: boolean): number {
+  if (rwfBits === 0) return 0;
+  const flags = maskOf(ALL.filter(({ rwf = {} }) => Object.values(rwf).some((value) => rwfBits & value)));
+  return isWrite ? flags : flags & ~WRITE_FLAGS;
+}
+
+/** The RWF_ bits that ask for these flags. */
+export function rwfOf(flags: number): number {
+  return ALL.reduce((bits, { bit, rwf = {} }) => (flags & bit ? bits | (Object.values(rwf)[0] ?? 0) : bits), 0);
+}

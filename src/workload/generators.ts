@@ -1,7 +1,8 @@
 import { choose, keysOf } from "../base/choice.js";
 import { Random } from "../base/random.js";
 import { GIB, KIB, MIB, PAGE_BYTES } from "../base/units.js";
-import { type Api, Call, type Op } from "./call.js";
+import type { Api } from "./apis.js";
+import { Call, type Op } from "./call.js";
 import { LAST_PIECE, singleFault } from "./faults.js";
 
 const POOL_ADDRESS = 0x7f0000000000;

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { runWhole } from "../../src/analysis/replay/run.js";
+import { sectionsOf } from "../../src/model/counters.js";
 import { bioreplay } from "../support/cli.js";
 import { lines } from "../support/read.js";
 import { recording } from "../support/recording.js";
@@ -82,10 +83,12 @@ describe("the range of an assumed layout", () => {
       const trace = [input(lines("api,op,offset,length", ...rows.map(String)))];
       const { stats, layoutShift } = await runWhole(trace, { device: "sata", limits }, { wantsRange: true });
       const { requests, bios } = (await runWhole(trace, { device: "sata", limits, memory: "contiguous" })).stats;
-      expect(layoutShift).toMatchObject({
-        requests: requests.total - stats.requests.total,
-        segments: requests.segments - stats.requests.segments,
-        bvecs: bios.bvecs - stats.bios.bvecs,
+      expect(sectionsOf(layoutShift)).toMatchObject({
+        requests: {
+          total: requests.total - stats.requests.total,
+          segments: requests.segments - stats.requests.segments,
+        },
+        bios: { bvecs: bios.bvecs - stats.bios.bvecs },
       });
     });
     await fc.assert(property, { seed: 1, numRuns: 60 });

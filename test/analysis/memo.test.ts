@@ -141,7 +141,7 @@ describe("those cases tell a wrong memo", () => {
     ["offsetBytes", 0],
     ["iovCount", 0],
     ["faults", NO_FAULTS],
-    ["realResult", ""],
+    ["fileEndBytes", Number.POSITIVE_INFINITY],
   ])("whose short cut for lone I/Os overlooks a row's %s", async (field, value) => {
     const { get } = LoneIos.prototype;
     vi.spyOn(LoneIos.prototype, "get").mockImplementation(function (call) {

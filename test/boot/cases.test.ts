@@ -1,8 +1,9 @@
 // How a batch is prepared for a real kernel, and what becomes of the guest's report.
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { batchDifference } from "../../src/analysis/evidence/batches.js";
 import { detailOf } from "../../src/analysis/replay/detail.js";
-import { comparisonFor, differenceIn } from "../../src/boot/difference.js";
+import { comparisonFor } from "../../src/boot/difference.js";
 import { fileSteps } from "../../src/boot/host/guest-program.js";
 import { GuestStopped } from "../../src/boot/host/machine.js";
 import { GUEST_FINDINGS, observationIn } from "../../src/boot/host/observation.js";
@@ -167,11 +168,15 @@ test.each([
   [["I 8192", "H 2 2 0", ...SOUND], undefined],
   [["I -22", "H 0 0 0"], { what: "results", real: "EINVAL", model: "8192" }],
   [["I 8192", "H 2 2 0", "Q 0 16", "D 8 8", "D 0 8"], { what: "requests", real: "0+8 8+8", model: "0+16" }],
+  [["I 8192", "H 2 2 0", "Q 0 8", "Q 8 8", "D 0 16"], { what: "bios", real: "0+8 8+8", model: "0+16" }],
+  [["I 8192", "H 2 2 0", "X 0 8", ...SOUND], { what: "splits", real: "1", model: "0" }],
+  [["I 8192", "H 2 2 0", "M 0 8", ...SOUND], { what: "merges", real: "1", model: "0" }],
   [["I 8192", "H 4 4 0", ...SOUND], { what: "pins", real: "4", model: "2" }],
+  [["I 8192", "H 2 1 0", ...SOUND], { what: "released pins", real: "1", model: "2" }],
 ])("%j differs from the model by %j", async (lines, difference) => {
   const plan = await staged(rows("sync,read,0,0x10000+8192,"));
   const seen = observed(...lines);
-  expect(differenceIn(seen, plan.outcome, comparisonFor({ ...plan, seen }, plan.outcome, true))).toEqual(difference);
+  expect(batchDifference(seen, plan.outcome, comparisonFor({ ...plan, seen }, plan.outcome, true))).toEqual(difference);
 });
 
 test("the stats get the kernel's requests, with the model's segments shared among them", async () => {

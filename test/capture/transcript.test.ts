@@ -48,8 +48,8 @@ test("flags, errors and times are as the kernel's headers number them", async ()
     transcribed([FILE, write(1, { flags: 2 | 16, result: -95 }), write(2, { result: -122 })]),
   );
   expect(calls).toMatchObject([
-    { deviceName: "data", thread: "db/7", realResult: "EOPNOTSUPP", timeSeconds: 1.0005 },
-    { realResult: "EDQUOT" },
+    { deviceName: "data", thread: "db/7", observed: { result: "EOPNOTSUPP" }, timeSeconds: 1.0005 },
+    { observed: { result: "EDQUOT" } },
   ]);
   expect(transcribed([FILE, write(1, { flags: 2 | 16 })])).toContain(",fua append,");
 });

@@ -3,6 +3,7 @@ import { Replayer } from "../../src/analysis/replay/replayer.js";
 import { loadSystem } from "../../src/engine/load-system.js";
 import { ModelEngine } from "../../src/engine/model/model-engine.js";
 import { Outcome } from "../../src/engine/outcome.js";
+import { COUNTER } from "../../src/model/counters.js";
 import { batchOf } from "../../src/workload/call.js";
 import { shell } from "../support/cli.js";
 import { read } from "../support/read.js";
@@ -32,9 +33,11 @@ test("the order of completion can be chosen: last-error-lost loses an error only
 test("stats hold what any engine says happened, and not what the model would do", async () => {
   const batch = await batchFrom("sync,read,0,?+8192");
   const outcome = new Outcome(null);
-  Object.assign(outcome.ios.take(), { call: batch.items[0], result: 1536 });
+  Object.assign(outcome.ios.take(), { call: batch.items[0], result: 1536, splits: 1 });
   for (const sizeBytes of [512, 1024]) Object.assign(outcome.requests.take(), { sizeBytes, segments: 3 });
-  Object.assign(outcome, { splits: ["chunk"], acquired: 7, released: 7, peakHeld: 5 });
+  Object.assign(outcome, { splits: ["chunk"], peakHeld: 5 });
+  outcome.counted[COUNTER.pages.acquired] = 7;
+  outcome.counted[COUNTER.pages.released] = 7;
   const replayer = new Replayer(await loadSystem({}), {}, () => ({ run: () => outcome }));
   replayer.replay(batch);
   expect(replayer.stats(null)).toMatchObject({

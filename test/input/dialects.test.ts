@@ -159,12 +159,12 @@ describe("lost events", () => {
 
   // Each is a sequence number, a CPU and a device.
   test.each([
-    ["1 2 5 6 8", ["3 events", "record 3"]],
+    ["1 2 5 6 8", ["3 events", "line 3\\)"]],
     ["40 41 42", null],
     ["1 3 2 4", null],
     ["1 2 1 2", null],
     ["1 1/1 2 7/0/1 2/1 8/0/1", null],
-    ["1 1/1 2 3/1", ["1 event", "record 4"]],
+    ["1 1/1 2 3/1", ["1 event", "line 4\\)"]],
   ])("in binary records numbered %s", async (numbers, lost) => {
     const records = numbers.split(" ").map((each) => {
       const [sequence, cpu, minor] = each.split("/").map(Number);

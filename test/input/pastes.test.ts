@@ -104,7 +104,7 @@ describe.each(TEXTS)("$format", ({ format, rows, options }) => {
     "lacks lines at %s",
     async (snip) => {
       const trace = await read(lines(...rows.toSpliced(-1, 0, snip)), options);
-      expect([trace.ios, notSeen(trace)]).toEqual([BOTH, [expect.stringMatching(`cut out.* line ${rows.length}$`)]]);
+      expect([trace.ios, notSeen(trace)]).toEqual([BOTH, [expect.stringMatching(`cut out.* line ${rows.length}\\)$`)]]);
     },
   );
 });
@@ -200,9 +200,9 @@ test.each([
 test.each([
   ["a gap in the numbers", [`4:${OPEN}`, `9:${WRITE}`], /cut out.* 2\)$/],
   ["grep's dashes", [OPEN, "--", WRITE], /cut out.* 2\)$/],
-  ["two blocks", ["```", OPEN, "```", "and later", "```", WRITE, "```"], /between.* 6$/],
-  ["an aside", [LONG.blkparse[0], "", "and a bit later:", "", LONG.blkparse[1]], /between.* 5$/],
-  ["half a last line", ["```", LONG.ftrace[0], LONG.ftrace[1].slice(0, -17), "```"], /end of a line.* 3$/],
+  ["two blocks", ["```", OPEN, "```", "and later", "```", WRITE, "```"], /between.* 6\)$/],
+  ["an aside", [LONG.blkparse[0], "", "and a bit later:", "", LONG.blkparse[1]], /between.* 5\)$/],
+  ["half a last line", ["```", LONG.ftrace[0], LONG.ftrace[1].slice(0, -17), "```"], /end of a line.* 3\)$/],
   ["half a row", ["92,r,0.1", ...rowsOf("spc")], /start of a line.* 1$/],
 ])("%s makes a run incomplete", async (_, rows, note) => {
   const stats = await run(lines(...rows));
@@ -259,7 +259,7 @@ test("smart quotes are put right, and the report says what was stripped", async 
 test.each(Object.keys(LONG))("dots deep in a long %s trace are found", async (name) => {
   const rows = [...LONG[name], ...Array(5000).fill(LONG[name].at(-1))];
   const trace = await read(lines(...rows, "   [... 90 similar lines omitted ...]", ...rows.slice(-100), "$ "));
-  expect([trace.ios.length, notSeen(trace)]).toEqual([5104, [expect.stringMatching(`line ${rows.length + 1}$`)]]);
+  expect([trace.ios.length, notSeen(trace)]).toEqual([5104, [expect.stringMatching(`line ${rows.length + 1}\\)$`)]]);
 });
 
 test.each([" ", ">", "1 ", "a(", '"', "&", ".", "\x1b[", "a@"])("a long line of %j takes no time", async (unit) => {

@@ -119,7 +119,7 @@ test.each([
   [[REFUSED], /file system refused O_DIRECT for db: the open failed with EINVAL \(first at line 1\)\./],
   [[REFUSED, BUFFERED, WRITE], /EINVAL and the program fell back to buffered I\/O/],
   [[REFUSED.replace("EINVAL", "EACCES")], /open of db with O_DIRECT failed with EACCES \(first at line 1\)/],
-  [[BUFFERED, "fcntl(5, F_SETFL, O_RDWR|O_DIRECT) = -1 EINVAL (Invalid argument)"], /fcntl\(F_SETFL\) at line 2/],
+  [[BUFFERED, "fcntl(5, F_SETFL, O_RDWR|O_DIRECT) = -1 EINVAL (Invalid argument)"], /fcntl\(F_SETFL\) failed.* line 2/],
   [[BUFFERED, WRITE, 'write(1, "hi", 2) = 2'], /is buffered/],
   [[OPEN], /no read or write of it is shown/],
   [[OPEN, "io_uring_enter(4, 1, 0, 0, NULL, 8) = 1"], /io_uring/],

@@ -55,7 +55,7 @@ test.each<[string, Record<string, string[]>, string[]]>([
 ])("the files of -ff %s, in any order", async (_, files, rows) => {
   for (const inputs of [filesOf(files), filesOf(files).reverse()]) {
     const { calls } = await read(inputs, {}, { chunkBytes: 7 });
-    expect(calls.map(({ file, line, realResult }) => `${inputs[file].name}:${line} ${realResult}`)).toEqual(rows);
+    expect(calls.map((call) => `${inputs[call.file].name}:${call.line} ${call.observed?.result ?? ""}`)).toEqual(rows);
   }
 });
 

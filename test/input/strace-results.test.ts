@@ -16,7 +16,7 @@ const reap = (...events: (number | string)[]) =>
 async function resultsOf(trace: string[]) {
   const { calls, assumptions } = await read(`${[...OPENS, ...trace].join("\n")}\n`);
   return {
-    results: calls.map(({ realResult }) => realResult),
+    results: calls.map(({ observed }) => observed?.result ?? ""),
     gaps: assumptions.filter((text) => text.startsWith("not ")),
   };
 }

@@ -4,30 +4,36 @@ import { bioreplay } from "../support/cli.js";
 import { lines } from "../support/read.js";
 import { refusal, run } from "../support/replay.js";
 
-const CUT = ["1 Q W 0 + 16", "1 D W 0 + 8", "1 D W 8 + 8"];
+const SPLIT = ["1 Q W 0 + 16", "1 D W 0 + 8", "1 D W 8 + 8"];
 const MERGED = ["1 Q W 0 + 8", "2 Q W 8 + 8", "1 D W 0 + 16"];
 
 test.each([
   [
-    "one cut among many I/Os",
-    [...plainIos(300), ...CUT],
+    "one split among many I/Os",
+    [...plainIos(300), ...SPLIT],
     "disagrees",
-    /line 601: cut into 4 KiB \+ 4 KiB, and in the model not cut/,
+    /line 601: split into 4 KiB \+ 4 KiB, and in the model not split/,
   ],
-  ["a cut whose rest goes first", [CUT[0], CUT[2], CUT[1]], "disagrees", /cut into 4 KiB \+ 4 KiB/],
+  ["a split whose rest goes first", [SPLIT[0], SPLIT[2], SPLIT[1]], "disagrees", /split into 4 KiB \+ 4 KiB/],
   ["one merge among few", [...plainIos(50), ...MERGED], "disagrees", /line 102: merged with its neighbour/],
   ["one merge among many", [...plainIos(300), ...MERGED], "clean", /^No findings.*Within the 1%.*line 602/],
   [
     "as many requests, of other sizes",
-    [...CUT, "1 Q W 64 + 8", "2 Q W 72 + 8", "1 D W 64 + 16"],
+    [...SPLIT, "1 Q W 64 + 8", "2 Q W 72 + 8", "1 D W 64 + 16"],
     "disagrees",
     /2 I\/Os were/,
   ],
   ["a request larger than its I/O", ["1 Q W 64 + 8", "1 D W 0 + 72"], "disagrees", /a request of 36 KiB/],
-  ["only completions to go by", ["1 Q W 0 + 16", "0 C W 0 + 8 [0]", "0 C W 8 + 8 [0]"], "disagrees", /cut into/],
+  ["only completions to go by", ["1 Q W 0 + 16", "0 C W 0 + 8 [0]", "0 C W 8 + 8 [0]"], "disagrees", /split into/],
   ["only a split to go by", ["1 Q W 0 + 16", "1 X W 0 / 8"], "disagrees", /shows 1 split, and the model makes 0/],
+  [
+    "only a split to go by, among many I/Os",
+    [...plainIos(300).filter((event) => event.includes(" Q ")), "1 Q W 0 + 16", "1 X W 0 / 8"],
+    "disagrees",
+    /shows 1 split, and the model makes 0/,
+  ],
   ["only a merge to go by", ["1 Q W 0 + 8", "2 Q W 8 + 8", "2 M W 8 + 8"], "disagrees", /shows 1 merge/],
-  ["a request that the model would cut", ["0 C R 0 + 2048 [0]"], "disagrees", /not cut, and in the model cut/],
+  ["a request that the model would split", ["0 C R 0 + 2048 [0]"], "disagrees", /not split, and in the model split/],
   ["a failure", ["1 Q R 0 + 8", "0 C R 0 + 8 [-61]"], "disagrees", /ENODATA/],
   ["a failed flush", [...plainIos(1), "1 Q FWS [a]", "0 C FWS 0 [-5]"], "incomplete", /EIO for a flush at line 4/],
   [
@@ -38,7 +44,7 @@ test.each([
   ],
   ["failed write-zeroes", [...plainIos(1), "0 C WZS 64 + 8 [-5]"], "incomplete", /EIO for a command/],
   ["a failure with a typeset minus", ["1 Q R 0 + 8", "0 C R 0 + 8 [–5]"], "disagrees", /EIO/],
-  ["only an insert to go by", ["1 I R 0 + 2048"], "disagrees", /not cut, and in the model cut/],
+  ["only an insert to go by", ["1 I R 0 + 2048"], "disagrees", /not split, and in the model split/],
   ["only new requests to go by", ["1 Q W 0 + 16", "1 G W 0 + 8", "1 G W 8 + 8"], "disagrees", /shows 1 split/],
   ["a start in the middle", ["1 D W 0 + 8", ...plainIos(5)], "incomplete", /I\/O behind 1 of 6 requests.*line 1/],
   ["a lost request", ["1 Q W 0 + 8", ...plainIos(5)], "incomplete", /requests of 1 of 6 I\/Os.*line 1/],
@@ -84,15 +90,15 @@ test("batches that were forced on a capture are named as the cause", async () =>
   ).toMatch(/own batches/);
 });
 
-test("with lines cut out, a merge proves nothing, but a cut does", async () => {
+test("with lines cut out, a merge proves nothing, but a split does", async () => {
   const snipped = async (events) => (await run(blkparse(...events).replace("\n", "\n[...]\n"))).verdict;
-  expect([await snipped(["1 Q W 0 + 8", "1 D W 0 + 64"]), await snipped(CUT)]).toEqual(["incomplete", "disagrees"]);
+  expect([await snipped(["1 Q W 0 + 8", "1 D W 0 + 64"]), await snipped(SPLIT)]).toEqual(["incomplete", "disagrees"]);
 });
 
 test("failures are counted by I/O, not by request", async () => {
   const failed = async (...events) => (await run(blkparse(...events))).trace.captured.failed;
   expect(await failed(...MERGED, "0 C W 0 + 16 [-5]")).toBe(2);
-  expect(await failed(...CUT, "0 C W 0 + 8 [-5]", "0 C W 8 + 8 [-5]")).toBe(1);
+  expect(await failed(...SPLIT, "0 C W 0 + 8 [-5]", "0 C W 8 + 8 [-5]")).toBe(1);
   expect(await failed("1 Q W 0 + 8", "1 D W 0 + 8", ...plainIos(5000), "0 C W 0 + 8 [-5]")).toBe(1);
 });
 
@@ -151,10 +157,29 @@ test.each([{}, { filesystem: "ext4" }])(
       verdict: "clean",
       results: [8192, 700, 0],
       requestBytes: [8192, 4096],
+      evidence: { results: { predicted: 1, fitted: { file_end: 2 } } },
+      verdict_reasons: expect.arrayContaining([expect.stringMatching(/^Fitted.*2 I\/Os.*1 other I\/O was predicted/)]),
     });
     expect((await run(trace, { ...options, limits: { capacity_sectors: 2048 } })).verdict).toBe("disagrees");
   },
 );
+
+test("a short read is a prediction where the size is given", async () => {
+  const trace = lines("op,offset,length,real_result", "read,0,8192,4096");
+  const { evidence } = await run(trace, { limits: { capacity_sectors: 8 } });
+  expect(evidence.results).toEqual({ predicted: 1, fitted: {} });
+});
+
+// blk_status_to_errno gives ENODATA for a medium error. The model's disk has only EIO.
+test.each([
+  ["ENODATA", "clean"],
+  ["EIO", "clean"],
+  ["EINVAL", "disagrees"],
+  ["4096", "disagrees"],
+])("a read of a bad sector that really returned %s is %s", async (result, verdict) => {
+  const trace = lines("op,offset,length,real_result", `read,0,4096,${result}`);
+  expect((await run(trace, { limits: { bad_sectors: "0-7" } })).verdict).toBe(verdict);
+});
 
 // submit_bio_noacct drops the flags with no cache. iomap asks for FUA only if the disk has it.
 test.each([

@@ -39,7 +39,7 @@ test.each([
   ["run refused.csv", "clean", /^No pages leaked.*1 of 1 I\/O failed/],
   ["run short.csv", "clean", /^No findings.*came up short/],
   ["run agrees.txt", "clean", /^Clean/],
-  ["run split.txt", "disagrees", /line 1: cut into 4 KiB \+ 4 KiB, and in the model not cut/],
+  ["run split.txt", "disagrees", /line 1: split into 4 KiB \+ 4 KiB, and in the model not split/],
   ["run failed.strace", "disagrees", /line 2: EINVAL, and in the model 4,096 bytes/],
   ["run good.csv --patch trim-leak", "incomplete", /trimRound never ran: it needs a bad page/],
   ["run bad-line.csv --skip-bad-lines", "incomplete", /1 malformed line/],
@@ -67,7 +67,7 @@ test.each([
   ["diff swept.json hidden.json --allow-new-findings", "clean", /^Passed/],
   ["diff swept.json good.csv", "incomplete", /the head was not/],
   ["diff cut.json swept.json", "incomplete", /Base: The sweep was cut short/],
-  ["diff agrees.txt split.txt", "disagrees", /Head: 1 I\/O was really cut otherwise/],
+  ["diff agrees.txt split.txt", "disagrees", /Head: 1 I\/O was split differently/],
 ])("%s is %s, and only --strict can fail it", (line, verdict, reason) => {
   const { status, stdout } = cli(`${line} --format json`);
   const json = JSON.parse(stdout);

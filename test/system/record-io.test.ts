@@ -20,7 +20,7 @@ const asPrinted = (call) =>
     call.op,
     call.offsetBytes,
     ...call.buffers().map(([at, bytes]) => `0x${at.toString(16)}+${bytes}`),
-    call.realResult,
+    call.observed?.result ?? "",
   ].join(" ");
 
 test.each(["edges", "resized", "descriptors", "aio", "uring"])(
@@ -205,7 +205,7 @@ test("with strace, the I/O of an io_submit has the results that the program got"
     .trim()
     .split("\n")
     .map((line) => line.split(" "));
-  expect((await iosOf("aio.csv")).map(({ op, offsetBytes, realResult }) => [op, `${offsetBytes}`, realResult])).toEqual(
-    printed.map((words) => [words[0], words[1], words.at(-1)]),
-  );
+  expect(
+    (await iosOf("aio.csv")).map(({ op, offsetBytes, observed }) => [op, `${offsetBytes}`, observed?.result ?? ""]),
+  ).toEqual(printed.map((words) => [words[0], words[1], words.at(-1)]));
 });

@@ -1,5 +1,5 @@
 import { InputError } from "../../base/errors.js";
-import { CAPTURED } from "../../input/config/captured/name.js";
+import { CAPTURED } from "../../input/config/captured.js";
 import { limitText } from "../../input/config/device-keys.js";
 import type { Options } from "../../input/config/options.js";
 import type { Limits } from "../../model/queue/limits.js";
@@ -37,7 +37,7 @@ const LOOSER: readonly Change[] = [
   { kernel: "6.18", limits: { dma_alignment: "3" } },
 ];
 /** For other requests on a disk whose limits are known. */
-const SURROUNDINGS: readonly Change[] = [
+const OTHER_SETTINGS: readonly Change[] = [
   { memory: "contiguous" },
   { memory: "thp" },
   { limits: { scheduler: "mq-deadline" } },
@@ -48,7 +48,7 @@ const OWN_BATCHES: Change = { batch: undefined, batchWindow: undefined };
 
 function candidatesFor({ trace, mismatches }: Stats, { device, batch, batchWindow }: Options): readonly Change[] {
   const fitted = { device: CAPTURED };
-  const ofCapture = device === undefined ? [fitted, ...SURROUNDINGS] : [...SURROUNDINGS, fitted];
+  const ofCapture = device === undefined ? [fitted, ...OTHER_SETTINGS] : [...OTHER_SETTINGS, fitted];
   if (trace.stage !== null) return (batch ?? batchWindow) === undefined ? ofCapture : [OWN_BATCHES, ...ofCapture];
   if (mismatches?.real === "EINVAL") return STRICTER;
   return mismatches && /^\d+$/.test(mismatches.real) ? LOOSER : [];
@@ -100,7 +100,7 @@ export async function remedyFor(
       const after = await replay({ ...options, ...change, limits, head, onWarning: undefined });
       tried.push(option);
       if (!disagrees(after) && (head === options.head || !firstDifference(after).includes(firstIo)))
-        return { remedy: { option, tried, ios } };
+        return { remedy: { option, tried, ios, ...(after.evidence && { evidence: after.evidence }) } };
       const differing = differingIn(after);
       if (
         differing > 0 &&

@@ -10,9 +10,8 @@ import { noteFeatures } from "../../kernels/evidence.js";
 import type { Feature } from "../../model/kernel.js";
 import type { Differences, Stats } from "../../results/stats.js";
 import { batchOf, type Call } from "../../workload/call.js";
-import { inletFor } from "../evidence/inlet.js";
-import { RequestMismatchLog } from "../evidence/requests.js";
-import { MismatchLog } from "../evidence/results.js";
+import { inletFor } from "../evidence/fit/inlet.js";
+import { TraceEvidence } from "../evidence/trace-evidence.js";
 import { injectorFor } from "../replay/fault-rate.js";
 import { drain, type Hooks, openFeed, surveyTrace } from "../replay/feed.js";
 import { KnownBugWatch } from "../replay/known-bugs.js";
@@ -109,12 +108,11 @@ function excerptAround(call: Call, { batches, beforeNeighbours }: FoundLine, sys
 
 /** Where the model differs from what the trace shows of `call`, which is one of `calls`. */
 function mismatchesOf(system: BuiltSystem, calls: readonly Call[], call: Call): Differences {
-  if (call.realResult === "" && call.captured === null) return {};
-  const [results, requests] = [new MismatchLog(), new RequestMismatchLog()];
-  const outcome = new ModelEngine(system, { checks: false }).run(batchOf(calls));
-  for (const io of outcome.ios.inUse()) if (io.call === call) results.see(io, system);
-  requests.see(outcome, system, undefined, call);
-  return { ...results.figures(), ...requests.figures() };
+  if (call.observed === null) return {};
+  const evidence = new TraceEvidence({ only: call });
+  const batch = batchOf(calls);
+  evidence.see(batch, new ModelEngine(system, { checks: false }).run(batch), { system }, 0);
+  return evidence.figures();
 }
 
 export async function explain(

@@ -1,10 +1,11 @@
 import { SECTOR_BYTES } from "../../base/units.js";
 import type { Outcome } from "../../engine/outcome.js";
 import type { Batch } from "../../workload/call.js";
+import type { Consumer } from "./consumer.js";
 
 type Triple = [sector: number, bytes: number, count: number];
 
-/** One line of --detail: what a recording of the real kernel holds for a batch. */
+/** One line of --detail: what a reference run of the real kernel holds for a batch. */
 export interface BatchDetail {
   batch: number;
   /** For each read, write or append: bytes, or a negative errno. */
@@ -45,5 +46,14 @@ export function detailOf(outcome: Outcome, batch: Batch, ordinal: number, isStac
     acquired,
     pinned,
     unpinned,
+  };
+}
+
+export function detailWriter(onBatch: (detail: BatchDetail) => void): Consumer {
+  let batches = 0;
+  return {
+    needs: "every-replay",
+    see: (batch, outcome, { system }): void =>
+      onBatch(detailOf(outcome, batch, ++batches, system.limits.stack !== null)),
   };
 }

@@ -1,17 +1,17 @@
 import { located } from "../../base/errors.js";
 import { type ByteRange, statOf } from "../../base/files.js";
 import { plural } from "../../base/human.js";
+import type { Fit } from "../../engine/load-disk.js";
 import { keptIfPiped } from "../../input/bytes/again.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
-import type { Fit } from "../../input/config/captured/fit.js";
-import { isCaptured } from "../../input/config/captured/name.js";
-import { readFit } from "../../input/config/captured/read.js";
+import { isCaptured } from "../../input/config/captured.js";
 import type { Options } from "../../input/config/options.js";
 import { TraceReader } from "../../input/reader.js";
 import { type PeekedTrace, peekTrace } from "../../input/recording/peek.js";
 import type { PatchWatch } from "../../kernels/apply.js";
 import type { GroupKey } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
+import { readFit } from "../evidence/fit/fit.js";
 import type { BatchDetail } from "./detail.js";
 
 /** What a caller with a clock or a terminal wants to hear while a trace is replayed. */

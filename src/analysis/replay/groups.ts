@@ -1,8 +1,12 @@
 import { InputError } from "../../base/errors.js";
+import { countByIo } from "../../engine/counts.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import type { Outcome } from "../../engine/outcome.js";
+import type { Counts } from "../../model/counters.js";
+import { noCounts, sectionsOf } from "../../model/counters.js";
 import { type Group, type GroupKey, worstGroupsFirst } from "../../results/stats.js";
-import type { Call } from "../../workload/call.js";
+import type { Batch, Call } from "../../workload/call.js";
+import type { Consumer } from "./consumer.js";
 
 const MAX_GROUPS = 65536;
 const UNNAMED = "(not named)";
@@ -16,34 +20,36 @@ function nameOf(by: GroupKey, call: Call, { files, deviceName }: BuiltSystem): s
 }
 
 /** The main counts, for each file, thread, call site or device. A merged request counts for its first I/O. */
-export class Groups {
-  private readonly groups = new Map<string, Group>();
+export class Groups implements Consumer {
+  readonly needs = "every-batch";
+  private readonly groups = new Map<string, Counts>();
 
   constructor(private readonly by: GroupKey) {}
 
-  private named(name: string): Group {
+  private named(name: string): Counts {
     const key = this.groups.size < MAX_GROUPS || this.groups.has(name) ? name || UNNAMED : OTHERS;
-    const group = this.groups.get(key) ?? { name: key, ios: 0, requests: 0, splits: 0, merges: 0, failed: 0 };
-    this.groups.set(key, group);
-    return group;
+    const counts = this.groups.get(key) ?? noCounts();
+    this.groups.set(key, counts);
+    return counts;
   }
 
-  add({ ios, requests }: Outcome, system: BuiltSystem): void {
-    const groups = ios.inUse().map(({ call, result, splits }) => {
-      const group = this.named(nameOf(this.by, call, system));
-      group.ios++;
-      group.splits += splits;
-      group.failed += Number(result < 0);
-      return group;
-    });
-    for (const { io, merges } of requests.inUse()) {
-      groups[io].requests++;
-      groups[io].merges += merges;
-    }
+  see(_batch: Batch, outcome: Outcome, { system }: { system: BuiltSystem }): void {
+    countByIo(outcome, ({ call }) => this.named(nameOf(this.by, call, system)));
   }
 
   figures(): { groups: Group[] } {
-    return { groups: [...this.groups.values()].sort(worstGroupsFirst) };
+    const groups = Array.from(this.groups, ([name, counts]): Group => {
+      const { ios, requests, splits, merges } = sectionsOf(counts);
+      return {
+        name,
+        ios: ios.total,
+        requests: requests.total,
+        splits: splits.total,
+        merges: merges.total,
+        failed: ios.failed,
+      };
+    });
+    return { groups: groups.sort(worstGroupsFirst) };
   }
 }
 

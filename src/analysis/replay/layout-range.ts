@@ -1,36 +1,17 @@
 import { PAGE_BYTES, remainder } from "../../base/units.js";
+import { countOutcome } from "../../engine/counts.js";
 import type { Engine } from "../../engine/engine.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
+import type { Counts } from "../../model/counters.js";
+import { clearCounts, noCounts } from "../../model/counters.js";
 import { Targets } from "../../model/fs/targets.js";
 import { syntheticLayout } from "../../model/mm/layout.js";
 import { RecordedLayout } from "../../model/mm/recorded-layout.js";
 import type { Shape } from "../../model/shape/shape.js";
 import { Shaper } from "../../model/shape/shaper.js";
 import type { Batch } from "../../workload/call.js";
-import { type LayoutShift, noShift } from "./range-total.js";
-
-function setShift(shift: LayoutShift, from: Outcome, to: Outcome): void {
-  shift.bios = to.bios.used - from.bios.used;
-  shift.bvecs = bvecsOf(to) - bvecsOf(from);
-  shift.splits = to.splits.length - from.splits.length;
-  shift.merges = to.merges - from.merges;
-  shift.requests = to.requests.used - from.requests.used;
-  shift.segments = segmentsOf(to) - segmentsOf(from);
-}
-
-function bvecsOf({ bios }: Outcome): number {
-  let bvecs = 0;
-  for (let index = 0; index < bios.used; index++) bvecs += bios.items[index].vecs;
-  return bvecs;
-}
-
-function segmentsOf({ requests }: Outcome): number {
-  let segments = 0;
-  for (let index = 0; index < requests.used; index++) segments += requests.items[index].segments;
-  return segments;
-}
 
 function namesBuffers({ items, used }: Batch): boolean {
   for (let row = 0; row < used; row++) if (items[row].iovCount > 0) return true;
@@ -53,7 +34,7 @@ export class LayoutRange {
   private readonly system: BuiltSystem;
   private readonly targets: Targets;
   private readonly shaper: Shaper;
-  private readonly shift = noShift();
+  private readonly shift = noCounts();
   private engine: Engine | null = null;
 
   constructor(scattered: BuiltSystem) {
@@ -67,9 +48,11 @@ export class LayoutRange {
   }
 
   /** What contiguous memory would add to this batch, or null for nothing. It is good until the next call. */
-  shiftOf(batch: Batch, scattered: Outcome): LayoutShift | null {
+  shiftOf(batch: Batch, scattered: Outcome): Counts | null {
     if (!dependsOnLayout(batch) && !this.targets.mayChange(batch)) return null;
-    setShift(this.shift, scattered, this.replay(batch));
+    clearCounts(this.shift);
+    countOutcome(this.shift, this.replay(batch));
+    countOutcome(this.shift, scattered, -1);
     return this.shift;
   }
 
@@ -91,5 +74,28 @@ export class LayoutRange {
 
   dropEngine(): void {
     this.engine = null;
+  }
+}
+
+/** A range may replay this many I/Os a second time, and one more for each that the memo spares. */
+const RANGE_ALLOWANCE_IOS = 50_000;
+
+/** The shifts of a run's batches, added up for as long as finding them costs little. */
+export class RangeTotal {
+  /** What contiguous memory would add to each count. */
+  readonly shift = noCounts();
+  private replayedIos = 0;
+  private replayedTwiceIos = 0;
+  isGivenUp = false;
+
+  /** For a batch of `ios` that the memo did not know. `runIos` are all so far, with these. */
+  noteReplay(ios: number, wasTwice: boolean, runIos: number): void {
+    this.replayedIos += ios;
+    if (wasTwice) this.replayedTwiceIos += ios;
+    this.isGivenUp = this.replayedTwiceIos > RANGE_ALLOWANCE_IOS + runIos - this.replayedIos;
+  }
+
+  get result(): Counts | "given up" {
+    return this.isGivenUp ? "given up" : this.shift;
   }
 }

@@ -1,34 +1,34 @@
 import { sortedCounts } from "../../base/counts.js";
 import { configUsing } from "../../engine/config.js";
 import type { Engine } from "../../engine/engine.js";
-import { type BuiltSystem, isChanged, type LoadedSystem } from "../../engine/load-system.js";
+import { allowsMemo, type BuiltSystem, isChanged, type LoadedSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
 import type { TraceSummary } from "../../input/summary.js";
 import { noteFeatures } from "../../kernels/evidence.js";
+import type { Counts } from "../../model/counters.js";
+import { addCounts } from "../../model/counters.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
 import { Shaper } from "../../model/shape/shaper.js";
 import { type KnownBugHit, STATS_FORMAT, STATS_VERSION, type Stats } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
-import { type Inlet, inletFor } from "../evidence/inlet.js";
-import { RequestMismatchLog } from "../evidence/requests.js";
-import { MismatchLog } from "../evidence/results.js";
+import { type Inlet, inletFor } from "../evidence/fit/inlet.js";
+import { TraceEvidence } from "../evidence/trace-evidence.js";
 import { FindingLog } from "../findings/finding-log.js";
 import { finished } from "../findings/reproducer.js";
-import { detailOf } from "./detail.js";
+import type { Consumer } from "./consumer.js";
+import { detailWriter } from "./detail.js";
 import { DiskLanes } from "./disk-lanes.js";
-import { DiskTotals } from "./disk-totals.js";
 import { type FaultInjector, injectorFor } from "./fault-rate.js";
 import type { Hooks } from "./feed.js";
 import { Footprint } from "./footprint.js";
 import { Groups } from "./groups.js";
 import { KnownBugWatch } from "./known-bugs.js";
-import { LayoutRange } from "./layout-range.js";
+import { LayoutRange, RangeTotal } from "./layout-range.js";
 import { type CacheEntry, MEMO_BYTES, Memo } from "./memo/memo.js";
-import { type LayoutShift, RangeTotal } from "./range-total.js";
 import { Timeline } from "./timeline.js";
-import { Totals } from "./totals.js";
+import { DiskTotals, Totals } from "./totals.js";
 import { WorstIos } from "./worst-ios.js";
 
 /** What replays the I/O of one disk. */
@@ -46,7 +46,23 @@ export interface Lane {
 /** Sees each batch after the engine has. */
 export type Observer = (batch: Batch, outcome: Outcome, lane: Lane) => void;
 
-/** Runs batches through an engine, and keeps all that a report needs of their outcomes. */
+/** Logs each violation. The memo keeps no outcome that has one. */
+function findingLogger(findings: FindingLog): Consumer {
+  return {
+    needs: "notable-batches",
+    see(batch, outcome, { system }): void {
+      const { ios, bufferViolations } = outcome;
+      for (let index = 0; index < ios.used; index++) {
+        const { call, violations } = ios.items[index];
+        if (violations.length > 0) findings.add(call, violations, { system, batch, outcome });
+      }
+      for (let index = 0; index < bufferViolations.length; index++)
+        findings.add(bufferViolations[index].call, bufferViolations[index].violations, { system, batch, outcome });
+    },
+  };
+}
+
+/** Runs batches through an engine, adds up their outcomes, and shows them to each consumer. */
 export class Replayer {
   readonly totals = new Totals();
   readonly findings = new FindingLog("replay");
@@ -54,70 +70,71 @@ export class Replayer {
   /** These are null unless they were asked for. */
   readonly pictures: { timeline: Timeline; worst: WorstIos } | null;
   readonly range: RangeTotal | null;
-  private readonly observe: Observer | undefined;
-  private readonly groups: Groups | null;
-  private readonly mismatches = new MismatchLog();
-  private readonly requestMismatches = new RequestMismatchLog();
+  private readonly consumers: Consumer<Lane>[];
+  /** Whether no consumer needs to see a lone, plain row that repeats. */
+  private readonly skipsPlainRepeats: boolean;
   private readonly inlet: Inlet;
-  private readonly onBatch: Hooks["onBatch"];
   private readonly diskTotals: DiskTotals | null;
   private readonly injector: FaultInjector | null;
   private readonly features = new Set<Feature>();
   private readonly sideBySide: number;
-  /** If a bare row that repeats needs nothing but to be counted. */
-  private readonly loneMemo: Memo | null;
-  private batches = 0;
 
   constructor(
     readonly system: LoadedSystem,
-    {
-      onBatch,
-      wantsPictures,
-      wantsRange,
-      groupsBy,
-      thorough,
-      observe,
-      sideBySide = 1,
-    }: Hooks & { observe?: Observer | undefined } = {},
+    hooks: Hooks & { observe?: Observer | undefined } = {},
     private readonly newEngine = (targets: Targets, on: BuiltSystem): Engine =>
-      new ModelEngine(on, { targets, thorough: thorough || isChanged(on) }),
+      new ModelEngine(on, { targets, thorough: hooks.thorough || isChanged(on) }),
   ) {
-    this.sideBySide = sideBySide;
+    this.sideBySide = hooks.sideBySide ?? 1;
     // A patch may keep state or print, so it sees each batch once.
-    this.range = wantsRange && system.isLayoutAssumed && system.patches.length === 0 ? new RangeTotal() : null;
-    // A patch or a bug sees frames and counts its steps, and these two hooks see each request's place.
-    const usesMemo = system.usesMemo && !isChanged(system) && system.release.bugs.length === 0 && !onBatch && !observe;
-    this.observe = observe;
-    const bugHits: KnownBugHit[] = [];
-    this.lanes = new DiskLanes(system, (on): Lane => {
-      const targets = new Targets(on);
-      const range = this.range?.isGivenUp === false ? new LayoutRange(on) : null;
-      const lane: Lane = {
-        ...{ system: on, targets, knownBugs: new KnownBugWatch(on, bugHits), range, memo: null },
-        ...{ engine: newEngine(targets, on), footprint: new Footprint(sideBySide) },
-      };
-      if (usesMemo) lane.memo = this.memoFor(lane);
-      return lane;
-    });
+    this.range = hooks.wantsRange && system.isLayoutAssumed && system.patches.length === 0 ? new RangeTotal() : null;
+    this.pictures = hooks.wantsPictures ? { timeline: new Timeline(this.totals), worst: new WorstIos() } : null;
     this.diskTotals = system.limits.stack && new DiskTotals(system.limits);
-    this.groups = groupsBy ? new Groups(groupsBy) : null;
-    this.onBatch = onBatch;
-    this.pictures = wantsPictures ? { timeline: new Timeline(), worst: new WorstIos() } : null;
     this.injector = injectorFor(system);
     this.inlet = inletFor(system, (batch) => this.run(batch));
-    const seesEveryRow = this.groups || this.pictures || this.injector || system.fit || system.onDisk;
-    this.loneMemo = seesEveryRow ? null : this.lanes.first.memo;
+    this.consumers = this.consumersFor(hooks);
+    const needs = this.consumers.map((consumer) => consumer.needs);
+    this.skipsPlainRepeats = needs.every((need) => need === "notable-batches");
+    const usesMemo = allowsMemo(system) && !needs.includes("every-replay");
+    const bugHits: KnownBugHit[] = [];
+    this.lanes = new DiskLanes(system, (on) => this.openLane(on, new KnownBugWatch(on, bugHits), usesMemo));
+  }
+
+  /** In the order of their figures in the stats. */
+  private consumersFor({ groupsBy, onBatch, observe }: Hooks & { observe?: Observer | undefined }): Consumer<Lane>[] {
+    const consumers: Consumer<Lane>[] = [
+      findingLogger(this.findings),
+      new TraceEvidence({ injectsFaults: this.injector !== null }),
+      ...(groupsBy ? [new Groups(groupsBy)] : []),
+      {
+        needs: "notable-batches",
+        see: (batch, outcome, { knownBugs }): void => knownBugs.see(batch, outcome),
+        figures: () => this.lanes.first.knownBugs.figures(),
+      },
+      ...Object.values(this.pictures ?? {}),
+    ];
+    if (onBatch) consumers.push(detailWriter(onBatch));
+    if (observe) consumers.push({ needs: "every-replay", see: observe });
+    return consumers;
+  }
+
+  private openLane(system: BuiltSystem, knownBugs: KnownBugWatch, usesMemo: boolean): Lane {
+    const targets = new Targets(system);
+    const lane: Lane = {
+      system,
+      targets,
+      knownBugs,
+      range: this.range?.isGivenUp === false ? new LayoutRange(system) : null,
+      memo: null,
+      engine: this.newEngine(targets, system),
+      footprint: new Footprint(this.sideBySide),
+    };
+    if (usesMemo) lane.memo = this.memoFor(lane);
+    return lane;
   }
 
   replay(batch: Batch): void {
-    const known = batch.used === 1 ? this.loneMemo?.recallLone(batch.items[0]) : undefined;
-    if (known === undefined) {
-      this.inlet.add(batch);
-      return;
-    }
-    if (batch.items[0].captured !== null)
-      this.requestMismatches.see(known.outcomeOf(batch), this.system, this.totals.ioCount);
-    this.totals.addRepeat(known.outcome);
+    this.inlet.add(batch);
   }
 
   private run(given: Batch): void {
@@ -127,58 +144,40 @@ export class Replayer {
   }
 
   private replayOn(lane: Lane, batch: Batch): void {
-    const { totals } = this;
-    const { ioCount: iosBefore, heldPages: heldBefore } = totals;
-    const known = lane.memo?.recall(batch);
-    const outcome = known ? known.outcomeOf(batch) : this.runInFull(lane, batch);
-    if (known) totals.addRepeat(outcome);
-    this.seeRows(lane, batch, outcome, iosBefore);
-    this.pictures?.timeline.add(totals.ioCount, heldBefore + outcome.peakHeld, totals.heldPages);
-    if (known) return;
-    this.onBatch?.(detailOf(outcome, batch, ++this.batches, lane.system.limits.stack !== null));
-    this.observe?.(batch, outcome, lane);
-    if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
+    const lone = batch.used === 1 ? lane.memo?.recallLone(batch.items[0]) : undefined;
+    if (lone !== undefined && this.skipsPlainRepeats && batch.items[0].observed === null)
+      this.totals.addRepeat(lone.outcome);
+    else this.replayAndShow(lane, batch, lone ?? lane.memo?.recall(batch));
+  }
+
+  private replayAndShow(lane: Lane, batch: Batch, remembered: CacheEntry | undefined): void {
+    const { totals, consumers } = this;
+    const iosBefore = totals.ioCount;
+    const outcome = remembered ? remembered.outcomeOf(batch) : this.runInFull(lane, batch);
+    if (remembered) totals.addRepeat(outcome);
+    for (let index = 0; index < consumers.length; index++) consumers[index].see(batch, outcome, lane, iosBefore);
+    if (!remembered && lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
   }
 
   private runInFull(lane: Lane, batch: Batch): Outcome {
     const outcome = lane.engine.run(batch);
     const shift = lane.range?.shiftOf(batch, outcome) ?? null;
     this.totals.add(outcome);
-    this.addBeside(lane, outcome, shift, 1);
+    this.addOptionalSums(lane, outcome, shift, 1);
     noteFeatures(batch, outcome.fileEvents, this.features);
     lane.memo?.learn(outcome, shift);
-    if (lane.range && lane.memo) this.weighRange(outcome.ios.used, shift !== null);
+    if (lane.range && lane.memo) this.checkRangeCost(outcome.ios.used, shift !== null);
     return outcome;
   }
 
-  private weighRange(ios: number, wasTwice: boolean): void {
+  private checkRangeCost(ios: number, wasTwice: boolean): void {
     this.range?.noteReplay(ios, wasTwice, this.totals.ioCount);
     if (this.range?.isGivenUp) for (const lane of this.lanes.all) lane.range = null;
   }
 
-  /** The sums that only some runs have. */
-  private addBeside(lane: Lane, outcome: Outcome, shift: LayoutShift | null, times: number): void {
+  private addOptionalSums(lane: Lane, outcome: Outcome, shift: Counts | null, times: number): void {
     if (lane === this.lanes.first) this.diskTotals?.add(outcome, times);
-    if (shift) this.range?.add(shift, times);
-  }
-
-  /** All that depends on more of a row than its shape: its line, its names, its addresses and its real fate. */
-  private seeRows({ system, knownBugs }: Lane, batch: Batch, outcome: Outcome, iosBefore: number): void {
-    const { pictures, findings } = this;
-    this.requestMismatches.see(outcome, system, iosBefore);
-    this.groups?.add(outcome, system);
-    knownBugs.see(batch, outcome);
-    for (let index = 0; index < outcome.ios.used; index++) {
-      const io = outcome.ios.items[index];
-      pictures?.worst.consider(io, batch, outcome, system);
-      if (io.call.realResult !== "" || (io.failedByDevice && this.injector === null))
-        this.mismatches.see(io, system, iosBefore + index + 1);
-      if (io.violations.length > 0) findings.add(io.call, io.violations, { system, batch, outcome });
-    }
-    for (let index = 0; index < outcome.bufferViolations.length; index++) {
-      const { call, violations } = outcome.bufferViolations[index];
-      findings.add(call, violations, { system, batch, outcome });
-    }
+    if (shift && this.range) addCounts(this.range.shift, shift, times);
   }
 
   private memoFor(lane: Lane): Memo {
@@ -189,7 +188,7 @@ export class Replayer {
     };
     const onRepeats = ({ firstOutcome, shift, repeats }: CacheEntry): void => {
       this.totals.addCounts(firstOutcome, repeats);
-      this.addBeside(lane, firstOutcome, shift, repeats);
+      this.addOptionalSums(lane, firstOutcome, shift, repeats);
     };
     return new Memo({ declare, period: shaper.period }, onRepeats, MEMO_BYTES / this.sideBySide);
   }
@@ -224,7 +223,6 @@ export class Replayer {
     for (const { memo } of lanes) memo?.empty();
     // Shrinking a finding's batch takes as much memory again.
     for (const lane of lanes) this.renewEngine(lane);
-    const { pages } = this.totals;
     const damage = findings.damage.figures();
     const systems = lanes.map((lane) => lane.system);
     const anyStandIn = lanes.some(({ targets }) => targets.anyStandIn);
@@ -234,26 +232,17 @@ export class Replayer {
       config: configUsing(system, this.features, anyStandIn, systems.slice(1)),
       trace,
       ...this.totals.figures(systems.some(({ limits }) => limits.stack)),
-      pages: {
-        acquired: pages.acquired,
-        released: pages.released,
+      pages: this.totals.pageFigures({
         leaked: findings.leakedPages,
         over_released: findings.overReleasedPages,
-        peak_held: pages.peakHeld,
         stranded_bytes: damage.stranded_bytes,
         leaked_distinct: damage.distinct_pages,
         lower_bound: damage.lower_bound,
-        registered: pages.registered,
-        refused_registrations: pages.refusedRegistrations,
-        dirtied: pages.dirtied,
-      },
+      }),
       findings: findings.sorted().map((group) => finished(group)),
       ...(this.diskTotals && { disks: this.diskTotals.disks }),
       ...(systems.some(({ files }) => files) && { file_events: sortedCounts(this.totals.fileEvents) }),
-      ...this.mismatches.figures(),
-      ...this.requestMismatches.figures(),
-      ...this.groups?.figures(),
-      ...this.lanes.first.knownBugs.figures(),
+      ...Object.assign({}, ...this.consumers.map((consumer) => consumer.figures?.())),
       ...(system.patches.length > 0 && { steps: system.stepCounts.byStep() }),
     };
   }

@@ -6,7 +6,7 @@ import type { Stats } from "../../results/stats.js";
 import { judged } from "../../results/verdict/run.js";
 import { remedyFor } from "../evidence/remedy.js";
 import { drain, type Hooks, openFeed, surveyTrace } from "./feed.js";
-import type { RangeTotal } from "./range-total.js";
+import type { RangeTotal } from "./layout-range.js";
 import { type Observer, Replayer } from "./replayer.js";
 import type { TimelinePoint } from "./timeline.js";
 

@@ -1,3 +1,8 @@
+import type { Outcome } from "../../engine/outcome.js";
+import type { Batch } from "../../workload/call.js";
+import type { Consumer } from "./consumer.js";
+import type { Totals } from "./totals.js";
+
 const MAX_POINTS = 256;
 
 /** A stretch of the trace: the I/Os up to its end, the most pages held in it, and those still held after it. */
@@ -8,12 +13,22 @@ export interface TimelinePoint {
 }
 
 /** Pages held along the trace, in a fixed number of points: each stands for twice as many batches when they run out. */
-export class Timeline {
+export class Timeline implements Consumer {
+  readonly needs = "every-batch";
   points: TimelinePoint[] = [];
   private batchesPerPoint = 1;
   private batchesLeft = 0;
+  private heldBefore = 0;
 
-  add(ios: number, peakPages: number, floorPages: number): void {
+  /** `totals` has each batch before this sees it. */
+  constructor(private readonly totals: Pick<Totals, "ioCount" | "heldPages">) {}
+
+  see(_batch: Batch, { peakHeld }: Outcome): void {
+    this.add(this.totals.ioCount, this.heldBefore + peakHeld, this.totals.heldPages);
+    this.heldBefore = this.totals.heldPages;
+  }
+
+  private add(ios: number, peakPages: number, floorPages: number): void {
     if (this.batchesLeft-- === 0) this.startPoint();
     const point = this.points[this.points.length - 1];
     point.ios = ios;

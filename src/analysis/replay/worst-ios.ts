@@ -1,6 +1,7 @@
 import type { IoOutcome, Outcome } from "../../engine/outcome.js";
 import type { System } from "../../model/system.js";
 import { type Batch, type Call, copyBatch } from "../../workload/call.js";
+import type { Consumer } from "./consumer.js";
 
 export const WORST_IOS = 3;
 
@@ -14,13 +15,17 @@ export interface RankedIo {
 }
 
 /** The few I/Os most worth drawing: those with a finding, then the most pieces, then the most bvecs. No two are alike. */
-export class WorstIos {
+export class WorstIos implements Consumer {
+  readonly needs = "every-batch";
   ranked: RankedIo[] = [];
   private lowestScore = 0;
 
-  consider(io: IoOutcome, batch: Batch, outcome: Outcome, system: System): void {
-    const score = (io.violations.length > 0 ? 2 ** 29 : 0) + io.pieces * 512 + io.firstBioVecs;
-    if (score > this.lowestScore) this.keep(score, io, batch, outcome, system);
+  see(batch: Batch, outcome: Outcome, { system }: { system: System }): void {
+    for (let index = 0; index < outcome.ios.used; index++) {
+      const io = outcome.ios.items[index];
+      const score = (io.violations.length > 0 ? 2 ** 29 : 0) + io.pieces * 512 + io.firstBioVecs;
+      if (score > this.lowestScore) this.keep(score, io, batch, outcome, system);
+    }
   }
 
   private keep(score: number, io: IoOutcome, batch: Batch, { targets }: Outcome, on: System): void {

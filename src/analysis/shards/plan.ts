@@ -6,7 +6,7 @@ import { expandInputs } from "../../input/bytes/cpu-set.js";
 import { lineStarts } from "../../input/bytes/lines.js";
 import { Sample } from "../../input/bytes/sample.js";
 import { type Input, openSource } from "../../input/bytes/source.js";
-import { isCaptured } from "../../input/config/captured/name.js";
+import { isCaptured } from "../../input/config/captured.js";
 import type { Options } from "../../input/config/options.js";
 import { formatOf } from "../../input/detect.js";
 import type { Format } from "../../input/format.js";

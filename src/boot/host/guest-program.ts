@@ -1,6 +1,7 @@
 import { PAGE_BYTES, roundUp } from "../../base/units.js";
 import type { ExtentMap } from "../../model/fs/extents.js";
-import { APIS, type Call } from "../../workload/call.js";
+import { APIS } from "../../workload/apis.js";
+import type { Call } from "../../workload/call.js";
 import { REQ_FUA } from "../../workload/flags.js";
 import { type Area, type GuestMemory, MEMORY_KINDS } from "./guest-memory.js";
 

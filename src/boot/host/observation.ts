@@ -1,8 +1,8 @@
 // Reads the guest's report of one batch, as print_batch in guest/init.c writes it.
+
 import { SECTOR_BYTES } from "../../base/units.js";
 import { type Extent, ExtentMap, ExtentTable } from "../../model/fs/extents.js";
-
-export type Range = [startBytes: number, sizeBytes: number];
+import type { BlockActivity, BlockRange, ObservedBatch } from "../../workload/observed.js";
 
 /** As `enum finding` in guest/base.h. */
 export const GUEST_FINDINGS = [
@@ -16,28 +16,14 @@ export const GUEST_FINDINGS = [
 
 export type GuestFinding = (typeof GUEST_FINDINGS)[number];
 
-/** What the block layer did with the targets' data. */
-interface BlockActivity {
-  bios: Range[];
-  splits: number;
-  merges: number;
-  requests: Range[];
-}
-
 /** What a booted kernel did with one batch. */
-export interface Observation {
+export interface Observation extends ObservedBatch {
   /** What the guest's checks found. */
   findings: GuestFinding[];
-  /** For each read or write: bytes, or a negative errno. */
-  results: number[];
   /** The index in `results` of the I/O that lost an error, if one did. */
   lostErrorIndex: number | null;
-  pinned: number;
-  unpinned: number;
   /** Pages that were not freed when the buffers were unmapped. */
   unfreedPages: number;
-  /** null without the tracepoints, or if events were lost. */
-  activity: BlockActivity | null;
   /** Whether a short direct I/O fell back to the page cache. If the batch is one I/O, `activity` ends there. */
   usedPageCache: boolean;
   /** Each target's extents before the batch. Empty for raw disks. */
@@ -71,13 +57,13 @@ function filesIn(lines: readonly Line[], mark: "B" | "A"): ListedFile[] {
 /** With files, only I/O within their extents counts. */
 function activityIn(lines: readonly Line[], files: readonly ListedFile[]): BlockActivity {
   const extents = files.flatMap((file) => file.extents);
-  const isData = ([startBytes]: Range): boolean =>
+  const isData = ([startBytes]: BlockRange): boolean =>
     files.length === 0 ||
     extents.some(({ deviceOffsetBytes: from, lengthBytes }) => startBytes >= from && startBytes < from + lengthBytes);
-  const events = (type: string): Range[] =>
+  const events = (type: string): BlockRange[] =>
     lines
       .filter(([letter]) => letter === type)
-      .map(([, [sector, sectors]]): Range => [sector * SECTOR_BYTES, sectors * SECTOR_BYTES])
+      .map(([, [sector, sectors]]): BlockRange => [sector * SECTOR_BYTES, sectors * SECTOR_BYTES])
       .filter(isData);
   return { bios: events("Q"), splits: events("X").length, merges: events("M").length, requests: events("D") };
 }

@@ -8,8 +8,9 @@ import { planShards, type ShardPlan } from "../../analysis/shards/plan.js";
 import { runShard } from "../../analysis/shards/run-shard.js";
 import { InputError, quoted } from "../../base/errors.js";
 import { checkWhole } from "../../base/quantity.js";
+import { sumOfCounts } from "../../model/counters.js";
 import type { ReportedRun } from "../../report/documents/summary.js";
-import { added, forEachPart, mergeShards } from "../../results/merge.js";
+import { forEachPart, mergeShards } from "../../results/merge.js";
 import { illustrated } from "../illustrate.js";
 import type { Invocation } from "../invocation.js";
 import { optionsOf, runHooksOf } from "../options.js";
@@ -84,7 +85,9 @@ function joined(parts: readonly ReportedRun[]): ReportedRun {
   return {
     stats: mergeShards(shards),
     fileNames: parts[0].fileNames,
-    layoutShift: shifts.every((shift) => shift !== "given up") ? parts[0].layoutShift && added(shifts) : "given up",
+    layoutShift: shifts.every((shift) => shift !== "given up")
+      ? parts[0].layoutShift && sumOfCounts(shifts)
+      : "given up",
     timeline: joinTimelines(parts.map(({ timeline }) => timeline)),
     worstIos: parts[0].worstIos && distinct.sort((a, b) => b.score - a.score).slice(0, WORST_IOS),
   };

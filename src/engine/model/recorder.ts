@@ -1,13 +1,14 @@
 import { isSameViolation, type Violation } from "../../check/finding.js";
 import type { Bio } from "../../model/bio/bio.js";
+import { COUNTER } from "../../model/counters.js";
 import type { StackCause } from "../../model/devices/stack-map.js";
-import type { Holder, Listener, MergeSite, Seen } from "../../model/events.js";
+import type { Holder, Listener, Seen } from "../../model/events.js";
 import type { Exit } from "../../model/exits.js";
 import type { FileEvent } from "../../model/fs/file-system.js";
 import type { Kiocb } from "../../model/kiocb.js";
 import type { Hold } from "../../model/mm/folio.js";
 import type { PageList } from "../../model/mm/page-runs.js";
-import type { MergeRefusal, Request } from "../../model/queue/request.js";
+import type { Request } from "../../model/queue/request.js";
 import type { SplitCause } from "../../model/queue/split.js";
 import type { Call } from "../../workload/call.js";
 import { REQ_NOMERGE } from "../../workload/flags.js";
@@ -44,6 +45,7 @@ export class OutcomeRecorder implements Listener {
     ended.result = io.result;
     ended.rule = io.rule;
     ended.failedByDevice = io.failedByDevice;
+    ended.usedFittedEnd = io.usedFittedEnd;
     ended.exit = io.exit;
     ended.pieces = io.pieces;
     ended.firstBioVecs = io.firstBio === null ? 0 : io.firstBio.vecs.count;
@@ -63,21 +65,22 @@ export class OutcomeRecorder implements Listener {
 
   taken(holder: Holder, { totalPages }: PageList, hold: Hold): void {
     const { outcome } = this;
-    outcome.acquired += totalPages;
-    if (hold === "pin") outcome.pinned += totalPages;
+    this.counted(COUNTER.pages.acquired, totalPages);
+    if (hold === "pin") this.counted(COUNTER.internal.pinned, totalPages);
     if (holder < 0) outcome.registeredPages += totalPages;
-    if (outcome.acquired - outcome.released > outcome.peakHeld) outcome.peakHeld = outcome.acquired - outcome.released;
+    const heldPages = outcome.acquired - outcome.released;
+    if (heldPages > outcome.peakHeld) outcome.peakHeld = heldPages;
   }
 
   released(holder: Holder, { totalPages }: PageList, hold: Hold): void {
     const { outcome } = this;
-    outcome.released += totalPages;
-    if (hold === "pin") outcome.unpinned += totalPages;
+    this.counted(COUNTER.pages.released, totalPages);
+    if (hold === "pin") this.counted(COUNTER.internal.unpinned, totalPages);
     if (holder < 0) outcome.registeredPages -= totalPages;
   }
 
   dirtied(_io: Seen<Kiocb>, { totalPages }: PageList): void {
-    this.outcome.dirtied += totalPages;
+    this.counted(COUNTER.pages.dirtied, totalPages);
   }
 
   exitTaken(_io: Seen<Kiocb>, exit: Exit): void {
@@ -102,10 +105,6 @@ export class OutcomeRecorder implements Listener {
     this.outcome.splits.push(cause);
   }
 
-  mergeTried(_site: MergeSite, _waiting: Seen<Request>, _incoming: Seen<Request>, refusal: MergeRefusal | null): void {
-    if (refusal === null) this.outcome.merges++;
-  }
-
   requestStarted(request: Seen<Request>, plugged: boolean): void {
     const started = this.outcome.requests.take();
     started.io = request.first.owner.index;
@@ -128,7 +127,7 @@ export class OutcomeRecorder implements Listener {
     this.outcome.registered.delete(holder);
   }
 
-  registrationRefused(): void {
-    this.outcome.refusedRegistrations++;
+  counted(counter: number, amount: number): void {
+    this.outcome.counted[counter] += amount;
   }
 }

@@ -1,5 +1,5 @@
 import type { Op } from "../../workload/call.js";
-import type { CapturedBio, CapturedPart, CapturedRequest } from "../../workload/captured.js";
+import type { CapturedBio, CapturedPart, CapturedRequest } from "../../workload/observed.js";
 import type { BlockEvent } from "./event.js";
 
 // These are classes and linked lists, and no literals or arrays. V8 would see that a row waits long, and make those in

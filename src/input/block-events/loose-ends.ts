@@ -1,7 +1,7 @@
 import { errnoName } from "../../base/errno.js";
 import { count, plural } from "../../base/human.js";
-import { TOLERATED_SHARE } from "../../workload/captured.js";
 import { caveat, notModelled, notSeen } from "../../workload/notes.js";
+import { isTolerated } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
 import type { BlockEvent } from "./event.js";
 
@@ -21,7 +21,7 @@ class Tally {
     if (this.loose === 0) return;
     const text = `${what} ${count(this.loose)} of ${plural(this.all, noun)}`;
     const place = { line: this.firstLine };
-    const isMany = this.loose > TOLERATED_SHARE * this.all;
+    const isMany = !isTolerated(this.loose, this.all);
     intake.note(
       isMany
         ? notSeen("unmatched-events", text, place)

@@ -1,7 +1,7 @@
 import { BLK_PLUG_FLUSH_BYTES } from "../../model/queue/plug.js";
 import type { Op } from "../../workload/call.js";
-import { isShown } from "../../workload/captured.js";
 import { CALLER_PLUGGED } from "../../workload/flags.js";
+import { isShown } from "../../workload/observed.js";
 import type { Grouping } from "../batcher.js";
 import { Action, type BlockEvent } from "./event.js";
 import type { FollowedBio } from "./followed-bio.js";

@@ -1,8 +1,8 @@
 import { increment } from "../../base/counts.js";
 import { errnoName } from "../../base/errno.js";
 import type { Op } from "../../workload/call.js";
-import { isShown } from "../../workload/captured.js";
 import { caveat } from "../../workload/notes.js";
+import { isShown, observe } from "../../workload/observed.js";
 import type { Grouping } from "../batcher.js";
 import type { Intake } from "../intake.js";
 import { Action, type BlockEvent, Unreplayed } from "./event.js";
@@ -162,11 +162,10 @@ export class EventRows {
     call.timeSeconds = row.timeSeconds;
     call.file = row.file;
     call.line = row.line;
-    call.captured = captured;
     if (captured) {
       this.follower.close(captured);
       captured.showsResult = this.ios[Action.complete] > 0;
-      if (captured.error !== 0) call.realResult = errnoName(captured.error);
+      observe(call, captured.error === 0 ? "" : errnoName(captured.error), captured);
       if (this.showsRequests && !intake.done) this.looseEnds.io(call.line, isShown(captured));
     }
     if (groups.hasPlugs) intake.batching = "plug and unplug events";

@@ -8,7 +8,7 @@ import { assumed } from "../../workload/notes.js";
 import type { RecordedDisk } from "../../workload/recorded-context.js";
 import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
 import { readText } from "../bytes/source.js";
-import { isCaptured, noCapture } from "./captured/name.js";
+import { isCaptured, noCapture } from "./captured.js";
 import { checkDevice } from "./device-check.js";
 import type { DeviceDescription, DeviceSettings } from "./device-keys.js";
 import { deviceFrom, under, withLimits } from "./device-stack.js";

@@ -1,6 +1,8 @@
 import { InputError } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
-import { APIS, type Api, type Call, OPS, type Op } from "../../workload/call.js";
+import type { Api } from "../../workload/apis.js";
+import { APIS } from "../../workload/apis.js";
+import { type Call, OPS, type Op } from "../../workload/call.js";
 import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import type { TextFormat } from "../format.js";

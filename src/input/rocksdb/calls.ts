@@ -2,6 +2,7 @@ import { InputError, quoted } from "../../base/errors.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import type { Call, Op } from "../../workload/call.js";
 import { assumed, caveat, notSeen } from "../../workload/notes.js";
+import { observe, observedOf } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
 import { FILE_RESIZED } from "../saved-notes.js";
 import { EMPTY_IO } from "../tables/columns.js";
@@ -58,7 +59,7 @@ export class RocksdbCalls {
     call.op = op;
     call.device = device;
     call.timeSeconds = this.timeOf(record);
-    if (status !== "OK") call.realResult = errnoNameOf(status);
+    if (status !== "OK") observe(call, errnoNameOf(status));
     if (op === "read" || op === "write") this.transfer(call, name, record, file, op);
     else intake.accept(call, "alone");
   }
@@ -84,7 +85,7 @@ export class RocksdbCalls {
 
   private transfer(call: Call, name: string, record: TraceRecord, file: File, op: "read" | "write"): void {
     const { intake } = this;
-    const hasFailed = call.realResult !== "";
+    const hasFailed = call.observed !== null;
     const hasOffset = record.has("Offset") || (name !== "Read" && name !== "Append");
     const recordedBytes = record.integer("Length");
     call.offsetBytes = hasOffset ? record.integer("Offset") : (file[op] ?? 0);
@@ -102,13 +103,14 @@ export class RocksdbCalls {
     // A direct file would have refused this.
     if (!hasFailed && (call.offsetBytes % SECTOR_BYTES !== 0 || call.lengthBytes % SECTOR_BYTES !== 0))
       file.buffered.add(op);
-    if (!hasFailed && !isShort) call.realResult = String(recordedBytes);
+    if (!hasFailed && !isShort) observe(call, String(recordedBytes));
     // In the oldest traces, transfers name no file, so one says nothing of the next.
     const isBuffered = call.device === 0 ? file.buffered.delete(op) : file.buffered.has(op);
     if (isBuffered && !hasFailed) intake.skip(BUFFERED);
     else if (call.lengthBytes > 0) intake.accept(call, "alone");
     else {
-      if (hasFailed) intake.note(notSeen("failed-io-size", `the size of a ${op} that failed with ${call.realResult}`));
+      if (hasFailed)
+        intake.note(notSeen("failed-io-size", `the size of a ${op} that failed with ${observedOf(call).result}`));
       intake.skip(EMPTY_IO);
     }
   }

@@ -1,3 +1,4 @@
+import { RWF } from "../../workload/flags.js";
 import { leadingNumber, type Syscall } from "./syntax.js";
 
 /** Names for the numbers that -X raw and -e raw= print, and that an old strace prints for what it does not know. */
@@ -12,7 +13,7 @@ export const OPEN_FLAGS: Names = {
   524288: "O_CLOEXEC",
   4194304: "O_TMPFILE",
 };
-export const RW_FLAGS: Names = { 2: "RWF_DSYNC", 4: "RWF_SYNC", 8: "RWF_NOWAIT", 16: "RWF_APPEND" };
+export const RW_FLAGS: Names = Object.fromEntries(Object.entries(RWF).map(([name, value]) => [value, name]));
 export const CLONE_FLAGS: Names = { 1024: "CLONE_FILES" };
 export const DESCRIPTOR_FLAGS: Names = { 1: "FD_CLOEXEC" };
 export const CLOSE_RANGE_FLAGS: Names = { 4: "CLOSE_RANGE_CLOEXEC" };

@@ -1,12 +1,11 @@
 import type { Call } from "../../workload/call.js";
+import { observe, observedOf } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
 
 /** A row that may be waiting for its result, or the place of an iocb that has no row. */
 export interface Held {
   readonly call: Call | null;
   readonly startsBatch: boolean;
-  /** It has RWF_NOWAIT. */
-  readonly mayNotWait: boolean;
   isWaiting: boolean;
 }
 
@@ -45,16 +44,12 @@ export class HeldRows {
     this.released = 0;
   }
 
-  private accept({ call, startsBatch, mayNotWait }: Held): void {
+  private accept({ call, startsBatch }: Held): void {
     const { intake } = this;
     if (startsBatch) this.isBatchOpen = false;
-    if (call === null) return;
-    const { realResult } = call;
-    if (realResult === "ECANCELED" || (realResult === "EAGAIN" && mayNotWait)) {
-      intake.skip("I/Os that were cancelled, or would have had to wait");
-      return;
-    }
-    if (call.op === "flush" && realResult[0] !== "E") call.realResult = "";
+    if (call === null || intake.skipsUnrun(call)) return;
+    // Only a flush that failed is of interest.
+    if (call.op === "flush" && !observedOf(call).result.startsWith("E")) observe(call, "");
     intake.accept(call, this.isBatchOpen ? "same-call" : "alone");
     this.isBatchOpen = true;
   }

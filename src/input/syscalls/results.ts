@@ -1,4 +1,5 @@
 import { caveat, notSeen } from "../../workload/notes.js";
+import { observe } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
 import { type Held, HeldRows } from "./held-rows.js";
 import type { IoEvent } from "./iocbs.js";
@@ -121,7 +122,7 @@ export class Results {
   }
 
   private give({ call, lengthBytes }: Waiting, event: Event, isGuessed: boolean): void {
-    if (call) call.realResult = String(event.result);
+    if (call) observe(call, String(event.result));
     else if (Number.isNaN(lengthBytes)) this.unplaced(event);
     if (call && isGuessed) {
       const note = `strace does not show which of several iocbs failed with ${event.result}: the likeliest was taken`;
@@ -130,7 +131,7 @@ export class Results {
   }
 
   private drop(pool: Pool, iocbs: readonly Waiting[]): void {
-    const hasRowLeft = iocbs.some(({ call }) => call?.movesData && call.realResult === "");
+    const hasRowLeft = iocbs.some(({ call }) => call?.movesData && call.observed === null);
     for (const event of pool.events) {
       this.unplaced(event);
       if (this.hasGivenUp || (hasRowLeft && event.order > iocbs[0].order))

@@ -1,7 +1,8 @@
 import { type Call, type Op, OWN_BUFFER } from "../../workload/call.js";
-import { REQ_FUA } from "../../workload/flags.js";
+import { flagsOfRwf, RWF } from "../../workload/flags.js";
 import { checkExtent } from "../../workload/limits.js";
 import { assumed, notModelled, notSeen } from "../../workload/notes.js";
+import { observe } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
 import { EMPTY_IO } from "../tables/columns.js";
 import type { OpenFile } from "./descriptor-table.js";
@@ -54,7 +55,7 @@ export function rowFor(intake: Intake, transfer: Transfer, syscall: Syscall): Ca
   call.thread = syscall.pid > 0 ? String(syscall.pid) : "";
   call.timeSeconds = syscall.timeSeconds;
   call.device = intake.devices.named(file.path);
-  call.realResult = String(result ?? "");
+  observe(call, String(result ?? ""));
   if (op === "flush") return call;
   if (typeof offset === "string" && (signedNumber(offset) ?? 0) < 0) {
     intake.note(
@@ -73,8 +74,8 @@ export function rowFor(intake: Intake, transfer: Transfer, syscall: Syscall): Ca
   call.offsetBytes = typeof offset === "string" ? wholeNumber(offset, "offset") : offset;
   // The row may be held back, and an error is to name this line.
   checkExtent(call.offsetBytes, call.lengthBytes, true);
-  if (op === "write" && (file.synchronous || flags.includes("RWF_DSYNC") || flags.includes("RWF_SYNC")))
-    call.flags = REQ_FUA;
+  const rwfBits = flags.reduce((bits, name) => bits | (RWF[name] ?? 0), file.synchronous ? RWF.RWF_DSYNC : 0);
+  call.flags = flagsOfRwf(rwfBits, op === "write");
   if (call.lengthBytes === 0) intake.skip(EMPTY_IO);
   return call.lengthBytes > 0 ? call : null;
 }

@@ -17,7 +17,6 @@ export const AIO_CALLS = new Set(["io_submit", "io_destroy", ...REAPING_CALLS]);
 const MAX_UNSHOWN_IOCBS = 1024;
 
 const isIo = ({ opcode }: Iocb): boolean => /^(p(read|write)v?|fd?sync)$/.test(opcode);
-const mayNotWait = (iocb: Iocb | null): boolean => flagsOf(iocb?.flags, RW_FLAGS).includes("RWF_NOWAIT");
 
 /** What an iocb that has no row returns if all goes well. NaN if that is not shown. */
 function lengthOf(iocb: Iocb | null): number {
@@ -86,7 +85,7 @@ export class Submissions {
       const call = (iocb && this.rowOf(iocb, syscall, undefined))?.copy() ?? null;
       const lengthBytes = call?.lengthBytes ?? lengthOf(iocb);
       const startsBatch = index === 0;
-      const held = { call, lengthBytes, order, startsBatch, mayNotWait: mayNotWait(iocb), isWaiting: true };
+      const held = { call, lengthBytes, order, startsBatch, isWaiting: true };
       this.results.submitted(context, iocb?.data ?? data, held);
     }
     const stopped = this.stoppedAt.get(context);
@@ -102,7 +101,7 @@ export class Submissions {
     this.intake.skip("iocbs that io_submit did not accept", leftIocbs - Number(isOfIocb));
     if (isOfIocb) {
       const call = this.rowOf(iocb, syscall, error);
-      this.results.pass({ call, startsBatch: true, mayNotWait: false, isWaiting: false });
+      this.results.pass({ call, startsBatch: true, isWaiting: false });
     }
     const what = error ? `failed with ${error}` : "accepted only some of its iocbs";
     this.intake.note(caveat("submit-refused", `an io_submit ${what}`), syscall);

@@ -53,6 +53,6 @@ export class Transfers {
     const call = rowFor(intake, transfer, syscall);
     if (call === null) return;
     call.api = "sync";
-    this.results.pass({ call, startsBatch: true, mayNotWait: flags.includes("RWF_NOWAIT"), isWaiting: false });
+    this.results.pass({ call, startsBatch: true, isWaiting: false });
   }
 }

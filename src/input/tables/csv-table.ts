@@ -118,8 +118,12 @@ export class CsvTable<Column extends string> {
     return {
       line(bytes, start, end): void {
         inBody ||= cursor.line > header.lastLine;
+        if (!inBody && cursor.line < header.line) {
+          records.onComment?.(bytes.toString("utf8", start, end));
+          return;
+        }
         // The header is split too, since a stray quote in it may swallow rows.
-        if ((!inBody && cursor.line < header.line) || !records.next(bytes, start, end) || !inBody) return;
+        if (!records.next(bytes, start, end) || !inBody) return;
         for (let index = header.names.length; index < fields.count; index++) {
           if (fields.isEmpty(index)) continue;
           throw new InputError(

@@ -1,4 +1,5 @@
-import type { Api, Call, Op } from "../../workload/call.js";
+import type { Api } from "../../workload/apis.js";
+import type { Call, Op } from "../../workload/call.js";
 import type { Intake } from "../intake.js";
 import { scanIovecs } from "../trace-csv/cells.js";
 import { decimalIn, type Fields } from "./fields.js";

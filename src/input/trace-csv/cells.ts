@@ -1,16 +1,9 @@
-import { choose, keysOf } from "../../base/choice.js";
+import { choose } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
 import { hex } from "../../base/human.js";
 import { parseQuantity } from "../../base/quantity.js";
 import { type Call, OWN_BUFFER } from "../../workload/call.js";
-import {
-  CALLER_APPENDS,
-  CALLER_HIPRI,
-  CALLER_NOWAIT,
-  CALLER_PLUGGED,
-  REQ_FUA,
-  REQ_PREFLUSH,
-} from "../../workload/flags.js";
+import { FLAG_NAMES, flagNamed, flagNames } from "../../workload/flags.js";
 import { ADDRESS_LIMIT, MAX_IOVECS, tooManyIovecs } from "../../workload/limits.js";
 import type { Fields } from "../tables/fields.js";
 
@@ -33,15 +26,6 @@ export const TRACE_COLUMNS = [
   "site",
   ...RECORDED_COLUMNS,
 ] as const;
-
-const FLAGS = {
-  fua: REQ_FUA,
-  preflush: REQ_PREFLUSH,
-  plugged: CALLER_PLUGGED,
-  append: CALLER_APPENDS,
-  nowait: CALLER_NOWAIT,
-  hipri: CALLER_HIPRI,
-};
 
 const HEX_DIGITS = new Int8Array(256).fill(-1);
 for (let digit = 0; digit < 16; digit++) HEX_DIGITS[digit.toString(16).charCodeAt(0)] = digit;
@@ -121,13 +105,7 @@ export function iovText(call: Call): string {
 
 export function readFlags(call: Call, text: string): void {
   for (const name of text.toLowerCase().split(/\s+/))
-    call.flags |= FLAGS[choose("io_flags entry", name, keysOf(FLAGS))];
+    call.flags |= flagNamed(choose("io_flags entry", name, FLAG_NAMES));
 }
 
-export function flagsText(flags: number): string {
-  return flags === 0
-    ? ""
-    : keysOf(FLAGS)
-        .filter((name) => flags & FLAGS[name])
-        .join(" ");
-}
+export const flagsText = (flags: number): string => (flags === 0 ? "" : flagNames(flags).join(" "));

@@ -1,7 +1,7 @@
 import { InputError, quoted } from "../../base/errors.js";
 import type { Call } from "../../workload/call.js";
-import { CALLER_NOWAIT } from "../../workload/flags.js";
 import { caveat, notModelled, notSeen } from "../../workload/notes.js";
+import { observe } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
 import { extentsIn, pagesIn } from "../recording/cells.js";
 import { commentOf, RECORDING_BEGINS, RECORDING_ENDS, RecordedMachine } from "../recording/comments.js";
@@ -56,11 +56,8 @@ export class ExtraColumns {
     const { at, machine, intake } = this;
     const result = textIn(fields, at.real_result).toUpperCase();
     if (result !== "")
-      call.realResult = /^E[A-Z\d]+$/.test(result) ? result : String(fields.integer(at.real_result, "real_result"));
-    if (result === "ECANCELED" || (result === "EAGAIN" && call.flags & CALLER_NOWAIT)) {
-      intake.skip("I/Os that were cancelled, or would have had to wait");
-      return false;
-    }
+      observe(call, /^E[A-Z\d]+$/.test(result) ? result : String(fields.integer(at.real_result, "real_result")));
+    if (intake.skipsUnrun(call)) return false;
     call.thread = textIn(fields, at.thread);
     const site = textIn(fields, at.site);
     call.site = machine.sites.get(site) ?? site;

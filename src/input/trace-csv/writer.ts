@@ -1,5 +1,6 @@
 import { printable } from "../../base/printable.js";
 import type { Batch, Call } from "../../workload/call.js";
+import { observedOf } from "../../workload/observed.js";
 import { flagsText, iovText, TRACE_COLUMNS } from "./cells.js";
 import { faultText } from "./fault-cell.js";
 
@@ -80,7 +81,7 @@ export class CsvWriter {
       case "io_flags":
         return flagsText(call.flags);
       case "real_result":
-        return call.realResult;
+        return observedOf(call).result;
       case "thread":
       case "site":
         return textCell(call[column]);
@@ -99,7 +100,10 @@ export class CsvWriter {
 export function traceCsv(batches: readonly Batch[]): string {
   const calls = batches.flatMap((batch) => batch.items.slice(0, batch.used));
   const needed: Partial<Record<Column, boolean>> = {
-    ...{ api: true, op: true, offset: true, length: true },
+    api: true,
+    op: true,
+    offset: true,
+    length: true,
     batch: batches.some((batch) => batch.used > 1),
     iov: calls.some((call) => call.iovCount > 0),
     fault: calls.some((call) => faultText(call) !== ""),

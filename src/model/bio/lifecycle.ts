@@ -1,5 +1,5 @@
 import { EAGAIN, EINVAL } from "../../base/errno.js";
-import { BIO_ZEROES, REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
+import { BIO_FLAGS, BIO_ZEROES } from "../../workload/flags.js";
 import type { Kiocb } from "../kiocb.js";
 import { BIO_MAX_VECS, type Bio } from "./bio.js";
 
@@ -20,7 +20,7 @@ export function allocateBio(io: Kiocb, wantedVecs: number, startBytes: number): 
   }
   const bio = bios.take();
   bio.init(io, io.op, maxVecs);
-  bio.flags = io.call.flags & (REQ_FUA | REQ_PREFLUSH);
+  bio.flags = io.call.flags & BIO_FLAGS;
   bio.startBytes = startBytes;
   io.firstBio ??= bio;
   events.bioAllocated(io, bio);

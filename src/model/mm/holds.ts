@@ -27,7 +27,7 @@ export function pinUserPages(io: Kiocb, pfn: number, pages: number, site: string
   events.pagesUsed(io, pfn, pages, site);
   events.repinning(io, pfn, site);
   // A pipe's own pages are the only ones here that no process maps.
-  const kernelPage = io.api === "splice" && space.isOwnFrame(pfn);
+  const kernelPage = io.traits.pages === "pipe" && space.isOwnFrame(pfn);
   if (!kernelPage && space.backing(pfn) === "anon") io.warn(site, "pin_user_page on an anonymous page");
   events.taken(io.index, listOf(io, pfn, pages), "pin", site);
 }

@@ -1,11 +1,11 @@
-import type { CapturedBio } from "../../workload/captured.js";
+import type { QueueWait } from "../../workload/call.js";
 import type { InFlight } from "./in-flight.js";
 import type { RequestMerger } from "./mq-deadline.js";
 import type { Request } from "./request.js";
 
 interface Waiting {
   request: Request;
-  /** Moments of the capture. */
+  /** As in `QueueWait`. */
   sinceAt: number;
   untilAt: number;
   wasPlugged: boolean;
@@ -19,11 +19,11 @@ export class Backlog {
   private waiting: Waiting[] = [];
 
   /** A new bio, which did not merge in its plug. */
-  takesBio(bio: Request, { queuedAt }: CapturedBio, merge: RequestMerger): boolean {
+  takesBio(bio: Request, { queuedAt }: QueueWait, merge: RequestMerger): boolean {
     return this.mergeIn({ request: bio, sinceAt: queuedAt, untilAt: queuedAt, wasPlugged: false }, merge);
   }
 
-  add(request: Request, { insertedAt, dispatchedAt }: CapturedBio, wasPlugged: boolean, merge: RequestMerger): void {
+  add(request: Request, { insertedAt, dispatchedAt }: QueueWait, wasPlugged: boolean, merge: RequestMerger): void {
     const incoming = { request, sinceAt: insertedAt, untilAt: dispatchedAt, wasPlugged };
     if (!this.mergeIn(incoming, merge)) this.waiting.push(incoming);
   }

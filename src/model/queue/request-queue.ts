@@ -1,4 +1,4 @@
-import { REQ_FUA, REQ_NOMERGE, REQ_NOWAIT, REQ_PREFLUSH, WAITS_AS_CAPTURED } from "../../workload/flags.js";
+import { REQ_FUA, REQ_NOMERGE, REQ_NOWAIT, REQ_PREFLUSH } from "../../workload/flags.js";
 import type { Bio } from "../bio/bio.js";
 import { refuseBio } from "../bio/lifecycle.js";
 import type { Task } from "../task.js";
@@ -41,12 +41,12 @@ export class RequestQueue {
 
   /** False unless the disk is as busy as a capture says. A `bio` joins only by merging. */
   private joinsBacklog(request: Request, as: "bio" | "plugged" | "unplugged"): boolean {
-    const { flags, captured } = request.first.owner.call;
-    if (!(flags & WAITS_AS_CAPTURED) || captured === null) return false;
+    const { wait } = request.first.owner.call;
+    if (wait === null) return false;
     const { backlog } = this.task;
     const merge = (front: Request, back: Request): boolean => !this.mergingOff && this.attemptRequestMerge(front, back);
-    if (as === "bio") return backlog.takesBio(request, captured, merge);
-    backlog.add(request, captured, as === "plugged", merge);
+    if (as === "bio") return backlog.takesBio(request, wait, merge);
+    backlog.add(request, wait, as === "plugged", merge);
     return true;
   }
 

@@ -1,7 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import type { Batch } from "../../workload/call.js";
 import { periodBytesOf } from "../devices/place-shape.js";
-import { declareShortRead } from "../fs/shown-end.js";
+import { declareShortRead } from "../fs/fitted-end.js";
 import type { Target } from "../fs/target.js";
 import type { Targets } from "../fs/targets.js";
 import { declareBuffers } from "../iter/import.js";

@@ -2,11 +2,14 @@ import { EAGAIN, EFAULT } from "../../base/errno.js";
 import { located } from "../../base/errors.js";
 import { Pool } from "../../base/pool.js";
 import { pagesSpanned } from "../../base/units.js";
-import { type Api, apiOf, type Batch, type Call, codeOf } from "../../workload/call.js";
+import type { Api } from "../../workload/apis.js";
+import { apiTraits } from "../../workload/apis.js";
+import { apiOf, type Batch, type Call, codeOf } from "../../workload/call.js";
 import { NO_FAULTS } from "../../workload/faults.js";
-import { CALLER_PLUGGED, NEW_CALL, WAITS_AS_CAPTURED } from "../../workload/flags.js";
+import { CALLER_PLUGGED, NEW_CALL } from "../../workload/flags.js";
+import { COUNTER } from "../counters.js";
 import { layersOf } from "../devices/stack-map.js";
-import { submitToTarget } from "../fs/shown-end.js";
+import { submitToTarget } from "../fs/fitted-end.js";
 import { framesOf, importFrames, importUserBuffers } from "../iter/import.js";
 import { IovIter } from "../iter/iov-iter.js";
 import { Kiocb } from "../kiocb.js";
@@ -20,9 +23,9 @@ export function declareCall(shape: Shape, call: Call): void {
   shape.add("call", codeOf(op) * 4096 + (api === null ? 0 : codeOf(api)));
   shape.add("flags", flags);
   if (call.isMemoryEvent) shape.refuse("memory-event");
-  if (api === "uring-fixed") shape.refuse("registered-buffer");
+  if (api !== null && apiTraits(api).pages === "registered") shape.refuse("registered-buffer");
   if (call.faults !== NO_FAULTS) shape.refuse("fault");
-  if (flags & WAITS_AS_CAPTURED) shape.refuse("busy-disk");
+  if (call.wait !== null) shape.refuse("busy-disk");
 }
 
 /** The way into the model: takes a task's batches from system call to completion. */
@@ -91,9 +94,9 @@ export class Syscalls {
     for (let row = firstRow; row < endRow; row++) {
       const call = batch.items[row];
       if (call.flags & CALLER_PLUGGED) return true;
-      const api = apiOf(call, batch);
-      if (api === "sync" || api === "splice" || call.isMemoryEvent) continue;
-      if (++queued > (api === "aio" ? aioPlugsAbove : uringPlugsAbove)) return true;
+      const { queue } = apiTraits(apiOf(call, batch));
+      if (queue === null || call.isMemoryEvent) continue;
+      if (++queued > (queue === "aio" ? aioPlugsAbove : uringPlugsAbove)) return true;
     }
     return false;
   }
@@ -101,7 +104,7 @@ export class Syscalls {
   private start(call: Call, askedApi: Api): void {
     const { task } = this;
     const { ioUring } = task.kernel;
-    const isUring = askedApi === "uring" || askedApi === "uring-fixed";
+    const isUring = apiTraits(askedApi).queue === "uring";
     const io = this.ios.take();
     const { iter } = io;
     io.begin(call, isUring && ioUring === "absent" ? "aio" : askedApi, isUring && ioUring !== "absent");
@@ -111,7 +114,7 @@ export class Syscalls {
     // Taking a page for a read is a write to it.
     if (this.forked && call.op === "read") this.writeTo(iter);
     task.events.ioStarted(io);
-    if ((io.api === "splice" || io.api === "uring-fixed") && !this.lendPages(io)) return;
+    if (io.traits.pages !== "user" && !this.lendPages(io)) return;
     if (io.nowait && !this.takesNowait) io.error = EAGAIN;
     else submitToTarget(io);
     if (io.isSync) task.wait();
@@ -120,7 +123,7 @@ export class Syscalls {
   /** Turns the iterator into an ITER_BVEC over pages that a pipe or a registered buffer holds. False if it cannot. */
   private lendPages(io: Kiocb): boolean {
     const { call, iter } = io;
-    const fixed = io.api === "uring-fixed";
+    const fixed = io.traits.pages === "registered";
     const frames = fixed
       ? this.registered.bvecsFor(call, iter)
       : framesOf(iter, this.task.space, call.op === "read", false);
@@ -143,7 +146,8 @@ export class Syscalls {
 
   private memoryEvent(call: Call): void {
     const { task } = this;
-    if (call.op === "register" && this.registered.register(call) !== 0) task.events.registrationRefused();
+    if (call.op === "register" && this.registered.register(call) !== 0)
+      task.events.counted(COUNTER.pages.refused_registrations, 1);
     if (call.op === "unregister") {
       // A buffer stays pinned until the I/O that uses it is over.
       task.wait();

@@ -1,12 +1,15 @@
 import type { WorstIo } from "../../analysis/explain/explain.js";
 import type { Run } from "../../analysis/replay/run.js";
-import { keysOf } from "../../base/choice.js";
 import { roundedUp } from "../../base/histogram.js";
+import type { Optional } from "../../base/human.js";
 import { bytes, count, decimal, joined, meaningOf, percent, plural, present } from "../../base/human.js";
+import { CAPTURED } from "../../input/config/captured.js";
+import type { Sections } from "../../model/counters.js";
+import { sectionsOf } from "../../model/counters.js";
 import { ERROR_RULES } from "../../model/exits.js";
 import { FILE_EVENTS } from "../../model/fs/file-system.js";
 import { MERGE_REFUSALS } from "../../model/queue/request.js";
-import type { Stats } from "../../results/stats.js";
+import type { Stats, TraceMatches } from "../../results/stats.js";
 import { placeText } from "../../results/wording.js";
 import { type Block, type Cell, type Chart, labelled, type Page } from "../document.js";
 import { configRows, traceRows } from "./assumptions.js";
@@ -46,28 +49,34 @@ function histogramsOf({ requests }: Stats): Chart[] {
   ].filter(({ bars }) => bars.length > 0);
 }
 
-function capturedRows({
-  trace: { captured },
-  merges,
-  splits,
-  requests,
-  ios,
-  request_mismatches: differing,
-}: Stats): [string, Cell][] {
+function matchText(what: string, matches: TraceMatches["results"] | undefined, differing = 0): Optional {
+  const fitted = Object.values(matches?.fitted ?? {}).reduce((sum, ios) => sum + ios, 0);
+  if (matches === undefined || matches.predicted + fitted + differing === 0) return null;
+  const counts = joined([
+    `${count(matches.predicted)} as predicted`,
+    fitted > 0 && `${count(fitted)} fitted`,
+    differing > 0 && `${count(differing)} different`,
+  ]);
+  return `${what}, I/O by I/O: ${counts}`;
+}
+
+function capturedRows(stats: Stats): [string, Cell][] {
+  const { merges, splits, requests, ios, evidence, config } = stats;
+  const { captured } = stats.trace;
   const models = { requests: requests.total, merges: merges.total, splits: splits.total, segments: requests.segments };
   const pairs = Object.entries(models).filter(([name]) => name in captured);
+  const model = config.device_name === CAPTURED ? "fitted model" : "model";
   const text = joined([
-    ...pairs.map(([name, model]) => `${plural(captured[name], name.slice(0, -1))} (model ${count(model)})`),
+    ...pairs.map(([name, total]) => `${plural(captured[name], name.slice(0, -1))} (${model} ${count(total)})`),
     captured.sync_calls > 0 &&
-      `of ${plural(captured.sync_calls, "I/O")} with a result, ${count(captured.sync_failed)} failed (model ${count(ios.failed)}) and ${count(captured.sync_short)} were short (model ${count(ios.short)}); they returned ${bytes(captured.sync_returned_bytes)}`,
+      `of ${plural(captured.sync_calls, "I/O")} with a result, ${count(captured.sync_failed)} failed (${model} ${count(ios.failed)}) and ${count(captured.sync_short)} were short (${model} ${count(ios.short)}); they returned ${bytes(captured.sync_returned_bytes)}`,
   ]);
-  const compared = captured.ios_with_requests;
   return labelled(
     "Captured",
     present([
       text,
-      compared > 0 &&
-        `I/O by I/O, the model cuts and merges ${count(compared - (differing?.total ?? 0))} of ${count(compared)} alike`,
+      matchText("results", evidence?.results, stats.mismatches?.total),
+      matchText("splits and merges", evidence?.requests, stats.request_mismatches?.total),
     ]),
   );
 }
@@ -98,21 +107,23 @@ export function iosRow({ ios }: Stats): [string, Cell] {
 }
 
 /** The counts that depend on a layout which was only assumed. */
-function rangeRows({ stats: { bios, splits, merges, requests }, layoutShift: shift }: Run): [string, Cell][] {
-  if (shift === "given up")
+function rangeRows({ stats, layoutShift }: Run): [string, Cell][] {
+  if (layoutShift === "given up")
     return [["Range", "not counted, as too few batches repeat: --memory contiguous gives the other end"]];
-  const scattered = {
-    requests: requests.total,
-    segments: requests.segments,
-    splits: splits.total,
-    merges: merges.total,
-    bios: bios.total,
-    bvecs: bios.bvecs,
-  };
+  if (layoutShift === undefined) return [];
+  const figuresOf = ({ requests, splits, merges, bios }: Stats | Sections): [string, number][] =>
+    Object.entries({
+      requests: requests.total,
+      segments: requests.segments,
+      splits: splits.total,
+      merges: merges.total,
+      bios: bios.total,
+      bvecs: bios.bvecs,
+    });
+  const shifts = figuresOf(sectionsOf(layoutShift)).map(([, shift]) => shift);
   const ranges = joined(
-    keysOf(scattered).map(
-      (name) =>
-        shift && shift[name] !== 0 && `${count(scattered[name])} to ${count(scattered[name] + shift[name])} ${name}`,
+    figuresOf(stats).map(
+      ([name, total], at) => shifts[at] !== 0 && `${count(total)} to ${count(total + shifts[at])} ${name}`,
     ),
   );
   return ranges ? [["Range", `from scattered to contiguous memory: ${ranges}`]] : [];

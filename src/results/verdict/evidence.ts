@@ -1,8 +1,8 @@
-import { count, type Optional, percent, plural, present } from "../../base/human.js";
-import { CAPTURED } from "../../input/config/captured/name.js";
+import { count, meaningOf, type Optional, percent, plural, present } from "../../base/human.js";
+import { CAPTURED } from "../../input/config/captured.js";
 import { notesOf } from "../../input/summary.js";
-import { TOLERATED_SHARE } from "../../workload/captured.js";
 import { notesWith } from "../../workload/notes.js";
+import { FITTED_INPUTS, isTolerated, TOLERATED_SHARE } from "../../workload/observed.js";
 import type { Differences, Mismatches, RequestMismatches, Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import type { Candidate } from "./verdict.js";
@@ -17,8 +17,8 @@ function firstText(found: Mismatches, textOf = (text: string): string => text): 
 }
 
 function requestsText(found: RequestMismatches): string {
-  const how = present([found.cut > 0 && "cut", found.total > found.cut && "merged"]).join(" or ");
-  return `${plural(found.total, "I/O was", "I/Os were")} really ${how} otherwise, ${firstText(found)}`;
+  const how = present([found.cut > 0 && "split", found.total > found.cut && "merged"]).join(" or ");
+  return `${plural(found.total, "I/O was", "I/Os were")} ${how} differently by the real kernel, ${firstText(found)}`;
 }
 
 /** Any difference at all, for one I/O. */
@@ -37,12 +37,12 @@ const lacksEvents = ({ trace }: Stats): boolean => notesWith("not-seen", notesOf
 
 /**
  * Why a difference does not count, if it does not. A few merges may differ by timing, and any for events that are
- * missing. A cut in another place shows another limit, unless the limits were fitted.
+ * missing. A split in another place shows another limit; only where the limits were fitted may a few of the splits differ.
  */
 function excuseFor({ total, cut }: RequestMismatches, stats: Stats): Optional {
   const { requests, ios_with_requests: ios } = stats.trace.captured;
-  const isFew = total <= TOLERATED_SHARE * (requests ?? ios);
-  if (isFew && (cut === 0 || stats.config.device_name === CAPTURED))
+  const areSplitsAlike = cut === 0 || (stats.config.device_name === CAPTURED && isTolerated(cut, stats.splits.total));
+  if (areSplitsAlike && isTolerated(total, requests ?? ios))
     return `Within the ${percent(TOLERATED_SHARE)} that is allowed`;
   return cut === 0 && lacksEvents(stats) && "Perhaps for the events that are missing";
 }
@@ -55,10 +55,14 @@ export function differencesIn(stats: Stats): Differences {
 
 /** For a capture that has counts, but does not show which request each I/O went into. */
 function countText({ trace: { captured }, requests, merges, splits }: Stats): Optional {
-  const differing = Object.entries({ request: requests, merge: merges, split: splits }).find(
-    ([noun, { total }]) =>
-      Math.abs(total - captured[`${noun}s`]) > TOLERATED_SHARE * (captured.requests ?? requests.total),
-  );
+  const differing = Object.entries({ request: requests, merge: merges, split: splits }).find(([noun, { total }]) => {
+    const real = captured[`${noun}s`];
+    // As when I/Os are compared one by one, a wealth of requests excuses no split.
+    return (
+      real !== undefined &&
+      !isTolerated(Math.abs(total - real), noun === "split" ? real : (captured.requests ?? requests.total))
+    );
+  });
   if (differing === undefined || captured.ios_with_requests > 0) return null;
   const [noun, { total }] = differing;
   return `The capture shows ${plural(captured[`${noun}s`], noun)}, and the model makes ${count(total)}.`;
@@ -95,17 +99,33 @@ export function disagrees(stats: Stats): boolean {
   return disagreements(stats).some(([, reason]) => reason);
 }
 
+function fittedIn(evidence: Stats["evidence"]): [string, number][] {
+  return Object.values(evidence ?? {}).flatMap(({ fitted }) => Object.entries(fitted));
+}
+
+/** What matches only with the help of the trace itself is no agreement, and must not pass for it. */
+export function fittedText({ evidence }: Differences): Optional {
+  const fitted = fittedIn(evidence).map(([input, ios]) => `${plural(ios, "I/O")} ${meaningOf(FITTED_INPUTS, input)}`);
+  if (evidence === undefined || fitted.length === 0) return null;
+  const predicted = evidence.results.predicted + evidence.requests.predicted;
+  const rest =
+    predicted === 0 ? "Nothing was predicted" : `${plural(predicted, "other I/O was", "other I/Os were")} predicted`;
+  return `Fitted, and so no check of the model: ${fitted.join("; ")}. ${rest}.`;
+}
+
 /** What came of trying other options, or what to try. */
 export function remedyText(stats: Stats): Optional {
   const { remedy, ios, config, trace } = stats;
   if (remedy?.option) {
     const scope = remedy.ios < ios.total ? ` on the first ${plural(remedy.ios, "I/O")}, which were tried` : "";
-    return `With ${remedy.option}, the model agrees${scope}.`;
+    if (fittedIn(remedy.evidence).length === 0 && !remedy.option.includes(CAPTURED))
+      return `With ${remedy.option}, the model agrees${scope}.`;
+    return `With ${remedy.option}, the model is consistent with the trace${scope}, in part by being fitted to it.`;
   }
   if (remedy?.closest)
     return `${remedy.closest.option} comes closest: with it, ${count(remedy.closest.differing)} of ${plural(remedy.ios, "I/O")} still differ.`;
   if (remedy?.tried.length)
-    return `${plural(remedy.tried.length, "other setting was", "other settings were")} tried, and the model agrees with none.`;
+    return `${plural(remedy.tried.length, "other setting was", "other settings were")} tried, and none settles it.`;
   const mayFit = trace.stage !== null && config.device_name !== CAPTURED;
   return mayFit && disagrees(stats) && "Try --device captured, which fits the limits to the capture.";
 }

@@ -1,7 +1,7 @@
 import { plural } from "../../base/human.js";
 import type { Differences, Stats } from "../stats.js";
 import { concernsAmong, replayGaps } from "./concerns.js";
-import { differences } from "./evidence.js";
+import { differences, fittedText } from "./evidence.js";
 import { systemCaveats, systemGaps } from "./system.js";
 import { failures, kindsOf, type Verdict, verdictOf } from "./verdict.js";
 
@@ -31,6 +31,7 @@ export function ioVerdict(explained: ExplainedIo): Verdict {
   return verdictOf([...failures(kinds), ...differing, ...gaps], `Line ${io.line}: ${result_text}${sent}.${found}`, [
     ...differing.map(({ reason }) => `Disagrees. ${reason}`),
     result < io.length && "The I/O did not complete.",
+    fittedText(explained),
     ...systemCaveats(explained, []),
     ...gaps.map(({ reason }) => `Incomplete. ${reason}`),
   ]);

@@ -10,6 +10,7 @@ import { findingTitle } from "../wording.js";
 import { dropTexts, lossTexts, troubleText } from "../worse.js";
 import { bootCaveats } from "./boot.js";
 import { concernsAmong, concernsOf, growthConcerns } from "./concerns.js";
+import { fittedText } from "./evidence.js";
 import { noteCaveats, systemCaveats } from "./system.js";
 import type { Concern } from "./verdict.js";
 
@@ -89,6 +90,7 @@ export function diffCaveats({ base, head, findings, different, openGates }: Side
       !troubleText(base, head) &&
       `In the head, ${count(failed + short)} of ${plural(total, "I/O")} failed or came up short, no larger a share than in the base.`,
     ...dropTexts(base, head),
+    fittedText(head),
     ...noteCaveats(notesOf(head.trace)),
     ...bootCaveats(head),
     ...systemCaveats(head, [], head.file_events),

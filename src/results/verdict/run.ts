@@ -8,7 +8,7 @@ import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import { BOOT_KINDS, bootCaveats } from "./boot.js";
 import { concernsOf } from "./concerns.js";
-import { remedyText, toleratedText } from "./evidence.js";
+import { fittedText, remedyText, toleratedText } from "./evidence.js";
 import { noteCaveats, systemCaveats } from "./system.js";
 import {
   type Check,
@@ -86,6 +86,7 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
     toleratedText(stats),
+    fittedText(stats),
     ...noteCaveats(notesOf(trace)),
     ...bootCaveats(stats),
     ...systemCaveats(stats, fileNames, stats.file_events),

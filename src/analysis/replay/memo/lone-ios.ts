@@ -1,5 +1,6 @@
 import type { Period } from "../../../model/shape/shaper.js";
-import type { Api, Call, Op } from "../../../workload/call.js";
+import type { Api } from "../../../workload/apis.js";
+import type { Call, Op } from "../../../workload/call.js";
 import { NO_FAULTS } from "../../../workload/faults.js";
 
 const SLOT_BITS = 12;
@@ -13,9 +14,9 @@ interface Entry<Value> {
   value: Value;
 }
 
-/** As in most traces, it has no address, fault or result. */
-function isBare({ iovCount, faults, realResult }: Call): boolean {
-  return iovCount === 0 && faults === NO_FAULTS && realResult === "";
+/** As in most traces, it has no address or fault, and nothing fitted. */
+function isBare({ iovCount, faults, fileEndBytes, wait }: Call): boolean {
+  return iovCount === 0 && faults === NO_FAULTS && fileEndBytes === Number.POSITIVE_INFINITY && wait === null;
 }
 
 /** A short cut to the shapes of bare rows that are each a batch, on a system whose shapes have a period. */

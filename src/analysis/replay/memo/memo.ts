@@ -1,9 +1,9 @@
 import { MIB } from "../../../base/units.js";
 import type { Outcome } from "../../../engine/outcome.js";
+import type { Counts } from "../../../model/counters.js";
 import { Shape } from "../../../model/shape/shape.js";
 import type { Shaper } from "../../../model/shape/shaper.js";
 import type { Batch, Call } from "../../../workload/call.js";
-import type { LayoutShift } from "../range-total.js";
 import { Backoff } from "./backoff.js";
 import { LoneIos } from "./lone-ios.js";
 import { ShapeTable } from "./shape-table.js";
@@ -14,7 +14,7 @@ export const MEMO_BYTES = 16 * MIB;
 const KEPT_AT_FIRST_SIGHT_BYTES = MIB;
 
 // Roughly what is kept of each.
-const SHAPE_BYTES = 1280;
+const SHAPE_BYTES = 1920;
 const VALUE_BYTES = 16;
 const IO_BYTES = 448;
 const PIECE_BYTES = 144;
@@ -26,7 +26,7 @@ export class CacheEntry {
 
   constructor(
     readonly outcome: Outcome,
-    readonly shift: LayoutShift | null,
+    readonly shift: Counts | null,
   ) {
     this.rows = outcome.ios.inUse().map(({ call }) => call);
   }
@@ -96,7 +96,7 @@ export class Memo {
     if (used === 1 && known.outcome.exits.length === 0) this.lone?.set(items[0], known);
   }
 
-  learn(outcome: Outcome, shift: LayoutShift | null): void {
+  learn(outcome: Outcome, shift: Counts | null): void {
     if (!this.isWorthKeeping) return;
     const { ios, bios, requests } = outcome;
     // A finding names pages, and so is its batch's own.
@@ -106,7 +106,7 @@ export class Memo {
     if (sizeBytes > this.mostBytes) return;
     if (this.keptBytes + sizeBytes > this.mostBytes) this.empty();
     this.keptBytes += sizeBytes;
-    this.table.add(this.shape, new CacheEntry(outcome.counts(), shift && { ...shift }));
+    this.table.add(this.shape, new CacheEntry(outcome.kept(), shift?.slice() ?? null));
   }
 
   empty(): void {

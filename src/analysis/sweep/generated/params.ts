@@ -3,7 +3,8 @@ import type { Random } from "../../../base/random.js";
 import type { FileChoice } from "../../../engine/load-files.js";
 import { type BuiltSystem, buildSystem } from "../../../engine/load-system.js";
 import type { FaultPolicy } from "../../../model/system.js";
-import { APIS, type Api } from "../../../workload/call.js";
+import type { Api } from "../../../workload/apis.js";
+import { APIS } from "../../../workload/apis.js";
 import { BUFFER_KINDS, type BufferKind, HUGE_BUFFER_KINDS } from "./buffers.js";
 import type { DeviceChoice, KernelChoice, MemoryChoice, Space } from "./space.js";
 

@@ -1,6 +1,6 @@
-import { InputError } from "../../../base/errors.js";
-import { statOf } from "../../../base/files.js";
-import { queueIn } from "../sysfs/queue.js";
+import { InputError } from "../../base/errors.js";
+import { statOf } from "../../base/files.js";
+import { queueIn } from "./sysfs/queue.js";
 
 export const CAPTURED = "captured";
 

@@ -1,15 +1,10 @@
+import type { Waiting } from "../../../engine/load-disk.js";
 import type { Call } from "../../../workload/call.js";
-import { type CapturedBio, type CapturedRequest, partsOf } from "../../../workload/captured.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../../workload/flags.js";
+import { type CapturedBio, type CapturedRequest, partsOf } from "../../../workload/observed.js";
 
 /** A bio's neighbour is looked for among about this many before it. */
 const KEPT_ROWS = 8192;
-
-/**
- * When a request stops taking merges on a busy disk. A driver that lacks a tag holds the `next` one, which has then left
- * the scheduler. One that asks first, as SCSI does, leaves it there until its `dispatch`.
- */
-export type Waiting = "next" | "dispatch";
 
 /** What the merges of a capture show, and the neighbours that did not merge. */
 export class MergeSigns {
@@ -34,12 +29,12 @@ export class MergeSigns {
     return this.next.refused > this.next.took ? "next" : "dispatch";
   }
 
-  /** `previous` is the row before it in its batch. */
-  see({ device, op, flags, offsetBytes, lengthBytes }: Call, bio: CapturedBio, previous: Call | undefined): void {
+  /** `previous` is that of the row before it in its batch. Returns whether a sign of a limit moved. */
+  see({ device, op, flags, offsetBytes, lengthBytes }: Call, bio: CapturedBio, previous: CapturedBio | null): boolean {
     const { first, last, queuedAt } = bio;
     const { request } = first;
-    if (request === null || op === "append" || flags & (REQ_FUA | REQ_PREFLUSH)) return;
-    if (this.begun.has(request) && request !== previous?.captured?.last.request) {
+    if (request === null || op === "append" || flags & (REQ_FUA | REQ_PREFLUSH)) return false;
+    if (this.begun.has(request) && request !== previous?.last.request) {
       this.wasBusy = true;
       if (queuedAt > request.nextAt && !this.counted.has(request)) {
         this.next.took++;
@@ -49,23 +44,30 @@ export class MergeSigns {
     this.largestBytes = Math.max(this.largestBytes, request.sizeBytes);
     for (const part of partsOf(bio)) if (part.request && part.request.bios > 1) this.begun.add(part.request);
     const neighbour = this.ends.get(`${device} ${op} ${offsetBytes}`);
-    if (neighbour && first === last) this.seeNeighbour(neighbour, bio, lengthBytes, neighbour === previous?.captured);
+    const hasMoved =
+      neighbour !== undefined &&
+      first === last &&
+      this.seeNeighbour(neighbour, bio, lengthBytes, neighbour === previous);
     if (this.ends.size === KEPT_ROWS) this.ends.clear();
     this.ends.set(`${device} ${op} ${offsetBytes + lengthBytes}`, bio);
+    return hasMoved;
   }
 
-  private seeNeighbour(neighbour: CapturedBio, bio: CapturedBio, lengthBytes: number, sharesPlug: boolean): void {
+  private seeNeighbour(neighbour: CapturedBio, bio: CapturedBio, lengthBytes: number, sharesPlug: boolean): boolean {
     const front = neighbour.last.request;
-    if (!front || front === bio.first.request) return;
+    if (!front || front === bio.first.request) return false;
     const { queuedAt } = bio;
     const sizeBytes = front.sizeBytes + lengthBytes;
-    if (queuedAt > neighbour.dispatchedAt || !(sharesPlug || neighbour.insertedAt < queuedAt)) return;
+    if (queuedAt > neighbour.dispatchedAt || !(sharesPlug || neighbour.insertedAt < queuedAt)) return false;
     if (!sharesPlug && queuedAt > front.nextAt) {
       if (sizeBytes <= this.largestBytes) this.next.refused++;
-      return;
+      return false;
     }
+    const leastBytes = this.refusedAtBios.get(front.bios) ?? Number.POSITIVE_INFINITY;
+    const hasMoved = (sharesPlug && !this.anyRefusedInPlug) || sizeBytes > this.refusedBytes || sizeBytes < leastBytes;
     this.anyRefusedInPlug ||= sharesPlug;
     this.refusedBytes = Math.max(this.refusedBytes, sizeBytes);
-    this.refusedAtBios.set(front.bios, Math.min(sizeBytes, this.refusedAtBios.get(front.bios) ?? sizeBytes));
+    this.refusedAtBios.set(front.bios, Math.min(sizeBytes, leastBytes));
+    return hasMoved;
   }
 }

@@ -1,7 +1,9 @@
-import { GIB } from "../../base/units.js";
-import type { Waiting } from "../../input/config/captured/merge-signs.js";
-import { type Batch, batchOf, type Call } from "../../workload/call.js";
-import { NEW_CALL, WAITS_AS_CAPTURED } from "../../workload/flags.js";
+import { GIB } from "../../../base/units.js";
+import type { Waiting } from "../../../engine/load-disk.js";
+import type { QueueWait } from "../../../workload/call.js";
+import { type Batch, batchOf, type Call } from "../../../workload/call.js";
+import { NEW_CALL } from "../../../workload/flags.js";
+import { markFitted, observedOf } from "../../../workload/observed.js";
 
 /** A batch grows no further, and nothing is held back for longer. */
 const MAX_ROWS = 8192;
@@ -53,29 +55,40 @@ export class BusyDisk {
 
   /** The rows of one call, which become its own. */
   add(rows: Call[]): void {
-    const nowAt = rows.find(({ captured }) => captured)?.captured?.queuedAt ?? 0;
+    for (const row of rows) row.wait = this.waitOf(row);
+    const nowAt = rows.find(({ wait }) => wait)?.wait?.queuedAt ?? 0;
     while (this.held.length > 0 && (this.held[0].untilAt < nowAt || this.heldRows > MAX_ROWS)) this.release();
     const bundle: Bundle = { calls: [rows], rows: rows.length, sizeBytes: 0, untilAt: 0, into: null };
     this.held.push(bundle);
     this.heldRows += rows.length;
     rows[0].flags |= NEW_CALL;
     for (const row of rows) {
-      row.flags |= WAITS_AS_CAPTURED;
-      const last = this.waiting === "next" && row.captured?.last.request;
-      if (row.captured && last) row.captured = { ...row.captured, dispatchedAt: last.nextAt };
       bundle.sizeBytes += row.movesData ? row.lengthBytes : 0;
-      bundle.untilAt = Math.max(bundle.untilAt, row.captured?.dispatchedAt ?? 0);
+      bundle.untilAt = Math.max(bundle.untilAt, row.wait?.dispatchedAt ?? 0);
     }
     for (const row of rows) this.meetNeighbours(row, bundle);
   }
 
+  private waitOf(row: Call): QueueWait | null {
+    const { bio } = observedOf(row);
+    if (bio === null) return null;
+    const { queuedAt, insertedAt, dispatchedAt, last } = bio;
+    return {
+      queuedAt,
+      insertedAt,
+      dispatchedAt: this.waiting === "next" && last.request ? last.request.nextAt : dispatchedAt,
+    };
+  }
+
   private meetNeighbours(row: Call, bundle: Bundle): void {
-    const { captured } = row;
-    if (captured === null) return;
+    const { wait } = row;
+    if (wait === null) return;
     const [start, end] = edgesOf(row);
     for (const [other, owner] of [this.ends.get(start), this.starts.get(end)].filter((entry) => entry !== undefined)) {
-      const { queuedAt = 0, dispatchedAt = 0 } = other.captured ?? {};
-      if (queuedAt < captured.dispatchedAt && captured.queuedAt < dispatchedAt) join(rootOf(owner), rootOf(bundle));
+      const { queuedAt = 0, dispatchedAt = 0 } = other.wait ?? {};
+      if (queuedAt >= wait.dispatchedAt || wait.queuedAt >= dispatchedAt) continue;
+      join(rootOf(owner), rootOf(bundle));
+      for (const each of [row, other]) markFitted(each, { requestsFit: observedOf(each).requestsFit ?? "timing" });
     }
     this.starts.set(start, [row, bundle]);
     this.ends.set(end, [row, bundle]);

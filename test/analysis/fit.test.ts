@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { describe, expect, test } from "vitest";
+import { Random } from "../../src/base/random.js";
 import { findLeaks } from "../../src/index.js";
 import { blkparse, plainIos } from "../support/blkparse.js";
 import { bioreplay } from "../support/cli.js";
@@ -11,8 +12,8 @@ import { ROOT, scratch } from "../support/scratch.js";
 const CAPTURED = { device: "captured" };
 const real = (name: string) => gunzipSync(readFileSync(join(ROOT, `test/fixtures/captures/${name}.gz`))).toString();
 
-/** A bio, and the requests that it was cut into. */
-function cut(sector: number, ...parts: number[]) {
+/** A bio, and the requests that it was split into. */
+function split(sector: number, ...parts: number[]) {
   const starts = parts.map((_, at) => parts.slice(0, at).reduce((sum, part) => sum + part, sector));
   const sectors = parts.reduce((sum, part) => sum + part);
   return [`1 Q W ${sector} + ${sectors}`, ...parts.map((part, at) => `1 D W ${starts[at]} + ${part}`)];
@@ -22,7 +23,7 @@ function cut(sector: number, ...parts: number[]) {
 function plugged(sector: number, sectors: number, ...requests: number[]) {
   const bios = requests.reduce((sum, count) => sum + count);
   const [first, ...rest] = Array.from({ length: bios }, (_, at) => `1 Q W ${sector + at * sectors} + ${sectors}`);
-  const issues = cut(sector, ...requests.map((count) => count * sectors)).slice(1);
+  const issues = split(sector, ...requests.map((count) => count * sectors)).slice(1);
   return [first, "1 P N [a]", ...rest, `1 U N [a] ${requests.length}`, ...issues];
 }
 
@@ -69,18 +70,21 @@ describe("on captures of real kernels", () => {
 });
 
 test.each([
-  ["cuts of one size", cut(8192, 256, 256, 88), { max_sectors: 256 }],
-  ["a bio above 1 MiB", cut(40960, 2560, 2560, 256), { max_sectors: 2560 }],
+  ["splits of one size", split(8192, 256, 256, 88), { max_sectors: 256 }],
+  ["a bio above 1 MiB", split(40960, 2560, 2560, 256), { max_sectors: 2560 }],
   [
-    "cuts that end on a physical block",
-    [...cut(3, 253, 256, 8), ...cut(4104, 256, 8)],
+    "splits that end on a physical block",
+    [...split(3, 253, 256, 8), ...split(4104, 256, 8)],
     { max_sectors: 256, physical_block_size: 4096 },
   ],
-  ["cuts at multiples", [...cut(200, 56, 100), ...cut(1016, 8, 256, 16)], { chunk_sectors: 256 }],
-  ["cuts of many sizes", [...cut(8, 1400, 200), ...cut(9000, 1344, 8), ...cut(20000, 2000)], { max_segments: 168 }],
-  ["short cuts", [...cut(8, 1, 3, 2), ...cut(999, 8, 24), ...cut(5001, 512)], { virt_boundary_mask: 4095 }],
+  ["splits at multiples", [...split(200, 56, 100), ...split(1016, 8, 256, 16)], { chunk_sectors: 256 }],
+  [
+    "splits of many sizes",
+    [...split(8, 1400, 200), ...split(9000, 1344, 8), ...split(20000, 2000)],
+    { max_segments: 168 },
+  ],
   ["merges that stop at a size", plugged(0, 64, 3, 3, 1), { max_sectors: 192 }],
-  ["merges that stop at a count", [...plugged(0, 8, 20, 20, 2), ...cut(9000, 512)], { max_segments: 20 }],
+  ["merges that stop at a count", [...plugged(0, 8, 20, 20, 2), ...split(9000, 512)], { max_segments: 20 }],
   ["no merges", plugged(0, 8, 1, 1, 1), { nomerges: 2 }],
   ["a large request alone", ["1 D W 81920 + 4096"], { max_sectors: 4096 }],
 ])("%s: the fitted device gives each bio the capture's requests", async (_, events, device) => {
@@ -92,11 +96,69 @@ test.each([
   expect((await run(trace)).verdict).toBe("disagrees");
 });
 
-test("it says what the capture shows, and what is assumed", async () => {
+test("it says what was fitted, and what is assumed", async () => {
   const notes = async (limits = {}) =>
-    (await run(blkparse(...cut(8192, 256, 88)), { ...CAPTURED, limits })).config.device_notes.join("\n");
-  expect(await notes()).toMatch(/shows max_sectors 256: 1 cut.*\nassumed.*logical_block_size.*max_segments/);
+    (await run(blkparse(...split(8192, 256, 88)), { ...CAPTURED, limits })).config.device_notes.join("\n");
+  expect(await notes()).toMatch(/fitted max_sectors 256: 1 split.*\nassumed.*logical_block_size.*max_segments/);
   expect(await notes({ max_sectors_kb: 64, max_segments: 9 })).not.toMatch(/max_sectors|max_segments/);
+});
+
+describe("only a prediction agrees", () => {
+  /** 200 bios of 1 MiB, each split at the places that `placesOf` draws, in sectors. */
+  function drawn(placesOf: (random: Random) => number[]) {
+    const random = new Random(7);
+    const bios = Array.from({ length: 200 }, (_, at) => {
+      const edges = [...new Set([0, 2048, ...placesOf(random)])].sort((a, b) => a - b);
+      return split(at * 8192, ...edges.slice(1).map((edge, part) => edge - edges[part]));
+    });
+    return bios.flat();
+  }
+  const several = (unit: number) => (random) => Array.from({ length: 6 }, () => unit * random.below(2048 / unit));
+
+  test.each([
+    ["at random sectors", drawn(several(1))],
+    ["at random pages", drawn(several(8))],
+    ["once, at a random sector far from either end", drawn((random) => [512 + random.below(1024)])],
+    ["at random sectors, among 100 times as many that are not", [...drawn(several(1)), ...plainIos(20_000)]],
+    ["into parts of a few sectors", [...split(8, 1, 3, 2), ...split(999, 8, 24), ...split(5001, 512)]],
+    ["at one size, but for one that is split sooner", [...split(0, 256, 256), ...split(4096, 100, 256, 156)]],
+    ["at one size, but for one that is not", [...split(0, 100, 100, 8), ...split(4096, 208)]],
+  ])("bios that are split %s disagree, and the fit is no remedy", async (_, events) => {
+    const trace = blkparse(...events);
+    expect((await run(trace, CAPTURED)).verdict).toBe("disagrees");
+    const { remedy, verdict_reasons } = await run(trace);
+    expect(remedy.option).toBe(null);
+    expect(verdict_reasons.join(" ")).not.toContain("model agrees");
+  });
+
+  test("the first bio sets the limit, and the others are predicted from it", async () => {
+    const { evidence } = await run(blkparse(...drawn(() => [600, 1200, 1800])), CAPTURED);
+    expect(evidence.requests).toEqual({ predicted: 199, fitted: { limits: 1 } });
+  });
+
+  test("a split that needs memory is only consistent", async () => {
+    const stats = await run(
+      blkparse(...drawn((random) => [8 * (168 + random.below(80))]), ...split(2 ** 22, 2048)),
+      CAPTURED,
+    );
+    expect(stats).toMatchObject({
+      verdict: "clean",
+      evidence: { requests: { predicted: 0, fitted: { memory: 200 } } },
+    });
+    expect(stats.verdict_reasons.join(" ")).toMatch(
+      /^No findings.*only consistent with max_segments.*Nothing was predicted/,
+    );
+  });
+
+  test("a bio has too few bvecs for three splits by 128 segments", async () => {
+    const trace = blkparse(...split(0, 1024, 1032, 1040, 8), ...split(8192, 4096));
+    expect((await run(trace, CAPTURED)).verdict).toBe("disagrees");
+  });
+
+  test("the remedy does not say that a fit agrees", async () => {
+    const { verdict_reasons } = await run(blkparse(...split(8192, 256, 256, 88)));
+    expect(verdict_reasons.at(-1)).toMatch(/--device captured, the model is consistent with the trace.*fitted/);
+  });
 });
 
 describe("a busy disk", () => {
@@ -110,8 +172,17 @@ describe("a busy disk", () => {
       "2 Q W 100 + 8",
       "0 D W 100 + 16",
     );
-    expect(await run(trace, CAPTURED)).toMatchObject({ verdict: "clean", requestBytes: [8192, 8192] });
-    expect((await run(trace)).request_mismatches).toMatchObject({ total: 2, cut: 0, first_line: 3 });
+    expect(await run(trace, CAPTURED)).toMatchObject({
+      verdict: "clean",
+      requestBytes: [8192, 8192],
+    });
+    expect((await run(trace)).request_mismatches).toMatchObject({ total: 2, split: 0, first_line: 3 });
+  });
+
+  test("gives merges that are fitted, and no agreement", async () => {
+    const pair = (at) => [`1 Q W ${at} + 8`, `1 I W ${at} + 8`, `2 Q W ${at + 8} + 8`, `0 D W ${at} + 16`];
+    const { evidence } = await run(blkparse(...[0, 64, 128].flatMap(pair), ...plainIos(5)), CAPTURED);
+    expect(evidence.requests).toEqual({ predicted: 5, fitted: { limits: 2, timing: 4 } });
   });
 
   test("does not merge with a request that has gone", async () => {
@@ -135,7 +206,11 @@ describe("a busy disk", () => {
 
 test("the disk fails just the I/Os that failed, and any other failure in the model disagrees", async () => {
   const trace = blkparse(...[0, -28, 0].flatMap((error) => ["1 Q W 0 + 8", "1 D W 0 + 8", `0 C W 0 + 8 [${error}]`]));
-  expect(await run(trace, CAPTURED)).toMatchObject({ verdict: "clean", results: [4096, -5, 4096] });
+  expect(await run(trace, CAPTURED)).toMatchObject({
+    verdict: "clean",
+    results: [4096, -5, 4096],
+    evidence: { results: { predicted: 0, fitted: { failure: 1 } } },
+  });
   expect((await run(trace, { limits: { bad_sectors: "0-7" } })).mismatches).toMatchObject({
     total: 2,
     first_line: 1,
@@ -150,7 +225,7 @@ test("a trace with no requests is refused", async () => {
 
 describe("on the command line", () => {
   const trace = blkparse(
-    ...cut(8192, 256, 256, 88),
+    ...split(8192, 256, 256, 88),
     ...plainIos(5000),
     "1 Q W 0 + 8",
     "1 I W 0 + 8",
@@ -171,7 +246,7 @@ describe("on the command line", () => {
     expect(json("run t.txt --jobs 2")).toEqual(json("run t.txt"));
   });
 
-  test("the saved device cuts alike, and never replaces the trace", () => {
+  test("the saved device splits alike, and never replaces the trace", () => {
     cli("run t.txt --device captured --save-device disk.json");
     expect(json("run t.txt --device disk.json").splits.total).toBe(2);
     expect(cli("run t.txt --device captured --save-device t.txt").status).toBe(2);

@@ -8,13 +8,13 @@ import { fileBlockBytes } from "./targets.js";
 const ENDLESS_BYTES = 2 ** 52;
 
 export function declareShortRead(shape: Shape, call: Call): void {
-  if (call.shortReadBytes < call.lengthBytes) shape.refuse("short-read");
+  if (call.fileEndBytes < call.offsetBytes + call.lengthBytes) shape.refuse("short-read");
 }
 
-/** Submits an I/O. If its target has no size, a read that really came up short shows where the file ends. */
+/** Submits an I/O. If its target has no size, the file ends where the row says. */
 export function submitToTarget(io: Kiocb): void {
   const { call, target, iter } = io;
-  const roomBytes = call.shortReadBytes;
+  const roomBytes = call.fileEndBytes - call.offsetBytes;
   if (roomBytes >= call.lengthBytes || target.sizeBytes < ENDLESS_BYTES) {
     target.submit(io);
     return;
@@ -25,6 +25,7 @@ export function submitToTarget(io: Kiocb): void {
     iter.truncate(roundUp(call.offsetBytes + roomBytes, blockBytes) - call.offsetBytes);
     target.submit(io);
   }
-  io.roomBytes = roomBytes;
-  io.sizeBytes = Math.min(io.sizeBytes, roomBytes);
+  io.usedFittedEnd = true;
+  io.roomBytes = Math.max(0, roomBytes);
+  io.sizeBytes = Math.min(io.sizeBytes, io.roomBytes);
 }

@@ -1,0 +1,45 @@
+import type { Fit } from "../../../engine/load-disk.js";
+import type { BuiltSystem } from "../../../engine/load-system.js";
+import type { Device } from "../../../model/queue/limits.js";
+import { type Batch, batchOf, type Call } from "../../../workload/call.js";
+import { LAST_PIECE, singleFault } from "../../../workload/faults.js";
+import { markFitted, observedOf } from "../../../workload/observed.js";
+import { BusyDisk } from "./busy-disk.js";
+import { rowKey } from "./fit.js";
+import { withFittedMemory } from "./memory.js";
+
+const DISK_FAILS = singleFault("device", LAST_PIECE);
+
+/** Takes a trace's batches, and hands them on as its system needs them. */
+export interface Inlet {
+  add(batch: Batch): void;
+  finish(): void;
+}
+
+/** A copy of the row, with what the model takes from the capture. Each such input is marked. */
+function fitted(call: Call, fit: Fit, device: Device): Call {
+  const { bio, result } = observedOf(call);
+  const scattered = fit.laysOutMemory && bio !== null ? withFittedMemory(call, bio, device) : null;
+  const row = scattered ?? call.copy();
+  if (scattered) markFitted(row, { requestsFit: "memory" });
+  else if (fit.trainingRows.has(rowKey(call))) markFitted(row, { requestsFit: "limits" });
+  if (bio !== null && result !== "") {
+    row.faults = DISK_FAILS;
+    markFitted(row, { resultFit: "failure" });
+  }
+  return row;
+}
+
+/** They go on as they are, unless the device was fitted to the capture. */
+export function inletFor({ fit, limits }: BuiltSystem, deliver: (batch: Batch) => void): Inlet {
+  if (!fit) return { add: deliver, finish: (): void => {} };
+  const disk = fit.waiting && new BusyDisk(fit.waiting, deliver);
+  return {
+    add({ items, used }): void {
+      const rows = items.slice(0, used).map((call) => fitted(call, fit, limits.device));
+      if (disk) disk.add(rows);
+      else deliver(batchOf(rows));
+    },
+    finish: (): void => disk?.finish(),
+  };
+}

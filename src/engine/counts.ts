@@ -1,0 +1,61 @@
+import { addCounts, COUNTER, type Counts } from "../model/counters.js";
+import { failsAnything } from "../workload/faults.js";
+import { REQ_FUA, REQ_PREFLUSH } from "../workload/flags.js";
+import type { BioOutcome, IoOutcome, Outcome, RequestOutcome } from "./outcome.js";
+
+// What each I/O, bio and request of an outcome adds to the counters.
+
+const { ios: IOS, bios: BIOS, splits: SPLITS, merges: MERGES, requests: REQUESTS, internal: INTERNAL } = COUNTER;
+
+function countIo(counts: Counts, { call, result, splits, failedByDevice }: IoOutcome, times: number): void {
+  const { lengthBytes, flags } = call;
+  const transferredBytes = Math.min(Math.max(0, result), lengthBytes);
+  counts[IOS.total] += times;
+  if (call.op === "read") {
+    counts[IOS.reads] += times;
+    counts[IOS.read_bytes] += times * lengthBytes;
+    counts[IOS.transferred_read_bytes] += times * transferredBytes;
+  } else {
+    counts[IOS.writes] += times;
+    counts[IOS.write_bytes] += times * lengthBytes;
+    counts[IOS.transferred_write_bytes] += times * transferredBytes;
+    if (flags & REQ_FUA) counts[IOS.fua] += times;
+    if (flags & REQ_PREFLUSH) counts[IOS.preflush] += times;
+  }
+  counts[result < 0 ? IOS.failed : result < lengthBytes ? IOS.short : IOS.completed] += times;
+  counts[SPLITS.total] += times * splits;
+  if (!failsAnything(call.faults)) return;
+  counts[IOS.faults] += times;
+  if (result >= lengthBytes && !failedByDevice) counts[IOS.faults_without_effect] += times;
+}
+
+function countBio(counts: Counts, bio: BioOutcome, times: number): void {
+  counts[BIOS.total] += times;
+  counts[BIOS.bvecs] += times * bio.vecs;
+  counts[BIOS.page_merges] += times * bio.pageMerges;
+  counts[BIOS.same_page_merges] += times * bio.samePageMerges;
+}
+
+export function countRequest(counts: Counts, request: RequestOutcome, times: number): void {
+  counts[REQUESTS.total] += times;
+  counts[REQUESTS.segments] += times * request.segments;
+  if (!request.plugged) counts[REQUESTS.unplugged] += times;
+  counts[MERGES.total] += times * request.merges;
+  counts[INTERNAL.request_bytes] += times * request.sizeBytes;
+  if (request.isSplitOff) counts[INTERNAL.split_off_requests] += times;
+}
+
+/** Adds all of a batch. A negative `times` takes it away. */
+export function countOutcome(counts: Counts, { counted, ios, bios, requests }: Outcome, times = 1): void {
+  addCounts(counts, counted, times);
+  for (let index = 0; index < ios.used; index++) countIo(counts, ios.items[index], times);
+  for (let index = 0; index < bios.used; index++) countBio(counts, bios.items[index], times);
+  for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);
+}
+
+/** Adds each I/O, and the requests that start with it, to the counts that `countsOf` picks for it. */
+export function countByIo({ ios, requests }: Outcome, countsOf: (io: IoOutcome) => Counts): void {
+  const picked = ios.inUse().map(countsOf);
+  for (let index = 0; index < ios.used; index++) countIo(picked[index], ios.items[index], 1);
+  for (const request of requests.inUse()) countRequest(picked[request.io], request, 1);
+}
