@@ -1,3 +1,5 @@
+import type { Counts } from "../model/counters.js";
+import { COUNTER } from "../model/counters.js";
 import type { FileEvent } from "../model/fs/file-system.js";
 import type { Stats } from "./stats.js";
 
@@ -34,6 +36,11 @@ export function totalCost(costs: Iterable<Cost>): Cost {
   const total = zeroCost();
   for (const cost of costs) addCost(total, cost);
   return total;
+}
+
+export function costOfCounts(counts: Counts, waits: number): Cost {
+  const { ios, requests } = COUNTER;
+  return { failed: counts[ios.failed], requests: counts[requests.total], waits, segments: counts[requests.segments] };
 }
 
 export function costOfRun({ ios, requests, file_events: events = {} }: Stats): Cost {

@@ -25,6 +25,7 @@ test("a split is explained by its limit and numbers, and drawn, and what helps i
   // Segments of 64 KiB on huge pages.
   expect(helping(explained)).toMatchObject([
     { change: expect.stringContaining("huge pages"), after: { requests: 1, segments: 16 } },
+    { change: "a device with --limit max_segments=256", after: { requests: 1 } },
   ]);
 });
 
@@ -140,7 +141,12 @@ test.each([
   expect(await helpingLine(trace, FIRST_LINE, { memory: "thp" })).toMatchObject(expected);
 });
 
-test("a limit that sysfs cannot change is not advised", async () => {
-  expect(await helpingLine(MIB_READ, 2, { memory: "thp", device: "sata", limits: { max_segments: 8 } })).toEqual([]);
-  expect(await helpingLine(MIB_READ, 2, { memory: "thp", device: "sata", limits: { chunk_sectors: 512 } })).toEqual([]);
+// The read has 256 pages, and crosses three edges of such chunks.
+test.each([
+  [{ max_segments: 8 }, "max_segments=256"],
+  [{ chunk_sectors: 512 }, "chunk_sectors=0"],
+])("with %o, only another device would help", async (limits, lifted) => {
+  expect(await helpingLine(MIB_READ, 2, { memory: "thp", device: "sata", limits })).toMatchObject([
+    { change: `a device with --limit ${lifted}`, after: { requests: 1 } },
+  ]);
 });

@@ -176,7 +176,7 @@ describe("a busy disk", () => {
       verdict: "clean",
       requestBytes: [8192, 8192],
     });
-    expect((await run(trace)).request_mismatches).toMatchObject({ total: 2, split: 0, first_line: 3 });
+    expect((await run(trace)).request_mismatches).toMatchObject({ total: 2, cut: 0, first_line: 3 });
   });
 
   test("gives merges that are fitted, and no agreement", async () => {

@@ -158,6 +158,6 @@ export async function explain(
     ...knownBugs.figures(),
     ...mismatchesOf(atBatch, [...registrations, ...batch], call),
     malformed_lines: UNREAD.reduce((sum, reason) => sum + (skipped[reason] ?? 0), 0),
-    alternatives: alternativesFor(excerptAround(call, found, systemAt(found.beforeNeighbours))),
+    alternatives: alternativesFor(excerptAround(call, found, systemAt(found.beforeNeighbours)), description.causes),
   };
 }

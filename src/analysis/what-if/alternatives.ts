@@ -4,7 +4,7 @@ import { batchOf, type Call } from "../../workload/call.js";
 import { Advisor, type Assessment, bestFirst } from "./advisor.js";
 import { ChangedReplay } from "./change.js";
 import { CountingEngine } from "./gain.js";
-import { type Suggestion, suggestionsFor } from "./suggestions.js";
+import { otherDevices, type Suggestion, suggestionsFor } from "./suggestions.js";
 
 /** What a suggestion does for one I/O and those that it is then submitted with, as JSON has it. */
 export interface Alternative {
@@ -55,17 +55,18 @@ function assess(suggestions: readonly Suggestion[], { system, batches }: Excerpt
   return advisor.finish().filter(({ suggestion }) => suggestions.includes(suggestion));
 }
 
-/** The advice for one I/O, best first. A gain elsewhere in the excerpt does not count. */
-export function alternativesFor(excerpt: Excerpt): Alternative[] {
+/** The advice for one I/O, best first. A gain elsewhere in the excerpt does not count. `causes` are those of its splits and refused merges. */
+export function alternativesFor(excerpt: Excerpt, causes: readonly string[]): Alternative[] {
+  const { system, batches, ownIndex } = excerpt;
   const byScope = new Map<string, { scope: number[]; suggestions: Suggestion[] }>();
-  for (const suggestion of suggestionsFor(excerpt.system)) {
+  for (const suggestion of [...suggestionsFor(system), ...otherDevices(system, batches[ownIndex], causes)]) {
     const scope = scopeOf(suggestion, excerpt);
     const group = byScope.get(scope.join()) ?? { scope, suggestions: [] };
     group.suggestions.push(suggestion);
     byScope.set(scope.join(), group);
   }
   const alternatives = [...byScope.values()].flatMap(({ scope, suggestions }) => {
-    const ios = scope.flatMap((index) => excerpt.batches[index]).filter(({ movesData }) => movesData).length;
+    const ios = scope.flatMap((index) => batches[index]).filter(({ movesData }) => movesData).length;
     return assess(suggestions, excerpt, scope).map(({ suggestion, helps, before, after }) => ({
       change: suggestion.text,
       helps,

@@ -1,10 +1,22 @@
 import { InputError } from "../../base/errors.js";
+import { Pool } from "../../base/pool.js";
+import { countByIo } from "../../engine/counts.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
+import type { Counts } from "../../model/counters.js";
+import { clearCounts, noCounts } from "../../model/counters.js";
 import type { ErrorRule } from "../../model/exits.js";
 import { Targets } from "../../model/fs/targets.js";
-import { addCost, type Cost, compareCosts, totalCost, WAIT_EVENTS, zeroCost } from "../../results/cost.js";
+import {
+  addCost,
+  type Cost,
+  compareCosts,
+  costOfCounts,
+  totalCost,
+  WAIT_EVENTS,
+  zeroCost,
+} from "../../results/cost.js";
 import type { Batch, Call } from "../../workload/call.js";
 import { Footprint } from "../replay/footprint.js";
 import { ChangedReplay } from "./change.js";
@@ -13,28 +25,26 @@ import type { Suggestion } from "./suggestions.js";
 export const SHOWN_LINES = 5;
 /** Roughly how many engines share the memory: one for each suggestion. */
 const SIDE_BY_SIDE = 16;
+/** To make typed arrays for each batch would cost more than its replay. */
+const SPARE_COUNTS = new Pool(noCounts);
 const ALIGNMENT_RULES: readonly (ErrorRule | null)[] = ["offset", "length", "address", "unsplittable"];
 
 /** What a batch cost, for each file or device. Its waits count for that of its first write. */
-function costsOf({ ios, requests, fileEvents }: Outcome): Map<string, Cost> {
+function costsOf(outcome: Outcome): Map<string, Cost> {
+  const counts = new Map<string, Counts>();
+  countByIo(outcome, ({ call: { deviceName } }) => {
+    if (!counts.has(deviceName)) counts.set(deviceName, SPARE_COUNTS.take());
+    return counts.get(deviceName) as Counts;
+  });
+  const waits = outcome.fileEvents.filter((event) => WAIT_EVENTS.includes(event)).length;
+  const ios = outcome.ios.inUse();
+  const waiting = (ios.find(({ call }) => call.op === "write") ?? ios.at(0))?.call.deviceName;
   const costs = new Map<string, Cost>();
-  const costOf = (io: number): Cost => {
-    const { deviceName } = ios.items[io].call;
-    const cost = costs.get(deviceName) ?? zeroCost();
-    costs.set(deviceName, cost);
-    return cost;
-  };
-  for (let io = 0; io < ios.used; io++) if (ios.items[io].result < 0) costOf(io).failed++;
-  for (let index = 0; index < requests.used; index++) {
-    const cost = costOf(requests.items[index].io);
-    cost.requests++;
-    cost.segments += requests.items[index].segments;
+  for (const [name, ofName] of counts) {
+    costs.set(name, costOfCounts(ofName, name === waiting ? waits : 0));
+    clearCounts(ofName);
   }
-  const waits = fileEvents.filter((event) => WAIT_EVENTS.includes(event)).length;
-  if (waits > 0) {
-    const firstWrite = ios.inUse().findIndex(({ call }) => call.op === "write");
-    costOf(Math.max(0, firstWrite)).waits += waits;
-  }
+  SPARE_COUNTS.freeAll();
   return costs;
 }
 

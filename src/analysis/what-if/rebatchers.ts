@@ -1,5 +1,6 @@
 import { GIB, MIB } from "../../base/units.js";
 import { Batcher } from "../../input/batcher.js";
+import { apiTraits } from "../../workload/apis.js";
 import { type Batch, batchOf, type Call, copyBatch } from "../../workload/call.js";
 import { NEW_CALL, REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 import type { Rebatcher, Submit } from "./change.js";
@@ -98,7 +99,7 @@ export class ThreadRebatcher implements Rebatcher {
     const calls = copyBatch(batch);
     const [{ thread }] = calls;
     for (const call of calls) this.drainAllBefore(call);
-    if (calls.some((call) => isBarrier(call) || call.api === "splice" || call.thread !== thread)) {
+    if (calls.some((call) => isBarrier(call) || apiTraits(call.api).pages === "pipe" || call.thread !== thread)) {
       for (const call of calls) this.drain(call.thread);
       this.submit(batchOf(calls));
       return;

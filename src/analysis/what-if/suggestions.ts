@@ -1,12 +1,13 @@
 import { count } from "../../base/human.js";
-import { PAGE_BYTES, remainder, roundDown, roundUp } from "../../base/units.js";
+import { PAGE_BYTES, remainder, roundDown, roundUp, SECTOR_BYTES } from "../../base/units.js";
 import { plainFiles } from "../../engine/load-files.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { withLimits } from "../../input/config/device-stack.js";
 import { layersOf } from "../../model/devices/stack-map.js";
 import { RECORDED_FILES } from "../../model/fs/recorded-files.js";
 import { syntheticLayout } from "../../model/mm/layout.js";
-import { type Device, type Limits, QueueLimits } from "../../model/queue/limits.js";
+import { type Device, type Limits, MAX_SEGMENTS, QueueLimits } from "../../model/queue/limits.js";
+import { apiTraits } from "../../workload/apis.js";
 import { type Call, OWN_BUFFER } from "../../workload/call.js";
 import { MAX_IO_BYTES } from "../../workload/limits.js";
 import type { Change } from "./change.js";
@@ -36,7 +37,8 @@ interface SuggestionKind {
 }
 
 /** A buffer that is moved is no longer where it was registered. */
-const unregistered = (call: Call): Call => (call.api === "uring-fixed" ? call.copy({ api: "uring" }) : call);
+const unregistered = (call: Call): Call =>
+  apiTraits(call.api).pages === "registered" ? call.copy({ api: "uring" }) : call;
 
 const inOneBuffer = (call: Call, lengthBytes: number): Call =>
   unregistered(call).withBuffers([[OWN_BUFFER, lengthBytes]]);
@@ -185,6 +187,44 @@ const SUGGESTION_KINDS: readonly SuggestionKind[] = [
   pair("batch", "huge-pages"),
   pair("batch", "preallocate"),
 ];
+
+/**
+ * For one batch: the hardware limits that split it or kept it from merging, each lifted. They say which limit is to
+ * blame. They are no advice for a whole trace, since no user can set them.
+ */
+export function otherDevices(system: BuiltSystem, batch: readonly Call[], causes: readonly string[]): Suggestion[] {
+  const layers = layersOf(system.limits).map(({ device }) => device);
+  const ios = batch.filter(({ movesData }) => movesData);
+  const enough = (key: "max_sectors" | "max_segments", needed: number): number =>
+    Math.max(needed, ...layers.map((layer) => layer[key]));
+  const pages = ios.reduce((sum, call) => sum + call.pageCount(), 0);
+  const sectors = Math.ceil(ios.reduce((sum, call) => sum + call.lengthBytes, 0) / SECTOR_BYTES);
+  const segments = { max_segments: enough("max_segments", Math.min(MAX_SEGMENTS, pages)) };
+  const lifted: Record<string, Partial<Limits>> = {
+    max_segments: segments,
+    virt_boundary: { virt_boundary_mask: 0 },
+    chunk: { chunk_sectors: 0 },
+  };
+  const changes = causes.flatMap((cause) => lifted[cause] ?? []);
+  // Lifting one of the two size limits often only uncovers the other.
+  if (causes.some((cause) => cause.startsWith("max_")))
+    changes.push({ max_sectors: enough("max_sectors", sectors), ...segments });
+  const byOptions = new Map<string, Partial<Limits>>();
+  for (const change of changes) {
+    const isNew = ([key, value]: [string, unknown]): boolean =>
+      layers.some((layer) => layer[key as keyof Limits] !== value);
+    const differing = Object.entries(change).filter(isNew);
+    // max_sectors alone is a setting, and a row of the table.
+    if (differing.some(([key]) => key !== "max_sectors"))
+      byOptions.set(differing.map(([key, value]) => `--limit ${key}=${value}`).join(" "), change);
+  }
+  return Array.from(byOptions, ([options, change]) => ({
+    id: "other-device",
+    text: `a device with ${options}`,
+    system: withQueueLimits(system, change),
+    mustBeat: [],
+  }));
+}
 
 export function suggestionsFor(system: BuiltSystem): Suggestion[] {
   const suggestions: Suggestion[] = [];

@@ -3,7 +3,14 @@ import { InputError, quoted } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
 import { isPowerOfTwo, PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
 import type { Kernel } from "../../model/kernel.js";
-import { type Device, type Limits, SCHEDULERS, type Stack, WRITE_CACHES } from "../../model/queue/limits.js";
+import {
+  type Device,
+  type Limits,
+  MAX_SEGMENTS,
+  SCHEDULERS,
+  type Stack,
+  WRITE_CACHES,
+} from "../../model/queue/limits.js";
 import { KERNEL_DEFAULTS, UNLIMITED_SEGMENT_BYTES } from "./presets.js";
 
 export const LIMIT_KEYS = keysOf({ ...KERNEL_DEFAULTS, nr_requests: 0, write_cache: 0, fua: 0 });
@@ -110,7 +117,7 @@ export function checkLimits(device: Limits, kernel: Kernel): void {
       within(device.max_sectors, leastSectors),
       `at least ${leastSectors}, to hold a page and a block, and below 2^32`,
     ],
-    ["max_segments", within(device.max_segments, 1, 65535), "from 1 to 65535"],
+    ["max_segments", within(device.max_segments, 1, MAX_SEGMENTS), `from 1 to ${MAX_SEGMENTS}`],
     ["max_segment_size", within(device.max_segment_size, PAGE_BYTES), "at least 4096, and below 2^32"],
     [
       "seg_boundary_mask",

@@ -116,3 +116,6 @@ export class QueueLimits {
     return ((previousEndBytes | nextOffsetBytes) & this.virtBoundaryMask) !== 0;
   }
 }
+
+/** The kernel keeps max_segments in 16 bits. */
+export const MAX_SEGMENTS = 65535;

@@ -2,13 +2,13 @@ import { bytes, type Optional, plural } from "../../../base/human.js";
 import { GIB, KIB, PAGE_BYTES, roundUp, SECTOR_BYTES } from "../../../base/units.js";
 import type { DeviceSettings } from "../../../input/config/device-keys.js";
 import { DEFAULT_PRESET, KERNEL_DEFAULTS, PRESETS, UNLIMITED_SEGMENT_BYTES } from "../../../input/config/presets.js";
+import { MAX_SEGMENTS } from "../../../model/queue/limits.js";
 import type { Signs, Splits } from "./signs.js";
 
 /** Drivers allow more than this, so a smaller request was held back by something else. */
 const LEAST_LIMIT_BYTES = 64 * KIB;
 /** A bio has at most 256 bvecs, and its rest needs one. */
 const MAX_FITTED_SEGMENTS = 255;
-const MAX_SEGMENTS = 65535;
 
 export type FittedLimit = [key: keyof DeviceSettings, value: number, shownBy: Optional];
 
