@@ -1,6 +1,7 @@
 import { type FaultPoint, type PointClass, pointsIn, secondBufferPage } from "../analysis/sweep/faults.js";
 import type { BaselineRun } from "../analysis/sweep/prober.js";
 import { BIO_MAX_VECS } from "../model/bio/bio.js";
+import { apiTraits } from "../workload/apis.js";
 import { type Faults, NO_FAULTS, singleFault } from "../workload/faults.js";
 import type { BadAccess } from "./host/guest-memory.js";
 import type { TestCase } from "./test-case.js";
@@ -43,7 +44,8 @@ function combinedFaults({ points }: BaselineRun): GuestFaults[] {
 export function guestFaultsIn(pointClass: PointClass, baseline: BaselineRun): GuestFaults[] {
   const { call } = baseline.workload;
   // A registration pins, though the I/O does not.
-  const page = call.api === "uring-fixed" && pointClass !== "inner" ? call.pageCount() : baseline.points.page;
+  const page =
+    apiTraits(call.api).pages === "registered" && pointClass !== "inner" ? call.pageCount() : baseline.points.page;
   const inGuest = { ...baseline, points: { ...baseline.points, alloc: 0, page } };
   const singles = Array.from(pointsIn(pointClass, inGuest), (point) =>
     unmapped(labelOf(point, inGuest), singleFault(...point)),

@@ -6,8 +6,7 @@ import { keysOf } from "../base/choice.js";
 import { Random } from "../base/random.js";
 import type { BuiltSystem } from "../engine/load-system.js";
 import { BASE_STEPS } from "../model/steps.js";
-import type { Api } from "../workload/apis.js";
-import { APIS } from "../workload/apis.js";
+import { APIS, type Api, apiTraits } from "../workload/apis.js";
 import { REQ_FUA } from "../workload/flags.js";
 import { type GuestFaults, guestFaultsIn, withFaults } from "./faults.js";
 import { type Draw, goalsOf, largeGoalsOf } from "./goals.js";
@@ -27,8 +26,6 @@ const MEMORIES: Readonly<Record<string, Ability[]>> = {
   "folios:64k": ["folios"],
 };
 
-const API_NEEDS: Partial<Record<Api, Ability[]>> = { aio: ["aio"], uring: ["uring"], "uring-fixed": ["uring"] };
-
 /** Generates the workloads of the sweep with no trace for a guest's disks, and keeps those that reach something new. */
 export class GeneratedCases {
   readonly apis: Api[];
@@ -47,7 +44,10 @@ export class GeneratedCases {
   ) {
     const { seed } = runner.kernel;
     this.random = new Random(seed);
-    this.apis = APIS.filter((api) => runner.allows(API_NEEDS[api] ?? []));
+    this.apis = APIS.filter((api) => {
+      const { queue } = apiTraits(api);
+      return queue === null || runner.allows([queue]);
+    });
     // A kernel from before such folios has no path for them to miss.
     const names = Object.keys(MEMORIES).filter((name) =>
       name.startsWith("folios")
@@ -69,7 +69,10 @@ export class GeneratedCases {
       for (const cell of this.shuffled(grid)) this.consider({ ...cell, memory: random.pick(memories) }, budget);
     for (const buffers of keysOf(HUGE_BUFFER_KINDS))
       for (const memory of memories)
-        this.consider({ ...random.pick(calls.filter(({ api }) => api !== "splice")), buffers, memory }, budget);
+        this.consider(
+          { ...random.pick(calls.filter(({ api }) => apiTraits(api).pages !== "pipe")), buffers, memory },
+          budget,
+        );
     const testCases = [...chosen, ...spare].slice(0, budget ?? chosen.length);
     const pagesOf = ({ rows }: TestCase): number => rows.reduce((sum, row) => sum + row.pageCount(), 0);
     // Small ones first, so that a finding is first seen in a small I/O.
@@ -103,9 +106,10 @@ export class GeneratedCases {
     };
     offer(testCase, `no fault ${workload.call.flags}`, baseline.route);
     const all = [...guestFaultsIn("ends", baseline), ...guestFaultsIn("edges", baseline)];
-    for (const real of all.filter((each) => this.canInject(each, testCase, baseline))) {
-      const faults = real.badAccess === "read-only" && params.op === "write" ? baseline.faults : real.faults;
-      offer(withFaults(testCase, baseline, real), real.label, prober.preview(workload, faults).route);
+    for (const guestFaults of all.filter((each) => this.canInject(each, testCase, baseline))) {
+      const faults =
+        guestFaults.badAccess === "read-only" && params.op === "write" ? baseline.faults : guestFaults.faults;
+      offer(withFaults(testCase, baseline, guestFaults), guestFaults.label, prober.preview(workload, faults).route);
     }
   }
 

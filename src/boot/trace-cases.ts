@@ -12,6 +12,7 @@ import type { Options } from "../input/config/options.js";
 import { GUEST_MEMORY, GUEST_READ_ONLY } from "../input/saved-notes.js";
 import type { TraceSummary } from "../input/summary.js";
 import { noteFigures, notesOf } from "../input/summary.js";
+import { apiTraits } from "../workload/apis.js";
 import { type Call, copyBatch } from "../workload/call.js";
 import { CALLER_PLUGGED, REQ_PREFLUSH } from "../workload/flags.js";
 import type { Note } from "../workload/notes.js";
@@ -78,7 +79,7 @@ function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary)
     discards > 0 && "discards are not issued",
     rows.some(({ flags }) => flags & REQ_PREFLUSH) && "no system call asks for a preflush, so none is issued",
     rows.some(({ flags }) => flags & CALLER_PLUGGED) && "a batch is plugged only where its system call does that",
-    rows.some(({ api }) => api === "uring-fixed") && "each batch registers its own buffers",
+    rows.some(({ api }) => apiTraits(api).pages === "registered") && "each batch registers its own buffers",
   ]);
   return caveats.map((text) => caveat("guest-differs", text));
 }

@@ -5,6 +5,7 @@ import type { BuiltSystem } from "../engine/load-system.js";
 import type { LeakOptions } from "../input/config/options.js";
 import { NO_TRACE, type TraceSummary } from "../input/summary.js";
 import type { Sweep } from "../results/stats.js";
+import { apiTraits } from "../workload/apis.js";
 import { assumed } from "../workload/notes.js";
 import { type GuestFaults, guestFaultsIn, withFaults } from "./faults.js";
 import { GeneratedCases } from "./generated-cases.js";
@@ -93,7 +94,7 @@ function traceFaults(
 
 export function traceWork(runner: GuestRunner, trace: TraceCases, sweeps: boolean, budget?: number): Work {
   const { memory, pagemap, namedMemory, files, areListed, fileSystem, filesNotModelled } = trace.system;
-  if (trace.testCases.some(({ rows }) => rows.some(({ api, op }) => api === "splice" && op === "read")))
+  if (trace.testCases.some(({ rows }) => rows.some(({ api, op }) => apiTraits(api).pages === "pipe" && op === "read")))
     runner.note({ what: "the pipe's own pages in a splice read", needs: "an interface that shows them" });
   const deviceNotes = [assumed("device-source", "as the guest's sysfs shows it")];
   return {

@@ -41,10 +41,10 @@ function deviceUsed(top: QueueLimits, spans: readonly Span[]): Device {
   const used = (limits: QueueLimits): Device => {
     const { device, stack, badSectors } = limits;
     if (stack && device.stack) return { ...device, stack: { ...device.stack, disks: stack.disks.map(used) } };
-    const own = places.filter(({ disk }) => disk === limits);
+    const onDisk = places.filter(({ disk }) => disk === limits);
     return {
       ...device,
-      bad_sectors: badSectors.meeting(own.map((at) => [at.startBytes, at.startBytes + at.lengthBytes])),
+      bad_sectors: badSectors.meeting(onDisk.map((at) => [at.startBytes, at.startBytes + at.lengthBytes])),
     };
   };
   return used(top);

@@ -3,6 +3,7 @@ import { PAGE_BYTES, roundDown, roundUp } from "../../base/units.js";
 import { isSameViolation, type Violation } from "../../check/finding.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { System } from "../../model/system.js";
+import { apiTraits } from "../../workload/apis.js";
 import { batchOf, type Call, OWN_BUFFER } from "../../workload/call.js";
 import type { Faults } from "../../workload/faults.js";
 import { ShrinkSearch } from "./shrink-search.js";
@@ -46,7 +47,8 @@ function* simplerCalls(call: Call, blockBytes: number): Generator<Call> {
   for (const faults of fewerFaults(call.faults)) yield call.copy({ faults });
   if (call.flags !== 0 || call.device !== 0) yield call.copy({ flags: 0, device: 0 });
   if (call.offsetBytes !== 0) yield call.copy({ offsetBytes: 0 });
-  if (call.api === "aio" || call.api === "uring") yield call.copy({ api: "sync" });
+  const { queue, pages } = apiTraits(call.api);
+  if (queue !== null && pages === "user") yield call.copy({ api: "sync" });
   if (call.iovCount > 0 && call.movesData) yield call.withBuffers([[OWN_BUFFER, call.lengthBytes]]);
   // Many small buffers may only have been a way to many pages.
   if (call.iovCount > 2 && call.movesData)

@@ -3,8 +3,7 @@ import type { Random } from "../../../base/random.js";
 import type { FileChoice } from "../../../engine/load-files.js";
 import { type BuiltSystem, buildSystem } from "../../../engine/load-system.js";
 import type { FaultPolicy } from "../../../model/system.js";
-import type { Api } from "../../../workload/apis.js";
-import { APIS } from "../../../workload/apis.js";
+import { APIS, type Api, apiTraits } from "../../../workload/apis.js";
 import { BUFFER_KINDS, type BufferKind, HUGE_BUFFER_KINDS } from "./buffers.js";
 import type { DeviceChoice, KernelChoice, MemoryChoice, Space } from "./space.js";
 
@@ -29,7 +28,7 @@ export interface WorkloadParams {
 const SEEDS = 2 ** 31;
 
 function apisOf({ kernel }: KernelChoice): Api[] {
-  return APIS.filter((api) => kernel.ioUring !== "absent" || !api.startsWith("uring"));
+  return APIS.filter((api) => kernel.ioUring !== "absent" || apiTraits(api).queue !== "uring");
 }
 
 function devicesFor({ devices }: KernelChoice, op: WorkloadParams["op"]): DeviceChoice[] {
@@ -93,16 +92,13 @@ export function gridOf(space: Space, random: Random): WorkloadParams[] {
   const calls = settings.flatMap((setting) =>
     apisOf(setting.version)
       // Pages that a pipe or a registration lends cannot fail, so the policy does not matter.
-      .filter((api) => setting.onFault === setting.version.policies[0] || (api !== "splice" && api !== "uring-fixed"))
+      .filter((api) => setting.onFault === setting.version.policies[0] || apiTraits(api).pages === "user")
       .flatMap((api) => opsOf(setting.version, setting.targets[0]).map((op) => ({ ...setting, api, op }))),
   );
   const crossed = calls.flatMap((call) => keysOf(BUFFER_KINDS).map((buffers) => ({ ...call, buffers })));
   // With most random settings, several bios become one or share a request, and then cannot complete out of order.
   const unmerged = calls
-    .filter(
-      ({ targets, op, api }) =>
-        targets[0].files === null && op !== "append" && api !== "splice" && api !== "uring-fixed",
-    )
+    .filter(({ targets, op, api }) => targets[0].files === null && op !== "append" && apiTraits(api).pages === "user")
     .map((call) => ({
       ...call,
       buffers: "two or three bios" as const,

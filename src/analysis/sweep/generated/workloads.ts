@@ -1,6 +1,7 @@
 import { Random } from "../../../base/random.js";
 import { GIB, PAGE_BYTES, roundDown } from "../../../base/units.js";
 import type { BuiltSystem } from "../../../engine/load-system.js";
+import { apiTraits } from "../../../workload/apis.js";
 import { Call } from "../../../workload/call.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../../workload/flags.js";
 import type { Workload } from "../prober.js";
@@ -31,7 +32,9 @@ function buffersOf(
     lengthBytes,
   ]);
   // I/O on a registered buffer names one range of it.
-  return api === "uring-fixed" ? [[buffers[0][0], buffers.reduce((sum, [, length]) => sum + length, 0)]] : buffers;
+  return apiTraits(api).pages === "registered"
+    ? [[buffers[0][0], buffers.reduce((sum, [, length]) => sum + length, 0)]]
+    : buffers;
 }
 
 /** Offsets at which the I/O starts on an edge of the device or file, or lies across one. */
@@ -50,16 +53,16 @@ function offsetsFor({ limits, files }: BuiltSystem, lengthBytes: number, random:
 /** The I/O with other rows that change its path: neighbours in its plug, or a fork while it is in flight. */
 function withOtherRows(call: Call, system: BuiltSystem, random: Random): Call[] {
   const { kernel, limits } = system;
-  if (call.api === "sync" || call.api === "splice") return [call];
+  const { queue } = apiTraits(call.api);
+  if (queue === null) return [call];
   const others = random.pick(["none", "none", "none", "neighbours", "neighbours", "fork"]);
   // Where a read holds only references, a fork loses it with no help from a patch.
   if (others === "fork" && kernel.userHold === "pin")
     return [call, rowOf({ op: "fork" }), rowOf({ op: "touch" }, call.buffers())];
   if (others !== "neighbours") return [call];
   const lengthBytes = Math.max(PAGE_BYTES, limits.logicalBlockBytes);
-  const api = call.api === "aio" ? "aio" : "uring";
   const [far, before, after] = [GIB, -lengthBytes, call.lengthBytes].map((stepBytes) =>
-    rowOf({ op: call.op, api, offsetBytes: call.offsetBytes + stepBytes, lengthBytes }),
+    rowOf({ op: call.op, api: queue, offsetBytes: call.offsetBytes + stepBytes, lengthBytes }),
   );
   const rows = random.pick([
     [far, before, call, after],
@@ -85,6 +88,7 @@ export function workloadOf(params: RowParams, system: BuiltSystem): Workload {
   const flags = op === "write" && random.below(8) === 0 ? random.pick([REQ_FUA, REQ_PREFLUSH]) : 0;
   const unplaced = rowOf({ op, api, flags }, buffersOf(params, system));
   const call = unplaced.copy({ offsetBytes: random.pick(offsetsFor(system, unplaced.lengthBytes, random)) });
-  const registration = api === "uring-fixed" ? [registrationOf(call, params.memory.address, random)] : [];
+  const registration =
+    apiTraits(api).pages === "registered" ? [registrationOf(call, params.memory.address, random)] : [];
   return { rows: [...registration, ...withOtherRows(call, system, random)], call };
 }
