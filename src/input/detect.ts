@@ -26,8 +26,26 @@ import type { ReadOptions } from "./options.js";
 
 /** In the order in which they are tried: magic numbers, headers, then the shape of the rows. */
 export const FORMATS: readonly Format[] = [
-  ...[blktrace, vscsi, fioIologV2, fioIologV3, cloudphysics, csv, biosnoop, iosnoop, blkparse, ftrace, rocksdb, strace],
-  ...[msr, alibaba, spc, systor, fioLat, tencent, disksim, anyColumns],
+  blktrace,
+  vscsi,
+  fioIologV2,
+  fioIologV3,
+  cloudphysics,
+  csv,
+  biosnoop,
+  iosnoop,
+  blkparse,
+  ftrace,
+  rocksdb,
+  strace,
+  msr,
+  alibaba,
+  spc,
+  systor,
+  fioLat,
+  tencent,
+  disksim,
+  anyColumns,
 ];
 
 export function formatOf(sample: Sample, { inputFormat, columns }: ReadOptions): Format {

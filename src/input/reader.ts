@@ -18,7 +18,7 @@ import type { Format, TextFormat } from "./format.js";
 import { Intake, MALFORMED } from "./intake.js";
 import { checkReadOptions, type ReadOptions } from "./options.js";
 import { type TraceSource, unpasted } from "./paste/trace.js";
-import { statePaste, WatchedParser, watched } from "./paste/watch.js";
+import { MarkFilter, reportPaste, watchForOmissions } from "./paste/watch.js";
 import { notesOf, nothingToReplay, type TraceSummary } from "./summary.js";
 
 /** The files of a per-CPU set are all open at once, so each gets a smaller buffer. */
@@ -37,7 +37,7 @@ export class TraceReader {
   readonly inputs: InputOrSource[];
   format: Format | null = null;
   /** What the trace looks like, if that is not what --input-format says. */
-  private otherFormat: Format | undefined;
+  private apparentFormat: Format | undefined;
 
   constructor(
     inputs: readonly InputOrSource[],
@@ -62,7 +62,7 @@ export class TraceReader {
       const at = opened.push(raw) - 1;
       // A paste is never read in ranges.
       const source: TraceSource = extras.range ? raw : await unpasted(raw, this.options);
-      if (source.pasted) statePaste(source.pasted, source.name, intake);
+      if (source.pasted) reportPaste(source.pasted, source.name, intake);
       opened[at] = source;
       return source;
     };
@@ -72,18 +72,18 @@ export class TraceReader {
         // An idle CPU leaves an empty file.
         if (source.head.length === 0 && (this.format !== null || intake.file < inputs.length - 1)) continue;
         const sample = new Sample(source.head);
-        const format = this.adopt(sample, source);
+        const format = this.detectFormat(sample, source);
         if (this.options.inputFormat !== undefined && this.options.columns === undefined && !format.detect(sample))
-          this.otherFormat = FORMATS.find((other) => other.detect(sample));
+          this.apparentFormat = FORMATS.find((other) => other.detect(sample));
         intake.line = 0;
         const readAll = "open" in format ? inputs.length > 1 && format.readTogether : format.mergesFiles && format.read;
         if (readAll) {
           while (++intake.file < inputs.length) {
             const other = await open(inputs[intake.file], SET_CHUNK_BYTES);
-            if ("open" in format && other.head.length > 0) this.adopt(new Sample(other.head), other);
+            if ("open" in format && other.head.length > 0) this.detectFormat(new Sample(other.head), other);
           }
           intake.file = 0;
-          await readAll("open" in format ? opened.map((each) => watched(each, intake)) : opened, intake);
+          await readAll("open" in format ? opened.map((each) => watchForOmissions(each, intake)) : opened, intake);
           intake.flush();
           return;
         }
@@ -94,14 +94,14 @@ export class TraceReader {
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       const line = error.line && error.line + intake.linesBefore();
-      const remedy = this.otherFormat && intake.ios === 0 ? wrongFormat(this.otherFormat) : error.remedy;
+      const remedy = this.apparentFormat && intake.ios === 0 ? wrongFormat(this.apparentFormat) : error.remedy;
       throw new InputError(error.problem, remedy, { file: error.file ?? intake.fileNames[intake.file], line });
     } finally {
       for (const source of opened) await source.chunks.return(undefined);
     }
   }
 
-  private adopt(sample: Sample, { pasted }: TraceSource): Format {
+  private detectFormat(sample: Sample, { pasted }: TraceSource): Format {
     const { timeUnit, offsetUnit, lengthUnit, inputFormat = pasted?.formatName } = this.options;
     const format = formatOf(sample, { ...this.options, inputFormat });
     if (this.format !== null && format !== this.format) {
@@ -129,11 +129,7 @@ export class TraceReader {
   ): Promise<void> {
     const { intake } = this;
     intake.priming = range !== undefined && range.startBytes > 0;
-    const parser = new WatchedParser(
-      format.open(sample, intake),
-      intake,
-      format.lineByLine === undefined && !format.takesUnits,
-    );
+    const parser = new MarkFilter(format.open(sample, intake), intake, format.lineShape !== undefined);
     if (range && intake.priming) {
       parseLines(sample.bytes, 0, parser, intake);
       Object.assign(intake, { priming: false, done: false, line: 0 });
@@ -164,7 +160,7 @@ export class TraceReader {
   private remedyForNoIo({ skipped }: TraceSummary): string | undefined {
     const { intake } = this;
     const { onlyDevice } = this.options;
-    if (this.otherFormat) return wrongFormat(this.otherFormat);
+    if (this.apparentFormat) return wrongFormat(this.apparentFormat);
     const names = intake.devices.names.slice(1);
     if (onlyDevice !== undefined && skipped["on other devices"]) {
       const others = names

@@ -39,7 +39,7 @@ test("a stray blank does not shift DiskSim's columns", async () => {
   expect(await refusal(read(trace, { inputFormat: "disksim" }))).toMatchObject({ line: 2 });
 });
 
-test("further columns are still passed over, in every row or in some", async () => {
+test("further columns are still ignored, in every row or in some", async () => {
   const wide = await read(lines(...Array(3).fill("1,W,0,512,7,1,2,3,4,5")), { inputFormat: "alibaba" });
   const ragged = await read(lines("0,0,512,w,0.1", "0,0,512,w,0.2", "0,0,512,w,0.3,a,b,c,d,e"), {
     inputFormat: "spc",

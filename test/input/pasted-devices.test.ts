@@ -67,7 +67,7 @@ const PASTES: Record<string, string[]> = {
     `/sys/devices/pci0000:00/0000:00:17.0/ata1/host0/block/sdq/queue/${name}:${value}`.match(/.{1,80}/g),
   ),
 };
-const DRESSES: Record<string, (text: string[]) => string[]> = {
+const TRANSFORMS: Record<string, (text: string[]) => string[]> = {
   plain: (text) => text,
   quoted: (text) => [
     "Ann wrote:",
@@ -82,8 +82,8 @@ const DRESSES: Record<string, (text: string[]) => string[]> = {
 };
 
 describe.each(Object.entries(PASTES))("%s", (_, pasted) => {
-  test.each(Object.entries(DRESSES))("%s", async (_, dress) => {
-    expect((await replayed(dress(pasted))).config.device).toMatchObject(LIMITS);
+  test.each(Object.entries(TRANSFORMS))("%s", async (_, transform) => {
+    expect((await replayed(transform(pasted))).config.device).toMatchObject(LIMITS);
   });
 });
 
@@ -135,11 +135,11 @@ const FILEFRAG = [
 ];
 
 test.each([
-  ...Object.entries(DRESSES),
+  ...Object.entries(TRANSFORMS),
   ["wrapped", (text) => text.flatMap((line) => line.match(/.{1,72}/g))],
   ["mailed", (text) => text.flatMap((line) => line.match(/.{1,72}(?: |$)/g))],
-])("filefrag's output, %s, has one extent to read from the disk", async (_, dress) => {
-  const stats = await run(rows("sync,read,0,0x10000000+8192"), { extents: saved(lines(...dress(FILEFRAG))) });
+])("filefrag's output, %s, has one extent to read from the disk", async (_, transform) => {
+  const stats = await run(rows("sync,read,0,0x10000000+8192"), { extents: saved(lines(...transform(FILEFRAG))) });
   expect(stats.requestBytes).toEqual([4096]);
 });
 

@@ -1,33 +1,24 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { bioreplay } from "../support/cli.js";
+import {
+  around,
+  each,
+  inLetter,
+  inReply,
+  mailWrap,
+  numbered,
+  type Transform,
+  terminalWrap,
+} from "../support/pastes.js";
 import { lines, read } from "../support/read.js";
 import { recording } from "../support/recording.js";
 import { run } from "../support/replay.js";
 import { SAMPLES } from "../support/samples.js";
 import { saved, scratch } from "../support/scratch.js";
 
-type Dress = (rows: string[]) => string[];
-const each =
-  (change: (row: string, at: number) => string): Dress =>
-  (rows) =>
-    rows.map(change);
-const around =
-  (before: string[], after: string[] = []): Dress =>
-  (rows) => [...before, ...rows, ...after];
-const hardWrap =
-  (columns: number): Dress =>
-  (rows) =>
-    rows.flatMap((row) => row.match(new RegExp(`.{1,${columns}}`, "g")) ?? [""]);
-const mailWrap =
-  (columns: number): Dress =>
-  (rows) =>
-    rows
-      .flatMap((row) => row.match(new RegExp(`.{1,${columns}}(?: |$)|\\S+ ?`, "g")) ?? [""])
-      .map((row) => row.trimEnd());
-
-const MARGINS: Record<string, Dress> = {
-  "cat -n": each((row, at) => `${String(at + 1).padStart(6)}\t${row}`),
+const MARGINS: Record<string, Transform> = {
+  "cat -n": numbered,
   "an editor": each((row, at) => `${String(at + 98).padStart(4)} ${row}`),
   "a gutter": each((row, at) => `${at + 41} | ${row}`),
   "grep -n": each((row, at) => `${at + 8}:${row}`),
@@ -39,7 +30,7 @@ const MARGINS: Record<string, Dress> = {
   tabs: each((row) => `\t${row}`),
   colours: each((row) => `\x1b[01;32m${row.slice(0, 9)}\x1b[0m${row.slice(9)}\x1b[K`),
 };
-const FRAMES: Record<string, Dress> = {
+const FRAMES: Record<string, Transform> = {
   "a prompt": around(["$ cat trace"], ["$ "]),
   "root's prompt": around(
     ["root@db-1:/srv# uname -r", "6.1.0", "root@db-1:/srv# cat trace"],
@@ -55,13 +46,10 @@ const FRAMES: Record<string, Dress> = {
     `<pre>${rows.join("\n").replaceAll(">", "&gt;").replaceAll("<", "&lt;").replaceAll('"', "&quot;")}</pre>`.split(
       "\n",
     ),
-  "a letter": around(
-    ["Hi all,", "", "this is what I see:", ""],
-    ["", "Thanks,", "Ann", "-- ", "Ann Lee, +1 555 0100 200"],
-  ),
+  "a letter": inLetter,
 };
-const MAILS: Record<string, Dress> = {
-  "a reply": (rows) => ["On Mon, 2 Mar 2026 at 10:00, Ann wrote:", ...rows.map((row) => `> ${row}`), "", "Looks odd."],
+const MAILS: Record<string, Transform> = {
+  "a reply": inReply,
   "a thread": each((row) => `>> > ${row}`),
   "a web page": each((row) => row.replaceAll(" ", "\u00a0")),
 };
@@ -85,25 +73,25 @@ describe.each(TEXTS)("$format", ({ format, rows, options }) => {
     expect((await expectSame(rows)).assumptions.join()).not.toContain("paste");
   });
 
-  test.each(Object.entries({ ...MARGINS, ...FRAMES, ...MAILS }))("is read through %s", async (_, dress) => {
-    const [plain, pasted] = [await expectSame(rows), await expectSame(dress(rows))];
-    const linesAbove = dress(["first-row"]).findIndex((row) => /first-row/.test(row));
+  test.each(Object.entries({ ...MARGINS, ...FRAMES, ...MAILS }))("is read through %s", async (_, transform) => {
+    const [plain, pasted] = [await expectSame(rows), await expectSame(transform(rows))];
+    const linesAbove = transform(["first-row"]).findIndex((row) => /first-row/.test(row));
     expect(pasted.calls.map(({ line }) => line)).toEqual(plain.calls.map(({ line }) => line + linesAbove));
   });
 
   test("is read through any of them together", async () => {
-    const oneOf = (dresses: object) => fc.option(fc.constantFrom(...Object.keys(dresses)), { freq: 4 });
-    const dresses = { ...MARGINS, ...FRAMES, ...MAILS };
+    const oneOf = (transforms: object) => fc.option(fc.constantFrom(...Object.keys(transforms)), { freq: 4 });
+    const transforms = { ...MARGINS, ...FRAMES, ...MAILS };
     const property = fc.asyncProperty(oneOf(MARGINS), oneOf(FRAMES), oneOf(MAILS), async (...names) => {
-      await expectSame(names.reduce((text, name) => dresses[name]?.(text) ?? text, rows));
+      await expectSame(names.reduce((text, name) => transforms[name]?.(text) ?? text, rows));
     });
     await fc.assert(property, { seed: 15, numRuns: 150 });
   });
 
   test.each(["...", "  [...]", "…", "<snip>", "(200 lines omitted)", "... 5 more ...", "--- 8< ---"])(
-    "lacks lines at %s",
-    async (snip) => {
-      const trace = await read(lines(...rows.toSpliced(-1, 0, snip)), options);
+    "is missing lines at %s",
+    async (mark) => {
+      const trace = await read(lines(...rows.toSpliced(-1, 0, mark)), options);
       expect([trace.ios, notSeen(trace)]).toEqual([BOTH, [expect.stringMatching(`cut out.* line ${rows.length}\\)$`)]]);
     },
   );
@@ -133,21 +121,21 @@ const LONG: Record<string, string[]> = {
 const LONG_IOS = sectors.map((at) => `write ${at * 512}+65536`);
 
 describe.each(Object.entries(LONG))("wrapped %s", (_, rows) => {
-  const { "cat -n": numbered, "an editor": edited } = MARGINS;
-  const ways: [string, (columns: number) => Dress[]][] = [
-    ["by a terminal", (columns) => [hardWrap(columns)]],
-    ["by a terminal, and trimmed", (columns) => [hardWrap(columns), each((row) => row.trimEnd())]],
-    ["by a terminal, and quoted", (columns) => [hardWrap(columns), MAILS["a reply"]]],
-    ["by a terminal, and numbered", (columns) => [hardWrap(columns), numbered]],
-    ["by a terminal, after numbering", (columns) => [edited, hardWrap(columns)]],
+  const edited = MARGINS["an editor"];
+  const ways: [string, (columns: number) => Transform[]][] = [
+    ["by a terminal", (columns) => [terminalWrap(columns)]],
+    ["by a terminal, and trimmed", (columns) => [terminalWrap(columns), each((row) => row.trimEnd())]],
+    ["by a terminal, and quoted", (columns) => [terminalWrap(columns), MAILS["a reply"]]],
+    ["by a terminal, and numbered", (columns) => [terminalWrap(columns), numbered]],
+    ["by a terminal, after numbering", (columns) => [edited, terminalWrap(columns)]],
     ["by a mailer", (columns) => [mailWrap(columns), FRAMES["a letter"]]],
     ["by a mailer, and quoted", (columns) => [mailWrap(columns), MAILS["a thread"]]],
     ["by a mailer, after quoting", (columns) => [MAILS["a reply"], mailWrap(columns)]],
   ];
-  test.each(ways)("%s, at any column", async (_, dressesAt) => {
+  test.each(ways)("%s, at any column", async (_, transformsAt) => {
     const wrong = [];
     for (let columns = 56; columns <= 110; columns++) {
-      const pasted = lines(...dressesAt(columns).reduce((text, dress) => dress(text), rows));
+      const pasted = lines(...transformsAt(columns).reduce((text, transform) => transform(text), rows));
       const trace = await read(pasted).catch((error) => ({ ios: [error.message], assumptions: [] }));
       if (`${trace.ios}${notSeen(trace)}` !== `${LONG_IOS}`) wrong.push(`${columns}: ${trace.ios} ${notSeen(trace)}`);
     }
@@ -201,9 +189,9 @@ test.each([
   ["a gap in the numbers", [`4:${OPEN}`, `9:${WRITE}`], /cut out.* 2\)$/],
   ["grep's dashes", [OPEN, "--", WRITE], /cut out.* 2\)$/],
   ["two blocks", ["```", OPEN, "```", "and later", "```", WRITE, "```"], /between.* 6\)$/],
-  ["an aside", [LONG.blkparse[0], "", "and a bit later:", "", LONG.blkparse[1]], /between.* 5\)$/],
+  ["a paragraph between events", [LONG.blkparse[0], "", "and a bit later:", "", LONG.blkparse[1]], /between.* 5\)$/],
   ["half a last line", ["```", LONG.ftrace[0], LONG.ftrace[1].slice(0, -17), "```"], /end of a line.* 3\)$/],
-  ["half a row", ["92,r,0.1", ...rowsOf("spc")], /start of a line.* 1$/],
+  ["half a row", ["92,r,0.1", ...rowsOf("spc")], /start of a line.* 1\)$/],
 ])("%s makes a run incomplete", async (_, rows, note) => {
   const stats = await run(lines(...rows));
   expect([stats.verdict, notSeen(stats.trace)]).toEqual(["incomplete", [expect.stringMatching(note)]]);
@@ -216,7 +204,7 @@ test.each([
   ["both sides of a diff", [` ${OPEN}`, `-${WRITE}`, `+${WRITE}`], /line 2: .*one side/],
   ["a number below a call", [OPEN.replace("d", "d".repeat(9)), "7", WRITE], /line 2: this number/],
   ["a damaged row in a mail", ["Hi,", "> op,offset,length", "> read,0,512", "> read,zero"], /line 4: /],
-  ["lines that a pager cut", [LONG.ftrace[3].slice(0, -16).slice(-80), "$"], /line 1: .*column 80/],
+  ["lines that a pager truncated", [LONG.ftrace[3].slice(0, -16).slice(-80), "$"], /line 1: .*column 80/],
 ])("%s is refused", async (_, rows, message) => {
   await expect(read(lines(...rows))).rejects.toThrow(message);
 });
@@ -226,11 +214,11 @@ test.each(["fio-iolog-v2", "fio-iolog-v3"])("%s is known without its header", as
   expect([trace.format, trace.ios]).toEqual([format, BOTH]);
 });
 
-test.each(Object.entries({ ...MARGINS, ...FRAMES, ...MAILS, terminal: hardWrap(80), mailer: mailWrap(72) }))(
+test.each(Object.entries({ ...MARGINS, ...FRAMES, ...MAILS, terminal: terminalWrap(80), mailer: mailWrap(72) }))(
   "a recording keeps its comments through %s",
-  async (_, dress) => {
+  async (_, transform) => {
     const text = recording({ length: 4096, extents: "w4096@8192" });
-    const [plain, pasted] = [await read(text), await read(lines(...dress(text.trimEnd().split("\n"))))];
+    const [plain, pasted] = [await read(text), await read(lines(...transform(text.trimEnd().split("\n"))))];
     expect(pasted.calls.map(({ recorded }) => recorded.disk.description)).toEqual([
       plain.calls[0].recorded.disk.description,
     ]);

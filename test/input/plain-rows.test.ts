@@ -27,8 +27,18 @@ const letter = oneOf("R", "W", "r", "read");
 const FORMATS = {
   "trace CSV": ["csv", "op,offset,length", ",", op, whole, size],
   "trace CSV with more columns": [
-    ...["csv", "batch,time,api,device,op,offset,length,note,io_flags", ",", mostly(oneOf("", "1", "2"), "x"), time],
-    ...[mostly(oneOf("", "aio", "uring"), "uring-fixed"), name, op, whole, size, name, mostly(oneOf(""), "fua")],
+    "csv",
+    "batch,time,api,device,op,offset,length,note,io_flags",
+    ",",
+    mostly(oneOf("", "1", "2"), "x"),
+    time,
+    mostly(oneOf("", "aio", "uring"), "uring-fixed"),
+    name,
+    op,
+    whole,
+    size,
+    name,
+    mostly(oneOf(""), "fua"),
   ],
   "trace CSV with iov": ["csv", "op;iov;offset;length", ";", op, iov, whole, mostly(oneOf("", "4096"), "512")],
   "trace CSV with blanks": ["csv", "op offset length device", " ", op, whole, size, name],
@@ -52,7 +62,7 @@ const FORMATS = {
   ],
 };
 
-const SLIPS = [
+const TYPOS = [
   "",
   " ",
   "\t",
@@ -73,12 +83,12 @@ const SLIPS = [
   "9".repeat(16),
 ];
 /** Where in the line, how many characters go, and what comes in their place. */
-const slip = fc.oneof(
+const typo = fc.oneof(
   { weight: 4, arbitrary: fc.constant([0, 0, ""]) },
-  fc.tuple(fc.nat(), fc.nat(2), oneOf(...SLIPS)),
+  fc.tuple(fc.nat(), fc.nat(2), oneOf(...TYPOS)),
 );
 
-function slipped(line: string, [place, lost, text]): string {
+function withTypo(line: string, [place, lost, text]): string {
   const at = place % (line.length + 1);
   return line.slice(0, at) + text + line.slice(at + lost);
 }
@@ -100,9 +110,9 @@ async function readingOf(text: string, options) {
 }
 
 test.each(Object.entries(FORMATS))(
-  "the one-pass scanner reads %s just as the format's own parser does, slips and all",
+  "the one-pass scanner reads %s just as the format's own parser does, typos included",
   async (_, [inputFormat, header, delimiter, ...cells]) => {
-    const line = fc.tuple(fc.tuple(...cells), slip).map(([row, where]) => slipped(row.join(delimiter), where));
+    const line = fc.tuple(fc.tuple(...cells), typo).map(([row, where]) => withTypo(row.join(delimiter), where));
     const options = fc.record({
       skipBadLines: oneOf(true, true, false),
       head: oneOf(undefined, undefined, 7),

@@ -6,14 +6,14 @@ import { gather, type InputOrSource, openSource } from "./source.js";
 
 const MAX_KEPT_BYTES = 256 * MIB;
 
-/** A name that is no file is for the reader to refuse, or to take for a per-CPU set. */
+/** Whether an input can be read twice. A missing file counts, since the reader refuses it or finds a per-CPU set. */
 export function opensAgain(input: InputOrSource): boolean {
   if (typeof input !== "string") return "data" in input;
   const stat = statOf(input);
   return input !== "-" && (stat === undefined || stat.isFile() || stat.isDirectory());
 }
 
-/** The same input, so that it can be read twice: what comes through a pipe is kept in memory. */
+/** The same input, so that it can be read twice: what comes through a pipe is buffered in memory. */
 export async function keptIfPiped(input: InputOrSource, why: string): Promise<InputOrSource> {
   if (opensAgain(input)) return input;
   const source = await openSource(input);

@@ -12,12 +12,12 @@ const SHORT_LINE_BYTES = 64;
 export interface LineParser {
   /** The line is `bytes` from `start` up to `end`, without its ending. It may be empty. */
   line(bytes: Buffer, start: number, end: number): void;
-  /** Takes, and counts, any lines from `start` on that it has a quicker way for. Returns where the next begins. */
+  /** Takes, and counts, the lines from `start` on that its fast path can read. Returns where the next begins. */
   plainLines?(bytes: Buffer, view: DataView, start: number): number;
   finish?(): void;
 }
 
-/** Where a reader is, and what becomes of a malformed row. */
+/** Where a reader is, and what happens to a malformed row. */
 export interface Cursor {
   line: number;
   /** The current line is the last, and has no ending: it may have been cut off. */

@@ -6,10 +6,10 @@ const SAMPLE_LINE_CHARACTERS = 2000;
 /** Empty lines do not count: there is one for each line of a mail that stood above the trace. */
 function firstLines(text: string): string[] {
   const lines: string[] = [];
-  for (let start = 0, written = 0; start <= text.length && written < SAMPLE_LINES; ) {
+  for (let start = 0, nonEmpty = 0; start <= text.length && nonEmpty < SAMPLE_LINES; ) {
     const end = text.indexOf("\n", start) + 1 || text.length + 1;
     lines.push(text.slice(start, end - 1));
-    if (end - 1 > start) written++;
+    if (end - 1 > start) nonEmpty++;
     start = end;
   }
   return lines;
@@ -17,7 +17,7 @@ function firstLines(text: string): string[] {
 
 /** The start of an input, to detect its format and find its header by. */
 export class Sample {
-  /** The first lines, each cut short so that no pattern can take long over it. */
+  /** The first lines, each truncated so that no pattern can be slow. */
   readonly lines: string[];
   /** Those that are neither empty nor a comment. */
   readonly rows: string[];

@@ -4,7 +4,7 @@ import { codeOf, fileChunks } from "../../base/files.js";
 /** A path, `-` for standard input, or bytes that are already in memory. */
 export type Input = string | { name: string; data: string | Uint8Array };
 
-/** A chunk is good only until the next is asked for. */
+/** A chunk is valid only until the next is requested. */
 export type Chunks = AsyncIterable<Buffer> | Iterable<Buffer>;
 
 /** An input as plain bytes: unpacked and, if it is text, in UTF-8 with line feeds. */
@@ -23,7 +23,7 @@ export type InputOrSource = Input | Source;
 export const CHUNK_BYTES = 262144;
 /** A head is at least this long, unless it is all there is. */
 export const HEAD_BYTES = 131072;
-const UTF8_MARK = Buffer.from([0xef, 0xbb, 0xbf]);
+const UTF8_BOM = Buffer.from([0xef, 0xbb, 0xbf]);
 
 export function nameOf(input: InputOrSource): string {
   if (typeof input !== "string") return input.name;
@@ -41,7 +41,7 @@ export async function openSource(
   { chunkBytes = CHUNK_BYTES, onRead }: SourceOptions = {},
 ): Promise<Source> {
   if (typeof input !== "string" && "chunks" in input)
-    return onRead ? { ...input, chunks: countedAgain(input.chunks, onRead) } : input;
+    return onRead ? { ...input, chunks: countedAsync(input.chunks, onRead) } : input;
   const name = nameOf(input);
   const raw = typeof input === "string" ? fileChunks(input, chunkBytes) : sliced(Buffer.from(input.data), chunkBytes);
   const headBytes = chunkBytes < CHUNK_BYTES ? Math.max(chunkBytes, 4096) : HEAD_BYTES;
@@ -52,7 +52,7 @@ export async function openSource(
   if (source.head[0] === 0x1f && source.head[1] === 0x8b) await recode(gunzip(source));
   const encoding = wideEncoding(source.head);
   if (encoding) await recode(transcode(source.chunks, encoding));
-  if (source.head.subarray(0, 3).equals(UTF8_MARK)) await recode(dropping(UTF8_MARK.length, source.chunks));
+  if (source.head.subarray(0, 3).equals(UTF8_BOM)) await recode(dropping(UTF8_BOM.length, source.chunks));
   const { head } = source;
   if (head.includes(0x0d) && !head.includes(0x0a) && !head.includes(0)) await recode(lineFeeds(source.chunks));
   return source;
@@ -69,7 +69,7 @@ function* counted(chunks: Iterable<Buffer>, onRead?: (bytes: number) => void): G
   }
 }
 
-async function* countedAgain(chunks: Chunks, onRead: (bytes: number) => void): AsyncGenerator<Buffer> {
+async function* countedAsync(chunks: Chunks, onRead: (bytes: number) => void): AsyncGenerator<Buffer> {
   for await (const chunk of chunks) {
     onRead(chunk.length);
     yield chunk;
@@ -115,7 +115,7 @@ async function* gunzip({ name, chunks }: Source): AsyncGenerator<Buffer> {
   }
 }
 
-/** UTF-16 by its mark or, with none, by ASCII that alternates with zeroes. */
+/** UTF-16 by its byte-order mark or, with none, by ASCII that alternates with zeroes. */
 function wideEncoding(head: Buffer): string | null {
   if (head[0] === 0xff && head[1] === 0xfe) return "utf-16le";
   if (head[0] === 0xfe && head[1] === 0xff) return "utf-16be";
@@ -143,10 +143,10 @@ async function* lineFeeds(chunks: Chunks): AsyncGenerator<Buffer> {
   for await (const chunk of chunks) yield Buffer.from(chunk.map((byte) => (byte === 0x0d ? 0x0a : byte)));
 }
 
-/** Reads on until the end, or until there are more than `mostBytes`. The source stays open for the rest. */
-export async function gather({ chunks }: Source, mostBytes: number): Promise<{ bytes: Buffer; isWhole: boolean }> {
+/** Reads on until the end, or until there are more than `maxBytes`. The source stays open for the rest. */
+export async function gather({ chunks }: Source, maxBytes: number): Promise<{ bytes: Buffer; isWhole: boolean }> {
   const parts: Buffer[] = [];
-  for (let totalBytes = 0; totalBytes <= mostBytes; ) {
+  for (let totalBytes = 0; totalBytes <= maxBytes; ) {
     const { done, value } = await chunks.next();
     if (done) return { bytes: Buffer.concat(parts), isWhole: true };
     parts.push(Buffer.from(value));
@@ -169,10 +169,10 @@ export function sourceOf(parts: readonly Buffer[], rest: Source, recoded: boolea
 }
 
 /** The whole of a settings or stats file. */
-export async function readText(input: InputOrSource, mostBytes: number): Promise<string> {
+export async function readText(input: InputOrSource, maxBytes: number): Promise<string> {
   const source = await openSource(input);
-  const { bytes, isWhole } = await gather(source, mostBytes);
+  const { bytes, isWhole } = await gather(source, maxBytes);
   if (isWhole) return bytes.toString();
   await source.chunks.return(undefined);
-  throw new InputError(`it is over ${mostBytes} bytes`, "Check that it is the right file.", { file: source.name });
+  throw new InputError(`it is over ${maxBytes} bytes`, "Check that it is the right file.", { file: source.name });
 }

@@ -3,7 +3,7 @@ import { type CompletionRow, cellsOf, completionRows } from "../captures/complet
 import { emptyCaptureRemedy } from "../captures/empty-capture.js";
 import { RWBS } from "../captures/numbers.js";
 import type { ToolText } from "../captures/other-text.js";
-import type { TextFormat } from "../format.js";
+import type { LineShape, TextFormat } from "../format.js";
 
 const HEADER = /^\s*TIME(\(s\)|STAMP)\s.*\bSECTOR\s+BYTES/;
 const TIME = /^(?:(\d\d):(\d\d):)?(\d{1,12}(?:\.\d{1,9})?)$/;
@@ -52,11 +52,27 @@ function rowOf(cells: string[]): CompletionRow | null {
   };
 }
 
+const PRINTED_TIME = String.raw`[\d:]\.\d{3,9}\s`;
+const ROW_START = new RegExp(String.raw`^\s*[\d:]*${PRINTED_TIME}`);
+const isRow = (text: string): boolean => ROW_START.test(text) && rowOf(cellsOf(text)) !== null;
+
+const lineShape: LineShape = {
+  signature: new RegExp(
+    String.raw`${PRINTED_TIME}+\S.{0,30}\s-?\d+\s+(?:\S+\s+)?${RWBS.source.slice(1, -1)}\s+-?\d+(?:\s|$)|COMM +PID +DISK`,
+  ),
+  // The latencies that end a wrapped row look like times, but no name and pid follow them.
+  isStart: (head) =>
+    (ROW_START.test(head) && /\s[\d.-]*[^\s\d.-].*\s-?\d/.test(head.trim())) ||
+    /^\s*(?:\S+\s+)?COMM\s+PID\s/.test(head),
+  mayEnd: (tail) => /^[\d .-]*\d$|(?:[\dRS?] +-?\d+|\d{11})\.\d{2,3}$|ms\)$/.test(tail),
+  isWhole: (text) => (HEADER.test(text) ? / LAT\(ms\)$/.test(text) : /\.\d{2,3}$/.test(text) && isRow(text)),
+};
+
 export const biosnoop: TextFormat = {
   name: "biosnoop",
   summary: "biosnoop, of bcc or libbpf-tools: completed requests",
   emptyRemedy: emptyCaptureRemedy(),
-  detect: (sample) =>
-    sample.some(HEADER) || sample.rows.some((row) => /^\s*[\d:]+\.\d{3,9}\s/.test(row) && rowOf(cellsOf(row)) !== null),
+  lineShape,
+  detect: (sample) => sample.some(HEADER) || sample.rows.some(isRow),
   open: (_sample, intake) => completionRows(intake, TOOL, rowOf),
 };

@@ -1,17 +1,22 @@
 import { InputError } from "../../base/errors.js";
-import { Action } from "../block-events/event.js";
+import { Action, BlockEvent } from "../block-events/event.js";
 import { BlockEvents } from "../block-events/stages.js";
 import type { LineParser } from "../bytes/lines.js";
 import { emptyCaptureRemedy } from "../captures/empty-capture.js";
 import { LetterEvents } from "../captures/letter-events.js";
 import { OtherText, type ToolText } from "../captures/other-text.js";
-import type { TextFormat } from "../format.js";
+import type { LineShape, TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 import { Fields } from "../tables/fields.js";
 
-const EVENT = /^\s*\d+,\d+\s+\d+\s+\d+\s+\d+\.\d+\s+\d+\s+[A-Za-z]{1,2}\s/;
+const DEVICE_AND_CPU = String.raw`\d+,\d+\s+\d+\s+`;
+const TIME_AND_PID = String.raw`\d+\.\d+\s+\d+\s+`;
+const EVENT = new RegExp(String.raw`^\s*${DEVICE_AND_CPU}\d+\s+${TIME_AND_PID}[A-Za-z]{1,2}\s`);
 /** The same with no sequence number, as ftrace's blk tracer prints it under blk_classic. */
-const CLASSIC_EVENT = /^\s*\d+,\d+\s+\d+\s+\d+\.\d+\s+\d+\s+([A-Za-z]{1,2}|[a-z_]{4,12})\s+[A-Z]+\s/;
+const CLASSIC_EVENT = new RegExp(
+  String.raw`^\s*${DEVICE_AND_CPU}${TIME_AND_PID}([A-Za-z]{1,2}|[a-z_]{4,12})\s+[A-Z]+\s`,
+);
+const [TIME_CELL, CLASSIC_TIME_CELL] = [3, 2];
 const TOOL: ToolText = {
   row: "a blkparse event",
   remedy: "Use blkparse's default output, with no -f or -F: dev cpu seq time pid action RWBS sector + count [process].",
@@ -64,10 +69,52 @@ class Blkparse implements LineParser {
   }
 }
 
+/** A task's name may have brackets of its own. */
+const COMM = String.raw`^[^[]*\[(?:[^\]]*|(?:[^[\]]|\[[^[\]]*\])*)\]`;
+const [ENDS_IN_COMM, ENDS_IN_REQUESTS] = [new RegExp(`${COMM}$`), new RegExp(String.raw`${COMM} \d+$`)];
+const EVENT_TAIL = /^[^[]*\](?: \d+)?$|(?:\s\[.*|^\[\S*)\](?: \d+)?$|\d\) \d+(?: \d+)?$/;
+export const MAX_EVENT_CHARACTERS = 600;
+
+/** Whether an event's fields stop where the kernel ends them. The readers ignore whatever follows the part they need. */
+export function endsEvent(action: number, text: string): boolean {
+  const fields = text.replace(/\s+/g, " ");
+  if (/ \+ \d.* \+ \d/.test(fields)) return false;
+  if (action === Action.remap) return /\) \d+(?: \d+)?$/.test(fields);
+  if (action === Action.complete || action === Action.requeue) return /^[^[]*\[-?\d+\]$/.test(fields);
+  return (action === Action.unplug ? ENDS_IN_REQUESTS : ENDS_IN_COMM).test(fields);
+}
+
+/** What blkparse's events have in common with ftrace's. */
+export const BLOCK_EVENT_SHAPE = {
+  mayEnd: (tail: string): boolean => EVENT_TAIL.test(tail),
+  endsInCount: / \+ \d+(?: \([ \d]*\)?)?$/,
+  endsInText: / m +N /,
+  printsText: true,
+};
+
+const EVENT_START = new RegExp(String.raw`^\s*${DEVICE_AND_CPU}(?:\d+\s+)?\d+\.\d`);
+
+const lineShape: LineShape = {
+  ...BLOCK_EVENT_SHAPE,
+  signature: new RegExp(String.raw`(?<!\d)${DEVICE_AND_CPU}(?:\d+\s+)?(?:\d+\.\d{6}|${TIME_AND_PID}[A-Za-z])`),
+  message: /^Events \(/,
+  isStart: (head) => EVENT_START.test(head),
+  isWhole(text, scratch): boolean {
+    const isClassic = !EVENT.test(text);
+    if (text.length > MAX_EVENT_CHARACTERS || (isClassic && !CLASSIC_EVENT.test(text))) return false;
+    const [bytes, fields, event] = [Buffer.from(text), new Fields(), new BlockEvent()];
+    fields.splitAtBlanks(bytes, 0, bytes.length);
+    new LetterEvents(fields, scratch, TOOL.remedy).read(event, (isClassic ? CLASSIC_TIME_CELL : TIME_CELL) + 2, 0);
+    return endsEvent(event.action, text);
+  },
+};
+
 export const blkparse: TextFormat = {
   name: "blkparse",
   summary: "blkparse's default text output",
   emptyRemedy: emptyCaptureRemedy("Capture while the disk is in use, and keep the Q, D and C lines."),
+  lineShape,
   detect: (sample) => sample.some(EVENT) || sample.some(CLASSIC_EVENT),
-  open: (sample, intake) => new Blkparse(intake, !sample.some(EVENT) && sample.some(CLASSIC_EVENT) ? 2 : 3),
+  open: (sample, intake) =>
+    new Blkparse(intake, !sample.some(EVENT) && sample.some(CLASSIC_EVENT) ? CLASSIC_TIME_CELL : TIME_CELL),
 };

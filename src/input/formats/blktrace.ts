@@ -35,7 +35,7 @@ class Capture {
         heap[0] = heap[heap.length - 1];
         heap.pop();
       }
-      this.sink();
+      this.siftDown();
     }
     this.sequences.finish();
     this.events.finish();
@@ -54,11 +54,11 @@ class Capture {
       }
       file.at += file.recordBytes;
       if (!file.peek()) return;
-      this.sink();
+      this.siftDown();
     }
   }
 
-  private sink(): void {
+  private siftDown(): void {
     const { heap } = this;
     const file = heap[0];
     let at = 0;

@@ -45,7 +45,7 @@ function readSize(call: Call, fields: Fields, at: Positions): void {
   const iovBytes = hasIov ? readIov(call, fields, at.iov) : 0;
   const hasLength = !fields.isEmpty(at.length);
   call.lengthBytes = hasLength ? fields.integer(at.length, "length") : iovBytes;
-  // A memory event is all about its iov, so a 0 that only fills the length column is let pass.
+  // A memory event needs only its iov, so a 0 that only fills the length column is allowed.
   if (hasIov && call.lengthBytes === 0 && call.isMemoryEvent) call.lengthBytes = iovBytes;
   if (hasIov && call.lengthBytes !== iovBytes) {
     throw new InputError(

@@ -2,7 +2,7 @@ import { InputError } from "../../base/errors.js";
 import type { Call, Op } from "../../workload/call.js";
 import { assumed } from "../../workload/notes.js";
 import type { LineParser } from "../bytes/lines.js";
-import type { TextFormat } from "../format.js";
+import type { TableShape, TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
 import { AppendedRuns } from "../tables/appended-runs.js";
 import { takeAlone, unitsFor } from "../tables/columns.js";
@@ -25,7 +25,8 @@ const ACTIONS = new Words<Op | "file" | "wait">("fio action", {
   close: "file",
   unlink: "file",
 });
-const HEADER = /^fio version ([23]) iolog/;
+const headerOf = (version: number | string): string => `fio version ${version} iolog`;
+const HEADER = new RegExp(`^${headerOf("([23])")}`);
 
 /** A line is `[time] file action [offset length]`; only version 3 has the time. */
 function parser(firstVersion: number, intake: Intake): LineParser {
@@ -117,6 +118,25 @@ function parser(firstVersion: number, intake: Intake): LineParser {
   };
 }
 
+const actionsOf = (isWanted: (action: string) => boolean): string =>
+  `(?:${ACTIONS.keys.filter((_, at) => isWanted(ACTIONS.meanings[at])).join("|")})`;
+const FILE_ACTION = String.raw`${actionsOf((action) => action === "file")}\s*$`;
+const IO_ACTION = String.raw`${actionsOf((action) => action !== "file")} +\d+ +\d+\s*$`;
+const ROW = new RegExp(String.raw`^\s*(\d+ +)?\S.* (?:${IO_ACTION}|${FILE_ACTION})`);
+/** A sentence may also end in "open", so a name of several words must look like a path. */
+const CERTAIN_ROW = new RegExp(String.raw`\S +${IO_ACTION}|(?:^\s*(?:\d+ +)?\S+ +|[/.]\w.* )${FILE_ACTION}`);
+
+function tableShapeOf(version: 2 | 3): TableShape {
+  return {
+    header: new RegExp(headerOf(version)),
+    row: CERTAIN_ROW,
+    detectRows: (rows) =>
+      rows.every((row) => ROW.test(row)) &&
+      rows.some((row) => /\S +(?:read|write) +\d/.test(row)) &&
+      rows.every((row) => ROW.exec(row)?.[1]) === (version === 3),
+  };
+}
+
 function iolog(version: 2 | 3): TextFormat {
   return {
     name: `fio-iolog-v${version}`,
@@ -124,7 +144,8 @@ function iolog(version: 2 | 3): TextFormat {
     takesUnits: true,
     // Only a reader of the whole log can count its runs.
     lineByLine: { unless: version === 3 ? /\sfio\s+version/ : /\swait\s|\n#\S|\sfio\s+version/i },
-    detect: (sample) => sample.rows[0]?.trim().startsWith(`fio version ${version} iolog`) ?? false,
+    detect: (sample) => sample.rows[0]?.trim().startsWith(headerOf(version)) ?? false,
+    tableShape: tableShapeOf(version),
     open: (_sample, intake) => parser(version, intake),
   };
 }

@@ -8,9 +8,9 @@ import { type Fields, Words } from "../tables/fields.js";
 
 const ROW = /^\d+, \d+, [012], \d+(, (0x[\da-f]+|\d+)){0,3}$/i;
 const DIRECTIONS = new Words<Op>("direction", { 0: "read", 1: "write", 2: "discard" });
-const LARGEST_PRIORITY = 0xffff;
+const MAX_PRIORITY = 0xffff;
 
-/** A small step back is rows out of order. One that goes half the way to the run's start is another run. */
+/** A small step back is rows out of order. One that goes halfway back to the run's start is another run. */
 function restartTest(): (time: number) => boolean {
   let start = Number.NaN;
   let latest = Number.NaN;
@@ -38,7 +38,7 @@ export const fioLat: TextFormat = {
       );
     }
     // The fifth of five columns is the priority, except before fio 3.18, when it was the offset.
-    if (cells < 6 && !rows.some((row) => row[4] > LARGEST_PRIORITY)) {
+    if (cells < 6 && !rows.some((row) => row[4] > MAX_PRIORITY)) {
       const problem = `this fio log has no offsets${cells === 5 ? ": its fifth column is the priority" : ""}`;
       throw new InputError(problem, "Run fio with log_offset=1, or with write_iolog.");
     }

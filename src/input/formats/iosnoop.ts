@@ -2,7 +2,7 @@ import { type CompletionRow, cellsOf, completionRows } from "../captures/complet
 import { emptyCaptureRemedy } from "../captures/empty-capture.js";
 import { RWBS } from "../captures/numbers.js";
 import type { ToolText } from "../captures/other-text.js";
-import type { TextFormat } from "../format.js";
+import type { LineShape, TextFormat } from "../format.js";
 
 const HEADER = /\bCOMM\s+PID\s+TYPE\s+DEV\s+BLOCK\s+BYTES\b/;
 /** `PID TYPE DEV BLOCK BYTES LATms`, after `[STARTs] [ENDs] COMM`. */
@@ -27,10 +27,22 @@ function rowOf(cells: string[]): CompletionRow | null {
   return { timeSeconds: Number(time), pid, disk, rwbs, sector, bytes, missedStart: false };
 }
 
+const [PID, TYPE, DEV] = LAST_CELLS.map(({ source }) => source.slice(1, -1));
+const PID_TO_DEV = String.raw`\s${PID}\s+${TYPE}\s+${DEV}(?:\s|$)`;
+const START = new RegExp(String.raw`^\s*(?:\d+\.\d{6}\s|\S.*${PID_TO_DEV}|(?:\S+\s+){0,2}COMM\s+PID\s)`);
+
+const lineShape: LineShape = {
+  signature: new RegExp(`${PID_TO_DEV}|COMM +PID +TYPE`),
+  isStart: (head) => START.test(head),
+  mayEnd: (tail) => /^[\d .-]*\d$|\d\s+-?\d+\.\d\d$|ms$/.test(tail),
+  isWhole: (text) => (HEADER.test(text) ? / LATms$/.test(text) : /\.\d\d$/.test(text) && rowOf(cellsOf(text)) !== null),
+};
+
 export const iosnoop: TextFormat = {
   name: "iosnoop",
   summary: "perf-tools' iosnoop: completed requests",
   emptyRemedy: emptyCaptureRemedy(),
+  lineShape,
   detect: (sample) => sample.some(HEADER) || sample.rows.some((row) => rowOf(cellsOf(row)) !== null),
   open: (_sample, intake) => completionRows(intake, TOOL, rowOf),
 };

@@ -19,7 +19,7 @@ const totals = (mark: RegExp, tool: string, remedy = "Capture with blktrace, ftr
   remedy,
 });
 
-/** Containers come before the formats, since what they hold may show through. */
+/** Containers are checked before the formats, since their contents may match a format. */
 export const CONTAINERS: readonly LookAlike[] = [
   { matches: magic("7573746172", 257), what: "a tar archive", remedy: unpack("tar -xOf") },
   { matches: magic("28b52ffd"), what: "compressed with zstd", remedy: unpack("zstd -dc") },

@@ -1,25 +1,29 @@
 import { isUtf8 } from "node:buffer";
 
-/** Patterns see no more of a line than this, so that none can take long over it. */
-export const GLANCE_CHARACTERS = 300;
+/** Patterns see no more of a line than this, so that none can be slow. */
+export const HEAD_CHARACTERS = 300;
 const TAB_COLUMNS = 8;
 
-/** What a line turned out to be, if it is not the tool's output. */
-export type Dressing = "shell prompts" | "code fences" | "marks of a cut" | "prose" | "cut-off lines";
+/** What a line is, if it is not the tool's output. Reports count skipped lines under these names. */
+export type LineKind = "shell prompts" | "code fences" | "marks of a cut" | "prose" | "cut-off lines";
 
 export interface PastedLine {
   /** In the user's file, from 1. */
   readonly number: number;
   text: string;
-  /** How wide it was with its margins, which is what a terminal or a mailer wrapped. */
+  /** The line's width with its margins, which is what a terminal or a mailer wrapped. */
   columns: number;
   quoteDepth: number;
-  dressing?: Dressing;
-  /** It is the rest of a wrapped line, and has been moved up to it. */
+  droppedAs?: LineKind;
+  /** The line continued a wrapped one, and its text has been moved there. */
   isJoined?: boolean;
+  /** `Paste.decode` has changed the line. */
+  isDecoded?: boolean;
 }
 
-export const glance = (text: string): string => text.slice(0, GLANCE_CHARACTERS);
+export const lineHead = (text: string): string => text.slice(0, HEAD_CHARACTERS);
+
+export const isComment = (text: string): boolean => /^\s*#/.test(lineHead(text));
 
 export const isBlank = ({ text }: PastedLine): boolean => text.trim() === "";
 
@@ -29,15 +33,15 @@ function columnsOf(text: string): number {
   return parts.reduce((at, part) => at - (at % TAB_COLUMNS) + TAB_COLUMNS + part.length, first.length);
 }
 
-/** A text while it is being undressed. No line is ever removed, so each keeps its number. */
+/** A text while it is being stripped down to a tool's output. No line is ever removed, so each keeps its number. */
 export class Paste {
   readonly lines: PastedLine[];
-  /** What was taken off or undone, for the report. */
+  /** What was stripped or decoded, for the report. */
   readonly stripped = new Set<string>();
-  /** What the paste lacks, each with its first line. */
+  /** What is missing from the paste, each with its first line. */
   readonly gaps = new Map<string, number>();
   /** Whether anything was found that no tool writes. Until then, the text is to be read as it came. */
-  isCertain = false;
+  isConfirmed = false;
   /** Whether lines that are kept were changed. */
   isRewritten = false;
   private readonly encoding: "utf8" | "latin1";
@@ -57,36 +61,36 @@ export class Paste {
 
   /** The lines that may be the tool's output. */
   get kept(): PastedLine[] {
-    return this.lines.filter((line) => !line.dressing && !isBlank(line));
+    return this.lines.filter((line) => !line.droppedAs && !isBlank(line));
   }
 
   /** Changes the characters of every line. */
-  respell(what: string, change: (text: string) => string): void {
+  decode(what: string, change: (text: string) => string): void {
     for (const line of this.lines) {
-      line.text = change(line.text);
-      line.columns = columnsOf(line.text);
+      const text = change(line.text);
+      if (text !== line.text) Object.assign(line, { text, columns: columnsOf(text), isDecoded: true });
     }
     this.stripped.add(what);
   }
 
-  /** Notes a change to lines that only a paste needs. */
-  rewrote(what?: string): void {
+  /** Records that kept lines were changed, which also confirms that the text is a paste. */
+  noteRewrite(what?: string): void {
     if (what) this.stripped.add(what);
-    this.isCertain = true;
+    this.isConfirmed = true;
     this.isRewritten = true;
   }
 
-  drop(line: PastedLine, dressing: Dressing): void {
-    line.dressing = dressing;
-    this.stripped.add(dressing);
+  drop(line: PastedLine, droppedAs: LineKind): void {
+    line.droppedAs = droppedAs;
+    this.stripped.add(droppedAs);
   }
 
-  lacks(what: string, { number }: PastedLine): void {
+  addGap(what: string, { number }: PastedLine): void {
     this.gaps.set(what, Math.min(number, this.gaps.get(what) ?? number));
-    this.isCertain = true;
+    this.isConfirmed = true;
   }
 
   toBytes(): Buffer {
-    return Buffer.from(this.lines.map(({ text, dressing }) => (dressing ? "" : text)).join("\n"), this.encoding);
+    return Buffer.from(this.lines.map(({ text, droppedAs }) => (droppedAs ? "" : text)).join("\n"), this.encoding);
   }
 }

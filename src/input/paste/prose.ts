@@ -1,6 +1,6 @@
 import { InputError } from "../../base/errors.js";
-import { CUT_OUT, commandIn, isRootPrompt, isSnip } from "./marks.js";
-import { glance, isBlank, type Paste, type PastedLine } from "./paste.js";
+import { CUT_OUT, commandIn, isOmissionMark, isRootPrompt } from "./marks.js";
+import { isBlank, lineHead, type Paste, type PastedLine } from "./paste.js";
 
 export const CUT_START = "the start of a line that the paste begins in";
 const BETWEEN_PARTS = "what lay between the parts of the paste";
@@ -21,39 +21,40 @@ export function dropMarks(paste: Paste, lines: readonly PastedLine[], isRow: (te
     if (line.text.startsWith("^C")) {
       line.text = line.text.slice(2);
       paste.stripped.add("^C");
-      paste.isCertain = true;
+      paste.isConfirmed = true;
     }
     const { text } = line;
     if (commandIn(text) !== undefined) {
       paste.drop(line, "shell prompts");
-      paste.isCertain = true;
+      paste.isConfirmed = true;
     } else if (isRootPrompt(text)) paste.drop(line, "shell prompts");
-    else if (isSnip(text)) {
+    else if (isOmissionMark(text)) {
       // Two dashes also start a signature.
-      const isSignature = text.trim() === "--" && !lines.slice(at + 1, at + 3).some((next) => isRow(glance(next.text)));
+      const isSignature =
+        text.trim() === "--" && !lines.slice(at + 1, at + 3).some((next) => isRow(lineHead(next.text)));
       paste.drop(line, isSignature ? "prose" : "marks of a cut");
-      if (isSignature) paste.isCertain = true;
-      else paste.lacks(CUT_OUT, line);
+      if (isSignature) paste.isConfirmed = true;
+      else paste.addGap(CUT_OUT, line);
     }
   }
 }
 
-/** The stretches between prompts and fences. */
-function partsOf({ lines }: Paste): PastedLine[][] {
+/** The sections between prompts and fences. */
+function sectionsOf({ lines }: Paste): PastedLine[][] {
   const parts: PastedLine[][] = [[]];
   for (const line of lines) {
     const isComment = line.text.trimStart().startsWith("#") && !line.text.includes("cat ");
-    if (line.dressing === "code fences" || (line.dressing === "shell prompts" && !isComment)) parts.push([]);
-    else if (!line.dressing && !isBlank(line)) parts[parts.length - 1].push(line);
+    if (line.droppedAs === "code fences" || (line.droppedAs === "shell prompts" && !isComment)) parts.push([]);
+    else if (!line.droppedAs && !isBlank(line)) parts[parts.length - 1].push(line);
   }
   return parts;
 }
 
 /** Drops each paragraph of words that stands between rows, such as "and later:". Rows may have been left out for it. */
-export function dropAsides(
+export function dropParagraphsBetweenRows(
   paste: Paste,
   isRow: (line: PastedLine) => boolean,
-  isWords: (text: string) => boolean,
+  isProse: (text: string) => boolean,
 ): void {
   const { lines } = paste;
   let above: PastedLine | undefined;
@@ -65,9 +66,9 @@ export function dropAsides(
     }
     const isApart =
       above && between.length > 0 && isBlank(lines[line.number - 2]) && isBlank(lines[between[0].number - 2]);
-    if (isApart && between.every(({ text, quoteDepth }) => quoteDepth === line.quoteDepth && isWords(glance(text)))) {
-      for (const aside of between) paste.drop(aside, "prose");
-      paste.lacks(BETWEEN_PARTS, line);
+    if (isApart && between.every(({ text, quoteDepth }) => quoteDepth === line.quoteDepth && isProse(lineHead(text)))) {
+      for (const prose of between) paste.drop(prose, "prose");
+      paste.addGap(BETWEEN_PARTS, line);
     }
     [above, between] = [line, []];
   }
@@ -88,8 +89,8 @@ function refuseRepeats(rows: readonly PastedLine[]): void {
 }
 
 /**
- * Drops the text around the rows, and replies between quoted ones. What stands among rows is left to their reader,
- * since it may be a damaged row, and so is all that `mayMatter`.
+ * Drops the text around the rows, and replies between quoted ones. Lines among the rows are left to the reader,
+ * since they may be damaged rows, and so are the lines that `mayMatter` picks.
  */
 export function dropProse(
   paste: Paste,
@@ -97,9 +98,9 @@ export function dropProse(
   mayMatter: (line: PastedLine) => boolean,
 ): void {
   let allRows: PastedLine[] = [];
-  for (const part of partsOf(paste)) {
+  for (const part of sectionsOf(paste)) {
     const rows = part.filter(isRow);
-    if (rows.length > 0 && allRows.length > 0) paste.lacks(BETWEEN_PARTS, rows[0]);
+    if (rows.length > 0 && allRows.length > 0) paste.addGap(BETWEEN_PARTS, rows[0]);
     allRows = allRows.concat(rows);
     const depths = new Set(rows.map(({ quoteDepth }) => quoteDepth));
     const [first, last] = [rows[0]?.number ?? 0, rows.at(-1)?.number ?? 0];

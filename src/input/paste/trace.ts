@@ -4,25 +4,24 @@ import { Sample } from "../bytes/sample.js";
 import { gather, type Source, sourceOf } from "../bytes/source.js";
 import { FORMATS } from "../detect.js";
 import type { ReadOptions } from "../options.js";
-import { restoreCharacters } from "./characters.js";
-import { undressEvents } from "./events.js";
-import { Paste } from "./paste.js";
-import { shapeOf } from "./shapes.js";
-import { isComment } from "./table-rows.js";
-import { iologOf, undressTable } from "./tables.js";
+import { decodeCharacters } from "./characters.js";
+import { isComment, Paste } from "./paste.js";
+import { formatOfRows, stripTable } from "./tables.js";
+import { allMatchers, bestMatcher, stripTracerOutput } from "./tracer-output.js";
 
 const LINE_FEED = 0x0a;
 const MAX_PASTE_BYTES = 32 * 2 ** 20;
-/** A paste shows in its first lines or its last. */
+/** A paste is detected from its first and last lines. */
 const [FIRST_LINES, LAST_LINES] = [200, 40];
 const SHAPE_LINES = 2000;
+const CSV_HEADER = /(?:^|[,;\t|])"?(?:op|offset)"?[,;\t|]/i;
 
-/** A source with what its paste had around it taken off. */
+/** A source from which the text around a pasted trace has been stripped. */
 export interface TraceSource extends Source {
-  pasted?: PasteAccount | null;
+  pasted?: PasteSummary | null;
 }
 
-export interface PasteAccount {
+export interface PasteSummary {
   stripped: string[];
   /** The reason for each line that was dropped. */
   dropped: string[];
@@ -37,23 +36,24 @@ function isKnown(texts: readonly string[]): boolean {
 }
 
 /** null if the bytes are no paste. */
-function undress(bytes: Buffer, options: ReadOptions): { paste: Paste; formatName: string | undefined } | null {
+function parsePaste(bytes: Buffer, options: ReadOptions): { paste: Paste; formatName: string | undefined } | null {
   const paste = new Paste(bytes);
-  const isRespelled = restoreCharacters(paste);
+  const hadWebCharacters = decodeCharacters(paste);
   const texts = paste.kept.slice(0, SHAPE_LINES).map(({ text }) => text);
   const isDescribed = options.columns !== undefined;
-  // A table's cells may quote a call or an event.
-  const hasHeader = texts.some((text) => /(?:^|[,;\t|])"?(?:op|offset)"?[,;\t|]/i.test(text.slice(0, 200)));
-  const shape = isDescribed || hasHeader ? undefined : shapeOf(texts);
-  if (shape) undressEvents(paste, shape, isRespelled);
-  else undressTable(paste, { isKnown, isDescribed }, isRespelled);
+  const matchers = allMatchers();
+  // A table's cells may quote a record, and a record's data may hold a table's header.
+  const hasHeader = texts.some((text) => CSV_HEADER.test(text.slice(0, 200)) && !bestMatcher([text], matchers));
+  const records = isDescribed || hasHeader ? undefined : bestMatcher(texts, matchers);
+  if (records) stripTracerOutput(paste, records, hadWebCharacters);
+  else stripTable(paste, { isKnown, isDescribed }, hadWebCharacters);
   const rows = paste.kept.slice(0, FIRST_LINES).flatMap(({ text }) => (isComment(text) ? [] : [text]));
-  const iolog = shape || isDescribed || options.inputFormat ? undefined : iologOf(rows);
-  const formatName = iolog && !isKnown(rows) ? iolog : undefined;
-  return paste.isCertain || formatName ? { paste, formatName } : null;
+  const headerless = records || isDescribed || options.inputFormat ? undefined : formatOfRows(rows);
+  const formatName = headerless && !isKnown(rows) ? headerless : undefined;
+  return paste.isConfirmed || formatName ? { paste, formatName } : null;
 }
 
-/** A glance at the head of a source. It errs only towards yes. */
+/** A quick check of the head of a source. It may give false positives, but no false negatives. */
 function mayBePaste(head: Buffer, options: ReadOptions): boolean {
   if (head.includes(0)) return false;
   let firstEnd = 0;
@@ -64,7 +64,7 @@ function mayBePaste(head: Buffer, options: ReadOptions): boolean {
     lastStart = head.lastIndexOf(LINE_FEED, lastStart - 2) + 1;
   const ends = Buffer.concat([head.subarray(0, firstEnd), head.subarray(Math.max(firstEnd, lastStart))]);
   try {
-    return undress(ends, options) !== null;
+    return parsePaste(ends, options) !== null;
   } catch (error) {
     // The whole text gives the right line.
     if (error instanceof InputError) return true;
@@ -72,16 +72,16 @@ function mayBePaste(head: Buffer, options: ReadOptions): boolean {
   }
 }
 
-function accountOf({ stripped, lines, gaps }: Paste, formatName: string | undefined): PasteAccount {
-  return { stripped: [...stripped], dropped: lines.flatMap(({ dressing }) => dressing ?? []), gaps, formatName };
+function summaryOf({ stripped, lines, gaps }: Paste, formatName: string | undefined): PasteSummary {
+  return { stripped: [...stripped], dropped: lines.flatMap(({ droppedAs }) => droppedAs ?? []), gaps, formatName };
 }
 
 async function readPaste(source: Source, options: ReadOptions): Promise<TraceSource> {
   const { head } = source;
   const { bytes, isWhole } = await gather(source, MAX_PASTE_BYTES);
-  // Of a long capture that only starts with a prompt or the like, the rest is read as it comes.
+  // A long capture may start with a prompt or the like. Only its head is stripped, and the rest is streamed.
   const end = isWhole ? bytes.length : head.lastIndexOf(LINE_FEED) + 1;
-  const found = undress(bytes.subarray(0, end), options);
+  const found = parsePaste(bytes.subarray(0, end), options);
   if (found === null) return { ...(await sourceOf([bytes], source, source.recoded)), pasted: null };
   const { paste, formatName } = found;
   if (!isWhole && paste.isRewritten) {
@@ -92,7 +92,7 @@ async function readPaste(source: Source, options: ReadOptions): Promise<TraceSou
     );
   }
   const bare = await sourceOf([paste.toBytes(), bytes.subarray(end)], source, true);
-  return { ...bare, pasted: accountOf(paste, formatName) };
+  return { ...bare, pasted: summaryOf(paste, formatName) };
 }
 
 /** The trace within a paste, line for line. Any other source passes through untouched. */

@@ -4,53 +4,53 @@ import { type LineParser, parseLines } from "../bytes/lines.js";
 import type { Source } from "../bytes/source.js";
 import type { Intake } from "../intake.js";
 import { decode } from "../tables/fields.js";
-import { CUT_OUT, commandIn, isFence, isSnip } from "./marks.js";
-import type { Dressing } from "./paste.js";
-import type { PasteAccount } from "./trace.js";
+import { CUT_OUT, commandIn, isFence, isOmissionMark } from "./marks.js";
+import type { LineKind } from "./paste.js";
+import type { PasteSummary } from "./trace.js";
 
-const LONGEST_MARK_BYTES = 100;
-/** No record of a tracer is shorter. */
 export const PASTE_GAP = "paste-gap";
 
+const MAX_MARK_BYTES = 100;
+/** No record of a tracer is shorter. */
 const SHORT_LINE_BYTES = 32;
-const STARTS_A_SNIP = new Uint8Array(256);
-for (const byte of Buffer.from(".[(<{*-/\xe2", "latin1")) STARTS_A_SNIP[byte] = 1;
+const STARTS_OMISSION_MARK = new Uint8Array(256);
+for (const byte of Buffer.from(".[(<{*-/\xe2", "latin1")) STARTS_OMISSION_MARK[byte] = 1;
 
-const skip = (intake: Intake, dressing: string): void => intake.skip(`lines of the paste: ${dressing}`);
+const skip = (intake: Intake, kind: string): void => intake.skip(`lines of the paste: ${kind}`);
 
 function noteGap(intake: Intake, what: string, line: number, file: string): void {
   intake.note(notSeen(PASTE_GAP, what, intake.fileNames.length > 1 ? { line, file } : { line }));
 }
 
-/** Says in the report what was taken off a paste, and what it lacks. */
-export function statePaste({ stripped, dropped, gaps, formatName }: PasteAccount, file: string, intake: Intake): void {
+/** Says in the report what was stripped from a paste, and what is missing. */
+export function reportPaste({ stripped, dropped, gaps, formatName }: PasteSummary, file: string, intake: Intake): void {
   if (stripped.length > 0) intake.note(assumed("paste-stripped", `stripped from the paste: ${stripped.join(", ")}`));
   if (formatName)
     intake.note(assumed("header-missing", `the header is missing, and the rows are those of ${formatName}`));
-  for (const dressing of dropped) skip(intake, dressing);
+  for (const kind of dropped) skip(intake, kind);
   for (const [what, line] of gaps) noteGap(intake, what, line, file);
 }
 
-function dressingOf(text: string): Dressing | undefined {
-  if (isSnip(text)) return "marks of a cut";
+function kindOf(text: string): LineKind | undefined {
+  if (isOmissionMark(text)) return "marks of a cut";
   if (isFence(text)) return "code fences";
   return text === "^C" || commandIn(text) !== undefined ? "shell prompts" : undefined;
 }
 
 function mayBeMark(bytes: Buffer, start: number, end: number): boolean {
   if (end - start < SHORT_LINE_BYTES) return end > start;
-  if (end - start > LONGEST_MARK_BYTES) return false;
+  if (end - start > MAX_MARK_BYTES) return false;
   let at = start;
   while (bytes[at] === 0x20 || bytes[at] === 0x09) at++;
-  return STARTS_A_SNIP[bytes[at]] === 1;
+  return STARTS_OMISSION_MARK[bytes[at]] === 1;
 }
 
-/** For a format that reads its files itself: the same source, with a lookout for cuts. */
-export function watched(source: Source, intake: Intake): Source {
+/** For a format that reads its files itself: the same source, checked for marks of omitted lines. */
+export function watchForOmissions(source: Source, intake: Intake): Source {
   const cursor = { line: 0, unterminated: false, done: false, reject(): void {} };
-  const lookout: LineParser = {
+  const watcher: LineParser = {
     line(bytes, start, end): void {
-      if (!mayBeMark(bytes, start, end) || !isSnip(decode(bytes, start, end))) return;
+      if (!mayBeMark(bytes, start, end) || !isOmissionMark(decode(bytes, start, end))) return;
       noteGap(intake, CUT_OUT, cursor.line, source.name);
       cursor.done = true;
     },
@@ -60,30 +60,31 @@ export function watched(source: Source, intake: Intake): Source {
     for await (const chunk of source.chunks) {
       const bytes = Buffer.concat([rest, chunk]);
       // The start of a long line is enough to show that it is no mark.
-      rest = bytes.subarray(parseLines(bytes, 0, lookout, cursor)).subarray(0, LONGEST_MARK_BYTES + 1);
+      rest = bytes.subarray(parseLines(bytes, 0, watcher, cursor)).subarray(0, MAX_MARK_BYTES + 1);
       yield chunk;
     }
   }
   return { ...source, chunks: chunks() };
 }
 
-/** Finds the cuts and prompts that stand deep in a file which is otherwise plain. */
-export class WatchedParser implements LineParser {
-  private hasCut = false;
+/** Filters out the omission marks, fences and prompts that are deep in a file which is otherwise plain. */
+export class MarkFilter implements LineParser {
+  private hasOmission = false;
 
   constructor(
     private readonly parser: LineParser,
     private readonly intake: Intake,
-    /** The reader of a tracer's output may pass over a line in silence. That of a table refuses it. */
-    private readonly looksAhead: boolean,
+    /** The reader of a tracer's output may skip a line silently, so its lines are checked first. A table's reader refuses it. */
+    private readonly checksFirst: boolean,
   ) {}
 
   line(bytes: Buffer, start: number, end: number): void {
-    if (this.looksAhead && mayBeMark(bytes, start, end) && this.takes(bytes, start, end)) return;
+    if (this.checksFirst && mayBeMark(bytes, start, end) && this.skipIfMark(bytes, start, end)) return;
     try {
       this.parser.line(bytes, start, end);
     } catch (error) {
-      if (!(error instanceof InputError) || error.line !== undefined || !this.takes(bytes, start, end)) throw error;
+      if (!(error instanceof InputError) || error.line !== undefined || !this.skipIfMark(bytes, start, end))
+        throw error;
     }
   }
 
@@ -92,13 +93,13 @@ export class WatchedParser implements LineParser {
     return this.parser.plainLines?.(bytes, view, start) ?? start;
   }
 
-  private takes(bytes: Buffer, start: number, end: number): boolean {
+  private skipIfMark(bytes: Buffer, start: number, end: number): boolean {
     const { intake } = this;
-    const dressing = end - start > 4 * LONGEST_MARK_BYTES ? undefined : dressingOf(decode(bytes, start, end));
-    if (dressing === undefined) return false;
-    skip(intake, dressing);
-    if (dressing === "marks of a cut" && !this.hasCut && !intake.priming) {
-      this.hasCut = true;
+    const kind = end - start > 4 * MAX_MARK_BYTES ? undefined : kindOf(decode(bytes, start, end));
+    if (kind === undefined) return false;
+    skip(intake, kind);
+    if (kind === "marks of a cut" && !this.hasOmission && !intake.priming) {
+      this.hasOmission = true;
       noteGap(intake, CUT_OUT, intake.linesBefore() + intake.line, intake.fileNames[intake.file]);
     }
     return true;

@@ -12,7 +12,7 @@ export class AppendedRuns {
     private readonly sign: string,
   ) {}
 
-  /** Another starts at the current line. */
+  /** Another run starts at the current line. */
   add(): void {
     if (this.runs++ === 0) this.firstLine = this.intake.line;
   }

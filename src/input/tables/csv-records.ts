@@ -18,7 +18,7 @@ function isComment(bytes: Buffer, start: number, end: number): boolean {
   return bytes[start] === HASH && !SPREADSHEET_ERROR.test(bytes.toString("latin1", start, Math.min(end, start + 20)));
 }
 
-/** What the byte scanner is held to, and what it leaves the hard cases to. */
+/** The full CSV parser: the byte scanner is tested against it, and leaves it the hard cases. */
 function parseGeneral(record: string, delimiter: number): string[] {
   try {
     const options = {
@@ -36,22 +36,22 @@ function parseGeneral(record: string, delimiter: number): string[] {
   }
 }
 
-/** Hears of lines that have two readings. */
-export interface DoubtListener {
+/** Receives the lines that are ambiguous. */
+export interface AmbiguityListener {
   warn(message: string): void;
-  /** Told of the rows within the quoted cell that starts on `line`. */
+  /** Called with the number of rows within the quoted cell that starts on `line`. */
   onQuotedRows(rows: number, line: number): void;
 }
 
-/** How a table's own rows are known, where a # or a quote would hide one. */
+/** How to recognise a table's rows, where a # or a quote would hide one. */
 export interface RowTest {
   isRow(fields: Fields): boolean;
   /** Whether the first column is free text, such as a name, and so may start with a #. */
   startsWithText: boolean;
-  listener: DoubtListener;
+  listener: AmbiguityListener;
 }
 
-/** Turns lines into records: passes over comments and empty rows, and joins the lines of a quoted cell. */
+/** Turns lines into records: skips comments and empty rows, and joins the lines of a quoted cell. */
 export class CsvRecords {
   readonly fields = new Fields();
   /** The first line of the record in `fields`. */
@@ -67,14 +67,14 @@ export class CsvRecords {
     private readonly test?: RowTest,
   ) {}
 
-  /** Whether a quoted cell goes on in the next line. */
+  /** Whether a quoted cell continues on the next line. */
   get isOpen(): boolean {
     return this.open !== null;
   }
 
   /** Whether this line completed a record. */
   next(bytes: Buffer, start: number, end: number): boolean {
-    if (this.open !== null) return this.goOn(this.open, bytes.subarray(start, end));
+    if (this.open !== null) return this.continueCell(this.open, bytes.subarray(start, end));
     this.line = this.cursor.line;
     if (start === end) return false;
     const isPlainComment =
@@ -89,7 +89,7 @@ export class CsvRecords {
       throw new InputError("a quote is never closed", "Close it, or take it out.", { line: this.line });
   }
 
-  private goOn(open: Buffer, line: Buffer): boolean {
+  private continueCell(open: Buffer, line: Buffer): boolean {
     const joined = Buffer.concat([open, Buffer.from("\n"), line]);
     if (this.cursor.line - this.line > MAX_RECORD_LINES || joined.length > MAX_LINE_BYTES) this.finish();
     // The stray quote that closes the cell may stand anywhere in its row.
@@ -143,7 +143,7 @@ export class CsvRecords {
   }
 }
 
-/** The record that starts a list of lines, and how many of them it takes. What is no record has no cells. */
+/** The record that starts a list of lines, and how many of them it takes. A line that is no record gives no cells. */
 export function firstRecordOf(lines: readonly string[], delimiter: number): { cells: string[]; lines: number } {
   const records = new CsvRecords(delimiter, { line: 0 });
   try {

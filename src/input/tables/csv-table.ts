@@ -2,7 +2,7 @@ import { nearest } from "../../base/choice.js";
 import { InputError, quoted } from "../../base/errors.js";
 import type { Cursor, LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
-import { CsvRecords, cellsOf, DELIMITERS, type DoubtListener, firstRecordOf } from "./csv-records.js";
+import { type AmbiguityListener, CsvRecords, cellsOf, DELIMITERS, firstRecordOf } from "./csv-records.js";
 import type { Fields } from "./fields.js";
 
 const MAX_HEADER_LINES = 32;
@@ -12,7 +12,7 @@ export interface Header {
   /** A quoted name may hold line breaks. */
   lastLine: number;
   delimiter: number;
-  /** As `columnName` spells them. */
+  /** As `columnName` normalises them. */
   names: string[];
 }
 
@@ -21,18 +21,18 @@ export function columnName(text: string): string {
   return text.toLowerCase().replace(/[\s-]+/g, "_");
 }
 
-/** The line that names the most of `known`, and at least `least`, with the delimiter that shows it. Titles may stand above. */
-export function findHeader(sample: Sample, known: readonly string[], least: number): Header | null {
+/** The line that names the most of `known`, and at least `minNames`, with the delimiter that shows it. Titles may stand above. */
+export function findHeader(sample: Sample, known: readonly string[], minNames: number): Header | null {
   let best: Header | null = null;
-  let bestScore = least - 1;
+  let bestScore = minNames - 1;
   sample.lines.forEach((text, index) => {
     // A spreadsheet may head its row numbers with a #.
     const lines = [
       text.replace(/^#(?=[,;\t|])/, ""),
       ...(text.includes('"') ? sample.lines.slice(index + 1, index + MAX_HEADER_LINES) : []),
     ];
-    const spelled = columnName(lines.join("\n"));
-    if (known.filter((name) => spelled.includes(name)).length <= bestScore) return;
+    const normalised = columnName(lines.join("\n"));
+    if (known.filter((name) => normalised.includes(name)).length <= bestScore) return;
     for (const delimiter of DELIMITERS) {
       const record = firstRecordOf(lines, delimiter);
       const names = record.cells.map(columnName);
@@ -62,8 +62,8 @@ export interface TableSpec<Column extends string> {
   isRow?(fields: Fields, at: Record<Column, number>): boolean;
 }
 
-/** Whoever reads a table, and hears of its doubtful lines. */
-export type TableCursor = Cursor & DoubtListener;
+/** A table's reader, which also receives its ambiguous lines. */
+export type TableCursor = Cursor & AmbiguityListener;
 
 /** A CSV file whose columns are found by name. */
 export class CsvTable<Column extends string> {

@@ -15,7 +15,7 @@ const ZERO = 0x30;
 /** In `values`: the cell is not just digits. */
 const NOT_DIGITS = -1;
 
-/** `complex`: the line needs a full CSV parser. `open`: a quoted cell goes on past its end. */
+/** `complex`: the line needs a full CSV parser. `open`: a quoted cell continues past its end. */
 export type Split = "done" | "complex" | "open";
 
 export function decode(bytes: Buffer, start: number, end: number): string {
@@ -25,7 +25,7 @@ export function decode(bytes: Buffer, start: number, end: number): string {
 
 /** A small vocabulary, matched in any letter case without making a string. */
 export class Words<T> {
-  readonly spellings: string[];
+  readonly keys: string[];
   readonly meanings: T[];
   private readonly encoded: Spelling[];
 
@@ -33,9 +33,9 @@ export class Words<T> {
     readonly what: string,
     table: Readonly<Record<string, T>>,
   ) {
-    this.spellings = Object.keys(table);
+    this.keys = Object.keys(table);
     this.meanings = Object.values(table);
-    this.encoded = this.spellings.map((spelling) => new Spelling(Buffer.from(spelling)));
+    this.encoded = this.keys.map((key) => new Spelling(Buffer.from(key)));
   }
 
   find({ bytes, view }: Fields, start: number, end: number): T | undefined {
@@ -43,7 +43,7 @@ export class Words<T> {
     for (let index = 0; index < encoded.length; index++) {
       if (encoded[index].isAt(view, start, end)) return this.meanings[index];
     }
-    return this.meanings[this.spellings.indexOf(decode(bytes, start, end).trim().toLowerCase())];
+    return this.meanings[this.keys.indexOf(decode(bytes, start, end).trim().toLowerCase())];
   }
 }
 
@@ -128,7 +128,7 @@ export class Fields {
     }
   }
 
-  /** Splits at a delimiter, trims blanks, and takes off quotes that hold no others. */
+  /** Splits at a delimiter, trims blanks, and strips quotes that hold no others. */
   splitAt(delimiter: number, bytes: Buffer, start: number, end: number): Split {
     this.begin(bytes);
     let outcome: Split = "done";
@@ -226,7 +226,7 @@ export class Fields {
 
   word<T>(index: number, words: Words<T>): T {
     const meaning = this.findWord(index, words);
-    if (meaning === undefined) throw unknownChoice(words.what, this.text(index), words.spellings);
+    if (meaning === undefined) throw unknownChoice(words.what, this.text(index), words.keys);
     return meaning;
   }
 }

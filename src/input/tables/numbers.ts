@@ -1,4 +1,4 @@
-/** Up to here a double counts exactly. */
+/** A double holds integers of this many digits exactly. */
 export const EXACT_DIGITS = 15;
 
 const POWERS_OF_TEN = Float64Array.of(1, 10, 100, 1000);
@@ -13,7 +13,7 @@ function numberOf(digits: number): number {
 export class NumberScanner {
   value = 0.5;
 
-  /** Returns where the digits end. Three more bytes must follow the first that is none. */
+  /** Returns where the digits end. Three more bytes must follow the first non-digit. */
   scan(view: DataView, start: number): number {
     let value = 0;
     for (let at = start; ; at += 4) {
@@ -25,7 +25,7 @@ export class NumberScanner {
         continue;
       }
       const count = (31 - Math.clz32(others & -others)) >> 3;
-      // In two steps, since a shift by 32 is none.
+      // In two steps, since a shift by 32 does nothing.
       this.value = value * POWERS_OF_TEN[count] + numberOf((digits << 8) << (24 - 8 * count));
       return at + count;
     }

@@ -13,7 +13,7 @@ const LAST_SPECIAL_BYTE = 0x23;
 /** Cells are read several bytes at a time, so the last lines of a chunk are left to the format. */
 const MARGIN_BYTES = 16;
 /** In a file with few plain rows, the scanner tries one in this many. */
-const LONGEST_REST_LINES = 256;
+const MAX_BACKOFF_LINES = 256;
 const NOT_PLAIN = -1;
 
 /** What a column holds. In a plain row a `blank` one is empty, and an `ignored` one is any plain text. */
@@ -46,8 +46,8 @@ export class PlainRows {
   private view: DataView = new DataView(new ArrayBuffer(0));
   /** Where the last line that may be scanned ends. */
   private end = 0;
-  private restLines = 0;
-  private nextRestLines = 0;
+  private backoffLines = 0;
+  private nextBackoffLines = 0;
 
   /** `take` does with a row what the format does once it has read the cells. */
   constructor(
@@ -65,28 +65,28 @@ export class PlainRows {
     this.apis = new SeenWords(delimiter);
   }
 
-  /** For a row that the format has read itself. */
+  /** Remembers the words of a row that the format's own parser has read. */
   learn(fields: Fields, call: Call): void {
     const { roles } = this.layout;
-    if (this.restLines > 0 || fields.count !== roles.length || (call.op !== "read" && call.op !== "write")) return;
+    if (this.backoffLines > 0 || fields.count !== roles.length || (call.op !== "read" && call.op !== "write")) return;
     this.ops.learn(fields, roles.indexOf(Role.op), call.op);
     if (call.api !== null) this.apis.learn(fields, roles.indexOf(Role.api), call.api);
   }
 
   /** Takes the plain rows from `from` on, and returns where the first other line starts. */
   scan(bytes: Buffer, view: DataView, from: number): number {
-    if (this.restLines > 0) this.restLines--;
-    if (this.restLines > 0 || this.ops.isEmpty || bytes.length <= MARGIN_BYTES) return from;
+    if (this.backoffLines > 0) this.backoffLines--;
+    if (this.backoffLines > 0 || this.ops.isEmpty || bytes.length <= MARGIN_BYTES) return from;
     if (view !== this.view) {
       this.bytes = bytes;
       this.view = view;
       this.end = bytes.lastIndexOf(LINE_FEED, -MARGIN_BYTES);
     }
     const start = this.takeRows(from);
-    if (start > from) this.nextRestLines = 0;
+    if (start > from) this.nextBackoffLines = 0;
     else if (from < this.end) {
-      this.restLines = this.nextRestLines;
-      this.nextRestLines = Math.min(2 * this.nextRestLines + 1, LONGEST_REST_LINES);
+      this.backoffLines = this.nextBackoffLines;
+      this.nextBackoffLines = Math.min(2 * this.nextBackoffLines + 1, MAX_BACKOFF_LINES);
     }
     return start;
   }

@@ -14,7 +14,7 @@ export interface SeenWord<T> {
   readonly highMask: number;
 }
 
-/** The few short words of one column, as a file spells them, with what its format took each to mean. */
+/** The few short words of one column, as a file writes them, with what its format took each to mean. */
 export class SeenWords<T> {
   private readonly words: SeenWord<T>[] = [];
 
@@ -29,9 +29,9 @@ export class SeenWords<T> {
     if (this.words.length === MAX_WORDS || length > MAX_WORD_BYTES) return;
     const text = bytes.toString("latin1", starts[column], ends[column]);
     if (!PLAIN_WORD.test(text)) return;
-    const spelled = Buffer.from(text.padEnd(MAX_WORD_BYTES, "\0"), "latin1");
+    const padded = Buffer.from(text.padEnd(MAX_WORD_BYTES, "\0"), "latin1");
     const masks = Buffer.alloc(MAX_WORD_BYTES).fill(0xff, 0, length);
-    const [low, high] = [spelled.readInt32LE(0), spelled.readInt32LE(4)];
+    const [low, high] = [padded.readInt32LE(0), padded.readInt32LE(4)];
     if (this.words.some((word) => word.low === low && word.high === high)) return;
     this.words.push({ meaning, length, low, high, lowMask: masks.readInt32LE(0), highMask: masks.readInt32LE(4) });
   }

@@ -4,13 +4,66 @@ import { SECTOR_BYTES } from "../../base/units.js";
 import { Action, type BlockEvent, Unreplayed } from "../block-events/event.js";
 import { errnoOf, frontBytes, isNoSector } from "../captures/numbers.js";
 import type { Intake } from "../intake.js";
-import { Completions } from "./completions.js";
-import { ACTIONS } from "./names.js";
+import { secondsIn, type Tasks } from "./context.js";
 import type { Payload } from "./payload.js";
-import type { Tasks } from "./tasks.js";
-import { secondsIn } from "./times.js";
 
 export const TRACER_REMEDY = "Use the default output of the tracer, with each event's name and fields on one line.";
+
+/** By the name after `block_`. */
+export const ACTIONS: ReadonlyMap<string, number> = new Map<string, number>([
+  ["bio_queue", Action.queue],
+  ["rq_insert", Action.insert],
+  ["rq_issue", Action.issue],
+  ["rq_complete", Action.complete],
+  ["rq_error", Action.complete],
+  ["bio_complete", Action.complete],
+  ["io_start", Action.start],
+  ["getrq", Action.request],
+  ["bio_backmerge", Action.merge],
+  ["bio_frontmerge", Action.merge],
+  ["rq_merge", Action.merge],
+  ["rq_requeue", Action.requeue],
+  ["bio_remap", Action.remap],
+  ["remap", Action.remap],
+  ["rq_remap", Action.remap],
+  ["split", Action.split],
+  ["plug", Action.plug],
+  ["unplug", Action.unplug],
+  ["unplug_io", Action.unplug],
+  ["unplug_timer", Action.unplug],
+  ["io_done", Action.other],
+  ["sleeprq", Action.other],
+  ["rq_abort", Action.other],
+  ["bio_bounce", Action.other],
+  ["touch_buffer", Action.other],
+  ["dirty_buffer", Action.other],
+]);
+
+/** Other CPUs' events may come between a failed completion and its repeat. */
+const MAX_RECENT_FAILURES = 256;
+
+/** Three tracepoints can report one completion. block_rq_complete comes first, and is the one that counts. */
+class Completions {
+  private readonly requestDevices = new Set<number>();
+  private readonly failures: { device: number; startBytes: number; endBytes: number }[] = [];
+
+  /** Makes `event` an `other` if it repeats an earlier one. */
+  dropRepeat(name: string, event: BlockEvent): void {
+    const { device, offsetBytes: startBytes, error } = event;
+    const endBytes = startBytes + Math.max(event.lengthBytes, 1);
+    if (name === "rq_complete") this.requestDevices.add(device);
+    const repeats =
+      error === 0
+        ? name !== "rq_complete" && this.requestDevices.has(device)
+        : name !== "rq_complete" &&
+          (name === "bio_complete" || this.requestDevices.has(device)) &&
+          this.failures.some((old) => old.device === device && old.startBytes < endBytes && startBytes < old.endBytes);
+    if (repeats) event.begin(Action.other, event.pid);
+    else if (error !== 0 && name !== "bio_complete") {
+      if (this.failures.push({ device, startBytes, endBytes }) > MAX_RECENT_FAILURES) this.failures.shift();
+    }
+  }
+}
 
 /** Turns the block layer's tracepoints into events. */
 export class TracepointEvents {

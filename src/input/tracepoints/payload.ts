@@ -33,6 +33,16 @@ export function bracketedIn(text: string): string | undefined {
   return open >= 0 && close > open ? text.slice(open + 1, close) : undefined;
 }
 
+export const hasNamedFields = (text: string): boolean => /^(?:(?:\[FAILED TO PARSE\] )?\w+=|\w+: )/.test(text);
+
+/** Whether the text is nothing but named fields, each given once. */
+export function isOnlyNamedFields(text: string): boolean {
+  const names = [...text.matchAll(NAMED_FIELD)].map(([, name]) => name);
+  // A raw report does not quote a task's name or a command, which may have spaces.
+  const rest = text.replace(/\b(?:comm=.{0,16}?(?= \w+=|$)|cmd=[\da-f ]*$)/g, "").replace(NAMED_FIELD, "");
+  return new Set(names).size === names.length && /^(?:\[FAILED TO PARSE\])?(?:[ ,]|\(\d+\))*\)?$/.test(rest);
+}
+
 /** `text` follows the event's name. */
 export function payloadOf(text: string, isInParentheses: boolean): Payload {
   if (isInParentheses && /^\w+: /.test(text)) return text.endsWith(")") ? namedPayload(text, "0") : { isWhole: false };

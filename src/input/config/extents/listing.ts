@@ -18,7 +18,7 @@ interface ListedFile {
 export class ExtentListing {
   /** The file system's name, if the listing gives it. */
   fileSystem: string | null = null;
-  /** What it shows that the model lacks. */
+  /** What the listing shows that the model lacks. */
   readonly notModelled = new Set<string>();
   private readonly table = new ExtentTable();
   private readonly places = new NumberTable(["file", "line"]);

@@ -4,9 +4,8 @@ import { Sample } from "../../bytes/sample.js";
 import { type Input, openSource } from "../../bytes/source.js";
 import { readSettings } from "../../tables/settings-table.js";
 import { readExtentsCsv } from "./csv.js";
-import { FilefragParser, isFilefrag } from "./filefrag.js";
+import { FilefragParser, isFilefrag, stripFilefragPaste } from "./filefrag.js";
 import { ExtentListing } from "./listing.js";
-import { unpastedFilefrag } from "./pasted.js";
 
 /** What --extents names. */
 export interface ListedFiles {
@@ -22,7 +21,7 @@ export async function readExtents(
   blockBytes: number,
   warn: (message: string) => void,
 ): Promise<ListedFiles> {
-  const source = await unpastedFilefrag(await openSource(input));
+  const source = await stripFilefragPaste(await openSource(input));
   const listing = new ExtentListing();
   if (isFilefrag(new Sample(source.head))) await readSettings(source, warn, (at) => new FilefragParser(listing, at));
   else await readExtentsCsv(source, listing, warn);

@@ -4,19 +4,19 @@ import { assumed } from "../../../workload/notes.js";
 import { Paste } from "../../paste/paste.js";
 import type { DeviceDescription } from "../device-keys.js";
 import { QUEUE_FILES, type SysfsReader } from "./queue.js";
-import { filesShownIn, type ShownFile } from "./session.js";
+import { filesShownIn, type SysfsFile } from "./session.js";
 import { unseenStack } from "./stack.js";
 
 export interface PastedDevice {
   description: DeviceDescription;
-  /** Where each key's value stands. */
+  /** The line of each key's value. */
   lines: Map<string, number>;
 }
 
-const nameOf = ({ path }: ShownFile): string => posix.basename(path);
+const nameOf = ({ path }: SysfsFile): string => posix.basename(path);
 
 /** The name of the disk whose queue has this file, or an empty one. undefined for any other file, such as a scheduler's. */
-function diskOf(file: ShownFile): string | undefined {
+function diskOf(file: SysfsFile): string | undefined {
   const [folder = "queue", disk = ""] = posix
     .dirname(file.path)
     .split("/")
@@ -26,10 +26,10 @@ function diskOf(file: ShownFile): string | undefined {
   return folder === "queue" && /^\w[\w!.-]*$/.test(disk) ? disk : "";
 }
 
-function onlyDisk(files: readonly ShownFile[]): string {
+function onlyDisk(files: readonly SysfsFile[]): string {
   const named = files.filter((file) => diskOf(file) !== "");
   const disk = named.length > 0 ? diskOf(named[0]) : "";
-  const isRepeat = (file: ShownFile): boolean =>
+  const isRepeat = (file: SysfsFile): boolean =>
     diskOf(file) === "" && named.some((each) => nameOf(each) === nameOf(file) && each.value === file.value);
   const other = files.find((file) => diskOf(file) !== disk && !isRepeat(file));
   if (other === undefined) return disk ?? "";
@@ -40,8 +40,8 @@ function onlyDisk(files: readonly ShownFile[]): string {
 }
 
 /** The last value of each file. Only a write in between explains a change. */
-function latestOf(files: readonly ShownFile[]): Map<string, ShownFile> {
-  const latest = new Map<string, ShownFile>();
+function latestOf(files: readonly SysfsFile[]): Map<string, SysfsFile> {
+  const latest = new Map<string, SysfsFile>();
   let lastWriteLine = 0;
   for (const file of files) {
     const earlier = latest.get(nameOf(file));

@@ -1,19 +1,18 @@
 import { posix } from "node:path";
 import { InputError, quoted } from "../../../base/errors.js";
-import { restoreCharacters } from "../../paste/characters.js";
+import { decodeCharacters } from "../../paste/characters.js";
 import { stripMargins } from "../../paste/margins.js";
 import { commandIn, isRootPrompt } from "../../paste/marks.js";
-import { glance, isBlank, type Paste, type PastedLine } from "../../paste/paste.js";
-import { join, USUAL_COLUMNS, widest } from "../../paste/wraps.js";
-import { commandOf, pathFrom } from "./commands.js";
+import { isBlank, lineHead, type Paste, type PastedLine } from "../../paste/paste.js";
+import { join, maxWidth, USUAL_COLUMNS } from "../../paste/wraps.js";
 import { QUEUE_FILES } from "./queue.js";
 
 /** A file of sysfs, as a paste shows it. */
-export interface ShownFile {
+export interface SysfsFile {
   path: string;
   value: string;
   line: number;
-  /** The value was written to it, and not read from it. */
+  /** The value was written to the file, and not read from it. */
   isWritten?: boolean;
 }
 
@@ -29,8 +28,53 @@ const TITLE = /^(?:==> (\S+) <==|(?:[-=]+ )?([a-z./][\w./:!-]*?):?(?: [-=]+)?)$/
 const ERROR =
   /^(?:-?\w+: )+(?:.*: )?(?:Is a directory|Invalid argument|No such file|Permission denied|Operation not|Input\/output|No data|write error)|^(?:cat|grep|head|tail|tee|-?bash): /;
 
+const MAX_FILES = 256;
+const SHOWS_FILES = /^(?:cat|head|tail|more|less|e?grep)$/;
+
+/** What a line typed at a shell does with the files of sysfs. Paths are absolute where the session shows the folder. */
+interface Command {
+  /** The folder that it leaves the shell in. */
+  folder: string;
+  /** The files that it prints, in order. */
+  prints: string[];
+  writes: { path: string; value: string }[];
+}
+
+/** `a{b,c}` is `ab` and `ac`. */
+function expandBraces(word: string): string[] {
+  let words = [word];
+  while (words.length < MAX_FILES && /\{[^{}]*,[^{}]*\}/.test(words[0])) {
+    words = words.flatMap((each) => {
+      const { 0: braces, 1: choices, index } = /\{([^{}]*,[^{}]*)\}/.exec(each) as RegExpExecArray;
+      return choices.split(",").map((choice) => each.slice(0, index) + choice + each.slice(index + braces.length));
+    });
+  }
+  return words;
+}
+
+const pathFrom = (folder: string, path: string): string => (/^[/~$]/.test(path) ? path : posix.join(folder, path));
+
+function commandOf(typed: string, startFolder: string): Command {
+  const command: Command = { folder: startFolder, prints: [], writes: [] };
+  const plain = typed.replace(/ #.*| 2> ?\S+/g, "").replace(/\bsudo |\b(?:ba)?sh -c /g, "");
+  for (const step of plain.replace(/''|""/g, ".").replace(/["']/g, "").split(/;|&&/)) {
+    const write = /^\s*echo (?:-n )?([^>|]+?) ?(?:>|\| ?tee )\s*(\S+)/.exec(step);
+    const [name, ...words] = step.split("|")[0].trim().split(/\s+/);
+    const operands = words.filter((word) => !/^[-+]|^\d+$/.test(word));
+    if (write) {
+      for (const path of expandBraces(write[2]))
+        command.writes.push({ path: pathFrom(command.folder, path), value: write[1].trim() });
+    } else if (name === "cd" || name === "pushd") command.folder = pathFrom(command.folder, operands[0] ?? "~");
+    else if (SHOWS_FILES.test(name)) {
+      const files = operands.slice(name.endsWith("grep") ? 1 : 0).flatMap(expandBraces);
+      command.prints.push(...files.map((file) => pathFrom(command.folder, file)));
+    }
+  }
+  return command;
+}
+
 /** In a paste of sysfs, `# ` before any command is root's prompt. */
-function typedAt(text: string): string | undefined {
+function typedCommandIn(text: string): string | undefined {
   const isRoot = isRootPrompt(text) || /^#(?: for | ls\b| more |$)|^#(?:cat|cd|grep|echo) /.test(text);
   return (
     commandIn(text) ??
@@ -38,45 +82,45 @@ function typedAt(text: string): string | undefined {
   );
 }
 
-/** Long paths pass the edge of a terminal, and may break within their value. */
+/** A terminal wraps long paths, possibly within their value. */
 function unwrap(paste: Paste): void {
   const { lines } = paste;
   const paths = paste.kept.filter(({ text }) => text.includes("/"));
-  const columns = widest(paths, (line) => line.columns);
-  const characters = widest(paths, ({ text }) => text.length);
+  const columns = maxWidth(paths, (line) => line.columns);
+  const characters = maxWidth(paths, ({ text }) => text.length);
   const full = paths.filter((line) => line.columns === columns || line.text.length === characters);
   if (columns < 60 || (full.length < 2 && !USUAL_COLUMNS.includes(columns))) return;
   for (const line of full) {
     const next = lines[line.number];
-    if (!next || next.dressing || isBlank(next) || typedAt(next.text) !== undefined) continue;
-    const isRest =
-      typedAt(line.text) === undefined
+    if (!next || next.droppedAs || isBlank(next) || typedCommandIn(next.text) !== undefined) continue;
+    const isContinuation =
+      typedCommandIn(line.text) === undefined
         ? !next.text.startsWith(line.text.slice(0, 4)) &&
           !/^==>|^\w+: \S+: /.test(next.text) &&
           !line.text.endsWith("<==")
-        : !VALUE.test(glance(next.text)) && !/^==>|:/.test(next.text);
-    if (isRest) join(paste, [line, next], line.text + next.text);
+        : !VALUE.test(lineHead(next.text)) && !/^==>|:/.test(next.text);
+    if (isContinuation) join(paste, [line, next], line.text + next.text);
   }
 }
 
 /** Follows a shell session, or the output of one command, and gathers the files that it shows. */
 class Session {
-  readonly shown: ShownFile[] = [];
+  readonly shown: SysfsFile[] = [];
   private folder = "";
   /** Where the names in the output are: the command's own folder, if it names one. */
   private outputFolder = "";
   private typed: PastedLine | undefined;
   private prints: string[] = [];
-  private writes: ShownFile[] = [];
-  /** Those that no name stands with. */
+  private writes: SysfsFile[] = [];
+  /** The values that have no name beside them. */
   private values: PastedLine[] = [];
   private title: string | undefined;
 
   read(line: PastedLine): void {
-    const text = glance(line.text).trim().replace(REMARK, "$1");
+    const text = lineHead(line.text).trim().replace(REMARK, "$1");
     // more puts rows of colons around a name.
     if (/^:{4,}$/.test(text)) return;
-    const typed = typedAt(line.text.slice(0, 2000).trim());
+    const typed = typedCommandIn(line.text.slice(0, 2000).trim());
     const { title } = this;
     this.title = undefined;
     if (typed !== undefined) this.start(line, typed);
@@ -145,8 +189,8 @@ class Session {
 }
 
 /** The files of sysfs that a paste shows, in its order. */
-export function filesShownIn(paste: Paste): ShownFile[] {
-  restoreCharacters(paste);
+export function filesShownIn(paste: Paste): SysfsFile[] {
+  decodeCharacters(paste);
   stripMargins(paste, {
     isRow: (text) => KEY.test(text) && !/[a-z] [a-z]+ [a-z]+ [a-z]/.test(text.replace(/\[.*|[$#].*/, "")),
     accepts: (_rows, _bare, margin) => margin !== "file names",
