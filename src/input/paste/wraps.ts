@@ -7,10 +7,12 @@ export const USUAL_COLUMNS = [72, 76, 78, 79, 80, 100, 120, 132];
 /** A mailer breaks before a word that would pass this column, or a later one. */
 const MAIL_COLUMNS = 60;
 const MAX_ENDS_TRIED = 8;
+const SAMPLE_RUNS = 200;
 
 /** What stood between a line and its continuation: nothing in a terminal, unless blanks were trimmed, and a space in a mail. */
 type Separator = (line: PastedLine) => string;
 const SPACE: Separator = ({ text }) => (text.endsWith(" ") ? "" : " ");
+const NOTHING: Separator = () => "";
 
 export function join(paste: Paste, [first, ...continuations]: readonly PastedLine[], text: string): void {
   first.text = text;
@@ -72,31 +74,38 @@ function refuseAmbiguousNumber([first, rest]: readonly PastedLine[], records: Re
     throw ambiguousNumber(rest);
 }
 
+/** The separators to try, the likeliest first: the one that makes more whole records, or else by how full the lines are. */
+function rankSeparators(runs: readonly PastedLine[][], records: RecordMatcher, columns: number): Separator[] {
+  const characters = maxWidth(runs.flat(), ({ text }) => text.length);
+  const isFull = (line: PastedLine): boolean => line.columns >= columns || line.text.length >= characters;
+  const terminal: Separator = (line) => (isFull(line) ? "" : SPACE(line));
+  const joinCount = (separator: Separator): number =>
+    runs.slice(0, SAMPLE_RUNS).filter((run) => wholePieces(run, records, separator) > 1).length;
+  // A terminal fills the first line of a record, and no later line is wider.
+  const mayBeTerminal = runs.every((run) => run.every((line) => line.columns <= columns));
+  const full = mayBeTerminal ? runs.filter(([first]) => isFull(first)).length : 0;
+  const terminalLead = joinCount(terminal) - joinCount(SPACE) || full * 2 - runs.length;
+  return terminalLead >= 0 ? [terminal, SPACE, NOTHING] : [SPACE, terminal, NOTHING];
+}
+
 /** Joins the records that a terminal or a mailer has wrapped. Lines are joined only if they make a whole record. */
 export function unwrap(paste: Paste, records: RecordMatcher): void {
   const starts = paste.kept.filter(({ text }) => records.isStart(text));
   const columns = maxWidth(starts, (line) => line.columns);
   const runs = runsIn(paste, records, columns);
-  const characters = maxWidth(runs.flat(), ({ text }) => text.length);
-  const isFull = (line: PastedLine): boolean => line.columns >= columns || line.text.length >= characters;
-  const terminal: Separator = (line) => (isFull(line) ? "" : SPACE(line));
-  const joinCount = (separator: Separator): number =>
-    runs.filter((run) => wholePieces(run, records, separator) > 1).length;
-  // A terminal fills the first line of a record, and no later line is wider.
-  const mayBeTerminal = runs.every((run) => run.every((line) => line.columns <= columns));
-  const full = mayBeTerminal ? runs.filter(([first]) => isFull(first)).length : 0;
-  const terminalLead = joinCount(terminal) - joinCount(SPACE) || full * 2 - runs.length;
-  const separators = terminalLead >= 0 ? [terminal, SPACE, (): string => ""] : [SPACE, terminal, (): string => ""];
+  const separators = rankSeparators(runs, records, columns);
   const unjoined: PastedLine[][] = [];
   for (const run of runs) {
     // A record that is whole as it stands grows only where the wrap would be.
-    const allowed = records.isWhole(run[0].text) && run[0].columns < columns ? [SPACE] : separators;
-    const counts = allowed.map((separator) => wholePieces(run, records, separator));
-    const count = Math.max(...counts);
+    const allowed = run[0].columns < columns && records.isWhole(run[0].text) ? [SPACE] : separators;
+    let [count, separator] = [0, SPACE];
+    for (const candidate of allowed) {
+      const pieces = count < run.length ? wholePieces(run, records, candidate) : 0;
+      if (pieces > count) [count, separator] = [pieces, candidate];
+    }
     if (count === 0 && records.endsInCount(run[0].text) && /^\d/.test(run[1].text)) throw ambiguousNumber(run[1]);
     if (count === 0) unjoined.push(run);
     if (count < 2) continue;
-    const separator = allowed[counts.indexOf(count)];
     if (runs.length === 1 && separator !== SPACE) refuseAmbiguousNumber(run, records);
     join(paste, run.slice(0, count), textOf(run.slice(0, count), separator));
   }
