@@ -75,10 +75,10 @@ describe("stray quotes that swallow rows", () => {
 });
 
 test.each([
-  ['{\n"max_segments": 8,\n}', 3, /not valid JSON \(property name expected\)/],
-  ['{\n"max_segments": 8\n"max_sectors": 8}', 3, /not valid JSON \(comma expected\)/],
-  ['{\n"max_segments": eight}', 2, /not valid JSON/],
-  ['{\n\n"max_segments": 8', 3, /not valid JSON/],
+  ['{\n"max_segments": 8,\n}', 3, /not valid JSON \(property name expected at "}"\)/],
+  ['{\n"max_segments": 8\n"max_sectors": 8}', 3, /not valid JSON \(comma expected/],
+  ['{\n"max_segments": eight}', 2, /not valid JSON.* at "eight"/],
+  ['{\n\n"max_segments": 8', 3, /not valid JSON.* at the end/],
   [`{"stack":\n${"[".repeat(100000)}`, 2, /nested too deeply/],
 ])("malformed JSON is refused by file and line, case %#", async (text, line, problem) => {
   const file = saved(text, "disk.json");

@@ -48,9 +48,10 @@ function checker(text: string, file: string): JSONVisitor {
     onObjectProperty(name, position): void {
       key = { name, position };
     },
-    onError(code, position): void {
+    onError(code, position, length): void {
       const cause = printParseErrorCode(code).replace(/\B[A-Z]/g, " $&");
-      refuse(`it is not valid JSON (${cause.toLowerCase()})`, "Check that the file is whole.", position);
+      const token = length === 0 ? "the end" : quoted(text.slice(position, position + length));
+      refuse(`it is not valid JSON (${cause.toLowerCase()} at ${token})`, "Check that the file is whole.", position);
     },
   };
 }

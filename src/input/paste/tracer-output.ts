@@ -105,8 +105,8 @@ function refusePrefixedRecord(paste: Paste, records: RecordMatcher): void {
   });
   if (prefixed === undefined) return;
   throw new InputError(
-    "something stands before this record that the others do not have",
-    "Remove it, or remove the line. Of a diff, keep one side.",
+    "this record has a prefix that the others do not have",
+    "Remove the prefix, or the line. Of a diff, keep one side.",
     { line: prefixed.number },
   );
 }

@@ -21,7 +21,7 @@ export function columnName(text: string): string {
   return text.toLowerCase().replace(/[\s-]+/g, "_");
 }
 
-/** The line that names the most of `known`, and at least `minNames`, with the delimiter that shows it. Titles may stand above. */
+/** The line that names the most of `known`, and at least `minNames`, with the delimiter that shows it. Titles may precede it. */
 export function findHeader(sample: Sample, known: readonly string[], minNames: number): Header | null {
   let best: Header | null = null;
   let bestScore = minNames - 1;
@@ -87,7 +87,7 @@ export class CsvTable<Column extends string> {
     if (missing) throw new InputError(`the header has no ${missing.join(" or ")} column`, remedy, { line });
     const stray = sample.lines.slice(0, line - 1).findIndex((text) => looksLikeRow(cellsOf(text, delimiter), names));
     if (stray >= 0)
-      throw new InputError("a row of data stands above the header", "Move the header up.", { line: stray + 1 });
+      throw new InputError("a row of data is above the header", "Move the header up.", { line: stray + 1 });
     const absent = spec.columns.filter((column) => !names.includes(column));
     for (const name of names.filter((other) => other !== "" && !spec.columns.includes(other as Column))) {
       const guess = nearest(name, absent);

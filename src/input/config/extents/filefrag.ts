@@ -121,7 +121,7 @@ export class FilefragParser implements LineParser {
 
   private addExtent([number, first, last, firstBlock, lastBlock, blocks]: number[], flags: string[]): void {
     const { file, listing } = this;
-    if (file === null) throw new InputError('an extent stands before any "File size of" line', REMEDY);
+    if (file === null) throw new InputError('an extent comes before any "File size of" line', REMEDY);
     if (flags.some((flag) => UNPLACED_FLAGS.includes(flag)))
       throw new InputError(
         "the extent has no place on the disk yet",
