@@ -77,6 +77,10 @@ export function allMutants() {
   const files = readdirSync(MODEL, { recursive: true }).filter(
     (file) => file.endsWith(".ts") && !CONTAINERS.some((name) => file.endsWith(`/${name}`)),
   );
+  // A function that was renamed would lose its mutants in silence.
+  const all = files.map((name) => readFileSync(join(MODEL, name), "utf8")).join();
+  const missing = Object.keys(CALLS).filter((name) => !new RegExp(`\\b${name}\\(`).test(all));
+  if (missing.length > 0) throw new Error(`the model no longer calls ${missing.join(", ")}: update CALLS`);
   return files.sort().flatMap((name) => {
     const file = join(MODEL, name);
     const source = readFileSync(file, "utf8");
