@@ -9,27 +9,26 @@ import { noteText } from "../workload/notes.js";
 import type { BuiltSystem, LoadedSystem } from "./load-system.js";
 import { fingerprintOf } from "./settings-files.js";
 
-// How a system is written down in the stats.
+// Builds the `config` section of the stats.
 
 const TIMING_NOTE =
-  "io_uring on a file merges less at times, as its workers run beside the batch and XFS refuses a first try that must update the file's time";
+  "io_uring on a file sometimes merges less, as its workers run in parallel with the batch and XFS refuses a non-blocking write that must update the file's time";
 
 /** What the system has and the model lacks. */
 function notModelledIn({ kernel, limits, files, fileSystem, filesNotModelled }: BuiltSystem): string[] {
   const layers = layersOf(limits);
-  const strangers = layers.flatMap(({ stack, device }) =>
+  const unknownLayers = layers.flatMap(({ stack, device }) =>
     device.stack && !stack ? `${device.stack.kind}${device.name ? ` (${device.name})` : ""}` : [],
   );
   return present([
-    ...new Set(strangers),
+    ...new Set(unknownLayers),
     limits.stack && layers.some(({ zoned }) => zoned) && "zones under a stack",
     files && fileSystem === "ext4" && kernel.ext4DirectIo === "own-code" && `ext4's direct I/O on ${kernel.version}`,
     ...filesNotModelled,
   ]);
 }
 
-/** Without the lists that are empty. */
-function filled<Lists extends Record<string, unknown[]>>(lists: Lists): Partial<Lists> {
+function nonEmptyLists<Lists extends Record<string, unknown[]>>(lists: Lists): Partial<Lists> {
   return Object.fromEntries(Object.entries(lists).filter(([, list]) => list.length > 0)) as Partial<Lists>;
 }
 
@@ -64,7 +63,7 @@ export async function configOf(
     ...(release.name && { kernel_release: release.name }),
     ...(files && { filesystem: system.fileSystem }),
     ...(files && system.areListed && !files.only && { files: files.maps.size }),
-    ...filled({
+    ...nonEmptyLists({
       recorded: recordedIn(system, isKernelRecorded),
       kernel_bugs: release.bugs.map(({ patch }) => patch.name),
       kernel_notes: release.notes,
@@ -81,7 +80,10 @@ function otherDiskNote({ otherDisk, files, fileSystem, recordedDisk }: BuiltSyst
   return `some I/O went to ${otherDisk} (${files ? fileSystem : "raw"}), and was replayed with ${limits}`;
 }
 
-/** The config, with what depends on the trace: the features and other disks that it used, and whether its files are those listed. */
+/**
+ * The config, with what depends on the trace: the features and other disks that it used, and whether --extents lists
+ * its files.
+ */
 export function configUsing(
   system: LoadedSystem,
   features: Iterable<Feature>,
@@ -90,15 +92,15 @@ export function configUsing(
 ): Stats["config"] {
   const config = structuredClone(system.config);
   const used = [...[system, ...others].flatMap(featuresOf), ...features];
-  const timed = system.files && used.includes("io_uring") ? [TIMING_NOTE] : [];
+  const timingNotes = system.files && used.includes("io_uring") ? [TIMING_NOTE] : [];
   return inSchemaOrder({
     ...config,
     ...evidenceFor([system.kernel], used),
-    ...filled({
-      file_notes: [...system.fileNotes, ...timed, ...others.map(otherDiskNote)],
+    ...nonEmptyLists({
+      file_notes: [...system.fileNotes, ...timingNotes, ...others.map(otherDiskNote)],
       not_modelled: present([
         ...new Set([...(config.not_modelled ?? []), ...others.flatMap(notModelledIn)]),
-        anyStandIn && "a file of the trace, as --extents lists another",
+        anyStandIn && "a file of the trace that --extents does not list",
       ]),
     }),
   });

@@ -1,8 +1,8 @@
 import type { Batch } from "../workload/call.js";
 import type { Outcome } from "./outcome.js";
 
-/** Something that does I/O. Stats are built from its outcomes alone, so any engine gets every report. */
+/** Runs batches of I/O. Stats are built from its outcomes alone, so any engine gets every report. */
 export interface Engine {
-  /** The outcome is good until the next call. */
+  /** The outcome is valid until the next call. */
   run(batch: Batch): Outcome;
 }

@@ -12,20 +12,20 @@ import type { RecordedDisk } from "../workload/recorded-context.js";
 import { chooseFiles, type FileChoice } from "./load-files.js";
 
 /**
- * When a request stops taking merges on a busy disk. A driver that lacks a tag holds the `next` one, which has then left
- * the scheduler. One that asks first, as SCSI does, leaves it there until its `dispatch`.
+ * When a request stops taking merges on a busy disk. `next`: once it is the next to be dispatched, as a driver that is out of
+ * tags has already taken it from the scheduler. `dispatch`: only when it is dispatched, as SCSI checks for room first.
  */
-export type Waiting = "next" | "dispatch";
+export type MergeDeadline = "next" | "dispatch";
 
 /** What --device captured takes from a capture. */
 export interface Fit {
   settings: DeviceSettings;
-  /** The rows that the limits were fitted to. All others are held out, to judge the limits by. */
+  /** The rows that the limits were fitted to. All others are held out, to test the limits. */
   trainingRows: ReadonlySet<string>;
-  /** If requests merged while they waited for the disk. */
-  waiting: Waiting | null;
+  /** null unless requests merged while they waited for the disk. */
+  mergeDeadline: MergeDeadline | null;
   /** Whether the memory is fitted too, since no option gives it. */
-  laysOutMemory: boolean;
+  fitsMemory: boolean;
   /** `given` are the limits that the user set. */
   notesWith(given: DeviceSettings): Note[];
 }
@@ -36,9 +36,9 @@ export interface DiskChoice extends FileChoice {
   readonly deviceName: string;
   readonly limits: QueueLimits;
   readonly deviceNotes: Note[];
-  /** If the limits are a recorded disk's. */
+  /** Set if the limits come from a recording. */
   readonly recordedDisk?: RecordedDisk;
-  /** If they were fitted to a capture. */
+  /** Set if the limits were fitted to a capture. */
   readonly fit?: Fit;
 }
 
@@ -54,13 +54,13 @@ export function chooseDisk(
   asked: LoadedDevice,
   disk?: RecordedDisk,
 ): DiskChoice {
-  const own = options.device === undefined && disk?.description ? disk : undefined;
-  const loaded = own ? recordedDevice(own, options.limits ?? {}, kernel) : asked;
+  const recorded = options.device === undefined && disk?.description ? disk : undefined;
+  const loaded = recorded ? recordedDevice(recorded, options.limits ?? {}, kernel) : asked;
   const files = chooseFiles(options, listed, loaded, disk);
   const blockBytes = (files.files && options.filesystem === undefined && disk?.fileBlockBytes) || PAGE_BYTES;
   const gaps = present([
     disk &&
-      !own &&
+      !recorded &&
       options.device === undefined &&
       `the disk of ${disk.name}, which sysfs did not show (give --device)`,
     blockBytes !== PAGE_BYTES && `file system blocks of ${blockBytes} bytes`,
@@ -68,9 +68,9 @@ export function chooseDisk(
   return {
     ...files,
     filesNotModelled: [...files.filesNotModelled, ...gaps],
-    deviceName: own?.name ?? deviceNameOf(options.device ?? DEFAULT_PRESET),
+    deviceName: recorded?.name ?? deviceNameOf(options.device ?? DEFAULT_PRESET),
     limits: new QueueLimits(loaded.device),
     deviceNotes: loaded.notes,
-    ...(own && { recordedDisk: own }),
+    ...(recorded && { recordedDisk: recorded }),
   };
 }

@@ -14,9 +14,9 @@ import type { RecordedDisk } from "../workload/recorded-context.js";
 const FILE_SYSTEM_CHOICES = [...keysOf(FILE_SYSTEMS), "none"] as const;
 
 /** The last whole MiB that an extents file can name. */
-const ENDLESS_BYTES = 2 ** 53 - 2 ** 20;
+const MAX_FILE_BYTES = 2 ** 53 - 2 ** 20;
 
-/** What the rows go to, and what a report must say of that. */
+/** The target of the I/O, files or a raw device, with its notes for the report. */
 export interface FileChoice extends Pick<System, "files" | "fileSystem"> {
   /** Whether --extents gave `files`. */
   areListed: boolean;
@@ -34,27 +34,27 @@ export const RAW_DEVICE: FileChoice = {
 
 const isModelled = (name: string): name is FileSystemName => Object.hasOwn(FILE_SYSTEMS, name);
 
-/** For every name, a file that lies in one piece, and is written throughout. */
+/** Gives every file name a single written extent. */
 export function plainFiles(capacitySectors: number | null): FileSet {
-  const lengthBytes = capacitySectors === null ? ENDLESS_BYTES : capacitySectors * SECTOR_BYTES;
+  const lengthBytes = capacitySectors === null ? MAX_FILE_BYTES : capacitySectors * SECTOR_BYTES;
   return FileSet.of(
     new ExtentMap(new ExtentTable([{ offsetBytes: 0, lengthBytes, deviceOffsetBytes: 0, unwritten: 0 }])),
   );
 }
 
-/** A file system with no extents. */
+/** For --filesystem without --extents. */
 function plainFile(fileSystem: FileSystemName, capacitySectors: number | null): FileChoice {
   const fileNotes = ["assumed to be written throughout and in one piece; --extents gives the real layout"];
   return { ...RAW_DEVICE, files: plainFiles(capacitySectors), fileSystem, fileNotes };
 }
 
-function recordedFiles(shown: string, asked: FileSystemName | undefined): FileChoice {
-  const wanted = asked ?? shown;
+function recordedFiles(actual: string, asked: FileSystemName | undefined): FileChoice {
+  const wanted = asked ?? actual;
   return {
     files: RECORDED_FILES,
     fileSystem: isModelled(wanted) ? wanted : RAW_DEVICE.fileSystem,
     areListed: false,
-    fileNotes: wanted === shown ? [] : [`the files are really on ${shown}`],
+    fileNotes: wanted === actual ? [] : [`the files are really on ${actual}`],
     filesNotModelled: isModelled(wanted) ? [] : [`the file system (${wanted}; --filesystem chooses another)`],
   };
 }
@@ -63,11 +63,11 @@ function recordedFiles(shown: string, asked: FileSystemName | undefined): FileCh
 export function chooseFiles(
   { filesystem, onWarning }: Options,
   listed: ListedFiles | null,
-  { device, fileSystem: ofPath }: Pick<LoadedDevice, "device" | "fileSystem">,
+  { device, fileSystem: pathFileSystem }: Pick<LoadedDevice, "device" | "fileSystem">,
   disk?: RecordedDisk,
 ): FileChoice {
   const recorded = disk?.fileSystem === "none" ? undefined : disk?.fileSystem;
-  const mounted = disk ? recorded : ofPath;
+  const mounted = disk ? recorded : pathFileSystem;
   const asked = filesystem === undefined ? undefined : choose("file system", filesystem, FILE_SYSTEM_CHOICES);
   if (asked === "none") {
     if (listed) onWarning?.("with --filesystem none the rows go to the raw device, so --extents has no effect");
@@ -76,11 +76,11 @@ export function chooseFiles(
   if (listed === null) {
     if (recorded) return recordedFiles(recorded, asked);
     if (asked) return plainFile(asked, device.capacity_sectors);
-    const raw = `the offsets are taken for the raw device's; for a file on its ${mounted}, add --extents or --filesystem`;
+    const raw = `the offsets are assumed to be on the raw device; for a file on its ${mounted}, add --extents or --filesystem`;
     return { ...RAW_DEVICE, fileNotes: mounted ? [raw] : [] };
   }
-  const shown = listed.fileSystem ?? mounted;
-  const wanted = asked ?? shown ?? RAW_DEVICE.fileSystem;
+  const actual = listed.fileSystem ?? mounted;
+  const wanted = asked ?? actual ?? RAW_DEVICE.fileSystem;
   const isPastEnd = listed.files.reachBytes() > (device.capacity_sectors ?? Number.POSITIVE_INFINITY) * SECTOR_BYTES;
   const [name] = listed.files.maps.keys();
   return {
@@ -89,8 +89,8 @@ export function chooseFiles(
     areListed: true,
     fileNotes: present([
       listed.files.only && name && `the extents are those of ${name}`,
-      asked && shown && asked !== shown && `the files are really on ${shown}`,
-      !asked && !shown && "XFS is assumed; --filesystem chooses",
+      asked && actual && asked !== actual && `the files are really on ${actual}`,
+      !asked && !actual && "XFS is assumed; --filesystem chooses",
     ]),
     filesNotModelled: present([
       ...listed.notModelled,

@@ -25,16 +25,15 @@ import type { Call } from "../workload/call.js";
 import { MAX_BATCH_BIOS, MAX_PATCHED_BATCH_BIOS } from "../workload/limits.js";
 import type { RecordedDisk } from "../workload/recorded-context.js";
 import { configOf } from "./config.js";
-import type { Fit } from "./load-disk.js";
-import { chooseDisk, type DiskChoice } from "./load-disk.js";
+import { chooseDisk, type DiskChoice, type Fit } from "./load-disk.js";
 import { SettingsFiles } from "./settings-files.js";
 
-/** The patches in force, on any kernel. */
+/** The loaded patches, before they are applied to a kernel. */
 export interface Patching {
   readonly patches: readonly Patch[];
-  /** As --patch takes them. */
+  /** The patches as arguments of --patch. */
   readonly patchArguments: string[];
-  /** A fingerprint, if there are any. */
+  /** A fingerprint of the patches' code, or null with no patches. */
   readonly patchCode: string | null;
   readonly stepCounts: StepCounts;
 }
@@ -44,22 +43,22 @@ export interface Parts extends Patching, DiskChoice {
   readonly release: Release;
   readonly steps: PipelineSteps;
   readonly onFault: FaultPolicy;
-  /** The layout of all buffers or, with a pagemap, of those that a trace does not name. */
+  /** The layout of all buffers or, with a pagemap, of the buffers that a trace does not name. */
   readonly memory: string;
   readonly pagemap: Pagemap | null;
   readonly seed: number;
 }
 
-/** A system, with what it takes to ask for it again. */
+/** A system, with the parts that it was built from. */
 export interface BuiltSystem extends System, Parts {
-  /** On any but a recording's first disk: its name. */
+  /** The disk's name, if it is not the recording's first disk. */
   readonly otherDisk?: string;
 }
 
 /** The system that the options ask for. */
 export interface LoadedSystem extends BuiltSystem {
   readonly config: Stats["config"];
-  /** Whether nothing says how the memory lies, so that it is only taken to be scattered. */
+  /** Whether nothing gives the memory layout, so that scattered memory is assumed. */
   readonly isLayoutAssumed: boolean;
   /** false under --no-memo. */
   readonly usesMemo: boolean;
@@ -75,7 +74,7 @@ export interface Sources {
   machine?: RecordedMachine | null;
   /** For --device captured. */
   fit?: Fit | null;
-  /** Whether to leave out which frames a recording's pages had, since that is chance. */
+  /** Whether to ignore a recording's page frames, which differ from run to run. */
   ignoresFrames?: boolean | undefined;
 }
 
@@ -105,16 +104,19 @@ export function checkSystemOptions({ seed, faultRate = 0, pagemap, memory, onFau
 export function buildSystem(parts: Parts): BuiltSystem {
   const { pagemap, release, patches } = parts;
   const ownMemory = syntheticLayout(parts.memory, parts.seed);
-  const mostBatchBios = patches.length + release.bugs.length > 0 ? MAX_PATCHED_BATCH_BIOS : MAX_BATCH_BIOS;
-  return { ...parts, kernel: release.kernel, mostBatchBios, namedMemory: pagemap ?? ownMemory, ownMemory };
+  const maxBatchBios = patches.length + release.bugs.length > 0 ? MAX_PATCHED_BATCH_BIOS : MAX_BATCH_BIOS;
+  return { ...parts, kernel: release.kernel, maxBatchBios, namedMemory: pagemap ?? ownMemory, ownMemory };
 }
 
-/** Whether the kernel is other than as released. */
+/** Whether a patch or --on-fault changes the kernel. */
 export function isChanged({ patches, onFault }: Parts): boolean {
   return patches.length > 0 || onFault !== "partial";
 }
 
-/** Whether a replay may count the repeats of a shape. A patch or a bug sees frames, and counts its steps. */
+/**
+ * Whether a replay may use the memo. Patches and known bugs rule it out: they can read frame numbers, and their steps
+ * are counted.
+ */
 export function allowsMemo(system: LoadedSystem): boolean {
   return system.usesMemo && !isChanged(system) && system.release.bugs.length === 0;
 }
@@ -148,10 +150,10 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
   const pagemap = options.pagemap === undefined ? null : await files.pagemap(options.pagemap, warn);
   const blockBytes = (isRecorded ? recordedDevice(firstDisk, limits, kernel) : asked).device.logical_block_size;
   const listed = options.extents === undefined ? null : await files.extents(options.extents, blockBytes, warn);
-  const isMemoryOpen = options.memory === undefined && pagemap === null;
-  const usesFrames = isMemoryOpen && machine?.hasFrames === true && !sources.ignoresFrames;
+  const isMemoryUnset = options.memory === undefined && pagemap === null;
+  const usesFrames = isMemoryUnset && machine?.hasFrames === true && !sources.ignoresFrames;
   const recordedMemory = machine &&
-    isMemoryOpen && { namedMemory: new RecordedLayout({ usesFrames, rest: "scattered" }) };
+    isMemoryUnset && { namedMemory: new RecordedLayout({ usesFrames, rest: "scattered" }) };
   const build = (disk?: RecordedDisk): BuiltSystem => ({
     ...buildSystem({
       ...patching,
@@ -177,7 +179,7 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
   const system: LoadedSystem = {
     ...first,
     config: await configOf(first, faultRate, Boolean(recordedKernel)),
-    isLayoutAssumed: isMemoryOpen && !usesFrames && !fit,
+    isLayoutAssumed: isMemoryUnset && !usesFrames && !fit,
     usesMemo: options.memo !== false,
     onDisk: machine && onDisk,
   };

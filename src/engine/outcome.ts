@@ -16,10 +16,10 @@ export class IoOutcome {
   call = new Call();
   /** Bytes, or a negative errno. */
   result = 0;
-  /** Why it failed, if it did. */
+  /** Why the I/O failed, if it did. */
   rule: ErrorRule | null = null;
   failedByDevice = false;
-  /** Whether its result follows from an end of file that was fitted to it. */
+  /** Whether the result depends on an end of file that was fitted to the real result. */
   usedFittedEnd = false;
   /** The latest exit path of the I/O as a whole. */
   exit: string = NORMAL_EXIT;
@@ -41,18 +41,18 @@ export class BioOutcome {
 
 /** A request as it was started. */
 export class RequestOutcome {
-  /** The place in `ios` of the I/O that it starts with, and where in that I/O. */
+  /** The index in `ios` of the request's first I/O, and the request's offset in that I/O. */
   io = 0;
   placeBytes = 0;
   startBytes = 0;
   sizeBytes = 0;
   segments = 0;
-  /** Its place among the disks of a stack. */
+  /** The index of the request's disk in a stack. */
   disk = 0;
   merges = 0;
   isSplitOff = false;
   plugged = false;
-  /** Why it did not join a neighbour. */
+  /** Why the request did not merge with a neighbour. */
   refusal: MergeRefusal | null = null;
 }
 
@@ -62,18 +62,18 @@ export class Outcome {
   readonly ios = new Pool(() => new IoOutcome());
   readonly bios = new Pool(() => new BioOutcome());
   readonly requests = new Pool(() => new RequestOutcome());
-  /** The cause of each. */
+  /** The cause of each split. */
   splits: (SplitCause | StackCause)[] = [];
-  /** Each time that one was taken. */
+  /** One entry for each time that an exit path was taken. */
   exits: Exit[] = [];
   fileEvents: FileEvent[] = [];
 
-  /** What was counted as it happened, and not from the lists above: see counts.ts. */
+  /** Counters that events update directly. The others are derived from the lists above: see counts.ts. */
   readonly counted = noCounts();
-  /** The most that were held at once, beyond those held when the batch began. */
+  /** The most pages held at once, beyond those held when the batch began. */
   peakHeld = 0;
 
-  /** What went wrong with registered buffers. `call` is a row that would register just that one. */
+  /** What went wrong with registered buffers. `call` is a row that would register just that buffer. */
   bufferViolations: { call: Call; violations: Violation[] }[] = [];
   /** What is registered after the batch: its pins, and for each buffer a row that would register it. */
   registeredPages = 0;
@@ -106,8 +106,8 @@ export class Outcome {
     return this.requests.inUse().reduce((sum, { merges }) => sum + merges, 0);
   }
 
-  /** One to keep, with rows of its own. It has no positions on the disk, and nothing of registered buffers. */
-  kept(): Outcome {
+  /** A copy with its own rows, but without disk offsets or registered buffers. */
+  copyForCache(): Outcome {
     const copy = new Outcome(this.frames, this.targets);
     for (const io of this.ios.inUse()) Object.assign(copy.ios.take(), io, { call: io.call.bare(), violations: [] });
     for (const bio of this.bios.inUse()) Object.assign(copy.bios.take(), bio).startBytes = Number.NaN;
@@ -120,7 +120,7 @@ export class Outcome {
     return copy;
   }
 
-  /** Forgets the last batch, but for what it left registered. */
+  /** Clears the last batch. Registered buffers stay. */
   clear(): void {
     this.ios.freeAll();
     this.bios.freeAll();

@@ -20,7 +20,7 @@ export class SettingsFiles {
 
   async extents(path: string, blockBytes: number, warn: Warn): Promise<ListedFiles> {
     const known = this.listings.get(path);
-    // If it does not fit this device, reading it again names the line.
+    // If the extents do not fit this block size, read them again to get an error with its line.
     const extents = known?.files.fits(blockBytes) ? known : await readExtents(path, blockBytes, warn);
     this.listings.set(path, extents);
     return extents;
@@ -29,7 +29,7 @@ export class SettingsFiles {
 
 const fingerprints = new WeakMap<Pagemap | FileSet, string>();
 
-/** Of the rows, however their file spelled them. */
+/** A fingerprint of the parsed rows, so that the file's formatting does not matter. */
 export async function fingerprintOf(map: Pagemap | FileSet): Promise<string> {
   const lines = map instanceof Pagemap ? pagemapCsv(map.mappings()) : extentsCsv(map);
   const fingerprint = fingerprints.get(map) ?? (await digest(lines));

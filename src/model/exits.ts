@@ -24,9 +24,9 @@ export const EXIT_PATHS = {
     summary: "two pieces of one page become one bvec, so one hold is extra",
     exists: (kernel) => kernel.pageAdding.mergesWithinPage,
   },
-  trim: { summary: "a round's pages are cut back to a whole block", exists: (kernel) => kernel.trim === "each-round" },
+  trim: { summary: "a round's pages are trimmed to a whole block", exists: (kernel) => kernel.trim === "each-round" },
   "align-down": {
-    summary: "the filled bio is cut back to a whole block",
+    summary: "the filled bio is trimmed to a whole block",
     exists: (kernel) => kernel.trim === "each-bio",
   },
   "append-refused": {

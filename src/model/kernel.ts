@@ -3,7 +3,7 @@ import type { StackKind } from "./devices/stack-map.js";
 import type { Hold } from "./mm/folio.js";
 import type { SegmentCounting } from "./queue/split.js";
 
-/** The parts of the model that recordings can vouch for, each apart from the others. */
+/** The parts of the model that reference runs can check, each separately. */
 export const FEATURES = [
   "raw-device",
   "io_uring",
@@ -72,7 +72,7 @@ export interface FunctionNames {
 /** One kernel version, as a named choice for each way in which versions differ. No step asks for its number. */
 export interface Kernel {
   version: string;
-  /** The features that were held to recordings of this version. The others rest on a reading of its source. */
+  /** The features that were checked against reference runs of this version. The others are modelled from its source. */
   recorded: readonly Feature[];
   functions: FunctionNames;
 
@@ -127,7 +127,10 @@ export interface Kernel {
 
   /** `own-code` is fs/direct-io.c, which is not modelled. */
   ext4DirectIo: "own-code" | "iomap";
-  /** Which writes that are not in whole file system blocks run alone. `unless-overwrite` spares those within one written extent. */
+  /**
+   * Which writes that are not in whole file system blocks run alone. `unless-overwrite` spares those within one
+   * written extent.
+   */
   ext4PartialWrites: "alone" | "unless-overwrite";
   xfsPartialWrites: "alone" | "unless-overwrite";
   /** In which new blocks iomap zeroes the part after a write. */
@@ -137,7 +140,7 @@ export interface Kernel {
 
   /** What caps a piece of dm-stripe. */
   stripeCap: "chunk-alone" | "chunk-and-max-sectors";
-  /** Which side of a chunk edge md RAID 0 sends first. `by-limits`: its queue has chunk_sectors, so the split cuts there. */
+  /** Which side of a chunk edge md RAID 0 sends first. `by-limits`: its queue has chunk_sectors, so bios are split there. */
   raid0Cut: "front-first" | "back-first" | "by-limits";
   /** Whether an NVMe disk has a virt boundary. */
   nvmeVirtBoundary: "always" | "unless-sgls";

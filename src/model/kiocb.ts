@@ -1,5 +1,4 @@
-import type { Api } from "../workload/apis.js";
-import { apiTraits } from "../workload/apis.js";
+import { type Api, apiTraits } from "../workload/apis.js";
 import { Call } from "../workload/call.js";
 import type { Bio, BioOp } from "./bio/bio.js";
 import type { BlockDevice } from "./devices/block-device.js";

@@ -16,7 +16,7 @@ export interface System {
   readonly kernel: Kernel;
   readonly onFault: FaultPolicy;
   /** Ours, and not the kernel's: a batch with more is refused. */
-  readonly mostBatchBios: number;
+  readonly maxBatchBios: number;
   readonly steps: PipelineSteps;
   /** The layout of the addresses that a trace names, and of the buffers that it does not. */
   readonly namedMemory: MemoryLayout;

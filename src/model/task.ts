@@ -29,7 +29,7 @@ export class Task {
   readonly backlog = new Backlog();
   readonly inFlight: InFlight;
   readonly bios: Pool<Bio> = new Pool((index) => {
-    if (index === this.system.mostBatchBios) throw tooManyBios(index);
+    if (index === this.system.maxBatchBios) throw tooManyBios(index);
     return new Bio();
   });
   readonly requests = new Pool(() => new Request());

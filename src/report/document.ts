@@ -21,7 +21,7 @@ export interface Chart {
 export type Block =
   | { kind: "heading"; text: string }
   | { kind: "text"; text: string }
-  /** A row with no label goes on from the one above. */
+  /** A row with no label continues the one above. */
   | { kind: "facts"; rows: Row[] }
   | { kind: "table"; head: string[]; rows: Cell[][]; numeric: number[] }
   | { kind: "charts"; charts: Chart[] }
@@ -35,7 +35,7 @@ export interface Page {
   blocks: Block[];
 }
 
-/** A report before it has a format. A page has no say in its verdict. */
+/** A report before it has a format. The verdict is computed apart from the page. */
 export interface Document extends Page {
   verdict: Verdict | null;
 }

@@ -1,9 +1,8 @@
-import type { Counts } from "../model/counters.js";
-import { COUNTER } from "../model/counters.js";
+import { COUNTER, type Counts } from "../model/counters.js";
 import type { FileEvent } from "../model/fs/file-system.js";
 import type { Stats } from "./stats.js";
 
-/** The figures of a cost, the weightiest first, with their names in reports. */
+/** The figures of a cost, the most important first, with their names in reports. */
 export const COST_NAMES = {
   failed: "failed I/Os",
   requests: "requests",

@@ -12,9 +12,9 @@ import {
 } from "./metrics.js";
 import { differingSettings, type SettingChange, settingsOf } from "./settings.js";
 import type { Stats } from "./stats.js";
-import { type Differences, diffVerdict } from "./verdict/diff.js";
+import { type DiffFigures, diffVerdict } from "./verdict/diff.js";
 import { type Conclusion, conclusionOf, fails, strictly, type Verdict } from "./verdict/verdict.js";
-import { lossTexts, troubleText, whatGotWorse } from "./worse.js";
+import { lostBytesTexts, moreFailuresText, whatGotWorse } from "./worse.js";
 
 export interface MetricChange {
   name: string;
@@ -51,23 +51,23 @@ export interface DiffOptions {
   gate?: number | boolean;
 }
 
-function changeOf(name: string, base: number, head: number, areGainsReal: boolean): MetricChange {
+function changeOf(name: string, base: number, head: number, canBeBetter: boolean): MetricChange {
   const change = head - base;
-  const gain = Math.min(Math.sign(change) * directionOf(name), areGainsReal ? 1 : 0);
+  const gain = Math.min(Math.sign(change) * directionOf(name), canBeBetter ? 1 : 0);
   const verdict = change === 0 ? "unchanged" : gain === 0 ? "changed" : gain > 0 ? "better" : "worse";
   return { name, base, head, change, percent: base === 0 ? null : (change * 100) / base, verdict };
 }
 
-/** Of those figures that both sides have. */
+/** Only for the figures that both sides have. */
 function changesOf(
   names: readonly string[],
   bases: Metrics,
   heads: Metrics,
-  isGainReal: (name: string) => boolean,
+  canBeBetter: (name: string) => boolean,
 ): MetricChange[] {
   return [...new Set(names)].flatMap((name) => {
     const [base, head] = [figureOf(bases, name), figureOf(heads, name)];
-    return base === undefined || head === undefined ? [] : changeOf(name, base, head, isGainReal(name));
+    return base === undefined || head === undefined ? [] : changeOf(name, base, head, canBeBetter(name));
   });
 }
 
@@ -89,11 +89,12 @@ export function judgeDiff(base: Stats, head: Stats, options: DiffOptions): { dif
     ...gates.map(({ metric }) => metric),
   ];
   const findings = findingChanges(base, head);
-  // What the head failed to do, or to look for, is no gain.
-  const didLess = findings.unchecked.length > 0 || [troubleText(base, head), ...lossTexts(base, head)].some(Boolean);
+  // If the head did less I/O or checked less, lower figures are not an improvement.
+  const didLess =
+    findings.unchecked.length > 0 || [moreFailuresText(base, head), ...lostBytesTexts(base, head)].some(Boolean);
   const different = differingSettings(base, head);
   const shared = [...settingsOf(base)].filter(([name]) => !different.some((setting) => setting.name === name));
-  const differences: Differences = {
+  const differences: DiffFigures = {
     worse: whatGotWorse(base, head, findings),
     settings: { shared: Object.fromEntries(shared), different },
     same_amount_of_io: sameAmount,
@@ -107,7 +108,7 @@ export function judgeDiff(base: Stats, head: Stats, options: DiffOptions): { dif
     new_findings_fail: !allowNewFindings,
     gates,
   };
-  const sides = { base, head, findings, different, openGates: limits.filter((limit) => "lacking" in limit) };
+  const sides = { base, head, findings, different, unknownGates: limits.filter((limit) => "lacking" in limit) };
   const strictFlag = gate === false ? (strict ? "--strict" : null) : "--gate";
   const judged = diffVerdict(differences, sides, strictFlag);
   const verdict = strictFlag ? strictly(judged) : judged;

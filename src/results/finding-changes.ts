@@ -1,6 +1,6 @@
 import { keysOf } from "../base/choice.js";
 import { NORMAL_EXIT } from "../model/exits.js";
-import { isSameFinding, knownAs, measuredAgainst } from "./known-findings.js";
+import { findKnown, isSameFinding, withGrowth } from "./known-findings.js";
 import { differingSettings } from "./settings.js";
 import { allFindings, type Finding, type Stats, type Sweep } from "./stats.js";
 
@@ -11,21 +11,21 @@ interface AbsentFinding extends Finding {
   why: string;
 }
 
-/** Those that a baseline hid count on both sides. */
+/** Findings that a baseline hid count on both sides. */
 export interface FindingChanges {
   new: Finding[];
-  /** The head looked at the same thing, and does not have it. */
+  /** The head ran the same checks on the same I/O, and does not have the finding. */
   fixed: Finding[];
-  /** On both sides. One that has grown has `grew_from`. */
+  /** On both sides. A finding that has grown has `grew_from`. */
   unchanged: Finding[];
-  /** The head did not look where the base found it. */
+  /** The head did not run the check that found it in the base. */
   unchecked?: AbsentFinding[];
-  /** The head looked as far, but at other I/O. */
+  /** The head ran the same checks, but on different I/O. */
   not_seen?: AbsentFinding[];
 }
 
-/** A fix changes the kernel. These settings change what it is tried on. */
-const CONDITION = /^(device\.|memory|pagemap|extents|fault_rate|seed)/;
+/** Settings that change the test rather than the kernel, so a finding that goes away with them is not fixed. */
+const TEST_CONDITION = /^(device\.|memory|pagemap|extents|fault_rate|seed)/;
 
 function hasSameIo(base: Stats, head: Stats): boolean {
   if (base.trace.fingerprint && head.trace.fingerprint) return base.trace.fingerprint === head.trace.fingerprint;
@@ -40,14 +40,14 @@ function sweepGap({ kernels = [] }: Finding, { sweep: before }: Stats, { sweep }
   if (!complete || errors || (combinations ? combinations.tried < combinations.total : before?.combinations))
     return "the head's sweep left something out";
   if (!space !== !before?.space) return "only one side swept a trace";
-  const missed = space && before?.space ? missedChoices({ ...before.space, kernels }, space) : [];
+  const missed = space && before?.space ? missedValues({ ...before.space, kernels }, space) : [];
   return missed.length > 0
     ? `the head's sweep left out ${missed.slice(0, 3).join(", ")}${missed.length > 3 ? " and more" : ""}`
     : undefined;
 }
 
-/** What one sweep with no trace crossed, and another did not. A policy in place of another is a change to the kernel. */
-function missedChoices(before: Space, now: Space): string[] {
+/** The values that the earlier sweep with no trace covered, and the later did not. Replacing a fault policy counts as a fix. */
+function missedValues(before: Space, now: Space): string[] {
   const hasNewPolicy = now.on_fault.some((policy) => !before.on_fault.includes(policy));
   return keysOf(before)
     .filter((key) => key !== "on_fault" || !hasNewPolicy)
@@ -61,7 +61,7 @@ function bootGap(finding: Finding, base: Stats, head: Stats): string | undefined
   return base.sweep && sweepGap(finding, base, head);
 }
 
-/** What the head would have had to do to meet the finding, and did not. */
+/** Why the head could not have shown the finding, if it could not. */
 function gapFor(finding: Finding, base: Stats, head: Stats): string | undefined {
   if (head.boot && finding.found_by !== "boot") return "a booted kernel does not show all that the model does";
   const gap = { sweep: sweepGap, boot: bootGap, replay: (): undefined => undefined }[finding.found_by](
@@ -70,8 +70,8 @@ function gapFor(finding: Finding, base: Stats, head: Stats): string | undefined 
     head,
   );
   if (gap) return gap;
-  const conditions = differingSettings(base, head).filter(({ name }) => CONDITION.test(name));
-  if (conditions.length > 0) return `the head has another ${conditions.map(({ name }) => name).join(", ")}`;
+  const conditions = differingSettings(base, head).filter(({ name }) => TEST_CONDITION.test(name));
+  if (conditions.length > 0) return `the head has a different ${conditions.map(({ name }) => name).join(", ")}`;
   if (hasSameIo(base, head) || finding.exit === NORMAL_EXIT) return undefined;
   if (head.sweep) return head.sweep.paths_reached[finding.exit] ? undefined : `the head never took ${finding.exit}`;
   return base.ios.faults > 0 && head.ios.faults === 0 ? "the head's trace has no faults" : undefined;
@@ -81,15 +81,15 @@ export function findingChanges(base: Stats, head: Stats): Required<FindingChange
   const changes: Required<FindingChanges> = { new: [], fixed: [], unchanged: [], unchecked: [], not_seen: [] };
   const [bases, heads] = [allFindings(base), allFindings(head)];
   for (const finding of heads) {
-    const before = knownAs(finding, bases);
-    if (before) changes.unchanged.push(measuredAgainst(finding, before));
+    const before = findKnown(finding, bases);
+    if (before) changes.unchanged.push(withGrowth(finding, before));
     else changes.new.push(finding);
   }
   for (const finding of bases.filter((each) => !heads.some((other) => isSameFinding(each, other)))) {
     const gap = gapFor(finding, base, head);
     if (gap) changes.unchecked.push({ ...finding, why: gap });
     else if (hasSameIo(base, head)) changes.fixed.push(finding);
-    else changes.not_seen.push({ ...finding, why: "the head's trace is another" });
+    else changes.not_seen.push({ ...finding, why: "the head has a different trace" });
   }
   return changes;
 }

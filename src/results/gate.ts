@@ -3,7 +3,7 @@ import { InputError, quoted } from "../base/errors.js";
 import { parseQuantity } from "../base/quantity.js";
 import { figureOf, isHistogramBin, type Metrics } from "./metrics.js";
 
-/** One limit and how it came out. */
+/** One limit and its result. */
 export interface GateResult {
   rule: string;
   metric: string;
@@ -15,7 +15,7 @@ export interface GateResult {
 }
 
 /** A limit that cannot be judged, since a side does not have its figure. */
-export interface OpenGate extends Pick<GateResult, "rule" | "metric"> {
+export interface UnknownGate extends Pick<GateResult, "rule" | "metric"> {
   lacking: "the base" | "the head" | "both sides";
 }
 
@@ -47,7 +47,7 @@ function parseRule(typed: string): Rule {
   return { rule, metric, comparison, onChange: sign !== "", inPercent: percent !== "", amount };
 }
 
-function breaks({ comparison, onChange, inPercent, amount }: Rule, base: number, head: number): boolean {
+function isExceeded({ comparison, onChange, inPercent, amount }: Rule, base: number, head: number): boolean {
   // Multiplied out, so that a change of exactly the limit passes and any rise from zero is beyond every percentage.
   const value = (onChange ? head - base : head) * (inPercent ? 100 : 1);
   const limit = inPercent && onChange ? amount * base : amount;
@@ -56,17 +56,17 @@ function breaks({ comparison, onChange, inPercent, amount }: Rule, base: number,
   return (comparison.endsWith("=") && excess === 0) || (comparison.startsWith(">") ? excess > 0 : excess < 0);
 }
 
-function judge(parsed: Rule, bases: Metrics, heads: Metrics): GateResult | OpenGate {
+function judge(parsed: Rule, bases: Metrics, heads: Metrics): GateResult | UnknownGate {
   const { rule, metric, comparison, onChange, amount } = parsed;
   const [base, head] = [figureOf(bases, metric), figureOf(heads, metric)];
   if (head === undefined) return { rule, metric, lacking: base === undefined ? "both sides" : "the head" };
-  const result = { rule, metric, base: base ?? 0, head, failed: breaks(parsed, base ?? 0, head) };
+  const result = { rule, metric, base: base ?? 0, head, failed: isExceeded(parsed, base ?? 0, head) };
   if (base !== undefined) return result;
   const cannotHaveRisen = head === 0 && comparison === ">" && amount >= 0;
   return !onChange || cannotHaveRisen ? { ...result, base_unknown: true } : { rule, metric, lacking: "the base" };
 }
 
-/** A --fail-on rule. One that cannot be judged is refused, so that it never seems to hold. */
+/** A --fail-on rule. A rule that cannot be judged is an error, so that it never seems to pass. */
 export function checkRule(typed: string, bases: Metrics, heads: Metrics): GateResult {
   const parsed = parseRule(typed);
   const { metric } = parsed;
@@ -83,7 +83,7 @@ export function checkRule(typed: string, bases: Metrics, heads: Metrics): GateRe
 }
 
 /** The limits of --gate. */
-export function checkGate(percent: number, bases: Metrics, heads: Metrics): (GateResult | OpenGate)[] {
+export function checkGate(percent: number, bases: Metrics, heads: Metrics): (GateResult | UnknownGate)[] {
   if (!(percent >= 0 && Number.isFinite(percent)))
     throw new InputError(`--gate cannot be ${percent}`, "Give a percentage of 0 or more, such as 5.");
   const areSummed = bases.has("flushes.total") && heads.has("flushes.total");

@@ -1,16 +1,16 @@
 import { bytes, count, plural } from "../base/human.js";
 import { type Finding, findingKey, type Stats } from "./stats.js";
 
-type Extent = NonNullable<Finding["grew_from"]>;
+type FindingSize = NonNullable<Finding["grew_from"]>;
 
-/** What a finding's `count` is of, by how it was found. */
+/** The unit of a finding's `count`, by how it was found. */
 export const COUNTED_IN: Record<Finding["found_by"], [one: string, many?: string]> = {
   replay: ["I/O"],
   sweep: ["fault point"],
   boot: ["batch", "batches"],
 };
 
-/** Whether two runs show the same finding. A sweep with no trace files one under whichever of its exits is commonest. */
+/** Whether two runs show the same finding. A sweep with no trace lists a finding under whichever of its exits is commonest. */
 export function isSameFinding(one: Finding, other: Finding): boolean {
   const hasExitOf = ({ other_exits }: Finding, { exit }: Finding): boolean => other_exits?.includes(exit) === true;
   return (
@@ -19,8 +19,8 @@ export function isSameFinding(one: Finding, other: Finding): boolean {
   );
 }
 
-/** The entry of `known` for a finding: its very own, if there is one. */
-export function knownAs(finding: Finding, known: readonly Finding[]): Finding | undefined {
+/** The entry of `known` for a finding. An exact match is preferred. */
+export function findKnown(finding: Finding, known: readonly Finding[]): Finding | undefined {
   return (
     known.find((other) => findingKey(other) === findingKey(finding)) ??
     known.find((other) => isSameFinding(finding, other))
@@ -28,21 +28,21 @@ export function knownAs(finding: Finding, known: readonly Finding[]): Finding | 
 }
 
 /** How a finding has grown, if it has: `from 3 to 18 pages`. */
-export function growthOf(finding: Finding, before: Extent): string | undefined {
+export function growthOf(finding: Finding, before: FindingSize): string | undefined {
   const { pages, stranded_bytes: stranded, found_by: foundBy, kernels = [], other_exits: exits = [] } = finding;
   const { stranded_bytes: strandedBefore = stranded, kernels: kernelsBefore = kernels } = before;
   if (pages > before.pages) return `from ${count(before.pages)} to ${plural(pages, "page")}`;
-  if (before.found_by === "sweep" && foundBy === "replay") return "from the sweep's faults to the trace as it is";
+  if (before.found_by === "sweep" && foundBy === "replay") return "from needing an injected fault to needing none";
   if (finding.count > before.count)
     return `from ${count(before.count)} to ${plural(finding.count, ...COUNTED_IN[foundBy])}`;
   if (stranded > strandedBefore) return `from ${bytes(strandedBefore)} to ${bytes(stranded)} stranded`;
-  const further = kernels.filter((version) => !kernelsBefore.includes(version));
-  if (further.length > 0) return `to Linux ${further.join(", ")}`;
+  const newKernels = kernels.filter((version) => !kernelsBefore.includes(version));
+  if (newKernels.length > 0) return `to Linux ${newKernels.join(", ")}`;
   return exits.length > (before.other_exits?.length ?? 0) ? `to ${exits.length + 1} exit paths` : undefined;
 }
 
 /** The finding, with `grew_from` only if it has grown since `before`. */
-export function measuredAgainst({ grew_from: _earlier, ...finding }: Finding, before: Extent): Finding {
+export function withGrowth({ grew_from: _earlier, ...finding }: Finding, before: FindingSize): Finding {
   if (growthOf(finding, before) === undefined) return finding;
   const { count: times, pages, stranded_bytes, found_by, kernels, other_exits } = before;
   const lists = { ...(kernels && { kernels }), ...(other_exits && { other_exits }) };
@@ -50,14 +50,14 @@ export function measuredAgainst({ grew_from: _earlier, ...finding }: Finding, be
 }
 
 /**
- * The findings that stats have, but do not accept as a baseline. Those of a run against a baseline accept only what
- * that one did, or saving them over it would accept whatever had just failed. Stats with no verdict predate this rule.
+ * The findings that stay unaccepted when these stats are used as a baseline. A run that had a baseline accepts only what
+ * that baseline did, or saving the run over it would accept whatever just failed. Stats with no verdict predate this rule.
  */
 export function unacceptedIn({ baseline, verdict, findings }: Stats): Finding[] {
   return baseline && verdict ? findings : [];
 }
 
-/** Moves the findings that `known` accepts out of the way. */
+/** Moves the findings that `known` accepts from `findings` to `baseline`. */
 export function withBaseline(stats: Stats, known: Stats): Stats {
   const unaccepted = unacceptedIn(known);
   const accepted = [
@@ -67,8 +67,8 @@ export function withBaseline(stats: Stats, known: Stats): Stats {
   const findings: Finding[] = [];
   const hidden: Finding[] = [];
   for (const finding of stats.findings) {
-    const before = knownAs(finding, accepted);
-    if (before) hidden.push(measuredAgainst(finding, before.grew_from ?? before));
+    const before = findKnown(finding, accepted);
+    if (before) hidden.push(withGrowth(finding, before.grew_from ?? before));
     else findings.push(finding);
   }
   return { ...stats, findings, baseline: { hidden: hidden.length, findings: hidden } };

@@ -7,7 +7,6 @@ import { durationOf, noteFigures, notesOf, nothingToReplay, type TraceSummary } 
 import type { Note } from "../workload/notes.js";
 import { Damage } from "./page-set.js";
 import { checkedParts, type Part } from "./shard-set.js";
-import type { TraceMatches } from "./stats.js";
 import {
   type Finding,
   findingKey,
@@ -18,13 +17,14 @@ import {
   mergeRate,
   type RuleTally,
   type Stats,
+  type TraceMatches,
   worstFirst,
   worstGroupsFirst,
 } from "./stats.js";
 import { judged } from "./verdict/run.js";
 
 /** The first section with every number replaced by the sum over all. A figure that a section lacks has no sum. */
-export function added<Section extends object>(sections: readonly Section[]): Section {
+export function sumNumbers<Section extends object>(sections: readonly Section[]): Section {
   const entries = Object.entries(sections[0]).flatMap(([key, sample]) => {
     const values = sections.map((section) => section[key as keyof Section]);
     if (values.includes(undefined as Section[keyof Section])) return [];
@@ -33,19 +33,19 @@ export function added<Section extends object>(sections: readonly Section[]): Sec
   return Object.fromEntries(entries);
 }
 
-function addedCounts(tables: readonly Record<string, number>[]): Record<string, number> {
+function sumCounts(tables: readonly Record<string, number>[]): Record<string, number> {
   const sums = new Map<string, number>();
   for (const [key, value] of tables.flatMap(Object.entries<number>)) increment(sums, key, value);
   return sortedCounts(sums);
 }
 
-/** In the order of the part with the most: a recording may reach a stack only in a later one. */
-function addedCauses(tables: readonly Record<string, number>[]): Record<string, number> {
+/** Keeps the causes of all parts, in order: a recording may reach a stack only in a later part. */
+function sumCauses(tables: readonly Record<string, number>[]): Record<string, number> {
   const none = Object.fromEntries(tables.flatMap(Object.keys).map((cause) => [cause, 0]));
-  return added(tables.map((table) => ({ ...none, ...table })));
+  return sumNumbers(tables.map((table) => ({ ...none, ...table })));
 }
 
-function addedHistogram(
+function mergeHistograms(
   tables: readonly [Record<string, number>, boolean][],
   unit: number,
 ): [Record<string, number>, boolean] {
@@ -56,7 +56,7 @@ function addedHistogram(
   return [histogram.toRecord(unit), !histogram.rounded];
 }
 
-function addedConfig(parts: readonly Part[]): Stats["config"] {
+function mergeConfigs(parts: readonly Part[]): Stats["config"] {
   const config = { ...parts[0].config };
   for (const key of ["file_notes", "not_modelled"] as const) {
     const all = [...new Set(parts.flatMap((part) => part.config[key] ?? []))];
@@ -66,7 +66,7 @@ function addedConfig(parts: readonly Part[]): Stats["config"] {
   return unchecked.length === 0 ? config : { ...config, kernel_evidence: "source", unchecked_features: unchecked };
 }
 
-function addedNotes(parts: readonly Part[]): Note[] {
+function mergeNotes(parts: readonly Part[]): Note[] {
   const notes: Note[] = [];
   forEachPart(parts, ({ trace }, linesBefore) => {
     for (const note of notesOf(trace))
@@ -75,25 +75,25 @@ function addedNotes(parts: readonly Part[]): Note[] {
   return notes;
 }
 
-function addedTraces(parts: readonly Part[]): TraceSummary {
+function mergeTraces(parts: readonly Part[]): TraceSummary {
   const traces = parts.map(({ trace }) => trace);
   if (parts[0].shard.cut !== "bytes") return traces[0];
   const spans = parts.flatMap(({ shard }) => shard.times ?? []);
-  const stepsAtCuts = spans.filter((span, at) => at > 0 && span.first < spans[at - 1].last).length;
+  const stepsBetweenShards = spans.filter((span, at) => at > 0 && span.first < spans[at - 1].last).length;
   const whole = {
     ...spans[0],
     least: Math.min(...spans.map(({ least }) => least)),
     most: Math.max(...spans.map(({ most }) => most)),
   };
-  const sum = added(traces);
+  const sum = sumNumbers(traces);
   return {
     ...sum,
-    ...noteFigures(addedNotes(parts)),
-    skipped: addedCounts(traces.map(({ skipped }) => skipped)),
-    captured: addedCounts(traces.map(({ captured }) => captured)),
+    ...noteFigures(mergeNotes(parts)),
+    skipped: sumCounts(traces.map(({ skipped }) => skipped)),
+    captured: sumCounts(traces.map(({ captured }) => captured)),
     devices: new Set(parts.flatMap(({ shard }) => shard.devices)).size,
     duration_seconds: durationOf(spans.length > 0 ? whole : null),
-    time_steps_back: sum.time_steps_back + stepsAtCuts,
+    time_steps_back: sum.time_steps_back + stepsBetweenShards,
     ...(sum.fingerprint && { fingerprint: addedFingerprints(present(traces.map(({ fingerprint }) => fingerprint))) }),
   };
 }
@@ -110,7 +110,7 @@ export function forEachPart<T extends Stats>(
   }
 }
 
-function addedRules(parts: readonly Part[]): Record<string, RuleTally> {
+function mergeErrorRules(parts: readonly Part[]): Record<string, RuleTally> {
   const rules = new Map<string, RuleTally>();
   forEachPart(parts, ({ ios }, linesBefore) => {
     for (const [rule, tally] of Object.entries(ios.error_rules)) {
@@ -121,8 +121,8 @@ function addedRules(parts: readonly Part[]): Record<string, RuleTally> {
   return sortedCounts(rules);
 }
 
-/** Each bug where it first shows. */
-function addedKnownBugs(parts: readonly Part[]): KnownBugHit[] {
+/** Keeps the first hit of each bug. */
+function mergeKnownBugs(parts: readonly Part[]): KnownBugHit[] {
   const hits = new Map<string, KnownBugHit>();
   forEachPart(parts, ({ known_bugs = [] }, linesBefore) => {
     for (const hit of known_bugs)
@@ -131,8 +131,8 @@ function addedKnownBugs(parts: readonly Part[]): KnownBugHit[] {
   return [...hits.values()];
 }
 
-/** The counts of all parts, with the rest from the first that has any. */
-function addedMismatches<Found extends Mismatches>(
+/** Sums the counts of all parts. The other fields come from the first part with a mismatch. */
+function mergeMismatches<Found extends Mismatches>(
   parts: readonly Part[],
   pick: (part: Part) => Found | undefined,
 ): Found | undefined {
@@ -146,29 +146,29 @@ function addedMismatches<Found extends Mismatches>(
   });
   if (all.length === 0) return undefined;
   const [{ first_file, first_line, first_io }] = all;
-  return { ...added(all), first_file, first_line, ...(first_io && { first_io }) };
+  return { ...sumNumbers(all), first_file, first_line, ...(first_io && { first_io }) };
 }
 
-function addedEvidence(parts: readonly Part[]): Pick<Stats, "evidence"> {
+function mergeEvidence(parts: readonly Part[]): Pick<Stats, "evidence"> {
   const all = parts.flatMap(({ evidence }) => evidence ?? []);
   const sum = (what: keyof TraceMatches): TraceMatches["results"] => ({
-    ...added(all.map((evidence) => evidence[what])),
-    fitted: addedCounts(all.map((evidence) => evidence[what].fitted)),
+    ...sumNumbers(all.map((evidence) => evidence[what])),
+    fitted: sumCounts(all.map((evidence) => evidence[what].fitted)),
   });
   return all.length > 0 ? { evidence: { results: sum("results"), requests: sum("requests") } } : {};
 }
 
-function addedGroups(parts: readonly Part[]): Pick<Stats, "groups"> {
+function mergeGroups(parts: readonly Part[]): Pick<Stats, "groups"> {
   if (parts.some(({ groups }) => groups === undefined)) return {};
   const sums = new Map<string, Group>();
   for (const group of parts.flatMap(({ groups = [] }) => groups)) {
     const earlier = sums.get(group.name);
-    sums.set(group.name, earlier ? added([earlier, group]) : group);
+    sums.set(group.name, earlier ? sumNumbers([earlier, group]) : group);
   }
   return { groups: [...sums.values()].sort(worstGroupsFirst) };
 }
 
-function addedFindings(parts: readonly Part[]): Finding[] {
+function mergeFindings(parts: readonly Part[]): Finding[] {
   const groups = new Map<string, { finding: Finding; damage: Damage }>();
   forEachPart(parts, ({ findings, shard }, linesBefore) => {
     findings.forEach((found, at) => {
@@ -185,18 +185,23 @@ function addedFindings(parts: readonly Part[]): Finding[] {
   return [...groups.values()].map(({ finding, damage }) => ({ ...finding, ...damage.figures() })).sort(worstFirst);
 }
 
-function addedPages(parts: readonly Part[]): Stats["pages"] {
+function mergePages(parts: readonly Part[]): Stats["pages"] {
   const damage = new Damage();
-  let floor = 0;
+  let leakedBefore = 0;
   let peak = 0;
   for (const { pages, shard } of parts) {
     damage.load(shard.leaked);
     // What earlier parts leaked is still held while this one runs.
-    peak = Math.max(peak, floor + pages.peak_held);
-    floor += pages.leaked;
+    peak = Math.max(peak, leakedBefore + pages.peak_held);
+    leakedBefore += pages.leaked;
   }
   const { distinct_pages, ...figures } = damage.figures();
-  return { ...added(parts.map(({ pages }) => pages)), ...figures, peak_held: peak, leaked_distinct: distinct_pages };
+  return {
+    ...sumNumbers(parts.map(({ pages }) => pages)),
+    ...figures,
+    peak_held: peak,
+    leaked_distinct: distinct_pages,
+  };
 }
 
 /** Adds the stats of all shards of a run into exactly the stats of the whole run. */
@@ -207,53 +212,53 @@ export function mergeShards(
   const parts = checkedParts(all, names);
   const each = <T>(pick: (part: Part) => T): T[] => parts.map(pick);
   const { format, version } = parts[0];
-  const trace = addedTraces(parts);
+  const trace = mergeTraces(parts);
   if (trace.memory_events === 0 && parts.every(({ ios }) => ios.total === 0)) throw nothingToReplay(trace);
-  const merges = added(each((part) => part.merges));
-  const requests = added(each((part) => part.requests));
-  [requests.sizes, requests.sizes_exact] = addedHistogram(
+  const merges = sumNumbers(each((part) => part.merges));
+  const requests = sumNumbers(each((part) => part.requests));
+  [requests.sizes, requests.sizes_exact] = mergeHistograms(
     each((part) => [part.requests.sizes, part.requests.sizes_exact]),
     SECTOR_BYTES,
   );
-  [requests.segment_counts, requests.segment_counts_exact] = addedHistogram(
+  [requests.segment_counts, requests.segment_counts_exact] = mergeHistograms(
     each((part) => [part.requests.segment_counts, part.requests.segment_counts_exact]),
     1,
   );
   const steps = parts.flatMap((part) => (part.steps ? [part.steps] : []));
-  const knownBugs = addedKnownBugs(parts);
-  const mismatches = addedMismatches(parts, (part) => part.mismatches);
-  const requestMismatches = addedMismatches(parts, (part) => part.request_mismatches);
+  const knownBugs = mergeKnownBugs(parts);
+  const mismatches = mergeMismatches(parts, (part) => part.mismatches);
+  const requestMismatches = mergeMismatches(parts, (part) => part.request_mismatches);
   const fileEvents = parts.flatMap((part) => (part.file_events ? [part.file_events] : []));
-  const disks = parts[0].disks?.map((_, at) => added(parts.flatMap((part) => part.disks?.[at] ?? [])));
+  const disks = parts[0].disks?.map((_, at) => sumNumbers(parts.flatMap((part) => part.disks?.[at] ?? [])));
   return judged({
     format,
     version,
-    config: inSchemaOrder(addedConfig(parts)),
+    config: inSchemaOrder(mergeConfigs(parts)),
     trace,
     ios: {
-      ...added(each((part) => part.ios)),
+      ...sumNumbers(each((part) => part.ios)),
       largest_bytes: Math.max(...each((part) => part.ios.largest_bytes)),
-      errors: addedCounts(each((part) => part.ios.errors)),
-      error_rules: addedRules(parts),
+      errors: sumCounts(each((part) => part.ios.errors)),
+      error_rules: mergeErrorRules(parts),
     },
-    bios: added(each((part) => part.bios)),
-    splits: { ...added(each((part) => part.splits)), causes: addedCauses(each((part) => part.splits.causes)) },
+    bios: sumNumbers(each((part) => part.bios)),
+    splits: { ...sumNumbers(each((part) => part.splits)), causes: sumCauses(each((part) => part.splits.causes)) },
     merges: {
       ...merges,
       rate: mergeRate(merges.total, requests.total),
-      refused: addedCounts(each((part) => part.merges.refused)),
+      refused: sumCounts(each((part) => part.merges.refused)),
     },
     requests,
-    pages: addedPages(parts),
-    findings: addedFindings(parts),
+    pages: mergePages(parts),
+    findings: mergeFindings(parts),
     ...(disks && { disks }),
     ...(fileEvents.length > 0 &&
-      (fileEvents.length === parts.length || parts[0].config.recorded) && { file_events: addedCounts(fileEvents) }),
-    ...addedEvidence(parts),
+      (fileEvents.length === parts.length || parts[0].config.recorded) && { file_events: sumCounts(fileEvents) }),
+    ...mergeEvidence(parts),
     ...(mismatches && { mismatches }),
     ...(requestMismatches && { request_mismatches: requestMismatches }),
-    ...addedGroups(parts),
+    ...mergeGroups(parts),
     ...(knownBugs.length > 0 && { known_bugs: knownBugs }),
-    ...(steps.length === parts.length && { steps: added(steps) }),
+    ...(steps.length === parts.length && { steps: sumNumbers(steps) }),
   });
 }

@@ -78,7 +78,7 @@ export function metricsOf(stats: Stats): Metrics {
   return new Map([...totals, ...per("per_io", stats.ios.total), ...per("per_mib", bytesAskedFor(stats) / MIB)]);
 }
 
-/** undefined if these stats do not tell. */
+/** undefined if the stats lack the figure. */
 export function figureOf(metrics: Metrics, name: string): number | undefined {
   return metrics.get(name) ?? (SPARSE.test(name) ? 0 : undefined);
 }
@@ -91,7 +91,7 @@ export function isScaled(metric: string): boolean {
   return metric.startsWith("per_");
 }
 
-/** The scaled figures that are worth a row. Any other can still be gated. */
+/** The scaled figures that a diff shows. Any other can still be gated. */
 export const SHOWN_SCALED = ["per_io", "per_mib"].flatMap((prefix) =>
   [
     "bios.total",

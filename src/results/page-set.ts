@@ -13,7 +13,7 @@ const weightOf = (entry: number): number => 2 ** remainder(entry, EXPONENTS);
 /** Distinct frames in bounded memory. It keeps the lowest, so that sets add up to the same result in any order. */
 class PageSet {
   private own = 0;
-  /** Those added since the last `prune` are in no order, and may repeat. */
+  /** Entries added since the last `prune` are unsorted, and may repeat. */
   private entries = new Float64Array(INITIAL_ENTRIES);
   private count = 0;
   private ceiling = Number.POSITIVE_INFINITY;
@@ -31,7 +31,7 @@ class PageSet {
     if (this.count > this.entries.length * 0.6) this.entries = doubledFloats(this.entries);
   }
 
-  /** One more than the cap stays, as the proof that it was passed. */
+  /** Sorts and removes duplicates. Keeps one entry more than the cap, to show that the cap was exceeded. */
   private prune(): Float64Array {
     const { entries } = this;
     const sorted = entries.subarray(0, this.count).sort();
@@ -65,7 +65,7 @@ class PageSet {
   }
 }
 
-/** The pages that something touched, and the folios, weighed in pages, that it keeps from being freed. */
+/** The pages that a finding affects, and the folios, counted in pages, that it keeps from being freed. */
 export class Damage {
   readonly distinct = new PageSet();
   readonly stranded = new PageSet();

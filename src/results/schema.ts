@@ -6,7 +6,7 @@ import { NORMAL_EXIT } from "../model/exits.js";
 import { type Device, SCHEDULERS, WRITE_CACHES } from "../model/queue/limits.js";
 import { STATS_FORMAT, STATS_VERSION, STATUSES } from "./stats.js";
 
-// Keys stand in the order in which they are written. Only the core keys are required: the rest have defaults.
+// Keys are listed in the order in which they are written. Only the core keys are required: the rest have defaults.
 const histogram = z.record(z.string().regex(/^\d+$/), amount);
 const name = z.string().nullable().default(null);
 const names = z.array(z.string());
@@ -51,8 +51,8 @@ const reproducer = z.object({
   c_source: z.string().optional(),
 });
 
-/** How far a finding reaches. */
-const extent = z.object({
+/** The figures that show whether a finding has grown. */
+const findingSize = z.object({
   count: amount,
   pages: amount,
   stranded_bytes: amount.optional(),
@@ -84,7 +84,7 @@ const finding = z.object({
   first_line: amount,
   /** The smallest trace found to show it. */
   reproducer: reproducer.nullable(),
-  /** From a booted kernel: whether it came again, the options with which the model does the same, and the console's lines. */
+  /** From a booted kernel: whether it reproduced, the options with which the model does the same, and the console's lines. */
   confirmed: z.boolean().optional(),
   behaves_like: z.string().optional(),
   console: names.optional(),
@@ -92,13 +92,16 @@ const finding = z.object({
   names: z.record(z.string(), z.string()).optional(),
   /** In a sweep with no trace: the versions that showed it. */
   kernels: z.array(z.string()).optional(),
-  /** And the other exit paths that it showed on. */
+  /** In a sweep with no trace: the other exit paths that showed it. */
   other_exits: z.array(z.string()).optional(),
-  /** For a known one that has grown: what the baseline or the base has. */
-  grew_from: extent.optional(),
+  /** For a known finding that has grown: its figures in the baseline or the base. */
+  grew_from: findingSize.optional(),
 });
 
-/** I/Os in which the model differs. All but `total` is of the first, which is the replay's I/O number `first_io`. */
+/**
+ * I/Os in which the model differs. The fields after `total` describe the first one, which is the replay's I/O number
+ * `first_io`.
+ */
 const mismatches = z.object({
   total: amount,
   first_file: amount,
@@ -126,7 +129,10 @@ const statsSchema = z.object({
   /** What the replay assumed. */
   config: z.object({
     kernel: z.string(),
-    /** Whether all that was used of this version is held to `recordings` of the real kernel, or some to its `source`. `boot`: the kernel itself ran. */
+    /**
+     * `recordings`: reference runs cover every feature used. `source`: some are modelled from source alone. `boot`:
+     * the kernel itself ran.
+     */
     kernel_evidence: z.enum(["recordings", "source", "boot"]).default("source"),
     /** The preset that `device` started from, or `custom`. */
     device_name: z.string().default("custom"),
@@ -142,7 +148,7 @@ const statsSchema = z.object({
     patch_code: z.string().optional(),
     fault_rate: extra,
     seed: amount,
-    /** The release that was asked for, if it was no model's name. */
+    /** The release that was asked for, if it is not the name of a modelled version. */
     kernel_release: z.string().optional(),
     /** With a file as the target. */
     filesystem: z.string().optional(),
@@ -155,12 +161,12 @@ const statsSchema = z.object({
     /** What is unsure, or was assumed. */
     kernel_notes: names.optional(),
     device_notes: names.optional(),
-    /** Those of `device_notes` that bear on the verdict, as data. */
+    /** The `device_notes` that affect the verdict, as data. */
     notes: notesSchema.optional(),
     file_notes: names.optional(),
     /** What the system has and the model lacks. */
     not_modelled: names.optional(),
-    /** On a kernel that has recordings: the features used that they do not cover. */
+    /** On a kernel that has reference runs: the features used that they do not cover. */
     unchecked_features: z.array(z.string()).optional(),
   }),
   trace: traceSummarySchema,
@@ -222,7 +228,10 @@ const statsSchema = z.object({
   evidence: evidence.optional(),
   /** The I/Os whose real result, as the trace shows it, is not the model's. */
   mismatches: mismatches.optional(),
-  /** The same for the requests that a capture shows. `cut` are those that were split differently; the others merged differently. */
+  /**
+   * The I/Os whose requests differ from a capture's. `cut` counts those that were split differently; the others merged
+   * differently.
+   */
   request_mismatches: mismatches.extend({ cut: amount }).optional(),
   /** The options that were tried against a difference, and the one with which the model agrees on the first `ios`. */
   remedy: z
@@ -263,7 +272,7 @@ const statsSchema = z.object({
       points: amount,
       points_tried: amount,
       tried: z.object({ page: amount, alloc: amount, request: amount }),
-      /** `first_line` is that of the first I/O that was not swept in full. */
+      /** `first_line` is the line of the first I/O that was not swept in full. */
       left_out: z.object({
         points: amount,
         shapes: amount,
@@ -281,7 +290,7 @@ const statsSchema = z.object({
       changed_results: z.object({ shapes: amount, example: z.string() }).optional(),
       /** With no trace: the workloads that a patch threw on, and what it threw first. */
       patch_errors: z.object({ shapes: amount, first: z.string() }).optional(),
-      /** With no trace: what the sweep's own workloads were crossed with. */
+      /** With no trace: the settings that the generated workloads were combined with. */
       space: z
         .object({
           kernels: names,
@@ -304,22 +313,34 @@ const statsSchema = z.object({
       release: z.string(),
       accelerator: z.string(),
       boots: amount,
-      /** Those that were run, and those that a known finding would have struck. */
+      /** The batches that were run, and those skipped because they would hit a known finding. */
       batches: amount,
       skipped: amount,
       not_checked: z.array(z.object({ what: z.string(), needs: z.string() })),
-      /** Batches that were held to the model. */
+      /** Batches that were compared with the model. */
       compared: z.object({ in_full: amount, by_results: amount }),
       /** The model's figures for the same batches. */
       model: z.object({
-        ...{ failed: amount, short: amount, bios: amount, splits: amount },
-        ...{ merges: amount, requests: amount, acquired: amount },
+        failed: amount,
+        short: amount,
+        bios: amount,
+        splits: amount,
+        merges: amount,
+        requests: amount,
+        acquired: amount,
       }),
-      /** The batches that went otherwise than in the model. The rest is of the first. */
+      /** The batches that differ from the model. The fields after `total` describe the first one. */
       differing: z
         .object({
-          ...{ total: amount, first_file: amount, first_line: amount, batch: z.string() },
-          ...{ what: z.string(), real: z.string(), model: z.string(), behaves_like: z.string().optional(), reproducer },
+          total: amount,
+          first_file: amount,
+          first_line: amount,
+          batch: z.string(),
+          what: z.string(),
+          real: z.string(),
+          model: z.string(),
+          behaves_like: z.string().optional(),
+          reproducer,
         })
         .optional(),
     })
@@ -335,7 +356,7 @@ const statsSchema = z.object({
       cut: z.enum(["bytes", "batches", "whole"]),
       /** A fingerprint of the trace and of how it was read. */
       input: z.string(),
-      /** And of every byte, if a cut by bytes had to scan them all. */
+      /** A fingerprint of every byte, if sharding by bytes had to scan the whole file. */
       content: z.string().optional(),
       lines: amount,
       times: timeSpanSchema.nullable(),

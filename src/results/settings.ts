@@ -47,7 +47,7 @@ export function settingsOf({ config, trace, sweep, boot }: Stats): Map<string, s
   ]);
 }
 
-/** Stats that name none were made when every file was on XFS. */
+/** Stats with extents but no `filesystem` come from a release that modelled only XFS. */
 export function fileSystemOf({ filesystem, extents }: Stats["config"]): string {
   return filesystem ?? (extents ? "xfs" : "none");
 }
@@ -56,14 +56,14 @@ export function differingSettings(base: Stats, head: Stats): SettingChange[] {
   const [bases, heads] = [settingsOf(base), settingsOf(head)];
   // Stats with no verdict are from before tags were modelled, so they say nothing of them.
   const isKnown = (name: string): boolean => name !== "device.nr_requests" || Boolean(base.verdict && head.verdict);
-  // Of a stack that only one side has, the kind says enough.
+  // If only one side has a stack, list its kind and not each limit.
   const names = [...new Set([...bases.keys(), ...heads.keys()])].filter(
     (name) =>
       isKnown(name) && ((bases.has(name) && heads.has(name)) || /^boot$|kind$|nr_requests$|parts\[\d+\]$/.test(name)),
   );
   const settings = names.map((name) => ({ name, base: bases.get(name) ?? "none", head: heads.get(name) ?? "none" }));
   const [baseCode, headCode] = [base.config.patch_code, head.config.patch_code];
-  // Other names say as much, and stats that lack the fingerprint say nothing.
+  // Different patch names are already listed, and older stats lack the fingerprint.
   if (baseCode && headCode && String(base.config.patches) === String(head.config.patches))
     settings.push({ name: "patch_code", base: baseCode, head: headCode });
   return settings.filter((setting) => setting.base !== setting.head);

@@ -26,12 +26,12 @@ export function unmatchedText(all: readonly Stats[]): Optional {
   );
 }
 
-/** The parts in order, or a refusal. `names` are for messages. */
+/** Sorts the shards, and throws unless they make up exactly one run. `names` are for messages. */
 export function checkedParts(all: readonly Stats[], names: readonly string[]): Part[] {
   if (all.length === 0) throw new InputError("there are no parts to merge", "Give the stats of every shard.");
   const [first] = all;
-  // Not every release saves the fingerprints, so the parts are held to one that has them.
-  const model = Math.max(
+  // Not every release saves the fingerprints, so compare with a shard that has them.
+  const reference = Math.max(
     0,
     all.findIndex(({ shard, trace }) => shard && trace.fingerprint),
   );
@@ -43,26 +43,29 @@ export function checkedParts(all: readonly Stats[], names: readonly string[]): P
     if (!shard || shard.index > shard.count || shard.findings.length !== stats.findings.length) {
       throw refuse("it is not the stats of a shard", "Make each part with run --shard I/N --format json.");
     }
-    const [setting] = differingSettings(all[model], stats).filter(({ name }) => !name.startsWith("trace."));
+    const [setting] = differingSettings(all[reference], stats).filter(({ name }) => !name.startsWith("trace."));
     if (setting?.name === "patch_code")
       throw refuse(
-        `its patches have other code than those of ${names[model]}`,
+        `its patches differ in their code from those of ${names[reference]}`,
         "Run every shard with the same patch files.",
       );
     if (setting)
-      throw refuse(`its ${setting.name} is ${setting.head}, but that of ${names[model]} is ${setting.base}`, again);
+      throw refuse(`its ${setting.name} is ${setting.head}, but that of ${names[reference]} is ${setting.base}`, again);
     if (shard.count !== first.shard?.count) {
       throw refuse(
         `it is one of ${shard.count} shards, so it may overlap ${names[0]}, one of ${first.shard?.count}`,
         "Use the same N in every --shard I/N.",
       );
     }
-    const [content, expected] = [contentOf(stats), contentOf(all[model])];
-    if (shard.input !== all[model].shard?.input || (content && expected && content !== expected))
-      throw refuse(`its trace, or the settings for reading it, differ from those of ${names[model]}`, again);
-    const twin = all.findIndex((other) => other.shard?.index === shard.index);
-    if (twin !== at)
-      throw refuse(`it overlaps ${names[twin]}: both are shard ${shard.index}/${shard.count}`, "Give each part once.");
+    const [content, expected] = [contentOf(stats), contentOf(all[reference])];
+    if (shard.input !== all[reference].shard?.input || (content && expected && content !== expected))
+      throw refuse(`its trace, or the settings for reading it, differ from those of ${names[reference]}`, again);
+    const duplicate = all.findIndex((other) => other.shard?.index === shard.index);
+    if (duplicate !== at)
+      throw refuse(
+        `it overlaps ${names[duplicate]}: both are shard ${shard.index}/${shard.count}`,
+        "Give each part once.",
+      );
     return { ...stats, shard };
   });
   parts.sort((a, b) => a.shard.index - b.shard.index);

@@ -61,7 +61,7 @@ export function worstFirst(a: Finding, b: Finding): number {
   );
 }
 
-/** Whether there was no trace. Many such I/Os are meant to fail, and none has a line. */
+/** Whether there was no trace. Many generated I/Os are meant to fail, and none has a line. */
 export function hasOwnWorkloads({ trace }: Pick<Stats, "trace">): boolean {
   return trace.format === "none";
 }
@@ -71,12 +71,12 @@ export function configNotesOf({ notes, device_notes = [] }: Stats["config"]): No
   return notes ?? device_notes.map(parseNote);
 }
 
-/** Those that a baseline hid included. */
+/** Includes the findings that a baseline hid. */
 export function allFindings({ findings, baseline }: Stats): Finding[] {
   return [...findings, ...(baseline?.findings ?? [])];
 }
 
-/** With the lists that a trace can add to at the end, as the schema has them, so that shards add up to the same bytes. */
+/** Puts the lists that depend on the trace last, as in the schema, so that merged shards match a whole run. */
 export function inSchemaOrder({
   file_notes,
   not_modelled,

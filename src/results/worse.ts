@@ -6,17 +6,17 @@ import { findingTitle, growthText, placeText } from "./wording.js";
 
 // What got worse from base to head, and why: one sentence for each change, however many figures it moves.
 
-const SLIGHT_DROP = 0.05;
+const MIN_DROP_SHARE = 0.05;
 
 type Counts = Readonly<Record<string, number>>;
 
-function riseText(what: string, base: number, head: number, why: string, spell = count): Optional {
+function riseText(what: string, base: number, head: number, why: string, format = count): Optional {
   const share = base > 0 ? ` (+${percent((head - base) / base)})` : "";
-  return head > base && `${what} rose from ${spell(base)} to ${spell(head)}${share}${why && `: ${why}`}.`;
+  return head > base && `${what} rose from ${format(base)} to ${format(head)}${share}${why && `: ${why}`}.`;
 }
 
-/** The keys whose count rose, the most first. */
-function risen(base: Counts, head: Counts): string[] {
+/** The keys whose count rose, the largest rise first. */
+function risenKeys(base: Counts, head: Counts): string[] {
   const rise = (key: string): number => head[key] - (base[key] ?? 0);
   return Object.keys(head)
     .filter((key) => rise(key) > 0)
@@ -29,7 +29,7 @@ function requestsText(base: Stats, head: Stats): Optional {
   const [ios, bios, splits, merges] = (["ios", "bios", "splits", "merges"] as const).map((key) =>
     more((stats) => stats[key].total),
   );
-  const refusals = risen(base.merges.refused, head.merges.refused).join(", ");
+  const refusals = risenKeys(base.merges.refused, head.merges.refused).join(", ");
   const unplugged = more(({ requests }) => requests.unplugged);
   const unmerged = joined([
     refusals && `refused for ${refusals}`,
@@ -37,7 +37,7 @@ function requestsText(base: Stats, head: Stats): Optional {
   ]);
   const parts: [number, string][] = [
     [bios, `${plural(bios, "more bio")}${ios > 0 ? `, from ${plural(ios, "more I/O")}` : ""}`],
-    [splits, `${plural(splits, "more split")} (by ${risen(base.splits.causes, head.splits.causes).join(", ")})`],
+    [splits, `${plural(splits, "more split")} (by ${risenKeys(base.splits.causes, head.splits.causes).join(", ")})`],
     [-merges, `${plural(-merges, "fewer merge")}${unmerged && ` (${unmerged})`}`],
   ];
   const causes = parts.filter(([requests]) => requests > 0).sort(([a], [b]) => b - a);
@@ -51,9 +51,15 @@ const DIRECTIONS = [
 
 function bytesTexts({ ios: base }: Stats, { ios: head }: Stats): Optional[] {
   return DIRECTIONS.map(({ verb, noun, calls, size }) => {
-    const spread = (ios: Stats["ios"]): string =>
+    const sizeText = (ios: Stats["ios"]): string =>
       ios[calls] === 0 ? "none" : `${plural(ios[calls], noun)} of ${bytes(ios[size] / ios[calls])}`;
-    return riseText(`Bytes ${verb}`, base[size], head[size], `${spread(head)} on average, from ${spread(base)}`, bytes);
+    return riseText(
+      `Bytes ${verb}`,
+      base[size],
+      head[size],
+      `${sizeText(head)} on average, from ${sizeText(base)}`,
+      bytes,
+    );
   });
 }
 
@@ -65,9 +71,9 @@ function durabilityTexts(base: Stats, head: Stats): Optional[] {
   const [preflushesBefore, preflushes] = known("preflush");
   const flushes = head.trace.flushes + preflushes;
   const { writes } = head.ios;
-  const pace = writes > 0 ? `${count(flushes)} for ${plural(writes, "write")}` : "";
+  const perWrites = writes > 0 ? `${count(flushes)} for ${plural(writes, "write")}` : "";
   return [
-    riseText("Flushes", base.trace.flushes + preflushesBefore, flushes, pace),
+    riseText("Flushes", base.trace.flushes + preflushesBefore, flushes, perWrites),
     riseText("FUA writes", ...known("fua"), "each waits for the medium, and never merges"),
   ];
 }
@@ -84,26 +90,26 @@ function missedBytesText(base: Stats["ios"], head: Stats["ios"]): Optional {
   return joined(texts, " ");
 }
 
-/** If a larger share of the I/Os failed, or came up short. */
-export function troubleText({ ios: base }: Stats, { ios: head, trace }: Stats): Optional {
+/** A sentence if a larger share of the I/Os failed or came up short. */
+export function moreFailuresText({ ios: base }: Stats, { ios: head, trace }: Stats): Optional {
   const hasRisen = (amountOf: (ios: Stats["ios"]) => number): boolean =>
     amountOf(head) * Math.max(1, base.total) > amountOf(base) * head.total;
   const shares = (key: "failed" | "short"): string =>
     `${count(head[key])} of ${plural(head.total, "I/O")}, from ${count(base[key])} of ${count(base.total)}`;
   if (!hasRisen(({ failed }) => failed))
     return hasRisen(({ failed, short }) => failed + short)
-      ? `More come up short: ${shares("short")}.`
+      ? `More I/Os come up short: ${shares("short")}.`
       : missedBytesText(base, head);
   const countsOf = ({ error_rules }: Stats["ios"]): Counts =>
     Object.fromEntries(Object.entries(error_rules).map(([rule, tally]) => [rule, tally.count]));
-  const [rule] = risen(countsOf(base), countsOf(head));
+  const [rule] = risenKeys(countsOf(base), countsOf(head));
   const place = rule && !hasOwnWorkloads({ trace }) ? ` (first at ${placeText(head.error_rules[rule], [])})` : "";
   const why = rule ? `: ${meaningOf(ERROR_RULES, rule)}${place}` : "";
-  return `More fail (${Object.keys(head.errors).join(", ")}): ${shares("failed")}${why}.`;
+  return `More I/Os fail (${Object.keys(head.errors).join(", ")}): ${shares("failed")}${why}.`;
 }
 
-/** For reads and for writes: if more than half of the bytes are gone. */
-export function lossTexts({ ios: base }: Stats, { ios: head }: Stats): Optional[] {
+/** For reads and for writes: a sentence if the bytes fell by more than half. */
+export function lostBytesTexts({ ios: base }: Stats, { ios: head }: Stats): Optional[] {
   return DIRECTIONS.map(
     ({ verb, size }) =>
       head[size] * 2 < base[size] &&
@@ -111,23 +117,23 @@ export function lossTexts({ ios: base }: Stats, { ios: head }: Stats): Optional[
   );
 }
 
-/** A drop in bytes that is neither slight nor a loss of most. It may be a gain, or I/O that is no longer direct. */
-export function dropTexts({ ios: base }: Stats, { ios: head }: Stats): Optional[] {
+/** For a drop in bytes between MIN_DROP_SHARE and half. That may be an improvement, or I/O that is no longer direct. */
+export function fewerBytesTexts({ ios: base }: Stats, { ios: head }: Stats): Optional[] {
   return DIRECTIONS.map(
     ({ verb, size }) =>
       head[size] * 2 >= base[size] &&
-      head[size] < base[size] * (1 - SLIGHT_DROP) &&
+      head[size] < base[size] * (1 - MIN_DROP_SHARE) &&
       `Fewer bytes are ${verb} directly: ${bytes(head[size])}, from ${bytes(base[size])}.`,
   );
 }
 
-/** The gravest first. */
+/** The most serious first. */
 export function whatGotWorse(base: Stats, head: Stats, findings: FindingChanges): string[] {
   return present([
     ...findings.new.map((finding) => `A new finding: ${findingTitle(finding)}.`),
     ...findings.unchanged.map(growthText),
-    troubleText(base, head),
-    ...lossTexts(base, head),
+    moreFailuresText(base, head),
+    ...lostBytesTexts(base, head),
     requestsText(base, head),
     ...bytesTexts(base, head),
     ...durabilityTexts(base, head),

@@ -3,11 +3,11 @@ import { keysOf } from "../base/choice.js";
 export interface ApiTraits {
   /** What takes several I/Os in one system call. null: each call is one I/O, and waits for it. */
   readonly queue: "aio" | "uring" | null;
-  /** Whose hold keeps the pages: the I/O's own on `user` memory, or that of a `registered` buffer or a `pipe`. */
+  /** Where the pages come from. The I/O pins `user` memory itself; a `registered` buffer or a `pipe` already holds its pages. */
   readonly pages: "user" | "registered" | "pipe";
 }
 
-/** By their names in `api`. Code asks for a trait, and not for a name. */
+/** Keyed by the names in the `api` column. Test a trait, not a name. */
 export const API_TRAITS = {
   sync: { queue: null, pages: "user" },
   aio: { queue: "aio", pages: "user" },
@@ -20,5 +20,5 @@ export type Api = keyof typeof API_TRAITS;
 
 export const APIS = keysOf(API_TRAITS);
 
-/** For a row that names no API, those of one that is alone. */
+/** A row that names no API gets the traits of `sync`. */
 export const apiTraits = (api: Api | null): ApiTraits => API_TRAITS[api ?? "sync"];

@@ -7,16 +7,16 @@ import type { RecordedContext } from "./recorded-context.js";
 export const OPS = ["read", "write", "append", "flush", "discard", "fork", "touch", "register", "unregister"] as const;
 export type Op = (typeof OPS)[number];
 
-/** Tells operations apart, and APIs: no two share both their first letter and their length. */
+/** A number for an operation or an API. It is unique, as no two share both their first letter and their length. */
 export const codeOf = (word: Op | Api): number => word.charCodeAt(0) * 16 + word.length;
 
 /** As an address: a page-aligned buffer that nothing else uses. */
 export const OWN_BUFFER = -1;
 
-/** How long a row's requests wait for the disk. The model has no clock, so these are places in a capture's order of events. */
+/** How long a row's requests wait for the disk. The model has no clock, so these are positions in a capture's order of events. */
 export interface QueueWait {
   readonly queuedAt: number;
-  /** When it left its task's plug. `queuedAt` if the capture does not show that. */
+  /** When the row left its task's plug. `queuedAt` if the capture does not show that. */
   readonly insertedAt: number;
   /** When its last part went to the driver. `queuedAt` if the capture does not show that. */
   readonly dispatchedAt: number;
@@ -29,7 +29,7 @@ export class Call {
   api: Api | null = null;
   offsetBytes = 0;
   lengthBytes = 0;
-  /** 0: one own buffer of `lengthBytes`. */
+  /** 0: one OWN_BUFFER of `lengthBytes`. */
   iovCount = 0;
   iovAddresses: number[] = [];
   iovLengthsBytes: number[] = [];
@@ -46,7 +46,7 @@ export class Call {
   thread = "";
   site = "";
   recorded: RecordedContext | null = null;
-  /** What really happened, if the trace shows it. It is opaque here, so that the model cannot read it: see observed.ts. */
+  /** What really happened, if the trace shows it. The type is opaque so that the model cannot read it: see observed.ts. */
   observed: object | null = null;
   /** Fitted to a read that really came up short: where its file ends, if the file is given no size. */
   fileEndBytes = Number.POSITIVE_INFINITY;
@@ -94,7 +94,7 @@ export class Call {
       .map((lengthBytes, index) => [this.iovAddresses[index], lengthBytes]);
   }
 
-  /** Pages spanned by the buffers. One that two buffers share counts twice. */
+  /** Pages spanned by the buffers. A page that two buffers share counts twice. */
   pageCount(): number {
     let pages = this.iovCount === 0 ? pagesSpanned(0, this.lengthBytes) : 0;
     for (let index = 0; index < this.iovCount; index++) {
@@ -109,7 +109,7 @@ export class Call {
     return Object.assign(new Call(), this, { iovAddresses, iovLengthsBytes }, changes);
   }
 
-  /** The request alone, without what really happened or was fitted to that. */
+  /** A copy with only what the program asked for: nothing observed or fitted. */
   bare(changes: Partial<Call> = {}): Call {
     return this.copy({
       observed: null,
@@ -141,7 +141,7 @@ export function apiOf(call: Call, batch: Batch): Api {
   return call.api ?? (batch.used > 1 ? "aio" : "sync");
 }
 
-/** Rows to keep, each with its API spelled out so that it means the same in a smaller batch. */
+/** Copies the rows. Each gets an explicit API, so that it means the same in a smaller batch. */
 export function copyBatch(batch: Batch): Call[] {
   return batch.items.slice(0, batch.used).map((call) => call.copy({ api: apiOf(call, batch) }));
 }

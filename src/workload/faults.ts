@@ -1,13 +1,13 @@
 /** The kinds of place where an I/O can be made to fail. */
 export type FaultKind = "page" | "device" | "alloc";
 
-/** Among the failing pieces: the I/O's last. */
+/** In `Faults.pieces`: the I/O's last piece. */
 export const LAST_PIECE = -1;
 
 /** Each request completes as soon as it starts, before the rest of the I/O is sent. */
 export const AT_ONCE = "at-once";
 
-/** What befalls one I/O: the fault column of its row. */
+/** The faults to inject into one I/O: the fault column of its row. */
 export interface Faults {
   readonly alloc: boolean;
   /** The page that cannot be pinned. */
@@ -25,7 +25,7 @@ export function singleFault(kind: FaultKind, index: number): Faults {
   return kind === "page" ? { ...NO_FAULTS, page: index } : { ...NO_FAULTS, pieces: [index] };
 }
 
-/** An order alone fails nothing. */
+/** A completion order alone fails nothing. */
 export function failsAnything(faults: Faults): boolean {
   return faults !== NO_FAULTS && (faults.alloc || faults.page !== null || faults.pieces.length > 0);
 }

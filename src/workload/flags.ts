@@ -8,27 +8,27 @@ export const CALLER_NOWAIT = 128;
 // Only on a bio.
 export const REQ_NOMERGE = 4;
 export const REQ_NOWAIT = 8;
-/** It carries the kernel's zero page, and none of the caller's bytes. */
+/** The bio carries the kernel's zero page, and none of the caller's bytes. */
 export const BIO_ZEROES = 32;
 
-/** Only on a row, and in no trace: in a batch of several calls, it begins one. */
+/** Marks the first row of each system call, in a batch that joins several. No trace has this flag. */
 export const NEW_CALL = 1024;
 
 interface IoFlag {
   bit: number;
-  /** The flags of preadv2 that set it, with their values. The first is the one that asks for it. */
+  /** The preadv2 flags that set this flag, with their values. `rwfOf` uses the first. */
   rwf?: Readonly<Record<string, number>>;
-  /** A read ignores those. */
+  /** A read ignores the `rwf` flags. */
   isForWrites?: true;
-  /** A row hands it on to its bios. */
+  /** The flag is copied to the row's bios. */
   reachesBio?: true;
-  /** A booted kernel is given it. For any other, the report says that it was not. */
-  isIssued?: true;
+  /** The flag is passed to a booted kernel. The report names the flags that were not. */
+  isIssuedInGuest?: true;
 }
 
-/** By their names in `io_flags`. This table drives every reader, the recorder, the bios and a booted kernel's calls. */
+/** Keyed by the names in `io_flags`. This table drives every reader, the recorder, the bios and a booted kernel's calls. */
 const IO_FLAGS: Readonly<Record<string, IoFlag>> = {
-  fua: { bit: REQ_FUA, rwf: { RWF_DSYNC: 2, RWF_SYNC: 4 }, isForWrites: true, reachesBio: true, isIssued: true },
+  fua: { bit: REQ_FUA, rwf: { RWF_DSYNC: 2, RWF_SYNC: 4 }, isForWrites: true, reachesBio: true, isIssuedInGuest: true },
   preflush: { bit: REQ_PREFLUSH, reachesBio: true },
   plugged: { bit: CALLER_PLUGGED },
   // These three change no count. An append's row has the offset at which it landed.
@@ -42,7 +42,7 @@ const maskOf = (flags: readonly IoFlag[]): number => flags.reduce((mask, { bit }
 
 export const FLAG_NAMES = Object.keys(IO_FLAGS);
 export const BIO_FLAGS = maskOf(ALL.filter(({ reachesBio }) => reachesBio));
-export const ISSUED_FLAGS = maskOf(ALL.filter(({ isIssued }) => isIssued));
+export const ISSUED_FLAGS = maskOf(ALL.filter(({ isIssuedInGuest }) => isIssuedInGuest));
 const WRITE_FLAGS = maskOf(ALL.filter(({ isForWrites }) => isForWrites));
 
 /** The RWF_ flags that are known, with their values. */

@@ -70,8 +70,8 @@ function* vectored(random: Random): Generator<Call[]> {
 }
 
 function* faulty(random: Random): Generator<Call[]> {
-  for (const [sound] of vectored(random)) {
-    const call = random.fraction() < 0.1 ? sound.withBuffers([[POOL_ADDRESS, 2 * MIB]]) : sound;
+  for (const [valid] of vectored(random)) {
+    const call = random.fraction() < 0.1 ? valid.withBuffers([[POOL_ADDRESS, 2 * MIB]]) : valid;
     const [[address, lengthBytes], ...rest] = call.buffers();
     const damaged = [
       call.copy({ faults: singleFault("page", random.below(call.pageCount())) }),

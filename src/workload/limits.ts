@@ -1,7 +1,7 @@
 import { InputError } from "../base/errors.js";
 import { count } from "../base/human.js";
 
-/** Each is well above real use. docs/formats.md lists them. */
+/** These limits are well above real use. docs/formats.md lists them. */
 export const MAX_LINE_BYTES = 4194304;
 /** MAX_RW_COUNT: Linux moves no more in one call. */
 export const MAX_IO_BYTES = 2147479552;
@@ -9,15 +9,15 @@ export const MAX_IOVECS = 1024;
 export const MAX_BATCH_ROWS = 65536;
 export const MAX_BATCH_IOVECS = 262144;
 export const MAX_BATCH_BYTES = 17179869184;
-/** Bios and the pieces of splits, which a batch keeps until it ends. The largest I/O, cut into pages, fits. */
+/** Bios and the pieces of splits, which a batch keeps until it ends. The largest I/O, split into pages, fits. */
 export const MAX_BATCH_BIOS = 600000;
-/** A patch gets an object of its own for each, and any may have findings. */
+/** Lower, as a patch gets a wrapper object for each bio, and each bio may have findings. */
 export const MAX_PATCHED_BATCH_BIOS = 150000;
-/** Of a pagemap or an extents file: 64 GiB in single pages. */
+/** Rows in a pagemap or an extents file: 64 GiB in single pages. */
 export const MAX_TABLE_ROWS = 16777216;
-/** Of all registered buffers together: 64 GiB in single pages. */
+/** Bvecs in all registered buffers together: 64 GiB in single pages. */
 export const MAX_REGISTERED_BVECS = 16777216;
-/** Of the ranges that a trace writes in holes and unwritten extents. */
+/** Edges of the ranges that a trace writes in holes and unwritten extents. */
 export const MAX_WRITTEN_EDGES = 16777216;
 export const MAX_DEVICES = 65536;
 /** Addresses lie below 2^52, the widest that any Linux port gives a process. */
@@ -43,9 +43,9 @@ export function tooManyIovecs(): InputError {
   return new InputError(`more than ${count(MAX_IOVECS)} iovecs, which is Linux's limit for one call`, "Split the I/O.");
 }
 
-export function tooManyBios(most: number): InputError {
+export function tooManyBios(maxBios: number): InputError {
   return new InputError(
-    `one batch is cut into more than ${count(most)} bios`,
+    `one batch is split into more than ${count(maxBios)} bios`,
     "Submit fewer I/Os at once, as with --batch, or check the device's max_sectors and chunk_sectors.",
   );
 }

@@ -1,10 +1,10 @@
 /** What a note does to the verdict, and the label that starts its sentence. Saved files have these labels. */
 export const NOTE_LABELS = {
-  /** The report states it. */
+  /** The report states the note. */
   assumed: "",
-  /** The same, for a count of what a recording has no rows for. */
+  /** Like `assumed`, for a count of I/O that a recording has no rows for. */
   "left-out": "left out",
-  /** The verdict repeats it, and may still be clean. */
+  /** The verdict repeats the note, and may still be clean. */
   caveat: "note",
   /** `incomplete`: the trace lacks some I/O. */
   "not-seen": "not seen",
@@ -22,13 +22,13 @@ export interface NotePlace {
   file?: string | undefined;
 }
 
-/** Something that was assumed, left out or not seen. Code reads all of it but `text`, which may be reworded freely. */
+/** Something that was assumed, left out or not seen. Code never reads `text`, so it may be reworded freely. */
 export interface Note {
   code: string;
   effect: NoteEffect;
   text: string;
   place?: NotePlace | undefined;
-  /** What it is about, where code must know: device keys, or a memory layout. */
+  /** What the note is about, where code needs that: device keys, or a memory layout. */
   subjects?: string[] | undefined;
 }
 
@@ -42,12 +42,12 @@ export const caveat = withEffect("caveat");
 export const notSeen = withEffect("not-seen");
 export const notModelled = withEffect("not-modelled");
 
-/** The text with its place. It adds no comma, which would end a comment in a CSV. */
+/** The text with its place, joined without a comma, which would end a comment in a CSV. */
 export function noteText({ text, place }: Note): string {
   return place ? `${text} (first at line ${place.line}${place.file ? ` of ${place.file}` : ""})` : text;
 }
 
-/** As `trace.assumptions` and the comments of a trace CSV have it. */
+/** The note as written in `trace.assumptions` and in the comments of a trace CSV. */
 export function noteSentence(note: Note): string {
   const label = NOTE_LABELS[note.effect];
   return label ? `${label}: ${noteText(note)}` : noteText(note);
@@ -56,7 +56,7 @@ export function noteSentence(note: Note): string {
 /** Equal for notes that say the same, whatever their place. */
 export const noteKey = ({ effect, text }: Note): string => `${effect} ${text}`;
 
-/** Each once, at its first place, in the order of their sentences. */
+/** Removes duplicates, keeping each note's first place, and sorts by sentence. */
 export function distinctNotes(notes: readonly Note[]): Note[] {
   const first = new Map<string, Note>();
   for (const note of notes) if (!first.has(noteKey(note))) first.set(noteKey(note), note);

@@ -1,13 +1,13 @@
 import type { Call, QueueWait } from "./call.js";
 
 // What really happened, as a trace or a booted kernel shows it. The model is compared with this, so it must never
-// import it. Fitting may read it, and must then mark the row.
+// import this file. Fitting may read observations, and must then mark the row.
 
-/** What the model was given from the very observation that it is compared with. These are keys in the stats. */
+/** Inputs that the model took from the observation that it is compared with. The keys appear in the stats. */
 export const FITTED_INPUTS = {
-  limits: "set the fitted limits",
+  limits: "determined the fitted limits",
   memory: "had a split that is only consistent with max_segments, as a capture does not show memory",
-  timing: "merged or not by the capture's own timing",
+  timing: "used the capture's timing to decide on merges",
   failure: "had the real failure copied",
   file_end: "had the end of the file taken from the real short read",
 } as const;
@@ -19,14 +19,14 @@ export interface Observed {
   readonly result: string;
   /** For a row of a block-level capture: the requests that it became. */
   readonly bio: CapturedBio | null;
-  /** If these are set, the model's result or requests are no prediction. */
+  /** If these are set, the model's result or requests are fitted, not predicted. */
   readonly resultFit: FittedInput | null;
   readonly requestsFit: FittedInput | null;
 }
 
 const NOTHING: Observed = { result: "", bio: null, resultFit: null, requestsFit: null };
 
-/** It never changes, so copies of a row share it. */
+/** An observation is immutable, so copies of a row share it. */
 export const observedOf = (call: Call): Observed => (call.observed as Observed | null) ?? NOTHING;
 
 export function observe(call: Call, result: string, bio: CapturedBio | null = null): void {
@@ -59,27 +59,27 @@ export interface ObservedBatch {
 /** A request that the traced kernel sent. */
 export interface CapturedRequest {
   readonly sizeBytes: number;
-  /** Of the bios in it that the capture shows being queued: how many, their bytes and their pages. */
+  /** The count, bytes and pages of the request's bios that the capture shows being queued. */
   bios: number;
   queuedBytes: number;
   pages: number;
-  /** From when it was the next to go: it was inserted, and the one before it had gone. */
+  /** When the request became the next to be dispatched: it was inserted, and the previous one was dispatched. */
   nextAt: number;
 }
 
-/** A stretch of a bio that was not split. */
+/** One part of a split bio, or all of a bio that was not split. */
 export interface CapturedPart {
-  /** Where it starts in its bio. */
+  /** The part's offset in its bio. */
   readonly placeBytes: number;
   readonly lengthBytes: number;
-  /** null if the capture does not show it. */
+  /** null if the capture does not show the part's request. */
   readonly request: CapturedRequest | null;
-  /** How much of the request lies before it. */
+  /** The part's offset in its request. */
   readonly leadBytes: number;
   readonly next: CapturedPart | null;
 }
 
-/** What became of one row. Once the row is handed on it never changes, so copies of the row share it. */
+/** The requests that one row became. Immutable once the row is delivered, so copies of the row share it. */
 export interface CapturedBio extends QueueWait {
   readonly first: CapturedPart;
   readonly last: CapturedPart;

@@ -3,7 +3,7 @@ import type { Note } from "./notes.js";
 /** A block device of a recorded machine, with what is on it. */
 export interface RecordedDisk {
   name: string;
-  /** Equal for disks of which the same was learnt. */
+  /** Equal for disks with the same recorded properties. */
   key: string;
   /** `none` if the rows go to the raw device. */
   fileSystem: string;
@@ -12,7 +12,7 @@ export interface RecordedDisk {
   description: Record<string, unknown> | null;
   /** How far max_sectors_kb can be raised. */
   maxHardwareKib: number | null;
-  /** What had to be assumed of it. */
+  /** What had to be assumed about the disk. */
   notes: Note[];
 }
 
@@ -24,7 +24,7 @@ export interface RecordedExtent {
   deviceOffsetBytes: number;
 }
 
-/** Pages of a buffer that follow one another. With a `pfn`, so do their frames. */
+/** Consecutive pages of a buffer. With a `pfn`, their frames are consecutive too. */
 export interface RecordedPages {
   vpn: number;
   pages: number;
@@ -32,15 +32,15 @@ export interface RecordedPages {
   isHuge: boolean;
 }
 
-/** The machine as one recorded I/O found it. It never changes, so copies of a row share it. */
+/** The machine as one recorded I/O found it. Immutable, so copies of a row share it. */
 export interface RecordedContext {
   readonly disk: RecordedDisk;
-  /** Of its file. null if that is not known. */
+  /** The file's size, or null if unknown. */
   readonly sizeBytes: number | null;
-  /** In order, over the blocks that it touches. Empty if they are not known. */
+  /** The extents that the I/O touches, in order. Empty if unknown. */
   readonly extents: readonly RecordedExtent[];
   readonly pages: readonly RecordedPages[];
-  /** The last two as their cells had them. */
+  /** The CSV cells that `extents` and `pages` were parsed from. */
   readonly cells: readonly [extents: string, frames: string];
 }
 

@@ -54,7 +54,8 @@ describe("on captures of real kernels", () => {
     const disks = [{ max_sectors: 255 }, { max_sectors: 255 }];
     const device = { stack: { kind: "striped", chunk_sectors: 128, parts, disks } };
     const stats = await run(real(`${kernel}-striped.ftrace`), { kernel, device });
-    expect([stats.trace.captured.ios_with_requests, stats.request_mismatches]).toEqual([98, undefined]);
+    expect(stats).toMatchObject({ trace: { captured: { ios_with_requests: 98 } } });
+    expect(stats.request_mismatches).toBeUndefined();
   });
 
   test.each([
@@ -104,8 +105,8 @@ test("it says what was fitted, and what is assumed", async () => {
 });
 
 describe("only a prediction agrees", () => {
-  /** 200 bios of 1 MiB, each split at the places that `placesOf` draws, in sectors. */
-  function drawn(placesOf: (random: Random) => number[]) {
+  /** 200 bios of 1 MiB, each split at the places that `placesOf` picks, in sectors. */
+  function splitBios(placesOf: (random: Random) => number[]) {
     const random = new Random(7);
     const bios = Array.from({ length: 200 }, (_, at) => {
       const edges = [...new Set([0, 2048, ...placesOf(random)])].sort((a, b) => a - b);
@@ -116,14 +117,14 @@ describe("only a prediction agrees", () => {
   const several = (unit: number) => (random) => Array.from({ length: 6 }, () => unit * random.below(2048 / unit));
 
   test.each([
-    ["at random sectors", drawn(several(1))],
-    ["at random pages", drawn(several(8))],
-    ["once, at a random sector far from either end", drawn((random) => [512 + random.below(1024)])],
-    ["at random sectors, among 100 times as many that are not", [...drawn(several(1)), ...plainIos(20_000)]],
+    ["at random sectors", splitBios(several(1))],
+    ["at random pages", splitBios(several(8))],
+    ["once, at a random sector far from either end", splitBios((random) => [512 + random.below(1024)])],
+    ["at random sectors, among 100 times as many that are not", [...splitBios(several(1)), ...plainIos(20_000)]],
     ["into parts of a few sectors", [...split(8, 1, 3, 2), ...split(999, 8, 24), ...split(5001, 512)]],
     ["at one size, but for one that is split sooner", [...split(0, 256, 256), ...split(4096, 100, 256, 156)]],
     ["at one size, but for one that is not", [...split(0, 100, 100, 8), ...split(4096, 208)]],
-  ])("bios that are split %s disagree, and the fit is no remedy", async (_, events) => {
+  ])("bios that are split %s disagree, and --device captured is not offered as the remedy", async (_, events) => {
     const trace = blkparse(...events);
     expect((await run(trace, CAPTURED)).verdict).toBe("disagrees");
     const { remedy, verdict_reasons } = await run(trace);
@@ -132,13 +133,13 @@ describe("only a prediction agrees", () => {
   });
 
   test("the first bio sets the limit, and the others are predicted from it", async () => {
-    const { evidence } = await run(blkparse(...drawn(() => [600, 1200, 1800])), CAPTURED);
+    const { evidence } = await run(blkparse(...splitBios(() => [600, 1200, 1800])), CAPTURED);
     expect(evidence.requests).toEqual({ predicted: 199, fitted: { limits: 1 } });
   });
 
   test("a split that needs memory is only consistent", async () => {
     const stats = await run(
-      blkparse(...drawn((random) => [8 * (168 + random.below(80))]), ...split(2 ** 22, 2048)),
+      blkparse(...splitBios((random) => [8 * (168 + random.below(80))]), ...split(2 ** 22, 2048)),
       CAPTURED,
     );
     expect(stats).toMatchObject({
@@ -179,13 +180,13 @@ describe("a busy disk", () => {
     expect((await run(trace)).request_mismatches).toMatchObject({ total: 2, cut: 0, first_line: 3 });
   });
 
-  test("gives merges that are fitted, and no agreement", async () => {
+  test("gives merges that count as fitted, not as predicted", async () => {
     const pair = (at) => [`1 Q W ${at} + 8`, `1 I W ${at} + 8`, `2 Q W ${at + 8} + 8`, `0 D W ${at} + 16`];
     const { evidence } = await run(blkparse(...[0, 64, 128].flatMap(pair), ...plainIos(5)), CAPTURED);
     expect(evidence.requests).toEqual({ predicted: 5, fitted: { limits: 2, timing: 4 } });
   });
 
-  test("does not merge with a request that has gone", async () => {
+  test("does not merge with a request that was already dispatched", async () => {
     const trace = blkparse(...waited("2 Q W 8 + 8"), "1 Q W 16 + 8", "0 D W 16 + 8");
     expect((await run(trace, CAPTURED)).requestBytes).toEqual([8192, 4096]);
   });
@@ -239,25 +240,21 @@ describe("on the command line", () => {
   test("a pipe and threads give what the file does", () => {
     const whole = json("run t.txt --device captured");
     expect(whole.requests.total).toBe(5004);
-    expect([json("run - --device captured", { input: trace }), json("run t.txt --device captured --jobs 2")]).toEqual([
-      whole,
-      whole,
-    ]);
+    expect(json("run - --device captured", { input: trace })).toEqual(whole);
+    expect(json("run t.txt --device captured --jobs 2")).toEqual(whole);
     expect(json("run t.txt --jobs 2")).toEqual(json("run t.txt"));
   });
 
-  test("the saved device splits alike, and never replaces the trace", () => {
+  test("the saved device gives the same splits, and never replaces the trace", () => {
     cli("run t.txt --device captured --save-device disk.json");
     expect(json("run t.txt --device disk.json").splits.total).toBe(2);
     expect(cli("run t.txt --device captured --save-device t.txt").status).toBe(2);
   });
 
-  test("compare and explain take it", () => {
+  test("compare and explain accept --device captured", () => {
     const { variants } = json("compare t.txt --vary device=nvme,captured");
     expect(variants.map(({ stats }) => stats.verdict)).toEqual(["disagrees", "clean"]);
-    expect(["", " --device captured"].map((more) => json(`explain t.txt --line 1${more}`).verdict)).toEqual([
-      "disagrees",
-      "clean",
-    ]);
+    expect(json("explain t.txt --line 1")).toMatchObject({ verdict: "disagrees" });
+    expect(json("explain t.txt --line 1 --device captured")).toMatchObject({ verdict: "clean" });
   });
 });

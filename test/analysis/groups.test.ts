@@ -22,7 +22,7 @@ const groupsOf = (...words: string[]) =>
   );
 
 describe("--by", () => {
-  // Name, I/Os, requests, splits, merges and failures. NVMe cuts 1 MiB in two.
+  // Name, I/Os, requests, splits, merges and failures. NVMe splits 1 MiB in two.
   test.each([
     ["file", ["index 1 0 0 0 1", "table 1 2 1 0 0", "log 3 1 0 2 0"]],
     ["thread", ["reader 2 2 1 0 1", "writer 3 1 0 2 0"]],
@@ -36,10 +36,8 @@ describe("--by", () => {
     const path = saved(
       recording("# site 7: save%2C now < main", { length: 4096, site: 7 }, { length: 4096, site: 7, device: "g" }),
     );
-    expect([groupsOf(path, "--by", "device"), groupsOf(path, "--by", "site")]).toEqual([
-      ["sda 2 2 0 0 0"],
-      ["save, now < main 2 2 0 0 0"],
-    ]);
+    expect(groupsOf(path, "--by", "device")).toEqual(["sda 2 2 0 0 0"]);
+    expect(groupsOf(path, "--by", "site")).toEqual(["save, now < main 2 2 0 0 0"]);
   });
 
   test("is refused if the trace does not say", () => {
@@ -94,13 +92,13 @@ describe("the range of an assumed layout", () => {
     await fc.assert(property, { seed: 1, numRuns: 60 });
   });
 
-  test("says so where it would replay over 50,000 more I/Os than the memo spares", () => {
+  test("is given up if its second replays exceed the memo's hits by more than 50,000 I/Os", () => {
     // No two of these are alike, and each spans two pages.
-    const unlike = (count: number) =>
+    const distinct = (count: number) =>
       Array.from({ length: count }, (_, row) => `write,0,${4 * (row % 1024)}+${8192 + 512 * (row >> 10)}\n`).join("");
     const traceOf = (alike: number, count: number) =>
-      saved(`op,offset,iov\n${"read,0,0+8192\n".repeat(alike)}${unlike(count)}`);
-    const givenUp = "not counted, as too few batches repeat: --memory contiguous gives the other end";
+      saved(`op,offset,iov\n${"read,0,0+8192\n".repeat(alike)}${distinct(count)}`);
+    const givenUp = "not counted, as too few batches repeat: run again with --memory contiguous";
     expect(rangeOf(traceOf(0, 50_000))).toMatch(/^from scattered/);
     expect(rangeOf(traceOf(0, 50_001))).toBe(givenUp);
     expect(rangeOf(traceOf(0, 110_000), "--jobs", "2")).toBe(givenUp);
@@ -112,10 +110,8 @@ describe("the range of an assumed layout", () => {
     const large = recording({ iov: "0x10000+65536" });
     expect(rangeOf(saved(large.replace("memory: frames", "memory: huge pages only")))).toMatch(/2 to 1 requests/);
     const small = saved("op,offset,length\nread,0,4096\n");
-    expect([rangeOf(MIBS, "--memory", "scattered"), rangeOf(saved(large)), rangeOf(small)]).toEqual([
-      undefined,
-      undefined,
-      undefined,
-    ]);
+    expect(rangeOf(MIBS, "--memory", "scattered")).toBeUndefined();
+    expect(rangeOf(saved(large))).toBeUndefined();
+    expect(rangeOf(small)).toBeUndefined();
   });
 });

@@ -2,7 +2,7 @@ import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { LoneIos } from "../../src/analysis/replay/memo/lone-ios.js";
+import { SingleIoCache } from "../../src/analysis/replay/memo/single-io-cache.js";
 import { runWhole } from "../../src/analysis/replay/run.js";
 import { ModelEngine } from "../../src/engine/model/model-engine.js";
 import { InputError, replay } from "../../src/index.js";
@@ -26,7 +26,7 @@ afterEach(() => {
   ModelEngine.prototype.run = run;
 });
 
-/** These see every row, and so rule out the short cut for lone I/Os. */
+/** These hooks see every row, so the replayer may not skip the repeats of single I/Os. */
 const ALL_HOOKS = { wantsPictures: true, groupsBy: "file" };
 
 /** The JSON, and all else that a report shows. */
@@ -62,7 +62,7 @@ const captures = readdirSync(CAPTURES)
 const extentsAt = (second: number) => ({ op: "read", length: 8192, extents: `w4096@0 w4096@${second}` });
 const around = (middle: string, batch: number) =>
   `${batch},a,0,4096,write\n${batch},${middle},65536,4096,write\n${batch},a,4096,4096,write\n`;
-/** Pairs that chance seldom makes. */
+/** Pairs of batches that the random cases seldom produce. */
 const RARE = [
   { trace: input(recording(...[4096, 4096, 65536, 4096].map(extentsAt))), options: {} },
   // The last write merges with the first only if the one between is for another disk.
@@ -86,8 +86,8 @@ const RARE = [
 
 const sampled = (arbitrary, count: number, hooks?: object) =>
   fc.sample(arbitrary, seeded(count)).map(({ trace, options }) => ({ trace: input(trace), options, hooks }));
-const LONE = [...sampled(loneLookalikes, 100, {}), ...captures.map((each) => ({ ...each, hooks: {} }))];
-const CASES = [...RARE, ...sampled(lookalikes, 400), ...captures, ...LONE];
+const SINGLE_IOS = [...sampled(loneLookalikes, 100, {}), ...captures.map((each) => ({ ...each, hooks: {} }))];
+const CASES = [...RARE, ...sampled(lookalikes, 400), ...captures, ...SINGLE_IOS];
 
 const fullReports = new Map();
 async function fullReportOf(each): Promise<string> {
@@ -113,12 +113,12 @@ test("the report is the same with the memo on and off, on all kernels, devices, 
     expect(report, JSON.stringify(each)).toBe(await fullReportOf(each));
     refused += Number(report.startsWith("refused"));
   }
-  // Or the cases would show nothing.
+  // The comparison proves nothing unless most cases run, and hit the memo.
   expect(refused).toBeLessThan(0.15 * CASES.length);
   expect(runs.on).toBeLessThan(0.9 * runs.off);
 });
 
-describe("those cases tell a wrong memo", () => {
+describe("those cases detect a wrong memo", () => {
   test.each(SHAPE_PARTS)("whose shapes lack the part %s", async (lost) => {
     Shape.prototype.add = function (part, value) {
       if (part !== lost) add.call(this, part, value);
@@ -126,7 +126,7 @@ describe("those cases tell a wrong memo", () => {
     expect(await anyDiffers()).toBe(true);
   });
 
-  test.each(OWN_STATES)("that does not stand aside for a %s", async (lost) => {
+  test.each(OWN_STATES)("that is not bypassed for a %s", async (lost) => {
     Shape.prototype.refuse = function (state) {
       if (state !== lost) refuse.call(this, state);
     };
@@ -142,12 +142,12 @@ describe("those cases tell a wrong memo", () => {
     ["iovCount", 0],
     ["faults", NO_FAULTS],
     ["fileEndBytes", Number.POSITIVE_INFINITY],
-  ])("whose short cut for lone I/Os overlooks a row's %s", async (field, value) => {
-    const { get } = LoneIos.prototype;
-    vi.spyOn(LoneIos.prototype, "get").mockImplementation(function (call) {
+  ])("whose single-I/O cache ignores a row's %s", async (field, value) => {
+    const { get } = SingleIoCache.prototype;
+    vi.spyOn(SingleIoCache.prototype, "get").mockImplementation(function (call) {
       return get.call(this, call.copy({ [field]: value }));
     });
-    expect(await anyDiffers(LONE)).toBe(true);
+    expect(await anyDiffers(SINGLE_IOS)).toBe(true);
   });
 
   test.each([[{ mask: 0 }], [{ endBytes: 2 ** 53 }]])("whose period has %j", async (wrong) => {
@@ -155,7 +155,7 @@ describe("those cases tell a wrong memo", () => {
     vi.spyOn(Shaper.prototype, "period", "get").mockImplementation(function () {
       return get.call(this) && { ...get.call(this), ...wrong };
     });
-    expect(await anyDiffers(LONE)).toBe(true);
+    expect(await anyDiffers(SINGLE_IOS)).toBe(true);
   });
 
   test("that sees a period on every system", async () => {
@@ -163,12 +163,12 @@ describe("those cases tell a wrong memo", () => {
     vi.spyOn(Shaper.prototype, "period", "get").mockImplementation(function () {
       return get.call(this) ?? { mask: 16383, endBytes: 2 ** 53 };
     });
-    expect(await anyDiffers(LONE)).toBe(true);
+    expect(await anyDiffers(SINGLE_IOS)).toBe(true);
   });
 });
 
 test.each(referenceRuns(process.env.REFERENCE_RUNS))(
-  "$name is the same with the memo on and off, in its own memory and in made-up memory",
+  "$name is the same with the memo on and off, in its own memory and in synthetic memory",
   async ({ trace, options }) => {
     for (const memory of [{}, { pagemap: undefined }, { pagemap: undefined, memory: "thp" }]) {
       const chosen = { ...options, ...memory };
@@ -199,8 +199,8 @@ describe("the model runs", () => {
     expect(await runsIn(() => replay(threeSizes, options))).toBeGreaterThanOrEqual(300);
   });
 
-  test("for fewer once a trace that did not repeat begins to, and the shapes that are forgotten still count", async () => {
-    // Each shape comes four times running, so the memo pays, and its table fills up several times.
+  test("for fewer batches once a trace starts to repeat, and evicted shapes still count", async () => {
+    // Each shape comes four times in a row, so the memo stays on, and its table fills up several times.
     const trace = writes(100_000, (row) => unique(row < 10_000 ? row : row >> 2));
     const runs = await runsIn(() => replay(trace));
     expect(runs).toBeGreaterThanOrEqual(25_000);

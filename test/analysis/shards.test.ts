@@ -90,10 +90,11 @@ describe("on the command line", () => {
     expect(shell("bioreplay run bad.csv --jobs 3", folder).stderr).toContain("bad.csv, line 602: unknown op");
   });
 
-  test("strace says that it cannot be cut, and runs whole", () => {
+  test("strace says that it cannot be sharded, and runs whole", () => {
     const path = saved(SAMPLES.find(({ format }) => format === "strace").data);
     const { stdout, stderr } = bioreplay(["run", path, "--jobs", "2", "--format", "json"]);
-    expect([JSON.parse(stdout).ios.total, stderr]).toEqual([2, expect.stringContaining("descriptor state")]);
+    expect(JSON.parse(stdout)).toMatchObject({ ios: { total: 2 } });
+    expect(stderr).toContain("descriptor state");
   });
 });
 

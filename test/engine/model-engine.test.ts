@@ -12,22 +12,36 @@ import { example, ROOT } from "../support/scratch.js";
 
 const batchFrom = async (row: string) => batchOf((await read(rows(row))).calls);
 
-test("a listener hears of a read in the order in which the kernel does it", async () => {
+test("a listener gets the events of a read in the kernel's order", async () => {
   const order = [
-    ...["batchStarted", "ioStarted", "heapAllocated", "bioAllocated", "taken", "extracted", "bioFilled"],
-    ...["bioSubmitted", "bioWalked", "requestStarted", "requestEnded", "dirtied", "released", "heapFreed", "ioEnded"],
+    "batchStarted",
+    "ioStarted",
+    "heapAllocated",
+    "bioAllocated",
+    "taken",
+    "extracted",
+    "bioFilled",
+    "bioSubmitted",
+    "bioWalked",
+    "requestStarted",
+    "requestEnded",
+    "dirtied",
+    "released",
+    "heapFreed",
+    "ioEnded",
   ];
-  const heard = [];
-  const listener = Object.fromEntries(order.map((name) => [name, () => heard.push(name)]));
+  const received = [];
+  const listener = Object.fromEntries(order.map((name) => [name, () => received.push(name)]));
   new ModelEngine(await loadSystem({}), { listener }).run(await batchFrom("sync,read,0,?+20480"));
-  expect(heard).toEqual(order);
+  expect(received).toEqual(order);
 });
 
 test("the order of completion can be chosen: last-error-lost loses an error only if its bio ends last", async () => {
   const system = await loadSystem({ device: roomy({ nomerges: 2 }), patches: ["last-error-lost"] });
   const resultOf = async (fault) =>
     new ModelEngine(system).run(await batchFrom(`sync,write,0,?+${257 * 4096},${fault}`)).ios.items[0].result;
-  expect([await resultOf("device:1"), await resultOf("device:1 order:1/0")]).toEqual([257 * 4096, -5]);
+  expect(await resultOf("device:1")).toBe(257 * 4096);
+  expect(await resultOf("device:1 order:1/0")).toBe(-5);
 });
 
 test("stats hold what any engine says happened, and not what the model would do", async () => {
@@ -48,7 +62,7 @@ test("stats hold what any engine says happened, and not what the model would do"
   });
 });
 
-test("the checkers still hear everything where Node may not compile text", () => {
+test("the checkers still get every event if Node forbids code generation from strings", () => {
   const stats = (flag) =>
     shell(`node ${flag} bin/bioreplay.js run '${example("fault.csv")}' --on-fault keep --format json`, ROOT);
   expect(stats("--disallow-code-generation-from-strings")).toEqual({ ...stats(""), status: 1 });

@@ -155,12 +155,17 @@ test.each([
   ["on no known disk", recording(fine).replace(DISK, "# disk sda: filesystem=xfs"), "incomplete", /give --device/],
   ["with 1 KiB blocks", recording(fine).replace("size=4096", "size=1024"), "incomplete", /blocks of 1024/],
   ["with a full disk", recording({ ...fine, real_result: "ENOSPC" }), "disagrees", /ENOSPC.*was full/],
-  ["with a short write", recording({ ...fine, real_result: 512 }), "disagrees", /512 bytes, and in the model 4,096/],
+  [
+    "with a short write",
+    recording({ ...fine, real_result: 512 }),
+    "disagrees",
+    /512 bytes in the real kernel, but 4,096/,
+  ],
   [
     "whose failures are as many as the model's, but others",
     recording({ ...fine, real_result: "EINVAL" }, { ...fine, iov: "0x1001+4096", real_result: 4096 }),
     "disagrees",
-    new RegExp(`2 I/Os really had another result, first at line ${FIRST_LINE}`),
+    new RegExp(`2 I/Os had a different result, first at line ${FIRST_LINE}`),
   ],
   [
     "with a refused try",

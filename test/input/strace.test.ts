@@ -89,7 +89,7 @@ test.each([
   [
     'pwritev(3, [{iov_base="", iov_len=4096}], 1, 0) = -1 EINVAL (Invalid argument)',
     "disagrees",
-    /EINVAL, and in the model 4,096 bytes/,
+    /EINVAL in the real kernel, but 4,096 bytes/,
   ],
   ["io_uring_setup(8, {flags=0}) = 4", "incomplete", /Not seen: I\/O through io_uring/],
   ["io_uring_setup(8, {flags=0}) = -1 EPERM (Operation not permitted)", "clean", /^Clean/],

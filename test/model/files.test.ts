@@ -52,7 +52,7 @@ describe.each(["xfs", "ext4"])("on %s", (filesystem) => {
   test("a write to a hole is placed after the extent before, and the verdict says that this is assumed", async () => {
     const stats = await run(rows("sync,write,128k,?+4096"), on(filesystem));
     expect(biosOf(stats)).toEqual([[[2304, 4096]]]);
-    expect(stats.verdict_reasons.join()).toMatch(/^No findings.*1 new extent would lie was assumed/);
+    expect(stats.verdict_reasons.join()).toMatch(/^No findings.*location of 1 new extent was assumed/);
   });
 
   test("an append moves the end that later reads meet", async () => {

@@ -22,6 +22,14 @@ test("compare names what is unchecked in only some variants, and keeps each shar
   expect(files).toContain("Target assumed to be written throughout");
 });
 
+test.each([["run"], ["diff", example("merge.csv")]])(
+  "%s describes the batches only if they are not the trace's own",
+  (...words) => {
+    expect(reportOf(...words)).not.toMatch(/batch(es)?:/);
+    expect(reportOf(...words, "--batch", "2")).toContain("batches: --batch 2");
+  },
+);
+
 test("the verdict does not just say Clean of a disk whose scheduler is not modelled", () => {
   const device = saved("max_sectors_kb: 64\nmax_segments: 96\nscheduler: mq-deadline [bfq] none\n");
   expect(reportOf("run", "--device", device)).toMatch(/Verdict No findings .* Note: the bfq scheduler is not modelled/);

@@ -11,11 +11,11 @@ describe("text from a trace stays text", () => {
     [name]: lines("op,offset,iov,device", `write,0,0x1000+512 0x1200+512,"=cmd()${HOSTILE}"`),
     "mine.mjs": `export default { name: ${JSON.stringify(HOSTILE)}, replace: () => ({ samePageMerged(io, bio, pfn) { io.getPages(pfn, 1, ${JSON.stringify(HOSTILE)}); } }) };`,
   });
-  const ACTED_ON = /(?!\n)[\p{Cc}\p{Cf}]/u;
+  const CONTROL_CHARACTER = /(?!\n)[\p{Cc}\p{Cf}]/u;
   const MARKUP = {
-    text: ACTED_ON,
-    json: ACTED_ON,
-    sarif: ACTED_ON,
+    text: CONTROL_CHARACTER,
+    json: CONTROL_CHARACTER,
+    sarif: CONTROL_CHARACTER,
     html: /<img/,
     junit: /<img|&@/,
     markdown: /<img|\*\*zz|[^\\]\[l\]|@team/,
@@ -35,7 +35,7 @@ describe("text from a trace stays text", () => {
         cwd: folder,
       });
       expect(stdout).toContain("img src=x");
-      expect(stdout).not.toMatch(ACTED_ON);
+      expect(stdout).not.toMatch(CONTROL_CHARACTER);
       expect(stdout).not.toMatch(MARKUP[format]);
     },
   );
@@ -43,16 +43,16 @@ describe("text from a trace stays text", () => {
   test("in an error message", () => {
     const { stderr } = bioreplay(["run", name, "--only-device", "other"], { cwd: folder });
     expect(stderr).toContain("\\x1b[31m");
-    expect(stderr).not.toMatch(ACTED_ON);
+    expect(stderr).not.toMatch(CONTROL_CHARACTER);
   });
 
-  test("in converted CSV, where it is no formula and stays its own device", async () => {
+  test("in converted CSV, where a device name is not a formula and stays distinct", async () => {
     const names = ["=1+1", "'=1+1", "+a", "-b", "@c", '"a,""b"""', "x\x1b"];
     const { stdout } = bioreplay(["convert", "-"], {
       input: lines("op,offset,length,device", ...names.map((each) => `r,0,512,${each}`)),
     });
     expect(stdout).not.toMatch(/(^|,)"?[=+\-@]/m);
-    expect(stdout).not.toMatch(ACTED_ON);
+    expect(stdout).not.toMatch(CONTROL_CHARACTER);
     expect((await read(stdout)).devices).toBe(names.length);
   });
 });
@@ -69,7 +69,8 @@ describe("the leak report", () => {
     const { status, stdout } = leaks("sarif");
     const { version, runs } = JSON.parse(stdout);
     const [result] = runs[0].results;
-    expect([status, version, runs[0].tool.driver.rules[result.ruleIndex].id]).toEqual([1, "2.1.0", "leak"]);
+    expect({ status, version }).toMatchObject({ status: 1, version: "2.1.0" });
+    expect(runs[0].tool.driver.rules[result.ruleIndex]).toMatchObject({ id: "leak" });
     expect(result.locations[0].physicalLocation).toEqual({
       artifactLocation: { uri: "my%20traces/t.csv" },
       // The row has 28 characters, and a region ends after its last.
@@ -85,7 +86,7 @@ describe("the leak report", () => {
     expect(results[0].partialFingerprints.primaryLocationLineHash).toMatch(/^[\da-f]{16}:1$/);
   });
 
-  test("as JUnit gives a skip's reason as its content too, and no two cases one name", () => {
+  test("as JUnit gives a skip's reason as its content too, and gives each case a unique name", () => {
     expect(leaks("junit", "--budget", "1").stdout).toMatch(/<skipped message="(The sweep was cut[^"]+)">\1<\/skipped>/);
     const twice = ["--fail-on", "ios.total>0", "--fail-on", "ios.total>0", "--format", "junit"];
     const { stdout } = bioreplay(["diff", "my traces/t.csv", "my traces/t.csv", ...twice], { cwd: folder });

@@ -16,21 +16,22 @@ const statusesOf = ({ findings }) => Object.keys(findings).filter((status) => fi
 describe("a finding that the head does not have", async () => {
   const swept = await sweep(TWO_PAGES, { onFault: "keep" });
   const patched = await run(HALVES, { patches: ["same-page-leak"] });
-  const struck = await run(rows("sync,write,0,?+8192,page:1"), { onFault: "keep" });
+  const faulted = await run(rows("sync,write,0,?+8192,page:1"), { onFault: "keep" });
   const keep = { onFault: "keep" };
 
   test.each([
-    ["the same sweep on a sound kernel", "fixed", swept, () => sweep(TWO_PAGES)],
+    ["the same sweep on a kernel without the bug", "fixed", swept, () => sweep(TWO_PAGES)],
     ["the same rows without the patch", "fixed", patched, () => run(HALVES)],
     ["no sweep", "unchecked", swept, () => run(TWO_PAGES, keep)],
     ["a sweep cut short", "unchecked", swept, () => sweep(TWO_PAGES, { ...keep, budget: 1 })],
     ["a sweep that never takes its path", "unchecked", swept, () => sweep(rows("aio,write,0,?+8192"))],
     ["another device", "unchecked", patched, () => run(HALVES, { device: "nvme-4k", patches: ["same-page-leak"] })],
-    ["the same rows but for their fault", "unchecked", struck, () => run(TWO_PAGES, keep)],
+    ["the same rows without their fault", "unchecked", faulted, () => run(TWO_PAGES, keep)],
     ["as many bytes from other addresses", "not_seen", patched, () => run(APART)],
   ])("after %s is %s", async (_, status, base, headOf) => {
     const diff = diffStats(base, await headOf(), { strict: true });
-    expect([statusesOf(diff), diff.passed]).toEqual([[status], status !== "unchecked"]);
+    expect(statusesOf(diff)).toEqual([status]);
+    expect(diff.passed).toBe(status !== "unchecked");
     expect(diff.verdict_reasons.join().includes("leak of pages")).toBe(status !== "fixed");
   });
 
@@ -61,16 +62,13 @@ describe("a known finding", async () => {
     [{}, { pages: 7 }, "from 6 to 7 pages"],
     [{}, { count: 4 }, "from 3 to 4 fault points"],
     [{}, { stranded_bytes: 2 ** 21 }, "to 2 MiB stranded"],
-    [{}, { found_by: "replay", count: 1, pages: 1 }, "to the trace as it is"],
+    [{}, { found_by: "replay", count: 1, pages: 1 }, "from needing an injected fault to needing none"],
     [{ kernels: ["6.1"] }, { kernels: ["6.6"] }, "to Linux 6.6"],
     [{}, { exit: "trim", other_exits: ["simple-fill-failed"] }, "to 2 exit paths"],
   ])("has grown from %j to %j", (before, after, growth) => {
     const diff = diffStats(having(before), having(after), { strict: true });
-    expect([diff.passed, statusesOf(diff), diff.worse]).toEqual([
-      false,
-      ["unchanged"],
-      [expect.stringContaining(growth)],
-    ]);
+    expect(diff).toMatchObject({ passed: false, worse: [expect.stringContaining(growth)] });
+    expect(statusesOf(diff)).toEqual(["unchanged"]);
     expect(diffStats(having(after), having(after), { strict: true }).passed).toBe(true);
   });
 });
@@ -118,7 +116,8 @@ describe("a baseline", () => {
     expect(JSON.parse(cli("diff clean.json hidden.json --format json").stdout).findings.new).toEqual(findings);
     const resultsOf = (trace) =>
       JSON.parse(cli(`leaks ${trace} --on-fault keep --baseline known.json --format sarif`).stdout).runs[0].results;
-    expect([resultsOf("two.csv").length, resultsOf("four.csv").length]).toEqual([0, 1]);
+    expect(resultsOf("two.csv")).toHaveLength(0);
+    expect(resultsOf("four.csv")).toHaveLength(1);
   });
 });
 
@@ -139,7 +138,8 @@ describe("what release 0.1.0 saved", () => {
     ]) {
       const merged = mergeStats(parts);
       expect(merged).toMatchObject(JSON.parse(readFileSync(whole, "utf8")));
-      expect([merged.ios.fua, merged.trace.fingerprint]).toEqual([undefined, undefined]);
+      expect(merged.ios.fua).toBeUndefined();
+      expect(merged.trace.fingerprint).toBeUndefined();
     }
     expect(cli("merge shard-1.json shard-2.json").stderr).toContain("no fingerprint of their patches' code");
   });

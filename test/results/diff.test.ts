@@ -44,11 +44,16 @@ describe("from 1 request and 3 merges to 4 and 0", () => {
 });
 
 test("twice the I/O passes a gate per I/O or per MiB, and fails it on the total", () => {
-  const { gates, same_amount_of_io, metrics } = diffStats(alone, twice, {
+  const diff = diffStats(alone, twice, {
     failOn: ["", "per_io.", "per_mib."].map((per) => `${per}requests.total>+5%`),
   });
-  expect([same_amount_of_io, gates.map(({ failed }) => failed)]).toEqual([false, [true, false, false]]);
-  expect(metrics).toContainEqual(expect.objectContaining({ name: "per_mib.requests.total", base: 256, head: 256 }));
+  expect(diff).toMatchObject({
+    same_amount_of_io: false,
+    gates: [{ failed: true }, { failed: false }, { failed: false }],
+  });
+  expect(diff.metrics).toContainEqual(
+    expect.objectContaining({ name: "per_mib.requests.total", base: 256, head: 256 }),
+  );
 });
 
 describe("on the command line", () => {
@@ -66,7 +71,7 @@ describe("on the command line", () => {
   run("run leaky.csv --format json -o clean.json");
   run("leaks leaky.csv --format json -o leaky.json --patch same-page-leak");
 
-  test("a trace can stand against saved stats; unchanged rows are folded, and a zero base is no NaN", () => {
+  test("a trace can be compared with saved stats; unchanged rows are hidden, and a zero base gives no NaN", () => {
     const { status, stdout } = run("diff batched.csv alone.json --fail-on 'requests.total>+5%'");
     expect(status).toBe(1);
     expect(stdout).toMatch(/^requests\.total +1 +4 +\+3 +\+300% +worse$/m);
@@ -110,22 +115,21 @@ describe("on the command line", () => {
     const leaks = "leaks leaky.csv --patch same-page-leak --baseline leaky.json";
     expect(run(leaks)).toMatchObject({ status: 0, stdout: expect.stringContaining("hid 1 known finding") });
     const { status, stdout } = run(`${leaks} --on-fault keep --format json`);
-    expect([status, JSON.parse(stdout)]).toMatchObject([
-      1,
-      { baseline: { hidden: 1 }, findings: [{ exit: "simple-fill-failed" }] },
-    ]);
+    expect(status).toBe(1);
+    expect(JSON.parse(stdout)).toMatchObject({ baseline: { hidden: 1 }, findings: [{ exit: "simple-fill-failed" }] });
   });
 });
 
-test("a file of format version 1, as first released, opens whole", async () => {
+test("a file of format version 1, as first released, loads with every key", async () => {
   const path = join(ROOT, "test/fixtures/stats-v1.json");
   expect(await readStats(path)).toMatchObject(JSON.parse(readFileSync(path, "utf8")));
 });
 
-test("saved stats open whole, and meet the JSON Schema that ships", async () => {
+test("saved stats load unchanged, and match the JSON Schema that ships", async () => {
   const stats = await findLeaks(example("fault.csv"), { onFault: "keep" });
   expect(await readStats(input(JSON.stringify(stats)))).toEqual(stats);
   const schema = z.fromJSONSchema(JSON.parse(readFileSync(join(ROOT, "dist/stats.schema.json"), "utf8")));
-  expect([schema.safeParse(stats).success, schema.safeParse({ ...stats, pages: {} }).success]).toEqual([true, false]);
+  expect(schema.safeParse(stats)).toMatchObject({ success: true });
+  expect(schema.safeParse({ ...stats, pages: {} })).toMatchObject({ success: false });
   expect((await refusal(readStats(input("{}")))).problem).toContain("not a bioreplay stats file");
 });

@@ -12,7 +12,7 @@ test.each([
     "one split among many I/Os",
     [...plainIos(300), ...SPLIT],
     "disagrees",
-    /line 601: split into 4 KiB \+ 4 KiB, and in the model not split/,
+    /line 601: split into 4 KiB \+ 4 KiB in the real kernel, but not split in the model/,
   ],
   ["a split whose rest goes first", [SPLIT[0], SPLIT[2], SPLIT[1]], "disagrees", /split into 4 KiB \+ 4 KiB/],
   ["one merge among few", [...plainIos(50), ...MERGED], "disagrees", /line 102: merged with its neighbour/],
@@ -33,7 +33,12 @@ test.each([
     /shows 1 split, and the model makes 0/,
   ],
   ["only a merge to go by", ["1 Q W 0 + 8", "2 Q W 8 + 8", "2 M W 8 + 8"], "disagrees", /shows 1 merge/],
-  ["a request that the model would split", ["0 C R 0 + 2048 [0]"], "disagrees", /not split, and in the model split/],
+  [
+    "a request that the model would split",
+    ["0 C R 0 + 2048 [0]"],
+    "disagrees",
+    /not split in the real kernel, but split/,
+  ],
   ["a failure", ["1 Q R 0 + 8", "0 C R 0 + 8 [-61]"], "disagrees", /ENODATA/],
   ["a failed flush", [...plainIos(1), "1 Q FWS [a]", "0 C FWS 0 [-5]"], "incomplete", /EIO for a flush at line 4/],
   [
@@ -44,14 +49,20 @@ test.each([
   ],
   ["failed write-zeroes", [...plainIos(1), "0 C WZS 64 + 8 [-5]"], "incomplete", /EIO for a command/],
   ["a failure with a typeset minus", ["1 Q R 0 + 8", "0 C R 0 + 8 [–5]"], "disagrees", /EIO/],
-  ["only an insert to go by", ["1 I R 0 + 2048"], "disagrees", /not split, and in the model split/],
+  ["only an insert to go by", ["1 I R 0 + 2048"], "disagrees", /not split in the real kernel, but split/],
   ["only new requests to go by", ["1 Q W 0 + 16", "1 G W 0 + 8", "1 G W 8 + 8"], "disagrees", /shows 1 split/],
   ["a start in the middle", ["1 D W 0 + 8", ...plainIos(5)], "incomplete", /I\/O behind 1 of 6 requests.*line 1/],
   ["a lost request", ["1 Q W 0 + 8", ...plainIos(5)], "incomplete", /requests of 1 of 6 I\/Os.*line 1/],
-  ["ragged ends", ["1 D W 0 + 8", ...plainIos(300), "1 Q W 64 + 8"], "clean", /^No findings.*lacks/],
+  [
+    "one unmatched event at each end",
+    ["1 D W 0 + 8", ...plainIos(300), "1 Q W 64 + 8"],
+    "clean",
+    /^No findings.*lacks/,
+  ],
 ])("a capture with %s", async (_, events, verdict, reason) => {
   const stats = await run(blkparse(...events));
-  expect([stats.verdict, stats.verdict_reasons.join(" ")]).toEqual([verdict, expect.stringMatching(reason)]);
+  expect(stats).toMatchObject({ verdict });
+  expect(stats.verdict_reasons.join(" ")).toMatch(reason);
 });
 
 const OPEN = 'openat(AT_FDCWD, "t.db", O_RDWR|O_DIRECT) = 5';
@@ -92,7 +103,8 @@ test("batches that were forced on a capture are named as the cause", async () =>
 
 test("with lines cut out, a merge proves nothing, but a split does", async () => {
   const snipped = async (events) => (await run(blkparse(...events).replace("\n", "\n[...]\n"))).verdict;
-  expect([await snipped(["1 Q W 0 + 8", "1 D W 0 + 64"]), await snipped(SPLIT)]).toEqual(["incomplete", "disagrees"]);
+  expect(await snipped(["1 Q W 0 + 8", "1 D W 0 + 64"])).toBe("incomplete");
+  expect(await snipped(SPLIT)).toBe("disagrees");
 });
 
 test("failures are counted by I/O, not by request", async () => {
@@ -105,13 +117,11 @@ test("failures are counted by I/O, not by request", async () => {
 test("a converted capture says that its evidence is gone", async () => {
   const input = blkparse("1 D W 0 + 8", "1 Q R 64 + 8", "1 D R 64 + 8", "0 C R 64 + 8 [-5]");
   const { verdict, verdict_reasons } = await run(bioreplay(["convert", "-"], { input }).stdout);
-  expect([verdict, verdict_reasons.join(" ")]).toEqual([
-    "incomplete",
-    expect.stringMatching(/first at line 1.*which I\/Os failed.*not kept/),
-  ]);
+  expect(verdict).toBe("incomplete");
+  expect(verdict_reasons.join(" ")).toMatch(/first at line 1.*which I\/Os failed.*not kept/);
 });
 
-describe("the option that settles another result", () => {
+describe("the option that explains a different result", () => {
   const trace = (...rows: string[]) => lines("op,offset,iov,real_result", ...rows);
 
   test.each([
@@ -190,7 +200,7 @@ test.each([
 ])("FUA writes on a disk with %o and the file system %s merge %d times", async (limits, filesystem, merges) => {
   const rows = [0, 1, 2].map((at) => `1,write,${at * 4096},4096,fua plugged`);
   const stats = await run(lines("batch,op,offset,length,io_flags", ...rows), { limits, filesystem });
-  expect([stats.merges.total, stats.ios.fua]).toEqual([merges, 3]);
+  expect(stats).toMatchObject({ merges: { total: merges }, ios: { fua: 3 } });
 });
 
 test("a snipped paste of buffered I/O is refused for being buffered", async () => {

@@ -43,7 +43,7 @@ test.each([
 
 test.each([
   ["batched", "good", /^Requests rose from 1 to 4 \(\+300%\): 3 fewer merges \(4 more had no plug\)/],
-  ["good", "failing", /^More fail \(EINVAL\): 4 of 4 .* not aligned for DMA \(first at line 2\)/],
+  ["good", "failing", /^More I\/Os fail \(EINVAL\): 4 of 4 .* not aligned for DMA \(first at line 2\)/],
   ["reads fail", "writes fail", /^More of the bytes asked for are not written: 4 KiB of 4 KiB, from 0 B/],
   ["small fails", "large fails", /not written: 4 KiB of 4\.5 KiB, from 512 B/],
   ["good", "amplified", /^Bytes written rose from 16 KiB to 64 KiB/],
@@ -54,7 +54,8 @@ test.each([
   ["hundred", "six more", /^Requests rose from 100 to 106/],
 ])("the gate fails from %s to %s, and leads with why", (base, head, reason) => {
   const { passed, worse } = diffStats(stats[base], stats[head], { gate: true });
-  expect([passed, worse[0]]).toEqual([false, expect.stringMatching(reason)]);
+  expect(passed).toBe(false);
+  expect(worse[0]).toMatch(reason);
 });
 
 test("more splits are named by their cause", async () => {
@@ -65,7 +66,7 @@ test("more splits are named by their cause", async () => {
   expect(verdict_reasons).toContain("The sides differ in device.max_segments.");
 });
 
-test("requests that were saved by failing are no gain", () => {
+test("fewer requests are not called better if the I/Os failed", () => {
   const { metrics } = diffStats(stats.good, stats.failing);
   expect(metrics.filter(({ verdict }) => verdict === "better")).toEqual([]);
   expect(metrics).toContainEqual(expect.objectContaining({ name: "requests.total", change: -4 }));
@@ -73,12 +74,14 @@ test("requests that were saved by failing are no gain", () => {
 
 test("I/O that fails on both sides passes, and the verdict says so", () => {
   const { passed, verdict_reasons } = diffStats(stats.failing, stats.failing, { gate: true });
-  expect([passed, verdict_reasons[1]]).toEqual([true, expect.stringContaining("4 of 4 I/Os failed")]);
+  expect(passed).toBe(true);
+  expect(verdict_reasons[1]).toContain("4 of 4 I/Os failed");
 });
 
-test("so does a drop in bytes short of half", () => {
+test("a drop in bytes of less than half passes, and the verdict says so", () => {
   const { passed, verdict_reasons } = diffStats(stats["six more"], stats.hundred, { gate: true });
-  expect([passed, verdict_reasons[1]]).toEqual([true, "Fewer bytes are written directly: 400 KiB, from 424 KiB."]);
+  expect(passed).toBe(true);
+  expect(verdict_reasons[1]).toBe("Fewer bytes are written directly: 400 KiB, from 424 KiB.");
 });
 
 describe("--fail-on", () => {
@@ -100,7 +103,7 @@ describe("--fail-on", () => {
     expect(gates.map(({ metric, head }) => [metric, head])).toEqual(numbers);
   });
 
-  test("refuses a rule that a side has no figure for, and does not take it for 0", async () => {
+  test("refuses a rule that a side has no figure for, and does not treat it as 0", async () => {
     const swept = await findLeaks(input(TRACES.good));
     const diff = (base, head, rule) => () => diffStats(base, head, { failOn: [rule] });
     expect(diff(swept, stats.good, "sweep.left_out.points>0")).toThrow(/the head has no sweep\.left_out\.points/);

@@ -10,14 +10,14 @@ const [ONE, OTHER] = ["0x10000000", "0x10000200"].map((address) =>
 const patch = (body) =>
   `${body}\nexport default { name: "mine", replace: (base) => ({ releasePages: (io, bio) => skips || base.releasePages(io, bio) }) };`;
 const IMPORTING = patch('import { skips } from "./helper.mjs";');
-/** Past 2 MiB, only samples of a file tell it from another of its size. This one differs between the first two. */
+/** Past 2 MiB, only samples of a file tell it from another of its size. `op` lies between the first two samples. */
 const large = (op) => `op,offset,length\n${"r,0,512\n".repeat(9000)}${op},0,512\n${"r,0,512\n".repeat(400_000)}`;
 
 const { folder } = scratch({
   "one.csv": ONE,
   "other.csv": OTHER,
-  "sound.mjs": patch("const skips = false;"),
-  "windows/sound.mjs": patch("const skips = false;").replaceAll("\n", "\r\n"),
+  "correct.mjs": patch("const skips = false;"),
+  "windows/correct.mjs": patch("const skips = false;").replaceAll("\n", "\r\n"),
   "leaky.mjs": patch("const skips = true;"),
   "a/mine.mjs": IMPORTING,
   "a/helper.mjs": "export const skips = false;",
@@ -38,8 +38,8 @@ const patched = (file) => `bioreplay run one.csv --patch ./${file}`;
 const piped = (file, name = "-") => `cat ${file} | bioreplay run ${name}`;
 
 test.each([
-  [patched("sound.mjs"), patched("leaky.mjs"), /2\.json: its patches have other code/],
-  [patched("a/mine.mjs"), patched("b/mine.mjs"), /2\.json: its patches have other code/],
+  [patched("correct.mjs"), patched("leaky.mjs"), /2\.json: its patches differ in their code/],
+  [patched("a/mine.mjs"), patched("b/mine.mjs"), /2\.json: its patches differ in their code/],
   [piped("one.csv"), piped("other.csv"), /2\.json: its trace/],
   [piped("one.csv", "/dev/stdin"), piped("other.csv", "/dev/stdin"), /2\.json: its trace/],
   ["bioreplay run reads.csv", "bioreplay run writes.csv", /2\.json: its trace/],
@@ -49,7 +49,7 @@ test.each([
 });
 
 test.each([
-  [patched("sound.mjs"), patched("windows/sound.mjs")],
+  [patched("correct.mjs"), patched("windows/correct.mjs")],
   [piped("one.csv"), piped("one.csv")],
 ])("%s merges with %s", (first, second) => {
   expect(merged(first, second)).toMatchObject({ status: 0, stdout: expect.stringContaining("no findings in 2 I/Os") });

@@ -39,8 +39,8 @@ test.each([
   ["run refused.csv", "clean", /^No pages leaked.*1 of 1 I\/O failed/],
   ["run short.csv", "clean", /^No findings.*came up short/],
   ["run agrees.txt", "clean", /^Clean/],
-  ["run split.txt", "disagrees", /line 1: split into 4 KiB \+ 4 KiB, and in the model not split/],
-  ["run failed.strace", "disagrees", /line 2: EINVAL, and in the model 4,096 bytes/],
+  ["run split.txt", "disagrees", /line 1: split into 4 KiB \+ 4 KiB in the real kernel, but not split in the model/],
+  ["run failed.strace", "disagrees", /line 2: EINVAL in the real kernel, but 4,096 bytes in the model/],
   ["run good.csv --patch trim-leak", "incomplete", /trimRound never ran: it needs a bad page/],
   ["run bad-line.csv --skip-bad-lines", "incomplete", /1 malformed line/],
   ["run no-io.csv", "incomplete", /no read or write/],
@@ -58,9 +58,9 @@ test.each([
   ["run twice.csv --head 1", "clean", /^No findings.*Nothing after --head/],
   ["compare good.csv --vary patch=none,trim-leak", "incomplete", /With patch=trim-leak: The patched trimRound/],
   ["diff good.csv twice.csv", "clean", /^Passed/],
-  ["diff good.csv refused.csv", "findings", /^Not clean.*More fail \(EINVAL\)/],
+  ["diff good.csv refused.csv", "findings", /^Not clean.*More I\/Os fail \(EINVAL\)/],
   ["diff refused.csv good.csv", "clean", /^Passed/],
-  ["diff good.csv short.csv", "findings", /More come up short/],
+  ["diff good.csv short.csv", "findings", /More I\/Os come up short/],
   ["diff good.csv tiny.csv", "findings", /Most of the bytes written are gone/],
   ["diff known.json grown.json", "findings", /grew from 1 to 6 pages/],
   ["diff swept.json hidden.json", "findings", /baseline hid a finding that the base does not have/],
@@ -71,26 +71,28 @@ test.each([
 ])("%s is %s, and only --strict can fail it", (line, verdict, reason) => {
   const { status, stdout } = cli(`${line} --format json`);
   const json = JSON.parse(stdout);
-  expect([status, json.verdict, json.verdict_reasons.join(" ")]).toEqual([0, verdict, expect.stringMatching(reason)]);
+  expect({ status, ...json }).toMatchObject({ status: 0, verdict });
+  expect(json.verdict_reasons.join(" ")).toMatch(reason);
   expect(cli(`${line} --strict`).status).toBe(verdict === "clean" ? 0 : 1);
 });
 
 test("under --strict, a diff has not passed and JUnit has a failure", () => {
   const passed = (more) => JSON.parse(cli(`diff good.csv refused.csv --format json${more}`).stdout).passed;
-  expect([passed(""), passed(" --strict")]).toEqual([true, false]);
+  expect(passed("")).toBe(true);
+  expect(passed(" --strict")).toBe(false);
   expect(cli("leaks refused.csv --format junit").stdout).toContain('failures="0"');
   expect(cli("leaks refused.csv --format junit --strict").stdout).toContain('failures="1"');
 });
 
-test("a diff believes a saved verdict that it cannot work out", () => {
+test("a diff keeps a saved verdict that it cannot derive from the figures", () => {
   const later = {
     ...JSON.parse(readFileSync(path("swept.json"), "utf8")),
     verdict: "incomplete",
     verdict_reasons: ["Lost."],
   };
-  const { status, stdout } = bioreplay(["diff", "swept.json", "-", "--strict"], {
+  const result = bioreplay(["diff", "swept.json", "-", "--strict"], {
     cwd: folder,
     input: JSON.stringify(later),
   });
-  expect([status, stdout]).toEqual([1, expect.stringContaining("Head: Lost.")]);
+  expect(result).toMatchObject({ status: 1, stdout: expect.stringContaining("Head: Lost.") });
 });

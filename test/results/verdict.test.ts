@@ -42,7 +42,7 @@ test.each([
   expect(junit.includes("<failure") ? "bad" : junit.includes("<skipped") ? "warn" : "good").toBe(tone);
 });
 
-test("I/Os that failed are counted, with the first one's line and cause, and never stand under Clean", () => {
+test("I/Os that failed are counted, with the first one's line and cause, and the verdict never says Clean", () => {
   const verdict = cli("run failing.csv").stdout.split("Verdict")[1].replace(/\s+/g, " ");
   expect(verdict).toContain("2 of 3 I/Os failed with EINVAL or EIO, first at line 3: a buffer address is not aligned");
   expect(verdict).not.toMatch(/clean/i);

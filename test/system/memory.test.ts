@@ -41,7 +41,7 @@ test("a batch that is split into millions of bios is refused", () => {
   inputs.oneBatch(path("batch.csv"), 8, 2 ** 30);
   expect(within(512, "run batch.csv --limit max_sectors=8")).toMatchObject({
     status: 2,
-    stderr: expect.stringMatching(/line 4: one batch is cut into more than 600,000 bios/),
+    stderr: expect.stringMatching(/line 4: one batch is split into more than 600,000 bios/),
   });
 });
 

@@ -10,7 +10,7 @@ export interface BatchDifference extends Difference {
   what: string;
 }
 
-/** How much of a batch is not left to chance, and so can be compared. */
+/** How much of a batch is deterministic, and so can be compared. */
 export type Scope = "all" | "results" | "nothing";
 
 const sorted = (ranges: readonly BlockRange[]): string[] =>
@@ -35,7 +35,7 @@ function listDifference(what: string, real: readonly string[], model: readonly s
   return [{ what, real: text(real), model: text(model) }];
 }
 
-/** The first thing in which the model differs from a batch that a real kernel ran, if there is one. */
+/** The first difference between the model and a real kernel on one batch, if any. */
 export function batchDifference(observed: ObservedBatch, outcome: Outcome, scope: Scope): BatchDifference | undefined {
   if (scope === "nothing") return undefined;
   const ios = outcome.ios.inUse();

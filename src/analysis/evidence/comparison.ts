@@ -24,8 +24,8 @@ export function isSameResult(real: string, { result, failedByDevice }: IoOutcome
 }
 
 /**
- * The score of the model against a real kernel: a trace's results, a capture's requests or a guest's batches.
- * Only a prediction can agree, so what matches with the help of a fitted input is counted apart.
+ * Counts where the model matches a real kernel: in a trace's results, a capture's requests or a guest's batches.
+ * Only a prediction can agree, so matches that needed a fitted input are counted separately.
  */
 export class Comparison<Found> {
   predicted = 0;
@@ -41,7 +41,7 @@ export class Comparison<Found> {
     else increment(this.fitted, fitted, 1);
   }
 
-  /** `describe` is called only for those that are kept. */
+  /** `describe` is called only for the first `maxFound` differences. */
   addDifference(describe: () => Found): void {
     if (this.differing++ < this.maxFound) this.found.push(describe());
   }

@@ -6,18 +6,18 @@ import type { Limits } from "../../model/queue/limits.js";
 import type { Differences, Stats } from "../../results/stats.js";
 import { differencesIn, disagrees } from "../../results/verdict/evidence.js";
 
-/** A candidate is tried on the trace up to this far past its first difference. */
-const IOS_AFTER = 2000;
-/** And all of them together on no more than this. */
+/** A candidate is replayed up to this many I/Os past the first difference. */
+const IOS_PAST_DIFFERENCE = 2000;
+/** The limit for all candidates together. */
 const MAX_IOS = 1000000;
-/** One that leaves less than this share of the differences is worth naming. */
+/** A candidate that leaves less than this share of the differences is reported as the closest. */
 const CLOSE_SHARE = 0.5;
 
 type Change = Pick<Options, "device" | "kernel" | "memory" | "batch" | "batchWindow"> & {
   limits?: Partial<Record<keyof Limits, string>>;
 };
 
-/** For an EINVAL that only the real kernel gave, and for one that only the model gives. The likeliest come first. */
+/** Candidates for an EINVAL that only the real kernel gave, likeliest first. */
 const STRICTER: readonly Change[] = [
   { limits: { dma_alignment: "511" } },
   { limits: { logical_block_size: "4096" } },
@@ -26,6 +26,7 @@ const STRICTER: readonly Change[] = [
   { limits: { dma_alignment: "4095" } },
   { kernel: "5.15", limits: { logical_block_size: "4096" } },
 ];
+/** Candidates for an error that only the model gives, likeliest first. */
 const LOOSER: readonly Change[] = [
   { limits: { dma_alignment: "3" } },
   { limits: { logical_block_size: "512" } },
@@ -36,8 +37,8 @@ const LOOSER: readonly Change[] = [
   { limits: { capacity_sectors: "none" } },
   { kernel: "6.18", limits: { dma_alignment: "3" } },
 ];
-/** For other requests on a disk whose limits are known. */
-const OTHER_SETTINGS: readonly Change[] = [
+/** Candidates for different splits or merges on a disk whose limits are known. */
+const REQUEST_CHANGES: readonly Change[] = [
   { memory: "contiguous" },
   { memory: "thp" },
   { limits: { scheduler: "mq-deadline" } },
@@ -48,14 +49,14 @@ const OWN_BATCHES: Change = { batch: undefined, batchWindow: undefined };
 
 function candidatesFor({ trace, mismatches }: Stats, { device, batch, batchWindow }: Options): readonly Change[] {
   const fitted = { device: CAPTURED };
-  const ofCapture = device === undefined ? [fitted, ...OTHER_SETTINGS] : [...OTHER_SETTINGS, fitted];
+  const ofCapture = device === undefined ? [fitted, ...REQUEST_CHANGES] : [...REQUEST_CHANGES, fitted];
   if (trace.stage !== null) return (batch ?? batchWindow) === undefined ? ofCapture : [OWN_BATCHES, ...ofCapture];
   if (mismatches?.real === "EINVAL") return STRICTER;
   return mismatches && /^\d+$/.test(mismatches.real) ? LOOSER : [];
 }
 
-/** Whether it changes only what the user and the trace have left open, or a limit to another value. */
-function isNew({ limits = {}, device, kernel, memory }: Change, { config }: Stats, options: Options): boolean {
+/** Whether the change differs from the current settings, and overrides no kernel or memory that the user or the trace gave. */
+function isWorthTrying({ limits = {}, device, kernel, memory }: Change, { config }: Stats, options: Options): boolean {
   if (kernel && (kernel === config.kernel || options.kernel || config.recorded?.includes("kernel"))) return false;
   if (memory && (config.memory !== "scattered" || options.memory)) return false;
   const isInForce = ([key, value]: [string, string]): boolean =>
@@ -63,7 +64,7 @@ function isNew({ limits = {}, device, kernel, memory }: Change, { config }: Stat
   return device !== config.device_name && !Object.entries(limits).some(isInForce);
 }
 
-function wordsOf(change: Change): string {
+function optionText(change: Change): string {
   if (change === OWN_BATCHES) return "the capture's own batches";
   const { limits = {}, ...options } = change;
   return [
@@ -79,7 +80,7 @@ function firstDifference({ mismatches, request_mismatches }: Differences): numbe
 const differingIn = ({ mismatches, request_mismatches }: Differences): number =>
   (mismatches?.total ?? 0) + (request_mismatches?.total ?? 0);
 
-/** For a run that disagrees with its trace: replays the start again with each option that might settle it. */
+/** For a run that disagrees with its trace: replays the start again with each option that might remove the difference. */
 export async function remedyFor(
   stats: Stats,
   options: Options,
@@ -88,13 +89,13 @@ export async function remedyFor(
   // A patch may keep state or print, so it sees each batch once.
   if (!disagrees(stats) || stats.config.patches.length > 0) return {};
   const firstIo = Math.min(stats.ios.total, ...firstDifference(differencesIn(stats)));
-  const ios = Math.min(stats.ios.total, firstIo + IOS_AFTER);
+  const ios = Math.min(stats.ios.total, firstIo + IOS_PAST_DIFFERENCE);
   const head = ios < stats.ios.total ? ios : options.head;
   const tried: string[] = [];
   let closest: { option: string; differing: number } | undefined;
   for (const change of candidatesFor(stats, options)) {
-    const option = wordsOf(change);
-    if (!isNew(change, stats, options) || (tried.length + 1) * ios > MAX_IOS) continue;
+    const option = optionText(change);
+    if (!isWorthTrying(change, stats, options) || (tried.length + 1) * ios > MAX_IOS) continue;
     try {
       const limits = { ...options.limits, ...change.limits };
       const after = await replay({ ...options, ...change, limits, head, onWarning: undefined });
@@ -108,7 +109,7 @@ export async function remedyFor(
       )
         closest = { option, differing };
     } catch (error) {
-      // This kernel could have no such device.
+      // Skip a device that this kernel does not support.
       if (!(error instanceof InputError)) throw error;
     }
   }

@@ -6,11 +6,11 @@ import type { Call } from "../../workload/call.js";
 import { type CapturedBio, type CapturedPart, observedOf, partsOf } from "../../workload/observed.js";
 import type { Difference } from "./comparison.js";
 
-const SHOWN_PARTS = 4;
+const MAX_SHOWN_PARTS = 4;
 /** The model splits where the kernel did not. */
-const STRAY_SPLIT = -1;
+const WRONG_SPLIT = -1;
 
-type Explained = Difference & { cause: string };
+type ExplainedDifference = Difference & { cause: string };
 
 /** Whether a request really started with this part, which is not its bio's first. */
 const startsRequest = ({ placeBytes, leadBytes }: CapturedPart): boolean => placeBytes > 0 && leadBytes === 0;
@@ -27,7 +27,7 @@ function isReallySplitAt({ first }: CapturedBio, placeBytes: number): boolean {
   return part !== null && part.placeBytes === placeBytes && startsRequest(part);
 }
 
-/** Whether its request has bytes that the capture does not show being queued. */
+/** Whether the part's request has bytes that the capture does not show being queued. */
 function hasUntracedBytes({ request }: CapturedPart): boolean {
   return request !== null && request.queuedBytes < request.sizeBytes;
 }
@@ -39,11 +39,11 @@ function anyHasUntracedBytes({ first }: CapturedBio): boolean {
 
 function splitText(placesBytes: readonly number[], { lengthBytes }: Call): string {
   const sizes = [...placesBytes, lengthBytes].map((edge, at) => bytes(edge - (placesBytes[at - 1] ?? 0)));
-  const more = sizes.length > SHOWN_PARTS ? ` + ${plural(sizes.length - SHOWN_PARTS, "more part")}` : "";
-  return placesBytes.length === 0 ? "not split" : `split into ${sizes.slice(0, SHOWN_PARTS).join(" + ")}${more}`;
+  const more = sizes.length > MAX_SHOWN_PARTS ? ` + ${plural(sizes.length - MAX_SHOWN_PARTS, "more part")}` : "";
+  return placesBytes.length === 0 ? "not split" : `split into ${sizes.slice(0, MAX_SHOWN_PARTS).join(" + ")}${more}`;
 }
 
-function splitDifference(outcome: Outcome, index: number, bio: CapturedBio, { fit }: BuiltSystem): Explained {
+function splitDifference(outcome: Outcome, index: number, bio: CapturedBio, { fit }: BuiltSystem): ExplainedDifference {
   const { call, pieces, splits } = outcome.ios.items[index];
   const parts = partsOf(bio);
   const real = parts.filter(startsRequest).map(({ placeBytes }) => placeBytes);
@@ -61,8 +61,8 @@ function splitDifference(outcome: Outcome, index: number, bio: CapturedBio, { fi
     };
   const at = [...real, Number.NaN].findIndex((place, index) => place !== model[index]);
   if (real[at] < (model[at] ?? Number.POSITIVE_INFINITY)) {
-    const cause = fit?.laysOutMemory
-      ? "no limit of a disk splits whole pages there; buffers that are not whole pages might, and a capture does not show them"
+    const cause = fit?.fitsMemory
+      ? "no disk limit would split a buffer of whole pages there; partial pages might, but a capture does not show buffers"
       : "the real disk takes smaller requests, or the memory was more scattered";
     return { ...texts, cause };
   }
@@ -72,7 +72,7 @@ function splitDifference(outcome: Outcome, index: number, bio: CapturedBio, { fi
   return { ...texts, cause: isBySize ? disk : `${memory}${limits.length > 0 ? `, or ${disk}` : ""}` };
 }
 
-function mergeDifference(outcome: Outcome, index: number, bio: CapturedBio, { fit }: BuiltSystem): Explained {
+function mergeDifference(outcome: Outcome, index: number, bio: CapturedBio, { fit }: BuiltSystem): ExplainedDifference {
   const untraced = partsOf(bio).find(hasUntracedBytes)?.request;
   if (untraced) {
     return {
@@ -86,10 +86,12 @@ function mergeDifference(outcome: Outcome, index: number, bio: CapturedBio, { fi
     return {
       real: apart,
       model: merged,
-      cause: "the real request had met a limit or gone to the disk, or merging is off",
+      cause: "the real request had reached a limit or been dispatched, or merging is off",
     };
   const refusal = outcome.requests.inUse().find(({ io, placeBytes }) => io === index && placeBytes === 0)?.refusal;
-  const timing = fit ? "the kernel met them in another order" : "its neighbour was still waiting for a busy disk";
+  const timing = fit
+    ? "the kernel saw the bios in a different order"
+    : "its neighbour was still waiting for a busy disk";
   return {
     real: merged,
     model: apart,
@@ -103,7 +105,7 @@ const DESCRIBERS = { splits: splitDifference, merges: mergeDifference };
 export class RequestMatcher {
   /** For each I/O of the batch: whether a request starts with it. */
   private readonly startsRequest: boolean[] = [];
-  /** And how many splits the model makes, or STRAY_SPLIT. */
+  /** For each I/O of the batch: how many splits the model makes, or WRONG_SPLIT. */
   private readonly splits: number[] = [];
 
   begin({ ios, requests }: Outcome): void {
@@ -116,8 +118,8 @@ export class RequestMatcher {
       const { io, placeBytes } = requests.items[index];
       const { bio } = observedOf(ios.items[io].call);
       if (placeBytes === 0) startsRequest[io] = true;
-      else if (splits[io] !== STRAY_SPLIT)
-        splits[io] = bio && isReallySplitAt(bio, placeBytes) ? splits[io] + 1 : STRAY_SPLIT;
+      else if (splits[io] !== WRONG_SPLIT)
+        splits[io] = bio && isReallySplitAt(bio, placeBytes) ? splits[io] + 1 : WRONG_SPLIT;
     }
   }
 
@@ -126,7 +128,7 @@ export class RequestMatcher {
     return this.startsRequest[index] === (bio.first.leadBytes === 0) && !anyHasUntracedBytes(bio) ? null : "merges";
   }
 
-  describe(what: keyof typeof DESCRIBERS, ...where: Parameters<typeof splitDifference>): Explained {
+  describe(what: keyof typeof DESCRIBERS, ...where: Parameters<typeof splitDifference>): ExplainedDifference {
     return DESCRIBERS[what](...where);
   }
 }

@@ -9,22 +9,25 @@ import { Comparison, isSameResult, resultName } from "./comparison.js";
 import { RequestMatcher } from "./requests.js";
 import { likelyCause } from "./results.js";
 
-type First = Omit<Mismatches, "total">;
+type FirstMismatch = Omit<Mismatches, "total">;
 
 /** `ioNumber` counts the replay's I/Os from 1. */
-function placeOf({ file, line }: Call, ioNumber: number | null): Pick<First, "first_file" | "first_line" | "first_io"> {
+function placeOf(
+  { file, line }: Call,
+  ioNumber: number | null,
+): Pick<FirstMismatch, "first_file" | "first_line" | "first_io"> {
   return { first_file: file, first_line: line, ...(ioNumber !== null && { first_io: ioNumber }) };
 }
 
 /** Compares the model with the results and requests that a trace shows, I/O by I/O. */
 export class TraceEvidence implements Consumer {
   readonly needs = "notable-batches";
-  private readonly results = new Comparison<First>();
-  private readonly requests = new Comparison<First>();
+  private readonly results = new Comparison<FirstMismatch>();
+  private readonly requests = new Comparison<FirstMismatch>();
   private readonly matcher = new RequestMatcher();
   private splitDifferently = 0;
 
-  /** With `injectsFaults`, an I/O may fail with a neighbour. With `only`, no other row counts. */
+  /** With `injectsFaults`, an I/O may fail because it merged with a faulty one. With `only`, just that row is compared. */
   constructor(private readonly options: { injectsFaults?: boolean; only?: Call } = {}) {}
 
   see(_batch: Batch, outcome: Outcome, { system }: { system: BuiltSystem }, iosBefore: number): void {
@@ -46,7 +49,7 @@ export class TraceEvidence implements Consumer {
   private compareResult(io: IoOutcome, system: BuiltSystem, ioNumber: number | null): void {
     const { call } = io;
     const { result, bio, resultFit } = observedOf(call);
-    // A capture gives no result for an I/O that went well, and that matters only if the model fails it.
+    // A capture gives no result for an I/O that succeeded, and that matters only if the model fails it.
     const isKnownGood = bio?.showsResult && io.failedByDevice && !this.options.injectsFaults;
     const real = result || (isKnownGood ? String(call.lengthBytes) : "");
     if (real === "" || (failsAnything(call.faults) && resultFit === null)) return;
@@ -62,7 +65,7 @@ export class TraceEvidence implements Consumer {
     const { bio, requestsFit } = observedOf(call);
     if (bio === null || call.faults.alloc || call.faults.page !== null) return;
     if (!isShown(bio)) {
-      // Its splits still go into the counts that are compared.
+      // The bio's splits still count in the totals that are compared, so report them as fitted.
       if (requestsFit !== null && bio.first !== bio.last) this.requests.addMatch(requestsFit);
       return;
     }
@@ -72,7 +75,7 @@ export class TraceEvidence implements Consumer {
       return;
     }
     if (differsIn === "splits") this.splitDifferently++;
-    const describe = (): First => ({
+    const describe = (): FirstMismatch => ({
       ...placeOf(call, ioNumber),
       ...this.matcher.describe(differsIn, outcome, index, bio, system),
     });

@@ -5,17 +5,17 @@ import type { Batch } from "../../workload/call.js";
 
 /**
  * What a consumer must be shown. The replayer takes the fastest path that gives every consumer what it needs.
- * - `notable-batches`: it can do without the repeats of a lone I/O that has no address, fault, error path or observation.
- * - `every-batch`: all of them, though a repeat may come with the outcome that the memo remembers.
- * - `every-replay`: all of them, each run by the model, so that bios and requests have their places on the disk.
+ * - `notable-batches`: all but the repeats of a single-I/O batch that has no address, fault, error path or observation.
+ * - `every-batch`: all batches, though a repeat may come with the memo's cached outcome.
+ * - `every-replay`: all batches, each run by the model, so that bios and requests have their disk offsets.
  */
 export type Need = "notable-batches" | "every-batch" | "every-replay";
 
-/** Something that looks at each batch after the engine has. `On` is what it wants to know of the disk. */
+/** Inspects each batch after the engine has run it. `On` is what the consumer needs to know about the disk. */
 export interface Consumer<On = { readonly system: BuiltSystem }> {
   readonly needs: Need;
   /** `iosBefore` counts the I/Os of all earlier batches. */
   see(batch: Batch, outcome: Outcome, on: On, iosBefore: number): void;
-  /** Its part of the stats. */
+  /** The consumer's part of the stats. */
   figures?(): Partial<Stats>;
 }

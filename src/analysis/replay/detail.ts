@@ -21,7 +21,7 @@ export interface BatchDetail {
   unpinned: number;
 }
 
-/** `ordinal` counts the batches from 1, for one that has no number in the trace. */
+/** `ordinal` counts the batches from 1, for a batch that has no number in the trace. */
 export function detailOf(outcome: Outcome, batch: Batch, ordinal: number, isStack: boolean): BatchDetail {
   const { ios, bios, requests, splits, merges, acquired, pinned, unpinned } = outcome;
   const { batchValue } = batch.items[0];
@@ -39,7 +39,7 @@ export function detailOf(outcome: Outcome, batch: Batch, ordinal: number, isStac
       )
       .map(({ startBytes, sizeBytes, segments, disk }) => {
         const request: Triple = [startBytes / SECTOR_BYTES, sizeBytes, segments];
-        // The released type has three.
+        // The released type has only three numbers, so the disk is appended.
         if (isStack) request.push(disk);
         return request;
       }),

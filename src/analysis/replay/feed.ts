@@ -14,28 +14,28 @@ import type { Batch } from "../../workload/call.js";
 import { readFit } from "../evidence/fit/fit.js";
 import type { BatchDetail } from "./detail.js";
 
-/** What a caller with a clock or a terminal wants to hear while a trace is replayed. */
+/** Callbacks, and requests for extra output, for one replay. */
 export interface Hooks {
   watch?: PatchWatch | undefined;
   onBatch?: ((detail: BatchDetail) => void) | undefined;
-  /** Whether to keep what only a page with pictures shows: the timeline and the worst I/Os. */
+  /** Whether to keep what only the HTML report shows: the timeline and the worst I/Os. */
   wantsPictures?: boolean;
-  /** Whether to find what contiguous memory would give too, if the layout is assumed. */
+  /** Whether to replay with contiguous memory too, if the layout is assumed. */
   wantsRange?: boolean;
   groupsBy?: GroupKey | undefined;
-  /** Whether to leave out which frames a recording's pages had, since that is chance. */
+  /** Whether to ignore a recording's page frames, which differ from run to run. */
   ignoresFrames?: boolean;
-  /** Whether every checker listens, even to an unchanged kernel. */
+  /** Whether to run every checker, even on an unpatched kernel. */
   thorough?: boolean;
   /** Whether a trace with no read or write gives stats, and not an error. */
   mayBeEmpty?: boolean;
-  /** How many replays share the memory. */
+  /** How many replays run at once, and so share the memory budget. */
   sideBySide?: number;
-  /** The share of the work that is done, if that is known, and a few words on it. */
+  /** The share of the work that is done, if known, and a short status text. */
   onProgress?: ((share: number | null, status: string) => void) | undefined;
 }
 
-/** What must be known of a trace before its system is built. `devices` are all that it will be replayed on. */
+/** Reads what is needed to build a trace's system. `devices` are all the devices that the trace will be replayed on. */
 export async function surveyTrace(
   given: readonly InputOrSource[],
   options: Options,
@@ -47,7 +47,7 @@ export async function surveyTrace(
   return { inputs, machine: null, fit: await readFit(inputs, options) };
 }
 
-/** A reader that names the file of a row that the replay refuses. */
+/** Opens a reader that adds the file's name to errors thrown by `deliver`. */
 export function openFeed(
   inputs: readonly InputOrSource[],
   options: Options,

@@ -1,20 +1,20 @@
 import type { Outcome } from "../../engine/outcome.js";
 import type { Batch } from "../../workload/call.js";
 
-// Roughly what an engine's pools keep for each, as measured on batches at the limits.
+// Rough memory use of each item in an engine's pools, as measured on batches at the limits.
 const IO_BYTES = 4096;
 const HELD_PAGE_BYTES = 48;
 const REQUEST_BYTES = 512;
 const DEVICE_BYTES = 2048;
 
-/** For all engines together. */
+/** The budget for all engines together. */
 const BUDGET_BYTES = 67108864;
-/** No number of such batches adds up to much, since they all use the same few slots. */
+/** Smaller batches are not counted: they all reuse the same few pool slots. */
 const SMALL_BATCH_BYTES = 262144;
 
 /**
- * An engine's pools keep the size of the largest that each slot ever held. This follows that, to tell when a new
- * engine should take its place.
+ * Estimates an engine's memory use, to tell when to replace the engine. Its pools never shrink: each slot stays as large as
+ * the largest item that it ever held.
  */
 export class Footprint {
   private keptBytes = 0;
@@ -26,7 +26,7 @@ export class Footprint {
 
   constructor(private readonly sideBySide: number) {}
 
-  /** Whether the engine that gave this outcome is now to be dropped. */
+  /** Adds the batch to the estimate. Returns whether the engine is over its budget, and should be replaced. */
   isDueAfter(batch: Batch, outcome: Outcome): boolean {
     const { ios, requests } = outcome;
     for (let row = 0; row < batch.used; row++) {
@@ -36,9 +36,9 @@ export class Footprint {
     }
     const batchBytes = ios.used * IO_BYTES + outcome.acquired * HELD_PAGE_BYTES + requests.used * REQUEST_BYTES;
     if (batchBytes > SMALL_BATCH_BYTES) this.addSlots(outcome);
-    // One engine alone had better keep what the next such batch will need again.
+    // A single engine gets more, since the next large batch would only allocate the same again.
     const allowedBytes = this.sideBySide > 1 ? BUDGET_BYTES / this.sideBySide : 2 * (BUDGET_BYTES + batchBytes);
-    // Registered buffers are all that an engine carries from batch to batch.
+    // A new engine would lose the registered buffers, which are the only state that outlasts a batch.
     return this.keptBytes > allowedBytes && !this.hasRegistered;
   }
 

@@ -2,8 +2,7 @@ import { InputError } from "../../base/errors.js";
 import { countByIo } from "../../engine/counts.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import type { Outcome } from "../../engine/outcome.js";
-import type { Counts } from "../../model/counters.js";
-import { noCounts, sectionsOf } from "../../model/counters.js";
+import { type Counts, noCounts, sectionsOf } from "../../model/counters.js";
 import { type Group, type GroupKey, worstGroupsFirst } from "../../results/stats.js";
 import type { Batch, Call } from "../../workload/call.js";
 import type { Consumer } from "./consumer.js";
@@ -26,7 +25,7 @@ export class Groups implements Consumer {
 
   constructor(private readonly by: GroupKey) {}
 
-  private named(name: string): Counts {
+  private countsFor(name: string): Counts {
     const key = this.groups.size < MAX_GROUPS || this.groups.has(name) ? name || UNNAMED : OTHERS;
     const counts = this.groups.get(key) ?? noCounts();
     this.groups.set(key, counts);
@@ -34,7 +33,7 @@ export class Groups implements Consumer {
   }
 
   see(_batch: Batch, outcome: Outcome, { system }: { system: BuiltSystem }): void {
-    countByIo(outcome, ({ call }) => this.named(nameOf(this.by, call, system)));
+    countByIo(outcome, ({ call }) => this.countsFor(nameOf(this.by, call, system)));
   }
 
   figures(): { groups: Group[] } {
@@ -53,7 +52,7 @@ export class Groups implements Consumer {
   }
 }
 
-/** One row for everything would look like an answer. */
+/** Refuses --by if the trace names no thread or site, since one group with everything in it would mislead. */
 export function requireGroups(by: GroupKey | undefined, groups: readonly Group[] = []): void {
   if ((by !== "thread" && by !== "site") || groups.length !== 1 || groups[0].name !== UNNAMED) return;
   throw new InputError(`the trace names no ${by}`, `Make it with bioreplay record, or give it a ${by} column.`);

@@ -4,8 +4,7 @@ import type { Engine } from "../../engine/engine.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
-import type { Counts } from "../../model/counters.js";
-import { clearCounts, noCounts } from "../../model/counters.js";
+import { type Counts, clearCounts, noCounts } from "../../model/counters.js";
 import { Targets } from "../../model/fs/targets.js";
 import { syntheticLayout } from "../../model/mm/layout.js";
 import { RecordedLayout } from "../../model/mm/recorded-layout.js";
@@ -13,12 +12,12 @@ import type { Shape } from "../../model/shape/shape.js";
 import { Shaper } from "../../model/shape/shaper.js";
 import type { Batch } from "../../workload/call.js";
 
-function namesBuffers({ items, used }: Batch): boolean {
+function hasBuffers({ items, used }: Batch): boolean {
   for (let row = 0; row < used; row++) if (items[row].iovCount > 0) return true;
   return false;
 }
 
-/** Whether two pages of the batch could be neighbours, or it registers memory. */
+/** Whether two pages of the batch could be neighbours, or the batch has a memory event. */
 function dependsOnLayout({ items, used }: Batch): boolean {
   for (let row = 0; row < used; row++) {
     const { iovCount, iovAddresses, lengthBytes, isMemoryEvent } = items[row];
@@ -47,7 +46,7 @@ export class LayoutRange {
     this.shaper = new Shaper(this.system, this.targets);
   }
 
-  /** What contiguous memory would add to this batch, or null for nothing. It is good until the next call. */
+  /** What contiguous memory would add to this batch's counts, or null for nothing. Valid until the next call. */
   shiftOf(batch: Batch, scattered: Outcome): Counts | null {
     if (!dependsOnLayout(batch) && !this.targets.mayChange(batch)) return null;
     clearCounts(this.shift);
@@ -62,14 +61,14 @@ export class LayoutRange {
   }
 
   private replay(batch: Batch): Outcome {
-    // Its findings go unread, but with other listeners than the run's own, V8 would make both engines slower.
+    // The findings are unused, but the listeners must match the main engine's, or V8 makes both engines slower.
     this.engine ??= new ModelEngine(this.system, { targets: this.targets, thorough: false });
     return this.engine.run(batch);
   }
 
-  /** After the scattered system has declared the batch. The two differ only in named buffers, and in their files. */
+  /** Call after the scattered system has declared the batch. The two shapes differ only with buffer addresses or files. */
   declare(shape: Shape, batch: Batch): void {
-    if (this.system.files !== null || namesBuffers(batch)) this.shaper.declare(shape, batch);
+    if (this.system.files !== null || hasBuffers(batch)) this.shaper.declare(shape, batch);
   }
 
   dropEngine(): void {
@@ -77,10 +76,10 @@ export class LayoutRange {
   }
 }
 
-/** A range may replay this many I/Os a second time, and one more for each that the memo spares. */
+/** A range may replay this many I/Os a second time, and one more for each I/O that hits the memo. */
 const RANGE_ALLOWANCE_IOS = 50_000;
 
-/** The shifts of a run's batches, added up for as long as finding them costs little. */
+/** Sums what contiguous memory would change over a run. Gives up if that takes too many second replays. */
 export class RangeTotal {
   /** What contiguous memory would add to each count. */
   readonly shift = noCounts();
@@ -88,7 +87,7 @@ export class RangeTotal {
   private replayedTwiceIos = 0;
   isGivenUp = false;
 
-  /** For a batch of `ios` that the memo did not know. `runIos` are all so far, with these. */
+  /** Call for each batch that missed the memo. `runIos` counts all I/Os so far, including this batch's `ios`. */
   noteReplay(ios: number, wasTwice: boolean, runIos: number): void {
     this.replayedIos += ios;
     if (wasTwice) this.replayedTwiceIos += ios;

@@ -22,6 +22,11 @@ export interface LiveRun extends Run {
   replayer: Replayer;
 }
 
+export function liveRunOf(replayer: Replayer, stats: Stats, fileNames: string[]): LiveRun {
+  const timeline = replayer.pictures?.timeline.points ?? [];
+  return { stats, fileNames, timeline, layoutShift: replayer.range?.result, replayer };
+}
+
 async function replayAll(
   given: readonly InputOrSource[],
   options: Options,
@@ -34,12 +39,10 @@ async function replayAll(
   await drain(reader, hooks);
   if (!hooks.mayBeEmpty) reader.requireIo();
   const { intake } = reader;
-  const stats = replayer.stats(intake.summary());
-  const timeline = replayer.pictures?.timeline.points ?? [];
-  return [{ stats, fileNames: intake.fileNames, timeline, layoutShift: replayer.range?.result, replayer }, inputs];
+  return [liveRunOf(replayer, replayer.stats(intake.summary()), intake.fileNames), inputs];
 }
 
-/** The stats with their verdict and, if they disagree with a trace that can be read again, the option that settles it. */
+/** Adds the verdict and, if the model disagrees with a trace that can be read again, the option that removes the difference. */
 export async function concluded(stats: Stats, inputs: readonly InputOrSource[], options: Options): Promise<Stats> {
   const again = async (other: Options): Promise<Stats> => (await replayAll(inputs, other))[0].stats;
   return judged({ ...stats, ...(inputs.every(opensAgain) && (await remedyFor(stats, options, again))) });

@@ -5,7 +5,7 @@ import type { Totals } from "./totals.js";
 
 const MAX_POINTS = 256;
 
-/** A stretch of the trace: the I/Os up to its end, the most pages held in it, and those still held after it. */
+/** A stretch of the trace: the I/Os up to its end, the most pages held in it, and the pages still held after it. */
 export interface TimelinePoint {
   ios: number;
   peakPages: number;
@@ -20,7 +20,7 @@ export class Timeline implements Consumer {
   private batchesLeft = 0;
   private heldBefore = 0;
 
-  /** `totals` has each batch before this sees it. */
+  /** Each batch must be added to `totals` before `see` is called. */
   constructor(private readonly totals: Pick<Totals, "ioCount" | "heldPages">) {}
 
   see(_batch: Batch, { peakHeld }: Outcome): void {

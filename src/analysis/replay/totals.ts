@@ -4,17 +4,14 @@ import { Histogram } from "../../base/histogram.js";
 import { SECTOR_BYTES } from "../../base/units.js";
 import { countOutcome, countRequest } from "../../engine/counts.js";
 import type { IoOutcome, Outcome } from "../../engine/outcome.js";
-import type { Counts } from "../../model/counters.js";
-import { noCounts, sectionsOf } from "../../model/counters.js";
-import type { StackCause } from "../../model/devices/stack-map.js";
-import { layerName } from "../../model/devices/stack-map.js";
+import { type Counts, noCounts, sectionsOf } from "../../model/counters.js";
+import { layerName, type StackCause } from "../../model/devices/stack-map.js";
 import type { Exit } from "../../model/exits.js";
 import type { FileEvent } from "../../model/fs/file-system.js";
 import type { QueueLimits } from "../../model/queue/limits.js";
 import type { MergeRefusal } from "../../model/queue/request.js";
 import type { SplitCause } from "../../model/queue/split.js";
-import type { DiskFigures } from "../../results/stats.js";
-import { mergeRate, type RuleTally, type Stats } from "../../results/stats.js";
+import { type DiskFigures, mergeRate, type RuleTally, type Stats } from "../../results/stats.js";
 
 type Figures = Pick<Stats, "ios" | "bios" | "splits" | "merges" | "requests">;
 type DamageFigures = Pick<
@@ -22,14 +19,14 @@ type DamageFigures = Pick<
   "leaked" | "over_released" | "stranded_bytes" | "leaked_distinct" | "lower_bound"
 >;
 
-/** The figures of many outcomes: the counters, and what is no plain sum. It knows nothing of the engine that gave them. */
+/** Totals over the outcomes of any engine: counters, maxima, histograms and counts by cause. */
 export class Totals {
   readonly counts = noCounts();
   readonly exits = new Map<Exit, number>();
   readonly fileEvents = new Map<FileEvent, number>();
-  /** So far, with the repeats that `counts` does not have yet. */
+  /** The I/Os so far, including the repeats that `counts` does not have yet. */
   ioCount = 0;
-  /** Pages held between batches: those registered, and those leaked. */
+  /** Pages held between batches: registered or leaked. */
   heldPages = 0;
   private peakHeldPages = 0;
   private registeredPages = 0;
@@ -89,7 +86,7 @@ export class Totals {
     this.rules.set(rule ?? "patch", tally);
   }
 
-  /** Releasing what was not held does not make anything else less held. */
+  /** An over-release must not lower the count of pages that are still held. */
   private discountOverReleases({ violations }: IoOutcome): void {
     for (const { kind, pages } of violations) if (kind === "over-release") this.heldPages += pages;
   }
@@ -98,7 +95,7 @@ export class Totals {
   figures(isStack: boolean): Figures {
     const { ios, bios, splits, merges, requests } = sectionsOf(this.counts);
     const { total, reads, writes, read_bytes, write_bytes, faults, faults_without_effect, ...otherIos } = ios;
-    const { stack_edge: _edges, ...ofDisk } = this.splitCauses;
+    const { stack_edge: _edges, ...diskCauses } = this.splitCauses;
     const { requestSectors, requestSegments } = this;
     return {
       ios: {
@@ -115,7 +112,7 @@ export class Totals {
         faults_without_effect,
       },
       bios,
-      splits: { ...splits, causes: isStack ? { ...this.splitCauses } : ofDisk },
+      splits: { ...splits, causes: isStack ? { ...this.splitCauses } : diskCauses },
       merges: { ...merges, rate: mergeRate(merges.total, requests.total), refused: sortedCounts(this.refusals) },
       requests: {
         ...requests,
@@ -127,7 +124,7 @@ export class Totals {
     };
   }
 
-  /** Only the findings know what was leaked. */
+  /** The leak figures come from the findings. */
   pageFigures({ leaked, over_released, ...damage }: DamageFigures): Stats["pages"] {
     const { acquired, released, ...others } = sectionsOf(this.counts).pages;
     const held = { peak_held: this.peakHeldPages, ...damage, registered: this.registeredPages };

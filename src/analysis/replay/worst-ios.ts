@@ -10,11 +10,14 @@ export interface RankedIo {
   score: number;
   batch: Call[];
   row: number;
-  /** With its files as they were before the batch. */
+  /** The system, with its files as they were before the batch. */
   system: System;
 }
 
-/** The few I/Os most worth drawing: those with a finding, then the most pieces, then the most bvecs. No two are alike. */
+/**
+ * The few I/Os most worth drawing: those with a finding, then the most pieces, then the most bvecs. No two have the
+ * same score.
+ */
 export class WorstIos implements Consumer {
   readonly needs = "every-batch";
   ranked: RankedIo[] = [];

@@ -22,10 +22,10 @@ const SCAN_BYTES = 32768;
 
 /** One part of a trace. Parts are consecutive, which lets a peak or a first line be added up. */
 export interface ShardPlan extends Pick<Shard, "index" | "count" | "cut" | "input" | "content"> {
-  /** Positions in the file, or numbers of batches, as `cut` says. */
+  /** Byte offsets or batch numbers, depending on `cut`. */
   start: number;
   end: number;
-  /** Why the trace is not cut. */
+  /** Why the trace cannot be sharded. */
   reason?: string;
 }
 
@@ -78,8 +78,15 @@ async function digestUnless(path: string, pattern: RegExp): Promise<string | nul
   return matches ? null : content;
 }
 
-/** What a cut by bytes knows of the file. null if a reader that starts in the middle would make other batches, faults or files. */
-async function byteCutOf(format: Format, { path }: File, options: Options): Promise<Pick<Shard, "content"> | null> {
+/**
+ * Whether the file can be sharded by bytes, with its fingerprint if that took a full scan. null if a reader that starts
+ * in the middle would produce different batches, faults or files.
+ */
+async function byteShardingOf(
+  format: Format,
+  { path }: File,
+  options: Options,
+): Promise<Pick<Shard, "content"> | null> {
   const { head, batch, batchWindow, faultRate } = options;
   const rule = "open" in format ? format.lineByLine : undefined;
   if (rule === undefined || head || batch || batchWindow || faultRate) return null;
@@ -90,7 +97,7 @@ async function byteCutOf(format: Format, { path }: File, options: Options): Prom
   return content === null ? null : { content };
 }
 
-/** The start of the first batch that surely begins after `nearBytes`. Both neighbours work it out alike. */
+/** The start of the first batch that certainly begins after `nearBytes`. The shards on both sides compute the same offset. */
 async function batchStartAfter({ path, sizeBytes }: File, nearBytes: number, options: Options): Promise<number> {
   const [startBytes = sizeBytes] = lineStarts(path, { startBytes: nearBytes, endBytes: sizeBytes });
   const range = { startBytes, endBytes: sizeBytes };
@@ -106,7 +113,7 @@ async function batchStartAfter({ path, sizeBytes }: File, nearBytes: number, opt
   return sizeBytes;
 }
 
-/** Plans the parts with the given numbers, from 1, of a trace cut into `count`. */
+/** Plans the parts with the given numbers, from 1, of a trace divided into `count` shards. */
 export async function planShards(
   inputs: readonly Input[],
   options: Options,
@@ -153,10 +160,11 @@ export async function planShards(
   if (format?.indivisible) return whole(format.indivisible);
 
   const plans: ShardPlan[] = [];
-  const byteCut = format && files.length === 1 && !source.recoded && (await byteCutOf(format, files[0], options));
-  if (byteCut) {
+  const byteSharding =
+    format && files.length === 1 && !source.recoded && (await byteShardingOf(format, files[0], options));
+  if (byteSharding) {
     const [file] = files;
-    const cutAt = async (index: number): Promise<number> =>
+    const boundaryAfter = async (index: number): Promise<number> =>
       index === 0 ? 0 : batchStartAfter(file, Math.floor((file.sizeBytes / count) * index + 0.5), options);
     for (const index of indices)
       plans.push({
@@ -164,15 +172,22 @@ export async function planShards(
         count,
         cut: "bytes",
         input,
-        ...byteCut,
-        start: await cutAt(index - 1),
-        end: await cutAt(index),
+        ...byteSharding,
+        start: await boundaryAfter(index - 1),
+        end: await boundaryAfter(index),
       });
     return plans;
   }
   await counter.read();
   const { batches, memory_events } = counter.intake.summary();
   if (memory_events > 0) return whole("memory events carry state from batch to batch");
-  const cutAt = (index: number): number => Math.ceil((batches * index) / count);
-  return indices.map((index) => ({ index, count, cut: "batches", input, start: cutAt(index - 1), end: cutAt(index) }));
+  const boundaryAfter = (index: number): number => Math.ceil((batches * index) / count);
+  return indices.map((index) => ({
+    index,
+    count,
+    cut: "batches",
+    input,
+    start: boundaryAfter(index - 1),
+    end: boundaryAfter(index),
+  }));
 }

@@ -4,7 +4,7 @@ import type { Options } from "../../input/config/options.js";
 import { judged } from "../../results/verdict/run.js";
 import { drain, type Hooks, openFeed, surveyTrace } from "../replay/feed.js";
 import { Replayer } from "../replay/replayer.js";
-import type { LiveRun } from "../replay/run.js";
+import { type LiveRun, liveRunOf } from "../replay/run.js";
 import type { ShardPlan } from "./plan.js";
 
 /** Replays one part of a trace, and adds what `merge` needs to its stats. */
@@ -29,18 +29,16 @@ export async function runShard(
   const { intake } = reader;
   const { findings } = replayer;
   const shard = {
-    ...{ index, count, cut, input, ...(content && { content }) },
+    index,
+    count,
+    cut,
+    input,
+    ...(content && { content }),
     lines: intake.line,
     times: intake.timeSpan,
     devices: intake.deviceNames,
     leaked: findings.damage.save(),
     findings: findings.sorted().map(({ damage }) => damage.save()),
   };
-  return {
-    stats: judged({ ...replayer.stats(intake.summary()), shard }),
-    fileNames: intake.fileNames,
-    timeline: replayer.pictures?.timeline.points ?? [],
-    layoutShift: replayer.range?.result,
-    replayer,
-  };
+  return liveRunOf(replayer, judged({ ...replayer.stats(intake.summary()), shard }), intake.fileNames);
 }

@@ -14,13 +14,13 @@ import { Outcome } from "../outcome.js";
 import { OutcomeRecorder } from "./recorder.js";
 
 export interface ModelEngineOptions {
-  /** It hears each event after the ledger and the checkers. */
+  /** Gets each event after the ledger and the checkers. */
   listener?: Listener;
   /** false leaves out the checkers that an unchanged kernel cannot fail. */
   thorough?: boolean;
   /** false leaves out the ledger and all checkers, for a caller that wants only counts. */
   checks?: boolean;
-  /** For files that outlast the engine, or that their owner restarts. */
+  /** For files that outlast the engine, or that the caller resets. */
   targets?: Targets;
 }
 

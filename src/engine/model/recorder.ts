@@ -21,7 +21,7 @@ function addViolation(violations: Violation[], found: Violation): void {
     return;
   }
   same.pages += found.pages;
-  // Requests and bvecs meet within a page, so only the one at the seam can come twice.
+  // Only a page that two adjacent requests or bvecs share can be reported twice.
   for (const pfn of found.pfns) if (pfn !== same.pfns.at(-1)) same.pfns.push(pfn);
 }
 
@@ -51,12 +51,12 @@ export class OutcomeRecorder implements Listener {
     ended.firstBioVecs = io.firstBio === null ? 0 : io.firstBio.vecs.count;
   }
 
-  /** No event: the checkers call it. */
+  /** Called by the checkers, not by the model. */
   report(io: Seen<Kiocb>, found: Violation): void {
     addViolation(this.outcome.ios.items[io.index].violations, found);
   }
 
-  /** Nor is this. */
+  /** Like `report`, for a registered buffer. */
   reportBuffer(call: Call, found: Violation): void {
     const { bufferViolations } = this.outcome;
     if (bufferViolations.at(-1)?.call !== call) bufferViolations.push({ call, violations: [] });

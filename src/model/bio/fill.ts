@@ -24,8 +24,8 @@ export function noProgress(what: string): InputError {
 }
 
 /** bio_iov_vecs_to_alloc: a bio that borrows its bvecs needs no slots. */
-export function vecsToAllocate(io: Kiocb, mostVecs = BIO_MAX_VECS): number {
-  return borrows(io, io.iter) ? 0 : io.iter.countPages(mostVecs);
+export function vecsToAllocate(io: Kiocb, maxVecs = BIO_MAX_VECS): number {
+  return borrows(io, io.iter) ? 0 : io.iter.countPages(maxVecs);
 }
 
 function borrows(io: Kiocb, iter: IovIter): boolean {

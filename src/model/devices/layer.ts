@@ -13,10 +13,10 @@ export interface Layer {
 }
 
 /** Where the bio's next bytes go, up to the next edge and at most `mostBytes`. */
-export function remap({ limits, map, task }: Layer, bio: Bio, mostBytes = Number.POSITIVE_INFINITY): Place {
+export function remap({ limits, map, task }: Layer, bio: Bio, maxBytes = Number.POSITIVE_INFINITY): Place {
   const place = map.placeOf(bio.startBytes);
   const edgeBytes = place.lengthBytes;
-  place.lengthBytes = Math.min(edgeBytes, mostBytes, bio.sizeBytes);
+  place.lengthBytes = Math.min(edgeBytes, maxBytes, bio.sizeBytes);
   const edge = place.lengthBytes < edgeBytes ? "max_sectors" : "stack_edge";
   const cause = place.lengthBytes < bio.sizeBytes ? edge : null;
   task.events.bioRemapped(bio, limits, place, cause);
@@ -25,9 +25,9 @@ export function remap({ limits, map, task }: Layer, bio: Bio, mostBytes = Number
 }
 
 /** Takes those bytes off the bio, as a clone for the device below. Returns the way to send it. */
-export function cutOff(layer: Layer, bio: Bio, mostBytes?: number): () => void {
+export function splitOff(layer: Layer, bio: Bio, maxBytes?: number): () => void {
   const { task } = layer;
-  const { disk, startBytes, lengthBytes } = remap(layer, bio, mostBytes);
+  const { disk, startBytes, lengthBytes } = remap(layer, bio, maxBytes);
   const clone = task.bios.take();
   bio.cloneInto(clone, lengthBytes);
   clone.startBytes = startBytes;

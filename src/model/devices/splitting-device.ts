@@ -8,7 +8,7 @@ import { Splitter } from "../queue/split.js";
 import type { Task } from "../task.js";
 import type { BlockDevice } from "./block-device.js";
 
-/** A device that cuts each bio to its limits. A disk then queues the pieces, and md sends them on. */
+/** A device that splits each bio to its limits. A disk then queues the pieces, and md sends them on. */
 export class SplittingDevice implements BlockDevice {
   private readonly splitter: Splitter;
 

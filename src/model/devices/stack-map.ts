@@ -20,7 +20,7 @@ export function takesChunks(kind: string): boolean {
   return kind === "striped" || kind === "raid0";
 }
 
-/** A layer cut the bio where a part or a chunk ends. */
+/** A layer split the bio where a part or a chunk ends. */
 export type StackCause = "stack_edge";
 
 /** Why a layer sends on only a part of a bio, if it does. */

@@ -141,7 +141,7 @@ function appendPath(io: Kiocb, vecs: number): void {
     io.error = fillOrAbandon(io, bio, "append-fill-failed");
     if (io.error !== 0) return;
     if (bio.sizeBytes & (limits.logicalBlockBytes - 1)) {
-      // Limits cut it at a page edge, which an unaligned buffer does not have on a block edge.
+      // The limits end the bio at a page edge, which in an unaligned buffer is no block edge.
       io.references++;
       refuseBio(bio, "unsplittable");
     } else {

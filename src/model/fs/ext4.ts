@@ -2,7 +2,7 @@ import { MIB, PAGE_BYTES, remainder } from "../../base/units.js";
 import { extentHolding, type FileSystem, type Turn } from "./file-system.js";
 
 export const EXT4: FileSystem = {
-  mostMappedBytes: { hole: 16 * MIB, unwritten: 16 * MIB },
+  maxMappedBytes: { hole: 16 * MIB, unwritten: 16 * MIB },
 
   /** ext4_dio_write_checks. */
   turnOf(io, inode): Turn {

@@ -37,7 +37,10 @@ export class ExtentMap {
   readonly endBytes: number;
   readonly sizeBytes: number;
 
-  /** The file has the rows from `firstRow` up to `endRow`, which are sorted and do not overlap. With no size, the last ends it. */
+  /**
+   * The file has the rows from `firstRow` up to `endRow`, which are sorted and do not overlap. With no size, the last
+   * ends it.
+   */
   constructor(
     private readonly table: ExtentTable,
     sizeBytes?: number,
@@ -49,8 +52,9 @@ export class ExtentMap {
     this.sizeBytes = sizeBytes ?? this.endBytes;
   }
 
-  *extents(most = Number.POSITIVE_INFINITY): Generator<Extent> {
-    for (let row = this.firstRow; row < Math.min(this.firstRow + most, this.endRow); row++) yield this.table.at(row);
+  *extents(maxCount = Number.POSITIVE_INFINITY): Generator<Extent> {
+    for (let row = this.firstRow; row < Math.min(this.firstRow + maxCount, this.endRow); row++)
+      yield this.table.at(row);
   }
 
   get endsWithExtent(): boolean {
@@ -60,10 +64,10 @@ export class ExtentMap {
   /** How far on the device its extents reach. */
   reachBytes(): number {
     const { deviceOffsetBytes, lengthBytes } = this.table.columns;
-    let mostBytes = 0;
+    let farthestBytes = 0;
     for (let row = this.firstRow; row < this.endRow; row++)
-      mostBytes = Math.max(mostBytes, deviceOffsetBytes[row] + lengthBytes[row]);
-    return mostBytes;
+      farthestBytes = Math.max(farthestBytes, deviceOffsetBytes[row] + lengthBytes[row]);
+    return farthestBytes;
   }
 
   /** Whether its extents are all written, and the last ends it. */

@@ -33,7 +33,7 @@ export interface FileSystem {
   /** null if it has failed the write. */
   turnOf(io: Kiocb, inode: Inode): Turn | null;
   /** The most that one mapping for a write covers, if it is not of written blocks. */
-  readonly mostMappedBytes: Record<"hole" | "unwritten", number>;
+  readonly maxMappedBytes: Record<"hole" | "unwritten", number>;
 }
 
 /** The state of the one extent that holds all of a write, or null if it meets a hole or an extent's edge. */

@@ -120,7 +120,7 @@ export class IomapFile implements Target {
         return;
       }
       const intoBlockBytes = remainder(offsetBytes, this.inode.blockBytes);
-      pieceBytes = Math.min(pieceBytes, this.fileSystem.mostMappedBytes[state] - intoBlockBytes);
+      pieceBytes = Math.min(pieceBytes, this.fileSystem.maxMappedBytes[state] - intoBlockBytes);
     }
     if (rejectsMisaligned(io, offsetBytes, pieceBytes)) return;
     if (state !== "written") events.fileEvent(io, state === "hole" ? "allocated" : "unwritten");

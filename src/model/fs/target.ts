@@ -26,7 +26,7 @@ export interface Target {
   declare(shape: Shape, call: Call, device: QueueLimits): void;
 }
 
-/** The stretches that these bytes lie in, each cut to them. */
+/** The stretches that these bytes lie in, each clipped to them. */
 export function* stretchesOf(
   target: Pick<Target, "mapAt">,
   offsetBytes: number,

@@ -3,7 +3,7 @@ import { rejectsPartialBlocks } from "./alignment.js";
 import { extentHolding, type FileSystem, type Turn } from "./file-system.js";
 
 export const XFS: FileSystem = {
-  mostMappedBytes: { hole: 4 * MIB, unwritten: Number.POSITIVE_INFINITY },
+  maxMappedBytes: { hole: 4 * MIB, unwritten: Number.POSITIVE_INFINITY },
 
   /** xfs_file_dio_write. */
   turnOf(io, inode): Turn | null {

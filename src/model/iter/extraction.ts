@@ -66,14 +66,14 @@ export function holdFor(kernel: Kernel, iter: Pick<IovIter, "userBacked">): Clea
  * iov_iter_extract_pages: takes pages of the current buffer only into `io.pages`, and moves the iterator past them.
  * Returns their bytes, or an error.
  */
-export function extractPages(io: Kiocb, iter: IovIter, mostPages: number): number {
+export function extractPages(io: Kiocb, iter: IovIter, maxPages: number): number {
   io.pages.lengthBytes = 0;
-  const result = iter.countBytes === 0 || mostPages <= 0 ? EFAULT : extract(io, iter, mostPages);
+  const result = iter.countBytes === 0 || maxPages <= 0 ? EFAULT : extract(io, iter, maxPages);
   io.task.events.extracted(io, result);
   return result;
 }
 
-function extract(io: Kiocb, iter: IovIter, mostPages: number): number {
+function extract(io: Kiocb, iter: IovIter, maxPages: number): number {
   const { vecs } = iter;
   const extracted = io.pages;
   if (vecs.lengthsBytes[iter.index] === iter.doneBytes) iter.advance(0);
@@ -82,7 +82,7 @@ function extract(io: Kiocb, iter: IovIter, mostPages: number): number {
   const offsetBytes = startBytes & (PAGE_BYTES - 1);
   const wantedBytes = Math.min(vecs.lengthsBytes[iter.index] - iter.doneBytes, iter.countBytes);
   const goodBytes = iter.userBacked ? Math.min(wantedBytes, mayFailPin(io) - iter.positionBytes) : wantedBytes;
-  const wantedPages = Math.min(mostPages, pagesSpanned(offsetBytes, goodBytes));
+  const wantedPages = Math.min(maxPages, pagesSpanned(offsetBytes, goodBytes));
   extracted.runs.clear();
   const pages = iter.userBacked ? takeUserPages(io, page, wantedPages) : takeKernelPages(io, iter, page, wantedPages);
   if (pages < 0) return pages;

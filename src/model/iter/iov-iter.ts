@@ -55,8 +55,8 @@ export class IovIter {
     while (this.doneBytes < 0) this.doneBytes += this.vecs.lengthsBytes[--this.index];
   }
 
-  truncate(mostBytes: number): void {
-    if (this.countBytes > mostBytes) this.countBytes = mostBytes;
+  truncate(maxBytes: number): void {
+    if (this.countBytes > maxBytes) this.countBytes = maxBytes;
   }
 
   /** Undoes `truncate`. */
@@ -80,18 +80,18 @@ export class IovIter {
   }
 
   /** iov_iter_npages. A page that two buffers share counts twice. */
-  countPages(mostPages: number): number {
-    if (this.countBytes === this.vecs.totalBytes) return Math.min(this.vecs.totalPages, mostPages);
+  countPages(maxPages: number): number {
+    if (this.countBytes === this.vecs.totalBytes) return Math.min(this.vecs.totalPages, maxPages);
     const { offsetsBytes, lengthsBytes } = this.vecs;
     let skipBytes = this.doneBytes;
     let pages = 0;
-    for (let index = this.index, leftBytes = this.countBytes; leftBytes > 0 && pages < mostPages; index++) {
+    for (let index = this.index, leftBytes = this.countBytes; leftBytes > 0 && pages < maxPages; index++) {
       const lengthBytes = Math.min(lengthsBytes[index] - skipBytes, leftBytes);
       pages += pagesSpanned(offsetsBytes[index] + skipBytes, lengthBytes);
       leftBytes -= lengthBytes;
       skipBytes = 0;
     }
-    return Math.min(pages, mostPages);
+    return Math.min(pages, maxPages);
   }
 
   /** Visits what is left of each non-empty buffer, without moving, until `visit` returns false. */

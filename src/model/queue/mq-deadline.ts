@@ -41,7 +41,7 @@ class DeadlineQueue {
   }
 }
 
-/** Inserts a flushed plug, oldest first, and returns what is dispatched. The device never falls behind, so that is all. */
+/** Inserts a flushed plug, oldest first, and returns what is dispatched. The disk is never busy, so nothing waits. */
 export function scheduleDeadline(flushed: readonly Request[], merge: RequestMerger, nomerges: number): Request[] {
   const queue = new DeadlineQueue(merge, nomerges);
   for (const request of flushed) queue.insert(request);

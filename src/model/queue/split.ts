@@ -15,9 +15,9 @@ export interface SegmentCounting {
   sharedSegments(limits: QueueLimits, front: Bio, back: Bio): number;
 }
 
-/** Decides where a bio must be cut (bio_split_rw_at). The fields describe the latest decision. */
+/** Decides where a bio must be split (bio_split_rw_at). The fields describe the latest decision. */
 export class Splitter {
-  /** The part that fits. If the bio is cut, this is rounded down to a logical block and may be 0. */
+  /** The part that fits. If the bio is split, this is rounded down to a logical block and may be 0. */
   frontBytes = 0;
   /** Segments in that part, counted before the rounding, as the kernel does. */
   segments = 0;

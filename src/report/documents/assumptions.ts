@@ -1,17 +1,24 @@
 import { count, duration, joined, percent, plural, present, tallies } from "../../base/human.js";
 import { FORMATS } from "../../input/detect.js";
 import { MALFORMED } from "../../input/intake.js";
-import type { Evidence } from "../../kernels/evidence.js";
-import { EVIDENCE, knownDifferencesIn } from "../../kernels/evidence.js";
+import { EVIDENCE, type Evidence, knownDifferencesIn } from "../../kernels/evidence.js";
 import { KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
 import { hasOwnWorkloads, type Stats } from "../../results/stats.js";
 import { labelled, type Row } from "../document.js";
 import { deviceRows } from "./device.js";
 
+/** The values of `trace.batching` that say only that the batches are the trace's own. */
+const TRACE_BATCHING = ["the batch column", "io_submit calls", "plug and unplug events"];
+
+/** Whether the batches were assumed or set by an option. Only then does a report describe them. */
+export function isBatchingAssumed({ batching }: Stats["trace"]): boolean {
+  return !TRACE_BATCHING.includes(batching);
+}
+
 export function evidenceText({ kernel_evidence, unchecked_features }: Evidence): string {
   if (!unchecked_features) return EVIDENCE[kernel_evidence];
-  return `held to recordings in part; from source alone: ${unchecked_features.join(", ")}`;
+  return `partly covered by reference runs; from source alone: ${unchecked_features.join(", ")}`;
 }
 
 export function differenceLines(config: Stats["config"]): string[] {
@@ -78,7 +85,7 @@ export function traceRows({ trace, ios, config, shard }: Stats): Row[] {
       trace.devices > 1 && `${count(trace.devices)} ${namesFiles ? "files" : "devices"}`,
       trace.duration_seconds !== null && `over ${duration(trace.duration_seconds)}`,
     ]),
-    `${plural(trace.batches, "batch", "batches")}: ${trace.batching}`,
+    isBatchingAssumed(trace) && `${plural(trace.batches, "batch", "batches")}: ${trace.batching}`,
     skipped.length > 0 && `skipped: ${tallies(skipped)}`,
     joined([...trace.assumptions, trace.assumed_buffers > 0 && ownBuffers], "; "),
     shard &&

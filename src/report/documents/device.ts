@@ -5,7 +5,7 @@ import { layerName } from "../../model/devices/stack-map.js";
 import { type Device, QueueLimits } from "../../model/queue/limits.js";
 import { fileSystemOf } from "../../results/settings.js";
 import type { Stats } from "../../results/stats.js";
-import { type Cell, labelled } from "../document.js";
+import { labelled, type Row } from "../document.js";
 
 export function deviceText(device: Device): string {
   return joined([
@@ -30,12 +30,12 @@ function layoutText({ chunk_sectors, parts }: NonNullable<Device["stack"]>): str
   return parts.length === 1 ? `from sector ${count(parts[0].start_sector)}` : `in ${count(parts.length)} parts`;
 }
 
-/** A line for a device and, further in, for each that it stands on. */
+/** A line for a device and, indented, for each device below it. */
 function stackLines(limits: QueueLimits, indent = ""): string[] {
   const { device, stack, capacityBytes } = limits;
   if (stack === null || device.stack === undefined) {
-    const standIn = device.stack ? `${device.stack.kind}, replayed as a plain disk: ` : "";
-    return [`${indent && `${indent}${layerName(limits)}: `}${standIn}${deviceText(device)}`];
+    const unknownLayer = device.stack ? `${device.stack.kind}, replayed as a plain disk: ` : "";
+    return [`${indent && `${indent}${layerName(limits)}: `}${unknownLayer}${deviceText(device)}`];
   }
   return [
     `${indent}${layerName(limits)} of ${bytes(capacityBytes)}, ${layoutText(device.stack)}, on`,
@@ -43,13 +43,13 @@ function stackLines(limits: QueueLimits, indent = ""): string[] {
   ];
 }
 
-export function deviceRows(config: Stats["config"]): [string, Cell][] {
+export function deviceRows(config: Stats["config"]): Row[] {
   const { files, extents, device_notes = [], file_notes = [] } = config;
   const [top, ...below] = stackLines(new QueueLimits(config.device));
   const fileSystem = fileSystemOf(config);
   const listed = extents ? `, with ${files ? "their" : "its"} extents` : "";
   const target = config.recorded?.includes("files")
-    ? `files on ${fileSystem}, with the size and extents that each I/O found`
+    ? `files on ${fileSystem}, with the size and extents recorded at each I/O`
     : fileSystem !== "none" && `${files ? plural(files, "file") : "a file"} on ${fileSystem}${listed}`;
   return [
     ...labelled("Device", [`${config.device_name}: ${top}`, ...below, ...device_notes]),

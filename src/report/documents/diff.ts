@@ -1,11 +1,11 @@
-import { plural } from "../../base/human.js";
+import { joined, plural } from "../../base/human.js";
 import type { Diff, MetricChange } from "../../results/diff.js";
 import type { GateResult } from "../../results/gate.js";
 import { isScaled } from "../../results/metrics.js";
 import { type Finding, hasOwnWorkloads } from "../../results/stats.js";
 import { findingTitle } from "../../results/wording.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
-import { configRows } from "./assumptions.js";
+import { configRows, isBatchingAssumed } from "./assumptions.js";
 import { bootRows } from "./boot.js";
 import { amounts, changeText, percentText } from "./figures.js";
 import { damageText, findingBlocks } from "./findings.js";
@@ -20,7 +20,7 @@ export interface ReportedDiff {
   illustrated: boolean;
 }
 
-/** A list of bad sectors has no end. */
+/** A list of bad sectors can be very long. */
 const MAX_SETTING_CHARACTERS = 80;
 
 const VERDICT_CELLS: Record<MetricChange["verdict"], Cell> = {
@@ -43,7 +43,10 @@ function settingBlocks({ diff, base: { stats: base }, head: { stats: head } }: R
   else {
     shared.push(...configRows(base.config).filter((row) => heads.includes(String(row))));
     if (base.trace.format === head.trace.format && base.trace.batching === head.trace.batching)
-      shared.push(["Trace", `${base.trace.format}; batches: ${base.trace.batching}`]);
+      shared.push([
+        "Trace",
+        joined([base.trace.format, isBatchingAssumed(base.trace) && `batches: ${base.trace.batching}`], "; "),
+      ]);
   }
   const rows = diff.settings.different.map(({ name, ...values }): Cell[] => [
     { text: name, tone: "warn" },
@@ -95,7 +98,7 @@ function findingTable({ findings }: Diff): Block[] {
 export function diffPage(report: ReportedDiff): Page {
   const { diff, base, head } = report;
   const { worse = [] } = diff;
-  const folded = diff.metrics.filter(({ change }) => change === 0).length;
+  const unchanged = diff.metrics.filter(({ change }) => change === 0).length;
   const gateRows = diff.gates.map((gate): Cell[] => [
     gate.rule,
     gate.failed ? { text: "failed", tone: "bad" } : { text: "held", tone: "good" },
@@ -118,7 +121,7 @@ export function diffPage(report: ReportedDiff): Page {
       "Rate",
       diff.metrics.filter(({ name }) => isScaled(name)),
     ),
-    { kind: "text", text: `${plural(folded, "unchanged metric")} not shown.` },
+    { kind: "text", text: `${plural(unchanged, "unchanged metric")} not shown.` },
     report.illustrated && { kind: "charts", charts: pairedCharts([base.stats, head.stats], ["base", "head"]) },
     ...findingTable(diff),
     ...findingBlocks(diff.findings.new, head.fileNames),

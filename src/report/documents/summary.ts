@@ -1,31 +1,29 @@
 import type { WorstIo } from "../../analysis/explain/explain.js";
 import type { Run } from "../../analysis/replay/run.js";
 import { roundedUp } from "../../base/histogram.js";
-import type { Optional } from "../../base/human.js";
-import { bytes, count, decimal, joined, meaningOf, percent, plural, present } from "../../base/human.js";
+import { bytes, count, decimal, joined, meaningOf, type Optional, percent, plural, present } from "../../base/human.js";
 import { CAPTURED } from "../../input/config/captured.js";
-import type { Sections } from "../../model/counters.js";
-import { sectionsOf } from "../../model/counters.js";
+import { type Sections, sectionsOf } from "../../model/counters.js";
 import { ERROR_RULES } from "../../model/exits.js";
 import { FILE_EVENTS } from "../../model/fs/file-system.js";
 import { MERGE_REFUSALS } from "../../model/queue/request.js";
-import type { Stats, TraceMatches } from "../../results/stats.js";
+import type { Group, Stats, TraceMatches } from "../../results/stats.js";
 import { placeText } from "../../results/wording.js";
-import { type Block, type Cell, type Chart, labelled, type Page } from "../document.js";
+import { type Block, type Chart, labelled, type Page, type Row } from "../document.js";
 import { configRows, traceRows } from "./assumptions.js";
 import { bootRows, differingBlocks, modelRows } from "./boot.js";
 import { findingBlocks } from "./findings.js";
-import { groupBlocks } from "./groups.js";
 
 /** Up to this many distinct values, a histogram shows each. */
-const EXACT_BARS = 8;
+const MAX_EXACT_BARS = 8;
+const MAX_SHOWN_GROUPS = 30;
 
 /** `worstIos` are there only for a page with room for pictures. */
 export interface ReportedRun extends Run {
   worstIos?: WorstIo[] | undefined;
 }
 
-const occurring = (counts: Record<string, number>): [string, number][] =>
+const nonZeroCounts = (counts: Record<string, number>): [string, number][] =>
   Object.entries(counts)
     .filter(([, times]) => times > 0)
     .sort((a, b) => b[1] - a[1]);
@@ -37,7 +35,7 @@ function histogram(
   label: (value: number) => string,
 ): Chart {
   const entries = Object.entries(counts).map(([value, times]): [number, number] => [Number(value), times]);
-  const asIs = exact && entries.length <= EXACT_BARS;
+  const asIs = exact && entries.length <= MAX_EXACT_BARS;
   const bars = [...(asIs ? entries : roundedUp(entries))].sort((a, b) => a[0] - b[0]);
   return { title, bars: bars.map(([value, times]) => [`${asIs ? "" : "≤ "}${label(value)}`, times]) };
 }
@@ -60,7 +58,7 @@ function matchText(what: string, matches: TraceMatches["results"] | undefined, d
   return `${what}, I/O by I/O: ${counts}`;
 }
 
-function capturedRows(stats: Stats): [string, Cell][] {
+function capturedRows(stats: Stats): Row[] {
   const { merges, splits, requests, ios, evidence, config } = stats;
   const { captured } = stats.trace;
   const models = { requests: requests.total, merges: merges.total, splits: splits.total, segments: requests.segments };
@@ -81,7 +79,7 @@ function capturedRows(stats: Stats): [string, Cell][] {
   );
 }
 
-export function pagesRow({ pages }: Stats): [string, Cell] {
+export function pagesRow({ pages }: Stats): Row {
   const text = joined([
     `${count(pages.acquired)} acquired, ${count(pages.released)} released, at most ${count(pages.peak_held)} held`,
     pages.registered > 0 && `${count(pages.registered)} still held by registered buffers`,
@@ -92,7 +90,7 @@ export function pagesRow({ pages }: Stats): [string, Cell] {
   return ["Pages", pages.leaked + pages.over_released + pages.stranded_bytes > 0 ? { text, tone: "bad" } : text];
 }
 
-export function iosRow({ ios }: Stats): [string, Cell] {
+export function iosRow({ ios }: Stats): Row {
   const { fua = 0, preflush = 0 } = ios;
   const written = joined([
     bytes(ios.write_bytes),
@@ -107,9 +105,9 @@ export function iosRow({ ios }: Stats): [string, Cell] {
 }
 
 /** The counts that depend on a layout which was only assumed. */
-function rangeRows({ stats, layoutShift }: Run): [string, Cell][] {
+function rangeRows({ stats, layoutShift }: Run): Row[] {
   if (layoutShift === "given up")
-    return [["Range", "not counted, as too few batches repeat: --memory contiguous gives the other end"]];
+    return [["Range", "not counted, as too few batches repeat: run again with --memory contiguous"]];
   if (layoutShift === undefined) return [];
   const figuresOf = ({ requests, splits, merges, bios }: Stats | Sections): [string, number][] =>
     Object.entries({
@@ -129,10 +127,10 @@ function rangeRows({ stats, layoutShift }: Run): [string, Cell][] {
   return ranges ? [["Range", `from scattered to contiguous memory: ${ranges}`]] : [];
 }
 
-function figureRows(run: Run): [string, Cell][] {
+function figureRows(run: Run): Row[] {
   const { stats, fileNames } = run;
   const { ios, bios, splits, merges, requests } = stats;
-  const causes = occurring(splits.causes).map(([cause, times]) => `${count(times)} by ${cause}`);
+  const causes = nonZeroCounts(splits.causes).map(([cause, times]) => `${count(times)} by ${cause}`);
   const unplugged = requests.unplugged > 1 ? `; ${plural(requests.unplugged, "request")} had no plug to merge in` : "";
   const rules = Object.entries(ios.error_rules).sort((a, b) => b[1].count - a[1].count);
   return [
@@ -143,7 +141,7 @@ function figureRows(run: Run): [string, Cell][] {
         ? []
         : [
             {
-              text: occurring(ios.errors)
+              text: nonZeroCounts(ios.errors)
                 .map(([error, times]) => `${count(times)} ${error}`)
                 .join(", "),
               tone: "warn",
@@ -161,7 +159,7 @@ function figureRows(run: Run): [string, Cell][] {
     ["Splits", joined([count(splits.total), causes.join(", ")], ": ")],
     ...labelled("Merges", [
       `${count(merges.total)}, a rate of ${percent(merges.rate)}${unplugged}`,
-      ...occurring(merges.refused).map(
+      ...nonZeroCounts(merges.refused).map(
         ([cause, times]) => `${count(times)} refused, ${cause}: ${meaningOf(MERGE_REFUSALS, cause)}`,
       ),
     ]),
@@ -179,7 +177,7 @@ function figureRows(run: Run): [string, Cell][] {
     ),
     ...labelled(
       "File",
-      occurring(stats.file_events ?? {}).map(
+      nonZeroCounts(stats.file_events ?? {}).map(
         ([event, times]) => `${count(times)} ${event}: ${meaningOf(FILE_EVENTS, event)}`,
       ),
     ),
@@ -189,15 +187,35 @@ function figureRows(run: Run): [string, Cell][] {
   ];
 }
 
+function groupBlocks(groups: readonly Group[] | undefined, by = "group"): Block[] {
+  if (groups === undefined) return [];
+  const shown = groups.slice(0, MAX_SHOWN_GROUPS);
+  // The name comes last, since a call site's is long.
+  const rows = shown.map(({ name, ios, requests, splits, merges, failed }) => [
+    ...[ios, requests, splits, merges, failed].map(count),
+    name,
+  ]);
+  const table: Block = {
+    kind: "table",
+    head: ["I/Os", "requests", "splits", "merges", "failed", by],
+    rows,
+    numeric: [0, 1, 2, 3, 4],
+  };
+  const hidden = groups.length - shown.length;
+  return hidden > 0
+    ? [table, { kind: "text", text: `And ${count(hidden)} more, which --format json lists.` }]
+    : [table];
+}
+
 function causeCharts({ splits, merges }: Stats): Chart[] {
   const charts = [
-    { title: "Splits, by limit", bars: occurring(splits.causes) },
-    { title: "Merges refused, by cause", bars: occurring(merges.refused) },
+    { title: "Splits, by limit", bars: nonZeroCounts(splits.causes) },
+    { title: "Merges refused, by cause", bars: nonZeroCounts(merges.refused) },
   ];
   return charts.filter(({ bars }) => bars.length > 0);
 }
 
-/** The charts of several runs, with like next to like. */
+/** The charts of several runs, with charts of the same kind side by side. */
 export function pairedCharts(runs: readonly Stats[], labels: readonly string[]): Chart[] {
   const charts = runs.map((stats) => [...histogramsOf(stats), ...causeCharts(stats)]);
   return [...new Set(charts.flat().map(({ title }) => title))].flatMap((title) =>
@@ -213,7 +231,7 @@ export function pictureBlocks({ stats, timeline, worstIos = [] }: ReportedRun): 
   const worst = worstIos.flatMap(({ io, result_text, causes, drawing }): Block[] => [
     {
       kind: "text",
-      text: `Line ${io.line}: ${io.api} ${io.op} of ${bytes(io.length)}. Result: ${result_text}.${causes.length > 0 ? ` Held back by ${causes.join(", ")}.` : ""}`,
+      text: `Line ${io.line}: ${io.api} ${io.op} of ${bytes(io.length)}. Result: ${result_text}.${causes.length > 0 ? ` Limited by ${causes.join(", ")}.` : ""}`,
     },
     { kind: "drawing", drawing },
   ]);

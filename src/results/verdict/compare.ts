@@ -28,10 +28,10 @@ const movedBytes = ({ ios }: Stats): number => (ios.transferred_read_bytes ?? 0)
 
 const hasConcern = (stats: Stats, reason: string): boolean => concernsOf(stats).some((own) => own.reason === reason);
 
-/** A reason not to recommend a variant, however low its cost. `rivals` have passed the rules before this one. */
+/** A reason not to recommend a variant, however low its cost. `remaining` are the variants that passed the earlier rules. */
 interface Exclusion {
   text: string;
-  applies(stats: Stats, rivals: readonly Stats[], all: readonly Stats[]): boolean;
+  applies(stats: Stats, remaining: readonly Stats[], all: readonly Stats[]): boolean;
 }
 
 const EXCLUSIONS: readonly Exclusion[] = [
@@ -45,8 +45,8 @@ const EXCLUSIONS: readonly Exclusion[] = [
   {
     // I/O that is not done needs no requests, and so looks cheap.
     text: "More I/Os fail, or fewer bytes are moved, with",
-    applies: (stats, rivals) =>
-      rivals.some((rival) => rival.ios.failed < stats.ios.failed || movedBytes(rival) > movedBytes(stats)),
+    applies: (stats, remaining) =>
+      remaining.some((other) => other.ios.failed < stats.ios.failed || movedBytes(other) > movedBytes(stats)),
   },
 ];
 
@@ -56,15 +56,15 @@ function candidatesAmong(variants: readonly Variant[]): { candidates: readonly V
   const exclusions: string[] = [];
   let candidates = variants;
   for (const { text, applies } of EXCLUSIONS) {
-    const rivals = candidates.map(({ stats }) => stats);
-    const excluded = candidates.filter(({ stats }) => applies(stats, rivals, all));
+    const remaining = candidates.map(({ stats }) => stats);
+    const excluded = candidates.filter(({ stats }) => applies(stats, remaining, all));
     if (excluded.length > 0) exclusions.push(`${text} ${labelsOf(excluded)}.`);
     candidates = candidates.filter((variant) => !excluded.includes(variant));
   }
   return { candidates, exclusions };
 }
 
-/** Those that tie for the lowest cost. */
+/** The variants that tie for the lowest cost. */
 function cheapestOf(variants: readonly Variant[]): Variant[] {
   const [lowest] = variants.map(({ stats }) => costOfRun(stats)).sort(compareCosts);
   return variants.filter(({ stats }) => compareCosts(costOfRun(stats), lowest) === 0);
@@ -100,9 +100,12 @@ function batchingText(winners: readonly Variant[]): Optional {
 function distinctConcerns(variants: readonly Variant[]): Concern[] {
   const all = variants.flatMap((variant) => concernsOf(variant.stats).map((concern) => ({ concern, variant })));
   return [...new Set(all.map(({ concern }) => concern.reason))].map((reason) => {
-    const holders = all.filter(({ concern }) => concern.reason === reason);
-    const labels = labelsOf(holders.map(({ variant }) => variant));
-    return { ...holders[0].concern, reason: holders.length === variants.length ? reason : `With ${labels}: ${reason}` };
+    const affected = all.filter(({ concern }) => concern.reason === reason);
+    const labels = labelsOf(affected.map(({ variant }) => variant));
+    return {
+      ...affected[0].concern,
+      reason: affected.length === variants.length ? reason : `With ${labels}: ${reason}`,
+    };
   });
 }
 

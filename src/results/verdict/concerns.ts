@@ -2,10 +2,8 @@ import { count, meaningOf, plural } from "../../base/human.js";
 import { MALFORMED, QUOTED_ROWS } from "../../input/intake.js";
 import { notesOf } from "../../input/summary.js";
 import { STEP_REACH } from "../../kernels/step-counts.js";
-import type { Note } from "../../workload/notes.js";
-import { noteText } from "../../workload/notes.js";
-import type { Finding, Stats, Sweep } from "../stats.js";
-import { configNotesOf } from "../stats.js";
+import { type Note, noteText } from "../../workload/notes.js";
+import { configNotesOf, type Finding, type Stats, type Sweep } from "../stats.js";
 import { findingTitle, growthText, leftOutText } from "../wording.js";
 import { bootDisagreement, bootGaps } from "./boot.js";
 import { disagreements } from "./evidence.js";
@@ -50,7 +48,7 @@ function sweepGaps(sweep: Sweep): Candidate[] {
   ];
 }
 
-/** What any replay may have passed over: patched steps, and lines. `patches` is how many there are. */
+/** What any replay may have missed: patched steps that never ran, and malformed lines. `patches` is the number of patches. */
 export function replayGaps(steps: Record<string, number>, patches: number, malformedLines = 0): Concern[] {
   const hidden = patches > 1 ? ", and every later patch of it must call base" : "";
   return concernsAmong("unfinished", [
@@ -75,7 +73,7 @@ function noteGap(note: Note, { extents }: Stats["config"]): Candidate[] {
         [
           "every change to a file",
           extents !== null &&
-            "The program truncated, preallocated or appended to a file, which the extents do not follow.",
+            "The program truncated, preallocated or appended to a file, so the given extents are out of date.",
         ],
       ];
     case "assumed":
@@ -99,7 +97,7 @@ function gaps({ sweep, shard, boot, ios, trace, config }: Stats): Candidate[] {
   ];
 }
 
-/** All but its findings that keeps a run from being clean. */
+/** Everything other than its findings that keeps a run from being clean. */
 export function concernsOf(stats: Stats): Concern[] {
   const { sweep, steps, config, trace } = stats;
   return [

@@ -13,21 +13,20 @@ const resultText = (result: string): string => (/^\d+$/.test(result) ? plural(Nu
 
 function firstText(found: Mismatches, textOf = (text: string): string => text): string {
   const { real, model, cause } = found;
-  return `first at ${placeText(found, [])}: ${textOf(real)}, and in the model ${textOf(model)}. Likely cause: ${cause}.`;
+  return `first at ${placeText(found, [])}: ${textOf(real)} in the real kernel, but ${textOf(model)} in the model. Likely cause: ${cause}.`;
 }
 
 function requestsText(found: RequestMismatches): string {
   const how = present([found.cut > 0 && "split", found.total > found.cut && "merged"]).join(" or ");
-  return `${plural(found.total, "I/O was", "I/Os were")} ${how} differently by the real kernel, ${firstText(found)}`;
+  return `${plural(found.total, "I/O was", "I/Os were")} ${how} differently, ${firstText(found)}`;
 }
 
-/** Any difference at all, for one I/O. */
+/** Every difference, with no tolerance. */
 export function differences({ mismatches, request_mismatches: requests }: Differences): Candidate[] {
   return [
     [
       "the results that the trace shows",
-      mismatches &&
-        `${plural(mismatches.total, "I/O")} really had another result, ${firstText(mismatches, resultText)}`,
+      mismatches && `${plural(mismatches.total, "I/O")} had a different result, ${firstText(mismatches, resultText)}`,
     ],
     ["the requests that the capture shows", requests && requestsText(requests)],
   ];
@@ -36,28 +35,28 @@ export function differences({ mismatches, request_mismatches: requests }: Differ
 const lacksEvents = ({ trace }: Stats): boolean => notesWith("not-seen", notesOf(trace)).length > 0;
 
 /**
- * Why a difference does not count, if it does not. A few merges may differ by timing, and any for events that are
- * missing. A split in another place shows another limit; only where the limits were fitted may a few of the splits differ.
+ * Why a difference is tolerated, if it is. A few merges may differ through timing, and any number if events are missing.
+ * A different split means a different limit, so splits may differ only if the limits were fitted, and then only a few.
  */
-function excuseFor({ total, cut }: RequestMismatches, stats: Stats): Optional {
+function toleranceReason({ total, cut }: RequestMismatches, stats: Stats): Optional {
   const { requests, ios_with_requests: ios } = stats.trace.captured;
   const areSplitsAlike = cut === 0 || (stats.config.device_name === CAPTURED && isTolerated(cut, stats.splits.total));
   if (areSplitsAlike && isTolerated(total, requests ?? ios))
     return `Within the ${percent(TOLERATED_SHARE)} that is allowed`;
-  return cut === 0 && lacksEvents(stats) && "Perhaps for the events that are missing";
+  return cut === 0 && lacksEvents(stats) && "Perhaps because events are missing";
 }
 
-/** Those that make the verdict `disagrees`. */
+/** The differences that make the verdict `disagrees`. */
 export function differencesIn(stats: Stats): Differences {
   const { mismatches, request_mismatches: requests } = stats;
-  return { mismatches, request_mismatches: requests && !excuseFor(requests, stats) ? requests : undefined };
+  return { mismatches, request_mismatches: requests && !toleranceReason(requests, stats) ? requests : undefined };
 }
 
 /** For a capture that has counts, but does not show which request each I/O went into. */
 function countText({ trace: { captured }, requests, merges, splits }: Stats): Optional {
   const differing = Object.entries({ request: requests, merge: merges, split: splits }).find(([noun, { total }]) => {
     const real = captured[`${noun}s`];
-    // As when I/Os are compared one by one, a wealth of requests excuses no split.
+    // Splits are measured against the number of splits, so that many unsplit requests cannot hide a wrong one.
     return (
       real !== undefined &&
       !isTolerated(Math.abs(total - real), noun === "split" ? real : (captured.requests ?? requests.total))
@@ -69,7 +68,7 @@ function countText({ trace: { captured }, requests, merges, splits }: Stats): Op
 }
 
 /** For saved stats that have only the sums of the results. */
-function sums({ trace: { captured }, ios, config }: Stats): Candidate[] {
+function sumDifferences({ trace: { captured }, ios, config }: Stats): Candidate[] {
   if (captured.failed !== undefined) return [];
   const areAllShown = captured.sync_calls === ios.total;
   const returnedBytes = captured.sync_returned_bytes;
@@ -84,7 +83,7 @@ function sums({ trace: { captured }, ios, config }: Stats): Candidate[] {
       "as many bytes as the trace shows",
       config.extents !== null &&
         (returnedBytes > movedBytes || (areAllShown && returnedBytes < movedBytes)) &&
-        `The trace's calls returned ${count(returnedBytes)} bytes, and the model's ${count(movedBytes)}: check that --extents has the files as they then were.`,
+        `The trace's calls returned ${count(returnedBytes)} bytes, and the model's ${count(movedBytes)}: check that --extents has the files as they were when traced.`,
     ],
   ];
 }
@@ -92,7 +91,11 @@ function sums({ trace: { captured }, ios, config }: Stats): Candidate[] {
 export function disagreements(stats: Stats): Candidate[] {
   const found = differences(differencesIn(stats));
   if (stats.shard || stats.config.fault_rate > 0) return found;
-  return [...found, ["as many requests as the capture shows", !lacksEvents(stats) && countText(stats)], ...sums(stats)];
+  return [
+    ...found,
+    ["as many requests as the capture shows", !lacksEvents(stats) && countText(stats)],
+    ...sumDifferences(stats),
+  ];
 }
 
 export function disagrees(stats: Stats): boolean {
@@ -103,17 +106,17 @@ function fittedIn(evidence: Stats["evidence"]): [string, number][] {
   return Object.values(evidence ?? {}).flatMap(({ fitted }) => Object.entries(fitted));
 }
 
-/** What matches only with the help of the trace itself is no agreement, and must not pass for it. */
+/** Reports the matches that needed an input from the trace itself, so that they are not mistaken for agreement. */
 export function fittedText({ evidence }: Differences): Optional {
   const fitted = fittedIn(evidence).map(([input, ios]) => `${plural(ios, "I/O")} ${meaningOf(FITTED_INPUTS, input)}`);
   if (evidence === undefined || fitted.length === 0) return null;
   const predicted = evidence.results.predicted + evidence.requests.predicted;
   const rest =
     predicted === 0 ? "Nothing was predicted" : `${plural(predicted, "other I/O was", "other I/Os were")} predicted`;
-  return `Fitted, and so no check of the model: ${fitted.join("; ")}. ${rest}.`;
+  return `Fitted to the trace, so not a check of the model: ${fitted.join("; ")}. ${rest}.`;
 }
 
-/** What came of trying other options, or what to try. */
+/** The result of trying other options, or what to try. */
 export function remedyText(stats: Stats): Optional {
   const { remedy, ios, config, trace } = stats;
   if (remedy?.option) {
@@ -125,14 +128,14 @@ export function remedyText(stats: Stats): Optional {
   if (remedy?.closest)
     return `${remedy.closest.option} comes closest: with it, ${count(remedy.closest.differing)} of ${plural(remedy.ios, "I/O")} still differ.`;
   if (remedy?.tried.length)
-    return `${plural(remedy.tried.length, "other setting was", "other settings were")} tried, and none settles it.`;
+    return `${plural(remedy.tried.length, "other setting was", "other settings were")} tried, and none removes the difference.`;
   const mayFit = trace.stage !== null && config.device_name !== CAPTURED;
   return mayFit && disagrees(stats) && "Try --device captured, which fits the limits to the capture.";
 }
 
-/** A difference that is tolerated must still not hide. */
+/** A tolerated difference is still reported. */
 export function toleratedText(stats: Stats): Optional {
   const found = stats.request_mismatches;
-  const excuse = found && excuseFor(found, stats);
-  return found && excuse && `${excuse}, ${requestsText(found)}`;
+  const reason = found && toleranceReason(found, stats);
+  return found && reason && `${reason}, ${requestsText(found)}`;
 }

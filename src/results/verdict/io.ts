@@ -17,7 +17,7 @@ interface ExplainedIo extends Pick<Stats, "config" | "known_bugs">, Differences 
   malformed_lines: number;
 }
 
-/** Of `explain`. */
+/** The verdict of `explain --line`. */
 export function ioVerdict(explained: ExplainedIo): Verdict {
   const { io, result, result_text, requests, segments, findings } = explained;
   const gaps = [

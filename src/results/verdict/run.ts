@@ -1,15 +1,13 @@
 import { count, meaningOf, plural, present } from "../../base/human.js";
 import { FINDING_KINDS } from "../../check/finding.js";
-import { STOPPED_AT_HEAD } from "../../input/saved-notes.js";
 import { notesOf } from "../../input/summary.js";
 import { ERROR_RULES } from "../../model/exits.js";
-import { hasNote } from "../../workload/notes.js";
 import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import { BOOT_KINDS, bootCaveats } from "./boot.js";
 import { concernsOf } from "./concerns.js";
 import { fittedText, remedyText, toleratedText } from "./evidence.js";
-import { noteCaveats, systemCaveats } from "./system.js";
+import { headCaveat, noteCaveats, systemCaveats } from "./system.js";
 import {
   type Check,
   type Concern,
@@ -25,10 +23,10 @@ import {
 function checksOf(stats: Stats, concerns: readonly Concern[]): Check[] {
   const { findings, baseline, sweep } = stats;
   const found = kindsOf(allFindings(stats));
-  const sought = stats.boot ? BOOT_KINDS : Object.keys(FINDING_KINDS).filter((kind) => kind !== "crash");
-  const quiet = sought.filter((kind) => !found.includes(kind) && stats.boot?.batches !== 0);
+  const checkedKinds = stats.boot ? BOOT_KINDS : Object.keys(FINDING_KINDS).filter((kind) => kind !== "crash");
+  const absentKinds = checkedKinds.filter((kind) => !found.includes(kind) && stats.boot?.batches !== 0);
   const passes = [
-    ...quiet.map((kind) => `no ${kind} in what was tried`),
+    ...absentKinds.map((kind) => `no ${kind} in what was tried`),
     ...(sweep?.complete && sweep.points > 0 ? ["every fault point tried"] : []),
   ];
   return [
@@ -64,7 +62,7 @@ function statementOf(stats: Stats, concerns: readonly Concern[], hasCaveats: boo
   return `${hasCaveats ? "No findings" : "Clean: no findings"} ${scopeOf(stats)}.`;
 }
 
-function alternatives(names: readonly string[]): string {
+function orList(names: readonly string[]): string {
   return names.length > 2 ? `${names.slice(0, -1).join(", ")} or ${names.at(-1)}` : names.join(" or ");
 }
 
@@ -73,10 +71,10 @@ function failedIosText({ ios }: Stats, fileNames: readonly string[]): string {
     ([, a], [, b]) => a.first_file - b.first_file || a.first_line - b.first_line,
   );
   const cause = first ? `, first at ${placeText(first[1], fileNames)}: ${meaningOf(ERROR_RULES, first[0])}` : "";
-  return `${count(ios.failed)} of ${plural(ios.total, "I/O")} failed with ${alternatives(Object.keys(ios.errors))}${cause}.`;
+  return `${count(ios.failed)} of ${plural(ios.total, "I/O")} failed with ${orList(Object.keys(ios.errors))}${cause}.`;
 }
 
-/** What does not change the verdict, but must not hide behind it. */
+/** Remarks that do not change the verdict, but must be shown with it. */
 function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   const { ios, sweep, trace, config } = stats;
   const changed = sweep?.changed_results;
@@ -93,8 +91,8 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
     config.extents !== null &&
       ios.completed > 0 &&
       stats.requests.total === 0 &&
-      "No I/O reached the device: by --extents, there was nothing to read.",
-    hasNote(STOPPED_AT_HEAD, notesOf(trace)) && "Nothing after --head was read.",
+      "No I/O reached the device: according to --extents, there was nothing to read.",
+    headCaveat(stats),
     changed &&
       `The patch changes the result of ${plural(changed.shapes, "I/O")} with no injected fault: ${changed.example}.`,
     unreached.length > 0 &&
@@ -102,15 +100,15 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   ]);
 }
 
-/** Of `run`, `leaks` and `merge`. */
+/** The verdict of `run`, `leaks` and `merge`. */
 export function runVerdict(stats: Stats, fileNames: readonly string[]): Verdict {
   const { findings, baseline, sweep, config } = stats;
   const concerns = concernsOf(stats);
   const caveats = findings.length > 0 ? [] : caveatsOf(stats, fileNames);
   const unreached = findings.length > 0 || config.patches.length > 0 ? 0 : (sweep?.paths_not_reached.length ?? 0);
-  // With no trace, the question was about the model, so the bugs of real releases take nothing from the answer.
-  const asides = sweep?.space && !config.kernel_release ? (stats.known_bugs?.length ?? 0) : 0;
-  const statement = statementOf(stats, concerns, caveats.length > asides);
+  // A sweep with no trace tests the model, so the bugs of real releases do not keep it from saying "Clean".
+  const unrelatedCaveats = sweep?.space && !config.kernel_release ? (stats.known_bugs?.length ?? 0) : 0;
+  const statement = statementOf(stats, concerns, caveats.length > unrelatedCaveats);
   return verdictOf(
     checksOf(stats, concerns),
     unreached > 0 ? `${statement} ${plural(unreached, "error path was", "error paths were")} not reached.` : statement,

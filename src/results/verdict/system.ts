@@ -1,9 +1,9 @@
 import { count, type Optional, plural, present } from "../../base/human.js";
+import { STOPPED_AT_HEAD } from "../../input/saved-notes.js";
+import { notesOf } from "../../input/summary.js";
 import { seriesOf } from "../../kernels/releases.js";
-import type { Note } from "../../workload/notes.js";
-import { notesWith, noteText } from "../../workload/notes.js";
-import type { KnownBugHit, Stats } from "../stats.js";
-import { configNotesOf } from "../stats.js";
+import { hasNote, type Note, notesWith, noteText } from "../../workload/notes.js";
+import { configNotesOf, type KnownBugHit, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 
 // Where the system that was replayed may not be the user's.
@@ -30,7 +30,7 @@ export function systemGaps({ config, known_bugs = [] }: Judged, devices = 1): [s
       extents !== null &&
         files === undefined &&
         devices > 1 &&
-        `One file's extents stood in for all ${count(devices)} names in the trace: list each file's own.`,
+        `One file's extents were used for all ${count(devices)} names in the trace: list each file's own.`,
     ],
     ...(release ? known_bugs : []).map((hit): [string, string] => [
       `whether ${release} has ${hit.name}`,
@@ -39,12 +39,16 @@ export function systemGaps({ config, known_bugs = [] }: Judged, devices = 1): [s
   ];
 }
 
+export function headCaveat(...runs: readonly Stats[]): Optional {
+  return runs.some(({ trace }) => hasNote(STOPPED_AT_HEAD, notesOf(trace))) && "Nothing after --head was read.";
+}
+
 /** The notes that a verdict must repeat. */
 export function noteCaveats(notes: readonly Note[]): string[] {
   return notesWith("caveat", notes).map((note) => `Note: ${noteText(note)}.`);
 }
 
-/** What does not change the verdict, but must not hide behind it. */
+/** Remarks that do not change the verdict, but must be shown with it. */
 export function systemCaveats(
   { config, known_bugs = [] }: Judged,
   fileNames: readonly string[],
@@ -61,7 +65,7 @@ export function systemCaveats(
     allocated > 0 &&
       !isBooted &&
       !config.recorded?.includes("files") &&
-      `Where ${plural(allocated, "new extent")} would lie was assumed.`,
+      `The location of ${plural(allocated, "new extent")} was assumed.`,
     oldEnds > 0 &&
       `${plural(oldEnds, "write")} past a file's end may cause I/O by the page cache, which is not counted.`,
   ]);

@@ -5,8 +5,8 @@ import { type Finding, STATUSES } from "../stats.js";
 type Status = (typeof STATUSES)[number];
 
 /**
- * What each outcome of a check makes of the verdict. `accepted`: it broke, and the user allows that.
- * `worse`: it is worse than before in a way that only --strict fails.
+ * The verdict that each state of a check gives. `accepted`: the check failed, and the user allows that.
+ * `worse`: a regression that only --strict fails.
  */
 const STATUS_OF_STATE = {
   failed: "findings",
@@ -21,7 +21,7 @@ const STATUS_OF_STATE = {
 export interface Check {
   subject: string | Finding | GateResult;
   state: keyof typeof STATUS_OF_STATE;
-  /** Why it did not simply pass. */
+  /** Why the check did not pass. */
   reason?: string;
 }
 
@@ -40,7 +40,7 @@ export interface Verdict {
   status: Status;
   checks: Check[];
   statement: string;
-  /** What a reader must know beside the statement. With any, the verdict is never shown as plain good news. */
+  /** What a reader must know beside the statement. With any, the verdict is never shown in green. */
   caveats: string[];
 }
 

@@ -7,10 +7,10 @@ import type { Options } from "../../../input/config/options.js";
 import { TraceReader } from "../../../input/reader.js";
 import type { Call } from "../../../workload/call.js";
 import { assumed, type Note } from "../../../workload/notes.js";
+import { CaptureSummary } from "./capture-summary.js";
 import { type FittedLimit, limitsFor } from "./limits.js";
-import { Signs } from "./signs.js";
 
-/** Those that a report names if the capture does not show them. */
+/** The limits that a report lists as assumed if the capture does not show them. */
 const MAIN_KEYS = [
   "logical_block_size",
   "dma_alignment",
@@ -20,45 +20,50 @@ const MAIN_KEYS = [
   "virt_boundary_mask",
 ];
 
-/** The same in each reading of a capture. */
+/** Identifies a row across both passes over a capture. */
 export const rowKey = ({ file, line }: Call): string => `${file} ${line}`;
 
 /** What was fitted or copied, and what was only assumed. `given` are the limits that the user set. */
-function fitNotes(limits: readonly FittedLimit[], signs: Signs, laysOutMemory: boolean, given: DeviceSettings): Note[] {
-  const isOpen = (key: string): boolean => !(key in given || `${key}_kb` in given);
-  const shown = limits.filter(([key, , shownBy]) => shownBy && isOpen(key));
-  const unshown = MAIN_KEYS.filter((key) => isOpen(key) && !shown.some(([other]) => other === key));
-  const { waiting } = signs.merges;
+function fitNotes(
+  limits: readonly FittedLimit[],
+  capture: CaptureSummary,
+  fitsMemory: boolean,
+  given: DeviceSettings,
+): Note[] {
+  const isUnset = (key: string): boolean => !(key in given || `${key}_kb` in given);
+  const fitted = limits.filter(([key, , reason]) => reason && isUnset(key));
+  const assumedKeys = MAIN_KEYS.filter((key) => isUnset(key) && !fitted.some(([other]) => other === key));
+  const { mergeDeadline } = capture.merges;
   return present([
-    ...shown.map(([key, value, shownBy]) => `fitted ${key} ${count(value)}: ${shownBy}`),
-    unshown.length > 0 && `assumed, and loose enough for the capture: ${unshown.join(", ")}`,
-    laysOutMemory && "each bio's memory has only the breaks that its splits need, so segments are a lower bound",
-    signs.failedIos > 0 &&
-      `copied: the disk fails the ${plural(signs.failedIos, "I/O")} that failed in the capture, with EIO whatever the real error`,
-    waiting &&
-      `copied: the disk was busy, so a request may merge until the capture dispatches ${waiting === "next" ? "the one before it" : "it"}`,
+    ...fitted.map(([key, value, reason]) => `fitted ${key} ${count(value)}: ${reason}`),
+    assumedKeys.length > 0 && `assumed, and loose enough for the capture: ${assumedKeys.join(", ")}`,
+    fitsMemory && "each bio's memory is contiguous except where its splits need gaps, so segments are a lower bound",
+    capture.failedIos > 0 &&
+      `copied: the disk fails the ${plural(capture.failedIos, "I/O")} that failed in the capture, with EIO whatever the real error`,
+    mergeDeadline &&
+      `copied: the disk was busy, so a request may merge until the capture dispatches ${mergeDeadline === "next" ? "the one before it" : "it"}`,
   ]).map((text) => assumed("fit", text));
 }
 
-/** Reads a capture for the limits of its disk. Its batches stay its own, whatever the replay makes of them. */
+/** Fits a disk's limits to a capture. The fit uses the capture's own batches, whatever --batch says. */
 export async function readFit(inputs: readonly InputOrSource[], options: Options): Promise<Fit> {
   const trainingRows = new Set<string>();
-  const signs = new Signs((call) => trainingRows.add(rowKey(call)));
-  const asItIs = { ...options, batch: undefined, batchWindow: undefined, onWarning: undefined };
-  const reader: TraceReader = new TraceReader(inputs, asItIs, (batch) => {
+  const capture = new CaptureSummary((call) => trainingRows.add(rowKey(call)));
+  const ownBatches = { ...options, batch: undefined, batchWindow: undefined, onWarning: undefined };
+  const reader: TraceReader = new TraceReader(inputs, ownBatches, (batch) => {
     if (reader.intake.stage === null) reader.intake.done = true;
-    signs.see(batch);
+    capture.add(batch);
   });
   await reader.read();
   reader.requireIo();
   if (reader.intake.stage === null) throw noCapture(`this ${reader.intake.format} trace has none`);
-  const limits = limitsFor(signs);
-  const laysOutMemory = options.memory === undefined && options.pagemap === undefined;
+  const limits = limitsFor(capture);
+  const fitsMemory = options.memory === undefined && options.pagemap === undefined;
   return {
     settings: Object.fromEntries(limits.map(([key, value]) => [key, value])),
     trainingRows,
-    waiting: signs.merges.waiting,
-    laysOutMemory,
-    notesWith: (given): Note[] => fitNotes(limits, signs, laysOutMemory, given),
+    mergeDeadline: capture.merges.mergeDeadline,
+    fitsMemory,
+    notesWith: (given): Note[] => fitNotes(limits, capture, fitsMemory, given),
   };
 }

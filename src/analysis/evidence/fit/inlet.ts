@@ -10,16 +10,16 @@ import { withFittedMemory } from "./memory.js";
 
 const DISK_FAILS = singleFault("device", LAST_PIECE);
 
-/** Takes a trace's batches, and hands them on as its system needs them. */
+/** Sits between the reader and the engine, to add fitted inputs to each batch. */
 export interface Inlet {
   add(batch: Batch): void;
   finish(): void;
 }
 
 /** A copy of the row, with what the model takes from the capture. Each such input is marked. */
-function fitted(call: Call, fit: Fit, device: Device): Call {
+function withFittedInputs(call: Call, fit: Fit, device: Device): Call {
   const { bio, result } = observedOf(call);
-  const scattered = fit.laysOutMemory && bio !== null ? withFittedMemory(call, bio, device) : null;
+  const scattered = fit.fitsMemory && bio !== null ? withFittedMemory(call, bio, device) : null;
   const row = scattered ?? call.copy();
   if (scattered) markFitted(row, { requestsFit: "memory" });
   else if (fit.trainingRows.has(rowKey(call))) markFitted(row, { requestsFit: "limits" });
@@ -30,13 +30,13 @@ function fitted(call: Call, fit: Fit, device: Device): Call {
   return row;
 }
 
-/** They go on as they are, unless the device was fitted to the capture. */
+/** Batches pass through unchanged, unless the device was fitted to the capture. */
 export function inletFor({ fit, limits }: BuiltSystem, deliver: (batch: Batch) => void): Inlet {
   if (!fit) return { add: deliver, finish: (): void => {} };
-  const disk = fit.waiting && new BusyDisk(fit.waiting, deliver);
+  const disk = fit.mergeDeadline && new BusyDisk(fit.mergeDeadline, deliver);
   return {
     add({ items, used }): void {
-      const rows = items.slice(0, used).map((call) => fitted(call, fit, limits.device));
+      const rows = items.slice(0, used).map((call) => withFittedInputs(call, fit, limits.device));
       if (disk) disk.add(rows);
       else deliver(batchOf(rows));
     },

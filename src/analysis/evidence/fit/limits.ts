@@ -3,87 +3,91 @@ import { GIB, KIB, PAGE_BYTES, roundUp, SECTOR_BYTES } from "../../../base/units
 import type { DeviceSettings } from "../../../input/config/device-keys.js";
 import { DEFAULT_PRESET, KERNEL_DEFAULTS, PRESETS, UNLIMITED_SEGMENT_BYTES } from "../../../input/config/presets.js";
 import { MAX_SEGMENTS } from "../../../model/queue/limits.js";
-import type { Signs, Splits } from "./signs.js";
+import type { CaptureSummary, SplitGroup } from "./capture-summary.js";
 
-/** Drivers allow more than this, so a smaller request was held back by something else. */
-const LEAST_LIMIT_BYTES = 64 * KIB;
-/** A bio has at most 256 bvecs, and its rest needs one. */
+/** Drivers allow more than this, so a smaller request was limited by something else. */
+const MIN_LIMIT_BYTES = 64 * KIB;
+/** A bio has at most 256 bvecs, and the part after the split needs one. */
 const MAX_FITTED_SEGMENTS = 255;
 
-export type FittedLimit = [key: keyof DeviceSettings, value: number, shownBy: Optional];
+export type FittedLimit = [key: keyof DeviceSettings, value: number, reason: Optional];
 
-const timesOf = (splits: readonly Splits[]): string =>
+const splitCountText = (splits: readonly SplitGroup[]): string =>
   plural(
     splits.reduce((sum, split) => sum + split.count, 0),
     "split",
   );
-const least = (values: readonly number[]): number => values.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY);
+const minOf = (values: readonly number[]): number => values.reduce((a, b) => Math.min(a, b), Number.POSITIVE_INFINITY);
 
 /** The size of the chunks whose edges all these splits lie on, and no request crosses. 0 if there is none. */
-function chunkBytesOf(splits: readonly Splits[], { uncrossedBytes }: Signs): number {
-  const edgeBytes = least(splits.map((split) => split.edgeBytes));
-  return splits.length > 0 && edgeBytes >= uncrossedBytes ? edgeBytes : 0;
+function chunkBytesOf(splits: readonly SplitGroup[], { uncrossedBoundaryBytes }: CaptureSummary): number {
+  const alignmentBytes = minOf(splits.map((split) => split.alignmentBytes));
+  return splits.length > 0 && alignmentBytes >= uncrossedBoundaryBytes ? alignmentBytes : 0;
 }
 
-/** Sorts the splits by the limit that explains them. Those that are left depend on the memory. */
-function causesOf(signs: Signs, largestBytes: number): Record<"size" | "chunk" | "memory", Splits[]> {
-  const all = [...signs.splits.values()];
-  if (all.length > 1 && chunkBytesOf(all, signs) > 0) return { size: [], chunk: all, memory: [] };
-  // A split at max_sectors is drawn back to the edge of a physical block.
-  const isFull = ({ frontBytes, edgeBytes }: Splits): boolean =>
-    frontBytes === largestBytes || (largestBytes - frontBytes < PAGE_BYTES && edgeBytes >= PAGE_BYTES);
+/** Sorts the splits by the limit that explains them. Splits that neither size nor chunks explain depend on the memory. */
+function causesOf(capture: CaptureSummary, largestBytes: number): Record<"size" | "chunk" | "memory", SplitGroup[]> {
+  const all = [...capture.splits.values()];
+  if (all.length > 1 && chunkBytesOf(all, capture) > 0) return { size: [], chunk: all, memory: [] };
+  // A split at max_sectors is rounded down to a physical block.
+  const isFull = ({ frontBytes, alignmentBytes }: SplitGroup): boolean =>
+    frontBytes === largestBytes || (largestBytes - frontBytes < PAGE_BYTES && alignmentBytes >= PAGE_BYTES);
   const size = largestBytes >= PAGE_BYTES ? all.filter(isFull) : [];
   const rest = all.filter((split) => !size.includes(split));
-  return chunkBytesOf(rest, signs) > 0 ? { size, chunk: rest, memory: [] } : { size, chunk: [], memory: rest };
+  return chunkBytesOf(rest, capture) > 0 ? { size, chunk: rest, memory: [] } : { size, chunk: [], memory: rest };
 }
 
-function sizeLimits({ merges, mostBios }: Signs, largestBytes: number, splits: readonly Splits[]): FittedLimit[] {
+function sizeLimits(
+  { merges, maxBios }: CaptureSummary,
+  largestBytes: number,
+  splits: readonly SplitGroup[],
+): FittedLimit[] {
   const { refusedBytes, anyRefusedInPlug } = merges;
-  const stopsMerging = refusedBytes > largestBytes && largestBytes >= (mostBios > 1 ? PAGE_BYTES : LEAST_LIMIT_BYTES);
-  const shownBy =
-    splits.length > 0 ? `${timesOf(splits)} at that size` : stopsMerging && "neighbours merged no further";
+  const stopsMerging = refusedBytes > largestBytes && largestBytes >= (maxBios > 1 ? PAGE_BYTES : MIN_LIMIT_BYTES);
+  const reason =
+    splits.length > 0 ? `${splitCountText(splits)} at that size` : stopsMerging && "neighbours merged no further";
   const sectors = largestBytes / SECTOR_BYTES;
-  const isDrawnBack = splits.some(({ frontBytes }) => frontBytes < largestBytes);
-  const neverMerges = anyRefusedInPlug && mostBios === 1 && !stopsMerging;
+  const isRoundedDown = splits.some(({ frontBytes }) => frontBytes < largestBytes);
+  const neverMerges = anyRefusedInPlug && maxBios === 1 && !stopsMerging;
   return [
-    ["max_sectors", shownBy ? sectors : Math.max(sectors, PRESETS[DEFAULT_PRESET].device.max_sectors), shownBy],
+    ["max_sectors", reason ? sectors : Math.max(sectors, PRESETS[DEFAULT_PRESET].device.max_sectors), reason],
     [
       "physical_block_size",
-      isDrawnBack ? PAGE_BYTES : SECTOR_BYTES,
-      isDrawnBack && "splits are drawn back to its edges",
+      isRoundedDown ? PAGE_BYTES : SECTOR_BYTES,
+      isRoundedDown && "splits are rounded down to its multiples",
     ],
     ["nomerges", neverMerges ? 2 : 0, neverMerges && "neighbours in one plug never merged"],
   ];
 }
 
-/** A request that max_segments ended has at least that many pages. No other split is put down to memory. */
+/** A request that max_segments ended has at least that many pages. No other split is attributed to memory. */
 function segmentLimit(
-  { mostBios, mostPages, merges }: Signs,
+  { maxBios, maxPages, merges }: CaptureSummary,
   largestBytes: number,
-  rest: readonly Splits[],
+  rest: readonly SplitGroup[],
 ): FittedLimit {
-  const leastBytes = Math.max(LEAST_LIMIT_BYTES, mostBios * PAGE_BYTES);
-  const splits = rest.filter(({ frontBytes }) => frontBytes >= leastBytes && frontBytes % PAGE_BYTES === 0);
-  if (splits.length > 0 && mostBios <= MAX_FITTED_SEGMENTS) {
-    const frontBytes = least(splits.map((split) => split.frontBytes));
-    const shownBy = `consistent with ${timesOf(splits)} below the largest request, the shortest at ${bytes(frontBytes)}; it may be less`;
-    return ["max_segments", Math.min(frontBytes / PAGE_BYTES, MAX_FITTED_SEGMENTS), shownBy];
+  const minBytes = Math.max(MIN_LIMIT_BYTES, maxBios * PAGE_BYTES);
+  const splits = rest.filter(({ frontBytes }) => frontBytes >= minBytes && frontBytes % PAGE_BYTES === 0);
+  if (splits.length > 0 && maxBios <= MAX_FITTED_SEGMENTS) {
+    const frontBytes = minOf(splits.map((split) => split.frontBytes));
+    const reason = `consistent with ${splitCountText(splits)} below the largest request, the shortest at ${bytes(frontBytes)}; it may be less`;
+    return ["max_segments", Math.min(frontBytes / PAGE_BYTES, MAX_FITTED_SEGMENTS), reason];
   }
   const stopsMerging =
-    mostBios * PAGE_BYTES >= LEAST_LIMIT_BYTES && (merges.refusedAtBios.get(mostBios) ?? Number.NaN) <= largestBytes;
-  if (stopsMerging) return ["max_segments", mostBios, "no more bios merged, though there was room"];
-  const plenty = Math.max(KERNEL_DEFAULTS.max_segments, mostPages, Math.ceil(largestBytes / PAGE_BYTES));
-  return ["max_segments", Math.min(plenty, MAX_SEGMENTS), null];
+    maxBios * PAGE_BYTES >= MIN_LIMIT_BYTES && (merges.refusedAtBios.get(maxBios) ?? Number.NaN) <= largestBytes;
+  if (stopsMerging) return ["max_segments", maxBios, "no more bios merged, though there was room"];
+  const looseLimit = Math.max(KERNEL_DEFAULTS.max_segments, maxPages, Math.ceil(largestBytes / PAGE_BYTES));
+  return ["max_segments", Math.min(looseLimit, MAX_SEGMENTS), null];
 }
 
-function zoneLimits(signs: Signs, splits: readonly Splits[]): FittedLimit[] {
-  const { largestAppendBytes, uncrossedBytes } = signs;
-  const zoneBytes = largestAppendBytes > 0 ? Math.max(GIB, uncrossedBytes) : 0;
+function zoneLimits(capture: CaptureSummary, splits: readonly SplitGroup[]): FittedLimit[] {
+  const { largestAppendBytes, uncrossedBoundaryBytes } = capture;
+  const zoneBytes = largestAppendBytes > 0 ? Math.max(GIB, uncrossedBoundaryBytes) : 0;
   return [
     [
       "chunk_sectors",
-      (chunkBytesOf(splits, signs) || zoneBytes) / SECTOR_BYTES,
-      splits.length > 0 && `${timesOf(splits)} at its multiples`,
+      (chunkBytesOf(splits, capture) || zoneBytes) / SECTOR_BYTES,
+      splits.length > 0 && `${splitCountText(splits)} at its multiples`,
     ],
     [
       "zone_append_max_bytes",
@@ -94,18 +98,18 @@ function zoneLimits(signs: Signs, splits: readonly Splits[]): FittedLimit[] {
 }
 
 /** The loosest limits that explain where the capture's bios were split, and what did not merge. */
-export function limitsFor(signs: Signs): FittedLimit[] {
-  const largestBytes = [...signs.splits.keys()].reduce(
+export function limitsFor(capture: CaptureSummary): FittedLimit[] {
+  const largestBytes = [...capture.splits.keys()].reduce(
     (a, b) => Math.max(a, b),
-    signs.largestRequestBytes || signs.largestPartBytes,
+    capture.largestRequestBytes || capture.largestPartBytes,
   );
-  const causes = causesOf(signs, largestBytes);
+  const causes = causesOf(capture, largestBytes);
   return [
-    ["logical_block_size", SECTOR_BYTES, signs.unitBytes === SECTOR_BYTES && "I/O with odd sectors"],
-    ...sizeLimits(signs, largestBytes, causes.size),
-    segmentLimit(signs, largestBytes, causes.memory),
+    ["logical_block_size", SECTOR_BYTES, capture.unitBytes === SECTOR_BYTES && "I/O with odd sectors"],
+    ...sizeLimits(capture, largestBytes, causes.size),
+    segmentLimit(capture, largestBytes, causes.memory),
     ["virt_boundary_mask", 0, null],
-    ...zoneLimits(signs, causes.chunk),
+    ...zoneLimits(capture, causes.chunk),
     ["max_segment_size", UNLIMITED_SEGMENT_BYTES, null],
   ];
 }

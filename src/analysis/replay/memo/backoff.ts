@@ -1,46 +1,49 @@
-/** The memo is judged after this many rows, and pays if this share of them were repeats. */
-const TRIAL_ROWS = 2048;
-const PAYING_SHARE = 0.25;
-/** Each trial that fails makes the next rest this much longer, up to a limit: a trace may yet settle into a pattern. */
-const REST_GROWTH = 4;
-const LONGEST_REST_ROWS = 256 * TRIAL_ROWS;
-const SIGHT_SLOTS = 16384;
+/** The hit rate is checked after each window of this many rows. */
+const WINDOW_ROWS = 2048;
+const MIN_HIT_RATE = 0.25;
+/**
+ * Each window with too few hits multiplies the rows to skip by this. The skip is capped, as a trace may start to
+ * repeat later.
+ */
+const SKIP_GROWTH = 4;
+const MAX_SKIP_ROWS = 256 * WINDOW_ROWS;
+const HASH_SLOTS = 16384;
 
-/** Tells when looking shapes up costs more than it saves. It changes no count of the stats. */
+/** Tells when looking shapes up costs more than it saves. The stats are the same either way. */
 export class Backoff {
-  private triedRows = 0;
-  private knownRows = 0;
-  private restRows = 0;
-  private nextRestRows = TRIAL_ROWS;
-  /** Hashes of shapes. A newer one takes an older one's slot. */
-  private readonly sighted = new Int32Array(SIGHT_SLOTS);
+  private windowRows = 0;
+  private hitRows = 0;
+  private skipRows = 0;
+  private nextSkipRows = WINDOW_ROWS;
+  /** The hashes of shapes that missed. A collision overwrites the older hash. */
+  private readonly seenHashes = new Int32Array(HASH_SLOTS);
 
-  /** Notes a shape that the memo lacks. Returns whether it seems to have come before. */
-  sight(hash: number): boolean {
-    const slot = hash & (SIGHT_SLOTS - 1);
-    const cameBefore = this.sighted[slot] === hash;
-    this.sighted[slot] = hash;
-    return cameBefore;
+  /** Stores the hash of a shape that missed. Returns whether the hash was already there. */
+  checkAndAdd(hash: number): boolean {
+    const slot = hash & (HASH_SLOTS - 1);
+    const wasSeen = this.seenHashes[slot] === hash;
+    this.seenHashes[slot] = hash;
+    return wasSeen;
   }
 
-  /** Whether the memo is to pass over a batch of this many rows. */
+  /** Whether to skip the memo for a batch of this many rows. */
   shouldSkip(rows: number): boolean {
-    if (this.restRows <= 0) return false;
-    this.restRows -= rows;
+    if (this.skipRows <= 0) return false;
+    this.skipRows -= rows;
     return true;
   }
 
-  note(rows: number, wasKnown: boolean): void {
-    this.triedRows += rows;
-    if (wasKnown) this.knownRows += rows;
-    if (this.triedRows >= TRIAL_ROWS) this.judge();
+  addLookup(rows: number, wasHit: boolean): void {
+    this.windowRows += rows;
+    if (wasHit) this.hitRows += rows;
+    if (this.windowRows >= WINDOW_ROWS) this.endWindow();
   }
 
-  private judge(): void {
-    const pays = this.knownRows >= PAYING_SHARE * this.triedRows;
-    this.restRows = pays ? 0 : this.nextRestRows;
-    this.nextRestRows = pays ? TRIAL_ROWS : Math.min(REST_GROWTH * this.nextRestRows, LONGEST_REST_ROWS);
-    this.triedRows = 0;
-    this.knownRows = 0;
+  private endWindow(): void {
+    const isWorthwhile = this.hitRows >= MIN_HIT_RATE * this.windowRows;
+    this.skipRows = isWorthwhile ? 0 : this.nextSkipRows;
+    this.nextSkipRows = isWorthwhile ? WINDOW_ROWS : Math.min(SKIP_GROWTH * this.nextSkipRows, MAX_SKIP_ROWS);
+    this.windowRows = 0;
+    this.hitRows = 0;
   }
 }

@@ -5,21 +5,21 @@ import { Shape } from "../../../model/shape/shape.js";
 import type { Shaper } from "../../../model/shape/shaper.js";
 import type { Batch, Call } from "../../../workload/call.js";
 import { Backoff } from "./backoff.js";
-import { LoneIos } from "./lone-ios.js";
 import { ShapeTable } from "./shape-table.js";
+import { SingleIoCache } from "./single-io-cache.js";
 
-/** For all the memos of a process together. */
+/** The budget for all memos of a process together. */
 export const MEMO_BYTES = 16 * MIB;
-/** Beyond this, a shape is kept only when it comes again: to keep one costs more than to replay it. */
-const KEPT_AT_FIRST_SIGHT_BYTES = MIB;
+/** Above this size, a shape is cached only when it is seen a second time, as caching costs more than replaying. */
+const CACHE_ALL_BELOW_BYTES = MIB;
 
-// Roughly what is kept of each.
+// Rough memory use of each cached item.
 const SHAPE_BYTES = 1920;
 const VALUE_BYTES = 16;
 const IO_BYTES = 448;
 const PIECE_BYTES = 144;
 
-/** What a batch of one shape comes to, and how often another has come since the first. */
+/** The outcome of one shape of batch, and how often that shape has repeated. */
 export class CacheEntry {
   repeats = 0;
   private readonly rows: Call[];
@@ -31,88 +31,88 @@ export class CacheEntry {
     this.rows = outcome.ios.inUse().map(({ call }) => call);
   }
 
-  /** As the outcome of this batch. It is good until the next call. */
+  /** The cached outcome, pointing at this batch's rows. Valid until the next call. */
   outcomeOf({ items, used }: Batch): Outcome {
     const ios = this.outcome.ios.items;
     for (let row = 0, index = 0; row < used; row++) if (items[row].movesData) ios[index++].call = items[row];
     return this.outcome;
   }
 
-  /** With rows that no reader has filled anew. */
+  /** The cached outcome with its own copies of the rows, which no reader reuses. */
   get firstOutcome(): Outcome {
     return this.outcomeOf({ items: this.rows, used: this.rows.length });
   }
 }
 
-/** Remembers what the model made of each shape of batch. It knows no rule of the kernel: the model declares the shape. */
+/** Caches the model's outcome for each shape of batch. The model declares the shape, so no kernel rule is repeated here. */
 export class Memo {
   private readonly shape = new Shape();
   private readonly backoff = new Backoff();
   private table = new ShapeTable<CacheEntry>();
-  private readonly lone: LoneIos<CacheEntry> | null;
+  private readonly singleIos: SingleIoCache<CacheEntry> | null;
   private keptBytes = 0;
-  /** Whether `shape` is that of the latest batch, and is to be learnt. */
-  private isWorthKeeping = false;
+  /** Whether `shape` belongs to the latest batch, and `learn` should cache it. */
+  private shouldCache = false;
 
-  /** `onRepeats` hears of each shape that came again, before it is forgotten. */
+  /** `onRepeats` is called for each entry that had repeats, before the entry is evicted. */
   constructor(
     private readonly shaper: Pick<Shaper, "declare" | "period">,
-    private readonly onRepeats: (known: CacheEntry) => void,
-    private readonly mostBytes: number,
+    private readonly onRepeats: (entry: CacheEntry) => void,
+    private readonly maxBytes: number,
   ) {
-    this.lone = shaper.period && new LoneIos(shaper.period);
+    this.singleIos = shaper.period && new SingleIoCache(shaper.period);
   }
 
-  /** A quicker `recall`, for the commonest kind of batch. It knows only those whose outcome has no exit path. */
+  /** A faster `recall` for a batch of one row. It finds only outcomes that took no exit path. */
   recallLone(call: Call): CacheEntry | undefined {
-    const known = this.lone?.get(call);
-    if (known !== undefined) known.repeats++;
-    return known;
+    const entry = this.singleIos?.get(call);
+    if (entry !== undefined) entry.repeats++;
+    return entry;
   }
 
   /** Counts the batch as a repeat, if it is one. If not, run it and call `learn`. */
   recall(batch: Batch): CacheEntry | undefined {
     const { shape, backoff } = this;
-    this.isWorthKeeping = false;
+    this.shouldCache = false;
     if (backoff.shouldSkip(batch.used)) return undefined;
     shape.clear();
     this.shaper.declare(shape, batch);
-    const known = shape.isWhole ? this.table.get(shape) : undefined;
-    if (known === undefined) this.onMiss(batch);
-    else this.onHit(batch, known);
-    return known;
+    const entry = shape.isWhole ? this.table.get(shape) : undefined;
+    if (entry === undefined) this.onMiss(batch);
+    else this.onHit(batch, entry);
+    return entry;
   }
 
   private onMiss({ used }: Batch): void {
     const { shape, backoff } = this;
-    const cameBefore = shape.isWhole && backoff.sight(shape.hash);
-    this.isWorthKeeping = cameBefore || (shape.isWhole && this.keptBytes < KEPT_AT_FIRST_SIGHT_BYTES);
-    backoff.note(used, cameBefore);
+    const wasSeen = shape.isWhole && backoff.checkAndAdd(shape.hash);
+    this.shouldCache = wasSeen || (shape.isWhole && this.keptBytes < CACHE_ALL_BELOW_BYTES);
+    backoff.addLookup(used, wasSeen);
   }
 
-  private onHit({ items, used }: Batch, known: CacheEntry): void {
-    known.repeats++;
-    this.backoff.note(used, true);
-    if (used === 1 && known.outcome.exits.length === 0) this.lone?.set(items[0], known);
+  private onHit({ items, used }: Batch, entry: CacheEntry): void {
+    entry.repeats++;
+    this.backoff.addLookup(used, true);
+    if (used === 1 && entry.outcome.exits.length === 0) this.singleIos?.set(items[0], entry);
   }
 
   learn(outcome: Outcome, shift: Counts | null): void {
-    if (!this.isWorthKeeping) return;
+    if (!this.shouldCache) return;
     const { ios, bios, requests } = outcome;
-    // A finding names pages, and so is its batch's own.
+    // A finding names page frames, so it holds for no other batch.
     if (ios.inUse().some(({ violations }) => violations.length > 0)) return;
     const sizeBytes =
       SHAPE_BYTES + this.shape.count * VALUE_BYTES + ios.used * IO_BYTES + (bios.used + requests.used) * PIECE_BYTES;
-    if (sizeBytes > this.mostBytes) return;
-    if (this.keptBytes + sizeBytes > this.mostBytes) this.empty();
+    if (sizeBytes > this.maxBytes) return;
+    if (this.keptBytes + sizeBytes > this.maxBytes) this.empty();
     this.keptBytes += sizeBytes;
-    this.table.add(this.shape, new CacheEntry(outcome.kept(), shift?.slice() ?? null));
+    this.table.add(this.shape, new CacheEntry(outcome.copyForCache(), shift?.slice() ?? null));
   }
 
   empty(): void {
-    for (const known of this.table.values) if (known.repeats > 0) this.onRepeats(known);
+    for (const entry of this.table.values) if (entry.repeats > 0) this.onRepeats(entry);
     this.table = new ShapeTable();
-    this.lone?.clear();
+    this.singleIos?.clear();
     this.keptBytes = 0;
   }
 }

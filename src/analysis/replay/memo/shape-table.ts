@@ -1,16 +1,16 @@
 import { doubledFloats } from "../../../base/growth.js";
 import type { Shape } from "../../../model/shape/shape.js";
 
-const FIRST_SLOTS = 256;
+const INITIAL_SLOTS = 256;
 
-/** Values by shape. Shapes are compared whole, so two with one hash are never taken for each other. */
+/** A hash table keyed by shape. Shapes are compared in full, so a hash collision never gives a wrong value. */
 export class ShapeTable<Value> {
   readonly values: Value[] = [];
-  /** By hash, with open addressing: a place in `values`, plus 1. At most a quarter are taken. */
-  private slots = new Int32Array(FIRST_SLOTS);
+  /** Open addressing. A slot holds an index into `values` plus 1, or 0 if empty. At most a quarter are in use. */
+  private slots = new Int32Array(INITIAL_SLOTS);
   private readonly hashes: number[] = [];
   /** The numbers of all the shapes, one after another, and where each begins. */
-  private numbers = new Float64Array(FIRST_SLOTS);
+  private numbers = new Float64Array(INITIAL_SLOTS);
   private readonly starts: number[] = [0];
 
   get(shape: Shape): Value | undefined {
@@ -22,15 +22,15 @@ export class ShapeTable<Value> {
     return undefined;
   }
 
-  private isAt(place: number, { values, count }: Shape): boolean {
+  private isAt(index: number, { values, count }: Shape): boolean {
     const { numbers } = this;
-    const start = this.starts[place];
-    if (this.starts[place + 1] - start !== count) return false;
+    const start = this.starts[index];
+    if (this.starts[index + 1] - start !== count) return false;
     for (let at = 0; at < count; at++) if (numbers[start + at] !== values[at]) return false;
     return true;
   }
 
-  /** For a shape that it does not have. */
+  /** The shape must not be in the table yet. */
   add({ values, count, hash }: Shape, value: Value): void {
     const start = this.starts[this.values.length];
     while (start + count > this.numbers.length) this.numbers = doubledFloats(this.numbers);
@@ -38,16 +38,16 @@ export class ShapeTable<Value> {
     this.starts.push(start + count);
     this.hashes.push(hash);
     const taken = this.values.push(value);
-    const isCrowded = 4 * taken > this.slots.length;
-    if (isCrowded) this.slots = new Int32Array(4 * this.slots.length);
-    for (let place = isCrowded ? 0 : taken - 1; place < taken; place++) this.seat(place);
+    const mustGrow = 4 * taken > this.slots.length;
+    if (mustGrow) this.slots = new Int32Array(4 * this.slots.length);
+    for (let index = mustGrow ? 0 : taken - 1; index < taken; index++) this.insertSlot(index);
   }
 
-  private seat(place: number): void {
+  private insertSlot(index: number): void {
     const { slots } = this;
     const mask = slots.length - 1;
-    let slot = this.hashes[place] & mask;
+    let slot = this.hashes[index] & mask;
     while (slots[slot] !== 0) slot = (slot + 1) & mask;
-    slots[slot] = place + 1;
+    slots[slot] = index + 1;
   }
 }

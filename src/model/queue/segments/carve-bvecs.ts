@@ -2,7 +2,7 @@ import { PAGE_BYTES } from "../../../base/units.js";
 import type { Bio } from "../../bio/bio.js";
 import type { SegmentCounting, Splitter, SplitVerdict } from "../split.js";
 
-/** Multi-page bvecs: each is cut into segments, and two never make one. */
+/** Multi-page bvecs: each is divided into segments, and two never make one. */
 export const CARVE_BVECS: SegmentCounting = { walk, sharedSegments: (): number => 0 };
 
 function walk(splitter: Splitter, bio: Bio): SplitVerdict {
