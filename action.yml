@@ -14,13 +14,13 @@ inputs:
     description: The largest rise, in percent, in requests, bytes, flushes and FUA writes.
     default: "5"
   options:
-    description: More options for both diff and leaks, between spaces, such as --device sata.
+    description: More options for both diff and leaks, separated by spaces, such as --device sata.
     default: ""
   diff-options:
-    description: More for diff alone, such as --fail-on splits.total>+10 or --allow-new-findings.
+    description: More options for diff only, such as --fail-on splits.total>+10 or --allow-new-findings.
     default: ""
   leaks-options:
-    description: More for leaks alone, such as --baseline known.json.
+    description: More options for leaks only, such as --baseline known.json.
     default: ""
   comment:
     description: Whether to post the diff on the pull request.
@@ -44,7 +44,7 @@ runs:
         BUILD: ${{ inputs.build }}
         WORKLOAD: ${{ inputs.workload }}
       run: |
-        : "${BASE:?This is no pull request, so give the input base}" "${BUILD:?}" "${WORKLOAD:?}"
+        : "${BASE:?This is not a pull request, so set the input base}" "${BUILD:?}" "${WORKLOAD:?}"
         results=$(mktemp -d "$RUNNER_TEMP/bioreplay.XXXXXX")
         git cat-file -e "$BASE^{commit}" 2> /dev/null || git fetch --depth=1 origin "$BASE"
         git worktree add --detach "$results/base" "$BASE"
