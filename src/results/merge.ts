@@ -24,7 +24,7 @@ import {
 import { judged } from "./verdict/run.js";
 
 /** The first section with every number replaced by the sum over all. A figure that a section lacks has no sum. */
-export function sumNumbers<Section extends object>(sections: readonly Section[]): Section {
+function sumNumbers<Section extends object>(sections: readonly Section[]): Section {
   const entries = Object.entries(sections[0]).flatMap(([key, sample]) => {
     const values = sections.map((section) => section[key as keyof Section]);
     if (values.includes(undefined as Section[keyof Section])) return [];

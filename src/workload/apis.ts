@@ -8,7 +8,7 @@ export interface ApiTraits {
 }
 
 /** Keyed by the names in the `api` column. Test a trait, not a name. */
-export const API_TRAITS = {
+const API_TRAITS = {
   sync: { queue: null, pages: "user" },
   aio: { queue: "aio", pages: "user" },
   uring: { queue: "uring", pages: "user" },

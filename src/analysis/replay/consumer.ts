@@ -9,7 +9,7 @@ import type { Batch } from "../../workload/call.js";
  * - `every-batch`: all batches, though a repeat may come with the memo's cached outcome.
  * - `every-replay`: all batches, each run by the model, so that bios and requests have their disk offsets.
  */
-export type Need = "notable-batches" | "every-batch" | "every-replay";
+type Need = "notable-batches" | "every-batch" | "every-replay";
 
 /** Inspects each batch after the engine has run it. `On` is what the consumer needs to know about the disk. */
 export interface Consumer<On = { readonly system: BuiltSystem }> {
