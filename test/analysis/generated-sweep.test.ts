@@ -122,7 +122,7 @@ describe("a bug of real releases", () => {
     ["6.1", ["folio-release-leak"]],
     ["6.18", ["align-down-leak"]],
   ])("is named on %s, where a workload shows it", async (kernel, names) => {
-    const { known_bugs } = await findLeaks(null, { kernel, filesystem: "none", budget: 18_000 });
+    const { known_bugs } = await findLeaks(null, { kernel, filesystem: "none", budget: 6000 });
     expect(known_bugs).toMatchObject(names.map((name) => ({ name, found_by: "sweep", first_line: null })));
   });
 

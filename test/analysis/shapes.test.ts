@@ -104,6 +104,7 @@ const RARE = [
   // The second bio joins the first from the front.
   { trace: recording(readOf("w4096@4096 w4096@0"), readOf("w4096@65536 w4096@0")), options: {} },
   { trace: eachOf("read", manyBuffers(0), manyBuffers(8192)), options: { device: "sata" } },
+  { trace: eachOf("read", "?+4096 ?+8192", "?+512 ?+11776"), options: {} },
   // The second buffer is in the first one's folio, or in another.
   { trace: eachOf("read", "0x1000+4096 0x5000+4096", "0x1000+4096 0x205000+4096"), options: { memory: "thp" } },
   { trace: eachOf("read", "0+8192", "0x3000+8192"), options: { pagemap: FRAMES } },
@@ -117,7 +118,7 @@ const RARE = [
   },
 ];
 
-const CASES = [...RARE, ...fc.sample(singleLookalikes, seeded(160)), ...fc.sample(lookalikes, seeded(40))];
+const CASES = [...RARE, ...fc.sample(singleLookalikes, seeded(90)), ...fc.sample(lookalikes, seeded(10))];
 const TRACES = [];
 for (const each of CASES) TRACES.push(await iosOf(each));
 

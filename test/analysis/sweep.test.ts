@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { findLeaks, replay } from "../../src/index.js";
+import { loadRelease } from "../../src/input/config/kernel-source.js";
 import { appliesTo } from "../../src/kernels/apply.js";
 import { BUILT_IN_PATCHES } from "../../src/kernels/patches/index.js";
 import { csvOf, devices, memories, placed, seeded, VERSIONS, workloads } from "../support/arbitraries.js";
@@ -123,7 +124,8 @@ describe("a bug of real releases is said to be found", () => {
 });
 
 describe.each(VERSIONS)("unpatched %s sweeps clean", (kernel) => {
-  const POLICIES = ["partial", "rollback"];
+  // A kernel that fills in one round does the same under both, and `rollback` turns on more checkers.
+  const POLICIES = loadRelease(kernel).kernel.fill === "one-iovec" ? ["rollback"] : ["partial", "rollback"];
   const CLEAN = { findings: [], sweep: { complete: true } };
 
   test.each(POLICIES)("on the example under %s", async (onFault) => {
