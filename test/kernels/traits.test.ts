@@ -124,7 +124,7 @@ const TRAITS = {
     shows: async (kernel) =>
       (await stepsOf(kernel, "sync,write,0,0x10000200+8192,page:2", { device: BLOCKS_4K }))
         .join()
-        .match(/(\w+) (are|is) cut back/)?.[1] ?? "nothing",
+        .match(/(\w+) (are|is) trimmed/)?.[1] ?? "nothing",
     from: { "4.17": "nothing", "6.1": "pages", "6.18": "bio" },
   },
   userHold: {
