@@ -18,7 +18,7 @@ const CALLS = {
   samePageMerged: ["release", { 2: "number" }],
   afterSamePageMerge: ["release", { 2: "number" }],
   giveBackAfter: ["release", { 4: "number" }],
-  cutTail: ["release", { 2: "number" }],
+  dropTail: ["release", { 2: "number" }],
   abandonBio: ["release"],
   unpin: ["release"],
   revert: ["revert", { 0: "number" }],

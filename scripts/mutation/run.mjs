@@ -33,6 +33,8 @@ async function resultOf(name, mutant) {
     bundle: true,
     platform: "node",
     format: "esm",
+    // jsonc-parser's main file cannot be bundled.
+    mainFields: ["module", "main"],
     logLevel: "error",
     plugins: [{ name: "mutant", setup: (bundler) => bundler.onLoad({ filter: /\.ts$/ }, swap) }],
   });
