@@ -7,7 +7,7 @@ import { Random } from "../base/random.js";
 import type { BuiltSystem } from "../engine/load-system.js";
 import { BASE_STEPS } from "../model/steps.js";
 import { APIS, type Api, apiTraits } from "../workload/apis.js";
-import { REQ_FUA } from "../workload/flags.js";
+import { ISSUED_FLAGS } from "../workload/flags.js";
 import { type GuestFaults, guestFaultsIn, withFaults } from "./faults.js";
 import { type Draw, goalsOf, largeGoalsOf } from "./goals.js";
 import type { GuestRunner } from "./guest-runner.js";
@@ -93,7 +93,7 @@ export class GeneratedCases {
     const seeds = { buffersSeed: random.below(2 ** 31), placeSeed: random.below(2 ** 31) };
     const workload = workloadOf({ ...params, ...seeds, memory: { address: BUFFERS_ADDRESS } }, system);
     // No system call asks for a flush before a write.
-    workload.call.flags &= REQ_FUA;
+    workload.call.flags &= ISSUED_FLAGS;
     const prober = new Prober(system);
     const baseline = prober.preview(workload);
     const testCase: TestCase = { rows: [...workload.rows], disk, memory, files, badAccess: "unmapped" };

@@ -14,11 +14,12 @@ import type { TraceSummary } from "../input/summary.js";
 import { noteFigures, notesOf } from "../input/summary.js";
 import { apiTraits } from "../workload/apis.js";
 import { type Call, copyBatch } from "../workload/call.js";
-import { CALLER_PLUGGED, REQ_PREFLUSH } from "../workload/flags.js";
+import { CALLER_PLUGGED, flagNames } from "../workload/flags.js";
 import type { Note } from "../workload/notes.js";
 import { caveat, hasNote } from "../workload/notes.js";
 import { MAX_ROWS } from "./guest-runner.js";
 import { type GuestDisk, MAX_COPIES } from "./host/disks.js";
+import { issuedFlagsOf } from "./stage.js";
 import { guestDisk, USUAL_DISK_BYTES, USUAL_WORN_BYTES } from "./sweep-disks.js";
 import { type Memory, memoryNamed, modelLayout, type TestCase } from "./test-case.js";
 
@@ -74,11 +75,12 @@ function diskFor({ system, names, reachBytes }: DiskRows, number: number, needsE
 }
 
 function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary): Note[] {
+  const droppedFlags = rows.reduce((all, row) => all | (row.flags & ~issuedFlagsOf(row)), 0);
   const caveats = present([
     Object.keys(captured).length > 0 && "the results and counts that the trace itself shows are not compared",
     discards > 0 && "discards are not issued",
-    rows.some(({ flags }) => flags & REQ_PREFLUSH) && "no system call asks for a preflush, so none is issued",
-    rows.some(({ flags }) => flags & CALLER_PLUGGED) && "a batch is plugged only where its system call does that",
+    droppedFlags & CALLER_PLUGGED ? "a batch is plugged only where its system call does that" : null,
+    ...flagNames(droppedFlags & ~CALLER_PLUGGED).map((name) => `the io_flags entry ${name} is not issued`),
     rows.some(({ api }) => apiTraits(api).pages === "registered") && "each batch registers its own buffers",
   ]);
   return caveats.map((text) => caveat("guest-differs", text));

@@ -1,6 +1,8 @@
 import { joined, present } from "../base/human.js";
 import type { Outcome } from "../engine/outcome.js";
 import { EXIT_PATHS } from "../model/exits.js";
+import { apiTraits } from "../workload/apis.js";
+import { flagNames } from "../workload/flags.js";
 import { HUGE_PAGES } from "./host/guest-memory.js";
 import type { GuestProgram } from "./host/guest-program.js";
 import type { TestCase } from "./test-case.js";
@@ -17,14 +19,14 @@ const IMPLIED = ["async", "io_uring", "registered", "splice", "write", "file", "
  */
 export function traitsOf({ disk }: TestCase, program: GuestProgram, outcome: Outcome): Set<string> {
   const ios = program.rows.filter(({ movesData }) => movesData);
-  const uses = (...apis: string[]): boolean => ios.some(({ api }) => apis.includes(api ?? ""));
+  const apis = ios.map(({ api }) => apiTraits(api));
   const kinds = program.areas.map(({ kind, pages }) => (kind === "FOLIO" && pages < HUGE_PAGES ? "SMALL_FOLIO" : kind));
   const maxIovecs = ios.reduce((most, { iovCount }) => Math.max(most, iovCount), 0);
   const traits = present([
-    uses("aio", "uring", "uring-fixed") && "async",
-    uses("uring", "uring-fixed") && "io_uring",
+    apis.some(({ queue }) => queue !== null) && "async",
+    apis.some(({ queue }) => queue === "uring") && "io_uring",
     program.rows.some(({ op }) => op === "register") && "registered",
-    uses("splice") && "splice",
+    apis.some(({ pages }) => pages === "pipe") && "splice",
     ios.some(({ op }) => op === "write") && "write",
     disk.fileSystem && "file",
     disk.fileSystem === "ext4" && "ext4",
@@ -38,7 +40,7 @@ export function traitsOf({ disk }: TestCase, program: GuestProgram, outcome: Out
     outcome.bios.used > ios.length && "several bios",
     outcome.splits.length > 0 && "a split",
     outcome.merges > 0 && "a merge",
-    ios.some(({ flags }) => flags !== 0) && "O_DSYNC",
+    ...flagNames(ios.reduce((all, { flags }) => all | flags, 0)).map((name) => (name === "fua" ? "O_DSYNC" : name)),
     program.rows.some(({ op }) => op === "fork") && "a fork",
     program.badPages.size > 0 && "a bad page",
     [...program.badPages.values()].includes("read-only") && "a read-only page",

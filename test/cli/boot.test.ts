@@ -30,6 +30,14 @@ test.each([
 
 const sourceOf = (trace, ...options) => bioreplay(["convert", saved(trace), "--to", "c", ...options]).stdout;
 
+test("a flag reaches the program as its RWF_ value, or the user is told that it does not", () => {
+  const trace = saved("op,offset,length,io_flags\nwrite,0,4096,fua hipri preflush\n");
+  const { stdout, stderr } = bioreplay(["convert", trace, "--to", "c"]);
+  // RWF_DSYNC is 2.
+  expect(stdout).toMatch(/WRITE, (0x)?0, SYNC, (0x)?2}/);
+  expect(stderr.match(/\w+(?= is not issued)/g)).toEqual(["hipri", "preflush"]);
+});
+
 test("no text of a trace gets into its program", () => {
   const evil = '*/ evil(); \\ ""; /*';
   const source = sourceOf(`op,offset,length,device,thread\n# note: ${evil}\nwrite,8192,4096,"${evil}","${evil}"\n`);

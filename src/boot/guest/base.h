@@ -41,8 +41,8 @@ enum step_type {
   FAIL_ALLOCATIONS, /* repeat the batch, and fail each allocation in turn */
   TARGET,           /* number: of the steps that follow */
   BUFFER,           /* address, bytes: for the next READ, WRITE, REGISTER or TOUCH */
-  READ,             /* offset, enum api */
-  WRITE,            /* offset, enum api, whether it is O_DSYNC */
+  READ,             /* offset, enum api, RWF_ flags */
+  WRITE,            /* the same */
   FLUSH,
   REGISTER,
   UNREGISTER,

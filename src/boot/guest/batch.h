@@ -66,7 +66,7 @@ static void issue(const struct step *step) {
     }
     if (is_io)
       ios[io_count++] =
-          (struct io){target, step->type == WRITE, step->c ? RWF_DSYNC : 0, iov_count, step->b, iov, step->a, 0};
+          (struct io){target, step->type == WRITE, step->c, iov_count, step->b, iov, step->a, 0};
     if (step->type == FLUSH) fdatasync(target->fd);
     if (step->type == TOUCH) touch(iov, iov_count);
     if (step->type == FORK && child == 0) {

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { requireSource } from "../../base/compiler.js";
 import { hex, present } from "../../base/human.js";
+import { apiTraits } from "../../workload/apis.js";
 import { featuresFor } from "./features.js";
 import { type GuestProgram, isAddressed, type Step, stepsOf } from "./guest-program.js";
 import { guestSourceFolder } from "./initramfs.js";
@@ -43,7 +44,7 @@ function headersFor(programs: readonly GuestProgram[]): string[] {
     "io",
     features.has("aio") && "aio",
     features.has("uring") && "uring",
-    programs.some(({ rows }) => rows.some(({ api }) => api === "splice")) && "splice",
+    programs.some(({ rows }) => rows.some(({ api }) => apiTraits(api).pages === "pipe")) && "splice",
     "batch",
     "events",
     "check-pages",

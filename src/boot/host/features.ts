@@ -1,4 +1,5 @@
 import { PAGE_BYTES } from "../../base/units.js";
+import { apiTraits } from "../../workload/apis.js";
 import { HUGE_PAGES } from "./guest-memory.js";
 import type { GuestProgram } from "./guest-program.js";
 
@@ -31,8 +32,9 @@ export type Ability = keyof typeof FEATURES;
 export function featuresFor({ rows, areas, failsAllocations }: GuestProgram): Ability[] {
   const needed = new Set<Ability>(failsAllocations ? ["failslab"] : []);
   for (const { api, op, movesData } of rows) {
-    if (movesData && api === "aio") needed.add("aio");
-    if (op === "register" || (movesData && api?.startsWith("uring"))) needed.add("uring");
+    const { queue } = apiTraits(api);
+    if (movesData && queue !== null) needed.add(queue);
+    if (op === "register") needed.add("uring");
   }
   for (const { kind, pages } of areas) {
     if (kind === "HUGETLB") needed.add("hugetlb");

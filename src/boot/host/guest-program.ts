@@ -2,7 +2,7 @@ import { PAGE_BYTES, roundUp } from "../../base/units.js";
 import type { ExtentMap } from "../../model/fs/extents.js";
 import { APIS } from "../../workload/apis.js";
 import type { Call } from "../../workload/call.js";
-import { REQ_FUA } from "../../workload/flags.js";
+import { rwfOf } from "../../workload/flags.js";
 import { type Area, type GuestMemory, MEMORY_KINDS } from "./guest-memory.js";
 
 /** One batch, in a form that a real kernel can run. */
@@ -72,7 +72,7 @@ function rowSteps(rows: readonly Call[]): Step[] {
     const api = API_NAMES[APIS.indexOf(row.api ?? "sync")];
     const target: Step[] = at === 0 || row.device !== rows[at - 1].device ? [["TARGET", row.device]] : [];
     const buffers = row.iovCount === 0 ? [] : row.buffers().map((buffer): Step => ["BUFFER", ...buffer]);
-    return [...target, ...buffers, row.movesData ? [name, row.offsetBytes, api, row.flags & REQ_FUA] : [name]];
+    return [...target, ...buffers, row.movesData ? [name, row.offsetBytes, api, rwfOf(row.flags)] : [name]];
   });
 }
 

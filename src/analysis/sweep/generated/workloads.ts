@@ -3,7 +3,7 @@ import { GIB, PAGE_BYTES, roundDown } from "../../../base/units.js";
 import type { BuiltSystem } from "../../../engine/load-system.js";
 import { apiTraits } from "../../../workload/apis.js";
 import { Call } from "../../../workload/call.js";
-import { REQ_FUA, REQ_PREFLUSH } from "../../../workload/flags.js";
+import { BIO_FLAGS, flagNamed, flagNames } from "../../../workload/flags.js";
 import type { Workload } from "../prober.js";
 import { BUFFER_KINDS, BufferSampler, HUGE_BUFFER_KINDS } from "./buffers.js";
 import type { WorkloadParams } from "./params.js";
@@ -85,7 +85,7 @@ function registrationOf(call: Call, lowestAddress: number, random: Random): Call
 export function workloadOf(params: RowParams, system: BuiltSystem): Workload {
   const { op, api } = params;
   const random = new Random(params.placeSeed);
-  const flags = op === "write" && random.below(8) === 0 ? random.pick([REQ_FUA, REQ_PREFLUSH]) : 0;
+  const flags = op === "write" && random.below(8) === 0 ? flagNamed(random.pick(flagNames(BIO_FLAGS))) : 0;
   const unplaced = rowOf({ op, api, flags }, buffersOf(params, system));
   const call = unplaced.copy({ offsetBytes: random.pick(offsetsFor(system, unplaced.lengthBytes, random)) });
   const registration =
