@@ -3,6 +3,7 @@ import type { BaselineRun } from "../analysis/sweep/prober.js";
 import { BIO_MAX_VECS } from "../model/bio/bio.js";
 import { apiTraits } from "../workload/apis.js";
 import { type Faults, NO_FAULTS, singleFault } from "../workload/faults.js";
+import type { FaultSite, Position } from "./goals.js";
 import type { BadAccess } from "./host/guest-memory.js";
 import type { TestCase } from "./test-case.js";
 
@@ -11,32 +12,31 @@ const MAX_PIECES_FOR_ALLOCATIONS = 4;
 
 /** Faults that a real kernel can be given. */
 export interface GuestFaults {
-  /** Equal for faults in similar places. */
-  label: string;
+  site: FaultSite;
   faults: Faults;
   badAccess: BadAccess;
 }
 
-const positionOf = (index: number, count: number): string =>
+const positionOf = (index: number, count: number): Position =>
   index === 0 ? "first" : index === count - 1 ? "last" : "inner";
 
-function labelOf([kind, index]: FaultPoint, { workload: { call }, points }: BaselineRun): string {
-  if (kind === "device") return `${positionOf(index, points.device)} request`;
+function siteOf([kind, index]: FaultPoint, { workload: { call }, points }: BaselineRun): FaultSite {
+  if (kind === "device") return { kind: "request", position: positionOf(index, points.device) };
   const position =
-    call.iovCount > 1 && index === secondBufferPage(call) ? "next iovec's" : positionOf(index, points.page);
-  return `${position} page${index >= BIO_MAX_VECS ? " of a later bio" : ""}`;
+    call.iovCount > 1 && index === secondBufferPage(call) ? "next-iovec" : positionOf(index, points.page);
+  return { kind: "page", position, isInLaterBio: index >= BIO_MAX_VECS };
 }
 
-const unmapped = (label: string, faults: Faults): GuestFaults => ({ label, faults, badAccess: "unmapped" });
+const unmapped = (site: FaultSite, faults: Faults): GuestFaults => ({ site, faults, badAccess: "unmapped" });
 
 /** A guest cannot choose the order of completion, so these are all its combinations. It fails every allocation in turn. */
 function combinedFaults({ points }: BaselineRun): GuestFaults[] {
   const combined: GuestFaults[] = [];
-  if (points.device > 1) combined.push(unmapped("most requests", { ...NO_FAULTS, pieces: [0, 1] }));
+  if (points.device > 1) combined.push(unmapped({ kind: "most-requests" }, { ...NO_FAULTS, pieces: [0, 1] }));
   if (points.page > 1 && points.device > 0)
-    combined.push(unmapped("page and request", { ...NO_FAULTS, page: points.page - 1, pieces: [0] }));
+    combined.push(unmapped({ kind: "page", withRequest: true }, { ...NO_FAULTS, page: points.page - 1, pieces: [0] }));
   if (points.device > 0 && points.device <= MAX_PIECES_FOR_ALLOCATIONS)
-    combined.push(unmapped("allocations", singleFault("alloc", 0)));
+    combined.push(unmapped({ kind: "allocations" }, singleFault("alloc", 0)));
   return combined;
 }
 
@@ -48,12 +48,12 @@ export function guestFaultsIn(pointClass: PointClass, baseline: BaselineRun): Gu
     apiTraits(call.api).pages === "registered" && pointClass !== "inner" ? call.pageCount() : baseline.points.page;
   const inGuest = { ...baseline, points: { ...baseline.points, alloc: 0, page } };
   const singles = Array.from(pointsIn(pointClass, inGuest), (point) =>
-    unmapped(labelOf(point, inGuest), singleFault(...point)),
+    unmapped(siteOf(point, inGuest), singleFault(...point)),
   );
   if (pointClass !== "ends") return singles;
   const readOnly = singles
     .filter(({ faults }) => faults.page === 0 || faults.page === page - 1)
-    .map(({ label, faults }): GuestFaults => ({ label: `read-only ${label}`, faults, badAccess: "read-only" }));
+    .map((single): GuestFaults => ({ ...single, badAccess: "read-only" }));
   return [...singles, ...readOnly, ...combinedFaults(baseline)];
 }
 

@@ -1,7 +1,7 @@
 import { BUFFER_KINDS, HUGE_BUFFER_KINDS } from "../analysis/sweep/generated/buffers.js";
 import { BUFFERS_ADDRESS, sweptFile } from "../analysis/sweep/generated/settings.js";
 import { workloadOf } from "../analysis/sweep/generated/workloads.js";
-import { type BaselineRun, Prober } from "../analysis/sweep/prober.js";
+import { type BaselineRun, Prober, type Route } from "../analysis/sweep/prober.js";
 import { keysOf } from "../base/choice.js";
 import { Random } from "../base/random.js";
 import type { BuiltSystem } from "../engine/load-system.js";
@@ -9,7 +9,7 @@ import { BASE_STEPS } from "../model/steps.js";
 import { APIS, type Api, apiTraits } from "../workload/apis.js";
 import { ISSUED_FLAGS } from "../workload/flags.js";
 import { type GuestFaults, guestFaultsIn, withFaults } from "./faults.js";
-import { type Draw, goalsOf, largeGoalsOf } from "./goals.js";
+import { type Draw, type FaultSite, goalsOf, largeGoalsOf } from "./goals.js";
 import type { GuestRunner } from "./guest-runner.js";
 import type { Ability } from "./host/features.js";
 import { HUGETLB, type Memory, memoryNamed, type TestCase } from "./test-case.js";
@@ -97,19 +97,20 @@ export class GeneratedCases {
     const prober = new Prober(system);
     const baseline = prober.preview(workload);
     const testCase: TestCase = { rows: [...workload.rows], disk, memory, files, badAccess: "unmapped" };
-    const offer = (candidate: TestCase, label: string, route: string): void => {
-      const goals = (baseline.cost > 1 ? largeGoalsOf : goalsOf)(params, label, route, workload.rows.length);
-      const fresh = goals.filter((goal) => !this.covered.has(goal));
+    const offer = (candidate: TestCase, site: FaultSite, route: Route): void => {
+      const fault = { site, badAccess: candidate.badAccess };
+      const goals = (baseline.cost > 1 ? largeGoalsOf : goalsOf)(params, fault, route, workload.rows.length);
+      const fresh = goals.map((goal) => JSON.stringify(goal)).filter((goal) => !this.covered.has(goal));
       for (const goal of fresh) this.covered.add(goal);
       if (fresh.length > 0) this.chosen.push(candidate);
       else if (this.spare.length < budget) this.spare.push(candidate);
     };
-    offer(testCase, `no fault ${workload.call.flags}`, baseline.route);
+    offer(testCase, { kind: "none", flags: workload.call.flags }, baseline.route);
     const all = [...guestFaultsIn("ends", baseline), ...guestFaultsIn("edges", baseline)];
     for (const guestFaults of all.filter((each) => this.canInject(each, testCase, baseline))) {
       const faults =
         guestFaults.badAccess === "read-only" && params.op === "write" ? baseline.faults : guestFaults.faults;
-      offer(withFaults(testCase, baseline, guestFaults), guestFaults.label, prober.preview(workload, faults).route);
+      offer(withFaults(testCase, baseline, guestFaults), guestFaults.site, prober.preview(workload, faults).route);
     }
   }
 

@@ -4,7 +4,7 @@ import type { Random } from "../../base/random.js";
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
 import type { Call } from "../../workload/call.js";
 import { AT_ONCE, type FaultKind, type Faults, NO_FAULTS } from "../../workload/faults.js";
-import type { BaselineRun, Prober } from "./prober.js";
+import { type BaselineRun, type Prober, routeKey } from "./prober.js";
 
 /** Up to this many pages or requests, a sample has them all. */
 const MAX_UNSAMPLED = 8;
@@ -133,7 +133,8 @@ export function combinationsOf(prober: Prober, faultless: BaselineRun, maxPermut
   const badPages = endsAndEdgesOf(faultless, "page").filter((page) => page > 0);
   const runs = [faultless, ...badPages.map((page) => prober.preview(faultless.workload, { ...NO_FAULTS, page }))];
   // Two bad pages that give the I/O the same route have the same combinations.
-  const distinct = runs.filter((each, at) => runs.findIndex(({ route }) => route === each.route) === at);
+  const keys = runs.map(({ route }) => routeKey(route));
+  const distinct = runs.filter((_, at) => keys.indexOf(keys[at]) === at);
   return distinct.flatMap((baseline) => {
     const { page } = baseline.faults;
     const count = baseline.points.device;

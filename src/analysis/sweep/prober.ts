@@ -4,8 +4,9 @@ import type { BuiltSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
 import { BIO_MAX_VECS } from "../../model/bio/bio.js";
-import { NORMAL_EXIT } from "../../model/exits.js";
+import { type Exit, NORMAL_EXIT } from "../../model/exits.js";
 import type { FileSet } from "../../model/fs/file-set.js";
+import type { FileEvent } from "../../model/fs/file-system.js";
 import { Targets } from "../../model/fs/targets.js";
 import { BASE_STEPS } from "../../model/steps.js";
 import { type Batch, batchOf, Call } from "../../workload/call.js";
@@ -28,6 +29,23 @@ interface KnownViolation extends Pick<Violation, "kind" | "site" | "pages"> {
   pfns: Set<number>;
 }
 
+/** The path that an I/O takes through the kernel. */
+export interface Route extends Pick<Call, "op" | "api"> {
+  /** A negative errno, or how much was transferred. */
+  ending: number | "short" | "whole";
+  /** At most 3. */
+  bios: number;
+  /** At most 5. */
+  pieces: number;
+  hasMerge: boolean;
+  usesLargeFolio: boolean;
+  exits: Exit[];
+  fileEvents: FileEvent[];
+}
+
+/** Equal for I/Os that take the same path. */
+export const routeKey = (route: Route): string => Object.values(route).join();
+
 /** One run of a workload, with which runs with further faults are compared. */
 export interface BaselineRun {
   workload: Workload;
@@ -38,8 +56,7 @@ export interface BaselineRun {
   known: KnownViolation[];
   /** In fault points, for each further run. An I/O of more than 256 pages costs one for every 256. */
   cost: number;
-  /** Equal for I/Os that take the same path through the kernel. */
-  route: string;
+  route: Route;
 }
 
 /** Hears of each run whose findings are logged. `faults` are those that the sweep injected. */
@@ -106,11 +123,17 @@ export class Prober {
         pfns: new Set(found.pfns),
       })),
     );
-    const ending = result < 0 ? result : result < call.lengthBytes;
-    const route = [
-      ...[call.op, call.api, ending, Math.min(outcome.bios.used, 3), Math.min(pieces, 5), outcome.merges > 0],
-      ...[this.finder.usesLargeFolio(outcome.frames), ...new Set([...outcome.exits, ...outcome.fileEvents])],
-    ].join();
+    const route: Route = {
+      op: call.op,
+      api: call.api,
+      ending: result < 0 ? result : result < call.lengthBytes ? "short" : "whole",
+      bios: Math.min(outcome.bios.used, 3),
+      pieces: Math.min(pieces, 5),
+      hasMerge: outcome.merges > 0,
+      usesLargeFolio: this.finder.usesLargeFolio(outcome.frames),
+      exits: [...new Set(outcome.exits)],
+      fileEvents: [...new Set(outcome.fileEvents)],
+    };
     const points = this.finder.pointsOf(call);
     this.unregister(outcome, log);
     return { workload, faults, result, points, known, cost: Math.max(1, call.pageCount() / BIO_MAX_VECS), route };

@@ -5,7 +5,7 @@ import { NO_FAULTS } from "../../workload/faults.js";
 import type { Hooks } from "../replay/feed.js";
 import type { KnownBugWatch } from "../replay/known-bugs.js";
 import { combinationsOf, pointsIn, tryWithinBudget } from "./faults.js";
-import { type BaselineRun, Prober } from "./prober.js";
+import { type BaselineRun, Prober, routeKey } from "./prober.js";
 import type { Shapes } from "./shapes.js";
 import type { SweepLog } from "./sweep-log.js";
 
@@ -94,8 +94,8 @@ export class TraceSweeper {
     const routes = new Set<string>();
     let { budget } = this;
     for (const baseline of baselines) {
-      if (routes.has(baseline.route)) continue;
-      routes.add(baseline.route);
+      if (routes.has(routeKey(baseline.route))) continue;
+      routes.add(routeKey(baseline.route));
       for (const combination of combinationsOf(prober, this.inFull(baseline), MAX_PERMUTED)) {
         log.combinations.total++;
         budget -= baseline.cost;

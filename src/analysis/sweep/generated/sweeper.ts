@@ -15,7 +15,7 @@ import { oneLiner, reproducerOf } from "../../findings/reproducer.js";
 import type { Hooks } from "../../replay/feed.js";
 import { KnownBugWatch } from "../../replay/known-bugs.js";
 import { type Combination, combinationsOf, sampledPoints } from "../faults.js";
-import { type BaselineRun, Prober, type Workload } from "../prober.js";
+import { type BaselineRun, Prober, routeKey, type Workload } from "../prober.js";
 import { SweepLog } from "../sweep-log.js";
 import { gridOf, randomParams, systemOf, variedParams, type WorkloadParams } from "./params.js";
 import type { Space } from "./space.js";
@@ -205,7 +205,7 @@ export class GeneratedSweeper {
   /** Many the first time that a route is taken, and a few whenever it is new to a kernel or policy. */
   private combinationsFor(prober: Prober, baseline: BaselineRun): Combination[] {
     const { kernel, onFault, files } = prober.system;
-    const route = `${files === null} ${baseline.route}`;
+    const route = `${files === null} ${routeKey(baseline.route)}`;
     const routeHere = `${kernel.version} ${onFault} ${baseline.workload.rows.length > 2} ${route}`;
     if (this.routes.has(routeHere)) return [];
     const firstTime = baseline.cost === 1 ? Number.POSITIVE_INFINITY : COMBINATIONS_OF_LARGE_IO / baseline.cost;
