@@ -22,8 +22,11 @@ export function comparisonFor({ program, seen, testCase }: Run, outcome: Outcome
     (isOnFile && queues.has("uring"));
   // Requests fail whole, with whatever merged into them. And of two errors, the one that comes first is returned.
   if (hasDeviceError && ((mergesByChance && ios.length > 1) || program.badPages.size > 0)) return "nothing";
-  // iomap sends no more bios once one has failed. Where new blocks go, and how ext4 cuts extents, is not modelled.
   const { fileEvents } = outcome;
+  // Failed writes leave ext4's unwritten extent split, which FIEMAP does not show, so bios may go out before a bad page.
+  if (fileEvents.includes("unwritten") && program.badBlocksBytes.length > 0 && program.badPages.size > 0)
+    return "nothing";
+  // iomap sends no more bios once one has failed. Where new blocks go, and how ext4 cuts extents, is not modelled.
   const changesExtents =
     fileEvents.includes("allocated") || (fileEvents.includes("unwritten") && (ios.length > 1 || hasDeviceError));
   const sendsByChance = isOnFile && ((hasDeviceError && outcome.bios.used > 1) || changesExtents);
