@@ -6,15 +6,15 @@ import type { Boot } from "../results/stats.js";
 import { comparisonFor } from "./difference.js";
 import type { Run } from "./guest-runner.js";
 import type { KernelToBoot } from "./host/launcher.js";
-import { changeThatAgrees } from "./lookalike.js";
+import { changeThatAgrees } from "./matching-patch.js";
 import { reproducerFor } from "./reproducers.js";
 import { modelOutcome } from "./stage.js";
-import { described } from "./traits.js";
+import { describeBatch } from "./traits.js";
 
 const MAX_KEPT_DIFFERING = 40;
-const MAX_KEPT_QUIET = 400;
+const MAX_KEPT_SOUND = 400;
 
-/** A run, held to the model. */
+/** A run, compared with the model. */
 export interface Compared {
   run: Run;
   /** The model's. */
@@ -23,12 +23,12 @@ export interface Compared {
   difference: BatchDifference | undefined;
 }
 
-/** How far a kernel does as the model does. */
+/** Compares each run of a booted kernel with the model. */
 export class Agreement {
-  /** An even sample of the runs in which all was well, for a built-in patch to be held to. */
-  quiet: Run[] = [];
-  private quietTotal = 0;
-  private quietStride = 1;
+  /** An even sample of the runs in which all was well, on which a built-in patch must agree too. */
+  soundRuns: Run[] = [];
+  private soundTotal = 0;
+  private soundStride = 1;
   private readonly compared = { all: 0, results: 0, nothing: 0 };
   private readonly batches = new Comparison<[Run, BatchDifference]>(MAX_KEPT_DIFFERING);
 
@@ -46,17 +46,17 @@ export class Agreement {
       run,
       outcome,
       comparison,
-      difference: run.seen ? batchDifference(run.seen, outcome, comparison) : undefined,
+      difference: run.observation ? batchDifference(run.observation, outcome, comparison) : undefined,
     };
   }
 
   add({ run, comparison, difference }: Compared): void {
     this.compared[comparison]++;
     if (difference) this.batches.addDifference(() => [run, difference]);
-    if (difference || run.symptoms.length > 0 || this.quietTotal++ % this.quietStride !== 0) return;
-    if (this.quiet.push(run) < MAX_KEPT_QUIET) return;
-    this.quiet = this.quiet.filter((_, at) => at % 2 === 0);
-    this.quietStride *= 2;
+    if (difference || run.symptoms.length > 0 || this.soundTotal++ % this.soundStride !== 0) return;
+    if (this.soundRuns.push(run) < MAX_KEPT_SOUND) return;
+    this.soundRuns = this.soundRuns.filter((_, at) => at % 2 === 0);
+    this.soundStride *= 2;
   }
 
   figures(kernel: KernelToBoot): Pick<Boot, "compared" | "differing"> {
@@ -64,13 +64,13 @@ export class Agreement {
     if (this.batches.found.length === 0) return { compared };
     const [[run, difference]] = this.batches.found;
     const [{ file, line }] = run.testCase.rows;
-    const like = changeThatAgrees([...this.batches.found.map(([each]) => each), ...this.quiet], this.knowsFrames);
+    const like = changeThatAgrees([...this.batches.found.map(([each]) => each), ...this.soundRuns], this.knowsFrames);
     const { trace, files, command } = reproducerFor(run, kernel);
     const differing = {
       total: this.batches.differing,
       first_file: file,
       first_line: line,
-      batch: described(run.testCase, run.traits),
+      batch: describeBatch(run.testCase, run.traits),
       ...difference,
       ...(like && { behaves_like: like.options }),
       reproducer: { trace, files, command },

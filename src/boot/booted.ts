@@ -16,7 +16,7 @@ import { Scratch } from "./host/scratch.js";
 import { Session } from "./session.js";
 import { ownDisks } from "./sweep-disks.js";
 import { memoryNamed } from "./test-case.js";
-import { traceTrials } from "./trace-cases.js";
+import { traceCases } from "./trace-cases.js";
 import { ownWork, traceWork, type Work } from "./work.js";
 
 const MAX_BATCHES_FOR_ONE_GUEST = 300;
@@ -74,7 +74,7 @@ export async function runBooted(
   const { budget, faultRate = 0 } = options;
   checkWhole("--budget", budget, 0, MAX_BUDGET);
   if (inputs.length === 0) checkOptionsWithoutTrace(options);
-  const trace = inputs.length > 0 ? await traceTrials(inputs, options, sweeps, hooks) : null;
+  const trace = inputs.length > 0 ? await traceCases(inputs, options, sweeps, hooks) : null;
   const disks = trace?.disks ?? (await ownDisks(options));
   const batches = (trace?.testCases.length ?? 0) + (trace && !sweeps ? 0 : (budget ?? Number.POSITIVE_INFINITY));
   const guests =

@@ -9,15 +9,15 @@ import { BASE_STEPS } from "../model/steps.js";
 import { APIS, type Api, apiTraits } from "../workload/apis.js";
 import { ISSUED_FLAGS } from "../workload/flags.js";
 import { type GuestFaults, guestFaultsIn, withFaults } from "./faults.js";
-import { type Draw, type FaultSite, goalsOf, largeGoalsOf } from "./goals.js";
+import { type CaseParams, type FaultSite, goalsOf, largeGoalsOf } from "./goals.js";
 import type { GuestRunner } from "./guest-runner.js";
-import type { Ability } from "./host/features.js";
+import type { Feature } from "./host/features.js";
 import { HUGETLB, type Memory, memoryNamed, type TestCase } from "./test-case.js";
 
 /** How many workloads each cell of the grid gets. The model runs them all, and the kernel those that do something new. */
 const ROUNDS = 3;
 
-const MEMORIES: Readonly<Record<string, Ability[]>> = {
+const MEMORIES: Readonly<Record<string, Feature[]>> = {
   scattered: [],
   contiguous: ["thp"],
   "runs:3": ["thp"],
@@ -46,16 +46,16 @@ export class GeneratedCases {
     this.random = new Random(seed);
     this.apis = APIS.filter((api) => {
       const { queue } = apiTraits(api);
-      return queue === null || runner.allows([queue]);
+      return queue === null || runner.supports([queue]);
     });
     // A kernel from before such folios has no path for them to miss.
     const names = Object.keys(MEMORIES).filter((name) =>
       name.startsWith("folios")
-        ? runner.first.abilities.has("folios")
-        : memory !== undefined || runner.allows(MEMORIES[name]),
+        ? runner.first.features.has("folios")
+        : memory !== undefined || runner.supports(MEMORIES[name]),
     );
     this.memories = (memory === undefined ? names : [memory]).map((name) => memoryNamed(name, seed));
-    this.failsAllocations = wantsAllocations && runner.allows(["failslab"]);
+    this.failsAllocations = wantsAllocations && runner.supports(["failslab"]);
   }
 
   /** `needed` is how many it takes to reach all that the model did. A larger budget is filled with the others. */
@@ -84,7 +84,7 @@ export class GeneratedCases {
     return ranked.sort((a, b) => a[0] - b[0]).map(([, item]) => item);
   }
 
-  private consider(params: Draw, budget = 0): void {
+  private consider(params: CaseParams, budget = 0): void {
     const { disk, memory } = params;
     const { random } = this;
     const files = disk.fileSystem && this.files;
@@ -121,6 +121,6 @@ export class GeneratedCases {
   ): boolean {
     if (faults.alloc) return this.failsAllocations;
     const isNear = rows.every((row) => !row.movesData || Math.abs(row.offsetBytes - call.offsetBytes) <= 2 ** 18);
-    return faults.pieces.length === 0 || (disk.wornAtBytes !== null && isNear && cost < 2.5);
+    return faults.pieces.length === 0 || (disk.badAreaBytes !== null && isNear && cost < 2.5);
   }
 }

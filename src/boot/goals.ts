@@ -7,7 +7,7 @@ import type { BadAccess } from "./host/guest-memory.js";
 import type { Memory } from "./test-case.js";
 
 /** The choices from which a workload is generated. */
-export interface Draw {
+export interface CaseParams {
   disk: GuestDisk;
   api: Api;
   op: "read" | "write";
@@ -37,7 +37,7 @@ type Goal = [name: string, ...values: unknown[]];
 const sizeOf = ({ bios, pieces }: Route): number[] => [bios, Math.min(2, pieces)];
 
 /** `route` is the way that the model takes with the test case, and `rows` the length of its batch. */
-export function goalsOf(draw: Draw, { site, badAccess }: Fault, route: Route, rows: number): Goal[] {
+export function goalsOf(draw: CaseParams, { site, badAccess }: Fault, route: Route, rows: number): Goal[] {
   const { disk, api, op, buffers } = draw;
   const { memory } = draw.memory;
   const target = disk.fileSystem;
@@ -60,7 +60,7 @@ export function goalsOf(draw: Draw, { site, badAccess }: Fault, route: Route, ro
 }
 
 /** An I/O of more than one bio takes a guest five times as long, so it has fewer goals. */
-export function largeGoalsOf(draw: Draw, { site }: Fault, route: Route): Goal[] {
+export function largeGoalsOf(draw: CaseParams, { site }: Fault, route: Route): Goal[] {
   const { disk, api, op, buffers } = draw;
   const { memory } = draw.memory;
   const isRaw = disk.fileSystem === null;

@@ -7,7 +7,7 @@ import type { Options } from "../input/config/options.js";
 import { applyPatches, faultPolicyFor, type PatchWatch } from "../kernels/apply.js";
 import { type Release, releaseNamed } from "../kernels/releases.js";
 import type { GuestDisk } from "./host/disks.js";
-import { type Ability, FEATURES, featuresFor, type Gap, mappedBytes } from "./host/features.js";
+import { FEATURES, type Feature, featuresFor, type Gap, mappedBytes } from "./host/features.js";
 import { Guest } from "./host/guest.js";
 import type { GuestProgram } from "./host/guest-program.js";
 import { bootError, GUEST_MEMORY_MIB, type Launcher } from "./host/launcher.js";
@@ -43,7 +43,7 @@ export interface Plan {
 /** A test case that the kernel has run. */
 export interface Run extends Plan {
   /** null if the kernel crashed or hung. */
-  seen: Observation | null;
+  observation: Observation | null;
   symptoms: Symptom[];
   /** The model with this run's limits, memory and extents. */
   system: BuiltSystem;
@@ -137,7 +137,12 @@ export class GuestRunner {
         { file: launcher.kernel.path },
       );
     }
-    this.allows(["events", "frames", "log", ...(kernel.release.kernel.userHold === "pin" ? (["pins"] as const) : [])]);
+    this.supports([
+      "events",
+      "frames",
+      "log",
+      ...(kernel.release.kernel.userHold === "pin" ? (["pins"] as const) : []),
+    ]);
     const report = await first.kernelReport();
     if (report)
       this.note({
@@ -151,8 +156,8 @@ export class GuestRunner {
   }
 
   /** Whether the kernel has all these features. Notes a gap for each that it lacks. */
-  allows(abilities: readonly Ability[]): boolean {
-    const missing = abilities.filter((feature) => !this.first.abilities.has(feature));
+  supports(features: readonly Feature[]): boolean {
+    const missing = features.filter((feature) => !this.first.features.has(feature));
     for (const feature of missing) this.note(FEATURES[feature]);
     return missing.length === 0;
   }
@@ -169,7 +174,7 @@ export class GuestRunner {
   /** Returns a gap if the plan cannot be run. */
   async run(plan: Plan): Promise<Run | Gap> {
     const { program, testCase } = plan;
-    const missing = featuresFor(program).find((feature) => !this.first.abilities.has(feature));
+    const missing = featuresFor(program).find((feature) => !this.first.features.has(feature));
     if (missing) return FEATURES[missing];
     if (mappedBytes(program) > MAX_MAPPED_BYTES)
       return { what: `batches with over ${MAX_MAPPED_BYTES / MIB} MiB of memory`, needs: "a smaller --batch" };
@@ -182,7 +187,7 @@ export class GuestRunner {
       program,
       omissions,
       traits,
-      seen: null,
+      observation: null,
       symptoms: [],
       system,
       failedAllocations: 0,
@@ -202,7 +207,7 @@ export class GuestRunner {
     } catch (error) {
       if (error instanceof GuestStopped && error.qemuError) throw bootError(this.launcher.kernel.path, error);
       if (error instanceof GuestStopped)
-        return { ...run, seen: null, symptoms: [...run.symptoms, symptomOfStop(error)] };
+        return { ...run, observation: null, symptoms: [...run.symptoms, symptomOfStop(error)] };
       if (!(error instanceof CommandFailed)) throw error;
       // Leaks may have used up or fragmented the guest's memory.
       isReusable = history.leakedBytes === 0 && this.bootsAfterFailure++ >= MAX_BOOTS_AFTER_FAILURE;
@@ -240,12 +245,12 @@ export class GuestRunner {
         return null;
       }
       const observation = await guest.run(testCase.disk, found, program, this.isLeaking ? 0 : RELEASE_WAIT_MS, nth);
-      if (observation.activity === null && guest.abilities.has("events"))
+      if (observation.activity === null && guest.features.has("events"))
         this.note({ what: "the requests of a batch whose events were lost", needs: "a smaller batch" });
       const system = systemFor(program, model, observation.files);
       run.symptoms = symptomsIn(program, observation);
-      const hasFailedIo = run.seen?.hasFailedAllocation && run.seen.results.some((result) => result < 0);
-      if (!hasFailedIo || run.symptoms.length > 0) Object.assign(run, { seen: observation, system });
+      const hasFailedIo = run.observation?.hasFailedAllocation && run.observation.results.some((result) => result < 0);
+      if (!hasFailedIo || run.symptoms.length > 0) Object.assign(run, { observation: observation, system });
       if (observation.hasFailedAllocation) run.failedAllocations++;
       if (!observation.hasFailedAllocation || run.symptoms.length > 0) return null;
     }

@@ -8,7 +8,7 @@ import { MAX_TAGS_THAT_MATTER, schedulerChosen } from "../input/config/sysfs/que
 import { ExtentMap, ExtentTable } from "../model/fs/extents.js";
 import { FileSet } from "../model/fs/file-set.js";
 import { type Device, QueueLimits } from "../model/queue/limits.js";
-import { badSectorsOf, busOf, type GuestDisk, WORN } from "./host/disks.js";
+import { BAD_AREA, badSectorsOf, busOf, type GuestDisk } from "./host/disks.js";
 import type { Gap } from "./host/features.js";
 
 /** The model's kernel, which is compared with the real one. */
@@ -18,7 +18,7 @@ export type ModelKernel = Omit<
 >;
 
 /** The disk with its limits as the guest's sysfs shows them. The last argument is the bad area's offset on the disk. */
-function realDevice(disk: GuestDisk, queue: Readonly<Record<string, string>>, wornAtBytes: number | null): Device {
+function realDevice(disk: GuestDisk, queue: Readonly<Record<string, string>>, badAreaBytes: number | null): Device {
   const { asked, sizeBytes } = disk;
   const { nr_requests: tags, scheduler = "none", ...limits } = queue;
   const blockSectors = asked.logical_block_size / SECTOR_BYTES;
@@ -27,16 +27,16 @@ function realDevice(disk: GuestDisk, queue: Readonly<Record<string, string>>, wo
     scheduler: schedulerChosen(scheduler),
     nr_requests: Number(tags) <= MAX_TAGS_THAT_MATTER ? tags : null,
     capacity_sectors: sizeBytes / SECTOR_BYTES,
-    bad_sectors: badSectorsOf(disk, wornAtBytes).map((sector) => [sector, sector + blockSectors - 1]),
+    bad_sectors: badSectorsOf(disk, badAreaBytes).map((sector) => [sector, sector + blockSectors - 1]),
   });
 }
 
-function badFile(wornAtBytes: number): FileSet {
-  const { sizeBytes: lengthBytes } = WORN;
+function badFile(badAreaBytes: number): FileSet {
+  const { sizeBytes: lengthBytes } = BAD_AREA;
   const halves = [0, 1].map((half) => ({
     offsetBytes: half * lengthBytes,
     lengthBytes,
-    deviceOffsetBytes: wornAtBytes + half * lengthBytes,
+    deviceOffsetBytes: badAreaBytes + half * lengthBytes,
     unwritten: half,
   }));
   return FileSet.of(new ExtentMap(new ExtentTable(halves)));
@@ -47,14 +47,14 @@ export function modelOf(
   kernel: ModelKernel,
   disk: GuestDisk,
   queue: Readonly<Record<string, string>>,
-  wornAtBytes: number | null,
+  badAreaBytes: number | null,
 ): BuiltSystem {
   const { name, fileSystem } = disk;
-  const limits = new QueueLimits(realDevice(disk, queue, wornAtBytes));
+  const limits = new QueueLimits(realDevice(disk, queue, badAreaBytes));
   return buildSystem({
     ...kernel,
     ...RAW_DEVICE,
-    ...(fileSystem && { fileSystem, files: badFile(wornAtBytes ?? 0) }),
+    ...(fileSystem && { fileSystem, files: badFile(badAreaBytes ?? 0) }),
     deviceName: name,
     limits,
     deviceNotes: [],

@@ -84,18 +84,18 @@ function takeActivity(
  * Writes what the kernel did over the model's outcome of the same batch, so that every report can be made from it.
  * No stable interface shows bvecs, segments or causes, so those stay the model's.
  */
-export function makeReal(outcome: Outcome, seen: Observation): Outcome {
+export function makeReal(outcome: Outcome, observation: Observation): Outcome {
   for (const [at, io] of outcome.ios.inUse().entries()) {
-    const result = seen.results[at];
+    const result = observation.results[at];
     if (result < 0 && !isSameResult(resultName(result), io)) io.rule = "booted";
     Object.assign(io, { result, violations: [] });
   }
   outcome.bufferViolations = [];
-  if (seen.activity) takeActivity(outcome, seen.activity);
+  if (observation.activity) takeActivity(outcome, observation.activity);
   const references = outcome.acquired - outcome.pinned;
-  outcome.counted[COUNTER.pages.acquired] = references + seen.pinned;
-  outcome.counted[COUNTER.pages.released] = references + seen.unpinned;
-  outcome.counted[COUNTER.internal.pinned] = seen.pinned;
-  outcome.counted[COUNTER.internal.unpinned] = seen.unpinned;
+  outcome.counted[COUNTER.pages.acquired] = references + observation.pinned;
+  outcome.counted[COUNTER.pages.released] = references + observation.unpinned;
+  outcome.counted[COUNTER.internal.pinned] = observation.pinned;
+  outcome.counted[COUNTER.internal.unpinned] = observation.unpinned;
   return outcome;
 }

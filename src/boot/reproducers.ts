@@ -11,7 +11,7 @@ import { QueueLimits } from "../model/queue/limits.js";
 import type { Reproducer } from "../results/stats.js";
 import type { Run } from "./guest-runner.js";
 import { cSourceOf, type ReproducerBatch } from "./host/c-source.js";
-import { badSectorsOf, busOf, driveOption, type GuestDisk, WORN } from "./host/disks.js";
+import { BAD_AREA, badSectorsOf, busOf, driveOption, type GuestDisk } from "./host/disks.js";
 import type { GuestProgram } from "./host/guest-program.js";
 import type { KernelToBoot } from "./host/launcher.js";
 import { modelOutcome } from "./stage.js";
@@ -24,7 +24,7 @@ const countRejections = (results: readonly number[]): number =>
 function badBlocksOf({ rows, badBlocksBytes }: GuestProgram, disk: GuestDisk): ReproducerBatch["badBlocks"] {
   const offsets = disk.fileSystem
     ? badBlocksBytes
-    : badSectorsOf(disk, disk.wornAtBytes).map((at) => at * SECTOR_BYTES);
+    : badSectorsOf(disk, disk.badAreaBytes).map((at) => at * SECTOR_BYTES);
   const ios = rows.filter(({ movesData }) => movesData);
   return offsets.flatMap((atBytes) => {
     const touching = ios.filter((io) => atBytes >= io.offsetBytes && atBytes < io.offsetBytes + io.lengthBytes);
@@ -62,7 +62,7 @@ export function targetRequirements(batches: readonly ReproducerBatch[], { asked,
     `It was made for ${fileSystem ? `${fileSystem} on ` : ""}QEMU's ${disk}.`,
     `Its I/O reaches byte ${endBytes}.`,
     bad.length > 0 && `The target must fail at byte ${bad.join(", ")}.`,
-    fileSystem && bad.some((atBytes) => atBytes >= WORN.sizeBytes) && "That must be in an unwritten extent.",
+    fileSystem && bad.some((atBytes) => atBytes >= BAD_AREA.sizeBytes) && "That must be in an unwritten extent.",
     bad.length > 0 && !fileSystem && `QEMU makes such a disk with -blockdev ${drive}`,
     batches.some(({ program }) => program.failsAllocations) &&
       "It needs CONFIG_FAILSLAB, and debugfs at /sys/kernel/debug.",
@@ -70,7 +70,10 @@ export function targetRequirements(batches: readonly ReproducerBatch[], { asked,
 }
 
 /** The run as a trace with its command, and as a program in C. */
-export function reproducerFor({ testCase, program, system, seen }: Run, { path, words }: KernelToBoot): Reproducer {
+export function reproducerFor(
+  { testCase, program, system, observation }: Run,
+  { path, words }: KernelToBoot,
+): Reproducer {
   const { rows, disk, memory, files, badAccess } = testCase;
   const passesEnd = !disk.fileSystem && rows.some((row) => row.offsetBytes + row.lengthBytes > disk.sizeBytes);
   const device = { ...disk.asked, capacity_sectors: passesEnd ? disk.sizeBytes / SECTOR_BYTES : null };
@@ -90,7 +93,7 @@ export function reproducerFor({ testCase, program, system, seen }: Run, { path, 
     badAccess === "read-only" && noteComment(GUEST_READ_ONLY),
   ]);
   const boot = ["--boot", path, ...(words ? ["--boot-args", words] : [])].map(shellWord).join(" ");
-  const batches = [reproducerBatch(program, disk, system, seen?.results)];
+  const batches = [reproducerBatch(program, disk, system, observation?.results)];
   return {
     trace: trace + notes.map((note) => `# ${note}\n`).join(""),
     files: inputs,
@@ -100,7 +103,7 @@ export function reproducerFor({ testCase, program, system, seen }: Run, { path, 
       lines: targetRequirements(batches, disk),
       blockBytes: disk.asked.logical_block_size,
       hasWholeTrace: true,
-      findings: seen?.findings ?? [],
+      findings: observation?.findings ?? [],
     }),
   };
 }

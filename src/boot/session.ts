@@ -14,7 +14,7 @@ import { batchOf } from "../workload/call.js";
 import { Agreement, type Compared } from "./agreement.js";
 import type { GuestRunner, Run } from "./guest-runner.js";
 import type { KernelToBoot } from "./host/launcher.js";
-import { changeWithFinding } from "./lookalike.js";
+import { changeWithFinding } from "./matching-patch.js";
 import { makeReal } from "./real-outcome.js";
 import { reproducerFor } from "./reproducers.js";
 import type { TestCase } from "./test-case.js";
@@ -77,7 +77,7 @@ export class Session {
     onStatus: (status: string) => void,
   ) {
     this.triage = new Triage(runner, onStatus);
-    this.agreement = new Agreement(runner.first.abilities.has("frames"));
+    this.agreement = new Agreement(runner.first.features.has("frames"));
   }
 
   static async open(
@@ -139,7 +139,10 @@ export class Session {
     }
   }
 
-  private tally({ run: { program, seen, traits, failedAllocations }, outcome }: Compared, isCounted: boolean): void {
+  private tally(
+    { run: { program, observation, traits, failedAllocations }, outcome }: Compared,
+    isCounted: boolean,
+  ): void {
     const hasDeviceFault = program.badBlocksBytes.length > 0;
     if (hasDeviceFault && traits.has("device-error") && !outcome.exits.includes("device-error"))
       this.runner.note(MOVED_BLOCKS);
@@ -148,9 +151,9 @@ export class Session {
     this.tried.request += Number(hasDeviceFault);
     this.tried.alloc += failedAllocations;
     for (const exit of outcome.exits) increment(this.exits, exit);
-    if (!isCounted || seen === null) return;
+    if (!isCounted || observation === null) return;
     this.modelTotals.add(outcome);
-    this.outcome = makeReal(outcome, seen);
+    this.outcome = makeReal(outcome, observation);
     this.replayer.replay(batchOf(program.rows));
   }
 
@@ -208,7 +211,7 @@ export class Session {
     const { work, triage, agreement, runner } = this;
     const stats = this.replayer.stats(work.summary);
     const { unchecked_features: _features, kernel_bugs: _bugs, file_notes: _notes, ...config } = stats.config;
-    const findings = triage.bugs.map((bug) => findingOf(bug, agreement.quiet, runner.launcher.kernel));
+    const findings = triage.bugs.map((bug) => findingOf(bug, agreement.soundRuns, runner.launcher.kernel));
     const sum = (kind: string, key: "pages" | "stranded_bytes"): number =>
       findings.reduce((total, finding) => total + (finding.kind === kind ? finding[key] : 0), 0);
     return {

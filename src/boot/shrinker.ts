@@ -95,7 +95,7 @@ export class Shrinker {
     this.effortPages +=
       plan.program.rows.reduce((sum, row) => sum + row.pageCount(), PAGES_PER_RUN) * (1 + run.failedAllocations);
     // Waiting for a hang to time out takes as long as two more boots.
-    for (const { isProof } of run.symptoms.filter(isHarmful)) this.boots += isProof ? 1 : 3;
+    for (const { isConclusive } of run.symptoms.filter(isHarmful)) this.boots += isConclusive ? 1 : 3;
     return symptomLike(this.sought, run) ? run : null;
   }
 }

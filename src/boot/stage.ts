@@ -12,12 +12,19 @@ import { apiTraits } from "../workload/apis.js";
 import { batchOf, Call } from "../workload/call.js";
 import { NO_FAULTS } from "../workload/faults.js";
 import { flagsOfRwf, ISSUED_FLAGS, rwfOf } from "../workload/flags.js";
-import { badOffsetsOf, type GuestDisk, WORN } from "./host/disks.js";
-import { type BadAccess, HUGE_PAGES, joinedSpans, memoryLike, type PageSpan, pagemapOf } from "./host/guest-memory.js";
+import { BAD_AREA, badOffsetsOf, type GuestDisk } from "./host/disks.js";
+import {
+  type BadAccess,
+  guestMemoryFor,
+  HUGE_PAGES,
+  joinedSpans,
+  type PageSpan,
+  pagemapOf,
+} from "./host/guest-memory.js";
 import { BUFFERS_ADDRESS, type GuestProgram } from "./host/guest-program.js";
 import { HUGETLB, type TestCase } from "./test-case.js";
 
-// Turns a trial into what a real kernel can be given: faults become holes in memory and bad blocks.
+// Turns a test case into what a real kernel can be given: faults become holes in memory and bad blocks.
 
 const FIRST_VPN = BUFFERS_ADDRESS / PAGE_BYTES;
 
@@ -47,7 +54,7 @@ function faultyVpnOf({ faults: { page } }: Call, pieces: readonly Piece[]): numb
   return [];
 }
 
-/** Moves whole huge pages close together, where no program has anything else. Those that touch still do. */
+/** Moves whole huge pages close together, where no program has anything else. Pages that were adjacent stay so. */
 function relocation(spans: readonly PageSpan[]): (vpn: number) => number {
   const places = new Map<number, number>();
   let nextVpn = FIRST_VPN;
@@ -73,7 +80,7 @@ function inRealMemory({ rows, memory, badAccess }: TestCase): Pick<GuestProgram,
   for (const piece of pieces.flat()) piece[0] += shift;
   const spans = pieces.flat().map(spanOf);
   const bad = new Map(faulty.map((vpn): [number, BadAccess] => [vpn + shift, badAccess]));
-  const { areas, badPages } = memoryLike(space, joinedSpans(spans), bad, isHugetlb);
+  const { areas, badPages } = guestMemoryFor(space, joinedSpans(spans), bad, isHugetlb);
   const moved = relocation(spans);
   const placed = (row: Call, own: readonly Piece[]): Call =>
     row.withBuffers(own.map(([vpn, offsetBytes, lengthBytes]) => [moved(vpn) * PAGE_BYTES + offsetBytes, lengthBytes]));
@@ -84,7 +91,7 @@ function inRealMemory({ rows, memory, badAccess }: TestCase): Pick<GuestProgram,
   };
 }
 
-/** One table of buffers for the whole batch, then its I/O, then what would cut that in two. */
+/** One table of buffers for the whole batch, then its I/O, then its flushes, which would end a submission early. */
 function inIssuingOrder(rows: readonly Call[], hasBadPages: boolean): Call[] {
   const isFixed = (row: Call): boolean => isRegistered(row) && row.movesData && row.iovCount === 1;
   const asked = rows.filter(({ op }) => op === "register");
@@ -105,13 +112,13 @@ function filesFor({ rows, files }: TestCase, system: BuiltSystem, names: readonl
   targets.begin(batchOf(rows));
   const reached = targets.cutOut(rows);
   const reachBytes = rows.reduce((most, row) => Math.max(most, row.offsetBytes + row.lengthBytes), 0);
-  const mostBytes = roundDown(reachBytes, PAGE_BYTES) + WORN.sizeBytes;
+  const maxBytes = roundDown(reachBytes, PAGE_BYTES) + BAD_AREA.sizeBytes;
   const cut = (map?: ExtentMap): ExtentMap =>
-    new ExtentMap(new ExtentTable([...(map?.extents() ?? [])]), Math.min(map?.sizeBytes ?? 0, mostBytes));
+    new ExtentMap(new ExtentTable([...(map?.extents() ?? [])]), Math.min(map?.sizeBytes ?? 0, maxBytes));
   return reached && names.map((name) => cut(reached.maps.get(name)));
 }
 
-/** The system on which the model does what the order says. `files` are the targets' real extents, once they are known. */
+/** The system on which the model does what the program says. `files` are the targets' real extents, once they are known. */
 export function systemFor(program: GuestProgram, system: BuiltSystem, files = program.files): BuiltSystem {
   const maps = new Map(program.rows.map((row) => [row.deviceName, files?.[row.device]] as const));
   const known = [...maps].flatMap(([name, map]): [string, ExtentMap][] => (map ? [[name, map]] : []));
@@ -129,25 +136,28 @@ export function modelOutcome({ rows }: GuestProgram, system: BuiltSystem): Outco
 }
 
 /** Shifts all rows until the request that is to fail starts on a bad block. null if there is none, or no room. */
-function onBadBlock(program: GuestProgram, struck: Call, disk: GuestDisk, system: BuiltSystem): GuestProgram | null {
-  const { wornAtBytes, fileSystem } = disk;
-  if (wornAtBytes === null || (fileSystem && program.targets > 1)) return null;
-  const { pieces } = struck.faults;
-  const alone = { ...program, files: null, rows: [struck.copy({ faults: NO_FAULTS, offsetBytes: 0, device: 0 })] };
+function onBadBlock(program: GuestProgram, faulty: Call, disk: GuestDisk, system: BuiltSystem): GuestProgram | null {
+  const { badAreaBytes, fileSystem } = disk;
+  if (badAreaBytes === null || (fileSystem && program.targets > 1)) return null;
+  const { pieces } = faulty.faults;
+  const alone = { ...program, files: null, rows: [faulty.copy({ faults: NO_FAULTS, offsetBytes: 0, device: 0 })] };
   const requests = modelOutcome(alone, systemFor(alone, { ...system, files: null })).requests.inUse();
   const starts = requests.map(({ startBytes }) => startBytes).sort((a, b) => a - b);
   const startBytes =
-    roundDown(struck.offsetBytes, system.limits.logicalBlockBytes) +
+    roundDown(faulty.offsetBytes, system.limits.logicalBlockBytes) +
     (starts.at(Math.min(pieces[0], starts.length - 1)) ?? 0);
   const state = program.files?.[0].mapAt(startBytes, PAGE_BYTES).state ?? "written";
-  const halfBytes = struck.op === "write" && state !== "written" ? WORN.sizeBytes : 0;
+  const halfBytes = faulty.op === "write" && state !== "written" ? BAD_AREA.sizeBytes : 0;
   const shiftBytes =
-    wornAtBytes + halfBytes + (pieces.length > 1 ? WORN.badRunOffsetBytes : WORN.loneBytes) - startBytes;
+    badAreaBytes +
+    halfBytes +
+    (pieces.length > 1 ? BAD_AREA.badRunOffsetBytes : BAD_AREA.isolatedOffsetBytes) -
+    startBytes;
   const rows = program.rows.map((row) =>
     row.movesData ? row.copy({ offsetBytes: row.offsetBytes + shiftBytes }) : row,
   );
   const ios = rows.filter(({ movesData }) => movesData);
-  const endBytes = fileSystem ? halfBytes + WORN.sizeBytes : system.limits.capacityBytes;
+  const endBytes = fileSystem ? halfBytes + BAD_AREA.sizeBytes : system.limits.capacityBytes;
   if (ios.some(({ offsetBytes, lengthBytes }) => offsetBytes < halfBytes || offsetBytes + lengthBytes > endBytes))
     return null;
   const isMet = (atBytes: number): boolean =>
@@ -156,7 +166,7 @@ function onBadBlock(program: GuestProgram, struck: Call, disk: GuestDisk, system
     ...alone,
     rows,
     badBlocksBytes: badOffsetsOf(disk)
-      .map((bytes) => wornAtBytes + bytes)
+      .map((bytes) => badAreaBytes + bytes)
       .filter(isMet),
   };
 }
@@ -168,11 +178,11 @@ export function issuedFlagsOf({ op, api, flags }: Call): number {
 
 export interface Staging {
   program: GuestProgram;
-  /** What of the trial the order lacks. */
+  /** The parts of the test case that the program cannot do. */
   omissions: string[];
 }
 
-/** `system` is the model of the trial's disk. */
+/** `system` is the model of the test case's disk. */
 export function stage(testCase: TestCase, system: BuiltSystem): Staging {
   const ios = testCase.rows.filter(({ movesData }) => movesData);
   const names = [...new Set(ios.map(({ deviceName }) => deviceName))];
@@ -197,12 +207,12 @@ export function stage(testCase: TestCase, system: BuiltSystem): Staging {
     badBlocksBytes: [],
     failsAllocations,
   };
-  const struck = rows.filter(({ faults }) => faults.pieces.length > 0);
-  const program = struck.length > 0 ? onBadBlock(plain, struck[0], testCase.disk, system) : plain;
+  const faulty = rows.filter(({ faults }) => faults.pieces.length > 0);
+  const program = faulty.length > 0 ? onBadBlock(plain, faulty[0], testCase.disk, system) : plain;
   const omissions = Object.entries({
     "zone appends": ios.some(({ op }) => op === "append"),
     "a chosen order of completion": ios.some(({ faults }) => faults.order !== null),
-    "a device fault for which no bad block can be placed": program === null || struck.length > 1,
+    "a device fault for which no bad block can be placed": program === null || faulty.length > 1,
     "vectored I/O on registered buffers": ios.some((io) => isRegistered(io) && io.iovCount > 1),
   }).flatMap(([what, applies]) => (applies ? what : []));
   const staged = program ?? plain;

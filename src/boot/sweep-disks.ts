@@ -44,8 +44,8 @@ export function guestDisk(
   const sizeBytes = fileSystem ? FILE_SYSTEM_BYTES + number * MIB : (givenBytes ?? minBytes + number * MIB);
   // libata takes seconds over each error.
   const takesErrors = busOf(asked) !== "sata" && (fileSystem !== null || sizeBytes >= 2 * USUAL_WORN_BYTES);
-  const wornAtBytes = takesErrors ? (fileSystem ? 0 : USUAL_WORN_BYTES) : null;
-  return bootable({ name, asked, sizeBytes, fileSystem, copies: 1, wornAtBytes });
+  const badAreaBytes = takesErrors ? (fileSystem ? 0 : USUAL_WORN_BYTES) : null;
+  return bootable({ name, asked, sizeBytes, fileSystem, copies: 1, badAreaBytes });
 }
 
 /** The disks of the sweep with no trace, as far as the options leave them open. */

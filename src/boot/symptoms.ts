@@ -18,10 +18,10 @@ export interface Symptom {
   unfreedPages: number;
   lines: string[];
   /** False if a slow machine could cause it too, so that it counts only if it repeats. */
-  isProof: boolean;
+  isConclusive: boolean;
 }
 
-const DEFAULTS = { site: null, pages: 0, unfreedPages: 0, lines: [], isProof: true };
+const DEFAULTS = { site: null, pages: 0, unfreedPages: 0, lines: [], isConclusive: true };
 
 /** Whether the kernel cannot be trusted afterwards. */
 export const isHarmful = ({ kind }: Symptom): boolean => kind === "crash" || kind === "over-release";
@@ -36,7 +36,13 @@ export function symptomOfStop({ isHang, lines }: GuestStopped): Symptom {
   const fatalAt = lines.findIndex((line) => /^(BUG:|kernel BUG|Oops|general protection|divide error)/.test(line));
   const report = kernelReportIn(lines.slice(Math.max(0, fatalAt)));
   if (isHang && fatalAt < 0)
-    return { ...DEFAULTS, kind: "crash", detail: "the I/O never ended", lines: report?.lines ?? [], isProof: false };
+    return {
+      ...DEFAULTS,
+      kind: "crash",
+      detail: "the I/O never ended",
+      lines: report?.lines ?? [],
+      isConclusive: false,
+    };
   return { ...symptomOfReport("crash", report), lines: report?.lines ?? lines };
 }
 
@@ -48,7 +54,7 @@ function leak(observation: Observation): Symptom {
   const unfreedPages = Math.max(0, observation.unfreedPages);
   const unfreed = `${bytes(unfreedPages * PAGE_BYTES)} stayed allocated after the buffers were unmapped`;
   const detail = joined([pages > 0 && pinsText(observation), unfreedPages > 0 && unfreed], ", and ");
-  return { ...DEFAULTS, kind: "leak", detail, pages, unfreedPages, isProof: pages > 0 };
+  return { ...DEFAULTS, kind: "leak", detail, pages, unfreedPages, isConclusive: pages > 0 };
 }
 
 function overRelease(observation: Observation): Symptom {

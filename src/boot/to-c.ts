@@ -9,21 +9,21 @@ import { cSourceOf } from "./host/c-source.js";
 import { modelOf } from "./models.js";
 import { reproducerBatch, targetRequirements } from "./reproducers.js";
 import { stage, systemFor } from "./stage.js";
-import { traceTrials } from "./trace-cases.js";
+import { traceCases } from "./trace-cases.js";
 
 /** `convert --to c`. The summary's assumptions say how the program differs from the trace. */
 export async function traceToC(
   inputs: readonly InputOrSource[],
   options: Options,
 ): Promise<{ source: string; summary: TraceSummary }> {
-  const { testCases, disks, system, summary } = await traceTrials(inputs, options, false, {});
+  const { testCases, disks, system, summary } = await traceCases(inputs, options, false, {});
   if (disks.length > 1)
     throw new InputError(
       "the recording has several disks, and a program takes one",
       "Choose a file with --only-device.",
     );
   const [disk] = disks;
-  const model = modelOf(system, disk, {}, disk.wornAtBytes);
+  const model = modelOf(system, disk, {}, disk.badAreaBytes);
   const stagings = testCases.map((testCase) => stage(testCase, model));
   const batches = stagings
     .filter(({ program }) => program.rows.length > 0)

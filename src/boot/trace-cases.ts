@@ -66,12 +66,12 @@ function checkSize(rows: readonly Call[], names: number, totalRows: number, { fi
 /** Bad blocks lie where the trace does not reach, and only if something is to fail. */
 function diskFor({ system, names, reachBytes }: DiskRows, number: number, needsErrors: boolean): GuestDisk {
   const { limits, files, fileSystem, deviceName } = system;
-  const wornAtBytes = roundUp(reachBytes + USUAL_WORN_BYTES / 2, USUAL_WORN_BYTES);
-  const minBytes = Math.max(USUAL_DISK_BYTES, wornAtBytes + USUAL_WORN_BYTES);
+  const badAreaBytes = roundUp(reachBytes + USUAL_WORN_BYTES / 2, USUAL_WORN_BYTES);
+  const minBytes = Math.max(USUAL_DISK_BYTES, badAreaBytes + USUAL_WORN_BYTES);
   const disk = guestDisk(deviceName, limits.device, files && fileSystem, number, minBytes);
-  if (files) return { ...disk, wornAtBytes: needsErrors ? disk.wornAtBytes : null };
-  const hasRoom = needsErrors && disk.wornAtBytes !== null && wornAtBytes + USUAL_WORN_BYTES / 2 <= disk.sizeBytes;
-  return { ...disk, copies: names, wornAtBytes: hasRoom ? wornAtBytes : null };
+  if (files) return { ...disk, badAreaBytes: needsErrors ? disk.badAreaBytes : null };
+  const hasRoom = needsErrors && disk.badAreaBytes !== null && badAreaBytes + USUAL_WORN_BYTES / 2 <= disk.sizeBytes;
+  return { ...disk, copies: names, badAreaBytes: hasRoom ? badAreaBytes : null };
 }
 
 function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary): Note[] {
@@ -87,7 +87,7 @@ function caveatsFor(rows: readonly Call[], { captured, discards }: TraceSummary)
 }
 
 /** The model replays it first, to learn the state of the files before each batch. */
-export async function traceTrials(
+export async function traceCases(
   inputs: readonly InputOrSource[],
   options: Options,
   wantsFaults: boolean,

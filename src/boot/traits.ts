@@ -56,7 +56,7 @@ export function hasAll(traits: ReadonlySet<string>, needed: ReadonlySet<string>)
 }
 
 /** As in "an aio read on xfs with large folios". */
-export function described({ rows, disk }: TestCase, traits: ReadonlySet<string>): string {
+export function describeBatch({ rows, disk }: TestCase, traits: ReadonlySet<string>): string {
   const { api, op } = rows.find(({ movesData }) => movesData) ?? { api: "uring", op: "registration" };
   const others = [...traits].filter((trait) => !IMPLIED.includes(trait) && !(trait in EXIT_PATHS));
   return joined(

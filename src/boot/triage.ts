@@ -1,8 +1,8 @@
 import type { GuestRunner, Plan, Run } from "./guest-runner.js";
-import { type Change, changesTo, modelPredicts } from "./lookalike.js";
+import { type Change, changesTo, modelPredicts } from "./matching-patch.js";
 import { Shrinker, symptomLike } from "./shrinker.js";
 import { isHarmful, type Symptom } from "./symptoms.js";
-import { described, exitsAmong, hasAll } from "./traits.js";
+import { describeBatch, exitsAmong, hasAll } from "./traits.js";
 
 const CONFIRMING_RUNS = 3;
 /** After so many, a new symptom is attributed to the closest known bug of its kind. */
@@ -97,7 +97,7 @@ export class Triage {
     const confirmation = await this.confirmed(first, run);
     runner.isLeaking = wasLeaking || (confirmation !== null && first.kind === "leak");
     // With no wait, a late release looks like a leak, and then like an over-release.
-    const isDoubtful = !first.isProof || (wasLeaking && first.site === null && first.kind !== "lost-error");
+    const isDoubtful = !first.isConclusive || (wasLeaking && first.site === null && first.kind !== "lost-error");
     if (confirmation === null && isDoubtful) {
       if (!wasLeaking)
         runner.note({
@@ -108,7 +108,7 @@ export class Triage {
     }
     const smallest = confirmation ? await new Shrinker(runner, first).shrink(confirmation) : run;
     const symptom = symptomLike(first, smallest) ?? first;
-    const site = symptom.site ?? described(smallest.testCase, smallest.traits);
+    const site = symptom.site ?? describeBatch(smallest.testCase, smallest.traits);
     const [exit] = exitsAmong(smallest.traits);
     const duplicate = this.bugs.find(
       (other) => other.symptom.kind === symptom.kind && other.site === site && other.exit === exit,

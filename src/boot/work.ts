@@ -68,7 +68,7 @@ function traceFaults(
   { shapes, iosPastShapeLimit }: TraceCases,
   budget = DEFAULT_BUDGET,
 ): Pick<Work, "faulty" | "sweep"> {
-  const failsAllocations = runner.allows(["failslab"]);
+  const failsAllocations = runner.supports(["failslab"]);
   const ios = shapes.flatMap(([testCase, workload]) => {
     const model = runner.models.get(testCase.disk);
     if (!model) return [];

@@ -17,7 +17,7 @@ import { FORMATS, formatOf } from "./detect.js";
 import type { Format, TextFormat } from "./format.js";
 import { Intake, MALFORMED } from "./intake.js";
 import { checkReadOptions, type ReadOptions } from "./options.js";
-import { type TraceSource, unpasted } from "./paste/trace.js";
+import { stripPaste, type TraceSource } from "./paste/trace.js";
 import { MarkFilter, reportPaste, watchForOmissions } from "./paste/watch.js";
 import { notesOf, nothingToReplay, type TraceSummary } from "./summary.js";
 
@@ -61,7 +61,7 @@ export class TraceReader {
       const raw = await openSource(input, { ...extras, chunkBytes: extras.chunkBytes ?? chunkBytes ?? CHUNK_BYTES });
       const at = opened.push(raw) - 1;
       // A paste is never read in ranges.
-      const source: TraceSource = extras.range ? raw : await unpasted(raw, this.options);
+      const source: TraceSource = extras.range ? raw : await stripPaste(raw, this.options);
       if (source.pasted) reportPaste(source.pasted, source.name, intake);
       opened[at] = source;
       return source;

@@ -11,7 +11,7 @@ import { limitGaps, modelOf } from "../../src/boot/models.js";
 import { makeReal } from "../../src/boot/real-outcome.js";
 import { modelOutcome, stage, systemFor } from "../../src/boot/stage.js";
 import { symptomOfStop, symptomsIn } from "../../src/boot/symptoms.js";
-import { traceTrials } from "../../src/boot/trace-cases.js";
+import { traceCases } from "../../src/boot/trace-cases.js";
 import { traitsOf } from "../../src/boot/traits.js";
 import { Triage } from "../../src/boot/triage.js";
 import { batchOf } from "../../src/workload/call.js";
@@ -19,8 +19,8 @@ import { batch, input, pagemap, refusal, rows, run } from "../support/replay.js"
 import { saved } from "../support/scratch.js";
 
 async function staged(trace, options = {}) {
-  const { testCases, disks, system } = await traceTrials([input(trace)], options, false, {});
-  const model = modelOf(system, disks[0], {}, disks[0].wornAtBytes);
+  const { testCases, disks, system } = await traceCases([input(trace)], options, false, {});
+  const model = modelOf(system, disks[0], {}, disks[0].badAreaBytes);
   const plan = (testCase) => {
     const { program, omissions } = stage(testCase, model);
     const on = systemFor(program, model);
@@ -134,8 +134,8 @@ const found = (finding) => `! ${GUEST_FINDINGS.indexOf(finding)}`;
 
 test.each([
   [["H 2 2 0"], []],
-  [["H 2 1 1", found("LEAK")], [{ kind: "leak", pages: 1, unfreedPages: 1, isProof: true }]],
-  [["H 0 0 512", found("LEAK")], [{ kind: "leak", pages: 0, unfreedPages: 512, isProof: false }]],
+  [["H 2 1 1", found("LEAK")], [{ kind: "leak", pages: 1, unfreedPages: 1, isConclusive: true }]],
+  [["H 0 0 512", found("LEAK")], [{ kind: "leak", pages: 0, unfreedPages: 512, isConclusive: false }]],
   [["H 2 3 0", found("OVER_RELEASE")], [{ kind: "over-release", pages: 1 }]],
   [
     [found("NEVER_SENT"), "E 1"],
@@ -158,10 +158,10 @@ test("a guest that stops has crashed, but a hang may be only a slow machine", ()
   expect(symptomOfStop(new GuestStopped(false, lines, null))).toMatchObject({
     kind: "crash",
     site: "late",
-    isProof: true,
+    isConclusive: true,
   });
-  expect(symptomOfStop(new GuestStopped(false, [], null))).toMatchObject({ kind: "crash", isProof: true });
-  expect(symptomOfStop(new GuestStopped(true, [], null))).toMatchObject({ kind: "crash", isProof: false });
+  expect(symptomOfStop(new GuestStopped(false, [], null))).toMatchObject({ kind: "crash", isConclusive: true });
+  expect(symptomOfStop(new GuestStopped(true, [], null))).toMatchObject({ kind: "crash", isConclusive: false });
 });
 
 test.each([
@@ -175,8 +175,10 @@ test.each([
   [["I 8192", "H 2 1 0", ...SOUND], { what: "released pins", real: "1", model: "2" }],
 ])("%j differs from the model by %j", async (lines, difference) => {
   const plan = await staged(rows("sync,read,0,0x10000+8192,"));
-  const seen = observed(...lines);
-  expect(batchDifference(seen, plan.outcome, comparisonFor({ ...plan, seen }, plan.outcome, true))).toEqual(difference);
+  const observation = observed(...lines);
+  expect(
+    batchDifference(observation, plan.outcome, comparisonFor({ ...plan, observation }, plan.outcome, true)),
+  ).toEqual(difference);
 });
 
 test("the stats get the kernel's requests, with the model's segments shared among them", async () => {
@@ -201,15 +203,15 @@ async function triaged(trace, options, leaks, balance = "H 2 1 0") {
     ...{ models: new Map([[testCase.disk, model]]), plan, note: (gap) => gaps.push(gap) },
     async run(planned) {
       const results = planned.program.rows.filter(({ movesData }) => movesData).map(() => -14);
-      const seen = observationIn([
+      const observation = observationIn([
         `I ${results.join(" ")}`,
         ...(leaks(planned) ? [balance, found("LEAK")] : ["H 0 0 0"]),
         "L",
       ]);
       return {
         ...planned,
-        seen,
-        symptoms: symptomsIn(planned.program, seen),
+        observation,
+        symptoms: symptomsIn(planned.program, observation),
         failedAllocations: 0,
         before: null,
       };

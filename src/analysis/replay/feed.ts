@@ -2,7 +2,7 @@ import { located } from "../../base/errors.js";
 import { type ByteRange, statOf } from "../../base/files.js";
 import { plural } from "../../base/human.js";
 import type { Fit } from "../../engine/load-disk.js";
-import { keptIfPiped } from "../../input/bytes/again.js";
+import { bufferIfPiped } from "../../input/bytes/reopen.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import { isCaptured } from "../../input/config/captured.js";
 import type { Options } from "../../input/config/options.js";
@@ -43,7 +43,7 @@ export async function surveyTrace(
 ): Promise<PeekedTrace & { fit?: Fit }> {
   if (!devices.some(isCaptured)) return peekTrace(given, options);
   const inputs: InputOrSource[] = [];
-  for (const input of given) inputs.push(await keptIfPiped(input, "--device captured reads the capture twice"));
+  for (const input of given) inputs.push(await bufferIfPiped(input, "--device captured reads the capture twice"));
   return { inputs, machine: null, fit: await readFit(inputs, options) };
 }
 

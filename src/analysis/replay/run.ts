@@ -1,5 +1,5 @@
 import { loadSystem } from "../../engine/load-system.js";
-import { opensAgain } from "../../input/bytes/again.js";
+import { canReopen } from "../../input/bytes/reopen.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import type { Stats } from "../../results/stats.js";
@@ -45,7 +45,7 @@ async function replayAll(
 /** Adds the verdict and, if the model disagrees with a trace that can be read again, the option that removes the difference. */
 export async function concluded(stats: Stats, inputs: readonly InputOrSource[], options: Options): Promise<Stats> {
   const again = async (other: Options): Promise<Stats> => (await replayAll(inputs, other))[0].stats;
-  return judged({ ...stats, ...(inputs.every(opensAgain) && (await remedyFor(stats, options, again))) });
+  return judged({ ...stats, ...(inputs.every(canReopen) && (await remedyFor(stats, options, again))) });
 }
 
 /** Replays a whole trace. */

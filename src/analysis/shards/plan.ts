@@ -10,7 +10,7 @@ import { isCaptured } from "../../input/config/captured.js";
 import type { Options } from "../../input/config/options.js";
 import { formatOf } from "../../input/detect.js";
 import type { Format } from "../../input/format.js";
-import { unpasted } from "../../input/paste/trace.js";
+import { stripPaste } from "../../input/paste/trace.js";
 import { TraceReader } from "../../input/reader.js";
 import type { Shard } from "../../results/stats.js";
 
@@ -151,7 +151,7 @@ export async function planShards(
   let source = raw;
   let format: Format | undefined;
   try {
-    source = await unpasted(raw, options);
+    source = await stripPaste(raw, options);
     format = formatOf(new Sample(source.head), options);
   } catch {
     // Reading the trace below gives the same error, with its place.

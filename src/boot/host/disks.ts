@@ -13,17 +13,17 @@ export interface GuestDisk {
   /** How many raw disks of this kind one batch uses. */
   copies: number;
   /** Where the bad area starts on a raw disk. With a file system, 0 for the start of a file. null if there is none. */
-  wornAtBytes: number | null;
+  badAreaBytes: number | null;
 }
 
 /** The bad area has one isolated bad block, and then a run of them in which most requests fail. */
-export const WORN = { sizeBytes: 9 * MIB, loneBytes: 3 * MIB, badRunOffsetBytes: 6 * MIB };
+export const BAD_AREA = { sizeBytes: 9 * MIB, isolatedOffsetBytes: 3 * MIB, badRunOffsetBytes: 6 * MIB };
 
 /** Within the bad area. The run's blocks are close together at first, for small requests, and then further apart. */
 const BAD_OFFSETS_BYTES = [
-  WORN.loneBytes,
-  ...Array.from({ length: 16 }, (_, at) => WORN.badRunOffsetBytes + at * 8 * KIB),
-  ...Array.from({ length: 10 }, (_, at) => WORN.badRunOffsetBytes + (at + 1) * 256 * KIB),
+  BAD_AREA.isolatedOffsetBytes,
+  ...Array.from({ length: 16 }, (_, at) => BAD_AREA.badRunOffsetBytes + at * 8 * KIB),
+  ...Array.from({ length: 10 }, (_, at) => BAD_AREA.badRunOffsetBytes + (at + 1) * 256 * KIB),
 ];
 
 export const BUSES = {
@@ -84,20 +84,20 @@ export function driveOption(
 export const MAX_BAD_BLOCKS = 1200;
 
 /** The file with bad blocks has the bad area twice: written, and then unwritten. */
-export const BAD_FILE_BYTES = 2 * WORN.sizeBytes;
+export const BAD_FILE_BYTES = 2 * BAD_AREA.sizeBytes;
 
 /** Offsets within a raw disk's bad area, or within the file with bad blocks. */
 export function badOffsetsOf({ fileSystem }: GuestDisk): number[] {
-  return (fileSystem ? [0, WORN.sizeBytes] : [0]).flatMap((fromBytes) =>
+  return (fileSystem ? [0, BAD_AREA.sizeBytes] : [0]).flatMap((fromBytes) =>
     BAD_OFFSETS_BYTES.map((bytes) => fromBytes + bytes),
   );
 }
 
 /** The first sector of each bad block. The last argument is the bad area's offset on the disk. */
-export function badSectorsOf(disk: GuestDisk, wornAtBytes: number | null): number[] {
+export function badSectorsOf(disk: GuestDisk, badAreaBytes: number | null): number[] {
   const { bad_sectors, logical_block_size } = disk.asked;
   const step = logical_block_size / SECTOR_BYTES;
-  const sectors = wornAtBytes === null ? [] : badOffsetsOf(disk).map((bytes) => (wornAtBytes + bytes) / SECTOR_BYTES);
+  const sectors = badAreaBytes === null ? [] : badOffsetsOf(disk).map((bytes) => (badAreaBytes + bytes) / SECTOR_BYTES);
   for (const [first, last] of bad_sectors)
     for (let sector = first - (first % step); sector <= last && sectors.length <= MAX_BAD_BLOCKS; sector += step)
       sectors.push(sector);

@@ -26,11 +26,11 @@ export const FEATURES = {
   },
 } satisfies Record<string, Gap>;
 
-export type Ability = keyof typeof FEATURES;
+export type Feature = keyof typeof FEATURES;
 
 /** The features without which the program cannot run. */
-export function featuresFor({ rows, areas, failsAllocations }: GuestProgram): Ability[] {
-  const needed = new Set<Ability>(failsAllocations ? ["failslab"] : []);
+export function featuresFor({ rows, areas, failsAllocations }: GuestProgram): Feature[] {
+  const needed = new Set<Feature>(failsAllocations ? ["failslab"] : []);
   for (const { api, op, movesData } of rows) {
     const { queue } = apiTraits(api);
     if (movesData && queue !== null) needed.add(queue);

@@ -27,7 +27,7 @@ export interface FreshFileSystem {
   /** The image's chunks that are not all zeroes. */
   chunks: [atBytes: number, bytes: Buffer][];
   /** Where the file with bad blocks starts on the disk. */
-  wornAtBytes: number;
+  badAreaBytes: number;
 }
 
 function writeSparse(path: string, sizeBytes: number, chunks: FreshFileSystem["chunks"]): void {
@@ -53,18 +53,18 @@ export async function makeFileSystem(name: FileSystemName, scratch: Scratch): Pr
   writeSparse(scratch.path(image), FILE_SYSTEM_BYTES, []);
   const { error } = await scratch.run(mkfs, ["-q", ...args(folder), image]);
   if (error) return `a mkfs.${name} that works (${error})`;
-  const fresh: FreshFileSystem = { chunks: [], wornAtBytes: -1 };
+  const fresh: FreshFileSystem = { chunks: [], badAreaBytes: -1 };
   const zeroes = Buffer.alloc(CHUNK_BYTES);
   let atBytes = 0;
   for (const chunk of fileChunks(scratch.path(image), CHUNK_BYTES)) {
     if (!chunk.equals(zeroes)) {
       fresh.chunks.push([atBytes, Buffer.from(chunk)]);
-      if (chunk.includes(BAD_FILE_MARK)) fresh.wornAtBytes = atBytes + chunk.indexOf(BAD_FILE_MARK);
+      if (chunk.includes(BAD_FILE_MARK)) fresh.badAreaBytes = atBytes + chunk.indexOf(BAD_FILE_MARK);
     }
     atBytes += chunk.length;
   }
   for (const made of [folder, image]) rmSync(scratch.path(made), { recursive: true });
-  return fresh.wornAtBytes < 0 ? `a mkfs.${name} that copies files in` : fresh;
+  return fresh.badAreaBytes < 0 ? `a mkfs.${name} that copies files in` : fresh;
 }
 
 /** Writes a copy for one boot, and returns its name. */

@@ -52,7 +52,7 @@ function framesIn(frames: Frames, spans: readonly PageSpan[], badPages: Map<numb
 }
 
 /** What the guest must map for these pages to have the model's layout. */
-export function memoryLike(
+export function guestMemoryFor(
   frames: Frames,
   spans: readonly PageSpan[],
   faulty: ReadonlyMap<number, BadAccess>,

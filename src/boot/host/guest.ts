@@ -2,8 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { keysOf } from "../../base/choice.js";
 import { MIB, SECTOR_BYTES } from "../../base/units.js";
 import { type KernelReport, kernelReportIn } from "./console.js";
-import { BUSES, badSectorsOf, busOf, type GuestDisk, WORN } from "./disks.js";
-import { type Ability, FEATURES, type Gap, mappedBytes } from "./features.js";
+import { BAD_AREA, BUSES, badSectorsOf, busOf, type GuestDisk } from "./disks.js";
+import { FEATURES, type Feature, type Gap, mappedBytes } from "./features.js";
 import { BAD_FILE } from "./file-systems.js";
 import { fileSteps, type GuestProgram, stepsOf, wireText } from "./guest-program.js";
 import { bootError, type Launcher } from "./launcher.js";
@@ -49,7 +49,7 @@ export class Guest {
   release = "";
   /** As uname -v gives it. */
   version = "";
-  readonly abilities = new Set<Ability>();
+  readonly features = new Set<Feature>();
   private readonly moduleErrors: string[] = [];
   private readonly disks = new Map<GuestDisk, FoundDisk | Gap>();
   private readonly claimed = new Set<string>();
@@ -114,7 +114,7 @@ export class Guest {
     await this.put(`${THP}/khugepaged/scan_sleep_millisecs`, 86_400_000);
     const [release, version, ...reported] = await this.ask("features");
     Object.assign(this, { release, version });
-    const found: Partial<Record<Ability, boolean>> = {
+    const found: Partial<Record<Feature, boolean>> = {
       log: reported.includes("log") && (!hasDebugFs || (await this.rearmWarnings())),
       thp: await this.put(`${THP}/enabled`, "madvise"),
       folios: (await this.ask(`ls ${THP}/hugepages-64kB`)).includes("enabled"),
@@ -122,7 +122,7 @@ export class Guest {
       failslab: await this.startFaultInjection(),
     };
     for (const feature of keysOf(FEATURES))
-      if (found[feature] ?? reported.includes(feature)) this.abilities.add(feature);
+      if (found[feature] ?? reported.includes(feature)) this.features.add(feature);
   }
 
   /** A WARN or BUG that came outside any batch. */
@@ -220,8 +220,8 @@ export class Guest {
     const { openPaths } = this;
     [this.openPaths, this.fileShape] = ["", ""];
     if (paths !== openPaths) await this.ask(`open ${paths}`);
-    const half = WORN.sizeBytes.toString(16);
-    if (disk.fileSystem && !program.files && program.rows.some(({ offsetBytes }) => offsetBytes >= WORN.sizeBytes))
+    const half = BAD_AREA.sizeBytes.toString(16);
+    if (disk.fileSystem && !program.files && program.rows.some(({ offsetBytes }) => offsetBytes >= BAD_AREA.sizeBytes))
       await this.ask(`unwrite ${paths} ${half} ${half} ${Number(disk.fileSystem === "ext4")}`);
     const workBytes = program.rows.reduce((sum, { lengthBytes }) => sum + lengthBytes, mappedBytes(program) / 8);
     const limitMs = this.hangMs + waitMs + (workBytes / MIB) * HANG_MS_PER_MIB + steps.length / 10;

@@ -104,9 +104,9 @@ export class Launcher {
   }
 
   /** The bad area's offset on the disk. */
-  badAreaOnDisk({ fileSystem, wornAtBytes }: GuestDisk): number | null {
+  badAreaOnDisk({ fileSystem, badAreaBytes }: GuestDisk): number | null {
     const fresh = fileSystem && this.fileSystems.get(fileSystem);
-    return typeof fresh === "object" && fresh !== null && wornAtBytes !== null ? fresh.wornAtBytes : wornAtBytes;
+    return typeof fresh === "object" && fresh !== null && badAreaBytes !== null ? fresh.badAreaBytes : badAreaBytes;
   }
 
   private start(accelerator: Accelerator): Machine {

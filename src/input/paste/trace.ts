@@ -96,7 +96,7 @@ async function readPaste(source: Source, options: ReadOptions): Promise<TraceSou
 }
 
 /** The trace within a paste, line for line. Any other source passes through untouched. */
-export async function unpasted(source: TraceSource, options: ReadOptions): Promise<TraceSource> {
+export async function stripPaste(source: TraceSource, options: ReadOptions): Promise<TraceSource> {
   if (source.pasted !== undefined) return source;
   if (!mayBePaste(source.head, options)) return { ...source, pasted: null };
   try {

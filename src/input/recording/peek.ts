@@ -1,9 +1,9 @@
 import { InputError, located } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
-import { opensAgain } from "../bytes/again.js";
+import { canReopen } from "../bytes/reopen.js";
 import { HEAD_BYTES, type InputOrSource, openSource, type Source } from "../bytes/source.js";
 import type { ReadOptions } from "../options.js";
-import { unpasted } from "../paste/trace.js";
+import { stripPaste } from "../paste/trace.js";
 import { commentOf, RECORDING_BEGINS, RecordedMachine } from "./comments.js";
 
 const BEGINS = new RegExp(RECORDING_BEGINS, "i");
@@ -33,11 +33,11 @@ export async function peekTrace(inputs: readonly InputOrSource[], options: ReadO
   const stat = first === undefined ? undefined : statOf(first);
   const isNoFile = typeof first === "string" && first !== "-" && (stat === undefined || stat.isDirectory());
   if (first === undefined || isNoFile || options.columns !== undefined) return { inputs, machine: null };
-  const isFile = opensAgain(first);
+  const isFile = canReopen(first);
   try {
     const raw = await openSource(first);
     const isRecording = BEGINS.test(raw.head.toString("latin1"));
-    const source = isRecording ? await unpasted(raw, options) : raw;
+    const source = isRecording ? await stripPaste(raw, options) : raw;
     // A short paste on a pipe is kept, so that options can be tried on it.
     const kept = raw.head.length < HEAD_BYTES ? { name: raw.name, data: raw.head } : source;
     if (isFile || kept !== source) await source.chunks.return(undefined);

@@ -15,11 +15,11 @@ import { modelOutcome } from "./stage.js";
 
 /** A built-in change to the model. */
 export interface Change extends Pick<BuiltSystem, "steps" | "onFault"> {
-  /** Those that ask for it. */
+  /** The options that select it. */
   options: string;
 }
 
-/** What a real kernel shows of those that the model tells apart. */
+/** Kinds of finding that a real kernel shows as another kind. */
 const SHOWS_AS: Partial<Record<FindingKind, FindingKind>> = { "wrong-release": "leak" };
 
 export function changesTo(kernel: Kernel): Change[] {
@@ -46,19 +46,19 @@ function outcomeWith({ steps, onFault }: Change, { program, system }: Run): Outc
   }
 }
 
-/** Whether the changed model has a finding of this kind just if the run had, and then leaves as many pins, if that is sure. */
+/** Whether the changed model has a finding of this kind exactly when the run did and, where pins can be compared, leaves as many. */
 export function modelPredicts(change: Change, kind: FindingKind, run: Run): boolean {
-  const { seen, symptoms } = run;
+  const { observation, symptoms } = run;
   const outcome = outcomeWith(change, run);
-  if (outcome === null || seen === null) return false;
+  if (outcome === null || observation === null) return false;
   const violations = [...outcome.ios.inUse(), ...outcome.bufferViolations].flatMap((part) => part.violations);
   const isModelled = violations.some((found) => (SHOWS_AS[found.kind] ?? found.kind) === kind);
   const isExact = comparisonFor(run, outcome, true) === "all";
-  const arePinsAlike = !isExact || seen.pinned - seen.unpinned === outcome.pinned - outcome.unpinned;
+  const arePinsAlike = !isExact || observation.pinned - observation.unpinned === outcome.pinned - outcome.unpinned;
   return isModelled === symptoms.some((symptom) => symptom.kind === kind) && (arePinsAlike || !isModelled);
 }
 
-/** The first of `changes` that foretells all of these runs in which nothing is left to chance. */
+/** The first of `changes` that predicts all of these runs in which nothing is left to chance. */
 export function changeWithFinding(
   changes: readonly Change[],
   kind: FindingKind,
@@ -74,8 +74,8 @@ export function changeThatAgrees(runs: readonly Run[], knowsFrames: boolean): Ch
     const outcome = outcomeWith(change, run);
     return (
       outcome !== null &&
-      run.seen !== null &&
-      !batchDifference(run.seen, outcome, comparisonFor(run, outcome, knowsFrames))
+      run.observation !== null &&
+      !batchDifference(run.observation, outcome, comparisonFor(run, outcome, knowsFrames))
     );
   };
   return changesTo(runs[0].system.kernel).find((change) => runs.every((run) => agrees(change, run)));
