@@ -250,7 +250,7 @@ export class GuestRunner {
       const system = systemFor(program, model, observation.files);
       run.symptoms = symptomsIn(program, observation);
       const hasFailedIo = run.observation?.hasFailedAllocation && run.observation.results.some((result) => result < 0);
-      if (!hasFailedIo || run.symptoms.length > 0) Object.assign(run, { observation: observation, system });
+      if (!hasFailedIo || run.symptoms.length > 0) Object.assign(run, { observation, system });
       if (observation.hasFailedAllocation) run.failedAllocations++;
       if (!observation.hasFailedAllocation || run.symptoms.length > 0) return null;
     }
