@@ -39,7 +39,7 @@ export async function replay(trace: Input | Input[], options: ReplayOptions = {}
   const { shard, onBatch } = options;
   if (shard === undefined) return (await runWhole(inputs, options, { onBatch })).stats;
   const [plan] = await planShards(inputs, options, [shard.index], shard.count);
-  if (plan.reason) options.onWarning?.(`the trace cannot be cut (${plan.reason}), so shard 1 runs it whole`);
+  if (plan.reason) options.onWarning?.(`the trace cannot be sharded (${plan.reason}), so shard 1 runs it whole`);
   return (await runShard(inputs, options, plan, { onBatch })).stats;
 }
 

@@ -9,6 +9,9 @@ import type { timeSpanSchema, traceSummarySchema } from "./summary-schema.js";
 export type TraceSummary = z.output<typeof traceSummarySchema>;
 export type TimeSpan = z.output<typeof timeSpanSchema>;
 
+/** The values of `batching` for batches that the trace itself shows. */
+export const OWN_BATCHING = { column: "the batch column", calls: "io_submit calls", plugs: "plug and unplug events" };
+
 /** The summary of a sweep that reads no trace. */
 export const NO_TRACE: TraceSummary = {
   format: "none",

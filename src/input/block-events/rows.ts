@@ -5,6 +5,7 @@ import { caveat } from "../../workload/notes.js";
 import { isShown, observe } from "../../workload/observed.js";
 import type { Grouping } from "../batcher.js";
 import type { Intake } from "../intake.js";
+import { OWN_BATCHING } from "../summary.js";
 import { Action, type BlockEvent, Unreplayed } from "./event.js";
 import { Follower } from "./follower.js";
 import { Layers } from "./layers.js";
@@ -168,7 +169,7 @@ export class EventRows {
       observe(call, captured.error === 0 ? "" : errnoName(captured.error), captured);
       if (this.showsRequests && !intake.done) this.looseEnds.io(call.line, isShown(captured));
     }
-    if (groups.hasPlugs) intake.batching = "plug and unplug events";
+    if (groups.hasPlugs) intake.batching = OWN_BATCHING.plugs;
     intake.accept(call, grouping);
   }
 

@@ -7,6 +7,7 @@ import type { LineParser } from "../bytes/lines.js";
 import type { Sample } from "../bytes/sample.js";
 import type { TextFormat } from "../format.js";
 import type { Intake } from "../intake.js";
+import { OWN_BATCHING } from "../summary.js";
 import { BLANKS, SPREADSHEET_ERROR } from "../tables/csv-records.js";
 import { CsvTable, findHeader, type TableSpec } from "../tables/csv-table.js";
 import { type Fields, Words } from "../tables/fields.js";
@@ -69,7 +70,7 @@ function open(sample: Sample, intake: Intake): LineParser {
   const table = new CsvTable(sample, SPEC, intake);
   const { at, records } = table;
   intake.isCapture = false;
-  if (at.batch >= 0) intake.batching = "the batch column";
+  if (at.batch >= 0) intake.batching = OWN_BATCHING.column;
   const extras = new ExtraColumns(at, intake);
   records.onComment = (text): void => extras.comment(text);
   let previousBatch: number | string | null = null;

@@ -1,6 +1,7 @@
 import type { Call } from "../../workload/call.js";
 import { caveat, notSeen } from "../../workload/notes.js";
 import type { Intake } from "../intake.js";
+import { OWN_BATCHING } from "../summary.js";
 import { errorOf, flagsOf, RW_FLAGS } from "./constants.js";
 import type { DirectFiles } from "./direct-files.js";
 import { eventsOf, type Iocb, iocbsOf } from "./iocbs.js";
@@ -137,7 +138,7 @@ export class Submissions {
     const call = rowFor(intake, transfer, syscall);
     if (call === null) return null;
     call.api = "aio";
-    intake.batching = "io_submit calls";
+    intake.batching = OWN_BATCHING.calls;
     return call;
   }
 }

@@ -1,6 +1,7 @@
 import { count, duration, joined, percent, plural, present, tallies } from "../../base/human.js";
 import { FORMATS } from "../../input/detect.js";
 import { MALFORMED } from "../../input/intake.js";
+import { OWN_BATCHING } from "../../input/summary.js";
 import { EVIDENCE, type Evidence, knownDifferencesIn } from "../../kernels/evidence.js";
 import { KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
@@ -8,12 +9,9 @@ import { hasOwnWorkloads, type Stats } from "../../results/stats.js";
 import { labelled, type Row } from "../document.js";
 import { deviceRows } from "./device.js";
 
-/** The values of `trace.batching` that say only that the batches are the trace's own. */
-const TRACE_BATCHING = ["the batch column", "io_submit calls", "plug and unplug events"];
-
 /** Whether the batches were assumed or set by an option. Only then does a report describe them. */
 export function isBatchingAssumed({ batching }: Stats["trace"]): boolean {
-  return !TRACE_BATCHING.includes(batching);
+  return !Object.values(OWN_BATCHING).includes(batching);
 }
 
 export function evidenceText({ kernel_evidence, unchecked_features }: Evidence): string {
