@@ -6,7 +6,9 @@ import { CALLER_PLUGGED } from "../workload/flags.js";
 import { MAX_BATCH_BYTES, MAX_BATCH_IOVECS, MAX_BATCH_ROWS } from "../workload/limits.js";
 import type { ReadOptions } from "./options.js";
 
-/** How a row stands to the one before: in a new batch, in the same call, or in a group that may be cut if it must. */
+/**
+ * How a row joins the previous one: not at all, in the same system call, or in a plug that may be split if too large.
+ */
 export type Grouping = "alone" | "same-call" | "same-plug";
 
 /** Gathers rows into batches: as the trace has them, or as --batch and --batch-window say. */
@@ -17,7 +19,7 @@ export class Batcher implements Batch {
   spare = new Call();
   private sizeBytes = 0;
   private iovecs = 0;
-  private readonly mostRows: number;
+  private readonly maxRows: number;
   private readonly windowSeconds: number;
   private readonly regroups: boolean;
 
@@ -26,7 +28,7 @@ export class Batcher implements Batch {
     private readonly deliver: (batch: Batch) => void,
   ) {
     this.regroups = batch !== undefined || batchWindow !== undefined;
-    this.mostRows = batch ?? MAX_BATCH_ROWS;
+    this.maxRows = batch ?? MAX_BATCH_ROWS;
     this.windowSeconds = batchWindow === undefined ? -1 : parseDuration(batchWindow, "--batch-window");
   }
 
@@ -63,7 +65,7 @@ export class Batcher implements Batch {
     if (this.windowSeconds >= 0 && Number.isNaN(call.timeSeconds)) {
       throw new InputError("--batch-window needs a time for every row", "Use --batch N instead.", { line: call.line });
     }
-    if (this.used === 0 || this.used >= this.mostRows) return "alone";
+    if (this.used === 0 || this.used >= this.maxRows) return "alone";
     if (this.windowSeconds < 0) return "same-plug";
     const elapsedSeconds = call.timeSeconds - this.items[0].timeSeconds;
     // A row exactly one window later is in, whatever the rounding of the two times.
@@ -73,6 +75,6 @@ export class Batcher implements Batch {
 }
 
 function tooLarge(line: number): InputError {
-  const most = `${count(MAX_BATCH_ROWS)} rows, ${count(MAX_BATCH_IOVECS)} iovecs or ${bytes(MAX_BATCH_BYTES)}`;
-  return new InputError(`one batch has more than ${most}`, "Give each system call its own batch value.", { line });
+  const limits = `${count(MAX_BATCH_ROWS)} rows, ${count(MAX_BATCH_IOVECS)} iovecs or ${bytes(MAX_BATCH_BYTES)}`;
+  return new InputError(`one batch has more than ${limits}`, "Give each system call its own batch value.", { line });
 }

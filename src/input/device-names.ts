@@ -5,11 +5,11 @@ import { decode, type Fields, Spelling } from "./tables/fields.js";
 
 const MAX_NAME_CHARACTERS = 4096;
 
-/** A device's name as a file has it. */
-interface Spelled {
+/** A device name, as bytes in the file. */
+interface CachedName {
   readonly spelling: Spelling;
   readonly device: number;
-  /** Whether it has been seen to need no trimming or quoting. */
+  /** Whether the name is known to need no trimming or unquoting. */
   isPlain: boolean;
 }
 
@@ -23,10 +23,10 @@ function hashOf(bytes: Buffer, start: number, end: number): number {
 export class DeviceNames {
   readonly names = [""];
   private readonly byName = new Map([["", 0]]);
-  /** The spelling last seen with each hash, so that a known name costs no string. */
-  private readonly byHash = new Map<number, Spelled>();
-  latest: Spelled = { spelling: new Spelling(Buffer.alloc(0)), device: 0, isPlain: false };
-  private readonly byLook = new Map<string, string>();
+  /** The name last seen with each hash, so that looking up a known name allocates no string. */
+  private readonly byHash = new Map<number, CachedName>();
+  latest: CachedName = { spelling: new Spelling(Buffer.alloc(0)), device: 0, isPlain: false };
+  private readonly byNormalized = new Map<string, string>();
 
   constructor(private readonly warn: (message: string) => void) {}
 
@@ -42,10 +42,10 @@ export class DeviceNames {
         "Check the device column.",
       );
     }
-    const look = name.normalize("NFKC").toLowerCase();
-    const twin = this.byLook.get(look);
-    if (twin === undefined) this.byLook.set(look, name);
-    else this.warn(`${quoted(twin)} and ${quoted(name)} look alike, but are replayed as two devices`);
+    const normalized = name.normalize("NFKC").toLowerCase();
+    const similar = this.byNormalized.get(normalized);
+    if (similar === undefined) this.byNormalized.set(normalized, name);
+    else this.warn(`${quoted(similar)} and ${quoted(name)} look alike, but are replayed as two devices`);
     this.byName.set(name, this.names.length);
     return this.names.push(name) - 1;
   }
@@ -62,8 +62,8 @@ export class DeviceNames {
     return this.latest.device;
   }
 
-  /** If `inCells` has met these bytes. They then become the `latest`. */
-  spelled(bytes: Buffer, view: DataView, start: number, end: number): Spelled | undefined {
+  /** The entry for these bytes, if `inCells` has seen them. It then becomes `latest`. */
+  spelled(bytes: Buffer, view: DataView, start: number, end: number): CachedName | undefined {
     const known = this.byHash.get(hashOf(bytes, start, end));
     if (!known?.spelling.isAt(view, start, end)) return undefined;
     this.latest = known;

@@ -3,15 +3,15 @@ import { assumed, type Note, notSeen } from "../workload/notes.js";
 
 const ENDS_AT_SHORT_READ = assumed(
   "end-at-short-read",
-  "unless a size is given, a read that really came up short shows where its file ends",
+  "unless a size is given, a real short read shows where its file ends",
 );
 const CONTRADICTED = notSeen("short-read-cause", "why a read was short, as other I/O reached further");
 
-/** Fits the end of a file to each read that really came up short, and checks it against the trace's other results. */
+/** Infers the end of a file from each real short read, and checks it against the trace's other results. */
 export class FileEnds {
-  /** By device: the least size that the trace has shown, and the greatest. */
-  private readonly leastBytes: number[] = [];
-  private readonly mostBytes: number[] = [];
+  /** By device: the lower and upper bounds on the file's size that the trace has shown. */
+  private readonly minSizeBytes: number[] = [];
+  private readonly maxSizeBytes: number[] = [];
 
   constructor(private readonly note: (note: Note, at?: Call) => void) {}
 
@@ -27,12 +27,12 @@ export class FileEnds {
 
   /** False if the file cannot have the size that the earlier rows show. */
   private isPossible({ op, device, offsetBytes }: Call, returnedBytes: number, isShortRead: boolean): boolean {
-    const { leastBytes, mostBytes } = this;
+    const { minSizeBytes, maxSizeBytes } = this;
     const endBytes = offsetBytes + returnedBytes;
-    const isPastEnd = returnedBytes > 0 && endBytes > mostBytes[device];
-    const isBeforeEnd = isShortRead && endBytes < leastBytes[device];
-    if (returnedBytes > 0) leastBytes[device] = Math.max(endBytes, leastBytes[device] ?? 0);
-    if (isShortRead || isPastEnd) mostBytes[device] = endBytes;
+    const isPastEnd = returnedBytes > 0 && endBytes > maxSizeBytes[device];
+    const isBeforeEnd = isShortRead && endBytes < minSizeBytes[device];
+    if (returnedBytes > 0) minSizeBytes[device] = Math.max(endBytes, minSizeBytes[device] ?? 0);
+    if (isShortRead || isPastEnd) maxSizeBytes[device] = endBytes;
     return !isBeforeEnd && !(isPastEnd && op === "read");
   }
 }

@@ -9,15 +9,15 @@ function hashOfText(text: string): number {
   return hash;
 }
 
-const spelled = (sum: number): string => (sum >>> 0).toString(16).padStart(8, "0");
+const toHex = (sum: number): string => (sum >>> 0).toString(16).padStart(8, "0");
 
 /**
- * Tells whether two runs replayed the same rows, in whatever format they came. It is a sum over batches, so that
- * those of shards add up.
+ * A hash that shows whether two runs replayed the same rows, in any format. It is a sum over batches, so that the
+ * fingerprints of shards add up.
  */
 export class RowFingerprint {
   private sum = 0;
-  /** Of their names, since each shard numbers the devices as it meets them. */
+  /** Hashes of the devices' names, since each shard numbers its devices differently. */
   private readonly deviceHashes: number[] = [];
 
   constructor(private readonly deviceNames: readonly string[]) {}
@@ -30,7 +30,7 @@ export class RowFingerprint {
       const call = batch.items[row];
       hash = mixed(hash, (call.flags << 24) | (codeOf(call.op) << 12) | codeOf(apiOf(call, batch)));
       hash = mixed(mixed(mixedWide(hash, call.offsetBytes), call.lengthBytes | 0), deviceHashes[call.device]);
-      // Only eight flags fit above. The others come apart, so that saved fingerprints of rows without them hold.
+      // Only eight flags fit above. Mix in the rest only if set, so that saved fingerprints stay valid.
       if (call.flags >>> 8 !== 0) hash = mixed(hash, call.flags >>> 8);
       for (let index = 0; index < call.iovCount; index++)
         hash = mixed(mixedWide(hash, call.iovAddresses[index]), call.iovLengthsBytes[index]);
@@ -40,11 +40,11 @@ export class RowFingerprint {
   }
 
   get text(): string {
-    return spelled(this.sum);
+    return toHex(this.sum);
   }
 }
 
-/** That of a trace, from those of its parts. */
+/** The fingerprint of a whole trace, from the fingerprints of its shards. */
 export function addedFingerprints(parts: readonly string[]): string {
-  return spelled(parts.reduce((sum, part) => sum + Number.parseInt(part, 16), 0));
+  return toHex(parts.reduce((sum, part) => sum + Number.parseInt(part, 16), 0));
 }

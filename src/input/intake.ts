@@ -20,10 +20,10 @@ import { durationOf, noteFigures, type TimeSpan, type TraceSummary } from "./sum
 
 export const MALFORMED = "malformed lines";
 export const QUOTED_ROWS = "rows inside a quoted cell";
-/** The reasons for a skip that may hide I/O. */
+/** The skip reasons that may hide I/O. */
 export const UNREAD = [MALFORMED, QUOTED_ROWS];
 
-/** Where every reader hands in its records. Each is replayed, or skipped with a reason. */
+/** Receives the records of every reader. Each is replayed, or skipped with a reason. */
 export class Intake implements Cursor {
   line = 0;
   unterminated = false;
@@ -37,23 +37,23 @@ export class Intake implements Cursor {
   isCapture = true;
   /** The columns of the trace CSV, from `real_result` on, that rows may have something for. */
   readonly extraColumns = new Set<string>();
-  /** Hears those comments of a recording that its rows need. */
+  /** Called with each comment of a recording that its rows depend on. */
   onRecordingComment: ((comment: string) => void) | undefined;
   stage: Stage | null = null;
   batching = "each I/O alone";
   readonly captured = new Map<string, number>();
   /** Reads, writes and appends taken so far. */
   ios = 0;
-  /** While a parser is shown the head of a file only to learn its layout, nothing counts. The first row ends that. */
+  /** True while a parser reads the start of a file only for its layout. Nothing counts, and the first row stops it. */
   priming = false;
 
-  /** Lines of the file before line 1 of this reading. Counted only if a message needs it. */
+  /** The number of lines in the file before this shard. Counted only if a message needs it. */
   linesBefore = (): number => 0;
 
   private readonly batcher: Batcher;
   private readonly fingerprint = new RowFingerprint(this.devices.names);
   private readonly skipped = new Map<string, number>();
-  /** Of the rows that were taken, so they hold however the replay is narrowed. */
+  /** Counts the real results of accepted rows only, so it stays right with --head and --only-device. */
   private readonly realResults = new Map<string, number>();
   private readonly notes = new Map<string, Note>();
   private readonly warnings = new Set<string>();
@@ -69,7 +69,7 @@ export class Intake implements Cursor {
     stepsBack: 0,
     withRequests: 0,
   };
-  private batchBroken = false;
+  private skippedBatchStart = false;
   private readonly fileEnds = new FileEnds((note, call) => this.note(note, call));
 
   constructor(
@@ -78,7 +78,7 @@ export class Intake implements Cursor {
   ) {
     this.head = options.head ?? Number.POSITIVE_INFINITY;
     this.batcher = new Batcher(options, (batch) => {
-      this.noteBatch(batch.items[0].timeSeconds);
+      this.countBatch(batch.items[0].timeSeconds);
       this.fingerprint.add(batch);
       deliver(batch);
     });
@@ -98,7 +98,7 @@ export class Intake implements Cursor {
     call.deviceName = this.devices.names[call.device];
     const hasPages = op !== "discard" && op !== "flush";
     checkExtent(call.offsetBytes, call.lengthBytes, hasPages);
-    // The model can fail neither. A flush names no disk, so --only-device must not hide it.
+    // The model never fails a flush or a discard. A flush names no disk, so --only-device must not hide its failure.
     if (!hasPages && !this.done && observedOf(call).result.startsWith("E"))
       this.note(failedInTrace(op, observedOf(call).result));
     if (this.priming) this.done = true;
@@ -106,20 +106,20 @@ export class Intake implements Cursor {
     else if (
       this.options.onlyDevice !== undefined &&
       !call.isMemoryEvent &&
-      !this.isAskedFor(call, this.options.onlyDevice)
+      !this.matchesOnlyDevice(call, this.options.onlyDevice)
     ) {
-      this.batchBroken ||= grouping === "alone";
+      this.skippedBatchStart ||= grouping === "alone";
       this.skip("on other devices");
     } else {
       if (call.observed !== null && call.movesData) this.countObserved(call);
-      this.batcher.add(call, this.batchBroken ? "alone" : grouping);
-      this.batchBroken = false;
+      this.batcher.add(call, this.skippedBatchStart ? "alone" : grouping);
+      this.skippedBatchStart = false;
       this.count(call);
     }
   }
 
-  /** A recording knows a file by its real path, whatever path the program gave, and also knows its disk. */
-  private isAskedFor({ deviceName, recorded }: Call, asked: string): boolean {
+  /** A recording names a file by its real path, which may differ from the one asked for. It also names the disk. */
+  private matchesOnlyDevice({ deviceName, recorded }: Call, asked: string): boolean {
     if (deviceName === asked || recorded?.disk.name === asked) return true;
     return this.extraColumns.has("disk") && mayBeSamePath(deviceName, asked);
   }
@@ -143,9 +143,9 @@ export class Intake implements Cursor {
   /** Skips an I/O that the kernel never ran, and returns whether it did. */
   skipsUnrun(call: Call): boolean {
     const { result } = observedOf(call);
-    const isUnrun = result === "ECANCELED" || (result === "EAGAIN" && (call.flags & CALLER_NOWAIT) !== 0);
-    if (isUnrun) this.skip("I/Os that were cancelled, or would have had to wait");
-    return isUnrun;
+    const neverRan = result === "ECANCELED" || (result === "EAGAIN" && (call.flags & CALLER_NOWAIT) !== 0);
+    if (neverRan) this.skip("I/Os that were cancelled, or would have had to wait");
+    return neverRan;
   }
 
   private countObserved(call: Call): void {
@@ -161,7 +161,7 @@ export class Intake implements Cursor {
     increment(this.realResults, "sync_returned_bytes", returnedBytes || 0);
   }
 
-  private noteBatch(timeSeconds: number): void {
+  private countBatch(timeSeconds: number): void {
     const { times } = this;
     this.counts.batches++;
     if (Number.isNaN(timeSeconds)) return;
@@ -170,7 +170,7 @@ export class Intake implements Cursor {
     times.last = timeSeconds;
   }
 
-  /** Ends the batch in hand, at the end of a file. */
+  /** Ends the current batch, at the end of a file. */
   flush(): void {
     this.batcher.flush();
   }
@@ -179,7 +179,7 @@ export class Intake implements Cursor {
     if (!this.priming && records > 0) increment(this.skipped, reason, records);
   }
 
-  /** Each is kept once, with the first place that it is about. With no `file`, that is in the file in hand. */
+  /** Keeps each note once, with its first place. `file` defaults to the current file. */
   note(note: Note, at?: { line: number; file?: number }): void {
     const key = noteKey(note);
     if (!this.notes.has(key)) this.notes.set(key, at ? { ...note, place: this.placeOf(at) } : note);
@@ -197,7 +197,7 @@ export class Intake implements Cursor {
   }
 
   reject(error: unknown, line = this.line): void {
-    // An error that already has a place is not about this row: it comes from the replay or an output, or spans many lines.
+    // An error that already has a location is not about this row: it is from the replay or an output, or spans lines.
     if (!(error instanceof InputError) || error.line !== undefined || error.file !== undefined) throw error;
     if (this.unterminated && this.isCapture) {
       this.endsMidRecord();
@@ -269,7 +269,7 @@ export class Intake implements Cursor {
 
   private capturedCounts(): Record<string, number> {
     const { withRequests } = this.counts;
-    // Beside a narrowed replay, the whole capture's counts would mislead.
+    // If --head stopped the replay, the whole capture's counts would mislead.
     const counts = new Map(this.done ? [] : this.captured);
     for (const [key, amount] of this.realResults) increment(counts, key, amount);
     return sortedCounts(withRequests > 0 ? counts.set("ios_with_requests", withRequests) : counts);

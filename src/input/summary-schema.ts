@@ -11,7 +11,7 @@ export const counts = z.record(z.string(), amount);
 export const notesSchema = z.array(
   z.object({
     code: z.string(),
-    // An effect that this release does not know must not pass for none.
+    // An effect that this release does not know must not be treated as harmless.
     effect: z.enum(keysOf(NOTE_LABELS)).catch("not-modelled"),
     text: z.string(),
     place: z.object({ line: amount, file: z.string().optional() }).optional(),
@@ -26,11 +26,11 @@ export const traceSummarySchema = z.object({
   stage: z.enum(STAGES).nullable(),
   /** How batches were formed. */
   batching: z.string().default(""),
-  /** What else was taken for granted in reading it. */
+  /** What else was assumed in reading the trace. */
   assumptions: z.array(z.string()).default([]),
   /** The same, as data. */
   notes: notesSchema.optional(),
-  /** `replayed` and all of `skipped`. Comments, titles and empty lines are no records. */
+  /** `replayed` plus all of `skipped`. Comments, headers and empty lines are not records. */
   records: extra,
   replayed: extra,
   skipped: counts.default({}),
@@ -47,12 +47,12 @@ export const traceSummarySchema = z.object({
   time_steps_back: extra,
   /** What the traced kernel itself did, where the trace shows it. */
   captured: counts.default({}),
-  /** Of the rows that were replayed, but for their times. */
+  /** A hash of the replayed rows, without their times. */
   fingerprint: z
     .string()
     .regex(/^[\da-f]{8}$/)
     .optional(),
 });
 
-/** The times of the first and last batch, and the extremes of all rows. Shards need them to add up. */
+/** The times of the first and last batch, and the earliest and latest of any row. Merging shards needs them. */
 export const timeSpanSchema = z.object({ first: z.number(), last: z.number(), least: z.number(), most: z.number() });

@@ -39,7 +39,7 @@ export function noteFigures(all: readonly Note[]): Pick<TraceSummary, "assumptio
   return { assumptions: notes.map(noteSentence), notes };
 }
 
-/** A caller may hand in stats that were saved with only the sentences. */
+/** Stats from older releases have only the sentences, which are then parsed. */
 export function notesOf({ notes, assumptions }: TraceSummary): Note[] {
   return notes ?? assumptions.map(parseNote);
 }

@@ -3,22 +3,22 @@ import type { Source } from "../bytes/source.js";
 
 const MAGIC = 0x65617407;
 const MAGIC_2 = 0x65617408;
-/** Where the fields of struct blk_io_trace lie. */
+/** The field offsets of struct blk_io_trace. */
 const LAYOUT = { headerBytes: 48, action: 28, pid: 32, device: 36, cpu: 40, error: 44, payloadBytes: 46 };
-/** And those of blk_io_trace2, whose action has 64 bits. */
+/** The field offsets of struct blk_io_trace2, whose action has 64 bits. */
 const LAYOUT_2 = { headerBytes: 64, action: 32, pid: 28, device: 40, cpu: 44, error: 48, payloadBytes: 50 };
 export const FIELD = { sequence: 4, time: 8, sector: 16, bytes: 24 } as const;
-const NOTICE_CATEGORY = 0x400;
+const NOTIFY_CATEGORY = 0x400;
 
 export function isMagic(word: number): boolean {
   return word === MAGIC || word === MAGIC_2;
 }
 
-/** One CPU's file, at its next record, in the byte order of the machine that wrote it. */
+/** One CPU's file, positioned at its next record. It has the byte order of the machine that wrote it. */
 export class CpuFile extends RecordWindow {
   readonly littleEndian: boolean;
   layout = LAYOUT;
-  /** With the payload. */
+  /** The size of the header and the payload. */
   recordBytes = 0;
   /** The low 16 bits of the action, and the categories above them. */
   action = 0;
@@ -26,7 +26,7 @@ export class CpuFile extends RecordWindow {
   device = 0;
   cpu = 0;
   sequence = 0;
-  /** The time in two halves, since nanoseconds of uptime pass 2^53. The low one is less 2^31, which V8 need not box. */
+  /** The time in two halves, as uptime in ns can pass 2^53. 2^31 is taken off the low half, so V8 need not box it. */
   timeHigh = 0;
   timeLow = 0;
 
@@ -39,7 +39,7 @@ export class CpuFile extends RecordWindow {
   }
 
   get isNotice(): boolean {
-    return (this.categories & NOTICE_CATEGORY) !== 0;
+    return (this.categories & NOTIFY_CATEGORY) !== 0;
   }
 
   word(field: number): number {
@@ -50,7 +50,7 @@ export class CpuFile extends RecordWindow {
     return this.view.getUint16(this.at + field, this.littleEndian);
   }
 
-  /** Looks at the next record. False if it is not all there, or is no record. */
+  /** Decodes the next record's header. False if the record is incomplete, or has no magic number. */
   peek(): boolean {
     const { view, at, littleEndian, availableBytes } = this;
     this.recordBytes = LAYOUT.headerBytes;
@@ -71,8 +71,8 @@ export class CpuFile extends RecordWindow {
     this.device = view.getInt32(at + layout.device, littleEndian);
     this.cpu = view.getInt32(at + layout.cpu, littleEndian);
     this.sequence = view.getUint32(at + FIELD.sequence, littleEndian);
-    // A notice may carry any time, so it keeps its place in its own file.
-    if (this.categories & NOTICE_CATEGORY) return true;
+    // A notify record may carry any time, so it keeps the time of the record before it.
+    if (this.categories & NOTIFY_CATEGORY) return true;
     this.timeHigh = view.getUint32(at + FIELD.time + 4 - lowAt, littleEndian);
     this.timeLow = view.getInt32(at + FIELD.time + lowAt, littleEndian) ^ -0x80000000;
     return true;

@@ -6,7 +6,7 @@ import { DeviceNumbers, errnoOf, frontBytes } from "../captures/numbers.js";
 import type { DeviceNames } from "../device-names.js";
 import { type CpuFile, FIELD } from "./cpu-file.js";
 
-/** Those from zoneAppend on are in version 2 only. */
+/** The categories from zoneAppend on exist only in version 2. */
 const CATEGORY = {
   write: 0x2,
   flush: 0x4,
@@ -24,12 +24,12 @@ const ACTIONS = Uint8Array.of(
   ...[Action.complete, Action.plug, Action.unplug, Action.unplug, Action.insert, Action.split, Action.other],
   ...[Action.remap, Action.other, Action.other, Action.other, Action.other],
 );
-/** With this bit of the action, the payload starts with the id of a cgroup. */
+/** If the action has this bit, the payload starts with a cgroup id. */
 const HAS_CGROUP = 0x100;
 const CGROUP_BYTES = 8;
 
 function unknownAction(code: number): InputError {
-  return new InputError(`a record has the unknown action ${code}`, "Check that the file is whole.");
+  return new InputError(`a record has the unknown action ${code}`, "Check that the file is not damaged.");
 }
 
 /** Turns records into events. Payloads are big-endian on every machine. */
@@ -62,8 +62,8 @@ export class RecordEvents {
   private readExtent(event: BlockEvent, file: CpuFile): void {
     const { categories } = file;
     event.lengthBytes = file.word(FIELD.bytes);
-    const isPlaced = event.lengthBytes > 0 && !(categories & CATEGORY.passthrough);
-    event.offsetBytes = isPlaced ? file.uint64(FIELD.sector, file.littleEndian) * SECTOR_BYTES : 0;
+    const hasSector = event.lengthBytes > 0 && !(categories & CATEGORY.passthrough);
+    event.offsetBytes = hasSector ? file.uint64(FIELD.sector, file.littleEndian) * SECTOR_BYTES : 0;
     event.flags = (categories & CATEGORY.flush ? REQ_PREFLUSH : 0) | (categories & CATEGORY.fua ? REQ_FUA : 0);
     if (categories & CATEGORY.passthrough) event.setUnreplayed(Unreplayed.driver);
     else if (categories & CATEGORY.writeZeroes) event.setUnreplayed(Unreplayed.zeroes);
@@ -77,11 +77,11 @@ export class RecordEvents {
     const at = file.layout.headerBytes + (file.action & HAS_CGROUP ? CGROUP_BYTES : 0);
     const payloadBytes = file.recordBytes - at;
     if (event.action === Action.remap) {
-      // With no payload, it is a remap onto itself, which says nothing.
-      const isWhole = payloadBytes >= 16;
-      event.fromDevice = isWhole ? this.devices.deviceOf(file.view.getUint32(file.at + at)) : event.device;
+      // A remap with no payload is treated as a remap onto itself, which has no effect.
+      const hasPayload = payloadBytes >= 16;
+      event.fromDevice = hasPayload ? this.devices.deviceOf(file.view.getUint32(file.at + at)) : event.device;
       event.fromOffsetBytes =
-        isWhole && event.lengthBytes > 0 ? file.uint64(at + 8, false) * SECTOR_BYTES : event.offsetBytes;
+        hasPayload && event.lengthBytes > 0 ? file.uint64(at + 8, false) * SECTOR_BYTES : event.offsetBytes;
     } else if (payloadBytes >= 8) {
       const number = file.uint64(at, false);
       if (event.action === Action.unplug) event.unpluggedRequests = number;

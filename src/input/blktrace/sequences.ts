@@ -11,7 +11,10 @@ interface Stream {
   firstGapRecord: number;
 }
 
-/** The kernel numbers each device's events on each CPU, after its filters, and also those that it has no room for. */
+/**
+ * Counts lost events by gaps in the sequence numbers. The kernel numbers events by device and CPU, after filtering, and
+ * an event that it drops uses up a number too.
+ */
 export class Sequences {
   /** By device, and then by CPU. */
   private readonly streams = new Map<number, Map<number, Stream>>();
@@ -24,12 +27,12 @@ export class Sequences {
     let stream = this.latest[file.index];
     if (stream === undefined || stream.device !== file.device || stream.cpu !== file.cpu) stream = this.streamOf(file);
     if (file.sequence === stream.highest + 1) stream.highest++;
-    // A notice has no number of its own, and old kernels leave anything in its place.
-    else if (!file.isNotice && file.sequence !== 0) this.jump(stream, file.sequence);
+    // A notify record has no sequence number, and old kernels leave garbage in the field.
+    else if (!file.isNotice && file.sequence !== 0) this.onJump(stream, file.sequence);
   }
 
   /** A capture may start late, or start again, and a record may be out of order. */
-  private jump(stream: Stream, sequence: number): void {
+  private onJump(stream: Stream, sequence: number): void {
     const step = sequence - stream.highest;
     if (stream.highest === 0 || sequence === 1) stream.highest = sequence;
     else if (step > 1) {
@@ -53,12 +56,17 @@ export class Sequences {
 
   finish(): void {
     const { intake } = this;
-    const gapped = [...this.streams.values()]
+    const withGaps = [...this.streams.values()]
       .flatMap((byCpu) => [...byCpu.values()])
       .filter(({ device, missing }) => missing > 0 && intake.wants(intake.devices.named(deviceName(device))));
-    if (gapped.length === 0) return;
-    const missing = gapped.reduce((sum, stream) => sum + stream.missing, 0);
-    const first = gapped.reduce((least, stream) => Math.min(least, stream.firstGapRecord), Number.POSITIVE_INFINITY);
-    intake.note(lossNote({ unit: "event", fate: "that blktrace lost, by the gaps in its numbering" }, missing, first));
+    if (withGaps.length === 0) return;
+    const missing = withGaps.reduce((sum, stream) => sum + stream.missing, 0);
+    const first = withGaps.reduce(
+      (earliest, stream) => Math.min(earliest, stream.firstGapRecord),
+      Number.POSITIVE_INFINITY,
+    );
+    intake.note(
+      lossNote({ unit: "event", fate: "that blktrace lost, by the gaps in its sequence numbers" }, missing, first),
+    );
   }
 }

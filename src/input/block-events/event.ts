@@ -2,7 +2,7 @@ import { SECTOR_BYTES } from "../../base/units.js";
 import type { Op } from "../../workload/call.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../../workload/flags.js";
 
-/** Those up to `split` have a device, an operation and an extent. The first four are the stages, in their order. */
+/** The actions up to `split` have a device, an operation and an extent. The first four are the stages, in order. */
 export const Action = {
   queue: 0,
   insert: 1,
@@ -10,7 +10,7 @@ export const Action = {
   complete: 3,
   /** block_io_start: a new request, with only its first bio. */
   start: 4,
-  /** G, or block_getrq: the same, in every kernel. */
+  /** G, or block_getrq: like `start`, but every kernel has it. */
   request: 5,
   merge: 6,
   requeue: 7,
@@ -21,7 +21,7 @@ export const Action = {
   other: 12,
 } as const;
 
-/** What has no pages and no row, by the name under which it is counted. */
+/** Commands that have no pages and get no row. The values are keys of `trace.skipped`. */
 export const Unreplayed = {
   empty: "",
   driver: "driver commands",
@@ -31,15 +31,15 @@ export const Unreplayed = {
 } as const;
 export type Unreplayed = (typeof Unreplayed)[keyof typeof Unreplayed];
 
-/** One tracepoint of the block layer. A reader refills it for each, after `begin`. */
+/** One block-layer tracepoint event. A reader reuses the object: it calls `begin`, then fills it in. */
 export class BlockEvent {
   action: number = Action.other;
-  /** null: `unreplayed` says what it is. */
+  /** null if the command is not replayed. `unreplayed` then says which kind it is. */
   op: Op | null = null;
   unreplayed: Unreplayed = Unreplayed.empty;
   flags = 0;
   offsetBytes = 0;
-  /** For a split, that of the front part. */
+  /** For a split, the length of the front part. */
   lengthBytes = 0;
   device = 0;
   /** 0 if it is not known. */
@@ -53,9 +53,9 @@ export class BlockEvent {
   fromOffsetBytes = 0;
   /** Of an unplug: how many requests the plug held, or 0 if that is not known. */
   unpluggedRequests = 0;
-  /** A reader sets neither of these. `moment` counts the capture's events. */
+  /** BlockEvents sets these two. `eventNumber` counts the capture's events, from 1. */
   line = 0;
-  moment = 0;
+  eventNumber = 0;
 
   begin(action: number, pid: number): void {
     this.action = action;
@@ -84,7 +84,7 @@ export class BlockEvent {
     else this.setDirection(isZone ? "append" : kind === "R" ? "read" : kind === "W" ? "write" : null);
   }
 
-  /** The length, not the flag, says whether a flush has data. No bio has a part of a sector. */
+  /** The length, not the flag, says whether a flush has data. Only a driver command can have a partial sector. */
   setDirection(direction: Op | null): void {
     if (this.lengthBytes % SECTOR_BYTES !== 0) this.setUnreplayed(Unreplayed.driver);
     else if (this.lengthBytes > 0) this.op = direction;

@@ -1,19 +1,19 @@
 import { plural } from "../../base/human.js";
 import { assumed, caveat, notModelled } from "../../workload/notes.js";
 import type { Intake } from "../intake.js";
+import type { BioTracker } from "./bio-tracker.js";
 import type { BlockEvent } from "./event.js";
-import type { Follower } from "./follower.js";
 
-/** A layer hands a bio on within the call that brought it. */
-const HANDED_ON_SECONDS = 0.01;
-/** A stripe cuts it at a multiple of this. */
-const LEAST_CHUNK_BYTES = 16384;
+/** A stacked device forwards a bio within the call that submitted it, so the two events are close in time. */
+const MAX_FORWARD_SECONDS = 0.01;
+/** A striped device splits a bio at a multiple of this size. */
+const MIN_CHUNK_BYTES = 16384;
 const MD_MAJOR = 9;
-/** Device mapper gets one of these at boot, and so does virtio-blk, whose disks are 16 minors apart. */
+/** Device mapper gets one of these majors at boot. So does virtio-blk, whose disks are 16 minors apart. */
 const DYNAMIC_MAJORS = { first: 240, last: 254 };
 const MINORS_PER_DISK = 16;
 
-const isOfLayer = (major: number): boolean =>
+const mayBeStackedMajor = (major: number): boolean =>
   major === MD_MAJOR || (major >= DYNAMIC_MAJORS.first && major <= DYNAMIC_MAJORS.last);
 
 interface Place {
@@ -21,31 +21,31 @@ interface Place {
   offsetBytes: number;
 }
 
-/** A bio that a task has queued on a layer which sends no requests itself. `offsetBytes` moves on as it is handed down. */
-interface Above extends Place {
+/** A bio queued on a stacked device that makes no requests itself. `offsetBytes` advances as parts are forwarded. */
+interface UpperBio extends Place {
   timeSeconds: number;
 }
 
-/** Tells which queue events are an I/O that was seen already, at a higher layer of a stack. */
+/** Recognises queue events that repeat an I/O already seen at a higher layer of a device stack. */
 export class Layers {
   /** The devices whose I/O was seen again below. */
-  readonly uppers = new Set<number>();
+  readonly upperDevices = new Set<number>();
   private readonly queuedOn: boolean[] = [];
   private readonly hasRequests: boolean[] = [];
-  private readonly mayBeLayers: boolean[] = [];
+  private readonly mayBeStackedCache: boolean[] = [];
   /** The paths of a multipath device, which get copies of its requests. */
-  private readonly isPath: boolean[] = [];
+  private readonly isMultipathMember: boolean[] = [];
   private hasRemaps = false;
   /** By task. */
   private readonly remaps = new Map<number, Place & { toBytes: number }>();
-  private readonly above = new Map<number, Above[]>();
-  /** How far down each device was first guessed to lie. I/O never goes up, or sideways. */
+  private readonly upperBios = new Map<number, UpperBio[]>();
+  /** By device: its first guessed depth in the stack. I/O only goes to a deeper device. */
   private readonly depths: number[] = [];
   private readonly counts = { followed: 0, guessed: 0, added: 0 };
 
   constructor(
     private readonly intake: Intake,
-    private readonly follower: Follower,
+    private readonly tracker: BioTracker,
   ) {}
 
   sawRequest(device: number): void {
@@ -53,36 +53,36 @@ export class Layers {
   }
 
   /** Whether the device's completions may be those of bios, not of requests. */
-  mayBeLayer(device: number): boolean {
+  mayBeStacked(device: number): boolean {
     if (this.hasRequests[device]) return false;
-    this.mayBeLayers[device] ??= isOfLayer(this.numbersOf(device)[0]);
-    return this.mayBeLayers[device];
+    this.mayBeStackedCache[device] ??= mayBeStackedMajor(this.majorMinorOf(device)[0]);
+    return this.mayBeStackedCache[device];
   }
 
-  hasCopies(device: number): boolean {
-    return this.isPath[device] === true && !this.queuedOn[device];
+  hasClonedRequests(device: number): boolean {
+    return this.isMultipathMember[device] === true && !this.queuedOn[device];
   }
 
-  /** A partition's remap follows that of the layer above it, and the first says where the bio came from. */
+  /** A partition's remap follows the remap of the layer above, and only the first of the two has the bio's origin. */
   remapped({ pid, device, offsetBytes, fromDevice, fromOffsetBytes }: BlockEvent): void {
     const earlier = this.remaps.get(pid);
     const from = earlier?.toBytes === fromOffsetBytes ? earlier : { device: fromDevice, offsetBytes: fromOffsetBytes };
     this.hasRemaps = true;
-    if (fromDevice !== device && this.hasRequests[fromDevice]) this.isPath[device] = true;
+    if (fromDevice !== device && this.hasRequests[fromDevice]) this.isMultipathMember[device] = true;
     else this.remaps.set(pid, { device: from.device, offsetBytes: from.offsetBytes, toBytes: offsetBytes });
   }
 
-  /** For a queue event. If it is an earlier I/O again, that is followed down to here. */
-  isSeenAgain(event: BlockEvent): boolean {
+  /** Whether a queue event repeats an I/O of a higher layer. If so, the tracked bio moves to this device. */
+  repeatsUpperIo(event: BlockEvent): boolean {
     const { device, op, offsetBytes, lengthBytes } = event;
     const from = this.hasRemaps ? this.remappedFrom(event) : this.guessedFrom(event);
     this.queuedOn[device] = true;
     if (from === undefined) return false;
-    this.uppers.add(from.device);
+    this.upperDevices.add(from.device);
     if (!event.hasData) return true;
-    const part = this.follower.carve(from.device, op, from.offsetBytes, from.offsetBytes + lengthBytes);
-    if (part) this.follower.move(part, device, offsetBytes);
-    else this.follower.follow(event);
+    const part = this.tracker.splitToRange(from.device, op, from.offsetBytes, from.offsetBytes + lengthBytes);
+    if (part) this.tracker.move(part, device, offsetBytes);
+    else this.tracker.track(event);
     this.counts[part ? "followed" : "added"]++;
     return true;
   }
@@ -94,46 +94,46 @@ export class Layers {
     return isTraced && (remap.toBytes === offsetBytes || !hasData) ? remap : undefined;
   }
 
-  /** With no remap events: the task has just queued the same on a device that may be a layer. */
+  /** Without remap events, guesses the origin: the task has just queued the same I/O on a possible stacked device. */
   private guessedFrom(event: BlockEvent): Place | undefined {
     const { pid, device, offsetBytes, lengthBytes, timeSeconds } = event;
-    const isLayer = this.mayBeLayer(device);
-    if (!isLayer && this.above.size === 0) return undefined;
-    const open = this.above.get(pid) ?? [];
-    open.length = open.findIndex((above) => this.mayHandDown(above, event)) + 1;
-    const upper = open.at(-1);
+    const isStacked = this.mayBeStacked(device);
+    if (!isStacked && this.upperBios.size === 0) return undefined;
+    const pending = this.upperBios.get(pid) ?? [];
+    pending.length = pending.findIndex((above) => this.mayBeForwarded(above, event)) + 1;
+    const upper = pending.at(-1);
     const from = upper && { ...upper };
     if (upper) {
       upper.offsetBytes += lengthBytes;
       this.depths[upper.device] ??= 0;
       this.depths[device] ??= this.depths[upper.device] + 1;
       this.counts.guessed++;
-      if (!event.hasData) open.pop();
+      if (!event.hasData) pending.pop();
     }
-    if (isLayer) open.push({ device, offsetBytes, timeSeconds });
-    if (open.length > 0) this.above.set(pid, open);
-    else this.above.delete(pid);
+    if (isStacked) pending.push({ device, offsetBytes, timeSeconds });
+    if (pending.length > 0) this.upperBios.set(pid, pending);
+    else this.upperBios.delete(pid);
     return from;
   }
 
-  private mayHandDown(above: Above, { device, op, lengthBytes, timeSeconds, hasData }: BlockEvent): boolean {
-    if (above.device === device || timeSeconds - above.timeSeconds > HANDED_ON_SECONDS) return false;
+  private mayBeForwarded(above: UpperBio, { device, op, lengthBytes, timeSeconds, hasData }: BlockEvent): boolean {
+    if (above.device === device || timeSeconds - above.timeSeconds > MAX_FORWARD_SECONDS) return false;
     if (this.depths[device] <= this.depths[above.device]) return false;
-    const [[major, minor], [otherMajor, otherMinor]] = [this.numbersOf(above.device), this.numbersOf(device)];
+    const [[major, minor], [otherMajor, otherMinor]] = [this.majorMinorOf(above.device), this.majorMinorOf(device)];
     if (major === otherMajor && minor % MINORS_PER_DISK === 0 && otherMinor % MINORS_PER_DISK === 0) return false;
-    if (!hasData) return this.uppers.has(above.device);
-    const part = this.follower.waiting.at(above.device, op, above.offsetBytes, above.offsetBytes + lengthBytes);
+    if (!hasData) return this.upperDevices.has(above.device);
+    const part = this.tracker.waiting.at(above.device, op, above.offsetBytes, above.offsetBytes + lengthBytes);
     if (part === undefined || part.lengthBytes < lengthBytes) return false;
-    return part.lengthBytes === lengthBytes || (above.offsetBytes + lengthBytes) % LEAST_CHUNK_BYTES === 0;
+    return part.lengthBytes === lengthBytes || (above.offsetBytes + lengthBytes) % MIN_CHUNK_BYTES === 0;
   }
 
-  private numbersOf(device: number): number[] {
+  private majorMinorOf(device: number): number[] {
     return this.intake.devices.names[device].split(",").map(Number);
   }
 
   finish(): void {
     const { intake, counts } = this;
-    const names = [...this.uppers].map((device) => intake.devices.names[device]).join(" and ");
+    const names = [...this.upperDevices].map((device) => intake.devices.names[device]).join(" and ");
     if (counts.followed > 0)
       intake.note(
         assumed(
@@ -145,14 +145,14 @@ export class Layers {
       intake.note(
         caveat(
           "stack-guessed",
-          `with no remap events, what a task queued elsewhere just after ${names} is taken for the same I/O`,
+          `the capture has no remap events, so I/O that a task queued just after I/O to ${names} is assumed to be the same I/O`,
         ),
       );
     if (counts.added > 0)
       intake.note(
         notModelled(
           "stack-added-bios",
-          `${plural(counts.added, "bio")} that ${names} added, as for a mirror or parity`,
+          `${plural(counts.added, "bio")} that ${names} added, such as mirror or parity writes`,
         ),
       );
   }

@@ -4,18 +4,18 @@ import { CALLER_PLUGGED } from "../../workload/flags.js";
 import { isShown } from "../../workload/observed.js";
 import type { Grouping } from "../batcher.js";
 import { Action, type BlockEvent } from "./event.js";
-import type { FollowedBio } from "./followed-bio.js";
+import type { TrackedBio } from "./tracked-bio.js";
 
-/** A row waits for this many later ones, to learn its plug and its result. A lost unplug then holds up no more. */
-const WAITING_ROWS = 4096;
-/** And for this many times as long, if its request is one of a backlog. */
-const PATIENCE = 4;
+/** A row is held for up to this many later rows, to learn its plug and its result. This bounds a lost unplug's cost. */
+const MAX_HELD_ROWS = 4096;
+/** A row is held this many times as long if its request is in a backlog. */
+const BACKLOG_FACTOR = 4;
 
-/** A later stage than the queue has no plugs, and no task has this pid. */
+/** The pid given to rows of stages after the queue, which have no plugs. No real task has it. */
 const NO_TASK = -(2 ** 30);
 
-/** A row whose bio is still being followed. */
-export class OpenRow {
+/** A row whose bio is still being tracked. */
+export class PendingRow {
   readonly offsetBytes: number;
   readonly lengthBytes: number;
   flags: number;
@@ -23,14 +23,14 @@ export class OpenRow {
   readonly pid: number;
   readonly timeSeconds: number;
   readonly line: number;
-  /** In its group. */
-  next: OpenRow | null = null;
+  /** The next row of the same group. */
+  next: PendingRow | null = null;
 
   constructor(
     event: BlockEvent,
     readonly op: Op,
     readonly file: number,
-    readonly captured: FollowedBio | null,
+    readonly captured: TrackedBio | null,
   ) {
     this.offsetBytes = op === "flush" ? 0 : event.offsetBytes;
     this.lengthBytes = event.lengthBytes;
@@ -44,95 +44,95 @@ export class OpenRow {
 }
 
 class Group {
-  /** null once its rows have gone. */
-  first: OpenRow | null;
-  last: OpenRow;
-  /** `lone` may yet be plugged, since the plug event follows the first queue event. `unplugged` may be plugged again. */
-  state: "lone" | "plugged" | "unplugged" = "lone";
+  /** null once the rows have been emitted, or moved to another group. */
+  first: PendingRow | null;
+  last: PendingRow;
+  /** A `single` row may still be plugged, as the plug event follows the first queue event. So may `unplugged`. */
+  state: "single" | "plugged" | "unplugged" = "single";
   wasPlugged = false;
   next: Group | null = null;
 
-  /** `earlier` is the task's group before it, if that was lone too. */
+  /** `earlier` is the task's previous group, if that was `single` too. */
   constructor(
-    row: OpenRow,
+    row: PendingRow,
     public earlier: Group | null,
   ) {
     this.first = row;
     this.last = row;
   }
 
-  append(row: OpenRow): void {
+  append(row: PendingRow): void {
     this.last.next = row;
     this.last = row;
   }
 
-  /** Of two rows or more. */
-  takeLast(): OpenRow {
+  /** The group must have two rows or more. */
+  takeLast(): PendingRow {
     const { last } = this;
-    this.last = this.first as OpenRow;
-    while (this.last.next !== last) this.last = this.last.next as OpenRow;
+    this.last = this.first as PendingRow;
+    while (this.last.next !== last) this.last = this.last.next as PendingRow;
     this.last.next = null;
     return last;
   }
 }
 
-/** Rebuilds each task's batches from plug and unplug events, and hands them on in the order in which they began. */
+/** Rebuilds each task's batches from plug and unplug events, and emits them in the order in which they began. */
 export class PlugGroups {
   hasPlugs = false;
   private readonly latest = new Map<number, Group>();
   private oldest: Group | null = null;
   private newest: Group | null = null;
-  private waitingRows = 0;
+  private heldRows = 0;
   private hasUnplugs = false;
-  private readonly mostRows: number;
+  private readonly maxRows: number;
 
-  /** With few `wantedRows`, a live capture is not kept waiting for many more. */
+  /** A small `wantedRows` (--head) lowers the limit, so that reading a live capture does not wait for many more. */
   constructor(
-    private readonly handOn: (row: OpenRow, grouping: Grouping) => void,
+    private readonly emitRow: (row: PendingRow, grouping: Grouping) => void,
     private readonly hasBacklog: () => boolean,
-    wantedRows = WAITING_ROWS,
+    wantedRows = MAX_HELD_ROWS,
   ) {
-    this.mostRows = Math.min(WAITING_ROWS, Math.max(256, wantedRows));
+    this.maxRows = Math.min(MAX_HELD_ROWS, Math.max(256, wantedRows));
   }
 
-  add(row: OpenRow): void {
+  add(row: PendingRow): void {
     const current = this.latest.get(row.pid);
-    this.waitingRows++;
+    this.heldRows++;
     if (current?.state === "plugged") {
       current.append(row);
       current.wasPlugged = true;
     } else {
-      const group = new Group(row, current?.state === "lone" ? current : null);
+      const group = new Group(row, current?.state === "single" ? current : null);
       this.latest.set(row.pid, group);
       if (this.oldest && this.newest) this.newest.next = group;
       else this.oldest = group;
       this.newest = group;
     }
-    while (this.oldest && this.waitingRows > this.mostRows && !this.isAwaited(this.oldest)) this.emit(this.oldest);
+    while (this.oldest && this.heldRows > this.maxRows && !this.awaitsBacklog(this.oldest)) this.emit(this.oldest);
   }
 
-  private isAwaited({ first }: Group): boolean {
+  private awaitsBacklog({ first }: Group): boolean {
     if (!first?.captured || isShown(first.captured)) return false;
-    return this.hasBacklog() && this.waitingRows <= PATIENCE * this.mostRows;
+    return this.hasBacklog() && this.heldRows <= BACKLOG_FACTOR * this.maxRows;
   }
 
-  /** Straight after an unplug, this is a full plug being emptied within one call, which the model does for itself. */
+  /** A plug straight after an unplug means that a full plug was flushed within one call, as the model does too. */
   plug(pid: number): void {
     const open = this.latest.get(pid);
     if (open?.state === "plugged" && open.first !== open.last) {
-      // The last plug's end was not captured, and the latest row began this one.
+      // The previous plug's unplug was not captured, and the latest row began this plug.
       open.state = "unplugged";
-      this.waitingRows--;
+      this.heldRows--;
       this.add(open.takeLast());
     }
     const group = this.latest.get(pid);
     if (group === undefined) return;
     const { captured } = group.last;
     const wasFull = group.first !== group.last || !captured || captured.first.lengthBytes >= BLK_PLUG_FLUSH_BYTES;
-    const isKernelsOwn = group.state === "unplugged" && !wasFull;
+    const isKernelPlug = group.state === "unplugged" && !wasFull;
     this.setPlugged(group, "plugged");
-    // If the caller holds none, newer kernels give each part that a stack hands down a plug of its own.
-    if (isKernelsOwn) group.wasPlugged = false;
+    // If the caller holds no plug, newer kernels plug each part that a stacked device forwards.
+    if (isKernelPlug) group.wasPlugged = false;
   }
 
   /** `requests` is how many the plug held, or 0 if that is not known. */
@@ -140,11 +140,12 @@ export class PlugGroups {
     this.hasUnplugs = true;
     const group = this.latest.get(pid);
     if (group?.state === "plugged") group.state = "unplugged";
-    else if (group?.state === "lone" && isInPlug(group)) this.gather(group, requests || Number.POSITIVE_INFINITY);
+    else if (group?.state === "single" && isInPlug(group))
+      this.groupUnplugged(group, requests || Number.POSITIVE_INFINITY);
   }
 
-  /** blk-mq may trace an unplug with no plug. It held the task's latest bios that had gone nowhere yet. */
-  private gather(last: Group, requests: number): void {
+  /** blk-mq may trace an unplug with no plug event. The plug held the task's latest bios that had not moved on yet. */
+  private groupUnplugged(last: Group, requests: number): void {
     let first = last;
     const gathered = [last];
     for (let made = Number(startsRequest(last)); made < requests && first.earlier && isInPlug(first.earlier); ) {
@@ -170,7 +171,7 @@ export class PlugGroups {
     this.hasPlugs = true;
   }
 
-  /** Some kernels trace no unplug when a plug goes straight to the driver. The task's own issue event then stands for it. */
+  /** Some kernels trace no unplug when a plug is issued directly. The task's issue event then counts as one. */
   issued(pid: number): void {
     const group = this.hasUnplugs ? undefined : this.latest.get(pid);
     if (group?.state === "plugged") group.state = "unplugged";
@@ -183,15 +184,15 @@ export class PlugGroups {
   private emit(group: Group): void {
     const { first, last } = group;
     this.oldest = group.next;
-    // Or a dead group in the old generation would keep all later ones alive.
+    // Unlink the group: in V8's old generation, it would keep all later groups alive.
     group.next = null;
     group.earlier = null;
     group.first = null;
     if (this.latest.get(last.pid) === group) this.latest.delete(last.pid);
     for (let row = first; row !== null; row = row.next) {
-      this.waitingRows--;
+      this.heldRows--;
       if (group.wasPlugged) row.flags |= CALLER_PLUGGED;
-      this.handOn(row, row === first ? "alone" : "same-plug");
+      this.emitRow(row, row === first ? "alone" : "same-plug");
     }
   }
 }
@@ -200,12 +201,12 @@ function isInPlug({ first }: Group): boolean {
   return first !== null && !first.captured?.hasLeftPlug;
 }
 
-function adjoin(a: OpenRow, b: OpenRow): boolean {
+function areAdjacent(a: PendingRow, b: PendingRow): boolean {
   if (a.op !== b.op || a.device !== b.device) return false;
   return a.offsetBytes + a.lengthBytes === b.offsetBytes || b.offsetBytes + b.lengthBytes === a.offsetBytes;
 }
 
-/** For a lone group. Merge events may have been left out, so a bio beside the one before it is taken to have merged. */
+/** For a `single` group. Merge events may be filtered out, so a bio adjacent to the previous one counts as merged. */
 function startsRequest({ earlier, last: row }: Group): boolean {
-  return !row.captured?.isMerged && !(earlier && isInPlug(earlier) && adjoin(earlier.first as OpenRow, row));
+  return !row.captured?.isMerged && !(earlier && isInPlug(earlier) && areAdjacent(earlier.first as PendingRow, row));
 }

@@ -6,51 +6,96 @@ import { isShown, observe } from "../../workload/observed.js";
 import type { Grouping } from "../batcher.js";
 import type { Intake } from "../intake.js";
 import { OWN_BATCHING } from "../summary.js";
+import { BioTracker } from "./bio-tracker.js";
 import { Action, type BlockEvent, Unreplayed } from "./event.js";
-import { Follower } from "./follower.js";
 import { Layers } from "./layers.js";
-import { LooseEnds } from "./loose-ends.js";
-import { OpenRow, PlugGroups } from "./plug-groups.js";
-import { Requeues } from "./requeues.js";
+import { PendingRow, PlugGroups } from "./plug-groups.js";
+import { UnmatchedEvents } from "./unmatched-events.js";
 
-/** Under which name the events of each action are counted, if they are not replayed. */
-const NAMES = Object.keys(Action).map((name) => (name === "request" ? "other" : name));
+/** By action: the name under which its events are counted if they are not replayed. */
+const ACTION_NAMES = Object.keys(Action).map((name) => (name === "request" ? "other" : name));
 
-/** With fewer bios that wait, one that waits long has lost its issue event. */
-const LEAST_BACKLOG = 128;
+/** With fewer waiting bios than this there is no backlog, so a bio that waits long has lost its issue event. */
+const MIN_BACKLOG = 128;
 
-/** Makes a row of each event of one stage, and gives it what the other events show of it. */
+/** A request is requeued within this many events of its dispatch, and dispatched again within the next limit. */
+const MAX_RECENT_EVENTS = 4096;
+const MAX_REISSUE_EVENTS = 16384;
+const MAX_REQUEUED = 1024;
+
+/** Recognises the repeated insert and issue events of a request that the driver requeued. */
+class Requeues {
+  private readonly offsetsBytes = new Float64Array(MAX_RECENT_EVENTS);
+  private readonly devices = new Uint32Array(MAX_RECENT_EVENTS);
+  private readonly actions = new Uint8Array(MAX_RECENT_EVENTS);
+  private eventCount = 0;
+  /** `stages` has a bit for each action that was already traced for the request. */
+  private readonly pending: { device: number; offsetBytes: number; stages: number; eventCount: number }[] = [];
+
+  /** For an insert, an issue or a completion. */
+  isRepeat({ action, device, offsetBytes }: BlockEvent): boolean {
+    const at = this.eventCount++ % MAX_RECENT_EVENTS;
+    this.offsetsBytes[at] = offsetBytes;
+    this.devices[at] = device;
+    this.actions[at] = action;
+    const { pending } = this;
+    if (pending.length === 0) return false;
+    const index = pending.findIndex((request) => request.offsetBytes === offsetBytes && request.device === device);
+    const isRepeat = index >= 0 && (pending[index].stages & (1 << action)) !== 0;
+    if (index >= 0 && action !== Action.insert) pending.splice(index, 1);
+    else if (pending[0].eventCount < this.eventCount - MAX_REISSUE_EVENTS) pending.shift();
+    return isRepeat;
+  }
+
+  /** A busy driver may requeue a request before its issue is traced. */
+  requeued({ device, offsetBytes }: BlockEvent): void {
+    let stages = 0;
+    for (let back = 1; back <= Math.min(this.eventCount, MAX_RECENT_EVENTS); back++) {
+      const at = (this.eventCount - back) % MAX_RECENT_EVENTS;
+      if (this.offsetsBytes[at] !== offsetBytes || this.devices[at] !== device) continue;
+      if (this.actions[at] === Action.complete) break;
+      stages |= 1 << this.actions[at];
+    }
+    if (stages === 0) return;
+    if (this.pending.push({ device, offsetBytes, stages, eventCount: this.eventCount }) > MAX_REQUEUED)
+      this.pending.shift();
+  }
+}
+
+/** Makes a row from each event of one stage, and attaches what the other events show about that I/O. */
 export class EventRows {
   private stage: number = Action.queue;
-  private witness: number = Action.issue;
-  private readonly follower = new Follower();
+  private requestAction: number = Action.issue;
+  private readonly tracker = new BioTracker();
   private readonly requeues = new Requeues();
-  private readonly looseEnds = new LooseEnds();
+  private readonly unmatched = new UnmatchedEvents();
   private readonly layers: Layers;
   private readonly groups: PlugGroups;
   /** By action: all events that gave no row, and the reads and writes of the devices that are replayed. */
-  private readonly passed = NAMES.map(() => 0);
-  private readonly ios = NAMES.map(() => 0);
+  private readonly ignored = ACTION_NAMES.map(() => 0);
+  private readonly ios = ACTION_NAMES.map(() => 0);
   private showsRequests = false;
   private hasDiskFailed = false;
   private impliedSplits = 0;
   private readonly skipped = new Map<string, number>();
-  /** By task: where the rest of the bio starts that it has just split. */
-  private readonly restsBytes = new Map<number, number>();
+  /** By task: the offset of the remainder of the bio that it has just split. */
+  private readonly splitRemainders = new Map<number, number>();
 
   constructor(private readonly intake: Intake) {
-    this.layers = new Layers(intake, this.follower);
+    this.layers = new Layers(intake, this.tracker);
     this.groups = new PlugGroups(
-      (row, grouping) => this.handOn(row, grouping),
-      () => this.showsRequests && this.follower.waiting.sectors > LEAST_BACKLOG,
+      (row, grouping) => this.emitRow(row, grouping),
+      () => this.showsRequests && this.tracker.waiting.distinctStarts > MIN_BACKLOG,
       intake.options.head,
     );
   }
 
-  /** The action that is replayed, the one that shows the kernel's requests, and the events so far. */
-  begin(stage: number, witness: number, first: readonly BlockEvent[]): void {
+  /**
+   * `stage` is the action to replay, `requestAction` shows the kernel's requests, and `first` are the events so far.
+   */
+  begin(stage: number, requestAction: number, first: readonly BlockEvent[]): void {
     this.stage = stage;
-    this.witness = witness;
+    this.requestAction = requestAction;
     for (const event of first) this.noteDevice(event);
     for (const event of first) this.take(event);
   }
@@ -65,13 +110,13 @@ export class EventRows {
     if (action === Action.plug) this.groups.plug(event.pid);
     else if (action === Action.unplug) this.groups.unplug(event.pid, event.unpluggedRequests);
     else if (action === Action.issue) this.groups.issued(event.pid);
-    const repeat = isWanted && op !== null ? this.repeatIn(event) : undefined;
+    const repeat = isWanted && op !== null ? this.repeatReason(event) : undefined;
     const reason = action === this.stage && op === null ? event.unreplayed : repeat;
     if (reason) increment(this.skipped, reason);
     else if (action === this.stage && op !== null) this.addRow(event, op, isWanted);
-    else this.passed[action]++;
+    else this.ignored[action]++;
     if (!isWanted || repeat) return;
-    if (op !== null) this.learnFrom(event);
+    if (op !== null) this.applyEvent(event);
     if (action === Action.complete && event.error !== 0) this.failed(event);
   }
 
@@ -80,77 +125,77 @@ export class EventRows {
     if (isRequest) this.layers.sawRequest(device);
   }
 
-  /** Why the event shows no new I/O or request, if it does not. */
-  private repeatIn(event: BlockEvent): string | undefined {
-    const { layers, restsBytes } = this;
+  /** If the event only repeats an I/O or a request, the reason under which it is skipped. */
+  private repeatReason(event: BlockEvent): string | undefined {
+    const { layers, splitRemainders } = this;
     const { action, device, pid } = event;
     if (action > Action.complete) return undefined;
     if (action === Action.queue) {
       // Old kernels queue the rest of a split bio again.
-      const restBytes = restsBytes.size > 0 ? restsBytes.get(pid) : undefined;
-      if (restBytes !== undefined) restsBytes.delete(pid);
+      const restBytes = splitRemainders.size > 0 ? splitRemainders.get(pid) : undefined;
+      if (restBytes !== undefined) splitRemainders.delete(pid);
       if (restBytes === event.offsetBytes && this.isWaiting(event)) return "queue events for the rest of a split";
       const followsLayers = this.intake.options.onlyDevice === undefined;
-      return followsLayers && layers.isSeenAgain(event) ? "events of another layer" : undefined;
+      return followsLayers && layers.repeatsUpperIo(event) ? "events of another layer" : undefined;
     }
-    if (layers.hasCopies(device) || (this.stage === action && layers.uppers.has(device)))
+    if (layers.hasClonedRequests(device) || (this.stage === action && layers.upperDevices.has(device)))
       return "events of another layer";
     return event.hasData && this.requeues.isRepeat(event) ? "events repeated after a requeue" : undefined;
   }
 
   private isWaiting({ device, op, offsetBytes, lengthBytes }: BlockEvent): boolean {
-    return this.follower.waiting.at(device, op, offsetBytes, offsetBytes + lengthBytes)?.lengthBytes === lengthBytes;
+    return this.tracker.waiting.at(device, op, offsetBytes, offsetBytes + lengthBytes)?.lengthBytes === lengthBytes;
   }
 
   private addRow(event: BlockEvent, op: Op, isWanted: boolean): void {
-    const captured = event.hasData && isWanted ? this.follower.follow(event) : null;
-    this.groups.add(new OpenRow(event, op, this.intake.file, captured));
+    const captured = event.hasData && isWanted ? this.tracker.track(event) : null;
+    this.groups.add(new PendingRow(event, op, this.intake.file, captured));
   }
 
-  private learnFrom(event: BlockEvent): void {
-    const { follower, layers } = this;
+  private applyEvent(event: BlockEvent): void {
+    const { tracker, layers } = this;
     const { action, device, op, offsetBytes, lengthBytes } = event;
     this.noteDevice(event);
     if (action === Action.remap) layers.remapped(event);
     if (!event.hasData) return;
     const endBytes = offsetBytes + lengthBytes;
     this.ios[action]++;
-    if (action === this.witness) this.witnessed(event);
-    else if (action === Action.insert) follower.inserted(event);
+    if (action === this.requestAction) this.onRequest(event);
+    else if (action === Action.insert) tracker.inserted(event);
     else if (action === Action.requeue) this.requeues.requeued(event);
     else if (action === Action.merge) {
-      const part = follower.waiting.at(device, op, offsetBytes, endBytes);
+      const part = tracker.waiting.at(device, op, offsetBytes, endBytes);
       if (part) part.bio.isMerged = true;
     } else if (action === Action.split && lengthBytes > 0) {
-      follower.carve(device, op, offsetBytes, endBytes);
-      this.restsBytes.set(event.pid, endBytes);
+      tracker.splitToRange(device, op, offsetBytes, endBytes);
+      this.splitRemainders.set(event.pid, endBytes);
     } else if ((action === Action.request || action === Action.start) && !this.showsRequests) {
       // A new request that is shorter than its bio shows a split, if no event does.
-      if ((follower.waiting.at(device, op, offsetBytes, endBytes)?.lengthBytes ?? 0) <= lengthBytes) return;
-      follower.carve(device, op, offsetBytes, endBytes);
+      if ((tracker.waiting.at(device, op, offsetBytes, endBytes)?.lengthBytes ?? 0) <= lengthBytes) return;
+      tracker.splitToRange(device, op, offsetBytes, endBytes);
       this.impliedSplits++;
     }
   }
 
-  /** A driver's own commands fail all the time, as when it asks what a disk can do. */
+  /** Driver commands fail routinely, as when probing a disk's features, so they are ignored. */
   private failed(event: BlockEvent): void {
     if (event.unreplayed === Unreplayed.driver) return;
-    // A layer passes on the errors of its disks, but may have its own too.
-    const isUpper = this.layers.uppers.has(event.device);
+    // A stacked device repeats the errors of its disks, but may have errors of its own too.
+    const isUpper = this.layers.upperDevices.has(event.device);
     if (isUpper && this.hasDiskFailed) return;
     this.hasDiskFailed ||= !isUpper;
-    if (!event.hasData || !this.follower.failed(event)) this.looseEnds.failure(event);
+    if (!event.hasData || !this.tracker.failed(event)) this.unmatched.addFailure(event);
   }
 
-  private witnessed(event: BlockEvent): void {
+  private onRequest(event: BlockEvent): void {
     const isBio =
-      event.action === Action.complete && event.action !== this.stage && this.layers.mayBeLayer(event.device);
+      event.action === Action.complete && event.action !== this.stage && this.layers.mayBeStacked(event.device);
     if (isBio) return;
     this.showsRequests = true;
-    this.looseEnds.request(event.line, this.follower.dispatched(event) > 0);
+    this.unmatched.addRequest(event.line, this.tracker.dispatched(event) > 0);
   }
 
-  private handOn(row: OpenRow, grouping: Grouping): void {
+  private emitRow(row: PendingRow, grouping: Grouping): void {
     const { intake, groups } = this;
     const { captured } = row;
     const call = intake.row();
@@ -164,10 +209,10 @@ export class EventRows {
     call.file = row.file;
     call.line = row.line;
     if (captured) {
-      this.follower.close(captured);
+      this.tracker.close(captured);
       captured.showsResult = this.ios[Action.complete] > 0;
       observe(call, captured.error === 0 ? "" : errnoName(captured.error), captured);
-      if (this.showsRequests && !intake.done) this.looseEnds.io(call.line, isShown(captured));
+      if (this.showsRequests && !intake.done) this.unmatched.addIo(call.line, isShown(captured));
     }
     if (groups.hasPlugs) intake.batching = OWN_BATCHING.plugs;
     intake.accept(call, grouping);
@@ -177,20 +222,20 @@ export class EventRows {
     const { intake, ios, skipped } = this;
     this.groups.finish();
     this.layers.finish();
-    this.looseEnds.tell(intake);
-    for (const [action, events] of this.passed.entries())
-      intake.skip(`${NAMES[action]} events${action === this.stage ? " with no data" : ""}`, events);
+    this.unmatched.addNotes(intake);
+    for (const [action, events] of this.ignored.entries())
+      intake.skip(`${ACTION_NAMES[action]} events${action === this.stage ? " with no data" : ""}`, events);
     for (const [reason, events] of skipped) intake.skip(reason, events);
     if (skipped.has(Unreplayed.unnamed))
       intake.note(
-        caveat("unnamed-op", "I/O of the kind N is not replayed: it is write-zeroes or, on a zoned disk, an append"),
+        caveat("unnamed-op", "I/O with operation N is not replayed: it is write-zeroes or, on a zoned disk, an append"),
       );
-    const requests = ios[Action.issue] || this.looseEnds.requestCount;
+    const requests = ios[Action.issue] || this.unmatched.requestCount;
     if (requests > 0) intake.capture("requests", requests);
-    // A capture with no issue events may have been filtered, so there a zero proves nothing.
-    const isWhole = ios[Action.queue] > 0 && ios[Action.issue] > 0;
-    if (isWhole || ios[Action.merge] > 0) intake.capture("merges", ios[Action.merge]);
+    // A capture with no issue events may have been filtered, so a count of zero would prove nothing.
+    const isUnfiltered = ios[Action.queue] > 0 && ios[Action.issue] > 0;
+    if (isUnfiltered || ios[Action.merge] > 0) intake.capture("merges", ios[Action.merge]);
     const splits = ios[Action.split] + (this.showsRequests ? 0 : this.impliedSplits);
-    if (isWhole || splits > 0) intake.capture("splits", splits);
+    if (isUnfiltered || splits > 0) intake.capture("splits", splits);
   }
 }

@@ -6,30 +6,30 @@ import { STAGES } from "../options.js";
 import { Action, BlockEvent } from "./event.js";
 import { EventRows } from "./rows.js";
 
-/** With no queue event among this many, a capture is taken to have none. */
+/** If this many events include no queue event, the capture is assumed to have none. */
 const LOOKAHEAD_EVENTS = 40000;
-/** With one, this many show which other events and devices it has. */
+/** Once there is a queue event, this many events show which other actions and devices the capture has. */
 const SHORT_LOOKAHEAD_EVENTS = 1000;
 
-/** Takes the events of a block-level capture. It looks at the first of them to pick the one stage to replay. */
+/** Receives the events of a block-level capture, and picks the stage to replay from the first of them. */
 export class BlockEvents {
   readonly event = new BlockEvent();
   private readonly rows: EventRows;
   /** null once the stage is picked. */
   private held: BlockEvent[] | null = [];
-  /** Reads and writes among those, by action. */
+  /** By action: the reads and writes among the held events. */
   private readonly seen = Object.values(Action).map(() => 0);
-  private moments = 0;
+  private eventCount = 0;
 
   constructor(private readonly intake: Intake) {
     this.rows = new EventRows(intake);
   }
 
-  /** Takes in `event`. */
+  /** Call this after filling in `event`. */
   add(): void {
     const { event, intake, held, seen } = this;
     event.line = intake.line;
-    event.moment = ++this.moments;
+    event.eventNumber = ++this.eventCount;
     if (event.op !== null && event.action <= Action.start)
       checkExtent(event.offsetBytes, event.lengthBytes, event.hasData);
     if (held === null) {
@@ -38,19 +38,19 @@ export class BlockEvents {
     }
     held.push(Object.assign(new BlockEvent(), event));
     if (event.hasData && intake.wants(event.device)) seen[event.action]++;
-    const isPlain = seen[Action.queue] > 0 || intake.options.stage !== undefined;
-    if (held.length >= (isPlain ? SHORT_LOOKAHEAD_EVENTS : LOOKAHEAD_EVENTS)) this.begin(held);
+    const isStageKnown = seen[Action.queue] > 0 || intake.options.stage !== undefined;
+    if (held.length >= (isStageKnown ? SHORT_LOOKAHEAD_EVENTS : LOOKAHEAD_EVENTS)) this.begin(held);
   }
 
-  /** The earliest that saw the I/O. With no scheduler most requests are never inserted, so a few do not count. */
+  /** The earliest stage that has most of the I/O. With no scheduler, only a few requests are ever inserted. */
   private bestStage(): number {
     const { seen } = this;
     const { stage } = this.intake.options;
-    const most = Math.max(...seen.slice(0, STAGES.length));
-    const canBeStart = seen[Action.start] > 0 && (stage === undefined ? most === 0 : seen[Action.insert] === 0);
+    const maxIos = Math.max(...seen.slice(0, STAGES.length));
+    const canBeStart = seen[Action.start] > 0 && (stage === undefined ? maxIos === 0 : seen[Action.insert] === 0);
     if (canBeStart && (stage ?? "insert") === "insert") return Action.start;
     if (stage !== undefined) return STAGES.indexOf(stage);
-    return seen[Action.queue] > 0 || most === 0 ? Action.queue : seen.findIndex((ios) => ios * 2 > most);
+    return seen[Action.queue] > 0 || maxIos === 0 ? Action.queue : seen.findIndex((ios) => ios * 2 > maxIos);
   }
 
   private begin(held: readonly BlockEvent[]): void {
@@ -58,7 +58,7 @@ export class BlockEvents {
     const stage = this.bestStage();
     const isRequest = stage === Action.issue || stage === Action.complete;
     const shown = [Action.issue, Action.complete, Action.insert].find((action) => seen[action] > 0);
-    const witness = isRequest ? stage : (shown ?? (stage === Action.start ? stage : Action.issue));
+    const requestAction = isRequest ? stage : (shown ?? (stage === Action.start ? stage : Action.issue));
     this.held = null;
     intake.stage = STAGES[stage] ?? "insert";
     if (stage !== Action.queue)
@@ -70,7 +70,7 @@ export class BlockEvents {
           "block_io_start shows a request's first bio, and not those that merged into it later",
         ),
       );
-    this.rows.begin(stage, witness, held);
+    this.rows.begin(stage, requestAction, held);
   }
 
   finish(): void {

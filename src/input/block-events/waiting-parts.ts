@@ -1,25 +1,25 @@
 import { mixedWide } from "../../base/hash.js";
 import type { Op } from "../../workload/call.js";
-import type { Part } from "./followed-bio.js";
+import type { Part } from "./tracked-bio.js";
 
-/** Twice as many as rows can wait. */
+/** Twice the number of rows that can be held. */
 const BUCKETS = 32768;
 
 const bucketAt = (startBytes: number): number => mixedWide(1, startBytes) & (BUCKETS - 1);
 
-function hasNamesake({ older, startBytes }: Part, from = older): boolean {
+function sharesStart({ older, startBytes }: Part, from = older): boolean {
   for (let other = from; other !== null; other = other.older) if (other.startBytes === startBytes) return true;
   return false;
 }
 
-/** The parts that wait for their request, by where they start. A Map would box each offset, and rehash as they come and go. */
+/** The parts that await their request, hashed by start. A Map would box each offset, and rehash all the time. */
 export class WaitingParts {
-  /** At how many sectors one waits. */
-  sectors = 0;
-  /** The newest of each. */
+  /** The number of distinct start offsets among the parts. */
+  distinctStarts = 0;
+  /** The newest part in each bucket. */
   private readonly buckets = new Array<Part | null>(BUCKETS).fill(null);
 
-  /** Of several, the newest that ends at `endBytes`, or else the newest. */
+  /** If several parts start there: the newest that ends at `endBytes`, or else the newest. */
   at(device: number, op: Op | null, startBytes: number, endBytes: number): Part | undefined {
     let found: Part | undefined;
     for (let part = this.buckets[bucketAt(startBytes)]; part !== null; part = part.older) {
@@ -35,7 +35,7 @@ export class WaitingParts {
     part.isWaiting = true;
     part.older = this.buckets[bucket];
     this.buckets[bucket] = part;
-    if (!hasNamesake(part)) this.sectors++;
+    if (!sharesStart(part)) this.distinctStarts++;
   }
 
   remove(part: Part): void {
@@ -49,6 +49,6 @@ export class WaitingParts {
     }
     part.isWaiting = false;
     part.older = null;
-    if (!hasNamesake(part, buckets[bucket])) this.sectors--;
+    if (!sharesStart(part, buckets[bucket])) this.distinctStarts--;
   }
 }

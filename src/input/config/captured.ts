@@ -4,7 +4,7 @@ import { queueIn } from "./sysfs/queue.js";
 
 export const CAPTURED = "captured";
 
-/** A device file or a copy of sysfs may have that name too. */
+/** Whether --device is the keyword `captured`, and not a device file or a copy of sysfs with that name. */
 export function isCaptured(device: unknown): boolean {
   return device === CAPTURED && !statOf(CAPTURED)?.isFile() && queueIn(CAPTURED) === undefined;
 }

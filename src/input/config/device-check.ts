@@ -5,15 +5,15 @@ import { isModelled, takesChunks } from "../../model/devices/stack-map.js";
 import type { Kernel } from "../../model/kernel.js";
 import type { Device, Stack } from "../../model/queue/limits.js";
 import { checkLimits } from "./device-keys.js";
-import { under } from "./device-stack.js";
+import { withKeyPath } from "./device-stack.js";
 
-type Rule = [holds: boolean, problem: string, remedy: string];
+type Rule = [isValid: boolean, problem: string, remedy: string];
 
-/** Offsets stay exact in a double. */
+/** Up to this size, byte offsets are exact in a double. */
 const MAX_SECTORS = 2 ** 53 / SECTOR_BYTES;
 
 function enforce(rules: readonly Rule[]): void {
-  const broken = rules.find(([holds]) => !holds);
+  const broken = rules.find(([isValid]) => !isValid);
   if (broken) throw new InputError(broken[1], broken[2]);
 }
 
@@ -33,7 +33,7 @@ function checkPart(top: Device, stack: Stack, { disk, start_sector, sectors }: S
     [
       !takesChunks(kind) || sectors === parts[0].sectors,
       "its sectors differ from those of the first part",
-      "Parts that take chunks in turn have one size.",
+      "All parts of a striped or raid0 device must have the same size.",
     ],
     [
       (start_sector * SECTOR_BYTES) % blockBytes === 0,
@@ -59,9 +59,9 @@ function checkLayout(top: Device, stack: Stack): void {
           `${kind} cannot have chunk_sectors ${chunk_sectors}`,
           "Give the size of a chunk, in sectors of 512 bytes. It is a whole number of logical blocks.",
         ]
-      : [chunk_sectors === 0, `${kind} has no use for chunk_sectors`, "Leave it out, or make the kind striped."],
+      : [chunk_sectors === 0, `${kind} does not use chunk_sectors`, "Leave it out, or make the kind striped."],
   ]);
-  for (const [at, part] of parts.entries()) under(`parts[${at}]`, () => checkPart(top, stack, part));
+  for (const [at, part] of parts.entries()) withKeyPath(`parts[${at}]`, () => checkPart(top, stack, part));
 }
 
 function checkTop(top: Device, { parts, disks }: Stack): void {
@@ -87,11 +87,11 @@ export function checkDevice(top: Device, kernel: Kernel): void {
   const check = (device: Device): void => {
     const { name, stack } = device;
     if (name !== undefined && !isDeepStrictEqual(byName.get(name) ?? device, device))
-      throw new InputError(`the name ${quoted(name)} is that of another device too`, "Give each its own name.");
+      throw new InputError(`two different devices have the name ${quoted(name)}`, "Give each its own name.");
     if (name !== undefined) byName.set(name, device);
-    for (const [at, disk] of (stack?.disks ?? []).entries()) under(`stack.disks[${at}]`, () => check(disk));
-    // A chunk of no use would otherwise be reported as the max_sectors that follows from it.
-    if (stack && isModelled(stack.kind)) under("stack", () => checkLayout(device, stack));
+    for (const [at, disk] of (stack?.disks ?? []).entries()) withKeyPath(`stack.disks[${at}]`, () => check(disk));
+    // Check the layout first, or a bad chunk size would be reported as the bad max_sectors that follows from it.
+    if (stack && isModelled(stack.kind)) withKeyPath("stack", () => checkLayout(device, stack));
     checkLimits(device, kernel);
     if (stack && isModelled(stack.kind)) checkTop(device, stack);
   };

@@ -20,14 +20,18 @@ type DeviceKey = (typeof DEVICE_KEYS)[number];
 /** Device keys as a user gives them: numbers may be strings such as `"0xfff"` or `"64k"`. */
 export type DeviceSettings = { [Key in DeviceKey]?: number | string | null | [number, number][] };
 
-/** A device file: the keys, and how the device lies on others. A disk may be a preset's name. */
+/** A device file: the keys, and the disks below a stacked device. A disk may be a preset's name. */
 export interface DeviceDescription extends DeviceSettings {
   name?: string;
   stack?: Omit<Stack, "disks"> & { disks: (string | DeviceDescription)[] };
 }
 
+/** `max_sectors_kb` sets `max_sectors`. */
+export const withoutUnit = (key: string): string => key.replace(/_kb$/, "");
+
 export function wholeNumber(key: string, value: unknown): number {
-  // "No boundary" is a 64-bit mask, which a double cannot hold; no address here reaches either.
+  // "No boundary" is a 64-bit mask, which a double cannot hold. No address here reaches 2^52, so this mask does as
+  // well.
   if (key === "seg_boundary_mask" && (/^0xf{14,16}$/i.test(String(value)) || Number(value) >= 2 ** 53))
     return 2 ** 52 - 1;
   return parseQuantity(typeof value === "string" ? value : JSON.stringify(value), key);
@@ -47,7 +51,7 @@ function sectorRanges(value: unknown): [number, number][] {
     const ends = Array.isArray(range) ? range.map((end) => wholeNumber("bad_sectors", end)) : [];
     const [first, last = first] = ends;
     if (ends.length <= 2 && first <= last) return [first, last];
-    throw new InputError(`bad_sectors has ${quoted(JSON.stringify(range))}, which is no range`, remedy);
+    throw new InputError(`bad_sectors has ${quoted(JSON.stringify(range))}, which is not a range`, remedy);
   });
 }
 
@@ -75,14 +79,14 @@ export function withSettings(base: Device, settings: Readonly<Record<string, unk
   }
   if (device.write_cache === "write back") delete device.write_cache;
   if (device.fua === 1) delete device.fua;
-  // A scheduler brings tags of its own, and more of them.
+  // A scheduler has its own, larger pool of tags, so the old nr_requests no longer applies.
   if (device.scheduler !== base.scheduler && !("nr_requests" in settings)) delete device.nr_requests;
   if (!("physical_block_size" in settings))
     device.physical_block_size = Math.max(device.physical_block_size, device.logical_block_size);
   return device;
 }
 
-/** A disk from a file or sysfs, where what is not said is as the kernel would set it. */
+/** A disk from a file or sysfs. Missing keys get the kernel's defaults. */
 export function diskFrom(settings: Readonly<Record<string, unknown>>): Device {
   const device = withSettings(KERNEL_DEFAULTS, settings);
   if (device.virt_boundary_mask !== 0 && !("max_segment_size" in settings))
@@ -94,40 +98,39 @@ export function diskFrom(settings: Readonly<Record<string, unknown>>): Device {
 export function checkLimits(device: Limits, kernel: Kernel): void {
   const block = device.logical_block_size;
   const blockSectors = block / SECTOR_BYTES;
-  const leastSectors = Math.max(PAGE_BYTES, block) / SECTOR_BYTES;
-  const power = (value: number, least: number, most: number): boolean =>
-    isPowerOfTwo(value) && value >= least && value <= most;
-  const within = (value: number, least: number, most = UNLIMITED_SEGMENT_BYTES): boolean =>
-    value >= least && value <= most;
+  const minSectors = Math.max(PAGE_BYTES, block) / SECTOR_BYTES;
+  const isPowerWithin = (value: number, min: number, max: number): boolean =>
+    isPowerOfTwo(value) && value >= min && value <= max;
+  const isWithin = (value: number, min: number, max = UNLIMITED_SEGMENT_BYTES): boolean => value >= min && value <= max;
   const { virt_boundary_mask: virtMask, zone_append_max_bytes: appendBytes } = device;
   const rules: [keyof Limits, boolean, string][] = [
     [
       "logical_block_size",
-      power(block, SECTOR_BYTES, kernel.maxLogicalBlockBytes),
+      isPowerWithin(block, SECTOR_BYTES, kernel.maxLogicalBlockBytes),
       `a power of two from 512 to ${kernel.maxLogicalBlockBytes} on Linux ${kernel.version}`,
     ],
     [
       "physical_block_size",
-      power(device.physical_block_size, block, 2 ** 30),
+      isPowerWithin(device.physical_block_size, block, 2 ** 30),
       "a power of two, and at least logical_block_size",
     ],
-    ["dma_alignment", power(device.dma_alignment + 1, 1, PAGE_BYTES), "a mask below a page, such as 3 or 511"],
+    ["dma_alignment", isPowerWithin(device.dma_alignment + 1, 1, PAGE_BYTES), "a mask below a page, such as 3 or 511"],
     [
       "max_sectors",
-      within(device.max_sectors, leastSectors),
-      `at least ${leastSectors}, to hold a page and a block, and below 2^32`,
+      isWithin(device.max_sectors, minSectors),
+      `at least ${minSectors}, to hold a page and a block, and below 2^32`,
     ],
-    ["max_segments", within(device.max_segments, 1, MAX_SEGMENTS), `from 1 to ${MAX_SEGMENTS}`],
-    ["max_segment_size", within(device.max_segment_size, PAGE_BYTES), "at least 4096, and below 2^32"],
+    ["max_segments", isWithin(device.max_segments, 1, MAX_SEGMENTS), `from 1 to ${MAX_SEGMENTS}`],
+    ["max_segment_size", isWithin(device.max_segment_size, PAGE_BYTES), "at least 4096, and below 2^32"],
     [
       "seg_boundary_mask",
-      power(device.seg_boundary_mask + 1, PAGE_BYTES, 2 ** 53),
+      isPowerWithin(device.seg_boundary_mask + 1, PAGE_BYTES, 2 ** 53),
       "a mask of a page or more, such as 0xffffffff",
     ],
-    ["virt_boundary_mask", power(virtMask + 1, 1, 2 ** 30), "0, or a mask such as 4095"],
+    ["virt_boundary_mask", isPowerWithin(virtMask + 1, 1, 2 ** 30), "0, or a mask such as 4095"],
     [
       "chunk_sectors",
-      within(device.chunk_sectors, 0) && device.chunk_sectors % blockSectors === 0,
+      isWithin(device.chunk_sectors, 0) && device.chunk_sectors % blockSectors === 0,
       "0, or a whole number of logical blocks",
     ],
     [
@@ -140,7 +143,7 @@ export function checkLimits(device: Limits, kernel: Kernel): void {
     ["nr_requests", device.nr_requests !== 0, "above 0, or left out for a queue whose tags never run out"],
     ["capacity_sectors", device.capacity_sectors !== 0, "above 0, or left out for a device with no end"],
   ];
-  const broken = rules.find(([, holds]) => !holds);
+  const broken = rules.find(([, isValid]) => !isValid);
   if (broken) throw new InputError(`no real queue has ${broken[0]} ${device[broken[0]]}`, `It must be ${broken[2]}.`);
 }
 

@@ -3,15 +3,14 @@ import { InputError, located } from "../../base/errors.js";
 import { statOf } from "../../base/files.js";
 import type { Kernel } from "../../model/kernel.js";
 import type { Device } from "../../model/queue/limits.js";
-import type { Note } from "../../workload/notes.js";
-import { assumed } from "../../workload/notes.js";
+import { assumed, type Note } from "../../workload/notes.js";
 import type { RecordedDisk } from "../../workload/recorded-context.js";
 import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
 import { readText } from "../bytes/source.js";
 import { isCaptured, noCapture } from "./captured.js";
 import { checkDevice } from "./device-check.js";
-import type { DeviceDescription, DeviceSettings } from "./device-keys.js";
-import { deviceFrom, under, withLimits } from "./device-stack.js";
+import { type DeviceDescription, type DeviceSettings, withoutUnit } from "./device-keys.js";
+import { deviceFrom, withKeyPath, withLimits } from "./device-stack.js";
 import { isPreset, PRESETS } from "./presets.js";
 import { locate } from "./sysfs/locate.js";
 import { readPastedDevice } from "./sysfs/pasted.js";
@@ -25,13 +24,13 @@ type Warn = (message: string) => void;
 /** What --device named. */
 export interface LoadedDevice {
   device: Device;
-  /** How it was found, and what had to be assumed. */
+  /** How the device was found, and what had to be assumed. */
   notes: Note[];
-  /** That of the path, if it named a path on a mounted disk. */
+  /** The file system, if --device named a path on a mounted disk. */
   fileSystem?: string | undefined;
 }
 
-/** What is read for a --device that is no preset. */
+/** The files that are read for a --device that is not a preset. */
 export function filesOfDevice(path: string): string[] {
   const sysfs = new SysfsReader(() => {});
   try {
@@ -44,7 +43,7 @@ export function filesOfDevice(path: string): string[] {
   return [path, ...sysfs.filesRead];
 }
 
-/** The line of the key that a problem is about. In a stack, the problem starts with the way to it. */
+/** The line of the key that a problem is about. For a stack, the problem starts with the key's path. */
 function lineOfProblem(text: string, problem: string): number | undefined {
   const [, within = "", rest = problem] = /^(stack\S*): (.*)$/s.exec(problem) ?? [];
   const keys = keysIn(text).filter(({ object }) => object === within);
@@ -65,7 +64,7 @@ async function readFile(path: string, sysfs: SysfsReader): Promise<ReadDevice> {
   const pasted = isJson ? null : readPastedDevice(Buffer.from(text), path, sysfs);
   if (pasted) {
     const lineOf = (problem: string): number | undefined =>
-      [...pasted.lines].find(([key]) => problem.includes(key.replace(/_kb$/, "")))?.[1];
+      [...pasted.lines].find(([key]) => problem.includes(withoutUnit(key)))?.[1];
     return { value: pasted.description, notes: sysfs.notes, lineOf };
   }
   if (!isJson && !text.includes('":')) {
@@ -104,7 +103,7 @@ export async function loadDevice(
 ): Promise<LoadedDevice> {
   if (isCaptured(source)) throw noCapture("none is given");
   let lineOf: ReadDevice["lineOf"];
-  const blame = (error: unknown): unknown => {
+  const addLocation = (error: unknown): unknown => {
     if (typeof source !== "string" || isPreset(source) || !(error instanceof InputError)) return error;
     return located(error, { file: source, line: lineOf?.(error.problem) });
   };
@@ -121,10 +120,10 @@ export async function loadDevice(
       lineOf = lineInFile;
       base = { ...found, device: deviceFrom({ ...value }) };
     } catch (error) {
-      throw blame(error);
+      throw addLocation(error);
     }
   }
-  return limited(base, limits, kernel, blame);
+  return applyLimits(base, limits, kernel, addLocation);
 }
 
 /** The disk of a recording, with `limits` on top. */
@@ -133,8 +132,8 @@ export function recordedDevice(
   limits: DeviceSettings,
   kernel: Kernel,
 ): LoadedDevice {
-  return under(`the recording's disk ${name}`, () =>
-    limited(
+  return withKeyPath(`the recording's disk ${name}`, () =>
+    applyLimits(
       { device: deviceFrom({ ...description }), notes: [assumed("device-source", "as it was recorded"), ...notes] },
       limits,
       kernel,
@@ -142,19 +141,19 @@ export function recordedDevice(
   );
 }
 
-function limited(
+function applyLimits(
   base: LoadedDevice,
   limits: DeviceSettings,
   kernel: Kernel,
-  blame = (error: unknown): unknown => error,
+  addLocation = (error: unknown): unknown => error,
 ): LoadedDevice {
   const device = withLimits(base.device, limits);
   try {
     checkDevice(device, kernel);
   } catch (error) {
     const overridden =
-      error instanceof InputError && Object.keys(limits).some((key) => error.problem.includes(key.replace("_kb", "")));
-    throw overridden ? error : blame(error);
+      error instanceof InputError && Object.keys(limits).some((key) => error.problem.includes(withoutUnit(key)));
+    throw overridden ? error : addLocation(error);
   }
   return { ...base, device, notes: notesWithout(base.notes, Object.keys(limits)) };
 }

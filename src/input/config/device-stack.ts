@@ -10,12 +10,12 @@ export const MAX_STACK_DEPTH = 16;
 const MAX_STACK_DEVICES = 4096;
 const STACK_KEYS = ["kind", "chunk_sectors", "parts", "disks"] as const;
 const PART_KEYS = ["disk", "start_sector", "sectors"] as const;
-const SHAPE = "Write it as { kind, chunk_sectors, parts: [{ disk, start_sector, sectors }], disks: [...] }.";
+const STACK_SYNTAX = "Write it as { kind, chunk_sectors, parts: [{ disk, start_sector, sectors }], disks: [...] }.";
 
 type Settings = Readonly<Record<string, unknown>>;
 
-/** Runs `read`, and has an error name the key that it is about, as in `stack.disks[1]: ...`. */
-export function under<T>(path: string, read: () => T): T {
+/** Runs `read`, and prefixes any error with the key's path, as in `stack.disks[1]: ...`. */
+export function withKeyPath<T>(path: string, read: () => T): T {
   try {
     return read();
   } catch (error) {
@@ -27,7 +27,7 @@ export function under<T>(path: string, read: () => T): T {
 
 function objectIn(value: unknown, keys?: readonly string[]): Settings {
   if (typeof value !== "object" || value === null || Array.isArray(value))
-    throw new InputError("it is not an object", SHAPE);
+    throw new InputError("it is not an object", STACK_SYNTAX);
   if (keys) for (const key of Object.keys(value)) choose("key", key, keys);
   return value as Settings;
 }
@@ -35,12 +35,12 @@ function objectIn(value: unknown, keys?: readonly string[]): Settings {
 function listIn(settings: Settings, key: string, isNeeded: boolean): unknown[] {
   const value = settings[key] ?? [];
   if (Array.isArray(value) && (value.length > 0 || !isNeeded)) return value;
-  throw new InputError(`${key} is not a list with something in it`, SHAPE);
+  throw new InputError(`${key} is empty or is not a list`, STACK_SYNTAX);
 }
 
 function partFrom(value: unknown): Stack["parts"][number] {
   const { disk = 0, start_sector = 0, sectors } = objectIn(value, PART_KEYS);
-  if (sectors === undefined) throw new InputError("it has no sectors", SHAPE);
+  if (sectors === undefined) throw new InputError("it has no sectors", STACK_SYNTAX);
   return {
     disk: wholeNumber("disk", disk),
     start_sector: wholeNumber("start_sector", start_sector),
@@ -48,7 +48,7 @@ function partFrom(value: unknown): Stack["parts"][number] {
   };
 }
 
-/** What blk_stack_limits makes of the disks' limits. A partition has its disk's queue. */
+/** The disks' limits, combined as blk_stack_limits does. A partition shares its disk's queue. */
 function stackedLimits({ kind, chunk_sectors, parts, disks }: Stack): Device {
   if (disks.length === 0) return KERNEL_DEFAULTS;
   const each = (key: keyof Device): number[] => disks.map((disk) => Number(disk[key]));
@@ -72,27 +72,27 @@ function stackFrom(value: unknown, below: (disk: unknown) => Device): Stack {
   const { chunk_sectors } = settings;
   const kind = typeof settings.kind === "string" ? settings.kind.trim().toLowerCase() : "";
   if (!/^[\w -]{1,64}$/.test(kind))
-    throw new InputError("kind is missing, or is no name", "Give partition, linear, striped or raid0.");
+    throw new InputError("kind is missing, or is not a name", "Give partition, linear, striped or raid0.");
   const isNeeded = isModelled(kind);
-  const meant = nearest(kind, ["partition", "linear", "striped"]);
-  if (!isNeeded && meant && Math.abs(meant.length - kind.length) < 2)
-    throw new InputError(`kind ${quoted(kind)} is unknown`, `Did you mean ${meant}?`);
+  const suggestion = nearest(kind, ["partition", "linear", "striped"]);
+  if (!isNeeded && suggestion && Math.abs(suggestion.length - kind.length) < 2)
+    throw new InputError(`kind ${quoted(kind)} is unknown`, `Did you mean ${suggestion}?`);
   const chunkSectors = wholeNumber("chunk_sectors", chunk_sectors ?? 0);
   return {
     kind,
     ...((chunkSectors > 0 || takesChunks(kind)) && { chunk_sectors: chunkSectors }),
-    parts: listIn(settings, "parts", isNeeded).map((part, at) => under(`parts[${at}]`, () => partFrom(part))),
-    disks: listIn(settings, "disks", isNeeded).map((disk, at) => under(`disks[${at}]`, () => below(disk))),
+    parts: listIn(settings, "parts", isNeeded).map((part, at) => withKeyPath(`parts[${at}]`, () => partFrom(part))),
+    disks: listIn(settings, "disks", isNeeded).map((disk, at) => withKeyPath(`disks[${at}]`, () => below(disk))),
   };
 }
 
-/** A device from a file or sysfs. What a layer of a stack does not say follows from its disks. */
+/** A device from a file or sysfs. A stacked device's missing keys are derived from its disks. */
 export function deviceFrom(top: Settings): Device {
   let devices = 0;
   const read = (value: unknown, depth: number): Device => {
     if (depth > MAX_STACK_DEPTH || ++devices > MAX_STACK_DEVICES) {
-      const most = `${MAX_STACK_DEPTH} layers or ${count(MAX_STACK_DEVICES)} devices`;
-      throw new InputError(`the stack has more than ${most}`, "Keep those that the trace uses.");
+      const limit = `${MAX_STACK_DEPTH} layers or ${count(MAX_STACK_DEVICES)} devices`;
+      throw new InputError(`the stack has more than ${limit}`, "Keep only the devices that the trace uses.");
     }
     if (typeof value === "string") return PRESETS[choose("preset", value, keysOf(PRESETS))].device;
     const { name, stack: layout, ...settings } = objectIn(value);
@@ -100,13 +100,13 @@ export function deviceFrom(top: Settings): Device {
       throw new InputError(`name ${quoted(JSON.stringify(name))} is not text`, "Put it in quotes.");
     const named = name ? { name } : {};
     if (layout === undefined) return { ...diskFrom(settings), ...named };
-    const stack = under("stack", () => stackFrom(layout, (disk) => read(disk, depth + 1)));
+    const stack = withKeyPath("stack", () => stackFrom(layout, (disk) => read(disk, depth + 1)));
     return { ...withSettings(stackedLimits(stack), settings), ...named, stack };
   };
   return read(top, 0);
 }
 
-/** With these keys changed in every layer. Those that are about sectors are the top's alone. */
+/** Changes these keys in every layer. capacity_sectors and bad_sectors apply only to the top layer. */
 export function withLimits(device: Device, limits: Settings): Device {
   const { capacity_sectors: _capacity, bad_sectors: _bad, ...shared } = limits;
   const { name, stack, ...own } = device;
@@ -114,7 +114,7 @@ export function withLimits(device: Device, limits: Settings): Device {
   return { ...withSettings(own, limits), ...(name && { name }), ...below };
 }
 
-/** The device as a device file, without what follows by itself. */
+/** The device as a device file, without the keys that have their default or derived value. */
 export function descriptionOf(device: Device): DeviceDescription {
   const { name, stack, virt_boundary_mask } = device;
   const implied = stack ? stackedLimits(stack) : diskFrom({ virt_boundary_mask });

@@ -13,10 +13,10 @@ function versionSignature(): string {
   }
 }
 
-/** Debian has it in what uname -v prints. */
+/** The upstream version in Debian's `uname -v`. */
 export const debianUpstream = (text: string): string | undefined => /Debian (\d+\.\d+\.\d+)/.exec(text)?.[1];
 
-/** The kernel that this runs on, and the release that it was built from if its name hides that. */
+/** The running kernel's release, and its upstream version if the name does not show that. */
 export function hostKernel(): [release: string, upstream?: string] {
   const upstream = debianUpstream(version()) ?? /(\d+\.\d+\.\d+)\s*$/.exec(versionSignature())?.[1];
   return upstream ? [release(), upstream] : [release()];

@@ -26,6 +26,6 @@ interface SystemOptions {
 export interface Options extends SystemOptions, ReadOptions {}
 
 export interface LeakOptions extends Options {
-  /** The most fault points to try. A point in an I/O of more than 1 MiB counts once for each MiB. */
+  /** The maximum number of fault points to try. A point in an I/O of more than 1 MiB counts once for each MiB. */
   budget?: number;
 }

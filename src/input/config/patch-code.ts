@@ -7,7 +7,7 @@ import { isPatchFile } from "./patch-name.js";
 
 const RELATIVE_MODULE = /["'`](\.{1,2}\/[^"'`\n]+\.(?:[cm]?js|json))["'`]/g;
 
-/** A patch's file, the modules that it names by a relative path, and so on from those. */
+/** A patch's file and, recursively, the modules that it names by a relative path. */
 export function filesOfPatch(path: string): string[] {
   const files = new Set(statOf(path)?.isFile() ? [realpathSync(path)] : []);
   for (const file of files) {
@@ -19,7 +19,7 @@ export function filesOfPatch(path: string): string[] {
   return [...files];
 }
 
-/** A fingerprint of what the patches do, wherever their files lie and however a checkout ends their lines. */
+/** A hash of the patches' code. It does not depend on their paths or line endings. */
 export function patchCodeOf(sources: readonly (string | Patch)[]): Promise<string> {
   const texts = sources.flatMap((source) => {
     if (typeof source !== "string") return String(source.replace);

@@ -10,13 +10,13 @@ import { thrownAt } from "../../kernels/patch-place.js";
 import { BUILT_IN_PATCHES } from "../../kernels/patches/index.js";
 import { isPatchFile } from "./patch-name.js";
 
-/** The line of the file itself that kept it from loading, if that can be told. */
+/** The line of this file that kept it from loading, if that is known. */
 async function failingLine(file: string, error: unknown): Promise<number | undefined> {
   const thrown = thrownAt(error);
   if (thrown)
     return thrown.file === encodeURI(basename(file)) || thrown.file === basename(file) ? thrown.line : undefined;
   if (!(error instanceof SyntaxError)) return undefined;
-  // Node keeps the place of a syntax error from the importer, and prints it only when it checks the file itself.
+  // import() does not give the location of a syntax error, but node --check prints it.
   const { spawnSync } = await import("node:child_process");
   const { stderr } = spawnSync(process.execPath, ["--check", resolve(file)], { encoding: "utf8" });
   return Number(/:(\d+)$/m.exec(stderr ?? "")?.[1]) || undefined;

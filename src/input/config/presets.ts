@@ -2,7 +2,7 @@ import type { Device, Limits } from "../../model/queue/limits.js";
 
 export const UNLIMITED_SEGMENT_BYTES = 4294967295;
 
-/** What the kernel gives a queue whose driver sets nothing, but for the usual cap on max_sectors. */
+/** The limits of a queue whose driver sets none, except that max_sectors has its usual cap. */
 export const KERNEL_DEFAULTS: Limits = {
   logical_block_size: 512,
   physical_block_size: 512,
@@ -30,11 +30,14 @@ const NVME: Device = {
 const NVME_4K: Device = { ...NVME, logical_block_size: 4096, physical_block_size: 4096, max_sectors: 2560 };
 
 export const PRESETS = {
-  nvme: { summary: "NVMe, 512-byte blocks, as recorded up to 6.18", device: NVME },
-  "nvme-4k": { summary: "NVMe, 4 KiB blocks, as recorded up to 6.18", device: NVME_4K },
-  sata: { summary: "SATA on AHCI, as recorded", device: { ...KERNEL_DEFAULTS, max_segments: 168, nr_requests: 32 } },
+  nvme: { summary: "NVMe, 512-byte blocks, as measured up to 6.18", device: NVME },
+  "nvme-4k": { summary: "NVMe, 4 KiB blocks, as measured up to 6.18", device: NVME_4K },
+  sata: {
+    summary: "SATA on AHCI, as measured",
+    device: { ...KERNEL_DEFAULTS, max_segments: 168, nr_requests: 32 },
+  },
   virtio: {
-    summary: "virtio-blk, as recorded",
+    summary: "virtio-blk, as measured",
     device: {
       ...KERNEL_DEFAULTS,
       physical_block_size: 4096,

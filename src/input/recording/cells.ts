@@ -9,24 +9,24 @@ const FRAMES = /^(0x[\da-f]{1,9}|\?)\+(\d{1,7})(h?)$/;
 
 const piecesOf = (cell: string): string[] => (cell === "" ? [] : cell.toLowerCase().split(/\s+/));
 
-function misfit(column: string): InputError {
+function mismatchError(column: string): InputError {
   return new InputError(`${column} does not fit the I/O`, `If the row was changed, leave its ${column} empty.`);
 }
 
-/** `w8192@1048576 h4096`: the pieces of the file from the start of the row's first block. */
+/** Parses `w8192@1048576 h4096`: the file's extents, from the start of the row's first block. */
 export function extentsIn(cell: string, call: Call): RecordedExtent[] {
   let endBytes = roundDown(call.offsetBytes, PAGE_BYTES);
   const extents = piecesOf(cell).map((piece): RecordedExtent => {
     const [, letter = "h", bytes, place = 0, holeBytes] = EXTENT.exec(piece) ?? [];
     const [lengthBytes, deviceOffsetBytes] = [Number(bytes ?? holeBytes), Number(place)];
     if (!(lengthBytes > 0) || !Number.isSafeInteger(deviceOffsetBytes + lengthBytes))
-      throw new InputError(`${quoted(piece)} is no extent`, "Write it like w8192@1048576, or h4096 for a hole.");
+      throw new InputError(`${quoted(piece)} is not an extent`, "Write it like w8192@1048576, or h4096 for a hole.");
     endBytes += lengthBytes;
     return { state: STATES[letter as "h"], offsetBytes: endBytes - lengthBytes, lengthBytes, deviceOffsetBytes };
   });
-  const spareBytes = endBytes - call.offsetBytes - call.lengthBytes;
-  if (extents.length > 0 && (spareBytes < 0 || spareBytes >= PAGE_BYTES)) throw misfit("extents");
-  // Inline data lies anywhere in a block. The recording says that it is not modelled.
+  const excessBytes = endBytes - call.offsetBytes - call.lengthBytes;
+  if (extents.length > 0 && (excessBytes < 0 || excessBytes >= PAGE_BYTES)) throw mismatchError("extents");
+  // Inline data is not sector-aligned. The recording has a note that it is not modelled.
   return extents.some(
     ({ lengthBytes, deviceOffsetBytes }) => lengthBytes % SECTOR_BYTES || deviceOffsetBytes % SECTOR_BYTES,
   )
@@ -34,7 +34,7 @@ export function extentsIn(cell: string, call: Call): RecordedExtent[] {
     : extents;
 }
 
-/** `0x1a2b3+2 ?+512h`: runs of frames, for the pages of each of the row's buffers in turn. */
+/** Parses `0x1a2b3+2 ?+512h`: runs of page frames, for the row's buffers in order. */
 export function pagesIn(cell: string, call: Call): RecordedPages[] {
   const runs: RecordedPages[] = [];
   let [buffer, vpn, leftPages] = [0, 0, 0];
@@ -43,10 +43,10 @@ export function pagesIn(cell: string, call: Call): RecordedPages[] {
     const pfn = parts === null || parts[1] === "?" ? null : Number.parseInt(parts[1], 16);
     const count = Number(parts?.[2]);
     if (parts === null || (pfn ?? 0) + count > FRAME_LIMIT)
-      throw new InputError(`${quoted(piece)} is no run of frames`, "Write it like 0x1a2b3+4, or ?+512h.");
+      throw new InputError(`${quoted(piece)} is not a run of page frames`, "Write it like 0x1a2b3+4, or ?+512h.");
     for (let done = 0; done < count; ) {
       for (; leftPages === 0; buffer++) {
-        if (buffer === call.iovCount || call.iovAddresses[buffer] < 0) throw misfit("frames");
+        if (buffer === call.iovCount || call.iovAddresses[buffer] < 0) throw mismatchError("frames");
         vpn = Math.floor(call.iovAddresses[buffer] / PAGE_BYTES);
         leftPages = pagesSpanned(remainder(call.iovAddresses[buffer], PAGE_BYTES), call.iovLengthsBytes[buffer]);
       }
@@ -57,6 +57,7 @@ export function pagesIn(cell: string, call: Call): RecordedPages[] {
       done += pages;
     }
   }
-  if (runs.length > 0 && runs.reduce((sum, { pages }) => sum + pages, 0) < call.pageCount()) throw misfit("frames");
+  if (runs.length > 0 && runs.reduce((sum, { pages }) => sum + pages, 0) < call.pageCount())
+    throw mismatchError("frames");
   return runs;
 }

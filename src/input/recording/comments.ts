@@ -4,18 +4,18 @@ import type { Note } from "../../workload/notes.js";
 import type { RecordedDisk } from "../../workload/recorded-context.js";
 import { parseNote } from "../saved-notes.js";
 
-// What `record` learnt of the machine, as the comment lines of a trace CSV. docs/formats.md describes them.
+// The machine's description, as comment lines in a recording. docs/formats.md describes them.
 
 export const RECORDING_BEGINS = "bioreplay recording";
 export const RECORDING_ENDS = "end of the recording";
 
-/** What a spreadsheet would cut a comment at, or quote it for. */
-const DELIMITING = /[%,;|"\p{C}]/gu;
+/** Characters at which a spreadsheet would split a comment, or that would make it add quotes. */
+const DELIMITERS = /[%,;|"\p{C}]/gu;
 const REMEDY = "Restore the line as record wrote it.";
 
-/** Text that stays one cell, whatever the file goes through. */
+/** Escapes text so that it stays one cell in any CSV tool. */
 export function commentText(text: string): string {
-  return text.replace(DELIMITING, encodeURIComponent);
+  return text.replace(DELIMITERS, encodeURIComponent);
 }
 
 function decoded(text: string): string {
@@ -26,7 +26,7 @@ function decoded(text: string): string {
   }
 }
 
-/** `stack.disks.0.max_segments=128`. */
+/** Flattens an object to words such as `stack.disks.0.max_segments=128`. */
 function flattened(value: unknown, path: string): string[] {
   if (value === null || value === undefined) return [];
   if (typeof value !== "object") return [`${path}=${commentText(String(value)).replaceAll(" ", "%20")}`];
@@ -39,17 +39,17 @@ function unflattened(words: string): Record<string, unknown> {
     const [, path, value] = /^([a-z_]+(?:\.(?:[a-z_]+|\d{1,4}))*)=(.*)$/.exec(word) ?? [];
     if (path === undefined) throw new InputError(`${quoted(word)} is not KEY=VALUE`, REMEDY);
     const keys = path.split(".");
-    let holder = top;
+    let parent = top;
     for (const [at, key] of keys.entries()) {
       const isLast = at === keys.length - 1;
       if (
-        Array.isArray(holder)
-          ? !(Number(key) <= holder.length)
-          : typeof holder !== "object" || (isLast && key in holder)
+        Array.isArray(parent)
+          ? !(Number(key) <= parent.length)
+          : typeof parent !== "object" || (isLast && key in parent)
       )
         throw new InputError(`${quoted(path)} is given twice, or is out of place`, REMEDY);
-      holder[key] ??= isLast ? decoded(value) : /^\d/.test(keys[at + 1]) ? [] : Object.create(null);
-      holder = holder[key] as Record<string, unknown>;
+      parent[key] ??= isLast ? decoded(value) : /^\d/.test(keys[at + 1]) ? [] : Object.create(null);
+      parent = parent[key] as Record<string, unknown>;
     }
   }
   return top;
@@ -89,16 +89,16 @@ export function commentOf(line: string): string | undefined {
 export class RecordedMachine {
   hasBegun = false;
   hasEnded = false;
-  /** The release, and the one that it was built from if its name hides that. */
+  /** The kernel release, and its upstream version if the name does not show that. */
   kernel: [release: string, upstream?: string] | null = null;
-  /** Whether the recorder was told the pages' frames, and not only which are huge. */
+  /** Whether the recorder could read page frame numbers, and not only which pages are huge. */
   hasFrames = false;
-  /** The first is that of the first read or write. */
+  /** The first entry is the disk of the first read or write. */
   readonly disks = new Map<string, RecordedDisk>();
   readonly sites = new Map<string, string>();
   private readonly notes = new Map<string, string[]>();
 
-  /** Returns whether the comment is one of a recording's. */
+  /** Returns whether the comment belongs to a recording. */
   read(comment: string): boolean {
     const lowered = comment.toLowerCase();
     if (lowered === RECORDING_BEGINS) this.hasBegun = true;

@@ -8,7 +8,7 @@ import { commentOf, RECORDING_BEGINS, RecordedMachine } from "./comments.js";
 
 const BEGINS = new RegExp(RECORDING_BEGINS, "i");
 
-/** The inputs to read, and the machine that the first says it was recorded on. */
+/** The inputs to read and, if the first is a recording, its machine. */
 export interface PeekedTrace {
   inputs: readonly InputOrSource[];
   machine: RecordedMachine | null;
@@ -31,8 +31,8 @@ function machineIn({ head, name }: Source): RecordedMachine | null {
 export async function peekTrace(inputs: readonly InputOrSource[], options: ReadOptions): Promise<PeekedTrace> {
   const [first] = inputs;
   const stat = first === undefined ? undefined : statOf(first);
-  const isNoFile = typeof first === "string" && first !== "-" && (stat === undefined || stat.isDirectory());
-  if (first === undefined || isNoFile || options.columns !== undefined) return { inputs, machine: null };
+  const isMissingOrFolder = typeof first === "string" && first !== "-" && (stat === undefined || stat.isDirectory());
+  if (first === undefined || isMissingOrFolder || options.columns !== undefined) return { inputs, machine: null };
   const isFile = canReopen(first);
   try {
     const raw = await openSource(first);
@@ -43,7 +43,7 @@ export async function peekTrace(inputs: readonly InputOrSource[], options: ReadO
     if (isFile || kept !== source) await source.chunks.return(undefined);
     return { inputs: isFile ? inputs : inputs.with(0, kept), machine: isRecording ? machineIn(source) : null };
   } catch (error) {
-    // Reading it will say the same, after any error in the options.
+    // The reader will raise the same error, after any error in the options.
     if (isFile && error instanceof InputError && error.line === undefined) return { inputs, machine: null };
     throw error;
   }

@@ -7,7 +7,7 @@ import { FLAG_NAMES, flagNamed, flagNames } from "../../workload/flags.js";
 import { ADDRESS_LIMIT, MAX_IOVECS, tooManyIovecs } from "../../workload/limits.js";
 import type { Fields } from "../tables/fields.js";
 
-/** They mean something only below the comments of a recording. */
+/** These columns are read only below the comments of a recording. */
 export const RECORDED_COLUMNS = ["disk", "file_size", "extents", "frames"] as const;
 
 export const TRACE_COLUMNS = [
@@ -63,8 +63,8 @@ export function readIov(call: Call, fields: Fields, index: number): number {
 }
 
 /**
- * Reads `0x1f+512` pieces as programs write them, and makes their sum the row's length. Returns where the last ends, or
- * -1 at any other spelling and at a limit.
+ * The fast path for iovecs in the form `0x1f+512`. Sets the row's length to their sum. Returns the position after the
+ * last iovec, or -1 if the text has another form or exceeds a limit.
  */
 export function scanIovecs(call: Call, bytes: Buffer, start: number, end: number): number {
   const hexDigits = HEX_DIGITS;

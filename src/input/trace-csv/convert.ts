@@ -1,16 +1,14 @@
 import { printable } from "../../base/printable.js";
-import type { Note } from "../../workload/notes.js";
-import { caveat, noteSentence, notSeen } from "../../workload/notes.js";
+import { caveat, type Note, noteSentence, notSeen } from "../../workload/notes.js";
 import type { InputOrSource } from "../bytes/source.js";
 import { UNREAD } from "../intake.js";
 import type { ReadOptions } from "../options.js";
 import { TraceReader } from "../reader.js";
-import type { TraceSummary } from "../summary.js";
-import { notesOf } from "../summary.js";
+import { notesOf, type TraceSummary } from "../summary.js";
 import { TRACE_COLUMNS } from "./cells.js";
 import { CsvWriter } from "./writer.js";
 
-/** A comment is read up to where a spreadsheet would cut it. */
+/** A note as a comment. Delimiters are replaced, because a comment is read only up to the first one. */
 export function noteComment(note: Note): string {
   return noteSentence(note)
     .replace(/(?<=\d),(?=\d{3}\b)/g, "")
@@ -18,7 +16,7 @@ export function noteComment(note: Note): string {
     .replace(/[,;|"]/g, ":");
 }
 
-/** What a CSV of this trace must say, so that its verdict is no better than the trace's own. */
+/** The notes that the CSV must keep, so that its verdict is no better than the original trace's. */
 function notesToKeep(summary: TraceSummary): Note[] {
   const { skipped, stage, captured } = summary;
   const notes = [
@@ -35,8 +33,8 @@ function notesToKeep(summary: TraceSummary): Note[] {
 }
 
 /**
- * Writes a trace in any format as the trace CSV, until `write` returns false. Returns the reader, which knows what it held.
- * The notes that bear on a verdict end it as comments, once `finalNotes` has had its say.
+ * Writes a trace in any format as the trace CSV, until `write` returns false. Returns the reader, for its summary.
+ * Notes that affect the verdict are appended as comments, and `finalNotes` may change them first.
  */
 export async function convertTrace(
   inputs: readonly InputOrSource[],
@@ -46,7 +44,7 @@ export async function convertTrace(
 ): Promise<TraceReader> {
   let writer: CsvWriter | undefined;
   // The columns are known only once the trace is open.
-  const started = (): CsvWriter => {
+  const ensureWriter = (): CsvWriter => {
     if (writer) return writer;
     writer = new CsvWriter(
       TRACE_COLUMNS.filter((column, at) => at < firstExtra || reader.intake.extraColumns.has(column)),
@@ -62,12 +60,12 @@ export async function convertTrace(
       .map((comment) => `# ${printable(comment)}\n`)
       .join("");
   const reader: TraceReader = new TraceReader(inputs, options, (batch) => {
-    const rows = started().rows(batch, reader.intake.devices.names);
+    const rows = ensureWriter().rows(batch, reader.intake.devices.names);
     if (!write(comments.length > 0 ? takeComments() + rows : rows)) reader.intake.done = true;
   });
   reader.intake.onRecordingComment = (comment): void => void comments.push(comment);
   await reader.read();
-  started();
+  ensureWriter();
   const summary = reader.intake.summary();
   comments.push(...finalNotes(notesToKeep(summary), summary).map(noteComment));
   write(takeComments());

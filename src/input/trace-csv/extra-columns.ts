@@ -44,7 +44,7 @@ export class ExtraColumns {
   private begin(): void {
     const { intake } = this;
     this.finish();
-    // Only the head of the first trace is looked at for a machine.
+    // The machine is read only from the start of the first trace.
     if (!intake.extraColumns.has("disk") && (intake.file > 0 || intake.ios > 0))
       intake.note(
         notModelled("later-recording", "the machine of a recording that follows another trace (give it first)"),
@@ -62,11 +62,11 @@ export class ExtraColumns {
     const site = textIn(fields, at.site);
     call.site = machine.sites.get(site) ?? site;
     if (machine.hasBegun) this.readContext(call, fields);
-    else this.passOver();
+    else this.warnOfIgnoredColumns();
     return true;
   }
 
-  private passOver(): void {
+  private warnOfIgnoredColumns(): void {
     const { at, intake } = this;
     for (const column of RECORDED_COLUMNS)
       if (at[column] >= 0)
@@ -87,7 +87,7 @@ export class ExtraColumns {
     const sizeBytes = fields.isEmpty(at.file_size) ? null : fields.integer(at.file_size, "file_size");
     if (cells[0] === "" && disk.fileSystem !== "none")
       this.intake.note(
-        caveat("extents-unknown", "some extents are not known and are taken to be written and in one piece"),
+        caveat("extents-unknown", "some extents are not known and are assumed to be written and contiguous"),
       );
     call.recorded = { disk, sizeBytes, extents: extentsIn(cells[0], call), pages: pagesIn(cells[1], call), cells };
   }

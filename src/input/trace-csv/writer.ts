@@ -6,16 +6,16 @@ import { faultText } from "./fault-cell.js";
 
 type Column = (typeof TRACE_COLUMNS)[number];
 
-const harmless = (text: string): string =>
+const escapeFormula = (text: string): string =>
   printable(text)
     .trim()
     .replace(/^[=+\-@]/, "'$&");
-const inQuotes = (text: string): string => (/[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
+const quoteIfNeeded = (text: string): string => (/[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 
-/** A cell that no spreadsheet takes for a formula. */
-export const textCell = (text: string): string => inQuotes(harmless(text));
+/** A cell that a spreadsheet will not run as a formula. */
+export const textCell = (text: string): string => quoteIfNeeded(escapeFormula(text));
 
-/** The same for the names of devices, which must also stay distinct. */
+/** Escapes device names as `textCell` does, and keeps them distinct. */
 export class DeviceLabels {
   private readonly labels = new Map<string, string>([["", ""]]);
   private readonly taken = new Set<string>();
@@ -27,10 +27,10 @@ export class DeviceLabels {
   of(name: string): string {
     let label = this.labels.get(name);
     if (label === undefined) {
-      label = harmless(name);
+      label = escapeFormula(name);
       while (label === "" || this.taken.has(label)) label += `~${this.taken.size}`;
       this.taken.add(label);
-      label = inQuotes(label);
+      label = quoteIfNeeded(label);
       this.labels.set(name, label);
     }
     return label;

@@ -41,11 +41,11 @@ function targetsIn(text: string, file: string): DmTarget[] {
   });
 }
 
-/** From `dm/table` in a copy of sysfs, or else from dmsetup. null if neither can be had. `folder` has no links in it. */
+/** Reads `dm/table` in a copy of sysfs, or else runs dmsetup. null if neither works. `folder` is a real path. */
 export function readDmTable(folder: string, sysfs: SysfsReader): DmTarget[] | null {
   const saved = join(folder, "dm/table");
   if (existsSync(saved)) return targetsIn(sysfs.text(saved), saved);
-  // The device of a copy is another machine's.
+  // A copy of sysfs describes another machine, so dmsetup here would show the wrong device.
   if (!folder.startsWith("/sys/")) return null;
   const [major, minor] = sysfs.text(folder, "dev").split(":");
   const { status, stdout } = spawnSync("dmsetup", ["table", "-j", major, "-m", minor], {

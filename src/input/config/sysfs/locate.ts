@@ -18,39 +18,39 @@ import { isPartition } from "./stack.js";
 
 const HEAD_BYTES = 65536;
 const MAX_ENTRIES = 256;
-/** A paste of sysfs that has none of the limits' names is refused, and not taken for a file on the disk that is meant. */
-const LIKE_A_PASTE =
+/** Matches a paste of sysfs that names no limit. It must be refused, not treated as a data file on the wanted disk. */
+const SYSFS_PASTE =
   /\/sys\/(?:block|class|dev)|\bqueue[/#$\]]|[$#%] (?:sudo )?(?:cat|grep) |\b(?:scheduler|nomerges|rotational|fua) ?[:=<]|\[(?:none|mq-deadline|kyber|bfq)\]|^write (?:back|through)$/m;
 
 /** Where sysfs describes what --device named. */
 export interface Located {
-  /** With no links in it. */
+  /** A real path, with no symbolic links. */
   folder: string;
-  /** How it was found, unless the folder itself was given. */
+  /** How the folder was found, unless it was given directly. */
   note?: string;
-  /** If a path on a mounted disk was given. */
+  /** Set if a path on a mounted disk was given. */
   fileSystem?: string;
 }
 
 /** MAJOR:MINOR, from Linux's encoding of a device number. */
-function numbersOf(device: bigint): string {
+function majorMinorOf(device: bigint): string {
   const major = ((device >> 8n) & 0xfffn) | ((device >> 32n) & ~0xfffn);
   return `${major}:${(device & 0xffn) | ((device >> 12n) & 0xffffff00n)}`;
 }
 
-function numberedFolder(numbers: string): string | undefined {
-  const link = `/sys/dev/block/${numbers}`;
+function folderByNumber(majorMinor: string): string | undefined {
+  const link = `/sys/dev/block/${majorMinor}`;
   return existsSync(link) ? realpathSync(link) : undefined;
 }
 
-const folderOf = (device: bigint): string | undefined => numberedFolder(numbersOf(device));
+const folderOf = (device: bigint): string | undefined => folderByNumber(majorMinorOf(device));
 
-/** That of the disk with this MAJOR:MINOR, or else of the one that is mounted where this real path lies. */
-export function folderOfDisk(numbers: string, realPath: string): string | undefined {
-  return numberedFolder(numbers) ?? mountedFolderOf(realPath);
+/** The sysfs folder of the disk with this MAJOR:MINOR, or else of the disk whose mount contains `realPath`. */
+export function folderOfDisk(majorMinor: string, realPath: string): string | undefined {
+  return folderByNumber(majorMinor) ?? mountedFolderOf(realPath);
 }
 
-/** Some file systems, such as btrfs, give their files a number that no device has. Their mount names the device. */
+/** Some file systems, such as btrfs, give their files an anonymous device number. The mount names the real device. */
 function mountedFolderOf(realPath: string): string | undefined {
   if (!existsSync("/proc/self/mountinfo")) return undefined;
   const real = `${realPath}/`;
@@ -74,17 +74,17 @@ function headOf(path: string): string {
   return head?.toString("latin1") ?? "";
 }
 
-/** Whether a regular file is meant to describe a device, though it may fail to. Any other stands for the disk that it is on. */
+/** Whether a regular file looks like a device description, even a broken one. Any other file means its disk. */
 function isDescription(path: string): boolean {
   if (/\.(json|txt|ya?ml|toml|out)(\.gz)?$/i.test(path)) return true;
   let head: string;
   try {
     head = headOf(path);
   } catch {
-    // A database's files are often not the user's to read.
+    // The user often may not read a database's files.
     return false;
   }
-  // Without the marks and zeroes of an encoding.
+  // Strip byte order marks, and the NULs of UTF-16.
   const text = head.replace(/^[\xef\xbb\xbf\xfe\xff]+/, "").replaceAll("\0", "");
   const isGzip = head.startsWith("\x1f\x8b");
   return (
@@ -92,7 +92,7 @@ function isDescription(path: string): boolean {
     isGzip ||
     /^\s*(\{\s*["}]|\[)/.test(text) ||
     DEVICE_KEYS.some((key) => key.includes("_") && text.includes(key)) ||
-    (!head.includes("\0\0") && LIKE_A_PASTE.test(text))
+    (!head.includes("\0\0") && SYSFS_PASTE.test(text))
   );
 }
 
@@ -105,16 +105,16 @@ function isReadable(path: string): boolean {
   }
 }
 
-/** Whether a folder is, or was meant as, one of sysfs. */
+/** Whether a folder is in sysfs, or looks like a copy of part of it. */
 function isSysfsFolder(path: string): boolean {
-  const isPartOfOne = ["md", "dm", "queue", "slaves"].includes(basename(realpathSync(path)));
-  const holdsOne = (): boolean =>
+  const isSubfolder = ["md", "dm", "queue", "slaves"].includes(basename(realpathSync(path)));
+  const containsDevice = (): boolean =>
     readdirSync(path)
       .slice(0, MAX_ENTRIES)
       .some((name) => queueIn(join(path, name, "queue")) !== undefined);
   return (
-    isPartOfOne ||
-    (isReadable(path) && holdsOne()) ||
+    isSubfolder ||
+    (isReadable(path) && containsDevice()) ||
     isPartition(path) ||
     queueIn(path) !== undefined ||
     existsSync(join(path, "queue/scheduler"))
@@ -122,10 +122,10 @@ function isSysfsFolder(path: string): boolean {
 }
 
 function onMountedDisk(path: string): Located {
-  const folder = folderOfDisk(numbersOf(statSync(path, { bigint: true }).dev), realpathSync(path));
+  const folder = folderOfDisk(majorMinorOf(statSync(path, { bigint: true }).dev), realpathSync(path));
   if (folder === undefined) {
     throw new InputError(
-      "it is no device file or sysfs folder, and sysfs shows no disk that holds it",
+      "it is not a device file or a sysfs folder, and sysfs shows no disk that holds it",
       "Give a /dev name, a folder such as /sys/block/sda, or a JSON file.",
     );
   }

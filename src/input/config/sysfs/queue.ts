@@ -4,28 +4,25 @@ import { InputError } from "../../../base/errors.js";
 import { fileError } from "../../../base/files.js";
 import { hex } from "../../../base/human.js";
 import { SCHEDULERS } from "../../../model/queue/limits.js";
-import type { Note } from "../../../workload/notes.js";
-import { noteKey } from "../../../workload/notes.js";
+import { type Note, noteKey } from "../../../workload/notes.js";
 import { defaultKeys, keyNotShown, otherScheduler } from "../../saved-notes.js";
-import { DEVICE_KEYS, LIMIT_KEYS } from "../device-keys.js";
+import { DEVICE_KEYS, LIMIT_KEYS, withoutUnit } from "../device-keys.js";
 import { KERNEL_DEFAULTS, PRESETS } from "../presets.js";
 
-/** No plug holds more requests, so more tags than this never run out. */
+/** No plug holds more requests than this, so a queue with more tags never runs out. */
 export const MAX_TAGS_THAT_MATTER = 64;
 
-/** Those that decide results, and that older kernels do not show. None shows the last. */
+/** Keys that affect results, but that sysfs may not show: old kernels lack the first two, and all lack the last. */
 const HIDDEN_KEYS = ["virt_boundary_mask", "dma_alignment", "seg_boundary_mask"] as const;
 
-/** Those that only a copy or a paste can lack. */
-const USUAL_KEYS = ["logical_block_size", "max_sectors", "max_segments", "max_segment_size"];
+/** Keys that every kernel shows, so only a copy or a paste can lack them. */
+const ALWAYS_SHOWN_KEYS = ["logical_block_size", "max_sectors", "max_segments", "max_segment_size"];
 
-/** Their defaults need no mention: they follow from other keys, or are not in a queue folder. */
-const QUIET_KEYS = ["physical_block_size", "zone_append_max_bytes", "capacity_sectors", "bad_sectors"];
+/** Keys whose defaults need no note: they follow from other keys, or are not in a queue folder. */
+const UNREPORTED_KEYS = ["physical_block_size", "zone_append_max_bytes", "capacity_sectors", "bad_sectors"];
 
 /** The files of a queue folder that are read. */
 export const QUEUE_FILES: readonly string[] = [...DEVICE_KEYS, "max_hw_sectors_kb", "hw_sector_size"];
-
-const withoutUnit = (key: string): string => key.replace(/_kb$/, "");
 
 /** The notes that still hold once --limit has given these keys. */
 export function notesWithout(notes: readonly Note[], keys: readonly string[]): Note[] {
@@ -37,7 +34,7 @@ export function notesWithout(notes: readonly Note[], keys: readonly string[]): N
   });
 }
 
-/** The one in brackets, of those that sysfs lists. */
+/** The active scheduler, which sysfs puts in brackets. */
 export const schedulerChosen = (choices: string): string => /\[(.*)\]/.exec(choices)?.[1] ?? choices;
 
 /** Reads sysfs, or a copy of it, and keeps track of what it read and what it had to assume. */
@@ -66,34 +63,34 @@ export class SysfsReader {
     }
   }
 
-  /** The device keys in a queue folder. A layer above disks has no scheduler or tags to show. */
-  queue(queue: string, isLayer = false): Record<string, string | number> {
+  /** The device keys in a queue folder. A stacked device has no scheduler or tags. */
+  queue(queue: string, isStacked = false): Record<string, string | number> {
     const files = [...QUEUE_FILES.map((key) => [key, join(queue, key)]), ["capacity_sectors", `${queue}/../size`]];
     const shown = files.filter(([, path]) => existsSync(path)).map(([key, path]) => [key, this.text(path)]);
-    const implied = isLayer ? { scheduler: "none", nr_requests: "0" } : {};
+    const implied = isStacked ? { scheduler: "none", nr_requests: "0" } : {};
     return this.settingsFrom({ ...implied, ...Object.fromEntries(shown) }, basename(dirname(queue)), queue);
   }
 
   /** The device keys that follow from the text of a queue's files. `place` is for warnings. */
   settingsFrom(shown: Readonly<Record<string, string>>, disk: string, place: string): Record<string, string | number> {
     const { max_hw_sectors_kb: hardwareKib, hw_sector_size: blockBytes, ...rest } = shown;
-    // That is the older name of the logical block size.
+    // hw_sector_size is the older name of logical_block_size.
     const settings: Record<string, string | number> = blockBytes ? { logical_block_size: blockBytes, ...rest } : rest;
-    const known = [...Object.keys(settings), ...HIDDEN_KEYS, ...QUIET_KEYS].map(withoutUnit);
+    const known = [...Object.keys(settings), ...HIDDEN_KEYS, ...UNREPORTED_KEYS].map(withoutUnit);
     const tags = Number(settings.nr_requests);
     if (tags === 0 || tags > MAX_TAGS_THAT_MATTER) delete settings.nr_requests;
-    const usual = disk.startsWith("nvme") ? PRESETS.nvme.device : KERNEL_DEFAULTS;
+    const typical = disk.startsWith("nvme") ? PRESETS.nvme.device : KERNEL_DEFAULTS;
     for (const key of HIDDEN_KEYS.filter((hidden) => !(hidden in settings))) {
-      settings[key] = usual[key];
-      this.note(keyNotShown(key, usual[key] === 0 ? "0" : hex(usual[key])));
+      settings[key] = typical[key];
+      this.note(keyNotShown(key, typical[key] === 0 ? "0" : hex(typical[key])));
     }
-    const lacking = LIMIT_KEYS.filter((key) => !known.includes(key));
-    for (const key of lacking.filter((each) => USUAL_KEYS.includes(each))) {
+    const missing = LIMIT_KEYS.filter((key) => !known.includes(key));
+    for (const key of missing.filter((each) => ALWAYS_SHOWN_KEYS.includes(each))) {
       const isCapped = key === "max_sectors" && Number(hardwareKib) * 2 < KERNEL_DEFAULTS.max_sectors;
       if (isCapped) settings.max_sectors_kb = hardwareKib;
       this.note(keyNotShown(key, isCapped ? "max_hw_sectors_kb" : "its default"));
     }
-    const others = lacking.filter((key) => !USUAL_KEYS.includes(key));
+    const others = missing.filter((key) => !ALWAYS_SHOWN_KEYS.includes(key));
     if (others.length > 0) this.note(defaultKeys(others));
     if (settings.capacity_sectors === "0")
       throw new InputError("the device's size is 0", "Check that it is attached, and has a medium.");

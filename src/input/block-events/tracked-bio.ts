@@ -2,30 +2,30 @@ import type { Op } from "../../workload/call.js";
 import type { CapturedBio, CapturedPart, CapturedRequest } from "../../workload/observed.js";
 import type { BlockEvent } from "./event.js";
 
-// These are classes and linked lists, and no literals or arrays. V8 would see that a row waits long, and make those in
-// its old generation, where they keep all the rest alive.
+// Classes and linked lists are used here instead of literals and arrays. Rows live long, so V8 would allocate literals
+// and arrays straight into its old generation, where they would keep young objects alive.
 
-/** A bio that is being followed through the capture. */
-export class FollowedBio implements CapturedBio {
+/** A bio that is being tracked through the capture. */
+export class TrackedBio implements CapturedBio {
   readonly first: Part;
   last: Part;
   readonly queuedAt: number;
   insertedAt: number;
   dispatchedAt: number;
-  /** Whether a merge event named it. */
+  /** Whether a merge event named this bio. */
   isMerged = false;
   /** A negative errno, or 0. */
   error = 0;
   showsResult = false;
-  /** Its row has been handed on, so it is too late to learn more. */
+  /** The bio's row has been emitted, so later events cannot change it. */
   isClosed = false;
 
-  constructor({ op, device, offsetBytes, lengthBytes, moment }: BlockEvent) {
+  constructor({ op, device, offsetBytes, lengthBytes, eventNumber }: BlockEvent) {
     this.first = new Part(this, op, device, offsetBytes, lengthBytes, 0);
     this.last = this.first;
-    this.queuedAt = moment;
-    this.insertedAt = moment;
-    this.dispatchedAt = moment;
+    this.queuedAt = eventNumber;
+    this.insertedAt = eventNumber;
+    this.dispatchedAt = eventNumber;
   }
 
   get hasLeftPlug(): boolean {
@@ -33,17 +33,17 @@ export class FollowedBio implements CapturedBio {
   }
 }
 
-/** With its place at the lowest layer that it has reached. */
+/** An unsplit range of a bio. `device` and `startBytes` are those of the lowest layer that it has reached. */
 export class Part implements CapturedPart {
   next: Part | null = null;
   request: CapturedRequest | null = null;
   leadBytes = 0;
   isWaiting = false;
-  /** An older part that waits in the same bucket. */
+  /** The next part in the same bucket of WaitingParts. */
   older: Part | null = null;
 
   constructor(
-    readonly bio: FollowedBio,
+    readonly bio: TrackedBio,
     readonly op: Op | null,
     public device: number,
     public startBytes: number,
@@ -51,8 +51,8 @@ export class Part implements CapturedPart {
     readonly placeBytes: number,
   ) {}
 
-  /** Returns the rest. */
-  cutAt(atBytes: number): Part {
+  /** Keeps the front, and returns the rest as a new part. */
+  splitAt(atBytes: number): Part {
     const { bio, op, device, lengthBytes, placeBytes } = this;
     const frontBytes = (atBytes - this.startBytes) | 0;
     const rest = new Part(bio, op, device, atBytes, lengthBytes - frontBytes, placeBytes + frontBytes);
