@@ -13,7 +13,7 @@ export interface OpenedFile {
   path: string;
   /** MAJOR:MINOR. */
   device: string;
-  /** statfs's, in hex. `raw` for a block device. */
+  /** The file system's magic number from statfs, in hex. `raw` for a block device. */
   magic: string;
   blockBytes: number;
 }
@@ -21,8 +21,8 @@ export interface OpenedFile {
 function limitsIn(folder: string): Pick<RecordedDisk, "description" | "maxHardwareKib" | "notes"> {
   const sysfs = new SysfsReader(() => {});
   const description = { ...deviceFrom({ ...new StackReader(sysfs).describe(folder) }) };
-  const ceiling = join(isPartition(folder) ? dirname(folder) : folder, "queue/max_hw_sectors_kb");
-  const maxHardwareKib = existsSync(ceiling) ? Number(sysfs.text(ceiling)) : null;
+  const maxHardwareFile = join(isPartition(folder) ? dirname(folder) : folder, "queue/max_hw_sectors_kb");
+  const maxHardwareKib = existsSync(maxHardwareFile) ? Number(sysfs.text(maxHardwareFile)) : null;
   return { description, maxHardwareKib, notes: sysfs.notes };
 }
 

@@ -1,11 +1,16 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { constants, getPriority, setPriority, tmpdir } from "node:os";
+import { join } from "node:path";
 import type { Duplex } from "node:stream";
+import { fileURLToPath } from "node:url";
+import { builtIn, cacheFolder, requireSource } from "../base/compiler.js";
 import { InputError, quoted } from "../base/errors.js";
 import { plural } from "../base/human.js";
 import { hostKernel } from "../input/config/kernel-source.js";
+import { linuxErrnoName } from "../input/errno-names.js";
 import { diskOf } from "./disks.js";
-import { recorderExecutables } from "./executable.js";
 import type { Recording, RecordingOptions, Subject } from "./recording.js";
-import { errorName, Transcript } from "./transcript.js";
+import { RecordingWriter } from "./recording-writer.js";
 
 /** The recorder cannot work here, and the program has not been started. */
 export class RecorderUnavailable extends InputError {}
@@ -15,12 +20,31 @@ const START_FAILURES: Readonly<Record<string, string>> = {
   EACCES: "it may not be executed",
 };
 
-function wordsFor(subject: Subject): string[] {
+const RECORDER_NAME = "bioreplay-recorder";
+
+/** The recorders to try, in turn: the package's own, then one that is built here and cached. */
+async function* recorderExecutables(): AsyncGenerator<string> {
+  if (process.platform !== "linux" || process.arch !== "x64")
+    throw new InputError("bioreplay's own recorder needs Linux on x86-64", "Record on such a machine.");
+  // The source is beside the bundle, and so is the executable if the package was built with a C compiler.
+  const folder = fileURLToPath(new URL("./recorder", import.meta.url));
+  requireSource(folder);
+  yield join(folder, RECORDER_NAME);
+  const cache = cacheFolder();
+  const place = cache ?? mkdtempSync(join(tmpdir(), "bioreplay-"));
+  try {
+    yield await builtIn(place, { name: "recorder", folder, flags: [], needs: "Linux's headers" });
+  } finally {
+    if (cache === null) rmSync(place, { recursive: true, force: true });
+  }
+}
+
+function recorderArguments(subject: Subject): string[] {
   if ("program" in subject) return [subject.steady ? "steady" : "run", ...subject.program];
   return ["attach", String(subject.pid), String(Math.ceil((subject.seconds ?? 0) * 1000))];
 }
 
-function refusal(subject: Subject, kind: string, error: string): InputError {
+function startError(subject: Subject, kind: string, error: string): InputError {
   if ("pid" in subject) {
     if (error === "ESRCH")
       return new InputError(`there is no process ${subject.pid}`, "Check the number, as with pgrep.");
@@ -42,40 +66,37 @@ function refusal(subject: Subject, kind: string, error: string): InputError {
 
 /** null if this executable does not run here. */
 async function recordWith(executable: string, subject: Subject, options: RecordingOptions): Promise<Recording | null> {
-  const [{ spawn }, { constants, getPriority, setPriority }] = await Promise.all([
-    import("node:child_process"),
-    import("node:os"),
-  ]);
+  const { spawn } = await import("node:child_process");
   const { stdio } = options;
-  const child = spawn(executable, [String(stdio.length), ...wordsFor(subject)], { stdio: [...stdio, "pipe"] });
+  const child = spawn(executable, [String(stdio.length), ...recorderArguments(subject)], { stdio: [...stdio, "pipe"] });
   const ended = new Promise<NodeJS.Signals | null>((resolve) => {
     child.on("exit", (_code, signal) => resolve(signal)).on("error", () => resolve(null));
   });
   if (child.pid === undefined) return null;
   const channel = (child.stdio[stdio.length] as Duplex).setEncoding("latin1").on("error", () => {});
   options.relayTo((signal) => channel.write(Uint8Array.of(constants.signals[signal])));
-  const transcript = new Transcript({ kernel: hostKernel(), folder: process.cwd(), nowMs: Date.now, diskOf });
-  const state: { hasBegun: boolean; exitCode?: number; failure?: unknown } = { hasBegun: false };
+  const writer = new RecordingWriter({ kernel: hostKernel(), folder: process.cwd(), nowMs: Date.now, diskOf });
+  const state: { hasOutput: boolean; exitCode?: number; failure?: unknown } = { hasOutput: false };
   const readLine = (line: string): void => {
     const kind = line.slice(0, line.indexOf(" "));
     const rest = line.slice(kind.length + 1);
-    state.hasBegun = true;
+    state.hasOutput = true;
     if (kind === "ended") state.exitCode = Number(rest);
-    else if (kind === "refused" || kind === "unrunnable") throw refusal(subject, kind, errorName(-rest));
-    else transcript.add(kind, rest);
+    else if (kind === "refused" || kind === "unrunnable") throw startError(subject, kind, linuxErrnoName(Number(rest)));
+    else writer.add(kind, rest);
   };
-  let unfinished = "";
+  let partialLine = "";
   channel.on("data", (chunk: string) => {
-    // After a failure the program goes on to its end, and still gets its signals.
+    // After a failure the program runs to its end, and signals are still forwarded to it.
     if (state.failure) return;
-    const lines = (unfinished + chunk).split("\n");
-    unfinished = lines.pop() ?? "";
+    const lines = (partialLine + chunk).split("\n");
+    partialLine = lines.pop() ?? "";
     try {
-      const wasIdle = transcript.ios === 0;
+      const wasIdle = writer.ios === 0;
       for (const line of lines) readLine(line);
-      // Writing the trace can wait, and the program, which has started by now, should not have to.
-      if (wasIdle && transcript.ios > 0) setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
-      options.write(transcript.take());
+      // The program has started by now, so lowering our priority gives it the CPU without affecting its own.
+      if (wasIdle && writer.ios > 0) setPriority(Math.max(getPriority(), constants.priority.PRIORITY_BELOW_NORMAL));
+      options.write(writer.take());
       options.flush();
     } catch (error) {
       state.failure = error;
@@ -85,16 +106,16 @@ async function recordWith(executable: string, subject: Subject, options: Recordi
   const [signal] = await Promise.all([ended, new Promise((resolve) => channel.on("close", resolve))]);
   options.relayTo(null);
   if (state.failure) throw state.failure;
-  if (!state.hasBegun) return null;
-  options.write(transcript.finish(state.exitCode !== undefined));
+  if (!state.hasOutput) return null;
+  options.write(writer.finish(state.exitCode !== undefined));
   if (state.exitCode === undefined)
     options.onWarning(`the recorder was ended by ${signal}, so the recording is cut off`);
-  for (const gap of transcript.gaps) options.onWarning(`the recorder could not see ${gap}`);
-  const { ios, bufferedCalls } = transcript;
+  for (const gap of writer.gaps) options.onWarning(`the recorder could not see ${gap}`);
+  const { ios, bufferedCalls } = writer;
   return {
     exitCode: state.exitCode ?? 128 + constants.signals[signal ?? "SIGKILL"],
     ios,
-    hasGaps: transcript.gaps.length > 0 || state.exitCode === undefined,
+    hasGaps: writer.gaps.length > 0 || state.exitCode === undefined,
     remarks: bufferedCalls > 0 ? [`left out ${plural(bufferedCalls, "buffered call")}`] : [],
   };
 }
@@ -109,7 +130,7 @@ export async function recordWithPtrace(subject: Subject, options: RecordingOptio
       });
       if (done)
         throw new RecorderUnavailable(
-          "the recorder was built, and does not run",
+          "the recorder was built, but does not run",
           "Set XDG_CACHE_HOME to a folder from which programs may run.",
         );
       const recording = await recordWith(executable, subject, options);

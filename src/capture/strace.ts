@@ -1,4 +1,5 @@
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { constants, tmpdir } from "node:os";
 import { join } from "node:path";
 import { InputError, messageOf, quoted } from "../base/errors.js";
 import { codeOf, fileChunks, fileError, statOf } from "../base/files.js";
@@ -9,11 +10,10 @@ import { RESULTS_UNSHOWN } from "../input/syscalls/results.js";
 import { AIO_CALLS } from "../input/syscalls/submissions.js";
 import { TRANSFER_CALLS } from "../input/syscalls/transfers.js";
 import { convertTrace } from "../input/trace-csv/convert.js";
-import type { Note } from "../workload/notes.js";
-import { caveat, hasNote, notSeen } from "../workload/notes.js";
+import { caveat, hasNote, type Note, notSeen } from "../workload/notes.js";
 import type { Recording, RecordingOptions } from "./recording.js";
 
-/** A leading ? lets a name pass that this architecture lacks. */
+/** A leading ? makes strace ignore a call that this architecture lacks. */
 const TRACED = [...DESCRIPTOR_CALLS, ...TRANSFER_CALLS, ...AIO_CALLS, "io_uring_setup", "io_uring_enter"]
   .map((name) => `?${name}`)
   .join(",");
@@ -34,9 +34,9 @@ const STRACE_OPTIONS = [
   "signal=none",
 ];
 
-const OTHER_TMPDIR = "Set TMPDIR to a folder with room for strace's log.";
+const TMPDIR_REMEDY = "Set TMPDIR to a folder with room for strace's log.";
 
-/** strace goes on, and exits with 0, when it cannot write its log. This writer removes a log that it could not finish. */
+/** strace exits with 0 even if it cannot write its log. So the log goes through a command that removes it on error. */
 function logWriter(logPath: string): string {
   const log = shellWord(logPath);
   return `|trap '' INT; command -p cat > ${log} || { command -p rm -f ${log}; command -p cat > /dev/null; }`;
@@ -48,7 +48,7 @@ async function underStrace(
   logPath: string,
   stdio: RecordingOptions["stdio"],
 ): Promise<number> {
-  const [{ spawn }, { constants }] = await Promise.all([import("node:child_process"), import("node:os")]);
+  const { spawn } = await import("node:child_process");
   const child = spawn("strace", [...STRACE_OPTIONS, "-o", logWriter(logPath), "--", ...program], {
     stdio,
   });
@@ -62,8 +62,8 @@ async function underStrace(
   });
 }
 
-async function newLog(): Promise<{ folder: string; logPath: string }> {
-  const parent = (await import("node:os")).tmpdir();
+function newLog(): { folder: string; logPath: string } {
+  const parent = tmpdir();
   let folder: string | undefined;
   try {
     folder = mkdtempSync(join(parent, "bioreplay-"));
@@ -72,21 +72,21 @@ async function newLog(): Promise<{ folder: string; logPath: string }> {
     return { folder, logPath };
   } catch (error) {
     if (folder) rmSync(folder, { recursive: true, force: true });
-    throw new InputError(fileError("write", parent, error).problem, OTHER_TMPDIR, { file: `TMPDIR (${parent})` });
+    throw new InputError(fileError("write", parent, error).problem, TMPDIR_REMEDY, { file: `TMPDIR (${parent})` });
   }
 }
 
 /** strace itself blocks signals while its program runs. The log starts with the program's pid. */
-function passOn(signal: NodeJS.Signals, logPath: string): void {
+function forwardSignal(signal: NodeJS.Signals, logPath: string): void {
   try {
     const [start] = fileChunks(logPath, 16);
     process.kill(Number.parseInt(start.toString(), 10), signal);
   } catch {
-    // It has not started, or has ended.
+    // The program has not started, or has ended.
   }
 }
 
-/** Those of the log, and what strace cannot show. Their places are lines of the log, which is not kept. */
+/** The log's notes, and notes on what strace cannot show. Line numbers are dropped, since the log is not kept. */
 function notesOfLog(notes: readonly Note[], unknownBuffers: number): Note[] {
   const all = notes.map((note): Note => ({ ...note, place: undefined }));
   if (unknownBuffers > 0)
@@ -106,8 +106,8 @@ async function convertLog(
 ): Promise<Omit<Recording, "exitCode">> {
   const stat = statOf(logPath);
   if (stat === undefined) {
-    const problem = "the disk is full, or cannot be written, so the recording is not whole";
-    throw new InputError(problem, OTHER_TMPDIR, { file: `TMPDIR (${join(logPath, "../..")})` });
+    const problem = "the disk is full, or cannot be written, so the recording is incomplete";
+    throw new InputError(problem, TMPDIR_REMEDY, { file: `TMPDIR (${join(logPath, "../..")})` });
   }
   if (stat.size === 0) {
     throw new InputError(
@@ -133,10 +133,10 @@ async function convertLog(
 
 /** Runs a program to its end, and writes its direct I/O as the trace CSV. */
 export async function recordWithStrace(program: readonly string[], options: RecordingOptions): Promise<Recording> {
-  const { folder, logPath } = await newLog();
+  const { folder, logPath } = newLog();
   try {
-    // Ctrl-C reaches the program by itself.
-    options.relayTo((signal) => signal !== "SIGINT" && passOn(signal, logPath));
+    // The terminal sends Ctrl-C to the program itself.
+    options.relayTo((signal) => signal !== "SIGINT" && forwardSignal(signal, logPath));
     const exitCode = await underStrace(program, logPath, options.stdio);
     options.relayTo(null);
     return { exitCode, ...(await convertLog(logPath, program[0], options)) };

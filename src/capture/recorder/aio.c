@@ -7,7 +7,7 @@ enum { MAX_IOCBS = 65536, IOCBS_PER_READ = 64 };
 struct context {
   struct context *next;
   struct process *process;
-  /* Also the address of its ring. */
+  /* The context's id is also the address of its ring. */
   u64 id;
   pid_t tid;
   u32 seen;
@@ -25,26 +25,27 @@ static u64 key_of(u64 iocb, u64 data) { return iocb ^ (data << 17 | data >> 47);
 static bool collect(struct context *context) {
   struct ring_head ring;
   struct io_event events[64];
-  if (!peek(context->tid, context->id, &ring, sizeof ring)) {
+  if (!read_memory(context->tid, context->id, &ring, sizeof ring)) {
     context->tid = context->process->pid;
-    if (!peek(context->tid, context->id, &ring, sizeof ring)) return false;
+    if (!read_memory(context->tid, context->id, &ring, sizeof ring)) return false;
   }
   if (context->pending.rows == 0 || ring.tail >= ring.slots || context->seen >= ring.slots) context->seen = ring.tail;
   while (context->seen != ring.tail) {
     u32 count = MIN(COUNT(events), (ring.tail > context->seen ? ring.tail : ring.slots) - context->seen);
-    if (!peek(context->tid, context->id + sizeof ring + context->seen * sizeof *events, events, count * sizeof *events))
+    if (!read_memory(context->tid, context->id + sizeof ring + context->seen * sizeof *events, events,
+                     count * sizeof *events))
       return false;
     for (u32 at = 0; at < count; at++)
-      arrived(&context->pending, key_of(events[at].obj, events[at].data), events[at].res);
+      pending_complete(&context->pending, key_of(events[at].obj, events[at].data), events[at].res);
     context->seen = (context->seen + count) % ring.slots;
   }
   return true;
 }
 
 static void wait_for_all(struct context *context) {
-  for (u64 until_ns = now_ns() + PATIENCE_NS; collect(context) && context->pending.rows > 0; usleep(20)) {
+  for (u64 until_ns = now_ns() + IO_WAIT_NS; collect(context) && context->pending.rows > 0; usleep(20)) {
     if (now_ns() < until_ns) continue;
-    if (steady) tell("note", TOO_SLOW);
+    if (steady) send_note("note", STEADY_TIMED_OUT);
     return;
   }
 }
@@ -57,14 +58,14 @@ void aio_collect(struct process *process, bool waits) {
   }
 }
 
-/* A thread that ends may take the rings with it. */
-void aio_last_look(struct task *task) {
+/* The rings may be unmapped when this thread exits, so read them first. */
+void aio_drain_task(struct task *task) {
   for (struct context *context = contexts; context; context = context->next)
     if (context->process == task->process && context->tid == task->tid && context->pending.rows > 0)
       wait_for_all(context);
 }
 
-/* An id of 0 closes all of the process's. */
+/* An id of 0 closes all of the process's contexts. */
 void aio_close(struct process *process, u64 id) {
   for (struct context **link = &contexts, *context; (context = *link);) {
     if (context->process != process || (id && context->id != id)) {
@@ -72,7 +73,7 @@ void aio_close(struct process *process, u64 id) {
       continue;
     }
     if (id) wait_for_all(context);
-    abandon(&context->pending);
+    pending_abandon(&context->pending);
     *link = context->next;
     free(context);
   }
@@ -82,7 +83,7 @@ static struct context *context_of(struct task *task) {
   struct context *context = contexts;
   while (context && (context->process != task->process || context->id != task->regs.rdi)) context = context->next;
   if (!context) {
-    context = zeroed(sizeof *context);
+    context = xzalloc(sizeof *context);
     context->next = contexts;
     context->process = task->process;
     context->id = task->regs.rdi;
@@ -96,10 +97,10 @@ static void submitted(struct task *task, long accepted) {
   struct context *context = context_of(task);
   for (int at = MAX(accepted, 0); at < task->row_count; at++) {
     struct row *row = task->rows[at];
-    if (!row || !withdraw(&context->pending, task->keys[at], row)) continue;
-    /* Only the first one's error is told. A full context is no failure of the I/O. */
-    if (at == 0 && accepted < 0 && accepted != -EAGAIN) complete(row, accepted);
-    else drop(row);
+    if (!row || !pending_cancel(&context->pending, task->keys[at], row)) continue;
+    /* io_submit reports only the first iocb's error. EAGAIN means a full context, not a failed I/O. */
+    if (at == 0 && accepted < 0 && accepted != -EAGAIN) complete_row(row, accepted);
+    else drop_row(row);
   }
   task->row_count = 0;
   if (steady) wait_for_all(context);
@@ -118,16 +119,16 @@ static struct row *row_of(struct task *task, const struct iocb *iocb, u64 batch)
                             code >= IOCB_CMD_PREADV,
                             iocb->aio_buf,
                             iocb->aio_nbytes,
-                            given_offset(iocb->aio_offset),
+                            explicit_offset(iocb->aio_offset),
                             iocb->aio_rw_flags};
   return row_for(task, &file, iocb->aio_fildes, request, batch);
 }
 
-/* Returns how many could be read. */
+/* Returns how many iocbs could be read. */
 static int read_iocbs(struct task *task, const u64 *addresses, int count, struct iocb *iocbs) {
-  struct iovec ours = {iocbs, count * sizeof *iocbs}, theirs[IOCBS_PER_READ];
-  for (int at = 0; at < count; at++) theirs[at] = (struct iovec){(void *)addresses[at], sizeof *iocbs};
-  ssize_t bytes = process_vm_readv(task->tid, &ours, 1, theirs, count, 0);
+  struct iovec local = {iocbs, count * sizeof *iocbs}, remote[IOCBS_PER_READ];
+  for (int at = 0; at < count; at++) remote[at] = (struct iovec){(void *)addresses[at], sizeof *iocbs};
+  ssize_t bytes = process_vm_readv(task->tid, &local, 1, remote, count, 0);
   return MAX(bytes, 0) / sizeof *iocbs;
 }
 
@@ -136,10 +137,10 @@ void aio_submit(struct task *task) {
   long count = MIN((long)task->regs.rsi, MAX_IOCBS);
   collect(context);
   if (count <= 0) return;
-  task->rows = resized(task->rows, count * sizeof *task->rows);
-  task->keys = resized(task->keys, count * sizeof *task->keys);
-  /* The kernel takes those before a pointer that it cannot read. */
-  while (count > 0 && !peek(task->tid, task->regs.rdx, task->keys, count * sizeof *task->keys)) count--;
+  task->rows = xrealloc(task->rows, count * sizeof *task->rows);
+  task->keys = xrealloc(task->keys, count * sizeof *task->keys);
+  /* The kernel accepts the iocbs before the first pointer that it cannot read. */
+  while (count > 0 && !read_memory(task->tid, task->regs.rdx, task->keys, count * sizeof *task->keys)) count--;
   u64 batch = new_batch();
   struct iocb iocbs[IOCBS_PER_READ];
   for (int at = task->row_count = 0, ready = 0; at < count; at++) {
@@ -148,8 +149,8 @@ void aio_submit(struct task *task) {
     const struct iocb *iocb = &iocbs[at % IOCBS_PER_READ];
     struct row *row = task->rows[task->row_count++] = row_of(task, iocb, batch);
     if (!row) continue;
-    row->plugged = count > PLUGS_ABOVE;
-    expect(&context->pending, task->keys[at] = key_of(task->keys[at], iocb->aio_data), row);
+    row->plugged = count > PLUG_THRESHOLD;
+    pending_add(&context->pending, task->keys[at] = key_of(task->keys[at], iocb->aio_data), row);
     task->on_return = submitted;
   }
 }

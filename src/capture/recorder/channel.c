@@ -1,4 +1,4 @@
-/* Text, and the lines that go to bioreplay. */
+/* Text buffers, and the socket that carries lines to bioreplay. */
 #include "recorder.h"
 #include <stdarg.h>
 #include <sys/socket.h>
@@ -6,13 +6,13 @@
 
 struct text out;
 
-void *resized(void *old, size_t bytes) {
+void *xrealloc(void *old, size_t bytes) {
   void *block = realloc(old, MAX(bytes, 1));
   if (!block) abort();
   return block;
 }
 
-void *zeroed(size_t bytes) { return memset(resized(NULL, bytes), 0, bytes); }
+void *xzalloc(size_t bytes) { return memset(xrealloc(NULL, bytes), 0, bytes); }
 
 u64 now_ns(void) {
   struct timespec now;
@@ -22,19 +22,19 @@ u64 now_ns(void) {
 
 void append(struct text *text, const char *format, ...) {
   for (size_t needed = 64;;) {
-    if (text->room - text->length <= needed)
-      text->bytes = resized(text->bytes, text->room = 2 * (text->length + needed));
+    if (text->capacity - text->length <= needed)
+      text->bytes = xrealloc(text->bytes, text->capacity = 2 * (text->length + needed));
     va_list values;
     va_start(values, format);
-    needed = vsnprintf(text->bytes + text->length, text->room - text->length, format, values);
+    needed = vsnprintf(text->bytes + text->length, text->capacity - text->length, format, values);
     va_end(values);
-    if (needed >= text->room - text->length) continue;
+    if (needed >= text->capacity - text->length) continue;
     text->length += needed;
     return;
   }
 }
 
-/* As one word of ASCII, whatever bytes the program chose. */
+/* Appends any bytes as one percent-encoded ASCII word. */
 void append_escaped(struct text *text, const char *words) {
   for (const unsigned char *at = (const unsigned char *)words; *at; at++)
     append(text, *at > ' ' && *at < 127 && *at != '%' ? "%c" : "%%%02x", *at);
@@ -44,9 +44,9 @@ void append_buffers(struct text *text, const struct iovec *iov, int count) {
   for (int at = 0; at < count; at++) append(text, "%s0x%lx+%zu", at ? " " : "", (u64)iov[at].iov_base, iov[at].iov_len);
 }
 
-void tell(const char *kind, const char *words) {
+void send_note(const char *kind, const char *words) {
   static const char *latest;
-  /* What is not seen is so for each I/O, and once is enough to say it. */
+  /* An "unseen" or "unmodelled" note would repeat for every I/O, so skip repeats. */
   if (words == latest && kind[0] == 'u') return;
   latest = words;
   append(&out, "%s ", kind);
@@ -54,7 +54,7 @@ void tell(const char *kind, const char *words) {
   append(&out, "\n");
 }
 
-/* False once nobody listens. */
+/* False once bioreplay has closed the socket. */
 bool flush_channel(void) {
   size_t done = 0, length = out.length;
   out.length = 0;
@@ -66,9 +66,10 @@ bool flush_channel(void) {
   return true;
 }
 
-/* If bioreplay passed on a signal after we had gone, its write would fail, and it would drop what it had not yet read. */
-void outlast_reader(void) {
+/* If bioreplay forwarded a signal after we exited, its write would fail and it would drop the lines not yet read. */
+void wait_for_reader_close(void) {
   shutdown(channel, SHUT_WR);
   char signal;
-  for (ssize_t got; (got = read(channel, &signal, 1)) > 0 || (got < 0 && errno == EINTR);) {}
+  for (ssize_t got; (got = read(channel, &signal, 1)) > 0 || (got < 0 && errno == EINTR);) {
+  }
 }

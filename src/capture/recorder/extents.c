@@ -1,5 +1,4 @@
-/* Where the blocks of one I/O lie, as the extents cell. Asking for each I/O follows truncation and buffered writes too.
- */
+/* The extents under one I/O, for the extents cell. Querying each I/O catches truncation and buffered writes too. */
 #include "recorder.h"
 #include <linux/fiemap.h>
 #include <linux/fs.h>
@@ -14,7 +13,7 @@ static void add_piece(struct text *cell, char state, u64 bytes, u64 device_offse
   if (state != 'h') append(cell, "@%lu", device_offset);
 }
 
-/* Before Linux 6.5, there is no telling. */
+/* cachestat needs Linux 6.5. Without it, assume that there are dirty pages. */
 static bool may_be_dirty(int fd, u64 start, u64 end) {
   struct {
     u64 cached, dirty, being_written, evicted[2];
@@ -22,13 +21,13 @@ static bool may_be_dirty(int fd, u64 start, u64 end) {
   return syscall(NR_CACHESTAT, fd, (u64[]){start, end - start}, &pages, 0) < 0 || pages.dirty + pages.being_written > 0;
 }
 
-/* Appends the pieces from `at` to `end`. Blocks that `are_new` were a hole when the I/O began. */
+/* Appends the extents from `at` to `end`. `are_new`: the range was a hole when the I/O began. */
 static bool add_range(struct row *row, struct text *cell, u64 at, u64 end, bool are_new) {
   static union {
     struct fiemap map;
-    char room[sizeof(struct fiemap) + EXTENTS_PER_CALL * sizeof(struct fiemap_extent)];
-  } asked;
-  struct fiemap *map = &asked.map;
+    char storage[sizeof(struct fiemap) + EXTENTS_PER_CALL * sizeof(struct fiemap_extent)];
+  } query;
+  struct fiemap *map = &query.map;
   for (u32 flags = 0, more = true; at < end && more;) {
     *map =
         (struct fiemap){.fm_start = at, .fm_length = end - at, .fm_flags = flags, .fm_extent_count = EXTENTS_PER_CALL};
@@ -36,7 +35,7 @@ static bool add_range(struct row *row, struct text *cell, u64 at, u64 end, bool 
     more = map->fm_mapped_extents == EXTENTS_PER_CALL;
     for (u32 index = 0; index < map->fm_mapped_extents && at < end; index++) {
       const struct fiemap_extent *extent = &map->fm_extents[index];
-      /* The I/O is about to write dirty pages out too, which places their blocks or makes them written. */
+      /* The I/O will first write back dirty pages, which allocates or converts their blocks. So sync and ask again. */
       if (!flags && !are_new &&
           (extent->fe_flags & FIEMAP_EXTENT_DELALLOC ||
            (extent->fe_flags & FIEMAP_EXTENT_UNWRITTEN && may_be_dirty(row->fd, at, end)))) {
@@ -44,9 +43,9 @@ static bool add_range(struct row *row, struct text *cell, u64 at, u64 end, bool 
         more = true;
         break;
       }
-      if (extent->fe_flags & PACKED) tell("unmodelled", "inline or compressed or encrypted extents");
+      if (extent->fe_flags & PACKED) send_note("unmodelled", "inline or compressed or encrypted extents");
       if (extent->fe_flags & FIEMAP_EXTENT_SHARED && row->op == WRITE)
-        tell("unmodelled", "copy on write of shared extents");
+        send_note("unmodelled", "copy on write of shared extents");
       u64 start = MAX(at, extent->fe_logical), stop = MIN(end, extent->fe_logical + extent->fe_length);
       if (start >= stop) continue;
       if (start > at) add_piece(cell, 'h', start - at, 0);
@@ -61,7 +60,7 @@ static bool add_range(struct row *row, struct text *cell, u64 at, u64 end, bool 
 
 static u64 first_block(const struct row *row) { return row->offset / PAGE_BYTES * PAGE_BYTES; }
 
-/* Returns whether there is a hole among them. */
+/* Returns whether the row's range has a hole. */
 bool read_extents(struct row *row) {
   u64 end = (row->offset + row->length + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
   row->extents.length = 0;
@@ -69,7 +68,7 @@ bool read_extents(struct row *row) {
   return row->extents.length > 0 && strchr(row->extents.bytes, 'h');
 }
 
-/* After a write: where its holes came to lie. */
+/* After a write, replaces the row's holes with the blocks that were allocated for them. */
 void place_new_blocks(struct row *row) {
   if (row->extents.length == 0 || !strchr(row->extents.bytes, 'h')) return;
   struct text placed = {0};

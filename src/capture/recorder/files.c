@@ -1,13 +1,13 @@
-/* What a descriptor is. The kernel is asked at every call, so no dup, fcntl, fork or passed descriptor can mislead. */
+/* Identifies descriptors. The kernel is asked at every call, so dup, fcntl, fork and fd passing need no tracking. */
 #include "recorder.h"
 #include <linux/fs.h>
 #include <sys/statfs.h>
 #include <sys/sysmacros.h>
 
-enum { PIDFD_OF_THREAD = O_EXCL, ASK_DIO_ALIGNMENT = 0x2000, DIO_MEMORY_ALIGNMENT_WORD = 0x98 / 4 };
+enum { PIDFD_OF_THREAD = O_EXCL, WANT_STATX_DIOALIGN = 0x2000, DIO_MEMORY_ALIGNMENT_WORD = 0x98 / 4 };
 
-/* Our own descriptor for the same open file, or -1. It needs Linux 5.6, and containers often forbid it. */
-int borrow(struct task *task, int fd) {
+/* Duplicates the task's descriptor, or returns -1. pidfd_getfd needs Linux 5.6, and containers often forbid it. */
+int dup_from_task(struct task *task, int fd) {
   if (task->pidfd < 0) task->pidfd = syscall(NR_PIDFD_OPEN, task->tid, PIDFD_OF_THREAD);
   if (task->pidfd < 0) task->pidfd = syscall(NR_PIDFD_OPEN, task->process->pid, 0);
   return task->pidfd < 0 ? -1 : syscall(NR_PIDFD_GETFD, task->pidfd, fd, 0);
@@ -15,7 +15,7 @@ int borrow(struct task *task, int fd) {
 
 static bool is_storage(const struct stat *stat) { return S_ISREG(stat->st_mode) || S_ISBLK(stat->st_mode); }
 
-/* Takes `fd` over. */
+/* Takes ownership of `fd`. */
 static struct open_file describe_own(int fd) {
   struct open_file file = {.kind = OTHER, .fd = fd};
   if (fstat(fd, &file.stat) < 0 || !is_storage(&file.stat)) return file;
@@ -38,49 +38,49 @@ static struct open_file describe_by_proc(pid_t tid, int fd) {
 }
 
 struct open_file describe(struct task *task, int fd) {
-  int own = borrow(task, fd);
+  int own = dup_from_task(task, fd);
   struct open_file file = own >= 0 ? describe_own(own) : describe_by_proc(task->tid, fd);
   task->process->has_direct |= file.kind == DIRECT;
   return file;
 }
 
-/* How many hold each of our descriptors, beyond the first. */
-static int *sharers, sharers_room;
+/* For each of our descriptors: its reference count, less one. */
+static int *extra_refs, extra_refs_count;
 
-int share(int own_fd) {
-  if (own_fd >= sharers_room) sharers = resized(sharers, (own_fd + 1) * sizeof *sharers);
-  while (sharers_room <= own_fd) sharers[sharers_room++] = 0;
-  if (own_fd >= 0) sharers[own_fd]++;
+int ref_fd(int own_fd) {
+  if (own_fd >= extra_refs_count) extra_refs = xrealloc(extra_refs, (own_fd + 1) * sizeof *extra_refs);
+  while (extra_refs_count <= own_fd) extra_refs[extra_refs_count++] = 0;
+  if (own_fd >= 0) extra_refs[own_fd]++;
   return own_fd;
 }
 
-void let_go(int *own_fd) {
-  if (*own_fd >= 0 && *own_fd < sharers_room && sharers[*own_fd] > 0) sharers[*own_fd]--;
+void unref_fd(int *own_fd) {
+  if (*own_fd >= 0 && *own_fd < extra_refs_count && extra_refs[*own_fd] > 0) extra_refs[*own_fd]--;
   else if (*own_fd >= 0) close(*own_fd);
   *own_fd = -1;
 }
 
-void release(struct open_file *file) { let_go(&file->fd); }
+void release_file(struct open_file *file) { unref_fd(&file->fd); }
 
 static struct open_file latest = {.fd = -1};
 static int latest_fd = -1, latest_own_fd = -1;
 
 void end_batch(void) {
-  release(&latest);
+  release_file(&latest);
   latest_fd = latest_own_fd = -1;
 }
 
-/* By the program's descriptor, or else by ours. Requests that follow one another in a batch are mostly for one file. */
+/* Describes the program's `fd`, or else `own_fd`. The result is cached, since a batch mostly uses one file. */
 struct open_file describe_for_batch(struct task *task, int fd, int own_fd) {
   if (fd < 0 && own_fd < 0) return (struct open_file){.kind = OTHER, .fd = -1};
   if (fd != latest_fd || own_fd != latest_own_fd) {
     end_batch();
-    latest = fd >= 0 ? describe(task, fd) : describe_own(share(own_fd));
+    latest = fd >= 0 ? describe(task, fd) : describe_own(ref_fd(own_fd));
     if (latest.kind == DIRECT) file_number(&latest, task, fd);
     latest_fd = fd;
     latest_own_fd = own_fd;
   }
-  share(latest.fd);
+  ref_fd(latest.fd);
   return latest;
 }
 
@@ -98,11 +98,11 @@ bool link_of(pid_t tid, int fd, char path[static 4096]) {
   return length > 0;
 }
 
-/* Some files take O_DIRECT, and go through the page cache all the same. Linux says so from 6.1 on. */
-static bool only_pretends(int fd) {
+/* Some files accept O_DIRECT but still use the page cache. statx reports that from Linux 6.1 on. */
+static bool falls_back_to_buffered(int fd) {
   u32 words[64] = {0};
-  if (syscall(SYS_statx, fd, "", AT_EMPTY_PATH, ASK_DIO_ALIGNMENT, words) < 0) return false;
-  return words[0] & ASK_DIO_ALIGNMENT && words[DIO_MEMORY_ALIGNMENT_WORD] == 0;
+  if (syscall(SYS_statx, fd, "", AT_EMPTY_PATH, WANT_STATX_DIOALIGN, words) < 0) return false;
+  return words[0] & WANT_STATX_DIOALIGN && words[DIO_MEMORY_ALIGNMENT_WORD] == 0;
 }
 
 static void announce(int number, const struct open_file *file, const struct task *task, int fd) {
@@ -119,7 +119,7 @@ static void announce(int number, const struct open_file *file, const struct task
   append(&out, "\n");
 }
 
-/* From 1. `fd` is the program's. */
+/* The file's number in the recording, from 1. `fd` is the program's descriptor. */
 int file_number(struct open_file *file, const struct task *task, int fd) {
   static struct known {
     dev_t device;
@@ -139,18 +139,18 @@ int file_number(struct open_file *file, const struct task *task, int fd) {
     *known = (struct known){file->stat.st_dev, file->stat.st_ino, generation, ++count, false};
     announce(count, file, task, fd);
   }
-  if (file->kind == DIRECT && !known->was_direct && only_pretends(file->fd))
-    tell("unmodelled", "O_DIRECT that the file system serves from the page cache");
+  if (file->kind == DIRECT && !known->was_direct && falls_back_to_buffered(file->fd))
+    send_note("unmodelled", "O_DIRECT that the file system serves from the page cache");
   known->was_direct |= file->kind == DIRECT;
   return file->number = known->number;
 }
 
-static void look_at(int fd, void *task) {
+static void check_descriptor(int fd, void *task) {
   struct open_file file = describe(task, fd);
-  release(&file);
+  release_file(&file);
 }
 
 bool holds_direct_file(struct task *task) {
-  if (!task->process->has_direct) each_number_in(task->tid, "fd", look_at, task);
+  if (!task->process->has_direct) each_number_in(task->tid, "fd", check_descriptor, task);
   return task->process->has_direct;
 }

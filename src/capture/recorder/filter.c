@@ -12,7 +12,7 @@ static const int ALWAYS[] = {
     SYS_io_submit, SYS_io_destroy, NR_URING_SETUP, NR_URING_REGISTER, SYS_sendfile,  SYS_splice, SYS_copy_file_range,
     SYS_execve,    SYS_execveat,   NR_OPENAT2,     SYS_exit_group};
 
-/* These stop if an argument passes a test. */
+/* These calls stop only if an argument passes a test. */
 static const struct {
   int call, argument, test, value;
 } SOMETIMES[] = {{SYS_open, 1, BPF_JSET, O_DIRECT},
@@ -25,30 +25,30 @@ static struct sock_filter steps[4 + 2 * COUNT(ALWAYS) + 5 * COUNT(SOMETIMES) + 1
 static unsigned short used;
 
 static void load(u32 offset) { steps[used++] = (struct sock_filter)BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offset); }
-static void answer(u32 action) { steps[used++] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, action); }
-static void branch(int test, u32 value, int skip_if_so, int skip_if_not) {
-  steps[used++] = (struct sock_filter)BPF_JUMP(BPF_JMP | test | BPF_K, value, skip_if_so, skip_if_not);
+static void return_action(u32 action) { steps[used++] = (struct sock_filter)BPF_STMT(BPF_RET | BPF_K, action); }
+static void branch(int test, u32 value, int skip_if_true, int skip_if_false) {
+  steps[used++] = (struct sock_filter)BPF_JUMP(BPF_JMP | test | BPF_K, value, skip_if_true, skip_if_false);
 }
 
 bool install_filter(void) {
   load(offsetof(struct seccomp_data, arch));
   branch(BPF_JEQ, AUDIT_ARCH_X86_64, 1, 0);
-  answer(SECCOMP_RET_ALLOW);
+  return_action(SECCOMP_RET_ALLOW);
   load(offsetof(struct seccomp_data, nr));
   for (size_t at = 0; at < COUNT(ALWAYS); at++) {
     branch(BPF_JEQ, ALWAYS[at], 0, 1);
-    answer(SECCOMP_RET_TRACE);
+    return_action(SECCOMP_RET_TRACE);
   }
   for (size_t at = 0; at < COUNT(SOMETIMES); at++) {
     branch(BPF_JEQ, SOMETIMES[at].call, 0, 4);
     load(offsetof(struct seccomp_data, args) + 8 * SOMETIMES[at].argument);
     branch(SOMETIMES[at].test, SOMETIMES[at].value, 0, 1);
-    answer(SECCOMP_RET_TRACE);
-    answer(SECCOMP_RET_ALLOW);
+    return_action(SECCOMP_RET_TRACE);
+    return_action(SECCOMP_RET_ALLOW);
   }
-  answer(SECCOMP_RET_ALLOW);
+  return_action(SECCOMP_RET_ALLOW);
   struct sock_fprog program = {used, steps};
-  /* Root needs no promise to gain no privileges, and is not held to one. */
+  /* Root can install a filter without no_new_privs, so set that only if it is needed. */
   if (prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0) return true;
   return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
 }

@@ -1,7 +1,7 @@
-/* The memory behind one I/O's buffers, as the frames cell. Only root sees frame numbers; anyone sees huge pages. */
+/* The pages behind one I/O's buffers, for the frames cell. Only root sees frame numbers; any user sees huge pages. */
 #include "recorder.h"
 
-enum { HUGE_BYTES = 2 << 20, CHUNK_PAGES = 512, IS_HUGE = 1 << 6 };
+enum { HUGE_BYTES = 2 << 20, CHUNK_PAGES = 512, PAGE_IS_HUGE = 1 << 6 };
 #define PRESENT (1ull << 63)
 #define EXCLUSIVE (1ull << 56)
 #define FRAME_MASK ((1ull << 55) - 1)
@@ -11,8 +11,8 @@ struct huge_range {
 };
 
 /* The argument of PAGEMAP_SCAN, which Linux has from 6.7 on. */
-struct scan {
-  u64 size, flags, start, end, walk_end, found, found_room, max_pages, inverted, required, any_of, returned;
+struct pm_scan_arg {
+  u64 size, flags, start, end, walk_end, vec, vec_len, max_pages, inverted, required, any_of, returned;
 };
 
 struct run {
@@ -20,7 +20,7 @@ struct run {
   bool is_huge;
 };
 
-/* A mapping counts as huge if all that it has in memory is, but for its ragged ends. */
+/* A mapping counts as huge if all its resident memory is huge, except at its unaligned ends. */
 static void read_smaps(struct process *process) {
   u64 began_ns = now_ns(), start = 0, end = 0, page_kib = 0, resident_kib = 0, huge_kib = 0, kib;
   FILE *smaps = open_proc(process->pid, "smaps");
@@ -34,26 +34,26 @@ static void read_smaps(struct process *process) {
       huge_kib += kib;
     if (strncmp(line, "VmFlags", 7)) continue;
     struct huge_range inner = {(start + HUGE_BYTES - 1) / HUGE_BYTES * HUGE_BYTES, end / HUGE_BYTES * HUGE_BYTES};
-    u64 ragged_kib = (end - start - (inner.end - inner.start)) / 1024;
-    if (page_kib * 1024 < HUGE_BYTES && (huge_kib == 0 || huge_kib + ragged_kib < resident_kib)) continue;
-    process->huge = resized(process->huge, ++process->huge_count * sizeof inner);
+    u64 unaligned_kib = (end - start - (inner.end - inner.start)) / 1024;
+    if (page_kib * 1024 < HUGE_BYTES && (huge_kib == 0 || huge_kib + unaligned_kib < resident_kib)) continue;
+    process->huge = xrealloc(process->huge, ++process->huge_count * sizeof inner);
     process->huge[process->huge_count - 1] = inner;
   }
   if (smaps) fclose(smaps);
-  /* It walks every page table, so it gets a hundredth of the time. */
+  /* Reading smaps walks every page table, so limit it to 1% of the time. */
   process->huge_stale_ns = now_ns() + 100 * (now_ns() - began_ns);
 }
 
 static bool is_huge(struct process *process, u64 address) {
-  u64 found[3];
-  struct scan scan = {.size = sizeof scan,
-                      .start = address,
-                      .end = address + PAGE_BYTES,
-                      .found = (u64)found,
-                      .found_room = 1,
-                      .required = IS_HUGE,
-                      .returned = IS_HUGE};
-  int count = ioctl(process->pagemap, _IOWR('f', 16, struct scan), &scan);
+  u64 vec[3];
+  struct pm_scan_arg pm_scan_arg = {.size = sizeof pm_scan_arg,
+                                    .start = address,
+                                    .end = address + PAGE_BYTES,
+                                    .vec = (u64)vec,
+                                    .vec_len = 1,
+                                    .required = PAGE_IS_HUGE,
+                                    .returned = PAGE_IS_HUGE};
+  int count = ioctl(process->pagemap, _IOWR('f', 16, struct pm_scan_arg), &pm_scan_arg);
   if (count >= 0) return count > 0;
   if (now_ns() >= process->huge_stale_ns) read_smaps(process);
   for (int at = 0; at < process->huge_count; at++)
@@ -85,21 +85,21 @@ void read_frames(struct process *process, struct row *row) {
   struct text cell = {0};
   struct run run = {0};
   bool knows_any = false;
-  row->frames_unsure = false;
+  row->frames_may_change = false;
   for (struct iovec *iov = row->iov; iov < row->iov + row->iov_count; iov++) {
     u64 page = (u64)iov->iov_base / PAGE_BYTES, end = ((u64)iov->iov_base + iov->iov_len + PAGE_BYTES - 1) / PAGE_BYTES;
     while (iov->iov_len > 0 && page < end) {
-      /* No chunk crosses the edge of a huge page. */
+      /* No chunk crosses a huge page boundary. */
       u64 entries[CHUNK_PAGES], pages = MIN(end - page, CHUNK_PAGES - page % CHUNK_PAGES);
       if (pread(process->pagemap, entries, pages * 8, page * 8) != (ssize_t)pages * 8) memset(entries, 0, pages * 8);
-      /* A page lies at the same place in its huge page as in its 2 MiB of addresses. */
+      /* In a huge page, the frame number and the virtual page number are equal modulo 512. */
       bool may_be_huge = entries[0] & PRESENT && (!(entries[0] & FRAME_MASK) || (entries[0] - page) % CHUNK_PAGES == 0);
       bool huge = may_be_huge && is_huge(process, page * PAGE_BYTES);
       for (u64 at = 0; at < pages; at++) {
-        /* Which frames a run gets is chance, and --steady leaves chance out. */
+        /* Frame numbers differ from run to run, so --steady leaves them out. */
         u64 frame = entries[at] & PRESENT && !steady ? entries[at] & FRAME_MASK : 0;
         /* The I/O itself will fault such a page in, or copy it. */
-        row->frames_unsure |= !(entries[at] & PRESENT) || (row->op == READ && !(entries[at] & EXCLUSIVE));
+        row->frames_may_change |= !(entries[at] & PRESENT) || (row->op == READ && !(entries[at] & EXCLUSIVE));
         knows_any |= frame || huge;
         if (huge != run.is_huge || frame != (run.frame ? run.frame + run.pages : 0)) {
           end_run(&cell, run);
@@ -111,7 +111,7 @@ void read_frames(struct process *process, struct row *row) {
     }
   }
   end_run(&cell, run);
-  /* By a second look, the buffer may have been unmapped. */
+  /* On the second read the buffer may have been unmapped. Then keep the first result. */
   free(knows_any ? row->frames.bytes : cell.bytes);
   if (knows_any) row->frames = cell;
 }

@@ -1,4 +1,4 @@
-/* The recorder: follows a program with ptrace, and tells capture/ptrace.ts of its direct I/O, a line at a time. */
+/* The recorder: traces a program with ptrace, and sends its direct I/O to capture/ptrace.ts as lines of text. */
 #pragma once
 #if !defined(__linux__) || !defined(__x86_64__)
 #error "the recorder needs Linux on x86-64"
@@ -28,30 +28,30 @@ typedef uint64_t u64;
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 
-/* How long I/O in flight is waited for. */
-#define PATIENCE_NS 2000000000ull
-/* These become comments, which a comma would end. */
+/* How long to wait for I/O in flight. */
+#define IO_WAIT_NS 2000000000ull
+/* These notes become CSV comments, so they must have no comma. */
 #define SPLICED "direct I/O by splice or sendfile or copy_file_range"
-#define HIDDEN_FILES "I/O on descriptors that may not be looked at"
-#define TOO_SLOW "an I/O took too long for --steady to wait for it"
+#define HIDDEN_FILES "I/O on descriptors that the recorder may not inspect"
+#define STEADY_TIMED_OUT "an I/O took too long for --steady to wait for it"
 
 enum { PAGE_BYTES = 4096, MAX_IOVECS = 1024, RING_SLOTS = 16, BUCKETS = 1024 };
-/* A call with more requests than this holds a plug, though some of them get no row. */
-enum { PLUGS_ABOVE = 2 };
+/* A call with more requests than this holds a plug, even if some of them get no row. */
+enum { PLUG_THRESHOLD = 2 };
 /* Calls and flags that older headers lack. */
 enum { NR_URING_SETUP = 425, NR_URING_ENTER, NR_URING_REGISTER, NR_PIDFD_OPEN = 434, NR_OPENAT2 = 437, NR_PIDFD_GETFD };
 enum { RW_HIPRI = 1, RW_DSYNC = 2, RW_SYNC = 4, RW_NOWAIT = 8, RW_APPEND = 16, RW_NOAPPEND = 32 };
 
 struct text {
   char *bytes;
-  size_t length, room;
+  size_t length, capacity;
 };
 
 struct process {
   struct process *next;
   pid_t pid;
   int tasks, pagemap;
-  /* It has, or has had, a file open with O_DIRECT. */
+  /* The process has, or has had, a file open with O_DIRECT. */
   bool has_direct;
   /* Caches, which an exec empties. */
   struct frame **frames;
@@ -66,7 +66,7 @@ struct task {
   pid_t tid;
   int pidfd;
   bool announced, in_call;
-  /* At the start of the call in hand, and what its end has to do. */
+  /* The registers at entry to the current call, and the handler for its exit. */
   struct user_regs_struct regs;
   void (*on_return)(struct task *, long result);
   int site;
@@ -74,19 +74,19 @@ struct task {
   struct row *row, **rows;
   u64 *keys;
   int row_count;
-  /* The file whose position or end its call uses, or waits to use. */
-  int turn_of_file, waits_for_file;
-  struct ring *registered_rings[RING_SLOTS], *steadied;
+  /* The number of the file whose position or end the current call uses, or waits to use. */
+  int locked_file, waits_for_file;
+  struct ring *registered_rings[RING_SLOTS], *steady_ring;
   u64 steady_until_ns;
 };
 
 enum kind { OTHER, BUFFERED, DIRECT, HIDDEN };
 
-/* A descriptor of the program's. `fd` is ours for the same file, or -1. */
+/* One of the program's descriptors. `fd` is our descriptor for the same file, or -1. */
 struct open_file {
   enum kind kind;
   int fd, flags;
-  /* Its number in the recording, once that is known. */
+  /* The file's number in the recording, once that is known. */
   int number;
   /* `fd` does not share the program's position. */
   bool is_reopened;
@@ -105,11 +105,11 @@ struct request {
   int rw_flags;
 };
 
-/* For the calls that do not take -1 for the position. */
-static inline int64_t given_offset(int64_t offset) { return offset < 0 ? INT64_MIN : offset; }
+/* For calls in which -1 is an invalid offset, and does not mean the file's position. */
+static inline int64_t explicit_offset(int64_t offset) { return offset < 0 ? INT64_MIN : offset; }
 
 struct row {
-  struct row *next, *next_fresh;
+  struct row *next, *next_new;
   u64 batch, time_ns, length;
   int64_t offset, size, result;
   const char *api;
@@ -117,12 +117,12 @@ struct row {
   pid_t pid, tid;
   int file, fd, site, rw_flags, iov_count;
   struct iovec *iov;
-  /* `buffer` is the registered one that it uses. */
+  /* `buffer` is the registered buffer that the I/O uses. */
   struct text extents, frames, buffer;
-  bool plugged, has_result, settled, dropped, written, frames_unsure, succeeds_silently;
+  bool plugged, has_result, finished, dropped, written, frames_may_change, skips_success_cqe;
 };
 
-/* Asynchronous requests in flight, by what their completions will carry. */
+/* Asynchronous requests in flight, by the key that their completions will carry. */
 struct pending {
   struct pending_entry *buckets[BUCKETS];
   int rows;
@@ -132,16 +132,16 @@ extern int channel;
 extern bool steady, attached, recording;
 
 /* channel.c */
-void *zeroed(size_t bytes);
-void *resized(void *old, size_t bytes);
+void *xzalloc(size_t bytes);
+void *xrealloc(void *old, size_t bytes);
 u64 now_ns(void);
 void append(struct text *text, const char *format, ...) __attribute__((format(printf, 2, 3)));
 void append_escaped(struct text *text, const char *words);
 void append_buffers(struct text *text, const struct iovec *iov, int count);
 extern struct text out;
-void tell(const char *kind, const char *words);
+void send_note(const char *kind, const char *words);
 bool flush_channel(void);
-void outlast_reader(void);
+void wait_for_reader_close(void);
 
 /* tasks.c */
 extern struct process *processes;
@@ -149,22 +149,22 @@ struct task *task_of(pid_t tid);
 struct process *find_process(pid_t pid);
 void each_task(void (*visit)(struct task *));
 void forget_task(struct task *task);
-void forget_image(struct process *process);
-bool peek(pid_t tid, u64 address, void *into, size_t bytes);
+void forget_address_space(struct process *process);
+bool read_memory(pid_t tid, u64 address, void *into, size_t bytes);
 FILE *open_proc(pid_t tid, const char *name);
 long long proc_number(pid_t tid, const char *name, const char *key, int base);
 void thread_name(pid_t tid, char name[static 32]);
 void each_number_in(pid_t tid, const char *folder, void (*visit)(int number, void *), void *context);
 
 /* files.c */
-int borrow(struct task *task, int fd);
+int dup_from_task(struct task *task, int fd);
 struct open_file describe(struct task *task, int fd);
 struct open_file describe_for_batch(struct task *task, int fd, int own_fd);
 void end_batch(void);
 int64_t position_of(const struct open_file *file, const struct task *task, int fd);
-int share(int own_fd);
-void let_go(int *own_fd);
-void release(struct open_file *file);
+int ref_fd(int own_fd);
+void unref_fd(int *own_fd);
+void release_file(struct open_file *file);
 bool link_of(pid_t tid, int fd, char path[static 4096]);
 int file_number(struct open_file *file, const struct task *task, int fd);
 bool holds_direct_file(struct task *task);
@@ -181,24 +181,24 @@ void forget_frames(struct process *process);
 u64 new_batch(void);
 struct row *new_row(struct task *task, enum op op, u64 batch);
 struct row *row_for(struct task *task, struct open_file *file, int fd, struct request request, u64 batch);
-void finish_fresh_rows(struct task *task);
-void settle(struct row *row);
-void complete(struct row *row, int64_t result);
-void drop(struct row *row);
+void annotate_new_rows(struct task *task);
+void finish_row(struct row *row);
+void complete_row(struct row *row, int64_t result);
+void drop_row(struct row *row);
 void write_rows(bool all);
-bool rows_wait(void);
-void tell_counts(void);
+bool has_waiting_rows(void);
+void send_counts(void);
 
 /* pending.c */
-void expect(struct pending *pending, u64 key, struct row *row);
-void arrived(struct pending *pending, u64 key, int64_t result);
-bool withdraw(struct pending *pending, u64 key, const struct row *row);
-void abandon(struct pending *pending);
+void pending_add(struct pending *pending, u64 key, struct row *row);
+void pending_complete(struct pending *pending, u64 key, int64_t result);
+bool pending_cancel(struct pending *pending, u64 key, const struct row *row);
+void pending_abandon(struct pending *pending);
 
 /* start.c, filter.c, calls.c */
 pid_t launch(char **words);
 void attach(pid_t pid);
-void wait_again(struct task *task);
+void restart_wait(struct task *task);
 void call_begins(struct task *task);
 void end_call(struct task *task, bool has_returned, long result);
 void resume(struct task *task, int signal);
@@ -207,7 +207,7 @@ bool install_filter(void);
 /* aio.c */
 void aio_submit(struct task *task);
 void aio_collect(struct process *process, bool waits);
-void aio_last_look(struct task *task);
+void aio_drain_task(struct task *task);
 void aio_close(struct process *process, u64 id);
 
 /* uring.c, uring-ring.c, uring-tables.c */
@@ -215,11 +215,11 @@ void uring_setup(struct task *task, long result);
 void uring_register(struct task *task, long result);
 void uring_enter(struct task *task);
 void uring_adopt_all(struct task *task);
-void uring_tend(void);
+void uring_poll(void);
 void uring_close(struct process *process);
 
 /* signals.c */
 void catch_signals(void);
 bool tick_is_due(void);
-bool pass_signals_on(pid_t program);
+bool forward_signals(pid_t program);
 void signal_all(int signal);

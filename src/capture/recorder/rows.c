@@ -1,11 +1,11 @@
 /* Rows wait here, in the order of their calls, until their results are known. */
 #include "recorder.h"
 
-enum { MAX_WAITING = 262144, MAX_IO_BYTES = 0x7ffff000 };
+enum { MAX_WAITING = 262144, MAX_RW_COUNT = 0x7ffff000 };
 #define ADDRESS_LIMIT ((1ull << 52) - (1ull << 31))
 #define OFFSET_LIMIT ((1ll << 53) - (1ll << 32))
 
-static struct row *first, **last = &first, *fresh;
+static struct row *first, **last = &first, *new_rows;
 static u64 waiting, buffered[2], buffered_write_bytes, in_flight_at_end;
 
 u64 new_batch(void) {
@@ -22,7 +22,7 @@ struct row *new_row(struct task *task, enum op op, u64 batch) {
     append(&out, "\n");
     task->announced = true;
   }
-  struct row *row = zeroed(sizeof *row);
+  struct row *row = xzalloc(sizeof *row);
   *row = (struct row){.batch = batch,
                       .time_ns = now_ns(),
                       .api = "",
@@ -37,22 +37,23 @@ struct row *new_row(struct task *task, enum op op, u64 batch) {
   return row;
 }
 
-/* The buffers, cut to what Linux moves in one call. NULL if the kernel cannot read them either. */
+/* The buffers, truncated to MAX_RW_COUNT. NULL if the kernel would refuse them too. */
 static struct iovec *buffers_of(struct task *task, struct request request, int *count, u64 *bytes) {
   if (request.vectored && request.size > MAX_IOVECS) return NULL;
   *count = request.vectored ? request.size : 1;
-  struct iovec *iov = zeroed((*count + 1) * sizeof *iov);
+  struct iovec *iov = xzalloc((*count + 1) * sizeof *iov);
   iov[0] = (struct iovec){(void *)request.address, request.size};
-  bool is_valid = !request.vectored || *count == 0 || peek(task->tid, request.address, iov, *count * sizeof *iov);
+  bool is_valid =
+      !request.vectored || *count == 0 || read_memory(task->tid, request.address, iov, *count * sizeof *iov);
   for (int at = 0; at < *count; at++) {
     is_valid &= (u64)iov[at].iov_base < ADDRESS_LIMIT;
-    *bytes += iov[at].iov_len = MIN(iov[at].iov_len, MAX_IO_BYTES - *bytes);
+    *bytes += iov[at].iov_len = MIN(iov[at].iov_len, MAX_RW_COUNT - *bytes);
   }
   if (!is_valid) free(iov);
   return is_valid ? iov : NULL;
 }
 
-/* Where an append, or a transfer at the file's position, lands. Those before it in its batch have moved that on. */
+/* The offset of an append, or of a transfer at the file's position. Earlier requests in its batch have advanced it. */
 static int64_t offset_after_others(const struct row *row, int64_t offset) {
   static struct {
     u64 batch;
@@ -83,7 +84,7 @@ static struct row *transfer_row(struct task *task, struct open_file *file, int f
     buffered[request.op]++;
     if (request.op == WRITE) buffered_write_bytes += bytes;
   } else if (!iov || request.offset < -1 || request.offset > OFFSET_LIMIT)
-    tell("unseen", "a direct read or write whose offset or buffers are not valid");
+    send_note("unseen", "a direct read or write whose offset or buffers are not valid");
   else if (bytes > 0) {
     struct row *row = new_row(task, request.op, batch);
     row->iov = iov;
@@ -95,9 +96,9 @@ static struct row *transfer_row(struct task *task, struct open_file *file, int f
     else row->offset = request.offset == -1 ? offset_after_others(row, position_of(file, task, fd)) : request.offset;
     if (S_ISBLK(file->stat.st_mode)) return row;
     row->size = file->stat.st_size;
-    row->fd = share(file->fd);
+    row->fd = ref_fd(file->fd);
     /* A write changes its extents, so they are read now and, if it fills a hole, again. */
-    if (row->op == WRITE && !read_extents(row)) let_go(&row->fd);
+    if (row->op == WRITE && !read_extents(row)) unref_fd(&row->fd);
     return row;
   }
   free(iov);
@@ -108,31 +109,31 @@ static struct row *transfer_row(struct task *task, struct open_file *file, int f
 struct row *row_for(struct task *task, struct open_file *file, int fd, struct request request, u64 batch) {
   struct row *row = NULL;
   bool is_storage = file->kind == DIRECT || file->kind == BUFFERED;
-  if (file->kind == HIDDEN) tell("unseen", HIDDEN_FILES);
+  if (file->kind == HIDDEN) send_note("unseen", HIDDEN_FILES);
   else if (request.op == FLUSH && (is_storage || S_ISDIR(file->stat.st_mode))) {
     row = new_row(task, FLUSH, batch);
     row->file = file_number(file, task, fd);
   } else if (is_storage) row = transfer_row(task, file, fd, request, batch);
-  release(file);
+  release_file(file);
   if (!row) return NULL;
   row->api = request.api;
-  row->next_fresh = fresh;
-  return fresh = row;
+  row->next_new = new_rows;
+  return new_rows = row;
 }
 
-/* What need not be learnt while the task waits is learnt while the kernel does its I/O. */
-void finish_fresh_rows(struct task *task) {
-  for (struct row *row; (row = fresh); fresh = row->next_fresh) {
+/* Looks up call sites, frames and a read's extents after the task has resumed, so that it does not wait for them. */
+void annotate_new_rows(struct task *task) {
+  for (struct row *row; (row = new_rows); new_rows = row->next_new) {
     row->site = site_of(task);
     if (row->op == FLUSH) continue;
     read_frames(task->process, row);
     if (row->op != READ || row->fd < 0) continue;
     read_extents(row);
-    if (row->offset + (int64_t)row->length <= row->size) let_go(&row->fd);
+    if (row->offset + (int64_t)row->length <= row->size) unref_fd(&row->fd);
   }
 }
 
-static void discard(struct row *row) {
+static void free_row(struct row *row) {
   free(row->iov);
   free(row->extents.bytes);
   free(row->frames.bytes);
@@ -140,19 +141,19 @@ static void discard(struct row *row) {
   free(row);
 }
 
-/* Nothing more will be learnt of it. */
-void settle(struct row *row) {
-  let_go(&row->fd);
-  row->settled = true;
-  if (row->written) discard(row);
+/* Marks a row as final, with or without a result. */
+void finish_row(struct row *row) {
+  unref_fd(&row->fd);
+  row->finished = true;
+  if (row->written) free_row(row);
 }
 
-void drop(struct row *row) {
+void drop_row(struct row *row) {
   row->dropped = true;
-  settle(row);
+  finish_row(row);
 }
 
-/* A read found more than the file had when it was asked for, so another task has made it longer in between. */
+/* If a read returned data past the size seen at its start, another task extended the file meanwhile. */
 static void follow_growth(struct row *row) {
   struct stat now;
   int64_t end = row->offset + row->result;
@@ -161,14 +162,14 @@ static void follow_growth(struct row *row) {
   read_extents(row);
 }
 
-void complete(struct row *row, int64_t result) {
-  struct process *process = row->frames_unsure ? find_process(row->pid) : NULL;
+void complete_row(struct row *row, int64_t result) {
+  struct process *process = row->frames_may_change ? find_process(row->pid) : NULL;
   row->result = result;
   row->has_result = true;
   if (process) read_frames(process, row);
   if (row->fd >= 0 && result > 0) (row->op == WRITE ? place_new_blocks : follow_growth)(row);
-  if (row->written && result != (int64_t)row->length) tell("unseen", "a result that came too late");
-  settle(row);
+  if (row->written && result != (int64_t)row->length) send_note("unseen", "a result that came too late");
+  finish_row(row);
 }
 
 static const char *cell(const struct text *text) { return text->length ? text->bytes : ""; }
@@ -186,18 +187,18 @@ static void write_row(const struct row *row) {
 }
 
 void write_rows(bool all) {
-  while (first && (first->settled || all || waiting > MAX_WAITING)) {
+  while (first && (first->finished || all || waiting > MAX_WAITING)) {
     struct row *row = first;
     if (!(first = row->next)) last = &first;
     waiting--;
     if (!row->dropped) write_row(row);
     row->written = true;
-    if (row->settled) discard(row);
+    if (row->finished) free_row(row);
   }
 }
 
-bool rows_wait(void) { return first != NULL; }
+bool has_waiting_rows(void) { return first != NULL; }
 
-void tell_counts(void) {
+void send_counts(void) {
   append(&out, "counts %lu %lu %lu %lu\n", buffered[READ], buffered[WRITE], buffered_write_bytes, in_flight_at_end);
 }

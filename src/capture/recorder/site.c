@@ -4,7 +4,7 @@
 enum { MAX_FRAMES = 14, SHOWN_FRAMES = 4, MAX_SITES = 4096 };
 
 static const char *const LIBRARIES[] = {"libc.so", "libc-", "libpthread", "libaio", "liburing", "ld-musl"};
-/* The same in a static program, and Go's. */
+/* Prefixes of wrapper functions, for static programs and Go. */
 static const char *const WRAPPERS[] = {"__", "syscall", "runtime", "internal/", "os.", "golang.org/x/sys"};
 
 static bool starts_with_any(const char *text, const char *const *prefixes, size_t count) {
@@ -13,7 +13,7 @@ static bool starts_with_any(const char *text, const char *const *prefixes, size_
   return false;
 }
 
-static void learn(struct frame *frame, pid_t tid) {
+static void resolve_frame(struct frame *frame, pid_t tid) {
   FILE *maps = open_proc(tid, "maps");
   for (char line[4200]; maps && fgets(line, sizeof line, maps);) {
     u64 start, end, offset;
@@ -34,14 +34,14 @@ static void learn(struct frame *frame, pid_t tid) {
 
 static struct frame *frame_at(struct task *task, u64 pc) {
   struct process *process = task->process;
-  if (!process->frames) process->frames = zeroed(BUCKETS * sizeof *process->frames);
+  if (!process->frames) process->frames = xzalloc(BUCKETS * sizeof *process->frames);
   struct frame **bucket = &process->frames[pc % BUCKETS], *frame = *bucket;
   while (frame && frame->pc != pc) frame = frame->next;
   if (frame) return frame;
-  frame = zeroed(sizeof *frame);
-  /* With no table to go by, as in Go, the frame pointer is followed. */
+  frame = xzalloc(sizeof *frame);
+  /* With no unwind table, as in Go, follow the frame pointer. */
   *frame = (struct frame){.next = *bucket, .pc = pc, .rule = {RBP, 16, -16}};
-  learn(frame, task->tid);
+  resolve_frame(frame, task->tid);
   return *bucket = frame;
 }
 
@@ -78,23 +78,23 @@ static int number_of(struct frame *const *frames, int count) {
 }
 
 /* One read of the stack's top serves most frames. */
-static bool peek_stack(struct task *task, bool is_first, u64 address, void *into, size_t bytes) {
+static bool read_stack(struct task *task, bool is_first, u64 address, void *into, size_t bytes) {
   static char top[1024];
   static bool has_top;
-  if (is_first) has_top = peek(task->tid, task->regs.rsp, top, sizeof top);
-  if (!has_top || address - task->regs.rsp > sizeof top - bytes) return peek(task->tid, address, into, bytes);
+  if (is_first) has_top = read_memory(task->tid, task->regs.rsp, top, sizeof top);
+  if (!has_top || address - task->regs.rsp > sizeof top - bytes) return read_memory(task->tid, address, into, bytes);
   memcpy(into, top + (address - task->regs.rsp), bytes);
   return true;
 }
 
-/* 0 if it is not known. */
+/* The call site's number, or 0 if it is not known. */
 int site_of(struct task *task) {
   if (task->site >= 0) return task->site;
   struct frame *shown[SHOWN_FRAMES];
   int count = 0;
   u64 pc = task->regs.rip, rsp = task->regs.rsp, rbp = task->regs.rbp;
   for (int depth = 0; depth < MAX_FRAMES && pc > 0; depth++) {
-    /* A return address is that of the instruction after the call, which may be another function's. */
+    /* A return address points after the call, which may be in the next function. */
     struct frame *frame = frame_at(task, pc - 1);
     if (!frame->name.length || (frame->is_wrapper && count > 0)) break;
     if (!frame->is_wrapper) shown[count++] = frame;
@@ -102,7 +102,7 @@ int site_of(struct task *task) {
     u64 caller_rsp = (frame->rule.base == RSP ? rsp : rbp) + frame->rule.offset, saved[8];
     size_t bytes = MAX(-frame->rule.rbp_at, 8);
     if (caller_rsp <= rsp || bytes > sizeof saved || bytes % 8 ||
-        !peek_stack(task, depth == 0, caller_rsp - bytes, saved, bytes))
+        !read_stack(task, depth == 0, caller_rsp - bytes, saved, bytes))
       break;
     if (frame->rule.rbp_at) rbp = saved[0];
     pc = saved[bytes / 8 - 1];

@@ -13,7 +13,7 @@ static _Noreturn void give_up(const char *what) {
   _exit(127);
 }
 
-pid_t launch(char **words) {
+pid_t launch(char **argv) {
   int gate[2];
   char go;
   if (pipe2(gate, O_CLOEXEC) < 0) give_up("refused");
@@ -23,7 +23,7 @@ pid_t launch(char **words) {
     if (read(gate[0], &go, 1) != 1) _exit(127);
     if (steady) personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE);
     if (!install_filter()) give_up("refused");
-    execvp(words[0], words);
+    execvp(argv[0], argv);
     give_up("unrunnable");
   }
   /* With its tracer gone, a program under the filter would get ENOSYS from every read and write. */
@@ -47,7 +47,7 @@ static void seize_thread(int tid, void *any_new) {
   /* io_uring's workers make no system calls, and a thread that has ended has no memory. */
   if (strncmp(name, "iou-", 4) && proc_number(tid, "status", "TracerPid:", 10) != getpid() &&
       proc_number(tid, "status", "VmSize:", 10) > 0)
-    tell("unseen", "I/O of a thread that may not be traced");
+    send_note("unseen", "I/O of a thread that may not be traced");
 }
 
 static void seize_if_child(int pid, void *any_new) {
@@ -56,7 +56,7 @@ static void seize_if_child(int pid, void *any_new) {
     each_number_in(pid, "task", seize_thread, any_new);
 }
 
-/* With its threads and descendants. No filter can be put on it, so every system call stops. */
+/* Attaches to a process, its threads and its descendants. It has no seccomp filter, so every system call stops. */
 void attach(pid_t pid) {
   if (ptrace(PTRACE_SEIZE, pid, 0, FOLLOW) < 0) give_up("refused");
   ptrace(PTRACE_INTERRUPT, pid, 0, 0);
@@ -71,9 +71,8 @@ void attach(pid_t pid) {
   }
 }
 
-/* Attaching ends these waits with EINTR, which the program did nothing to cause. This has the kernel make the call
- * again. */
-void wait_again(struct task *task) {
+/* Attaching interrupts these waits with an EINTR that the program does not expect, so make the kernel restart them. */
+void restart_wait(struct task *task) {
   enum { RESTART_IF_NO_HANDLER = 514, NR_PGETEVENTS = 333, NR_EPOLL_PWAIT2 = 441 };
   static const u64 WAITS[] = {SYS_epoll_wait, SYS_epoll_pwait, NR_EPOLL_PWAIT2, SYS_io_getevents,    NR_PGETEVENTS,
                               NR_URING_ENTER, SYS_semop,       SYS_semtimedop,  SYS_rt_sigtimedwait, SYS_read,

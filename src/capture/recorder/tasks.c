@@ -38,10 +38,10 @@ void each_number_in(pid_t tid, const char *folder, void (*visit)(int number, voi
   closedir(listing);
 }
 
-bool peek(pid_t tid, u64 address, void *into, size_t bytes) {
-  struct iovec ours = {into, bytes}, theirs = {(void *)address, bytes};
-  if (process_vm_readv(tid, &ours, 1, &theirs, 1, 0) == (ssize_t)bytes) return true;
-  if (errno == EPERM || errno == ENOSYS) tell("unseen", "I/O of a process whose memory may not be read");
+bool read_memory(pid_t tid, u64 address, void *into, size_t bytes) {
+  struct iovec local = {into, bytes}, remote = {(void *)address, bytes};
+  if (process_vm_readv(tid, &local, 1, &remote, 1, 0) == (ssize_t)bytes) return true;
+  if (errno == EPERM || errno == ENOSYS) send_note("unseen", "I/O of a process whose memory may not be read");
   return false;
 }
 
@@ -57,12 +57,12 @@ struct task *task_of(pid_t tid) {
   pid_t pid = proc_number(tid, "status", "Tgid:", 10);
   struct process *process = find_process(pid > 0 ? pid : tid);
   if (!process) {
-    process = zeroed(sizeof *process);
+    process = xzalloc(sizeof *process);
     *process = (struct process){.next = processes, .pid = pid > 0 ? pid : tid, .pagemap = -1};
     processes = process;
   }
   process->tasks++;
-  struct task *task = zeroed(sizeof *task);
+  struct task *task = xzalloc(sizeof *task);
   *task = (struct task){.next = tasks[tid % BUCKETS], .process = process, .tid = tid, .pidfd = -1};
   return tasks[tid % BUCKETS] = task;
 }
@@ -72,8 +72,8 @@ void each_task(void (*visit)(struct task *)) {
     for (struct task *task = tasks[bucket]; task; task = task->next) visit(task);
 }
 
-/* Its memory has gone, by an exec or its end. */
-void forget_image(struct process *process) {
+/* Frees what depends on the process's address space, after an exec or an exit. */
+void forget_address_space(struct process *process) {
   aio_close(process, 0);
   uring_close(process);
   forget_frames(process);
@@ -95,7 +95,7 @@ void forget_task(struct task *task) {
   free(task->keys);
   free(task);
   if (--process->tasks > 0) return;
-  forget_image(process);
+  forget_address_space(process);
   struct process **place = &processes;
   while (*place != process) place = &(*place)->next;
   *place = process->next;

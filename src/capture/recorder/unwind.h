@@ -1,10 +1,10 @@
 #pragma once
 #include "recorder.h"
 
-/* DWARF's numbers for them. */
+/* DWARF register numbers. */
 enum { RBP = 6, RSP = 7 };
 
-/* The caller's stack pointer is `base` plus `offset`. Unless it is 0, `rbp_at` from there is the caller's rbp. */
+/* The caller's stack pointer is `base` plus `offset`. Its rbp is saved at `rbp_at` from there, unless that is 0. */
 struct rule {
   int base;
   int64_t offset, rbp_at;

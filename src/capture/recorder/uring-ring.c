@@ -1,4 +1,4 @@
-/* Finds, maps and lets go of a program's rings. Before Linux 6.10, their memory cannot be read through the program. */
+/* Finds, maps and closes a program's rings. Before Linux 6.10, process_vm_readv cannot read their memory. */
 #include "uring.h"
 
 enum { CQE_MORE = 1 << 1 };
@@ -7,9 +7,9 @@ struct ring *rings;
 
 static bool read_region(struct ring *ring, const struct region *region, size_t offset, void *into, size_t bytes) {
   if (offset + bytes > region->bytes) return false;
-  if (!region->ours) return peek(ring->process->pid, region->theirs + offset, into, bytes);
+  if (!region->local) return read_memory(ring->process->pid, region->remote + offset, into, bytes);
   __atomic_thread_fence(__ATOMIC_ACQUIRE);
-  memcpy(into, (char *)region->ours + offset, bytes);
+  memcpy(into, (char *)region->local + offset, bytes);
   return true;
 }
 
@@ -29,27 +29,27 @@ bool read_sqe(struct ring *ring, u32 position, struct sqe *sqe) {
   return read_region(ring, &ring->sqes, slot * sqe_bytes(params), sqe, sizeof *sqe);
 }
 
-/* The program may have reaped them, but they stay until the ring comes round. */
+/* CQEs that the program has reaped stay readable until the ring wraps around. */
 void collect_cqes(struct ring *ring) {
   const struct ring_params *params = &ring->params;
   u32 tail;
   if (ring->unseen || !read_region(ring, &ring->rings, params->cq.tail, &tail, sizeof tail)) return;
   if (tail - ring->cq_seen > params->cq_entries) {
-    if (ring->pending.rows > 0) tell("unseen", "results that io_uring overwrote before they were read");
-    abandon(&ring->pending);
+    if (ring->pending.rows > 0) send_note("unseen", "results that io_uring overwrote before they were read");
+    pending_abandon(&ring->pending);
     ring->cq_seen = tail;
   }
   for (struct cqe cqe; ring->cq_seen != tail; ring->cq_seen++) {
     size_t offset = params->cq.cqes + (ring->cq_seen & (params->cq_entries - 1)) * cqe_bytes(params);
     if (read_region(ring, &ring->rings, offset, &cqe, sizeof cqe) && !(cqe.flags & CQE_MORE))
-      arrived(&ring->pending, cqe.user_data, cqe.result);
+      pending_complete(&ring->pending, cqe.user_data, cqe.result);
   }
 }
 
 static bool map_region(struct region *region, int fd, off_t offset, size_t bytes) {
-  void *ours = mmap(NULL, bytes, PROT_READ, MAP_SHARED, fd, offset);
-  if (ours != MAP_FAILED) *region = (struct region){ours, 0, bytes};
-  return ours != MAP_FAILED;
+  void *local = mmap(NULL, bytes, PROT_READ, MAP_SHARED, fd, offset);
+  if (local != MAP_FAILED) *region = (struct region){local, 0, bytes};
+  return local != MAP_FAILED;
 }
 
 static size_t rings_bytes(const struct ring_params *params) {
@@ -74,16 +74,16 @@ static void map_ring(struct ring *ring) {
 
 static ino_t inode_of(struct task *task, int number) {
   struct open_file file = describe(task, number);
-  release(&file);
+  release_file(&file);
   return file.stat.st_ino;
 }
 
 static struct ring *new_ring(struct task *task, int number) {
-  struct ring *ring = zeroed(sizeof *ring);
+  struct ring *ring = xzalloc(sizeof *ring);
   ring->next = rings;
   ring->process = task->process;
   ring->number = number;
-  ring->fd = borrow(task, number);
+  ring->fd = dup_from_task(task, number);
   ring->inode = inode_of(task, number);
   ring->other_files = NOT_STORAGE;
   return rings = ring;
@@ -91,7 +91,7 @@ static struct ring *new_ring(struct task *task, int number) {
 
 void uring_setup(struct task *task, long result) {
   struct ring_params params;
-  if (result < 0 || !peek(task->tid, task->regs.rsi, &params, sizeof params)) return;
+  if (result < 0 || !read_memory(task->tid, task->regs.rsi, &params, sizeof params)) return;
   bool has_no_fd = params.flags & SETUP_REGISTERED_FD_ONLY;
   struct ring *ring = new_ring(task, has_no_fd ? -1 : result);
   if (has_no_fd && result < RING_SLOTS) task->registered_rings[result] = ring;
@@ -124,21 +124,21 @@ static bool is_polled(const struct ring *ring) {
   return proc_number(getpid(), name, "SqThread:", 10) > 0;
 }
 
-/* A ring of ours with as many entries has the same layout. */
-static bool twin_params(struct ring_params *params, u32 sq_entries, u32 cq_entries) {
+/* Gets the layout from a temporary ring of our own with the same numbers of entries. */
+static bool probe_params(struct ring_params *params, u32 sq_entries, u32 cq_entries) {
   *params = (struct ring_params){.cq_entries = cq_entries, .flags = SETUP_CQSIZE};
-  int twin = syscall(NR_URING_SETUP, sq_entries, params);
-  return twin >= 0 && close(twin) == 0;
+  int probe_fd = syscall(NR_URING_SETUP, sq_entries, params);
+  return probe_fd >= 0 && close(probe_fd) == 0;
 }
 
-/* Whether a ring that we did not see being made is of the plain kind. Its SQ array, if it has none, reads as zeroes. */
+/* Infers the layout of a ring whose setup was not seen. False if it is unusual. A missing SQ array reads as zeroes. */
 static bool infer_params(struct ring *ring) {
   struct ring_params *params = &ring->params;
-  if (!twin_params(params, 1, 2) || !map_region(&ring->rings, ring->fd, 0, PAGE_BYTES)) return false;
+  if (!probe_params(params, 1, 2) || !map_region(&ring->rings, ring->fd, 0, PAGE_BYTES)) return false;
   u32 sq_entries = ring_word(ring, params->sq.entries), cq_entries = ring_word(ring, params->cq.entries);
-  munmap(ring->rings.ours, PAGE_BYTES);
+  munmap(ring->rings.local, PAGE_BYTES);
   ring->rings = (struct region){0};
-  if (!twin_params(params, sq_entries, cq_entries)) return false;
+  if (!probe_params(params, sq_entries, cq_entries)) return false;
   size_t rings_mapped = mapped_bytes(ring, 0);
   if (mapped_bytes(ring, SQES_OFFSET) >= 64 * sq_entries + PAGE_BYTES ||
       rings_mapped >= rings_bytes(params) + PAGE_BYTES)
@@ -154,7 +154,7 @@ static bool infer_params(struct ring *ring) {
 
 static struct ring *adopt(struct task *task, int number) {
   char path[4096];
-  if (!link_of(task->tid, number, path) && errno == EACCES) tell("unseen", HIDDEN_FILES);
+  if (!link_of(task->tid, number, path) && errno == EACCES) send_note("unseen", HIDDEN_FILES);
   if (strcmp(path, "anon_inode:[io_uring]")) return NULL;
   struct ring *ring = new_ring(task, number);
   if (!infer_params(ring)) ring->unseen = "I/O through an io_uring ring whose layout is not known";
@@ -163,8 +163,7 @@ static struct ring *adopt(struct task *task, int number) {
   return ring;
 }
 
-/* A thread registered its ring before we came: it is the one of its process that has just this many requests waiting.
- */
+/* For a ring that was registered before we attached: picks the one whose pending SQEs match the call's to_submit. */
 static struct ring *guess_registered(struct task *task) {
   struct ring *only = NULL, *waiting = NULL;
   int all = 0, matches = 0;
@@ -206,15 +205,15 @@ static void adopt_descriptor(int number, void *task) {
 
 void uring_adopt_all(struct task *task) { each_number_in(task->tid, "fd", adopt_descriptor, task); }
 
-/* For a ring that cannot be followed: says so, if it may have done direct I/O. It may have opened a file itself. */
-static void own_up(struct ring *ring) {
+/* Reports a ring that cannot be followed, if it may have done direct I/O. The ring itself may have opened the file. */
+static void report_unseen(struct ring *ring) {
   struct sqe sqe;
-  if (ring->rings.ours && ring_word(ring, ring->params.sq.tail) == ring->sq_seen) return;
+  if (ring->rings.local && ring_word(ring, ring->params.sq.tail) == ring->sq_seen) return;
   for (u32 slot = 0;
        !ring->process->has_direct && read_region(ring, &ring->sqes, slot * sqe_bytes(&ring->params), &sqe, sizeof sqe);
        slot++)
     ring->process->has_direct = sqe.opcode == OP_OPENAT2 || (sqe.opcode == OP_OPENAT && sqe.op_flags & O_DIRECT);
-  if (ring->process->has_direct) tell("unseen", ring->unseen);
+  if (ring->process->has_direct) send_note("unseen", ring->unseen);
 }
 
 static struct ring *closing;
@@ -222,22 +221,22 @@ static struct ring *closing;
 static void forget_closing(struct task *task) {
   for (int slot = 0; slot < RING_SLOTS; slot++)
     if (task->registered_rings[slot] == closing) task->registered_rings[slot] = NULL;
-  if (task->steadied == closing) task->steadied = NULL;
+  if (task->steady_ring == closing) task->steady_ring = NULL;
 }
 
 static void close_ring(struct ring **link) {
   struct ring *ring = closing = *link;
   struct sqe sqe;
-  if (ring->unseen) own_up(ring);
-  /* What the kernel never took from the ring did not happen. */
-  for (u32 head = ring_word(ring, ring->params.sq.head); ring->rings.ours && (int32_t)(ring->sq_seen - head) > 0;)
-    if (read_sqe(ring, --ring->sq_seen, &sqe)) withdraw(&ring->pending, sqe.user_data, NULL);
+  if (ring->unseen) report_unseen(ring);
+  /* Drop the SQEs that the kernel never consumed. */
+  for (u32 head = ring_word(ring, ring->params.sq.head); ring->rings.local && (int32_t)(ring->sq_seen - head) > 0;)
+    if (read_sqe(ring, --ring->sq_seen, &sqe)) pending_cancel(&ring->pending, sqe.user_data, NULL);
   for (int tries = 0; collect_cqes(ring), ring->pending.rows > 0 && tries < 100; tries++) usleep(1000);
-  abandon(&ring->pending);
+  pending_abandon(&ring->pending);
   forget_tables(ring);
   each_task(forget_closing);
-  if (ring->rings.ours) munmap(ring->rings.ours, ring->rings.bytes);
-  if (ring->sqes.ours) munmap(ring->sqes.ours, ring->sqes.bytes);
+  if (ring->rings.local) munmap(ring->rings.local, ring->rings.bytes);
+  if (ring->sqes.local) munmap(ring->sqes.local, ring->sqes.bytes);
   if (ring->fd >= 0) close(ring->fd);
   *link = ring->next;
   free(ring);
@@ -259,25 +258,25 @@ static bool is_gone(const struct ring *ring) {
   return proc_number(ring->process->pid, "status", "VmSize:", 10) > 0 && mapped_bytes(ring, SQES_OFFSET) == 0;
 }
 
-static void check_on(struct task *task) {
-  if (!task->steadied) return;
-  /* With none in flight, another thread has reaped what this one was made to wait for. */
-  bool is_in_flight = task->steadied->pending.rows > 0;
+static void check_steady_wait(struct task *task) {
+  if (!task->steady_ring) return;
+  /* If none is in flight, another thread has reaped the completions that this task was made to wait for. */
+  bool is_in_flight = task->steady_ring->pending.rows > 0;
   if (is_in_flight && now_ns() < task->steady_until_ns) return;
-  if (is_in_flight) tell("note", TOO_SLOW);
+  if (is_in_flight) send_note("note", STEADY_TIMED_OUT);
   ptrace(PTRACE_INTERRUPT, task->tid, 0, 0);
 }
 
-/* Our hold must not keep a ring, and its files, open when the program has let go. */
-void uring_tend(void) {
+/* Collects results, and closes the rings that the program has closed: our references would keep their files open. */
+void uring_poll(void) {
   for (struct ring **link = &rings; *link;) {
     collect_cqes(*link);
     if ((*link)->unseen) {
       holds_direct_file(task_of((*link)->process->pid));
-      own_up(*link);
+      report_unseen(*link);
     }
     if (is_gone(*link)) close_ring(link);
     else link = &(*link)->next;
   }
-  if (steady && rings) each_task(check_on);
+  if (steady && rings) each_task(check_steady_wait);
 }

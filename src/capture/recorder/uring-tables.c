@@ -13,7 +13,7 @@ enum {
 enum { CLONE_BUFFERS = 30, RESIZE_RINGS = 33, SKIPPED_FILE = -2, MAX_SLOTS = 1 << 20 };
 #define USES_REGISTERED_RING (1u << 31)
 
-/* io_uring_files_update and its kin all start so. */
+/* The first fields of io_uring_files_update and of the other update structures. */
 struct update {
   u32 slot, unread;
   u64 data;
@@ -21,9 +21,9 @@ struct update {
 
 void set_file(struct ring *ring, u32 slot, int own_fd) {
   if (slot >= MAX_SLOTS) return;
-  if (slot >= ring->file_count) ring->files = resized(ring->files, (slot + 1) * sizeof *ring->files);
+  if (slot >= ring->file_count) ring->files = xrealloc(ring->files, (slot + 1) * sizeof *ring->files);
   while (ring->file_count <= slot) ring->files[ring->file_count++] = NOT_STORAGE;
-  let_go(&ring->files[slot]);
+  unref_fd(&ring->files[slot]);
   ring->files[slot] = own_fd;
 }
 
@@ -31,14 +31,15 @@ static void hold_file(struct task *task, struct ring *ring, u32 slot, int fd) {
   struct open_file file = describe(task, fd);
   bool is_held = file.fd >= 0 && file.kind != OTHER;
   set_file(ring, slot, is_held ? file.fd : file.kind == OTHER ? NOT_STORAGE : UNKNOWN_FILE);
-  if (!is_held) release(&file);
+  if (!is_held) release_file(&file);
 }
 
 void update_files(struct task *task, struct ring *ring, u32 first_slot, u64 address, u32 count) {
   if (first_slot >= MAX_SLOTS) ring->other_files = UNKNOWN_FILE;
   int fd;
   for (u32 at = 0;
-       first_slot < MAX_SLOTS && at < count && address && peek(task->tid, address + 4 * at, &fd, sizeof fd); at++)
+       first_slot < MAX_SLOTS && at < count && address && read_memory(task->tid, address + 4 * at, &fd, sizeof fd);
+       at++)
     if (fd != SKIPPED_FILE) hold_file(task, ring, first_slot + at, fd);
 }
 
@@ -59,7 +60,7 @@ static void match_name(int fd, void *context) {
   struct open_file file = describe(search->task, fd);
   search->is_ambiguous |= search->fd >= 0 && (search->flags != file.flags || search->inode != file.stat.st_ino);
   *search = (struct search){search->task, search->name, fd, file.flags, file.stat.st_ino, search->is_ambiguous};
-  release(&file);
+  release_file(&file);
 }
 
 /* Calls `visit` for each line of a table in the ring's fdinfo. */
@@ -85,7 +86,7 @@ static void adopt_file(struct task *task, struct ring *ring, u32 slot, const cha
   else set_file(ring, slot, strstr(name, ":[") ? NOT_STORAGE : UNKNOWN_FILE);
 }
 
-/* Of files that were registered before we came, only the names are told. They are looked for among the open ones. */
+/* For files registered before we attached, fdinfo shows only names. Match those against the open descriptors. */
 void adopt_files(struct task *task, struct ring *ring) {
   ring->other_files = UNKNOWN_FILE;
   each_entry(task, ring, "UserFiles:", adopt_file);
@@ -93,7 +94,7 @@ void adopt_files(struct task *task, struct ring *ring) {
 
 struct open_file registered_file(struct task *task, struct ring *ring, u32 slot) {
   int own_fd = slot < ring->file_count && ring->files[slot] != NOT_STORAGE ? ring->files[slot] : ring->other_files;
-  if (own_fd == UNKNOWN_FILE) tell("unseen", "I/O on a file that only an io_uring ring has open");
+  if (own_fd == UNKNOWN_FILE) send_note("unseen", "I/O on a file that only an io_uring ring has open");
   return describe_for_batch(task, -1, own_fd);
 }
 
@@ -101,12 +102,12 @@ static void add_buffer(struct task *task, struct ring *ring, u32 slot, const cha
   (void)task;
   u64 address = 0, bytes = 0;
   sscanf(text, "%lx/%lu", &address, &bytes);
-  if (slot >= ring->buffer_count) ring->buffers = resized(ring->buffers, (slot + 1) * sizeof *ring->buffers);
+  if (slot >= ring->buffer_count) ring->buffers = xrealloc(ring->buffers, (slot + 1) * sizeof *ring->buffers);
   while (ring->buffer_count <= slot) ring->buffers[ring->buffer_count++] = (struct iovec){0};
   ring->buffers[slot] = (struct iovec){(void *)address, bytes};
 }
 
-/* If the kernel does not list the registered buffer, the I/O's own stand in. */
+/* If fdinfo does not list the registered buffer, use the I/O's own buffers instead. */
 void note_buffer(struct task *task, struct ring *ring, u32 slot, struct row *row) {
   if (ring->buffer_count == 0) each_entry(task, ring, "UserBufs:", add_buffer);
   bool is_listed = slot < ring->buffer_count && ring->buffers[slot].iov_len > 0;
@@ -114,7 +115,7 @@ void note_buffer(struct task *task, struct ring *ring, u32 slot, struct row *row
 }
 
 static void forget_files(struct ring *ring) {
-  while (ring->file_count > 0) let_go(&ring->files[--ring->file_count]);
+  while (ring->file_count > 0) unref_fd(&ring->files[--ring->file_count]);
   ring->other_files = NOT_STORAGE;
 }
 
@@ -134,11 +135,11 @@ void uring_register(struct task *task, long result) {
   switch (opcode) {
   case REGISTER_FILES: return update_files(task, ring, 0, regs->rdx, regs->r10);
   case REGISTER_FILES2:
-    return peek(task->tid, regs->rdx, files2, sizeof files2) ? update_files(task, ring, 0, files2[2], files2[0])
-                                                             : (void)0;
+    return read_memory(task->tid, regs->rdx, files2, sizeof files2) ? update_files(task, ring, 0, files2[2], files2[0])
+                                                                    : (void)0;
   case FILES_UPDATE:
   case FILES_UPDATE2:
-    return peek(task->tid, regs->rdx, updates, sizeof *updates)
+    return read_memory(task->tid, regs->rdx, updates, sizeof *updates)
                ? update_files(task, ring, updates->slot, updates->data, result)
                : (void)0;
   case UNREGISTER_FILES: return forget_files(ring);
@@ -155,7 +156,7 @@ void uring_register(struct task *task, long result) {
     return;
   case REGISTER_RING_FDS:
   case UNREGISTER_RING_FDS:
-    if (result > RING_SLOTS || !peek(task->tid, regs->rdx, updates, result * sizeof *updates)) return;
+    if (result > RING_SLOTS || !read_memory(task->tid, regs->rdx, updates, result * sizeof *updates)) return;
     for (struct update *update = updates; update < updates + result; update++)
       task->registered_rings[update->slot % RING_SLOTS] =
           opcode == REGISTER_RING_FDS ? ring_for(task, update->data, false) : NULL;

@@ -47,12 +47,12 @@ struct cqe {
 
 /* Memory that a ring shares with the kernel: mapped here too, or else read from the program. */
 struct region {
-  void *ours;
-  u64 theirs;
+  void *local;
+  u64 remote;
   size_t bytes;
 };
 
-/* In place of our descriptor for a registered file. */
+/* Values that replace our descriptor for a registered file. */
 enum { NOT_STORAGE = -1, UNKNOWN_FILE = -2 };
 
 struct ring {
@@ -63,13 +63,13 @@ struct ring {
   ino_t inode;
   struct ring_params params;
   struct region rings, sqes;
-  /* What it keeps us from seeing, if anything. */
+  /* If the ring cannot be followed, the note that says so. */
   const char *unseen;
   u32 sq_seen, cq_seen;
   struct pending pending;
-  /* It has had direct I/O behind a request that may never end. */
+  /* The ring has had direct I/O behind a request that may never complete. */
   bool may_stall;
-  /* Our descriptors for its registered files, and what stands for a slot that has none. */
+  /* Our descriptors for the registered files, and the value for any other slot. */
   int *files, other_files;
   u32 file_count;
   struct iovec *buffers;

@@ -3,9 +3,14 @@ import { programPath, statOf } from "../../base/files.js";
 import { plural } from "../../base/human.js";
 import { checkWhole } from "../../base/quantity.js";
 import { relayingSignals, reraiseSignal } from "../../base/signals.js";
-import { inheritedDescriptors, stdioWith } from "../../capture/descriptors.js";
 import { RecorderUnavailable, recordWithPtrace } from "../../capture/ptrace.js";
-import type { Recording, RecordingOptions, Subject } from "../../capture/recording.js";
+import {
+  inheritedDescriptors,
+  type Recording,
+  type RecordingOptions,
+  type Subject,
+  stdioWith,
+} from "../../capture/recording.js";
 import { recordWithStrace } from "../../capture/strace.js";
 import type { Command, Flags } from "../invocation.js";
 import { isStdout, targetOf, withOutput } from "../output.js";

@@ -1,4 +1,5 @@
 import { RWF } from "../../workload/flags.js";
+import { linuxErrnoName } from "../errno-names.js";
 import { leadingNumber, type Syscall } from "./syntax.js";
 
 /** Names for the numbers that -X raw and -e raw= print, and that an old strace prints for what it does not know. */
@@ -26,38 +27,11 @@ export const FCNTL_COMMANDS: Names = {
 };
 export const IOCB_OPCODES: Names = { 0: "pread", 1: "pwrite", 2: "fsync", 3: "fdsync", 7: "preadv", 8: "pwritev" };
 
-const ERRNOS: Names = {
-  1: "EPERM",
-  4: "EINTR",
-  5: "EIO",
-  6: "ENXIO",
-  9: "EBADF",
-  11: "EAGAIN",
-  12: "ENOMEM",
-  14: "EFAULT",
-  19: "ENODEV",
-  22: "EINVAL",
-  27: "EFBIG",
-  28: "ENOSPC",
-  30: "EROFS",
-  61: "ENODATA",
-  84: "EILSEQ",
-  95: "EOPNOTSUPP",
-  110: "ETIMEDOUT",
-  121: "EREMOTEIO",
-  122: "EDQUOT",
-  125: "ECANCELED",
-};
-
-export function errorName(errno: number): string {
-  return ERRNOS[errno] ?? `E${errno}`;
-}
-
 /** The name of the error that a call failed with. Empty if it did not fail. */
 export function errorOf({ result, resultText }: Syscall): string {
   if (result === undefined || result >= 0) return "";
   const [, name, errno] = /^-\d+ (?:(E[A-Z\d]+)|\(errno (\d+)\))/.exec(resultText) ?? [];
-  return name ?? (errno ? errorName(Number(errno)) : "ERROR");
+  return name ?? (errno ? linuxErrnoName(Number(errno)) : "ERROR");
 }
 
 /** The names in a flags argument. Whole words only: O_DIRECTORY holds the text O_DIRECT. */

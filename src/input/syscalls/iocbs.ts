@@ -1,4 +1,5 @@
-import { constantOf, errorName, IOCB_OPCODES } from "./constants.js";
+import { linuxErrnoName } from "../errno-names.js";
+import { constantOf, IOCB_OPCODES } from "./constants.js";
 import { membersOf, signedNumber, structsOf } from "./syntax.js";
 
 /** An iocb, in any layout that strace has had. The members are as it printed them. */
@@ -62,7 +63,7 @@ export function eventsOf(argument: string | undefined): IoEvent[] {
     return {
       data: dataOf(members.get("data") ?? members.get("0")),
       iocbAddress: signedNumber(members.get("obj") ?? members.get("1")) ?? 0,
-      result: result < 0 ? errorName(-result) : result,
+      result: result < 0 ? linuxErrnoName(-result) : result,
     };
   });
 }

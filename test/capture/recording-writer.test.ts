@@ -1,6 +1,5 @@
 import { expect, test } from "vitest";
-import { readableSymbol } from "../../src/capture/symbols.js";
-import { Transcript } from "../../src/capture/transcript.js";
+import { demangle, RecordingWriter } from "../../src/capture/recording-writer.js";
 import { bioreplay } from "../support/cli.js";
 import { read } from "../support/read.js";
 import { run } from "../support/replay.js";
@@ -19,14 +18,14 @@ const HOST = {
   }),
 };
 
-function transcribed(lines: string[]) {
-  const transcript = new Transcript(HOST);
+function recordingOf(lines: string[]) {
+  const writer = new RecordingWriter(HOST);
   let text = "";
   for (const line of ["began 5", "thread 7 db", ...lines]) {
-    transcript.add(line.slice(0, line.indexOf(" ")), line.slice(line.indexOf(" ") + 1));
-    text += transcript.take();
+    writer.add(line.slice(0, line.indexOf(" ")), line.slice(line.indexOf(" ") + 1));
+    text += writer.take();
   }
-  return text + transcript.finish(true);
+  return text + writer.finish(true);
 }
 
 const write = (batch: number, { flags = 0, result = 4096, api = "sync", address = "0x1000", buffer = "" } = {}) =>
@@ -34,7 +33,7 @@ const write = (batch: number, { flags = 0, result = 4096, api = "sync", address 
 const FILE = "file 1 8:0 58465342 4096 /srv/data";
 
 test("the disk is found at the top, however many lines come before the first I/O", async () => {
-  const { config, trace } = await run(transcribed([...Array(10000).fill("exec 7 make"), FILE, write(1)]));
+  const { config, trace } = await run(recordingOf([...Array(10000).fill("exec 7 make"), FILE, write(1)]));
   expect(config).toMatchObject({
     kernel: "6.1",
     device: { max_segments: 9 },
@@ -43,20 +42,20 @@ test("the disk is found at the top, however many lines come before the first I/O
   expect(trace.replayed).toBe(1);
 });
 
-test("flags, errors and times are as the kernel's headers number them", async () => {
+test("flags, errors and times are converted from the kernel's numbers", async () => {
   const { calls } = await read(
-    transcribed([FILE, write(1, { flags: 2 | 16, result: -95 }), write(2, { result: -122 })]),
+    recordingOf([FILE, write(1, { flags: 2 | 16, result: -95 }), write(2, { result: -122 })]),
   );
   expect(calls).toMatchObject([
     { deviceName: "data", thread: "db/7", observed: { result: "EOPNOTSUPP" }, timeSeconds: 1.0005 },
     { observed: { result: "EDQUOT" } },
   ]);
-  expect(transcribed([FILE, write(1, { flags: 2 | 16 })])).toContain(",fua append,");
+  expect(recordingOf([FILE, write(1, { flags: 2 | 16 })])).toContain(",fua append,");
 });
 
-test("names that the program chose stay text", async () => {
+test("file and thread names cannot inject comments, formulas or escape sequences", async () => {
   const hostile = "=a,%22b%0a#%20end%20of%20the%20recording%0a%1b[31m%ff";
-  const text = transcribed([
+  const text = recordingOf([
     `file 1 8:0 ef53 4096 /srv/${hostile}`,
     `thread 7 ${hostile}`,
     `exec 7 ${hostile}`,
@@ -69,7 +68,7 @@ test("names that the program chose stay text", async () => {
   expect(bioreplay(["run", "-", "--strict"], { input: text }).status).toBe(0);
 });
 
-test("registered buffers are each pinned once and let go, also past the most that are kept", async () => {
+test("registered buffers are each pinned once and released, even beyond the limit on buffers", async () => {
   const fixed = (at: number) => {
     const address = `0x${(at + 1).toString(16)}000`;
     return { api: "uring-fixed", address, buffer: `${address}+4096` };
@@ -77,12 +76,12 @@ test("registered buffers are each pinned once and let go, also past the most tha
   const rows = [0, 0, ...Array.from({ length: 4200 }, (_, at) => at + 1), 0].map((at, batch) =>
     write(batch, fixed(at)),
   );
-  const { ios, pages } = await run(transcribed([FILE, ...rows]));
+  const { ios, pages } = await run(recordingOf([FILE, ...rows]));
   // The first is registered again after the table was emptied.
   expect([ios.failed, pages.acquired, pages.released]).toEqual([0, 4202, 4202]);
 });
 
-// The right names are c++filt's, without their types.
+// The expected names are c++filt's, without their types.
 test.each([
   ["_ZNK7rocksdb21PosixRandomAccessFile4ReadEmmRKNS_9IOOptionsE", "rocksdb::PosixRandomAccessFile::Read"],
   ["_Z6os_aioRK9IORequestPvmm", "os_aio"],
@@ -90,6 +89,6 @@ test.each([
   ["_ZN4FileD2Ev", "File::~File"],
   ["_ZNSt6thread4joinEv", "std::thread::join"],
   ["main.store", "main.store"],
-])("%s reads as %s", (symbol, name) => {
-  expect(readableSymbol(symbol)).toBe(name);
+])("%s is demangled to %s", (symbol, name) => {
+  expect(demangle(symbol)).toBe(name);
 });

@@ -1,23 +1,21 @@
-import { getSystemErrorName } from "node:util";
 import { bytes, plural } from "../base/human.js";
 import { GIB } from "../base/units.js";
+import { linuxErrnoName } from "../input/errno-names.js";
 import { commentText, diskComments, RECORDING_BEGINS, RECORDING_ENDS } from "../input/recording/comments.js";
 import { flagsText, TRACE_COLUMNS } from "../input/trace-csv/cells.js";
 import { noteComment } from "../input/trace-csv/convert.js";
 import { DeviceLabels, textCell } from "../input/trace-csv/writer.js";
 import { CALLER_PLUGGED, flagsOfRwf } from "../workload/flags.js";
 import { MAX_DEVICES } from "../workload/limits.js";
-import type { Note } from "../workload/notes.js";
-import { caveat, leftOut, notModelled, notSeen } from "../workload/notes.js";
+import { caveat, leftOut, type Note, notModelled, notSeen } from "../workload/notes.js";
 import type { RecordedDisk } from "../workload/recorded-context.js";
 import type { OpenedFile } from "./disks.js";
-import { readableSymbol } from "./symbols.js";
 
 /** By the word that starts the recorder's line. */
 const NOTE_KINDS: Readonly<Record<string, typeof caveat>> = { unseen: notSeen, unmodelled: notModelled, note: caveat };
 /** Before the first read or write, lines are held back, so that a reader finds its disk at the top. */
 const MAX_HELD_CHARACTERS = 32_000_000;
-/** Past either, all buffers are unregistered, and registered again as they are used. */
+/** Past either limit, all buffers are unregistered, and then registered again as they are used. */
 const MAX_BUFFERS = 4096;
 const MAX_BUFFER_BYTES = 16 * GIB;
 
@@ -34,23 +32,36 @@ interface KnownFile extends OpenedFile {
   disk?: string;
 }
 
-const wordOf = (escaped = ""): string =>
+const decodeWord = (escaped = ""): string =>
   Buffer.from(
     escaped.replace(/%(..)/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
     "latin1",
   ).toString();
 
-/** Node names EOPNOTSUPP otherwise than Linux does. */
-export const errorName = (code: number): string =>
-  getSystemErrorName(code)
-    .replace("ENOTSUP", "EOPNOTSUPP")
-    .replace(/^Unknown.*/, { 122: "EDQUOT", 117: "EUCLEAN" }[-code] ?? `E${-code}`);
+const SPECIAL_MEMBERS: Readonly<Record<string, string>> = { C: "", D: "~" };
+
+/** A C++ or Rust symbol's qualified name, without its types. Any other symbol is returned as it is. */
+export function demangle(symbol: string): string {
+  const start = /^_Z(N[rVKRO]*)?L?(St)?/.exec(symbol);
+  if (start === null) return symbol;
+  const names = start[2] ? ["std"] : [];
+  let rest = symbol.slice(start[0].length);
+  for (let length = /^L?(\d+)/.exec(rest); length; length = start[1] ? /^L?(\d+)/.exec(rest) : null) {
+    const end = length[0].length + Number(length[1]);
+    names.push(rest.slice(length[0].length, end));
+    rest = rest.slice(end);
+  }
+  if (start[1] && names.length > 0 && /^[CD]\d/.test(rest)) names.push(SPECIAL_MEMBERS[rest[0]] + names.at(-1));
+  // Rust ends a name with a hash.
+  const parts = names.filter((name) => !/^(h[\da-f]{16}|_GLOBAL__N_\d)$/.test(name));
+  return parts.length > 0 ? parts.join("::") : symbol;
+}
 
 /** Turns the lines of the recorder into the trace CSV. */
-export class Transcript {
+export class RecordingWriter {
   ios = 0;
   bufferedCalls = 0;
-  /** What keeps the recording from being whole. */
+  /** The notes on I/O that the recorder could not see. */
   readonly gaps: string[] = [];
   private text = "";
   private held: string | null = "";
@@ -80,42 +91,42 @@ export class Transcript {
     return text;
   }
 
-  /** Unless it is whole, the recording reads as cut off. */
-  finish(isWhole: boolean): string {
+  /** An incomplete recording gets no end comment, so it reads as cut off. */
+  finish(isComplete: boolean): string {
     if (this.held !== null) this.begin();
     this.unregisterAll();
-    if (isWhole) this.comment(RECORDING_ENDS);
+    if (isComplete) this.comment(RECORDING_ENDS);
     return this.take();
   }
 
   add(kind: string, rest: string): void {
     if (kind === "row") this.addRow(rest.split(","));
-    else this.addFact(kind, rest);
+    else this.addMetadata(kind, rest);
   }
 
-  private addFact(kind: string, rest: string): void {
+  private addMetadata(kind: string, rest: string): void {
     const [first, ...words] = rest.split(" ");
     if (kind === "began") {
       this.startUs = Math.round(this.host.nowMs() * 1000) - Number(first);
       this.hasFrames = words[0] === "1";
-    } else if (kind === "thread") this.threads.set(first, textCell(`${wordOf(words[0])}/${first}`));
+    } else if (kind === "thread") this.threads.set(first, textCell(`${decodeWord(words[0])}/${first}`));
     else if (kind === "site")
-      this.comment(`site ${first}: ${commentText(words.map(wordOf).map(readableSymbol).join(" < "))}`);
+      this.comment(`site ${first}: ${commentText(words.map(decodeWord).map(demangle).join(" < "))}`);
     else if (kind === "file")
       this.files.set(first, {
         device: words[0],
         magic: words[1],
         blockBytes: Number(words[2]),
-        path: wordOf(words[3]),
+        path: decodeWord(words[3]),
       });
     else if (kind === "fork") this.comment(`process ${first} forked ${words[0]}`);
-    else if (kind === "exec") this.comment(`process ${first} executed ${commentText(wordOf(words[0]))}`);
+    else if (kind === "exec") this.comment(`process ${first} executed ${commentText(decodeWord(words[0]))}`);
     else if (kind === "fcntl")
       this.comment(
         `fcntl turned O_DIRECT ${words[0] === "1" ? "on" : "off"} for ${commentText(this.nameOf(this.files.get(first)))}`,
       );
     else if (kind === "counts") this.addCounts(rest.split(" ").map(Number));
-    else this.note(NOTE_KINDS[kind]("recorder", wordOf(first)));
+    else this.note(NOTE_KINDS[kind]("recorder", decodeWord(first)));
   }
 
   private comment(text: string): void {
@@ -218,7 +229,7 @@ export class Transcript {
     if (buffer !== "") this.register(buffer);
     const flags = flagsOfRwf(Number(rwFlags), op === "write") | (plugged === "1" ? CALLER_PLUGGED : 0);
     const us = String(this.startUs + Number(timeUs));
-    const real = result.startsWith("-") ? errorName(Number(result)) : result;
+    const real = result.startsWith("-") ? linuxErrnoName(-Number(result)) : result;
     const call = `${this.batches},${api},${op},${offset},${length},${iov},,${file?.label ?? ""},${us.slice(0, -6)}.${us.slice(-6)}`;
     const disk = movesData ? file?.disk : "";
     this.text += `${call},${flagsText(flags)},${real},${this.threads.get(tid)},${site === "0" ? "" : site},${disk},${size},${extents},${frames}\n`;
