@@ -78,7 +78,7 @@ test("registered buffers are each pinned once and released, even beyond the limi
   );
   const { ios, pages } = await run(recordingOf([FILE, ...rows]));
   // The first is registered again after the table was emptied.
-  expect([ios.failed, pages.acquired, pages.released]).toEqual([0, 4202, 4202]);
+  expect({ ios, pages }).toMatchObject({ ios: { failed: 0 }, pages: { acquired: 4202, released: 4202 } });
 });
 
 // The expected names are c++filt's, without their types.

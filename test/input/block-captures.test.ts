@@ -24,18 +24,20 @@ describe("a per-CPU blktrace set", () => {
     ["list", [2, 1, 0].map((cpu) => path(`sda.blktrace.${cpu}`))],
   ])("given as a %s is one trace in time order", async (_, inputs) => {
     const { calls, warnings } = await read(inputs);
-    expect([calls.map(({ offsetBytes }) => offsetBytes), warnings]).toEqual([[0, 4096, 8192, 12288], []]);
+    expect(calls.map(({ offsetBytes }) => offsetBytes)).toEqual([0, 4096, 8192, 12288]);
+    expect(warnings).toEqual([]);
   });
 
-  test("warns of siblings that were left out, and reads past a gap", async () => {
+  test("warns if other CPUs' files were left out, or if one is missing", async () => {
     expect((await read([path("sda.blktrace.0")])).warnings).toEqual([expect.stringContaining("left out")]);
     const gapped = await read([scratch({ "sda.blktrace.0": odd, "sda.blktrace.2": even }).folder]);
-    expect([gapped.replayed, gapped.warnings]).toEqual([4, [expect.stringContaining("CPU 1 is missing")]]);
+    expect(gapped).toMatchObject({ replayed: 4, warnings: [expect.stringContaining("CPU 1 is missing")] });
   });
 
   test("that ends in the middle of a record is a warning", async () => {
     const { replayed, skipped, warnings } = await read(even.subarray(0, -5));
-    expect([replayed, skipped, warnings.length]).toEqual([1, { "cut off at the end": 1 }, 1]);
+    expect({ replayed, skipped }).toEqual({ replayed: 1, skipped: { "cut off at the end": 1 } });
+    expect(warnings).toHaveLength(1);
   });
 
   test("with a damaged record is an error", async () => {
@@ -54,10 +56,16 @@ test("a write that carries a flush is a write, merges with nothing, and the stag
   expect((await run(trace.replace("FWFS", "WS"))).merges.total).toBe(1);
 });
 
-test("each task's plug is a batch, and the capture's own counts stand beside the model's", async () => {
+test("each task's plug is a batch, and the stats have both the capture's counts and the model's", async () => {
   const trace = blkparse(
-    ...["1 Q W 0 + 8 [a]", "1 P N [a]", "2 Q W 16 + 8 [b]", "1 Q W 8 + 8 [a]", "1 M W 8 + 8 [a]"],
-    ...["1 U N [a] 1", "1 D W 0 + 16 [a]", "2 D W 16 + 8 [b]"],
+    "1 Q W 0 + 8 [a]",
+    "1 P N [a]",
+    "2 Q W 16 + 8 [b]",
+    "1 Q W 8 + 8 [a]",
+    "1 M W 8 + 8 [a]",
+    "1 U N [a] 1",
+    "1 D W 0 + 16 [a]",
+    "2 D W 16 + 8 [b]",
   );
   expect((await read(trace)).batchSizes).toEqual([2, 1]);
   expect(await run(trace)).toMatchObject({
@@ -77,22 +85,23 @@ test.each([
   expect(await read(trace)).toMatchObject({ stage, ios: ["read 4096+4096"], records: letters.length });
 });
 
-test("--stage picks another", async () => {
+test("--stage overrides the default stage", async () => {
   expect((await read(blkparse("1 Q R 8 + 8 [a]", "1 D R 8 + 16 [a]"), { stage: "issue" })).ios).toEqual([
     "read 4096+8192",
   ]);
 });
 
-test("a last line that is cut off is never taken for a smaller I/O", async () => {
+test("a last line that is cut off is never read as a smaller I/O", async () => {
   const { ios, warnings } = await read(`${blkparse("1 Q R 8 + 8 [a]")}8,0 0 2 0.1 1 Q R 16 + 12`);
-  expect([ios, warnings]).toEqual([["read 4096+4096"], [expect.stringContaining("middle of a record")]]);
+  expect(ios).toEqual(["read 4096+4096"]);
+  expect(warnings).toEqual([expect.stringContaining("middle of a record")]);
 });
 
 test.each([
-  ["gathers what had gone nowhere", ["1 Q W 0 + 8", "1 Q W 8 + 8", "1 Q W 99 + 8", "1 U N [a] 2"], [3]],
-  ["takes no more requests than it names", ["1 Q W 500 + 8", "1 Q W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 1"], [1, 2]],
-  ["leaves what was sent already", ["1 Q W 0 + 8", "1 D W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 1"], [1, 1]],
-  ["leaves another task's", ["2 Q W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 2"], [1, 1]],
+  ["groups the bios that were not yet issued", ["1 Q W 0 + 8", "1 Q W 8 + 8", "1 Q W 99 + 8", "1 U N [a] 2"], [3]],
+  ["groups no more requests than its count", ["1 Q W 500 + 8", "1 Q W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 1"], [1, 2]],
+  ["leaves out a bio that was already issued", ["1 Q W 0 + 8", "1 D W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 1"], [1, 1]],
+  ["leaves out another task's bio", ["2 Q W 0 + 8", "1 Q W 8 + 8", "1 U N [a] 2"], [1, 1]],
 ])("an unplug with no plug %s", async (_, events, batchSizes) => {
   expect((await read(blkparse(...events))).batchSizes).toEqual(batchSizes);
 });
@@ -101,7 +110,12 @@ test.each([
   ["a requeue", ["1 Q W 0 + 8", "1 D W 0 + 8", "1 R W 0 + 8 [0]", "1 I W 0 + 8", "1 D W 0 + 8"], 1, 1],
   ["two requeues, with no queue events", [..."DRDRD"].map((action) => `1 ${action} W 0 + 8 [0]`), 1, 1],
   ["a requeue before the issue", ["1 D W 0 + 8", "0 C W 0 + 8 [0]", "1 R W 0 + 8 [0]", "1 D W 0 + 8"], 2, 2],
-  ["a rest that is queued again", ["1 Q W 0 + 16", "1 X W 0 / 8", "1 Q W 8 + 8", "1 D W 0 + 8", "1 D W 8 + 8"], 1, 2],
+  [
+    "the remainder of a split that is queued again",
+    ["1 Q W 0 + 16", "1 X W 0 / 8", "1 Q W 8 + 8", "1 D W 0 + 8", "1 D W 8 + 8"],
+    1,
+    2,
+  ],
   ["a remap by another task", ["253,0 1 Q W 0 + 8", "9 A W 64 + 8 <- (253,0) 0", "9 Q W 64 + 8", "9 D W 64 + 8"], 1, 1],
   ["a remap from a layer that is not traced", ["9 A W 64 + 8 <- (253,0) 0", "9 Q W 64 + 8", "9 D W 64 + 8"], 1, 1],
   ["a multipath device", ["253,0 1 Q W 0 + 8", "253,0 1 D W 0 + 8", "1 A W 0 + 8 <- (253,0) 0", "1 D W 0 + 8"], 1, 1],
@@ -109,7 +123,7 @@ test.each([
   ["two virtio disks in turn", ["254,0 1 Q W 0 + 8", "254,16 1 Q W 0 + 8"], 2, undefined],
 ])("%s: each I/O and request counts once", async (_, events, ios, requests) => {
   const { calls, captured } = await read(blkparse(...events));
-  expect([calls.length, captured.requests]).toEqual([ios, requests]);
+  expect({ ios: calls.length, requests: captured.requests }).toEqual({ ios, requests });
 });
 
 test("a mirror's I/O counts once, and its second copy is not modelled", async () => {
@@ -123,7 +137,7 @@ test("a mirror's I/O counts once, and its second copy is not modelled", async ()
   expect(await run(trace, { onlyDevice: "8,16" })).toMatchObject({ verdict: "clean", ios: { total: 1 } });
 });
 
-test("commands with no pages are counted as what they are", async () => {
+test("commands with no pages are skipped, each under its own reason", async () => {
   const kinds = ["WS 0 + 8", "ZAS 0 + 8", "WZS 64 + 8", "ZR 0 + 0", "NS 64 + 8", "N 6 (12 00 ..) [a]"];
   const { ios, skipped } = await read(blkparse(...kinds.map((kind) => `1 Q ${kind}`)));
   expect(ios).toEqual(["write 0+4096", "append 0+4096"]);

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { DescriptorTable } from "../../src/input/syscalls/descriptor-table.js";
 import { seeded } from "../support/arbitraries.js";
 
-test("tables that share their nodes behave as tables that fork copies", () => {
+test("tables that share nodes behave like plain arrays that each fork copies", () => {
   const NUMBERS = 12;
   const action = fc.constantFrom("open", "open-cloexec", "close", "fork", "exec", "close-range", "mark-range", "look");
   const step = fc.tuple(action, fc.nat(), fc.nat(NUMBERS - 1), fc.nat(NUMBERS - 1));

@@ -16,7 +16,7 @@ test("a recording gives the kernel, the disk and the file system", async () => {
   expect(requestBytes).toEqual([32768, 32768]);
 });
 
-test("so it does when it is quoted in a mail", async () => {
+test("a recording that is quoted in an email still gives the kernel and the disk", async () => {
   const { config } = await run(recording(sixteenPages("")).replace(/^(?=.)/gm, "> "));
   expect(config).toMatchObject({ kernel_release: "6.12.50", device_name: "sda" });
 });
@@ -29,7 +29,7 @@ test.each([
   [{ filesystem: "xfs" }, { config: { filesystem: "xfs", file_notes: ["the files are really on ext4"] } }],
   [{ filesystem: "none" }, { batches: [{ bios: [[0, 65536, 16]] }] }],
   [{ extents: saved("offset,length,device_offset\n0,65536,512000\n") }, { batches: [{ bios: [[1000, 65536, 16]] }] }],
-])("%j overrides it", async (options, expected) => {
+])("%j overrides the recording", async (options, expected) => {
   expect(await run(recording(sixteenPages("")), options)).toMatchObject(expected);
 });
 
@@ -42,34 +42,33 @@ test.each([
   expect((await run(recording(sixteenPages(frames)))).requests.segments).toBe(segments);
 });
 
-test("diff leaves out frames, which are chance, but not huge pages", () => {
+test("diff ignores page frames, which differ between runs, but not huge pages", () => {
   const { folder } = scratch({
-    lucky: recording(sixteenPages("0x100+16")),
-    not: recording(sixteenPages("")),
+    contiguous: recording(sixteenPages("0x100+16")),
+    unknown: recording(sixteenPages("")),
     huge: recording(sixteenPages("0x200+16h")),
   });
   const gate = (base, head) => bioreplay(["diff", base, head, "--gate"], { cwd: folder }).status;
-  expect([gate("lucky", "not"), gate("huge", "not")]).toEqual([0, 1]);
+  expect(gate("contiguous", "unknown")).toBe(0);
+  expect(gate("huge", "unknown")).toBe(1);
 });
 
-describe("each row finds its own file", () => {
-  test("a hole and the end make no request, whatever an earlier row wrote there", async () => {
+describe("each row is replayed on its own extents", () => {
+  test("a hole and the end of the file make no request, whatever an earlier row wrote there", async () => {
     const stats = await run(
       recording(
         { length: 8192, file_size: 0, extents: `n4096@${MIB} n4096@${4 * MIB}`, real_result: 8192 },
         { op: "read", length: 8192, file_size: 5000, extents: "h8192", real_result: 5000 },
       ),
     );
-    expect([sectorsOf(stats), stats.verdict]).toEqual([
-      [
-        [2048, 4096],
-        [8192, 4096],
-      ],
-      "clean",
+    expect(sectorsOf(stats)).toEqual([
+      [2048, 4096],
+      [8192, 4096],
     ]);
+    expect(stats.verdict).toBe("clean");
   });
 
-  test("rows of a batch that share a block are not cut where the other ends", async () => {
+  test("rows of a batch that share a block are not split where the other ends", async () => {
     const read = { batch: 1, api: "aio", op: "read", length: 8192 };
     const stats = await run(
       recording({ ...read, extents: `w8192@${MIB}` }, { ...read, offset: 4096, extents: `w8192@${MIB + 4096}` }),
@@ -103,20 +102,17 @@ describe("with two disks", () => {
 
   test("each has its own limits", async () => {
     const stats = await run(trace);
-    expect([stats.results, sectorsOf(stats), stats.verdict]).toEqual([
-      [512, -22, 4096],
-      [
-        [2048, 512],
-        [80, 4096],
-      ],
-      "clean",
+    expect(stats).toMatchObject({ results: [512, -22, 4096], verdict: "clean" });
+    expect(sectorsOf(stats)).toEqual([
+      [2048, 512],
+      [80, 4096],
     ]);
     expect(bioreplay(["explain", saved(trace), "--line", String(FIRST_LINE + 2)]).stdout).toMatch(
       /^Device +sdb[\s\S]*EINVAL/m,
     );
   });
 
-  test("the sweep says which it left out", async () => {
+  test("the sweep says which disk it left out", async () => {
     expect((await findLeaks(input(trace))).verdict_reasons.join(" ")).toMatch(/^Incomplete.*any disk but the busiest/);
     expect((await findLeaks(input(trace), { onlyDevice: "sda" })).verdict).toBe("clean");
   });
@@ -132,7 +128,7 @@ describe("with two disks", () => {
   });
 });
 
-test("a finding's reproducer needs nothing of the recording", async () => {
+test("a finding's reproducer runs without the recording", async () => {
   const trace = recording({ iov: "0x200000+2048 0x200800+2048", extents: `w4096@${MIB}`, frames: "0x77+1 0x77+1" });
   const [{ kind, reproducer }] = (await run(trace, { patches: ["same-page-leak"] })).findings;
   const { folder } = scratch({ "repro.csv": reproducer.trace, ...reproducer.files });
@@ -140,56 +136,55 @@ test("a finding's reproducer needs nothing of the recording", async () => {
   expect(JSON.parse(stdout).findings).toMatchObject([{ kind }]);
 });
 
-const fine = { length: 4096, extents: `w4096@${MIB}` };
+const VALID_ROW = { length: 4096, extents: `w4096@${MIB}` };
 
 test.each([
-  ["that is cut off", recording(fine).replace("# end of the recording\n", ""), "incomplete", /cut off/],
+  ["that is cut off", recording(VALID_ROW).replace("# end of the recording\n", ""), "incomplete", /cut off/],
   [
     "that is cut off, and followed by a whole one",
-    recording(fine).replace("# end of the recording\n", recording(fine).replace(/.*\n/, "")),
+    recording(VALID_ROW).replace("# end of the recording\n", recording(VALID_ROW).replace(/.*\n/, "")),
     "incomplete",
     /cut off/,
   ],
   ["that saw nothing, and says why", recording("# not seen: a ring"), "incomplete", /Not seen: a ring/],
-  ["on btrfs", recording(fine).replace("=ext4", "=btrfs"), "incomplete", /file system \(btrfs/],
-  ["on no known disk", recording(fine).replace(DISK, "# disk sda: filesystem=xfs"), "incomplete", /give --device/],
-  ["with 1 KiB blocks", recording(fine).replace("size=4096", "size=1024"), "incomplete", /blocks of 1024/],
-  ["with a full disk", recording({ ...fine, real_result: "ENOSPC" }), "disagrees", /ENOSPC.*was full/],
+  ["on btrfs", recording(VALID_ROW).replace("=ext4", "=btrfs"), "incomplete", /file system \(btrfs/],
+  ["on no known disk", recording(VALID_ROW).replace(DISK, "# disk sda: filesystem=xfs"), "incomplete", /give --device/],
+  ["with 1 KiB blocks", recording(VALID_ROW).replace("size=4096", "size=1024"), "incomplete", /blocks of 1024/],
+  ["with a full disk", recording({ ...VALID_ROW, real_result: "ENOSPC" }), "disagrees", /ENOSPC.*was full/],
   [
     "with a short write",
-    recording({ ...fine, real_result: 512 }),
+    recording({ ...VALID_ROW, real_result: 512 }),
     "disagrees",
     /512 bytes in the real kernel, but 4,096/,
   ],
   [
-    "whose failures are as many as the model's, but others",
-    recording({ ...fine, real_result: "EINVAL" }, { ...fine, iov: "0x1001+4096", real_result: 4096 }),
+    "with as many failures as the model, but on other I/Os",
+    recording({ ...VALID_ROW, real_result: "EINVAL" }, { ...VALID_ROW, iov: "0x1001+4096", real_result: 4096 }),
     "disagrees",
     new RegExp(`2 I/Os had a different result, first at line ${FIRST_LINE}`),
   ],
   [
-    "with a refused try",
-    recording(fine, { ...fine, io_flags: "nowait", real_result: "EAGAIN" }),
+    "with a nowait I/O that got EAGAIN",
+    recording(VALID_ROW, { ...VALID_ROW, io_flags: "nowait", real_result: "EAGAIN" }),
     "clean",
     /in 1 I\/O\./,
   ],
 ])("a recording %s", async (_, trace, verdict, reason) => {
   const stats = await run(trace);
-  expect([stats.verdict, stats.verdict_reasons.join(" ")]).toEqual([verdict, expect.stringMatching(reason)]);
+  expect(stats.verdict).toBe(verdict);
+  expect(stats.verdict_reasons.join(" ")).toMatch(reason);
 });
 
 test("a recording after a plain trace is not replayed on its machine, and the verdict says so", async () => {
-  const traces = [input("op,offset,length\nread,0,4096\n"), input(recording(fine))];
-  expect([(await replay(traces)).verdict, (await replay(traces.toReversed())).config.device_name]).toEqual([
-    "incomplete",
-    "sda",
-  ]);
+  const traces = [input("op,offset,length\nread,0,4096\n"), input(recording(VALID_ROW))];
+  expect((await replay(traces)).verdict).toBe("incomplete");
+  expect((await replay(traces.toReversed())).config.device_name).toBe("sda");
 });
 
 test("explain of one line disagrees too", () => {
   const words = [
     "explain",
-    saved(recording({ ...fine, real_result: "EIO" })),
+    saved(recording({ ...VALID_ROW, real_result: "EIO" })),
     "--line",
     String(FIRST_LINE),
     "--strict",
@@ -198,12 +193,12 @@ test("explain of one line disagrees too", () => {
 });
 
 test.each([
-  [{ ...fine, disk: "sdz" }, /no comment above describes disk "sdz"/],
-  [{ ...fine, length: 8192 }, /extents does not fit/],
-  [{ ...fine, extents: "x4096" }, /is no extent/],
+  [{ ...VALID_ROW, disk: "sdz" }, /no comment above describes disk "sdz"/],
+  [{ ...VALID_ROW, length: 8192 }, /extents does not fit/],
+  [{ ...VALID_ROW, extents: "x4096" }, /is not an extent/],
   [sixteenPages("0x100+15"), /frames does not fit/],
   [sixteenPages("0x100+17"), /frames does not fit/],
-  [sixteenPages("100"), /is no run of frames/],
+  [sixteenPages("100"), /is not a run of page frames/],
   ["# disk sdb: max_segments=1 max_segments=2", /given twice/],
   ["# disk sdb: filesystem=xfs stack.disks.7.name=x", /out of place/],
 ])("%j is refused, with its line", async (entry, problem) => {
@@ -213,10 +208,8 @@ test.each([
   });
 });
 
-test("a trace that has such columns of its own is read as before", async () => {
+test("a trace that is not a recording ignores the disk and extents columns", async () => {
   const { config, warnings } = await run("op,offset,length,disk,extents\nread,0,4096,big one,3\n");
-  expect([config.device_name, warnings]).toEqual([
-    "nvme",
-    [expect.stringMatching(/"disk" is ignored/), expect.stringMatching(/"extents" is ignored/)],
-  ]);
+  expect(config.device_name).toBe("nvme");
+  expect(warnings).toEqual([expect.stringMatching(/"disk" is ignored/), expect.stringMatching(/"extents" is ignored/)]);
 });

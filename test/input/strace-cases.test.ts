@@ -53,6 +53,6 @@ test.each([
     {},
     { ios: { writes: 2 } },
   ],
-])("the capture %s is replayed as it ran", async (_, trace, options, stats) => {
+])("the strace sample %s gives the expected stats", async (_, trace, options, stats) => {
   expect(await run(lines(...trace), options)).toMatchObject(stats);
 });

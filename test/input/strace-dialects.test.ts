@@ -31,10 +31,10 @@ test.each<[string, string[]]>([
   ["-Y -r -n -i -T", [OPEN, WRITE].map((call) => `7<a b>      0.000100 [  18] [00007f00000000a3] ${call} <0.000084>`)],
   ["-k and -e write=", [OPEN, WRITE, " | 00000  70 72  pread64(5, 0, 1, |", " > /lib/libc.so.6(pwrite64+0x13) [0xf5]"]],
   ["-C", [OPEN, WRITE, "% time     seconds  usecs/call     calls    errors syscall", "100.00 0.1 1 1 pwrite64"]],
-  ["a print inside its own line", [OPEN, 'write(2, "hi\\n", 3hi', ") = 3", WRITE]],
-  ["a message inside a line", [OPEN, "fork(strace: Process 8 attached", ") = 8", `[pid 8] ${WRITE}`]],
+  ["program output inside a write's line", [OPEN, 'write(2, "hi\\n", 3hi', ") = 3", WRITE]],
+  ["a strace message inside a line", [OPEN, "fork(strace: Process 8 attached", ") = 8", `[pid 8] ${WRITE}`]],
   ["a first task that gets its pid late", [OPEN, `${THREAD}) = 8`, "[pid 7] fork() = 9", `[pid 9] ${WRITE}`]],
-  ["a child that is left alone", ["fork() = 8", `[pid 8] ${OPEN}`, "[pid 7] +++ exited with 0 +++", WRITE]],
+  ["a child that outlives its parent", ["fork() = 8", `[pid 8] ${OPEN}`, "[pid 7] +++ exited with 0 +++", WRITE]],
   [
     "a close that returns after the next open",
     [`7 ${THREAD}) = 8`, "7 close(5 <unfinished ...>", `8 ${OPEN}`, "7 <... close resumed>) = 0", `8 ${WRITE}`],
@@ -42,16 +42,16 @@ test.each<[string, string[]]>([
   ...["pid changed to 7", "unfinished"].map((mark): [string, string[]] => [
     `a thread's execve, <${mark}>`,
     [
-      ...[`7 ${OPEN}`, "7 dup3(5, 6, O_CLOEXEC) = 6", `8 execve("p", ["p"], 0x1 /* 4 vars */ <${mark} ...>`],
-      ...[
-        "7 +++ superseded by execve in pid 8 +++",
-        "7 <... execve resumed>) = 0",
-        '7 write(6, "q", 1) = 1',
-        `7 ${WRITE}`,
-      ],
+      `7 ${OPEN}`,
+      "7 dup3(5, 6, O_CLOEXEC) = 6",
+      `8 execve("p", ["p"], 0x1 /* 4 vars */ <${mark} ...>`,
+      "7 +++ superseded by execve in pid 8 +++",
+      "7 <... execve resumed>) = 0",
+      '7 write(6, "q", 1) = 1',
+      `7 ${WRITE}`,
     ],
   ]),
-  ["a pipe under a file's old number", [OPEN, WRITE, "pipe2([4, 5], 0) = 0", 'write(5, "q", 1) = 1']],
+  ["a pipe that reuses a file's descriptor", [OPEN, WRITE, "pipe2([4, 5], 0) = 0", 'write(5, "q", 1) = 1']],
   [
     "open, _llseek and old iovecs",
     [
@@ -61,9 +61,12 @@ test.each<[string, string[]]>([
     ],
   ],
   ["the iocb of 4.11", submit('[{data=0x7, pwrite, fildes=5, str="q"..., nbytes=4096, offset=8192}]')],
-  ["its vectors", submit('[{pwritev, reqprio=1, fildes=5, iovec=[{"q", 1024}, {"q", 3072}], offset=8192}]')],
+  [
+    "the vectored iocb of 4.11",
+    submit('[{pwritev, reqprio=1, fildes=5, iovec=[{"q", 1024}, {"q", 3072}], offset=8192}]'),
+  ],
   ["the iocb of 4.8", submit('{{data:0x7, pwrite, filedes:5, str:"q"..., nbytes:4096, offset:8192}}')],
-  ["its vectors", submit('{{pwritev, filedes:5, 8192, resfd=3, [{"q", 1024}, {"q", 3072}]}}')],
+  ["the vectored iocb of 4.8", submit('{{pwritev, filedes:5, 8192, resfd=3, [{"q", 1024}, {"q", 3072}]}}')],
   [
     "the iocb of 4.20",
     submit('[{aio_lio_opcode=pwrite, aio_fildes=5, aio_buf="q", aio_nbytes=4096, aio_offset=8192}]'),
@@ -74,7 +77,8 @@ test.each<[string, string[]]>([
   ]),
 ])("%s", async (_, trace) => {
   const { ios, assumptions } = await read(lines(...trace));
-  expect([ios, assumptions.filter((text) => text.startsWith("not "))]).toEqual([["write 8192+4096"], []]);
+  expect(ios).toEqual(["write 8192+4096"]);
+  expect(assumptions.filter((text) => text.startsWith("not "))).toEqual([]);
 });
 
 test.each([
@@ -88,10 +92,13 @@ test.each([
   expect((await read(trace)).calls.map(({ deviceName }) => deviceName)).toEqual([name]);
 });
 
-test.each(["O_RDWR|O_DIRECT|O_TMPFILE", "0x414002"])("two files opened with %s are two", async (flags) => {
+test.each(["O_RDWR|O_DIRECT|O_TMPFILE", "0x414002"])("two files opened with %s are two devices", async (flags) => {
   const uses = [5, 6].flatMap((fd) => [`open(".", ${flags}, 0600) = ${fd}`, WRITE.replace("5", `${fd}`)]);
   const { devices, assumptions } = await read(lines(...uses));
-  expect([devices, assumptions.join().includes("x86")]).toEqual([2, flags[0] === "0"]);
+  expect({ devices, assumesX86: assumptions.join().includes("x86") }).toEqual({
+    devices: 2,
+    assumesX86: flags[0] === "0",
+  });
 });
 
 test.each([
@@ -108,7 +115,7 @@ test.each([
   [['write(1, "q"..., 700) = -1 EINVAL (Invalid argument)'], ["write 0+700"]],
   [['write(1, "hi", 2) = 2', 'write(1, "q"..., 4096) = 4096', WRITE], ["write 8192+4096"]],
   [['write(1<pipe:[9]>, "q"..., 4096) = 4096', 'read(7, "\\1", 8) = 8', WRITE], ["write 8192+4096"]],
-])("--assume-direct takes dd's descriptors, and no prints: %j", async (trace, ios) => {
+])("--assume-direct accepts dd's descriptors, but not printed output: %j", async (trace, ios) => {
   expect((await read(lines(...trace), { assumeDirect: true })).ios).toEqual(ios);
 });
 
@@ -130,7 +137,8 @@ test.each([
 ])("the refusal of %j names its cause, and not --assume-direct", async (trace, cause) => {
   for (const assumeDirect of [false, true]) {
     const { remedy } = await refusal(read(lines(...trace), { assumeDirect }));
-    expect([remedy, remedy.includes("--assume-direct")]).toEqual([expect.stringMatching(cause), false]);
+    expect(remedy).toMatch(cause);
+    expect(remedy).not.toContain("--assume-direct");
   }
 });
 
@@ -146,11 +154,11 @@ test.each([
   [["preadv(5, 0x7000, 2, 0) = -1 EINVAL (Invalid argument)"], /^not seen: the iovecs of a call that failed/],
   [["pread64(5, 0x1000, 512, 18446744073709547520) = -1 EINVAL (Invalid argument)"], /^not modelled: .* negative/],
   [["sendfile(1, 5, NULL, 4096) = 4096"], /^not modelled: sendfile/],
-])("beside other I/O, %j does not pass in silence", async (more, note) => {
+])("beside other I/O, %j adds a note", async (more, note) => {
   expect((await read(lines(OPEN, WRITE, ...more))).assumptions).toContainEqual(expect.stringMatching(note));
 });
 
-test("an open that failed before the file was made is no news", async () => {
+test("an open that failed before the file was created adds no note", async () => {
   const { assumptions } = await read(lines(REFUSED.replace("EINVAL", "ENOENT"), OPEN, WRITE));
   expect(assumptions.join()).not.toContain("note:");
 });

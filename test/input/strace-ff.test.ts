@@ -37,7 +37,7 @@ test.each<[string, Record<string, string[]>, string[]]>([
   ["share what a thread opens", { "t.300": [thread(301), write(512)], "t.301": [open()] }, ["t.300:2 512"]],
   ["follow pids that wrapped", { "t.900": [open(), thread(20), CLOSE], "t.20": [write(512)] }, ["t.20:1 512"]],
   [
-    "keep the descriptors of a process apart",
+    "keep each process's descriptors separate",
     { "t.300": [open(), "fork() = 301", write(512)], "t.301": [write(1024), CLOSE, open("O_RDWR"), write(7)] },
     ["t.301:1 1024", "t.300:3 512"],
   ],
@@ -47,11 +47,15 @@ test.each<[string, Record<string, string[]>, string[]]>([
     ["t.301:1 512"],
   ],
   [
-    "give a wait that began early its result",
+    "match an io_getevents that began before its io_submit",
     { "t.300": [at(1, open()), at(2, thread(301)), at(5, SUBMIT)], "t.301": [at(3, REAP)] },
     ["t.300:3 EIO"],
   ],
-  ["do so with no times", { "t.300": [open(), thread(301), SUBMIT], "t.301": [REAP] }, ["t.300:3 EIO"]],
+  [
+    "match an io_getevents with no timestamps",
+    { "t.300": [open(), thread(301), SUBMIT], "t.301": [REAP] },
+    ["t.300:3 EIO"],
+  ],
 ])("the files of -ff %s, in any order", async (_, files, rows) => {
   for (const inputs of [filesOf(files), filesOf(files).reverse()]) {
     const { calls } = await read(inputs, {}, { chunkBytes: 7 });

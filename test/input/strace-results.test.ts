@@ -71,7 +71,7 @@ test.each<[string, string[], string]>([
     [submit([iocb(0), iocb(4096)], 1), submit([iocb(4096)], EINVAL), reap(4096)],
     "4096 EINVAL",
   ],
-])("results are placed %s", async (_, trace, results) => {
+])("results are matched %s", async (_, trace, results) => {
   expect(await resultsOf(trace)).toEqual({ results: results.split(" "), gaps: [] });
 });
 
@@ -81,18 +81,18 @@ test.each([
   [[submit([iocb(0), "..."]), reap(-22, 4096)], ["4096"], /the iocb that failed with EINVAL/],
   [[submit([iocb(0), iocb(0, 4096, 0, 7)]), reap(700, 4096)], ["", ""], /which iocb each result/],
   [[submit([iocb(0), iocb(4096)], 1), reap(4096)], ["4096"], /why an io_submit refused/],
-])("what cannot be placed is said: %j", async (trace, results, gap) => {
+])("an unmatched result adds a note: %j", async (trace, results, gap) => {
   expect(await resultsOf(trace)).toEqual({ results, gaps: expect.arrayContaining([expect.stringMatching(gap)]) });
 });
 
-test("a failure that only io_getevents shows is held against the model", async () => {
+test("a failure that only io_getevents shows is compared with the model", async () => {
   expect(await run(lines(...OPENS, submit([iocb(0, 4096, 7)]), reap(event(-22, 7))))).toMatchObject({
     verdict: "disagrees",
     trace: { captured: { failed: 1 } },
   });
 });
 
-test("in a queue that never drains, and is longer than what is held, each I/O gets its own result", async () => {
+test("in a queue that never drains, and exceeds the limit on held rows, each I/O gets its own result", async () => {
   const [trace, expected, inFlight]: [string[], string[], number[]] = [[], [], []];
   for (let index = 0; index < 40_000; index++) {
     const bytes = 512 * (1 + (index % 5));

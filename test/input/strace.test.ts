@@ -10,14 +10,18 @@ const iocb = (offset) =>
 test("O_DIRECT follows the descriptor through close, reuse, fcntl and dup", async () => {
   const { ios } = await read(
     lines(
-      ...['openat(AT_FDCWD, "dir", O_RDONLY|O_DIRECTORY) = 3', 'pread64(3, ""..., 1, 1) = 1', "close(3) = 0"],
-      ...[OPEN, 'pread64(3, ""..., 512, 512) = 512', "dup2(3, 7) = 7", "close(3) = 0"],
-      ...[
-        'openat(AT_FDCWD, "log", O_WRONLY) = 3',
-        'pwrite64(3, ""..., 2, 2) = 2',
-        'pwrite64(7, ""..., 1024, 0) = 1024',
-      ],
-      ...["fcntl(3, F_SETFL, O_WRONLY|O_DIRECT) = 0", 'pwrite64(3, ""..., 2048, 0) = 2048'],
+      'openat(AT_FDCWD, "dir", O_RDONLY|O_DIRECTORY) = 3',
+      'pread64(3, ""..., 1, 1) = 1',
+      "close(3) = 0",
+      OPEN,
+      'pread64(3, ""..., 512, 512) = 512',
+      "dup2(3, 7) = 7",
+      "close(3) = 0",
+      'openat(AT_FDCWD, "log", O_WRONLY) = 3',
+      'pwrite64(3, ""..., 2, 2) = 2',
+      'pwrite64(7, ""..., 1024, 0) = 1024',
+      "fcntl(3, F_SETFL, O_WRONLY|O_DIRECT) = 0",
+      'pwrite64(3, ""..., 2048, 0) = 2048',
     ),
   );
   expect(ios).toEqual(["read 512+512", "write 0+1024", "write 0+2048"]);
@@ -39,27 +43,31 @@ test("the position moves by what was returned, and the row keeps what was asked 
 
 test("raw arguments give the buffer's address", async () => {
   const { calls } = await read(lines(OPEN, "pwrite64(0x3, 0x7f0000000200, 0x1000, 0x2000) = 0x1000"));
-  expect([calls[0].offsetBytes, calls[0].buffers()]).toEqual([8192, [[0x7f0000000200, 4096]]]);
+  expect(calls[0].offsetBytes).toBe(8192);
+  expect(calls[0].buffers()).toEqual([[0x7f0000000200, 4096]]);
 });
 
 test("an io_submit is one batch, of the iocbs that it accepted", async () => {
   const submit = `io_submit(0x7f01, 3, [${[0, 4096, 8192].map(iocb).join(", ")}])`;
-  const { batchSizes, skipped } = await read(lines(OPEN, `${submit} = 3`, `${submit} = 2`));
-  expect([batchSizes, skipped["iocbs that io_submit did not accept"]]).toEqual([[3, 2], 1]);
+  expect(await read(lines(OPEN, `${submit} = 3`, `${submit} = 2`))).toMatchObject({
+    batchSizes: [3, 2],
+    skipped: { "iocbs that io_submit did not accept": 1 },
+  });
 });
 
 test("interrupted calls of two threads are joined, and keep the line where they began", async () => {
   const { calls, ios } = await read(
     lines(
-      ...[`10 ${OPEN}`, "10 clone(child_stack=0x1, flags=CLONE_VM|CLONE_FILES) = 11"],
-      ...["10 pread64(3,  <unfinished ...>", '11 pwrite64(3, ""..., 512, 0 <unfinished ...>'],
-      ...["11 <... pwrite64 resumed>) = 512", '10 <... pread64 resumed>""..., 4096, 8192) = 4096'],
+      `10 ${OPEN}`,
+      "10 clone(child_stack=0x1, flags=CLONE_VM|CLONE_FILES) = 11",
+      "10 pread64(3,  <unfinished ...>",
+      '11 pwrite64(3, ""..., 512, 0 <unfinished ...>',
+      "11 <... pwrite64 resumed>) = 512",
+      '10 <... pread64 resumed>""..., 4096, 8192) = 4096',
     ),
   );
-  expect([ios, calls.map(({ line }) => line)]).toEqual([
-    ["write 0+512", "read 8192+4096"],
-    [4, 3],
-  ]);
+  expect(ios).toEqual(["write 0+512", "read 8192+4096"]);
+  expect(calls).toMatchObject([{ line: 4 }, { line: 3 }]);
 });
 
 test("a child process that closes its copy leaves the parent's open", async () => {
@@ -72,13 +80,13 @@ test("a child process that closes its copy leaves the parent's open", async () =
   expect((await read(trace)).ios).toEqual(["read 0+512"]);
 });
 
-test("with no open in sight it is refused, unless --assume-direct is given", async () => {
+test("a trace that shows no open is refused, unless --assume-direct is given", async () => {
   const trace = lines('pread64(5, ""..., 4096, 0) = 4096');
   expect((await refusal(read(trace))).remedy).toContain("--assume-direct");
   expect((await read(trace, { assumeDirect: true })).ios).toEqual(["read 0+4096"]);
 });
 
-test("io_uring and a shortened io_submit are warned of", async () => {
+test("io_uring and a truncated io_submit give warnings", async () => {
   const { warnings } = await read(
     lines(OPEN, "io_uring_enter(4, 1, 0, 0, NULL, 8) = 1", `io_submit(0x7f01, 40, [${iocb(0)}, ...]) = 40`),
   );
@@ -99,6 +107,7 @@ test.each([
   const strace = lines(OPEN, "pwrite64(3, 0x10000, 4096, 0) = 4096", line);
   for (const trace of [strace, converted(strace), converted(converted(strace))]) {
     const stats = await run(trace);
-    expect([stats.verdict, stats.verdict_reasons.join(" ")]).toEqual([verdict, expect.stringMatching(reason)]);
+    expect(stats.verdict).toBe(verdict);
+    expect(stats.verdict_reasons.join(" ")).toMatch(reason);
   }
 });

@@ -56,7 +56,7 @@ function sysfs({ dm = {}, md = {} } = {}) {
   return path;
 }
 
-/** The sector and the disk that a read at each sector comes to. */
+/** The disk and the sector that a read at each of these sectors is mapped to. */
 async function placesOf(folder, ...sectors) {
   const { batches, disks } = await run(rows(...sectors.map((sector) => `sync,read,${sector * 512},?+512`)), {
     device: folder,
@@ -92,7 +92,8 @@ test.each([
   ["md0", { md: { "md/dev-sdb/size": 2048, size: 6144 } }, /different sizes/],
 ])("%s with %j is incomplete", async (name, files, what) => {
   const { verdict, config } = await run(rows("sync,read,0,?+512"), { device: sysfs(files)(name) });
-  expect([verdict, config.not_modelled]).toEqual(["incomplete", [expect.stringMatching(what)]]);
+  expect(verdict).toBe("incomplete");
+  expect(config.not_modelled).toEqual([expect.stringMatching(what)]);
 });
 
 test("a table with a gap is refused at its line", async () => {
@@ -100,14 +101,12 @@ test("a table with a gap is refused at its line", async () => {
   expect(await refusal(run(rows("sync,read,0,?+512"), { device: folder }))).toMatchObject({ line: 2 });
 });
 
-test("what an older sysfs hides is said to be assumed, unless --limit gives it", async () => {
+test("a limit that an older sysfs lacks is reported as assumed, unless --limit gives it", async () => {
   const { path } = scratch({ "nvme0n1/queue/logical_block_size": "512" });
   const configOf = async (limits) => (await run(rows("sync,read,0,?+512"), { device: path("nvme0n1"), limits })).config;
   const { device: limits, device_notes } = await configOf({});
-  expect([limits.virt_boundary_mask, device_notes.join()]).toEqual([
-    4095,
-    expect.stringMatching(/virt_boundary_mask, so 0xfff.*max_segments, so its default/),
-  ]);
+  expect(limits.virt_boundary_mask).toBe(4095);
+  expect(device_notes.join()).toMatch(/virt_boundary_mask, so 0xfff.*max_segments, so its default/);
   expect((await configOf({ virt_boundary_mask: 0 })).device_notes.join()).not.toContain("virt_boundary_mask");
 });
 
@@ -116,21 +115,21 @@ test.each([
   ["d.yaml", "stack:\n  kind: crypt\n"],
   ["limits", '{"max_sectors": 8,}'],
   ["dump", "max_sectors_kb\n"],
-])("%s, a description that cannot be read, is not taken for a path on a disk", async (name, text) => {
+])("%s, a description that cannot be read, is not mistaken for a path on a disk", async (name, text) => {
   const error = await refusal(run(rows("sync,read,0,?+512"), { device: scratch({ [name]: text }).path(name) }));
   expect(error.problem).toMatch(/not valid JSON/);
 });
 
-test.each(["", "md0/md"])("the folder %j of a copy is not taken for a path on a disk", async (name) => {
+test.each(["", "md0/md"])("the folder %j of a copy is not mistaken for a path on a disk", async (name) => {
   const error = await refusal(run(rows("sync,read,0,?+512"), { device: sysfs()(name) }));
   expect(error.problem).toMatch(/no queue.logical_block_size/);
 });
 
 test("any other path gives the disk that holds it, or says that there is none", async () => {
   const path = scratch({ "table.ibd": new Uint8Array(4096) }).path("table.ibd");
-  const said = await run(rows("sync,read,0,?+4096"), { device: path }).then(
+  const message = await run(rows("sync,read,0,?+4096"), { device: path }).then(
     ({ config }) => config.device_notes[0],
     ({ problem }) => problem,
   );
-  expect(said).toMatch(/table\.ibd is on \S+ \(|sysfs shows no disk that holds it/);
+  expect(message).toMatch(/table\.ibd is on \S+ \(|sysfs shows no disk that holds it/);
 });

@@ -20,9 +20,25 @@ const CATEGORY = {
 
 /** By enum blktrace_act, from 1. The last four are abort, driver data, and a zone's plug and unplug. */
 const ACTIONS = Uint8Array.of(
-  ...[Action.queue, Action.merge, Action.merge, Action.request, Action.other, Action.requeue, Action.issue],
-  ...[Action.complete, Action.plug, Action.unplug, Action.unplug, Action.insert, Action.split, Action.other],
-  ...[Action.remap, Action.other, Action.other, Action.other, Action.other],
+  Action.queue,
+  Action.merge,
+  Action.merge,
+  Action.request,
+  Action.other,
+  Action.requeue,
+  Action.issue,
+  Action.complete,
+  Action.plug,
+  Action.unplug,
+  Action.unplug,
+  Action.insert,
+  Action.split,
+  Action.other,
+  Action.remap,
+  Action.other,
+  Action.other,
+  Action.other,
+  Action.other,
 );
 /** If the action has this bit, the payload starts with a cgroup id. */
 const HAS_CGROUP = 0x100;

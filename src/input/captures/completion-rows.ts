@@ -13,22 +13,22 @@ import { OtherText, type ToolText } from "./other-text.js";
 export interface CompletionRow {
   timeSeconds: number;
   pid: string;
-  /** Empty if the tool does not know it. */
+  /** Empty if the tool does not know the disk. */
   disk: string;
   rwbs: string;
   sector: string;
   bytes: string;
-  /** The tool did not see the request start, and so may not know where it went. */
+  /** The tool did not see the request start, and so may not know its disk and sector. */
   missedStart: boolean;
 }
 
-const LONGEST_ROW_BYTES = 300;
+const MAX_ROW_BYTES = 300;
 
 export function cellsOf(line: string): string[] {
   return line.trim().split(/\s+/);
 }
 
-/** Reads a tool that prints a row as each request completes. `rowOf` gives null for a line that is no row. */
+/** Reads a tool that prints a row as each request completes. `rowOf` returns null for any other line. */
 export function completionRows(
   intake: Intake,
   tool: ToolText,
@@ -44,10 +44,10 @@ export function completionRows(
     event.timeSeconds = row.timeSeconds;
     event.device = intake.devices.named(row.disk);
     event.lengthBytes = parseQuantity(row.bytes, "BYTES");
-    const isPlaced = !isNoSector(row.sector) && (row.disk !== "" || row.sector !== "0");
-    event.offsetBytes = isPlaced && event.lengthBytes > 0 ? parseQuantity(row.sector, "sector") * SECTOR_BYTES : 0;
+    const hasSector = !isNoSector(row.sector) && (row.disk !== "" || row.sector !== "0");
+    event.offsetBytes = hasSector && event.lengthBytes > 0 ? parseQuantity(row.sector, "sector") * SECTOR_BYTES : 0;
     event.setRwbs(row.rwbs);
-    if (event.hasData && !isPlaced) {
+    if (event.hasData && !hasSector) {
       if (row.missedStart && row.sector === "0") {
         if (unplaced.rows++ === 0) unplaced.firstLine = intake.line;
         intake.skip("requests with no disk or sector");
@@ -60,7 +60,7 @@ export function completionRows(
 
   return {
     line(bytes, start, end): void {
-      const text = bytes.toString("latin1", start, Math.min(end, start + LONGEST_ROW_BYTES));
+      const text = bytes.toString("latin1", start, Math.min(end, start + MAX_ROW_BYTES));
       // Ctrl-C is echoed wherever the cursor is, and rows may still follow.
       const row = text.startsWith("#") ? null : rowOf(cellsOf(text.replace("^C", "")));
       if (row === null) {

@@ -6,7 +6,7 @@ import type { Fields } from "../tables/fields.js";
 import { errnoOf, frontBytes, RWBS } from "./numbers.js";
 
 /** Each action's letters, and its name under ftrace's verbose option. */
-const SPELLINGS: readonly [number, string][] = [
+const ACTION_NAMES: readonly [number, string][] = [
   [Action.queue, "Q queue"],
   [Action.insert, "I insert"],
   [Action.issue, "D issue"],
@@ -20,7 +20,7 @@ const SPELLINGS: readonly [number, string][] = [
   [Action.unplug, "U UT T unplug_io unplug_timer"],
   [Action.other, "S B m ZP ZU sleeprq bounce message"],
 ];
-const ACTIONS = new Map(SPELLINGS.flatMap(([action, names]) => names.split(" ").map((name) => [name, action])));
+const ACTIONS = new Map(ACTION_NAMES.flatMap(([action, names]) => names.split(" ").map((name) => [name, action])));
 const PLUS = 0x2b;
 const SLASH = 0x2f;
 const MINUS = 0x2d;
@@ -29,9 +29,9 @@ const CLOSING_BRACKET = 0x5d;
 const LETTER_F = 0x46;
 const PARENTHESIS = 0x28;
 const LESS = 0x3c;
-/** From the action on, with a comm of one word. */
-const LONGEST_EVENT_CELLS = 8;
-const LONGEST_KEY_BYTES = 4;
+/** The most cells that an event has from its action on, if its comm is one word. */
+const MAX_EVENT_CELLS = 8;
+const MAX_KEY_BYTES = 4;
 
 function isOpening(byte: number): boolean {
   return byte === BRACKET || byte === PARENTHESIS;
@@ -39,7 +39,7 @@ function isOpening(byte: number): boolean {
 
 /** Reads `ACTION RWBS sector + count [comm]`, which blkparse and ftrace's blk tracer print alike. */
 export class LetterEvents {
-  /** Short words by their bytes, so that a known one costs no string. */
+  /** Short words by their bytes, so that looking up a known word allocates no string. */
   private readonly words = new Map<number, string>();
 
   constructor(
@@ -53,9 +53,9 @@ export class LetterEvents {
     const { fields } = this;
     if (fields.count < at + 2) throw new InputError("the event is incomplete", this.remedy);
     const action = ACTIONS.get(this.word(at));
-    if (action === undefined) throw new InputError(`${quoted(fields.text(at))} is no known action`, this.remedy);
+    if (action === undefined) throw new InputError(`${quoted(fields.text(at))} is not a known action`, this.remedy);
     event.begin(action, pid);
-    if (fields.count > at + LONGEST_EVENT_CELLS && action !== Action.other) this.refuseSecondEvent(at);
+    if (fields.count > at + MAX_EVENT_CELLS && action !== Action.other) this.refuseSecondEvent(at);
     if (action === Action.unplug && fields.isDigits(fields.count - 1))
       event.unpluggedRequests = fields.integer(fields.count - 1, "count");
     if (action > Action.split) return;
@@ -63,14 +63,14 @@ export class LetterEvents {
     const isCommand = this.readExtent(event, at + 2);
     if (action === Action.complete) event.error = this.error();
     if (action === Action.remap) this.readOrigin(event);
-    // Here N is whatever has no bytes, since a driver's command has a shape of its own.
+    // In this format, N with no bytes is just an empty I/O: a driver command is printed differently.
     if (isCommand) event.setUnreplayed(Unreplayed.driver);
     else if (rwbs[0] !== "N" || event.lengthBytes > 0) event.setRwbs(rwbs);
   }
 
   private refuseSecondEvent(at: number): void {
     const { fields } = this;
-    for (let cell = at + LONGEST_EVENT_CELLS; cell < fields.count; cell++) {
+    for (let cell = at + MAX_EVENT_CELLS; cell < fields.count; cell++) {
       if (fields.firstByte(cell) === PLUS && fields.isDigits(cell - 1) && fields.isDigits(cell + 1))
         throw new InputError("two events are on one line", "Give each a line of its own.");
     }
@@ -79,13 +79,13 @@ export class LetterEvents {
   private word(at: number, shape?: RegExp): string {
     const { bytes, starts, ends } = this.fields;
     let key = 0;
-    if (ends[at] - starts[at] <= LONGEST_KEY_BYTES)
+    if (ends[at] - starts[at] <= MAX_KEY_BYTES)
       for (let byte = starts[at]; byte < ends[at]; byte++) key = (key << 8) | bytes[byte];
     if (shape) key = -key;
     let word = this.words.get(key);
     if (word === undefined) {
       word = this.fields.text(at);
-      if (shape?.test(word) === false) throw new InputError(`${quoted(word)} is no RWBS field`, this.remedy);
+      if (shape?.test(word) === false) throw new InputError(`${quoted(word)} is not an RWBS field`, this.remedy);
       if (key !== 0 && (shape || ACTIONS.has(word))) this.words.set(key, word);
     }
     return word;
@@ -111,7 +111,7 @@ export class LetterEvents {
     return this.isCommand(event.action, isOpening(first) ? at : at + 1, at);
   }
 
-  /** With no `+ count`, a number before the brackets is a flush's sector in C and R, and else a command's bytes. */
+  /** With no `+ count`, a number before the brackets is a flush's sector in C and R, and otherwise a command's size. */
   private isCommand(action: number, openAt: number, extentAt: number): boolean {
     const { fields } = this;
     const isFlush = fields.firstByte(extentAt - 1) === LETTER_F;
@@ -125,7 +125,7 @@ export class LetterEvents {
   }
 
   private noExtent(): InputError {
-    return new InputError("the event has no whole sector + count", this.remedy);
+    return new InputError("the event has no complete sector + count", this.remedy);
   }
 
   /** `[0]`, `[-5]` or `[65531]`, at the end of the line. */
@@ -148,7 +148,7 @@ export class LetterEvents {
   private readOrigin(event: BlockEvent): void {
     const { fields } = this;
     const at = fields.count - 2;
-    if (fields.firstByte(at) !== PARENTHESIS) throw new InputError("the remap has no whole origin", this.remedy);
+    if (fields.firstByte(at) !== PARENTHESIS) throw new InputError("the remap's origin is incomplete", this.remedy);
     fields.starts[at]++;
     fields.ends[at]--;
     event.fromDevice = this.intake.devices.inCells(fields, at, at);

@@ -5,21 +5,24 @@ import type { Intake } from "../intake.js";
 
 interface Loss {
   code?: string;
-  /** What is counted, and what became of it. */
+  /** What is counted, and the words that follow it in the note. */
   unit: string;
   fate: string;
 }
 
 interface Kind extends Loss {
-  /** Each gives a number, or none, or those kept and those written. Two of a kind tell of the same loss. */
-  marks: readonly RegExp[];
+  /**
+   * A pattern captures the number lost, or nothing, or the numbers kept and written. Patterns of one kind report the
+   * same loss, so their counts are not added.
+   */
+  patterns: readonly RegExp[];
 }
 
 const KINDS: readonly Kind[] = [
   {
     unit: "event",
     fate: "that perf lost",
-    marks: [
+    patterns: [
       /PERF_RECORD_LOST\b(?:.{0,60}?\blost[ :]{1,3}(\d+))?/,
       /PERF_RECORD_LOST_SAMPLES(?:.{0,60}?\blost samples[ :]{1,3}(\d+))?/,
       /\bLOST (\d+) events\b/,
@@ -27,11 +30,11 @@ const KINDS: readonly Kind[] = [
       /\bsamples and lost \d/,
     ],
   },
-  { unit: "chunk", fate: "of events that perf lost", marks: [/\blost (\d+) chunks\b/] },
+  { unit: "chunk", fate: "of events that perf lost", patterns: [/\blost (\d+) chunks\b/] },
   {
     unit: "event",
     fate: "that ftrace lost",
-    marks: [
+    patterns: [
       /\bLOST (?:(\d+) )?EVENTS\b/,
       /(?:\[(\d+) )?EVENTS DROPPED\b/,
       /entries-in-buffer\/entries-written: (\d+)\/(\d+)/,
@@ -43,12 +46,12 @@ const KINDS: readonly Kind[] = [
   {
     unit: "event",
     fate: "that biosnoop lost",
-    marks: [/Possibly lost (\d+) samples/, /\b[Ll]ost (\d+) events\b/],
+    patterns: [/Possibly lost (\d+) samples/, /\b[Ll]ost (\d+) events\b/],
   },
   {
     unit: "event",
     fate: "that blktrace lost",
-    marks: [
+    patterns: [
       /\bevents \(dropped ([\d,]+)\)/,
       /^You have ([\d,]+) \([^)]*\) dropped events/,
       /^Skips: (?!0 )[\d,]+ forward(?: \(([1-9][\d,]*) )?/,
@@ -57,13 +60,13 @@ const KINDS: readonly Kind[] = [
   {
     code: "logged-failure",
     unit: "failure",
-    fate: "that a line of the kernel's log tells of",
-    marks: [/ error, dev \w/],
+    fate: "reported in the kernel's log",
+    patterns: [/ error, dev \w/],
   },
 ];
 /** How many events a tool says that it printed. */
 const TOTAL = /entries-in-buffer\/entries-written: (\d+)|^Events \([^)]*\): ([\d,]+) entries/;
-const LONGEST_MARK = 300;
+const MAX_LINE_CHARACTERS = 300;
 
 export const LOST_EVENTS = "lost-events";
 
@@ -76,24 +79,27 @@ export function lossNote({ code = LOST_EVENTS, unit, fate }: Loss, amount: numbe
 export class Losses {
   private readonly found = new Map<Kind, { firstLine: number; amounts: number[] }>();
 
-  private promised = 0;
+  private reportedEvents = 0;
 
   constructor(private readonly intake: Intake) {}
 
-  /** Whether the line tells of a loss. */
+  /** Whether the line reports a loss. */
   read(line: string): boolean {
-    const text = line.slice(0, LONGEST_MARK).trim();
+    const text = line.slice(0, MAX_LINE_CHARACTERS).trim();
     if (!/lost|dropped|#|overrun|Skips|entries|error/i.test(text)) return false;
     const [, inHeader, inSummary] = TOTAL.exec(text) ?? [];
-    this.promised = Math.max(this.promised, Number((inHeader ?? inSummary ?? "0").replaceAll(",", "").slice(0, 15)));
+    this.reportedEvents = Math.max(
+      this.reportedEvents,
+      Number((inHeader ?? inSummary ?? "0").replaceAll(",", "").slice(0, 15)),
+    );
     for (const kind of KINDS) {
-      for (const [index, mark] of kind.marks.entries()) {
-        const match = mark.exec(text);
+      for (const [index, pattern] of kind.patterns.entries()) {
+        const match = pattern.exec(text);
         if (match === null) continue;
         const [first, written] = [match[1], match[2]].map((digits) => Number(digits?.replaceAll(",", "").slice(0, 15)));
         const amount = Number.isNaN(written) ? first : written - first;
         if (amount <= 0) return false;
-        const found = this.found.get(kind) ?? { firstLine: this.intake.line, amounts: kind.marks.map(() => 0) };
+        const found = this.found.get(kind) ?? { firstLine: this.intake.line, amounts: kind.patterns.map(() => 0) };
         found.amounts[index] += amount || 0;
         this.found.set(kind, found);
         return true;
@@ -103,12 +109,12 @@ export class Losses {
   }
 
   finish(): void {
-    const { intake, promised } = this;
-    if (promised > intake.line && !intake.done)
+    const { intake, reportedEvents } = this;
+    if (reportedEvents > intake.line && !intake.done)
       intake.note(
         notSeen(
           "fewer-lines",
-          `some of the ${plural(promised, "event")} that the tool counts, as there are fewer lines`,
+          `some of the ${plural(reportedEvents, "event")} that the tool reports, as the file has fewer lines`,
         ),
       );
     for (const [kind, { firstLine, amounts }] of this.found)

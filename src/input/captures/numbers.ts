@@ -5,19 +5,19 @@ import type { DeviceNames } from "../device-names.js";
 export const RWBS = /^[FRWDNZBE][A-Z]{0,8}$/;
 const MAX_ERRNO = 4095;
 
-/** An error as a negative errno, whether it was kept signed, in 16 bits or in 32. A driver's own status is EIO. */
+/** An error as a negative errno, whether it was stored signed, in 16 bits or in 32. A driver's status becomes EIO. */
 export function errnoOf(recorded: number): number {
   if (recorded === 0) return 0;
   const signed = recorded <= 0xffff && recorded > 0 ? (recorded << 16) >> 16 : recorded | 0;
   return signed < 0 && signed >= -MAX_ERRNO ? signed : EIO;
 }
 
-/** The front part of a split. The kernel keeps only 32 bits of the sector at which the rest starts. */
+/** The size of the front part of a split. The kernel logs only 32 bits of the remainder's start sector. */
 export function frontBytes(sector: number, restSector: number): number {
   return ((restSector - sector) >>> 0) * SECTOR_BYTES;
 }
 
-/** A request with no place on the disk has a sector of all ones. */
+/** A request with no position on the disk has a sector number of all ones. */
 export function isNoSector(text: string): boolean {
   return text === "-1" || text === "18446744073709551615";
 }
@@ -27,7 +27,7 @@ export function deviceName(number: number): string {
   return `${number >>> 20},${number & 0xfffff}`;
 }
 
-/** Devices by dev_t, with no string for a known one. */
+/** Maps a dev_t to a device index, with no string allocated for a known device. */
 export class DeviceNumbers {
   private readonly known = new Map<number, number>();
   private latestNumber = 0;

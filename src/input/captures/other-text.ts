@@ -3,22 +3,22 @@ import type { Intake } from "../intake.js";
 import { Losses } from "./losses.js";
 
 const OTHER_TEXT = "summary and other text";
-const LONGEST_TEXT_BYTES = 400;
+const MAX_TEXT_BYTES = 400;
 const MAX_STRAY_LINES = 1000;
 
 export interface ToolText {
-  /** What one of its rows is called. */
+  /** What the tool's rows are called in messages. */
   row: string;
   remedy: string;
-  /** Its line of column names, which is no record. */
+  /** The header line, which does not count as a record. */
   header?: RegExp;
-  /** What the tool prints besides rows. What follows that is let pass, up to the next row. */
+  /** What the tool prints besides rows. Any text after that is accepted, up to the next row. */
   ownText: RegExp;
-  /** What is left of a damaged row. */
+  /** Matches a fragment of a damaged row. */
   remnant: RegExp;
 }
 
-/** Judges the lines that are no rows. Before and after the rows they may be anything; between rows they are damage. */
+/** Handles the lines that are not rows. They are skipped before and after the rows, but are errors between rows. */
 export class OtherText {
   private readonly losses: Losses;
   private amongRows = false;
@@ -34,16 +34,16 @@ export class OtherText {
   beforeRow(): void {
     this.amongRows = true;
     if (this.strayLines.length === 0) return;
-    for (const line of this.strayLines.splice(0)) this.intake.reject(this.damage(), line);
+    for (const line of this.strayLines.splice(0)) this.intake.reject(this.notARowError(), line);
   }
 
   line(bytes: Buffer, start: number, end: number): void {
     const { intake, tool } = this;
-    const text = bytes.toString("latin1", start, Math.min(end, start + LONGEST_TEXT_BYTES)).trim();
+    const text = bytes.toString("latin1", start, Math.min(end, start + MAX_TEXT_BYTES)).trim();
     const isLoss = this.losses.read(text);
     if (text === "" || text.startsWith("#") || tool.header?.test(text)) return;
     if (isLoss) intake.skip(OTHER_TEXT);
-    else if (tool.remnant.test(text)) throw this.damage();
+    else if (tool.remnant.test(text)) throw this.notARowError();
     else if (this.amongRows && !tool.ownText.test(text)) {
       if (this.strayLines.push(intake.line) > MAX_STRAY_LINES) this.endRows();
     } else {
@@ -57,7 +57,7 @@ export class OtherText {
     this.losses.finish();
   }
 
-  private damage(): InputError {
+  private notARowError(): InputError {
     return new InputError(`this is not ${this.tool.row}`, this.tool.remedy);
   }
 

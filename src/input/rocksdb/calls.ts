@@ -14,7 +14,9 @@ const OPS = new Map<string, Op>([
   ...["Append", "PositionedAppend", "Write"].map((name): [string, Op] => [name, "write"]),
   ...["Sync", "Fsync"].map((name): [string, Op] => [name, "flush"]),
 ]);
-/** They have a length, but move nothing into a buffer. Prefetch is readahead(2), and does nothing on a direct file. */
+/**
+ * Operations that have a length but transfer no data. Prefetch is readahead(2), which does nothing on a direct file.
+ */
 const HINTS = /^(Prefetch|InvalidateCache|RangeSync|Allocate|PrepareWrite|Truncate|Skip)$/;
 export const BUFFERED = "buffered reads and writes";
 
@@ -22,7 +24,7 @@ interface File {
   /** Where a Read or an Append with no offset goes, if the trace has shown that. */
   read: number | undefined;
   write: number | undefined;
-  /** RocksDB chooses direct I/O for reads and for writes apart. */
+  /** RocksDB enables direct I/O separately for reads and for writes. */
   buffered: Set<Op>;
 }
 
@@ -35,7 +37,7 @@ export class RocksdbCalls {
     intake.note(
       caveat(
         "assumed-direct",
-        "the trace does not say which files were O_DIRECT; those with aligned I/O are taken to be",
+        "the trace does not say which files were O_DIRECT; files with aligned I/O are assumed to be",
       ),
     );
   }
@@ -50,8 +52,8 @@ export class RocksdbCalls {
     this.files.set(device, file);
     if (op === undefined || status.startsWith("Not implemented")) {
       if (op === undefined && record.has("Length") && !HINTS.test(name))
-        throw new InputError(`${quoted(name)} is no known file operation`, RECORD_SHAPE);
-      if (status === "OK") this.follow(name, record, file);
+        throw new InputError(`${quoted(name)} is not a known file operation`, RECORD_SHAPE);
+      if (status === "OK") this.updatePosition(name, record, file);
       intake.skip("other file operations");
       return;
     }
@@ -64,14 +66,14 @@ export class RocksdbCalls {
     else intake.accept(call, "alone");
   }
 
-  /** Nanoseconds since 1970 pass 2^53, so they are no exact integer. */
+  /** Nanoseconds since 1970 exceed 2^53, so they cannot be parsed as an exact integer. */
   private timeOf(record: TraceRecord): number {
     const time = record.text("Access Time");
     if (!/^\d{1,20}$/.test(time)) throw new InputError(`Access Time ${quoted(time)} is not a number`, RECORD_SHAPE);
     return Number(time) / 1e9;
   }
 
-  private follow(name: string, record: TraceRecord, file: File): void {
+  private updatePosition(name: string, record: TraceRecord, file: File): void {
     if (name === "NewWritableFile" || name === "ReuseWritableFile") {
       file.write = 0;
       file.buffered.clear();
@@ -97,14 +99,14 @@ export class RocksdbCalls {
         ),
       );
     if (!hasFailed && (!hasOffset || name === "PositionedAppend")) file[op] = call.offsetBytes + recordedBytes;
-    // Only a direct file has PositionedRead. Its Length is what came back, which is short at the end of the file.
+    // Only a direct file has PositionedRead. Its Length is the bytes returned, which is short at the end of the file.
     const isShort = name === "PositionedRead" && recordedBytes % SECTOR_BYTES !== 0;
     call.lengthBytes = isShort ? Math.ceil(recordedBytes / SECTOR_BYTES) * SECTOR_BYTES : recordedBytes;
-    // A direct file would have refused this.
+    // A misaligned I/O that succeeded shows that the file is buffered.
     if (!hasFailed && (call.offsetBytes % SECTOR_BYTES !== 0 || call.lengthBytes % SECTOR_BYTES !== 0))
       file.buffered.add(op);
     if (!hasFailed && !isShort) observe(call, String(recordedBytes));
-    // In the oldest traces, transfers name no file, so one says nothing of the next.
+    // In the oldest traces transfers name no file, so a buffered transfer says nothing about the next.
     const isBuffered = call.device === 0 ? file.buffered.delete(op) : file.buffered.has(op);
     if (isBuffered && !hasFailed) intake.skip(BUFFERED);
     else if (call.lengthBytes > 0) intake.accept(call, "alone");

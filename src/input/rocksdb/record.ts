@@ -1,7 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import { parseQuantity } from "../../base/quantity.js";
 
-export const RECORD_SHAPE = "Use the output of io_tracer_parser, with a record to a line.";
+export const RECORD_SHAPE = "Use the output of io_tracer_parser, with one record per line.";
 /** A status may hold commas and colons, so only these names start a field. Their order differs between releases. */
 const NAME = /(?:^|,) ?(Access Time|File Name|File Operation|Latency|IO Status|File Size|Length|Offset|Request Id) ?:/;
 

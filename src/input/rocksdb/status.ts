@@ -1,4 +1,4 @@
-/** The words of strerror, with which a status ends. */
+/** A status ends with strerror's text. */
 const ERRNO_NAMES: readonly [string, string][] = [
   ["Invalid argument", "EINVAL"],
   ["Bad address", "EFAULT"],
@@ -13,7 +13,7 @@ const ERRNO_NAMES: readonly [string, string][] = [
   ["Input/output error", "EIO"],
 ];
 
-/** The errno behind a status that is not OK, or ERROR if it names none. */
+/** The errno of a status that is not OK, or ERROR if the status names none. */
 export function errnoNameOf(status: string): string {
   return ERRNO_NAMES.find(([words]) => status.endsWith(words))?.[1] ?? "ERROR";
 }

@@ -24,7 +24,7 @@ function firstNumber(name: string, text: string): number {
   return leadingNumber(text.slice(name.length + 1, name.length + 40).replace(/^\w+=/, "")) ?? -1;
 }
 
-/** Follows the system calls of one capture. */
+/** Dispatches the system calls of one capture. */
 export class Calls {
   readonly descriptors: Descriptors;
   readonly results: Results;
@@ -44,13 +44,13 @@ export class Calls {
   /** For the first half of a call that other lines interrupt. */
   begun(name: string, text: string, { pid }: Origin): void {
     if (FORKS.includes(name)) this.descriptors.tasks.forkBegun(pid, name, text.slice(name.length + 1));
-    // Another thread may be given the number before this call returns.
+    // Another thread may reuse the descriptor number before this call returns.
     else if (name === "close") this.descriptors.close(pid, firstNumber(name, text));
     else if (name === "io_submit") this.results.unfinishedSubmits++;
     else if (name.startsWith("io_uring_enter")) this.usesUring();
   }
 
-  /** For a call that began, and whose end the trace does not have. */
+  /** For a call that began, but whose end is not in the trace. */
   abandoned(name: string, text: string, origin: Origin): void {
     if (name === "io_submit") this.results.unfinishedSubmits--;
     this.neverReturned(name, text, origin);
@@ -60,14 +60,14 @@ export class Calls {
   finished(name: string, text: string, origin: Origin, endOrder: number): void {
     const wasInterrupted = endOrder > origin.order;
     if (wasInterrupted && name === "io_submit") this.results.unfinishedSubmits--;
-    // A ring that was refused does no I/O.
+    // A failed io_uring call does no I/O.
     if (name.startsWith("io_uring_") && !/\) += -1 /.test(text)) this.usesUring();
     const isIo = TRANSFER_CALLS.has(name) || AIO_CALLS.has(name);
     const isNeeded = isIo || (DESCRIPTOR_CALLS.has(name) && !(wasInterrupted && name === "close"));
     const syscall = isNeeded || STREAM_CALLS.has(name) || OTHER_IO.has(name) ? parseCall(name, text, origin) : null;
     if (syscall === null || (syscall.result === undefined && syscall.resultText[0] !== "?")) {
-      if (isNeeded && !this.isPrint(name, text, origin)) {
-        throw new InputError(`the ${name} call is not whole`, "Write strace's output to a file of its own with -o.");
+      if (isNeeded && !this.isTerminalWrite(name, text, origin)) {
+        throw new InputError(`the ${name} call is incomplete`, "Write strace's output to a file of its own with -o.");
       }
       this.intake.skip("other system calls");
     } else if (syscall.resultText[0] === "?" && text.includes("<unfinished ...>")) {
@@ -91,8 +91,8 @@ export class Calls {
     this.descriptors.refused.finish();
   }
 
-  /** On a terminal, what the program prints lands inside the line of the call that prints it. */
-  private isPrint(name: string, text: string, { pid }: Origin): boolean {
+  /** On a terminal, the program's own output appears inside the line of the write call that prints it. */
+  private isTerminalWrite(name: string, text: string, { pid }: Origin): boolean {
     const number = firstNumber(name, text);
     if (!name.startsWith("write") || (number !== 1 && number !== 2)) return false;
     return !this.descriptors.fileOf(pid, number)?.direct;
@@ -105,7 +105,7 @@ export class Calls {
   }
 
   private usesUring(): void {
-    this.hints.signs.add("io_uring");
+    this.hints.clues.add("io_uring");
     this.intake.warn("the program uses io_uring, whose I/O strace cannot show");
     this.intake.note(URING_UNSEEN);
   }
@@ -121,7 +121,7 @@ export class Calls {
       if (file === undefined) continue;
       if (file.direct && !maps)
         this.intake.note(notModelled("other-call", `${name} on an O_DIRECT descriptor`), syscall);
-      else if (isDataFile(file)) this.hints.signs.add(maps ? "mmap" : "buffered");
+      else if (isDataFile(file)) this.hints.clues.add(maps ? "mmap" : "buffered");
     }
   }
 }

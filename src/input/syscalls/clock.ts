@@ -1,6 +1,6 @@
 const DAY_SECONDS = 86400;
 
-/** Whether -r printed it, as the time since the line before. */
+/** Whether a time is from strace -r, and so is relative to the previous line. */
 export function isRelative(time: string): boolean {
   return !time.includes(":") && Number(time) < 1e6;
 }

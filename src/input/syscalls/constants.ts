@@ -5,7 +5,7 @@ import { leadingNumber, type Syscall } from "./syntax.js";
 /** Names for the numbers that -X raw and -e raw= print, and that an old strace prints for what it does not know. */
 type Names = Readonly<Record<number, string>>;
 
-/** As on x86. Only O_DIRECT differs on the other common architectures. */
+/** The values on x86. Only O_DIRECT differs on the other common architectures. */
 export const OPEN_FLAGS: Names = {
   512: "O_TRUNC",
   1024: "O_APPEND",
@@ -46,7 +46,7 @@ export function flagsOf(argument: string | undefined, names: Names): string[] {
   });
 }
 
-/** The name of an argument that is one of a list. */
+/** The name of an enumerated argument. */
 export function constantOf(argument: string | undefined, names: Names): string {
   const value = leadingNumber(argument);
   return value === undefined ? (argument ?? "") : (names[value] ?? "");

@@ -1,16 +1,16 @@
 /** An open file description: what descriptors made by dup and fork share. */
 export interface OpenFile {
   path: string;
-  /** As the program gave it, which -y does not change. */
+  /** The path as the program passed it, even if strace -y shows the real path. */
   givenPath: string;
-  /** Its open is not shown, and --assume-direct stands in for that. */
+  /** The trace does not show the open, and --assume-direct applies. */
   assumed: boolean;
   direct: boolean;
   /** O_DSYNC or O_SYNC, whose writes carry FUA. */
   synchronous: boolean;
   appends: boolean;
   positionBytes: number;
-  /** The furthest that the trace shows the file to reach. */
+  /** The highest offset that the trace shows the file to have. */
   endBytes: number;
 }
 
@@ -19,7 +19,7 @@ export interface Descriptor {
   readonly closeOnExec: boolean;
 }
 
-/** A call that touches many descriptors at once. It is noted, and applied to each only when that is looked up. */
+/** A call that changes many descriptors at once. It is applied lazily, when a descriptor is looked up. */
 interface RangeChange {
   readonly action: "close" | "mark" | "exec";
   readonly first: number;
@@ -27,7 +27,7 @@ interface RangeChange {
   readonly earlier: RangeChange | null;
 }
 
-/** A tree by the bits of a number. No node ever changes, so tables can share them. */
+/** A binary trie on the descriptor number. Nodes are immutable, so tables can share them. */
 interface Node {
   readonly descriptor?: Descriptor | undefined;
   /** The latest change that `descriptor` already takes into account. */
@@ -48,7 +48,7 @@ export class DescriptorTable {
   private root: Node | undefined;
   private latestChange: RangeChange | null = null;
 
-  /** `inferred`: the trace does not show how the task was made, so it may be a thread of any other. */
+  /** `inferred`: the trace does not show how the task was created, so it may be a thread of any other task. */
   constructor(readonly inferred: boolean) {}
 
   forked(): DescriptorTable {
@@ -62,12 +62,12 @@ export class DescriptorTable {
     const actions: RangeChange["action"][] = [];
     for (let change = this.latestChange; change && change !== node.asOf; change = change.earlier)
       if (number >= change.first && number <= change.last) actions.push(change.action);
-    const descriptor = actions.reduceRight(changed, node.descriptor);
+    const descriptor = actions.reduceRight(applyChange, node.descriptor);
     this.set(number, descriptor);
     return descriptor;
   }
 
-  /** undefined closes it. */
+  /** Passing undefined closes the descriptor. */
   set(number: number, descriptor: Descriptor | undefined): void {
     if (number >= 0 && Number.isSafeInteger(number))
       this.root = withLeaf(this.root, number + 1, { descriptor, asOf: this.latestChange });
@@ -78,7 +78,7 @@ export class DescriptorTable {
   }
 }
 
-function changed(descriptor: Descriptor | undefined, action: RangeChange["action"]): Descriptor | undefined {
+function applyChange(descriptor: Descriptor | undefined, action: RangeChange["action"]): Descriptor | undefined {
   if (action === "mark") return descriptor && { ...descriptor, closeOnExec: true };
   return action === "close" || descriptor?.closeOnExec ? undefined : descriptor;
 }

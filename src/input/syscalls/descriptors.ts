@@ -11,14 +11,40 @@ import { FORKS, Tasks } from "./tasks.js";
 export const OPENS = ["open", "open64", "openat", "openat2", "creat"];
 
 export const DESCRIPTOR_CALLS = new Set([
-  ...[...OPENS, "close", "close_range", "dup", "dup2", "dup3", "fcntl", "fcntl64"],
-  ...["lseek", "_llseek", "ftruncate", "ftruncate64", "fallocate", "execve", "execveat", ...FORKS],
+  ...OPENS,
+  "close",
+  "close_range",
+  "dup",
+  "dup2",
+  "dup3",
+  "fcntl",
+  "fcntl64",
+  "lseek",
+  "_llseek",
+  "ftruncate",
+  "ftruncate64",
+  "fallocate",
+  "execve",
+  "execveat",
+  ...FORKS,
 ]);
 
-/** These make descriptors that are no files, under numbers that a file may have had. */
+/** Calls that create descriptors other than files, possibly reusing a file's descriptor number. */
 export const STREAM_CALLS = new Set([
-  ...["pipe", "pipe2", "socketpair", "socket", "accept", "accept4", "eventfd", "eventfd2"],
-  ...["timerfd_create", "signalfd", "signalfd4", "inotify_init", "inotify_init1", "memfd_create"],
+  "pipe",
+  "pipe2",
+  "socketpair",
+  "socket",
+  "accept",
+  "accept4",
+  "eventfd",
+  "eventfd2",
+  "timerfd_create",
+  "signalfd",
+  "signalfd4",
+  "inotify_init",
+  "inotify_init1",
+  "memfd_create",
 ]);
 
 export function openFile(path: string, flags: readonly string[]): OpenFile {
@@ -72,21 +98,21 @@ export class Descriptors {
     const { pid, name, args, result = -1 } = syscall;
     const number = leadingNumber(args[0]) ?? -1;
     if (FORKS.includes(name)) this.tasks.forkEnded(pid, name, args.join(), result);
-    else if (OPENS.includes(name)) this.opened(syscall, result);
-    else if (name.startsWith("fcntl")) this.controlled(syscall, number, result);
+    else if (OPENS.includes(name)) this.applyOpen(syscall, result);
+    else if (name.startsWith("fcntl")) this.applyFcntl(syscall, number, result);
     else if (result < 0) return;
-    else if (STREAM_CALLS.has(name)) this.streamsMade(syscall, result);
+    else if (STREAM_CALLS.has(name)) this.installStreams(syscall, result);
     else if (name.startsWith("execve")) this.tasks.tableOf(pid).change("exec");
     else if (name === "close") this.close(pid, number);
     else if (name === "close_range") {
       const marks = flagsOf(args[2], CLOSE_RANGE_FLAGS).includes("CLOSE_RANGE_CLOEXEC");
       this.tasks.tableOf(pid).change(marks ? "mark" : "close", number, leadingNumber(args[1]));
     } else if (name.startsWith("dup")) {
-      this.duplicated(pid, number, result, flagsOf(args[2], OPEN_FLAGS).includes("O_CLOEXEC"));
-    } else this.movedOrResized(syscall, this.fileOf(pid, number), result);
+      this.applyDup(pid, number, result, flagsOf(args[2], OPEN_FLAGS).includes("O_CLOEXEC"));
+    } else this.applySeekOrResize(syscall, this.fileOf(pid, number), result);
   }
 
-  private opened(syscall: Syscall, result: number): void {
+  private applyOpen(syscall: Syscall, result: number): void {
     const { pid, name, args, resultText } = syscall;
     const [pathText, how] = name.startsWith("openat") ? args.slice(1) : args;
     const flagsText = name === "openat2" ? membersOf(how ?? "").get("flags") : how;
@@ -102,13 +128,13 @@ export class Descriptors {
       if (isDirect && syscall.result !== undefined) this.refused.failed(givenPath ?? pathText, syscall);
       return;
     }
-    // The path of an O_TMPFILE is its folder's.
+    // With O_TMPFILE, the path is that of the folder.
     const path = annotationOf(resultText)?.path ?? (flags.includes("O_TMPFILE") ? undefined : givenPath);
     const file = openFile(path ?? `${givenPath ? `${givenPath}/` : ""}unnamed file ${++this.unnamedFiles}`, flags);
     file.givenPath = givenPath ?? pathText;
     this.install(pid, result, file, flags.includes("O_CLOEXEC"));
     if (!isDirect) return;
-    this.hints.signs.add("direct-open");
+    this.hints.clues.add("direct-open");
     this.refused.openedDirect(file.givenPath);
     if (flags.includes("O_TRUNC") || file.appends) this.intake.note(FILE_RESIZED);
   }
@@ -116,18 +142,15 @@ export class Descriptors {
   private openFlags(text: string | undefined): string[] {
     const flags = flagsOf(text, OPEN_FLAGS);
     if (/^0x[\da-f]+$/.test(text ?? "") || (flags.includes("O_DIRECT") && !text?.includes("O_DIRECT"))) {
-      this.hints.signs.add("numeric-flags");
+      this.hints.clues.add("numeric-flags");
       this.intake.note(
-        assumed(
-          "numeric-open-flags",
-          "open flags that are shown as numbers are those of x86, where O_DIRECT is 0x4000",
-        ),
+        assumed("numeric-open-flags", "numeric open flags are read as on x86, where O_DIRECT is 0x4000"),
       );
     }
     return flags;
   }
 
-  private controlled(syscall: Syscall, number: number, result: number): void {
+  private applyFcntl(syscall: Syscall, number: number, result: number): void {
     const { pid, args, resultText } = syscall;
     const command = constantOf(args[1], FCNTL_COMMANDS);
     const known = this.fileOf(pid, number);
@@ -138,42 +161,43 @@ export class Descriptors {
       if (result >= 0) {
         const file = known ?? this.install(pid, number, openFile(describe(args[0]), flags), false);
         Object.assign(file, { direct: isDirect, appends: flags.includes("O_APPEND"), assumed: false });
-        if (isDirect) this.hints.signs.add("direct-open");
+        if (isDirect) this.hints.clues.add("direct-open");
       } else if (isDirect) this.refused.failed(known?.givenPath ?? describe(args[0]), syscall);
     } else if (result >= 0 && command.startsWith("F_DUPFD")) {
-      this.duplicated(pid, number, result, command.endsWith("CLOEXEC"));
+      this.applyDup(pid, number, result, command.endsWith("CLOEXEC"));
     } else if (result >= 0 && command === "F_SETFD" && known) {
       const closeOnExec = flagsOf(args[2], DESCRIPTOR_FLAGS).includes("FD_CLOEXEC");
       this.tableHolding(pid, number).set(number, { file: known, closeOnExec });
     }
   }
 
-  private duplicated(pid: number, from: number, to: number, closeOnExec: boolean): void {
+  private applyDup(pid: number, from: number, to: number, closeOnExec: boolean): void {
     if (from === to) return;
     const file = this.fileOf(pid, from);
     this.close(pid, to);
     if (file) this.install(pid, to, file, closeOnExec);
   }
 
-  private streamsMade({ pid, name, args }: Syscall, result: number): void {
+  private installStreams({ pid, name, args }: Syscall, result: number): void {
     const pair = name === "socketpair" ? args[3] : args[0];
     const numbers = /^(pipe|socketpair)/.test(name) ? (itemsOf(pair) ?? []).map(leadingNumber) : [result];
     for (const number of numbers) this.install(pid, number ?? -1, openFile("", []), false);
   }
 
-  private movedOrResized({ name, args }: Syscall, file: OpenFile | undefined, result: number): void {
+  private applySeekOrResize({ name, args }: Syscall, file: OpenFile | undefined, result: number): void {
     if (file === undefined) return;
     if (name === "lseek") file.positionBytes = result;
-    else if (name === "_llseek") file.positionBytes = this.longSeekOf(args, file);
+    else if (name === "_llseek") file.positionBytes = this.llseekPosition(args, file);
     else {
       if (name.startsWith("ftruncate")) file.endBytes = leadingNumber(args[1]) ?? 0;
       if (file.direct) this.intake.note(FILE_RESIZED);
     }
   }
 
-  private longSeekOf(args: string[], file: OpenFile): number {
+  private llseekPosition(args: string[], file: OpenFile): number {
     const positionBytes = leadingNumber(itemsOf(args[2])?.[0]);
-    if (positionBytes === undefined && file.direct) this.intake.note(notSeen("seek-result", "where an _llseek led"));
+    if (positionBytes === undefined && file.direct)
+      this.intake.note(notSeen("seek-result", "the position after an _llseek"));
     return positionBytes ?? file.positionBytes;
   }
 

@@ -11,12 +11,12 @@ import { iovecOf } from "./vectors.js";
 const STDERR = 2;
 const STREAM_TRANSFERS = ["read", "write", "readv", "writev"];
 
-/** Whether it is the program's own data, and not a pipe or what the loader and the C library read. */
+/** Whether a file holds the program's own data, unlike a pipe or a file that the loader or the C library reads. */
 export function isDataFile({ path }: OpenFile): boolean {
   return path !== "" && !/^\/(etc|lib\w*|usr|proc|sys)\/|^\/dev\/(null|tty|pts|u?random)|\.so(\.|$)/.test(path);
 }
 
-/** Whether a call could be direct I/O by its looks, unlike a print or the read of an eventfd. */
+/** Whether a call's size and result allow it to be direct I/O, unlike a print or a read of an eventfd. */
 export function mayBeDirect(syscall: Syscall): boolean {
   const { name, args } = syscall;
   const error = errorOf(syscall);
@@ -26,7 +26,7 @@ export function mayBeDirect(syscall: Syscall): boolean {
   return error !== "EAGAIN" && sizes.reduce((sum: number, bytes) => sum + (bytes ?? 0), 0) % SECTOR_BYTES === 0;
 }
 
-/** Tells which descriptors of reads and writes are O_DIRECT, and counts the calls on the others. */
+/** Decides which reads and writes are on O_DIRECT descriptors, and counts the others as skipped. */
 export class DirectFiles {
   private readonly hints: Hints;
 
@@ -45,7 +45,7 @@ export class DirectFiles {
     if (file?.assumed && number < STDERR && isStream(syscall, file)) file.direct = false;
     if (file || number === STDERR) return file;
     if (!this.intake.options.assumeDirect) {
-      this.unopened(syscall, number);
+      this.noteUnopened(syscall, number);
       return undefined;
     }
     const guessed = { ...openFile(describe(argument), ["O_DIRECT"]), assumed: true };
@@ -67,14 +67,14 @@ export class DirectFiles {
     this.intake.skip(file ? "calls on descriptors without O_DIRECT" : "calls on descriptors whose open is not shown");
     if (file === undefined) return false;
     this.descriptors.refused.usedBuffered(file.givenPath);
-    if (!file.assumed && !this.hints.signs.has("buffered") && isDataFile(file)) this.hints.signs.add("buffered");
+    if (!file.assumed && !this.hints.clues.has("buffered") && isDataFile(file)) this.hints.clues.add("buffered");
     return false;
   }
 
-  private unopened(syscall: Syscall, number: number): void {
+  private noteUnopened(syscall: Syscall, number: number): void {
     if (!mayBeDirect(syscall)) return;
-    this.hints.signs.add("unopened");
-    // A pipe or a socket is read in whole blocks too.
+    this.hints.clues.add("unopened");
+    // Standard input and output, and a descriptor that returns a partial sector, are probably pipes or sockets.
     if (STREAM_TRANSFERS.includes(syscall.name) && (number < STDERR || (syscall.result ?? 1) % SECTOR_BYTES > 0))
       return;
     if (errorOf(syscall) === "EINVAL")
@@ -87,7 +87,7 @@ export class DirectFiles {
   }
 }
 
-/** Standard input and output are direct under dd, but mostly not: direct I/O could not have moved these bytes. */
+/** Whether this transfer rules out O_DIRECT. Standard input and output are direct under dd, but usually not. */
 function isStream(syscall: Syscall, { positionBytes }: OpenFile): boolean {
   const hasMoved = STREAM_TRANSFERS.includes(syscall.name) && (syscall.result ?? 0) > 0;
   return hasMoved && (!mayBeDirect(syscall) || positionBytes % SECTOR_BYTES !== 0);

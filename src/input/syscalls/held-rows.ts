@@ -2,34 +2,34 @@ import type { Call } from "../../workload/call.js";
 import { observe, observedOf } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
 
-/** A row that may be waiting for its result, or the place of an iocb that has no row. */
-export interface Held {
+/** A row that may be waiting for its result, or a placeholder for an iocb that has no row. */
+export interface HeldRow {
   readonly call: Call | null;
   readonly startsBatch: boolean;
   isWaiting: boolean;
 }
 
-/** Hands rows to the intake in the order of the trace, each once it has its result. */
+/** Passes rows to the intake in trace order, each once it has its result. */
 export class HeldRows {
-  private rows: Held[] = [];
+  private rows: HeldRow[] = [];
   private released = 0;
   private isBatchOpen = false;
-  /** In rows, of which one with many iovecs counts as several. */
+  /** The number of rows held. A row with many iovecs counts as several. */
   load = 0;
 
   constructor(private readonly intake: Intake) {}
 
-  add(row: Held): void {
+  add(row: HeldRow): void {
     if (this.load === 0 && !row.isWaiting) this.accept(row);
     else {
-      // The intake fills the same Call again.
+      // Copy the row, because the intake reuses its Call.
       this.rows.push(row.isWaiting ? row : { ...row, call: row.call?.copy() ?? null });
       this.load += loadOf(row);
     }
   }
 
-  /** The older half of what is held. */
-  older(): Held[] {
+  /** The older half of the held rows. */
+  older(): HeldRow[] {
     return this.rows.slice(this.released, Math.ceil((this.released + this.rows.length) / 2));
   }
 
@@ -44,17 +44,17 @@ export class HeldRows {
     this.released = 0;
   }
 
-  private accept({ call, startsBatch }: Held): void {
+  private accept({ call, startsBatch }: HeldRow): void {
     const { intake } = this;
     if (startsBatch) this.isBatchOpen = false;
     if (call === null || intake.skipsUnrun(call)) return;
-    // Only a flush that failed is of interest.
+    // Keep a flush's result only if it failed.
     if (call.op === "flush" && !observedOf(call).result.startsWith("E")) observe(call, "");
     intake.accept(call, this.isBatchOpen ? "same-call" : "alone");
     this.isBatchOpen = true;
   }
 }
 
-function loadOf({ call }: Held): number {
+function loadOf({ call }: HeldRow): number {
   return 1 + Math.floor((call?.iovCount ?? 0) / 16);
 }

@@ -22,7 +22,7 @@ export interface IoEvent {
   result: number | string;
 }
 
-/** All 64 bits count, so it stays text. */
+/** aio_data needs all 64 bits, so it is kept as text. */
 function dataOf(text = "0"): string {
   return /^(0x[\da-f]{1,16}|\d{1,20})$/.test(text) ? BigInt(text).toString(16) : "0";
 }
@@ -47,7 +47,7 @@ function iocbOf(struct: string): Iocb | null {
   };
 }
 
-/** The iocbs that an io_submit shows. null stands for one that strace could not read. */
+/** The iocbs that an io_submit shows, with null for any that strace could not read. */
 export function iocbsOf(argument: string | undefined): (Iocb | null)[] {
   return structsOf(argument).map(iocbOf);
 }

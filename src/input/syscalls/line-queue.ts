@@ -3,14 +3,14 @@ import { bytes } from "../../base/human.js";
 import { MAX_LINE_BYTES } from "../../workload/limits.js";
 import type { Source } from "../bytes/source.js";
 
-/** A file's lines, to be taken one at a time. It holds no more than those of one chunk. */
+/** A file's lines, to be taken one at a time. Only one chunk's lines are in memory. */
 export class LineQueue {
   /** The number of the first line that is not taken yet. */
   line = 1;
   private lines: string[] = [];
   private taken = 0;
   private hasEnded = false;
-  private isCut = false;
+  private lacksFinalNewline = false;
   private readonly chunksRead: AsyncGenerator<void>;
 
   constructor(source: Source) {
@@ -18,13 +18,13 @@ export class LineQueue {
   }
 
   /** Whether `fill` is needed before the next two lines can be looked at. */
-  get isLow(): boolean {
+  get needsFill(): boolean {
     return !this.hasEnded && this.lines.length - this.taken < 2;
   }
 
-  /** The next line is the last, and has no ending. */
+  /** The next line is the last, and has no newline. */
   get isUnterminated(): boolean {
-    return this.isCut && this.taken === this.lines.length - 1;
+    return this.lacksFinalNewline && this.taken === this.lines.length - 1;
   }
 
   peek(ahead = 0): string | undefined {
@@ -39,7 +39,7 @@ export class LineQueue {
   async fill(): Promise<void> {
     this.lines = this.lines.slice(this.taken);
     this.taken = 0;
-    while (this.isLow) this.hasEnded = (await this.chunksRead.next()).done === true;
+    while (this.needsFill) this.hasEnded = (await this.chunksRead.next()).done === true;
   }
 
   private async *read({ name, chunks }: Source): AsyncGenerator<void> {
@@ -59,7 +59,7 @@ export class LineQueue {
       }
       yield;
     }
-    this.isCut = rest !== "";
-    if (this.isCut) this.lines.push(rest);
+    this.lacksFinalNewline = rest !== "";
+    if (this.lacksFinalNewline) this.lines.push(rest);
   }
 }

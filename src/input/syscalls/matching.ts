@@ -1,15 +1,16 @@
-// An event names its iocb by `data`, which many programs leave at 0, and by an address that io_submit does not show.
-// So among iocbs with the same data, a result is placed by its size, by when it came and by what could have caused it.
+// An event identifies its iocb by `data`, which many programs leave at 0, and by an address that strace does not show
+// in io_submit. So iocbs with the same data are matched to results by size, by order and by their likelihood of
+// failing.
 import { PAGE_BYTES, SECTOR_BYTES } from "../../base/units.js";
 import { type Call, OWN_BUFFER } from "../../workload/call.js";
 
-const SURE_TO_FAIL = 5;
-const SUSPICION_OF_UNSHOWN = 1.5;
+const CERTAIN_FAILURE_SCORE = 5;
+const UNSHOWN_IOCB_SCORE = 1.5;
 
 export interface Submitted {
-  /** null if it is not replayed. */
+  /** null if the iocb is not replayed. */
   readonly call: Call | null;
-  /** NaN if strace did not show it. */
+  /** NaN if strace did not show the length. */
   readonly lengthBytes: number;
   readonly order: number;
 }
@@ -17,13 +18,13 @@ export interface Submitted {
 export interface Reaped {
   readonly result: number | string;
   readonly iocbAddress: number;
-  /** It is the result of an iocb with a lower one. */
+  /** The event belongs to an iocb with a lower `order`. */
   readonly order: number;
 }
 
 export interface Matching<Iocb, Event> {
   pairs: Map<Iocb, Event>;
-  /** Failures that another of the iocbs may have had. */
+  /** Failures that could also belong to another iocb. */
   guessed: Set<Event>;
 }
 
@@ -33,14 +34,14 @@ function alignmentOf(numbers: number[]): number {
   return bytes;
 }
 
-/** How likely a kernel is to refuse it with EINVAL. */
-function suspicionOf({ call, lengthBytes }: Submitted): number {
-  if (!call?.movesData) return Number.isNaN(lengthBytes) ? SUSPICION_OF_UNSHOWN : call ? 0 : -1;
+/** A score for how likely the kernel is to refuse an iocb with EINVAL. */
+function einvalScoreOf({ call, lengthBytes }: Submitted): number {
+  if (!call?.movesData) return Number.isNaN(lengthBytes) ? UNSHOWN_IOCB_SCORE : call ? 0 : -1;
   const buffers = call.buffers();
   const addresses = buffers.map(([address]) => address).filter((address) => address !== OWN_BUFFER);
   const blockBytes = alignmentOf([call.offsetBytes, call.lengthBytes]);
   const memoryBytes = alignmentOf([...addresses, ...buffers.map(([, bytes]) => bytes)]);
-  if (blockBytes < SECTOR_BYTES) return SURE_TO_FAIL;
+  if (blockBytes < SECTOR_BYTES) return CERTAIN_FAILURE_SCORE;
   if (memoryBytes < SECTOR_BYTES) return 3 + 1 / memoryBytes;
   if (blockBytes < PAGE_BYTES) return 2;
   return addresses.length < buffers.length ? 1 : 0;
@@ -56,7 +57,7 @@ function groupsOf<Item, Key>(items: readonly Item[], keyOf: (item: Item) => Key)
   return groups;
 }
 
-/** Returns a function that takes, out of `events`, the earliest that came after an iocb. */
+/** Returns a function that removes and returns the earliest event that came after an iocb. */
 function takerOf<Event extends Reaped>(events: readonly Event[]): (iocb: Submitted) => Event | undefined {
   const latestFirst = events.toReversed();
   return ({ order }) => {
@@ -73,100 +74,110 @@ function takerOf<Event extends Reaped>(events: readonly Event[]): (iocb: Submitt
 class Matcher<Iocb extends Submitted, Event extends Reaped> implements Matching<Iocb, Event> {
   readonly pairs = new Map<Iocb, Event>();
   readonly guessed = new Set<Event>();
-  private readonly suspicions: Map<Iocb, number>;
+  private readonly scores: Map<Iocb, number>;
   private readonly byResult: Map<number | string, Event[]>;
-  /** For each length, the iocbs that have it less the events that return it. */
-  private readonly spare = new Map<number | string, number>();
+  /** For each length: the number of iocbs of that length, minus the number of events that return it. */
+  private readonly surplus = new Map<number | string, number>();
 
   constructor(
     private readonly iocbs: readonly Iocb[],
     private readonly events: readonly Event[],
   ) {
-    this.suspicions = new Map(iocbs.map((iocb) => [iocb, suspicionOf(iocb)]));
+    this.scores = new Map(iocbs.map((iocb) => [iocb, einvalScoreOf(iocb)]));
     this.byResult = groupsOf(events, ({ result }) => result);
-    for (const [result, { length }] of this.byResult) this.spare.set(result, -length);
-    for (const { lengthBytes } of iocbs) this.spare.set(lengthBytes, (this.spare.get(lengthBytes) ?? 0) + 1);
+    for (const [result, { length }] of this.byResult) this.surplus.set(result, -length);
+    for (const { lengthBytes } of iocbs) this.surplus.set(lengthBytes, (this.surplus.get(lengthBytes) ?? 0) + 1);
   }
 
-  placeFailures(): void {
+  matchFailures(): void {
     const errors = [...this.byResult].filter(([result]) => typeof result === "string");
     if (errors.length === 0) return;
-    // Iocbs are mostly submitted in the order in which they lie in memory, which settles a tie.
+    // Programs mostly submit iocbs in order of address, so use the address to break ties.
     const byAddress = this.events.toSorted((a, b) => a.iocbAddress - b.iocbAddress);
-    const hints = new Map(
+    const eventByAddress = new Map(
       byAddress.length === this.iocbs.length ? this.iocbs.map((iocb, at) => [iocb, byAddress[at]]) : [],
     );
     for (const [error, events] of errors.sort(([a], [b]) => Number(b === "EINVAL") - Number(a === "EINVAL"))) {
       const isInvalid = error === "EINVAL";
       const rankOf = (iocb: Iocb): number => {
-        const suspicion = this.suspicion(iocb);
-        const hint = hints.get(iocb)?.result === error ? 0.001 : 0;
-        return hint + (isInvalid ? suspicion : Number(suspicion >= 0 && suspicion < SURE_TO_FAIL));
+        const score = this.scoreOf(iocb);
+        const tieBreak = eventByAddress.get(iocb)?.result === error ? 0.001 : 0;
+        return tieBreak + (isInvalid ? score : Number(score >= 0 && score < CERTAIN_FAILURE_SCORE));
       };
-      const fits = (iocb: Iocb): boolean => this.isSpare(iocb) || (isInvalid && this.suspicion(iocb) === SURE_TO_FAIL);
-      const rivals = this.unplaced().filter(fits);
-      this.place(
-        rivals.reverse().sort((a, b) => rankOf(b) - rankOf(a)),
+      const fits = (iocb: Iocb): boolean =>
+        this.hasSurplus(iocb) || (isInvalid && this.scoreOf(iocb) === CERTAIN_FAILURE_SCORE);
+      const contenders = this.unmatched().filter(fits);
+      this.match(
+        contenders.reverse().sort((a, b) => rankOf(b) - rankOf(a)),
         events,
         fits,
       );
-      if (rivals.length > events.length) for (const event of events) this.guessed.add(event);
+      if (contenders.length > events.length) for (const event of events) this.guessed.add(event);
     }
   }
 
-  /** The reads that lie furthest into a file are those that meet its end. False if nothing so tells the short I/O. */
-  placeShortResults(): boolean {
+  /** Gives short results to the reads that reach furthest into their file. False if the choice is ambiguous. */
+  matchShortResults(): boolean {
     const sizes = [...this.byResult.keys()].filter((result) => typeof result === "number").sort((a, b) => a - b);
     const endOf = ({ call }: Iocb): number => (call ? call.offsetBytes + call.lengthBytes : 0);
     let furthestFirst: Iocb[] | undefined;
     for (const bytes of sizes) {
-      const excess = -(this.spare.get(bytes) ?? 0);
+      const excess = -(this.surplus.get(bytes) ?? 0);
       if (excess <= 0) continue;
-      furthestFirst ??= this.unplaced().sort((a, b) => endOf(b) - endOf(a));
-      const fits = (iocb: Iocb): boolean => !this.pairs.has(iocb) && this.isSpare(iocb) && !(iocb.lengthBytes < bytes);
-      const rivals = furthestFirst.filter(fits);
-      // An iocb that strace left out accounts for any result.
-      const unshown = rivals.filter(({ lengthBytes }) => Number.isNaN(lengthBytes));
-      const candidates = unshown.length > 0 ? unshown : rivals;
-      const isTold = candidates.every(({ call }) => call?.op === "read" && call.device === candidates[0].call?.device);
-      if (unshown.length === 0 && rivals.length > excess && !isTold && rivals.some(({ call }) => call)) return false;
-      this.place(candidates, this.byResult.get(bytes)?.splice(-excess) ?? [], fits);
+      furthestFirst ??= this.unmatched().sort((a, b) => endOf(b) - endOf(a));
+      const fits = (iocb: Iocb): boolean =>
+        !this.pairs.has(iocb) && this.hasSurplus(iocb) && !(iocb.lengthBytes < bytes);
+      const contenders = furthestFirst.filter(fits);
+      // An iocb that strace left out could have had any result.
+      const unshown = contenders.filter(({ lengthBytes }) => Number.isNaN(lengthBytes));
+      const candidates = unshown.length > 0 ? unshown : contenders;
+      const areReadsOfOneFile = candidates.every(
+        ({ call }) => call?.op === "read" && call.device === candidates[0].call?.device,
+      );
+      if (
+        unshown.length === 0 &&
+        contenders.length > excess &&
+        !areReadsOfOneFile &&
+        contenders.some(({ call }) => call)
+      )
+        return false;
+      this.match(candidates, this.byResult.get(bytes)?.splice(-excess) ?? [], fits);
     }
     return true;
   }
 
-  /** If some results are missing for good, the iocbs that are likeliest to have failed are those left without one. */
-  placeFullResults(areMoreToCome: boolean): void {
-    const iocbs = this.unplaced();
-    if (!areMoreToCome) iocbs.reverse().sort((a, b) => this.suspicion(a) - this.suspicion(b));
+  /** If some results will never come, the iocbs that most likely failed are left without one. */
+  matchFullResults(areMoreToCome: boolean): void {
+    const iocbs = this.unmatched();
+    if (!areMoreToCome) iocbs.reverse().sort((a, b) => this.scoreOf(a) - this.scoreOf(b));
     for (const [lengthBytes, group] of groupsOf(iocbs, (iocb) => iocb.lengthBytes))
-      this.place(group, this.byResult.get(lengthBytes) ?? [], () => true);
+      this.match(group, this.byResult.get(lengthBytes) ?? [], () => true);
   }
 
-  private place(likeliestFirst: readonly Iocb[], events: readonly Event[], fits: (iocb: Iocb) => boolean): void {
+  private match(likeliestFirst: readonly Iocb[], events: readonly Event[], fits: (iocb: Iocb) => boolean): void {
     const take = takerOf(events);
     for (const iocb of likeliestFirst) {
       const event = fits(iocb) && take(iocb);
       if (!event) continue;
       this.pairs.set(iocb, event);
-      this.spare.set(iocb.lengthBytes, (this.spare.get(iocb.lengthBytes) ?? 0) - 1);
+      this.surplus.set(iocb.lengthBytes, (this.surplus.get(iocb.lengthBytes) ?? 0) - 1);
     }
   }
 
-  private unplaced(): Iocb[] {
+  private unmatched(): Iocb[] {
     return this.iocbs.filter((iocb) => !this.pairs.has(iocb));
   }
 
-  private isSpare({ lengthBytes }: Iocb): boolean {
-    return (this.spare.get(lengthBytes) ?? 0) > 0;
+  private hasSurplus({ lengthBytes }: Iocb): boolean {
+    return (this.surplus.get(lengthBytes) ?? 0) > 0;
   }
 
-  private suspicion(iocb: Iocb): number {
-    return this.suspicions.get(iocb) ?? 0;
+  private scoreOf(iocb: Iocb): number {
+    return this.scores.get(iocb) ?? 0;
   }
 }
 
-/** Both lists are in the order of the trace. An event that cannot be placed is in no pair. */
+/** Both lists are in trace order. An event that matches no iocb is in no pair. */
 export function matchResults<Iocb extends Submitted, Event extends Reaped>(
   iocbs: readonly Iocb[],
   events: readonly Event[],
@@ -178,7 +189,7 @@ export function matchResults<Iocb extends Submitted, Event extends Reaped>(
     return { pairs: new Map(isTooLarge ? [] : [[iocbs[0], events[0]]]), guessed: new Set() };
   }
   const matcher = new Matcher(iocbs, events);
-  matcher.placeFailures();
-  if (matcher.placeShortResults()) matcher.placeFullResults(areMoreToCome);
+  matcher.matchFailures();
+  if (matcher.matchShortResults()) matcher.matchFullResults(areMoreToCome);
   return matcher;
 }

@@ -11,18 +11,18 @@ import { TRANSFER_CALLS } from "./transfers.js";
 
 export const SUMMARY_HEADER = /^% time +seconds +usecs\/call /;
 
-/** These two are tried on the end of a line. */
+/** UNFINISHED and MESSAGE are matched against the last END_CHARACTERS of a line. */
 const UNFINISHED = /<(?:unfinished|detached|pid changed to (\d+)) \.\.\.>$/;
 const MESSAGE =
   /(?:(?:\/usr(?:\/local)?)?(?:\/bin\/)?strace: )?Process \d+ (?:attached|detached)(?: with \d+ threads)?$/;
 const END_CHARACTERS = 80;
-const MAX_UNHEARD = 65536;
+const MAX_UNTRACED_CHILDREN = 65536;
 
-/** A call that does I/O, after something that is no prefix of strace's. */
-const BURIED_CALL = /(?:p(?:read|write)(?:64|v2?)?|io_submit)\((?:\w{1,8}=)?\d/;
-const BURIED_NAME = /.(?:p(?:read|write)(?:64|v2?)?|io_submit)$/;
+/** An I/O call that follows text other than strace's own prefix. */
+const CALL_AFTER_TEXT = /(?:p(?:read|write)(?:64|v2?)?|io_submit)\((?:\w{1,8}=)?\d/;
+const NAME_AFTER_TEXT = /.(?:p(?:read|write)(?:64|v2?)?|io_submit)$/;
 
-/** What stands before a message of strace's own that broke the line of a call. Empty if there is no such thing. */
+/** If one of strace's own messages interrupted a call's line, the text before the message. Otherwise empty. */
 function startBeforeMessage(line: string): string {
   const mayHaveMessage = line.length < MAX_LINE_BYTES && (line.endsWith("tached") || line.endsWith("threads"));
   const message = mayHaveMessage && MESSAGE.exec(line.slice(-END_CHARACTERS));
@@ -30,7 +30,7 @@ function startBeforeMessage(line: string): string {
   return start !== "" && /^(\w+\(|<\.\.\. )/.test(splitPrefix(start).rest) ? start : "";
 }
 
-interface Begun {
+interface UnfinishedCall {
   name: string;
   text: string;
   origin: Origin;
@@ -41,12 +41,12 @@ export class StraceParser implements LineParser {
   readonly calls: Calls;
   readonly clock = new Clock();
   private readonly hints: Hints;
-  private readonly unfinished = new Map<number, Begun>();
-  /** The start of a line that a message of strace's own broke. */
-  private broken = "";
+  private readonly unfinished = new Map<number, UnfinishedCall>();
+  /** The start of a line that one of strace's own messages interrupted. */
+  private interruptedLine = "";
   private order = 0;
-  /** Children that have had no line yet, kept while no line has a pid: without -f, none ever will. */
-  private unheard: Map<number, Origin> | null = new Map();
+  /** Forked children, kept as long as no line has a pid: without -f, their calls are missing from the trace. */
+  private untracedChildren: Map<number, Origin> | null = new Map();
   private readonly filePids = new Set<number>();
 
   constructor(private readonly intake: Intake) {
@@ -65,12 +65,12 @@ export class StraceParser implements LineParser {
     this.text(bytes.toString("latin1", start, end), 0);
   }
 
-  /** `filePid` is that in the name of a file of -ff, or 0. */
+  /** `filePid` is the pid in the name of a strace -ff file, or 0. */
   text(line: string, filePid: number): void {
     const { intake } = this;
-    const whole = this.broken + line.trimEnd();
-    this.broken = startBeforeMessage(whole);
-    if (this.broken !== "") {
+    const whole = this.interruptedLine + line.trimEnd();
+    this.interruptedLine = startBeforeMessage(whole);
+    if (this.interruptedLine !== "") {
       intake.skip("first halves of interrupted calls");
       return;
     }
@@ -78,10 +78,10 @@ export class StraceParser implements LineParser {
     if (rest === "" || rest[0] === "#") return;
     const timeSeconds = this.clock.advance(time);
     const origin = { pid: pid || filePid, timeSeconds, file: intake.file, line: intake.line, order: ++this.order };
-    this.listen(rest, pid, filePid, origin);
+    this.trackChildren(rest, pid, filePid, origin);
     const resumed = /^<\.\.\. (\w+) resumed> ?/.exec(rest);
     const name = resumed?.[1] ?? callName(rest);
-    if (name === undefined || BURIED_NAME.test(name)) this.other(rest, origin);
+    if (name === undefined || NAME_AFTER_TEXT.test(name)) this.other(rest, origin);
     else if (resumed) this.resumed(name, rest.slice(resumed[0].length), origin);
     else this.started(name, rest, origin);
   }
@@ -89,7 +89,7 @@ export class StraceParser implements LineParser {
   finish(): void {
     for (const pid of this.unfinished.keys()) this.abandon(pid);
     this.calls.finish();
-    for (const [child, origin] of this.intake.done ? [] : (this.unheard ?? [])) {
+    for (const [child, origin] of this.intake.done ? [] : (this.untracedChildren ?? [])) {
       if (this.filePids.has(child)) continue;
       this.intake.note(
         caveat("task-not-followed", "the program started a thread or process whose calls are not in the trace"),
@@ -98,12 +98,12 @@ export class StraceParser implements LineParser {
     }
   }
 
-  private listen(text: string, printedPid: number, filePid: number, origin: Origin): void {
-    if (printedPid > 0) this.unheard = null;
-    if (this.unheard === null) return;
+  private trackChildren(text: string, printedPid: number, filePid: number, origin: Origin): void {
+    if (printedPid > 0) this.untracedChildren = null;
+    if (this.untracedChildren === null) return;
     this.filePids.add(filePid);
     const child = childIn(text);
-    if (child && this.unheard.size < MAX_UNHEARD) this.unheard.set(child, origin);
+    if (child && this.untracedChildren.size < MAX_UNTRACED_CHILDREN) this.untracedChildren.set(child, origin);
   }
 
   private started(name: string, text: string, origin: Origin): void {
@@ -149,9 +149,9 @@ export class StraceParser implements LineParser {
     } else if (text.startsWith("+++")) {
       this.abandon(origin.pid);
       this.calls.descriptors.tasks.exited(origin.pid);
-    } else if (SUMMARY_HEADER.test(text)) this.hints.signs.add("summary");
+    } else if (SUMMARY_HEADER.test(text)) this.hints.clues.add("summary");
     // The stack lines of -k and the dumps of -e read= may hold any text.
-    else if (!/^(\| [\da-f]{5}|> [/[])/.test(text) && BURIED_CALL.test(text))
+    else if (!/^(\| [\da-f]{5}|> [/[])/.test(text) && CALL_AFTER_TEXT.test(text))
       this.intake.note(notSeen("mixed-lines", "calls that have other text before them on their line"), origin);
     this.intake.skip("lines that are no system calls");
   }

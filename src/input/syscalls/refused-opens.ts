@@ -5,7 +5,7 @@ import { errorOf } from "./constants.js";
 import { Hints } from "./remedy.js";
 import type { Syscall } from "./syntax.js";
 
-const MAX_KEPT = 256;
+const MAX_REFUSALS = 256;
 
 interface Refusal {
   path: string;
@@ -15,8 +15,8 @@ interface Refusal {
   fellBack: boolean;
 }
 
-/** A note is short, and any of these characters would end it in a trace CSV. */
-function inNote(path: string): string {
+/** Shortens a path for a note, and replaces the characters that would end a comment in a trace CSV. */
+function pathForNote(path: string): string {
   return (path.length > 60 ? `...${path.slice(-57)}` : path).replace(/[,;|"]/g, "?");
 }
 
@@ -32,11 +32,11 @@ export class RefusedOpens {
     const place = this.intake.placeOf(syscall);
     const refusal = { path, error: errorOf(syscall), call, place, fellBack: false };
     if (refusal.error === "EINVAL") this.firstInvalid ??= refusal;
-    if (refusal === this.firstInvalid || (!this.byPath.has(path) && this.byPath.size < MAX_KEPT))
+    if (refusal === this.firstInvalid || (!this.byPath.has(path) && this.byPath.size < MAX_REFUSALS))
       this.byPath.set(path, refusal);
   }
 
-  /** A program may well try to open a file before it makes it. */
+  /** A program may try to open a file before it creates it, so a later success clears the failure. */
   openedDirect(path: string): void {
     this.byPath.delete(path);
   }
@@ -52,11 +52,11 @@ export class RefusedOpens {
     const { path, error, call, place, fellBack } = refusal;
     const what =
       error === "EINVAL"
-        ? `file system refused O_DIRECT for ${inNote(path)}: the ${call} failed with EINVAL`
-        : `${call} of ${inNote(path)} with O_DIRECT failed with ${error}`;
+        ? `file system refused O_DIRECT for ${pathForNote(path)}: the ${call} failed with EINVAL`
+        : `${call} of ${pathForNote(path)} with O_DIRECT failed with ${error}`;
     const sentence = fellBack ? `${what} and the program fell back to buffered I/O` : what;
     const remedy =
-      error === "EINVAL" ? "Put the file on a file system that has direct I/O, such as ext4 or XFS" : "Put that right";
+      error === "EINVAL" ? "Put the file on a file system that has direct I/O, such as ext4 or XFS" : "Fix that";
     const note = caveat("direct-open-refused", `the ${sentence}`, place);
     this.intake.note(note);
     Hints.of(this.intake).refusals.push(`T${noteText(note).slice(1)}. ${remedy}, and trace it again.`);

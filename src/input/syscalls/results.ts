@@ -1,17 +1,17 @@
 import { caveat, notSeen } from "../../workload/notes.js";
 import { observe } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
-import { type Held, HeldRows } from "./held-rows.js";
+import { type HeldRow, HeldRows } from "./held-rows.js";
 import type { IoEvent } from "./iocbs.js";
 import { matchResults, type Reaped, type Submitted } from "./matching.js";
 import type { Origin } from "./syntax.js";
 
-/** Rows and events that wait for one another. A real queue is far less deep. */
+/** The limit on rows and events that wait to be matched. A real queue is far shallower. */
 const MAX_HELD = 16384;
 
 export const RESULTS_UNSHOWN = caveat("results-not-shown", "the trace has no result for some I/O in an io_submit");
 
-type Waiting = Held & Submitted;
+type Waiting = HeldRow & Submitted;
 type Event = Reaped & { origin: Origin };
 
 /** The iocbs of one context that have the same data, and their events. */
@@ -22,9 +22,9 @@ interface Pool {
   events: Event[];
 }
 
-/** Gives the rows of an io_submit the results that come later, and holds all rows back until then. */
+/** Matches the rows of an io_submit to their later results, and holds all rows back until then. */
 export class Results {
-  /** An event may be read before its iocb, as the files of -ff are not in one order. */
+  /** An event may be read before its iocb, because the files of strace -ff have no common order. */
   isUnordered = false;
   /** Another thread may reap an iocb before its io_submit has returned. */
   unfinishedSubmits = 0;
@@ -32,7 +32,7 @@ export class Results {
   private readonly contexts = new Map<string, Map<string, Pool>>();
   private readonly changed = new Set<Pool>();
   /** Contexts of which some events are not shown. */
-  private readonly gapped = new Set<string>();
+  private readonly withMissingEvents = new Set<string>();
   private heldEvents = 0;
   private hasGivenUp = false;
 
@@ -41,7 +41,7 @@ export class Results {
   }
 
   /** For a row that needs no event. */
-  pass(row: Held): void {
+  pass(row: HeldRow): void {
     this.rows.add(row);
   }
 
@@ -58,34 +58,34 @@ export class Results {
   }
 
   missed(context: string): void {
-    if (this.contexts.has(context)) this.gapped.add(context);
+    if (this.contexts.has(context)) this.withMissingEvents.add(context);
   }
 
-  /** No more events will come for it. */
+  /** No more events will come for this context. */
   ended(context: string): void {
-    for (const pool of this.contexts.get(context)?.values() ?? []) this.settle(pool);
+    for (const pool of this.contexts.get(context)?.values() ?? []) this.resolve(pool);
   }
 
-  /** After each call: settles the pools that have all their events, and keeps what is held within bounds. */
+  /** Call after each system call. Resolves the pools that have all their events, and bounds what is held. */
   advance(): void {
     if (this.changed.size > 0 && this.unfinishedSubmits === 0) {
       for (const pool of this.changed) {
         const excess = pool.events.length - pool.iocbs.length;
-        if (excess === 0 || (excess > 0 && !this.isUnordered)) this.settle(pool);
+        if (excess === 0 || (excess > 0 && !this.isUnordered)) this.resolve(pool);
       }
       this.changed.clear();
     }
     this.rows.release();
     while (this.rows.load > MAX_HELD) {
       const older = new Set(this.rows.older());
-      for (const pool of this.pools()) this.settle(pool, older);
+      for (const pool of this.pools()) this.resolve(pool, older);
       this.rows.release();
     }
     if (this.heldEvents > 2 * MAX_HELD) this.finish();
   }
 
   finish(): void {
-    for (const pool of this.pools()) this.settle(pool);
+    for (const pool of this.pools()) this.resolve(pool);
     this.rows.release();
   }
 
@@ -101,17 +101,17 @@ export class Results {
     return pool;
   }
 
-  /** Ends the wait of the pool's iocbs: all of them, or `only` these. */
-  private settle(pool: Pool, only?: ReadonlySet<Held>): void {
+  /** Matches the pool's iocbs to its events and releases them: all of them, or those in `only`. */
+  private resolve(pool: Pool, only?: ReadonlySet<HeldRow>): void {
     const { iocbs, events, context } = pool;
-    const { pairs, guessed } = matchResults(iocbs, events, only !== undefined && !this.gapped.has(context));
+    const { pairs, guessed } = matchResults(iocbs, events, only !== undefined && !this.withMissingEvents.has(context));
     const used = new Set<Event>();
     for (const iocb of iocbs) {
       if (only && !only.has(iocb)) continue;
       const event = pairs.get(iocb);
       iocb.isWaiting = false;
       if (event) used.add(event);
-      if (event) this.give(iocb, event, guessed.has(event));
+      if (event) this.setResult(iocb, event, guessed.has(event));
       else if (iocb.call?.movesData && !this.intake.done) this.intake.note(RESULTS_UNSHOWN);
       this.hasGivenUp ||= !event && only !== undefined;
     }
@@ -121,11 +121,11 @@ export class Results {
     this.heldEvents -= events.length - pool.events.length;
   }
 
-  private give({ call, lengthBytes }: Waiting, event: Event, isGuessed: boolean): void {
+  private setResult({ call, lengthBytes }: Waiting, event: Event, isGuessed: boolean): void {
     if (call) observe(call, String(event.result));
-    else if (Number.isNaN(lengthBytes)) this.unplaced(event);
+    else if (Number.isNaN(lengthBytes)) this.noteUnmatched(event);
     if (call && isGuessed) {
-      const note = `strace does not show which of several iocbs failed with ${event.result}: the likeliest was taken`;
+      const note = `strace does not show which of several iocbs failed with ${event.result}: the likeliest was chosen`;
       this.intake.note(caveat("failed-iocb-guessed", note), event.origin);
     }
   }
@@ -133,7 +133,7 @@ export class Results {
   private drop(pool: Pool, iocbs: readonly Waiting[]): void {
     const hasRowLeft = iocbs.some(({ call }) => call?.movesData && call.observed === null);
     for (const event of pool.events) {
-      this.unplaced(event);
+      this.noteUnmatched(event);
       if (this.hasGivenUp || (hasRowLeft && event.order > iocbs[0].order))
         this.intake.note(
           notSeen("ambiguous-results", "which iocb each result of io_getevents belongs to"),
@@ -146,10 +146,10 @@ export class Results {
     pools?.delete(pool.data);
     if (pools?.size !== 0) return;
     this.contexts.delete(pool.context);
-    this.gapped.delete(pool.context);
+    this.withMissingEvents.delete(pool.context);
   }
 
-  private unplaced({ result, origin }: Event): void {
+  private noteUnmatched({ result, origin }: Event): void {
     if (typeof result === "string")
       this.intake.note(notSeen("failed-iocb", `the iocb that failed with ${result}`), origin);
   }

@@ -72,7 +72,7 @@ export function rowFor(intake: Intake, transfer: Transfer, syscall: Syscall): Ca
     call.lengthBytes += lengthBytes;
   }
   call.offsetBytes = typeof offset === "string" ? wholeNumber(offset, "offset") : offset;
-  // The row may be held back, and an error is to name this line.
+  // Check now: the row may be held back, and an error must name this line.
   checkExtent(call.offsetBytes, call.lengthBytes, true);
   const rwfBits = flags.reduce((bits, name) => bits | (RWF[name] ?? 0), file.synchronous ? RWF.RWF_DSYNC : 0);
   call.flags = flagsOfRwf(rwfBits, op === "write");

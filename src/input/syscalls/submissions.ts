@@ -14,12 +14,12 @@ import { vectorOf } from "./vectors.js";
 export const REAPING_CALLS = ["io_getevents", "io_pgetevents", "io_pgetevents_time64"];
 export const AIO_CALLS = new Set(["io_submit", "io_destroy", ...REAPING_CALLS]);
 
-/** Of one io_submit. So many are enough to account for a failure that no shown iocb explains. */
+/** The limit on placeholders for the hidden iocbs of one io_submit. They absorb failures that match no shown iocb. */
 const MAX_UNSHOWN_IOCBS = 1024;
 
 const isIo = ({ opcode }: Iocb): boolean => /^(p(read|write)v?|fd?sync)$/.test(opcode);
 
-/** What an iocb that has no row returns if all goes well. NaN if that is not shown. */
+/** The result that an iocb with no row has on success. NaN if the trace does not show that. */
 function lengthOf(iocb: Iocb | null): number {
   if (iocb === null || !isIo(iocb)) return Number.NaN;
   if (opOf(iocb.opcode) === "flush") return 0;
@@ -27,9 +27,9 @@ function lengthOf(iocb: Iocb | null): number {
   return vectorOf(iocb.buffer, iocb.size, 0)?.iovecs.reduce((sum, [, bytes]) => sum + bytes, 0) ?? Number.NaN;
 }
 
-/** Turns each io_submit into a batch of rows, and passes on the events that answer them. */
+/** Turns each io_submit into a batch of rows, and passes its completion events to Results. */
 export class Submissions {
-  /** By context, the iocb at which an io_submit stopped. Only another try shows why. */
+  /** By context, the iocb at which an io_submit stopped. Only a retry shows the error. */
   private readonly stoppedAt = new Map<string, { iocb: string; origin: Origin }>();
 
   constructor(
@@ -39,9 +39,9 @@ export class Submissions {
     private readonly results: Results,
   ) {}
 
-  /** `endOrder`: that of the line on which the call returned. */
+  /** `endOrder` is the `order` of the line on which the call returned. */
   apply(syscall: Syscall, endOrder: number): void {
-    // Processes that were forked from one get the same addresses for their contexts.
+    // Forked processes may have contexts at the same address.
     const context = `${this.tasks.processOf(syscall.pid)} ${leadingNumber(syscall.args[0])}`;
     if (syscall.name === "io_submit") {
       this.submitted(syscall, context);
@@ -62,7 +62,7 @@ export class Submissions {
     for (const event of events) this.results.reaped(context, event, { pid, timeSeconds, file, line, order });
     if (events.length >= result) return;
     this.results.missed(context);
-    this.intake.warn("strace cut an io_getevents short, so some results are missing; run it with -v");
+    this.intake.warn("strace truncated an io_getevents, so some results are missing; run it with -v");
     this.intake.note(notSeen("results-cut-short", "results that strace left out of io_getevents"), syscall);
   }
 
@@ -76,7 +76,7 @@ export class Submissions {
     const hidden = accepted - iocbs.filter((iocb) => iocb !== null).length;
     intake.skip("iocbs that strace left out", hidden);
     if (hidden > 0) {
-      intake.warn("strace cut an io_submit short, so some I/O is missing; run it with -v");
+      intake.warn("strace truncated an io_submit, so some I/O is missing; run it with -v");
       intake.note(notSeen("iocbs-cut-short", "iocbs that strace left out"));
     }
     const data = iocbs[0]?.data ?? "0";
@@ -95,12 +95,12 @@ export class Submissions {
     if (accepted < asked) this.refused(syscall, context, listed[accepted] ?? null, asked - accepted);
   }
 
-  /** The kernel stops at the first iocb that it refuses, and gives the error only if that is the first of all. */
+  /** The kernel stops at the first iocb that it refuses, and returns the error only if it accepted none. */
   private refused(syscall: Syscall, context: string, iocb: Iocb | null, leftIocbs: number): void {
     const error = errorOf(syscall);
-    const isOfIocb = iocb !== null && !["", "EAGAIN", "EBADF", "ENOSYS"].includes(error);
-    this.intake.skip("iocbs that io_submit did not accept", leftIocbs - Number(isOfIocb));
-    if (isOfIocb) {
+    const isIocbError = iocb !== null && !["", "EAGAIN", "EBADF", "ENOSYS"].includes(error);
+    this.intake.skip("iocbs that io_submit did not accept", leftIocbs - Number(isIocbError));
+    if (isIocbError) {
       const call = this.rowOf(iocb, syscall, error);
       this.results.pass({ call, startsBatch: true, isWaiting: false });
     }

@@ -76,7 +76,7 @@ export function leadingNumber(argument: string | undefined): number | undefined 
   return digits === undefined ? undefined : Number(digits);
 }
 
-/** The same, for a signed 64-bit number that may be printed as unsigned. */
+/** Like `leadingNumber`, for a signed 64-bit number that may be printed as unsigned. */
 export function signedNumber(argument: string | undefined): number | undefined {
   const digits = NUMBER.exec(argument ?? "")?.[0];
   if (digits === undefined) return undefined;
@@ -89,7 +89,7 @@ export function wholeNumber(argument: string | undefined, what: string): number 
   if (value !== undefined && value >= 0 && Number.isSafeInteger(value)) return value;
   throw new InputError(
     `${what} ${quoted(argument ?? "")} is not a whole number below 2^53`,
-    "Check that the line is whole.",
+    "Check that the line is complete.",
   );
 }
 
@@ -100,7 +100,7 @@ function unescaped(text: string): string {
   const bytes = text.replace(/\\(?:x([\da-f]{2})|([0-7]{1,3})|(.))/g, (_, hex?: string, octal?: string, other = "") => {
     const byte = hex ? Number.parseInt(hex, 16) : Number.parseInt(octal ?? "", 8);
     const character = Number.isNaN(byte) ? (ESCAPED[other] ?? other) : String.fromCharCode(byte);
-    // A control character stays an escape, spelled in one way, so that a name is always one line.
+    // A control character stays escaped, always in octal, so that a name is one line.
     return character < " " ? `\\${character.charCodeAt(0).toString(8).padStart(3, "0")}` : character;
   });
   return Buffer.from(bytes, "latin1").toString();
@@ -111,7 +111,7 @@ export function pathOf(argument: string | undefined): string | undefined {
   return argument?.[0] === '"' ? unescaped(argument.slice(1, argument.lastIndexOf('"'))) : undefined;
 }
 
-/** What -y prints after a descriptor. A pipe, a socket or a character device is no file. */
+/** What -y prints after a descriptor. `isFile` is false for a pipe, a socket or a character device. */
 export function annotationOf(descriptor: string): { path: string; isFile: boolean } | undefined {
   const match = /^\w{1,20}<([^<>]*)(<char )?/.exec(descriptor);
   if (!match) return undefined;
@@ -144,7 +144,7 @@ export function callName(text: string): string | undefined {
   return /^(\w{1,40})\(/.exec(text)?.[1];
 }
 
-/** null if the call is not whole. */
+/** null if the call is incomplete. */
 export function parseCall(name: string, text: string, origin: Origin): Syscall | null {
   const list = splitList(text, name.length);
   const resultText = list && /^ *= (.*)/.exec(text.slice(list.end))?.[1];

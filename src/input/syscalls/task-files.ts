@@ -6,15 +6,15 @@ import { splitPrefix } from "./syntax.js";
 /** One of the files that strace -ff writes, as NAME.PID. */
 export interface TaskFile {
   source: Source;
-  /** Among all the files that were given. */
+  /** The file's index among all the input files. */
   index: number;
-  /** 0 if it is not one of such a set. */
+  /** 0 if the file is not part of a strace -ff set. */
   pid: number;
   /** The time on its first line, as printed. */
   firstTime: string;
 }
 
-/** The pid that a line shows a fork to return. */
+/** If the line is a fork, the child's pid. */
 export function childIn(rest: string): number | undefined {
   if (!/^(<\.\.\. )?(clone3?|v?fork)[( ]/.test(rest)) return undefined;
   const child = /\) += (0x[\da-f]+|\d+)/.exec(rest)?.[1];
@@ -44,7 +44,7 @@ function areOneCapture(files: TaskFile[]): boolean {
   return !pids.has(1) && !files.every(startsProgram);
 }
 
-/** The files that are not empty, capture by capture, each capture where its first file was given. */
+/** Groups the non-empty files into captures, ordered by each capture's first file. */
 export function capturesAmong(sources: readonly Source[]): TaskFile[][] {
   const byName = new Map<string | number, TaskFile[]>();
   for (const [index, source] of sources.entries()) {

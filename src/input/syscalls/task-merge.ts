@@ -8,19 +8,19 @@ import { READY, TaskOrder } from "./task-order.js";
 
 interface Task extends TaskFile {
   readonly lines: LineQueue;
-  /** Of its next line. */
+  /** The time, the text and the call of the task's next line. */
   seconds: number;
   rest: string;
   call: Syscall | null;
 }
 
-/** Reads the files of one strace -ff as one capture: by time, and a child never before its fork. */
+/** Reads the files of one strace -ff as one capture, in time order, and never a child before its fork. */
 export class TaskMerge {
   private readonly parser: StraceParser;
   private readonly isTimed: boolean;
-  /** null if the times are fine enough to order all lines. */
+  /** null if the timestamps are precise enough to order all lines. */
   private readonly order: TaskOrder | null;
-  private readonly unborn = new Map<number, Task>();
+  private readonly notStarted = new Map<number, Task>();
   private readonly running: Task[] = [];
 
   constructor(
@@ -32,24 +32,24 @@ export class TaskMerge {
     const isOrdered = this.isTimed && files.every(({ firstTime }) => firstTime.includes("."));
     this.order = isOrdered ? null : new TaskOrder(intake, this.parser.calls.descriptors);
     this.parser.calls.results.isUnordered = !isOrdered;
-    // A parent mostly has the lower pid, which helps where its fork lies past the head of its file.
+    // A parent usually has the lower pid, which helps if its fork is not near the start of its file.
     for (const file of files.toSorted((a, b) => a.pid - b.pid))
-      this.unborn.set(file.pid, { ...file, lines: new LineQueue(file.source), seconds: 0, rest: "", call: null });
+      this.notStarted.set(file.pid, { ...file, lines: new LineQueue(file.source), seconds: 0, rest: "", call: null });
   }
 
   async read(): Promise<void> {
-    const { intake, running, unborn } = this;
-    const children = new Set([...unborn.values()].flatMap(childrenOf));
-    for (const task of [...unborn.values()]) if (!children.has(task.pid)) await this.start(task);
+    const { intake, running, notStarted } = this;
+    const children = new Set([...notStarted.values()].flatMap(childrenOf));
+    for (const task of [...notStarted.values()]) if (!children.has(task.pid)) await this.start(task);
     let latest: Task | undefined;
-    while (!intake.done && running.length + unborn.size > 0) {
-      if (running.length === 0) await this.start([...unborn.values()][0]);
+    while (!intake.done && running.length + notStarted.size > 0) {
+      if (running.length === 0) await this.start([...notStarted.values()][0]);
       if (running.length === 0) continue;
       const task = this.next(latest);
-      const child = unborn.get(childIn(task.rest) ?? 0);
+      const child = notStarted.get(childIn(task.rest) ?? 0);
       this.apply(task);
-      if (task.lines.isLow) await task.lines.fill();
-      this.look(task);
+      if (task.lines.needsFill) await task.lines.fill();
+      this.loadNextLine(task);
       if (child) await this.start(child);
       latest = child ?? task;
     }
@@ -57,13 +57,13 @@ export class TaskMerge {
   }
 
   private async start(task: Task): Promise<void> {
-    this.unborn.delete(task.pid);
+    this.notStarted.delete(task.pid);
     this.running.push(task);
     await task.lines.fill();
-    this.look(task);
+    this.loadNextLine(task);
   }
 
-  private look(task: Task): void {
+  private loadNextLine(task: Task): void {
     const { lines, pid, index } = task;
     const line = lines.peek();
     if (line === undefined) {
@@ -75,32 +75,32 @@ export class TaskMerge {
     task.call = this.order?.callOn(rest, { pid, timeSeconds: 0, file: index, line: lines.line, order: 0 }) ?? null;
     if (!this.isTimed || time === "") return;
     task.seconds = this.parser.clock.peek(time);
-    // A line has the time at which its call began, but a wait for events may begin before their io_submit.
+    // A line has its call's start time, but io_getevents may start before the io_submit. So use its end time.
     if (!REAPING_CALLS.includes(callName(rest) ?? "")) return;
-    const lastedSeconds = Number(/<([\d.]+)>$/.exec(rest.slice(-24))?.[1]);
+    const durationSeconds = Number(/<([\d.]+)>$/.exec(rest.slice(-24))?.[1]);
     const nextSeconds = this.parser.clock.peek(splitPrefix(lines.peek(1) ?? "").time);
-    task.seconds = task.seconds + lastedSeconds || nextSeconds || Number.MAX_VALUE;
+    task.seconds = task.seconds + durationSeconds || nextSeconds || Number.MAX_VALUE;
   }
 
-  /** Of the tasks with the earliest time, the one that has least reason to wait, and `latest` if it can go on. */
+  /** Of the tasks with the earliest time, the one with the lowest wait rank. Ties go to `latest`. */
   private next(latest: Task | undefined): Task {
     const { running, order } = this;
     let best = running[0];
     for (const task of running)
       if (task.seconds < best.seconds || (task.seconds === best.seconds && task === latest)) best = task;
-    let leastWait = this.waitOf(best);
-    for (const task of order && leastWait !== READY ? running : []) {
-      const wait = task.seconds === best.seconds ? this.waitOf(task) : leastWait;
-      if (wait < leastWait) [best, leastWait] = [task, wait];
+    let minRank = this.waitRankOf(best);
+    for (const task of order && minRank !== READY ? running : []) {
+      const rank = task.seconds === best.seconds ? this.waitRankOf(task) : minRank;
+      if (rank < minRank) [best, minRank] = [task, rank];
     }
     return best;
   }
 
-  private waitOf({ call }: Task): number {
+  private waitRankOf({ call }: Task): number {
     try {
-      return this.order?.waitOf(call) ?? READY;
+      return this.order?.waitRankOf(call) ?? READY;
     } catch {
-      // A malformed line is refused when it is applied, with its place.
+      // A malformed line is reported later, with its location, when it is applied.
       return READY;
     }
   }

@@ -7,7 +7,7 @@ import { iocbsOf } from "./iocbs.js";
 import { callName, leadingNumber, type Origin, parseCall, type Syscall } from "./syntax.js";
 import { TRANSFER_CALLS } from "./transfers.js";
 
-/** How much a line should wait for the other tasks. */
+/** Wait ranks: a line with a higher rank lets the other tasks go first. */
 export const READY = 0;
 const CLOSES_DIRECT_FILE = 1;
 const NEEDS_OTHER_DESCRIPTORS = 2;
@@ -18,7 +18,7 @@ function descriptorsUsedBy(syscall: Syscall): number[] {
   return TRANSFER_CALLS.has(name) ? [leadingNumber(args[0]) ?? -1] : [];
 }
 
-/** Where times do not order the lines of threads, finds an order in which their descriptors are open when they use them. */
+/** If timestamps do not order the threads' lines, finds an order in which descriptors are open when they are used. */
 export class TaskOrder {
   /** For each table, the files that a thread used though another opened them. */
   private readonly borrowed = new WeakMap<DescriptorTable, Map<number, OpenFile>>();
@@ -36,7 +36,7 @@ export class TaskOrder {
     return matters ? parseCall(name, text, origin) : null;
   }
 
-  waitOf(syscall: Syscall | null): number {
+  waitRankOf(syscall: Syscall | null): number {
     if (syscall === null) return READY;
     const { pid, name, args, result = -1 } = syscall;
     const fileOf = (number = -1): OpenFile | undefined => this.descriptors.fileOf(pid, number);
@@ -46,7 +46,7 @@ export class TaskOrder {
     return lacksOne && mayBeDirect(syscall) ? NEEDS_OTHER_DESCRIPTORS : READY;
   }
 
-  /** After a call is applied: notes where another order would have given other rows. */
+  /** Call after a line is applied. Adds a note if another order would have given different rows. */
   applied(syscall: Syscall | null): void {
     if (syscall === null) return;
     const { pid, name, result = -1 } = syscall;

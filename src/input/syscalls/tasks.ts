@@ -12,8 +12,8 @@ function sharesDescriptors(name: string, argumentsText: string): boolean | undef
 }
 
 /**
- * Which task has which table of descriptors.
- * On a terminal, strace prints no pid while there is only one task. That one has the pid 0 here.
+ * Maps tasks to descriptor tables. On a terminal, strace prints no pid while there is only one task, and that task has
+ * pid 0 here.
  */
 export class Tasks {
   private readonly tables = new Map<number, DescriptorTable>();
@@ -35,12 +35,12 @@ export class Tasks {
     return table;
   }
 
-  /** Whether a task that the trace does not show being made may be a thread that has `other` as its table. */
+  /** Whether a task whose creation is not in the trace may be a thread that shares the table `other`. */
   mayShare(table: DescriptorTable, other: DescriptorTable): boolean {
     return table.inferred && (other.inferred || table !== this.first);
   }
 
-  /** A number that threads have in common. It is 0 for all tasks that may be threads of one another. */
+  /** An id that the threads of a process share. It is 0 for all tasks whose process is not known. */
   processOf(pid: number): number {
     const table = this.tableOf(pid);
     if (!table.inferred && !this.processes.has(table)) this.processes.set(table, ++this.processCount);
@@ -58,9 +58,9 @@ export class Tasks {
       this.tables.set(child, this.inherit(pid, sharesDescriptors(name, argumentsText)));
   }
 
-  /** A task goes on under another pid: the lone task gets its own, and a thread that calls execve gets its leader's. */
+  /** A task changes its pid: pid 0 gets its real pid, or a thread that calls execve gets its leader's. */
   renamed(from: number, to: number): void {
-    // If the thread's start is not shown, its leader's table is the fuller one.
+    // If the thread's creation is not in the trace, its leader's table is more complete.
     if (from === 0 || to === 0 || !this.tables.has(to)) this.tables.set(to, this.tableOf(from));
     this.forking.delete(from);
     if (from === 0) this.isLoneTaskNamed = true;

@@ -7,8 +7,20 @@ import { opOf, rowFor } from "./rows.js";
 import { leadingNumber, type Syscall, signedNumber } from "./syntax.js";
 
 export const TRANSFER_CALLS = new Set([
-  ...["read", "write", "pread", "pwrite", "pread64", "pwrite64", "readv", "writev"],
-  ...["preadv", "pwritev", "preadv2", "pwritev2", "fsync", "fdatasync"],
+  "read",
+  "write",
+  "pread",
+  "pwrite",
+  "pread64",
+  "pwrite64",
+  "readv",
+  "writev",
+  "preadv",
+  "pwritev",
+  "preadv2",
+  "pwritev2",
+  "fsync",
+  "fdatasync",
 ]);
 
 /** Turns the synchronous calls that move data on O_DIRECT descriptors into rows. */
@@ -41,7 +53,7 @@ export class Transfers {
     if (error === "EBADF")
       intake.note(notModelled("bad-descriptor", "I/O that failed with EBADF as its file was not open for it"), syscall);
     else if (resultText === "?")
-      intake.note(caveat("call-never-returned", "I/O whose call never returned is taken to be complete"), syscall);
+      intake.note(caveat("call-never-returned", "I/O whose call never returned is assumed to have completed"), syscall);
     if (error === "EBADF" || resultText.startsWith("? ERESTART") || resultText.includes("(INJECTED)")) {
       intake.skip("calls that never reached the file");
       return;

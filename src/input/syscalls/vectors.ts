@@ -5,7 +5,7 @@ import { itemsOf, leadingNumber, membersOf, wholeNumber } from "./syntax.js";
 
 export type Iovec = [address: number, lengthBytes: number];
 
-/** strace prints the data in place of the address unless it is told not to, or cannot read it. */
+/** strace prints the data instead of the address, unless raw= is given or it cannot read the data. */
 export function addressOf(argument: string | undefined): number {
   const address = argument === "NULL" || argument === "(nil)" ? 0 : leadingNumber(argument);
   return address === undefined || address < 0 || address > ADDRESS_LIMIT - 2 ** 31 ? OWN_BUFFER : address;
@@ -19,7 +19,7 @@ export function iovecOf(struct: string): Iovec {
   ];
 }
 
-/** null if strace did not show enough. `isFilledIn`: those that it left out were given equal shares of `returnedBytes`. */
+/** null if strace did not show enough. `isFilledIn`: the hidden iovecs share the rest of `returnedBytes` equally. */
 export function vectorOf(
   array: string | undefined,
   count: string | undefined,
