@@ -226,7 +226,7 @@ test.each([
 });
 
 test.each([
-  ["plug events", "a-1 [000] 1.5: block_plug: [a]", /do not stand for an I\/O.*block_bio_queue/],
+  ["plug events", "a-1 [000] 1.5: block_plug: [a]", /do not describe an I\/O.*block_bio_queue/],
   ["flushes", "8,0 0 1 0.1 9 Q FWS [a]", /Flushes and discards have no pages/],
   ["other subsystems", "a-1 [000] d.... 1.5: sched_wakeup: comm=b pid=2", /no event of the block layer/],
   ["an empty buffer", "# tracer: nop", /no event of the block layer/],

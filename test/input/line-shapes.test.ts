@@ -134,7 +134,11 @@ test.each([
   ["blkparse below ftrace", inLetter([...FTRACE, BLKPARSE[0]]), /line 9: .*another tool/],
   ["both sides of a diff of ftrace", [` ${FTRACE[0]}`, `-${FTRACE[1]}`, `+${FTRACE[2]}`], /line 2: .*one side/],
   ["a count that may go on below", [FTRACE[0], FTRACE[1].replace(/28 be.*/, ""), "28 be,0"], /line 3: this number/],
-  ["a last call that stops in its text", inLetter([...STRACE, 'pwrite64(6, "some more text']), /line 10: .*not whole/],
+  [
+    "a last call that stops in its text",
+    inLetter([...STRACE, 'pwrite64(6, "some more text']),
+    /line 10: .*is incomplete/,
+  ],
 ])("%s is refused by line", async (_, rows, message) => {
   await expect(read(lines(...rows))).rejects.toThrow(message);
 });

@@ -144,7 +144,7 @@ test.each(["crypt", "raid1", "raid5", "raid10", "thin"])(
 
 test.each([
   [linear([[2, 0, 8]]), /^stack.parts\[0\]: there is no disk 2/],
-  [linear([]), /parts is not a list/],
+  [linear([]), /parts is empty or is not a list/],
   [linear([[0, 1, 8]], ["nvme-4k"]), /start_sector 1 lies within/],
   [linear([[0, 8, 8]], [{ capacity_sectors: 8 }]), /pass the end of disk 0/],
   [
@@ -161,11 +161,11 @@ test.each([
   [over("stripe", 8), /"stripe" is unknown/],
   [over("striped", 0), /cannot have chunk_sectors 0/],
   [over("raid0", 24), /not a whole number of chunks/],
-  [over("linear", 8), /no use for chunk_sectors/],
+  [over("linear", 8), /does not use chunk_sectors/],
   [over("raid0", 8, ["nvme-4k"], { logical_block_size: 512 }), /less than that of a disk/],
   [over("raid0", 8, undefined, { capacity_sectors: 3 * GIB_SECTORS }), /more than the 4194304/],
   [over("raid0", 8, undefined, { bad_sectors: [[0, 0]] }), /has bad_sectors/],
-  [over("raid0", 8, [{ name: "a" }, { name: "a", max_segments: 9 }]), /that of another device/],
+  [over("raid0", 8, [{ name: "a" }, { name: "a", max_segments: 9 }]), /two different devices have the name/],
   [over("raid0", 8, [{}, partition(0, { max_sector: 8 })]), /^stack.disks\[1\].stack.disks\[0\]: unknown device key/],
 ])("%j is refused", async (device, problem) => {
   expect((await refusal(run(READ, { device }))).problem).toMatch(problem);

@@ -3,8 +3,7 @@ import { SECTOR_BYTES } from "../../base/units.js";
 import { OtherText, type ToolText } from "../captures/other-text.js";
 import type { LineShape, TextFormat } from "../format.js";
 import { BUFFERED, RocksdbCalls } from "../rocksdb/calls.js";
-import { RECORD_SHAPE, TraceRecord } from "../rocksdb/record.js";
-import { errnoNameOf } from "../rocksdb/status.js";
+import { errnoNameOf, RECORD_SHAPE, TraceRecord } from "../rocksdb/record.js";
 import { decode } from "../tables/fields.js";
 
 const RECORD = /^Access Time ?:/;

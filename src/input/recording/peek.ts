@@ -38,7 +38,7 @@ export async function peekTrace(inputs: readonly InputOrSource[], options: ReadO
     const raw = await openSource(first);
     const isRecording = BEGINS.test(raw.head.toString("latin1"));
     const source = isRecording ? await stripPaste(raw, options) : raw;
-    // A short paste on a pipe is kept, so that options can be tried on it.
+    // Short input from a pipe is kept in memory, so that it can be replayed again with other options.
     const kept = raw.head.length < HEAD_BYTES ? { name: raw.name, data: raw.head } : source;
     if (isFile || kept !== source) await source.chunks.return(undefined);
     return { inputs: isFile ? inputs : inputs.with(0, kept), machine: isRecording ? machineIn(source) : null };

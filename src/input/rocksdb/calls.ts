@@ -6,8 +6,7 @@ import { observe, observedOf } from "../../workload/observed.js";
 import type { Intake } from "../intake.js";
 import { FILE_RESIZED } from "../saved-notes.js";
 import { EMPTY_IO } from "../tables/columns.js";
-import { RECORD_SHAPE, type TraceRecord } from "./record.js";
-import { errnoNameOf } from "./status.js";
+import { errnoNameOf, RECORD_SHAPE, type TraceRecord } from "./record.js";
 
 const OPS = new Map<string, Op>([
   ...["Read", "PositionedRead", "MultiRead", "ReadAsync"].map((name): [string, Op] => [name, "read"]),
