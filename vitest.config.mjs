@@ -1,11 +1,26 @@
 import { defineConfig } from "vitest/config";
+import { COMPILED } from "./test/support/global-setup.mjs";
 
 const project = (name, test) => ({
-  test: { name, chaiConfig: { truncateThreshold: 0 }, testTimeout: 120_000, hookTimeout: 120_000, ...test },
+  // Node itself loads the compiled source: through Vitest's loader, each use of an import would be a call.
+  resolve: { alias: [{ find: /^(\.\.\/)+src\//, replacement: `${COMPILED}/` }] },
+  test: {
+    name,
+    server: { deps: { external: [/\/build\/src\/.*\.js$/] } },
+    // Test files share a process, so that the source is loaded and optimised once. A test must undo what it changes.
+    isolate: false,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    ...test,
+  },
 });
 
 export default defineConfig({
   test: {
+    globalSetup: "test/support/global-setup.mjs",
+    // The source is compiled once for each run.
+    watch: false,
+    maxWorkers: "100%",
     projects: [
       // Needs nothing but Node.
       project("unit", { include: ["test/**/*.test.ts"], exclude: ["test/system/**"] }),

@@ -100,8 +100,8 @@ describe.each(["SIGINT", "SIGTERM", "SIGHUP"])("%s", (signal) => {
     "run - --detail old.txt --patch ./mine.mjs",
   ])("ends %s, and leaves every file as it was", async (command) => {
     const { folder, contents } = newFolder();
-    const isUnderWay = () => readdirSync(folder).some((name) => name.endsWith(".partial"));
-    expect(await interrupt(command.split(" "), { cwd: folder, input: LONG }, signal, isUnderWay)).toBe(signal);
+    const hasStarted = () => readdirSync(folder).some((name) => name.endsWith(".partial"));
+    expect(await interrupt(command.split(" "), { cwd: folder, input: LONG }, signal, hasStarted)).toBe(signal);
     expect(contents()).toEqual(FILES);
   });
 });

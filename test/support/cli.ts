@@ -7,7 +7,7 @@ import { ROOT, scratch } from "./scratch.js";
 
 const BIN = join(ROOT, "bin/bioreplay.js");
 
-function finish(program: string, args: string[], options) {
+function runToEnd(program: string, args: string[], options) {
   const { status, stdout, stderr, error } = spawnSync(program, args, {
     encoding: "utf8",
     maxBuffer: 2 ** 28,
@@ -18,29 +18,36 @@ function finish(program: string, args: string[], options) {
   return { status, stdout, stderr };
 }
 
-/** Runs the built command. */
-export const bioreplay = (args: string[], options = {}) => finish(process.execPath, [BIN, ...args], options);
+/** bioreplay uses no network, and where extra certificates are set, loading them is a third of a short run. */
+const withoutCertificates = ({ env = process.env, ...options }) => ({
+  ...options,
+  env: { ...env, NODE_EXTRA_CA_CERTS: "" },
+});
 
-const shim = scratch({ bioreplay: `#!/bin/sh\nexec '${process.execPath}' '${BIN}' "$@"\n` });
+/** Runs the built command. */
+export const bioreplay = (args: string[], options = {}) =>
+  runToEnd(process.execPath, [BIN, ...args], withoutCertificates(options));
+
+const shim = scratch({ bioreplay: `#!/bin/sh\nNODE_EXTRA_CA_CERTS= exec '${process.execPath}' '${BIN}' "$@"\n` });
 chmodSync(shim.path("bioreplay"), 0o755);
 
 /** Runs a shell script that has `bioreplay` on its path. */
 export function shell(script: string, cwd: string) {
-  return finish("sh", ["-c", script], {
+  return runToEnd("sh", ["-c", script], {
     cwd,
     env: { ...process.env, PATH: shim.folder + delimiter + process.env.PATH },
   });
 }
 
-/** Starts the built command, waits until `isUnderWay`, and sends it a signal. Resolves to the signal that ended it. */
-export async function interrupt(args: string[], options, signal: string, isUnderWay: () => boolean) {
-  const { input = "", ...spawning } = options;
+/** Starts the built command, waits until `hasStarted`, and sends it a signal. Resolves to the signal that ended it. */
+export async function interrupt(args: string[], options, signal: string, hasStarted: () => boolean) {
+  const { input = "", ...spawning } = withoutCertificates(options);
   const child = spawn(process.execPath, [BIN, ...args], { ...spawning, stdio: ["pipe", "ignore", "ignore"] });
   const ended = once(child, "exit");
   // The pipe stays open, so a command that reads it waits there.
   child.stdin.on("error", () => {}).write(input);
   try {
-    await vi.waitUntil(isUnderWay, { timeout: 60_000, interval: 10 });
+    await vi.waitUntil(hasStarted, { timeout: 60_000, interval: 10 });
     child.kill(signal);
     return (await ended)[1];
   } finally {

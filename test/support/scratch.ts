@@ -1,16 +1,12 @@
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
-import { afterAll } from "vitest";
+import { inject } from "vitest";
 
 export const ROOT = resolve(import.meta.dirname, "../..");
 
-const parent = mkdtempSync(join(tmpdir(), "bioreplay-test-"));
-afterAll(() => rmSync(parent, { recursive: true, force: true }));
-
-/** A new folder with these files in it. */
+/** A new folder with these files in it. It is removed when all tests have run. */
 export function scratch(files: Record<string, string | Uint8Array> = {}) {
-  const folder = mkdtempSync(join(parent, "case-"));
+  const folder = mkdtempSync(join(inject("scratchParent"), "case-"));
   const path = (name: string) => join(folder, name);
   for (const [name, data] of Object.entries(files)) {
     mkdirSync(dirname(path(name)), { recursive: true });

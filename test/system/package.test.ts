@@ -30,11 +30,14 @@ test("the README's first command line installs and runs on a fresh clone", () =>
   expect(succeed(line, clone.folder)).toMatch(/^Verdict +No pages leaked/m);
 });
 
+/** Returns the tarball's path. The test above has installed the dependencies, unless it was filtered out. */
+function pack() {
+  const output = succeed("{ test -d node_modules || npm ci --silent; } && npm pack --silent", clone.folder);
+  return clone.path(output.trim().split("\n").at(-1));
+}
+
 test.each([
-  [
-    "a tarball",
-    () => clone.path(succeed("npm ci --silent && npm pack --silent", clone.folder).trim().split("\n").at(-1)),
-  ],
+  ["a tarball", pack],
   ["a git URL", () => `git+file://${clone.folder}`],
 ])("installed from %s, the command, the recorder, a patch file, a boot and the typed library work", (_, source) => {
   const { folder } = scratch({

@@ -4,6 +4,7 @@ import { release, tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { shell } from "../support/cli.js";
+import { IS_FULL_MATRIX } from "../support/matrix.js";
 import { ROOT } from "../support/scratch.js";
 import { withSubject } from "../support/subject.js";
 
@@ -159,7 +160,7 @@ describe("fio", () => {
   test.each([
     ["libaio", 8],
     ["io_uring", 3],
-  ])("--steady recordings of one %s job are one trace, and pass the gate in every pair", (engine, count) => {
+  ])("--steady recordings of one %s job are one trace, and pass the gate against each other", (engine, count) => {
     layOut();
     const job = `${JOB} --rw=write --bs=4k --ioengine=${engine} --iodepth=32 --iodepth_batch_submit=32 --iodepth_batch_complete_min=1 --iodepth_batch_complete_max=32`;
     const names = Array.from({ length: count }, (_, at) => `steady${at}.csv`);
@@ -169,9 +170,8 @@ describe("fio", () => {
     expect(new Set(stats.map(({ trace }) => `${trace.fingerprint} ${trace.batches}`))).toEqual(
       new Set([`${stats[0].trace.fingerprint} 32`]),
     );
-    const pairs = names.flatMap((base) =>
-      names.filter((head) => head !== base).map((head) => `bioreplay diff ${base} ${head} --gate`),
-    );
+    const headsOf = (base, at) => (IS_FULL_MATRIX ? names.filter((head) => head !== base) : [names[(at + 1) % count]]);
+    const pairs = names.flatMap((base, at) => headsOf(base, at).map((head) => `bioreplay diff ${base} ${head} --gate`));
     expect(run(pairs.join(" && ")).status).toBe(0);
   });
 
