@@ -9,7 +9,7 @@ import type { Outcome } from "../engine/outcome.js";
 import { COUNTER } from "../model/counters.js";
 import { EXIT_PATHS, type Exit, NORMAL_EXIT } from "../model/exits.js";
 import { targetKindOf } from "../model/system.js";
-import { type Boot, type Finding, type Stats, type Sweep, worstFirst } from "../results/stats.js";
+import { type Boot, type Finding, type Stats, SWEEP_REVISION, type Sweep, worstFirst } from "../results/stats.js";
 import { batchOf } from "../workload/call.js";
 import { Agreement, type Compared } from "./agreement.js";
 import type { GuestRunner, Run } from "./guest-runner.js";
@@ -168,6 +168,7 @@ export class Session {
     const pointsTried = tried.page + tried.alloc + tried.request;
     return {
       complete: left_out.points + left_out.shapes + left_out.ios_past_shape_limit === 0,
+      revision: SWEEP_REVISION,
       shapes: space ? this.batches : shapes,
       points: pointsTried + left_out.points,
       points_tried: pointsTried,

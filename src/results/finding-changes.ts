@@ -1,6 +1,6 @@
 import { keysOf } from "../base/choice.js";
 import { NORMAL_EXIT } from "../model/exits.js";
-import { findKnown, isSameFinding, withGrowth } from "./known-findings.js";
+import { areOtherSamples, findKnown, isSameFinding, withGrowth } from "./known-findings.js";
 import { differingSettings } from "./settings.js";
 import { allFindings, type Finding, type Stats, type Sweep } from "./stats.js";
 
@@ -82,7 +82,7 @@ export function findingChanges(base: Stats, head: Stats): Required<FindingChange
   const [bases, heads] = [allFindings(base), allFindings(head)];
   for (const finding of heads) {
     const before = findKnown(finding, bases);
-    if (before) changes.unchanged.push(withGrowth(finding, before));
+    if (before) changes.unchanged.push(withGrowth(finding, before, areOtherSamples(base, head)));
     else changes.new.push(finding);
   }
   for (const finding of bases.filter((each) => !heads.some((other) => isSameFinding(each, other)))) {

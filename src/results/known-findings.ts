@@ -1,5 +1,5 @@
 import { bytes, count, plural } from "../base/human.js";
-import { type Finding, findingKey, type Stats } from "./stats.js";
+import { type Finding, findingKey, hasOwnWorkloads, type Stats } from "./stats.js";
 
 type FindingSize = NonNullable<Finding["grew_from"]>;
 
@@ -41,8 +41,26 @@ export function growthOf(finding: Finding, before: FindingSize): string | undefi
   return exits.length > (before.other_exits?.length ?? 0) ? `to ${exits.length + 1} exit paths` : undefined;
 }
 
-/** The finding, with `grew_from` only if it has grown since `before`. */
-export function withGrowth({ grew_from: _earlier, ...finding }: Finding, before: FindingSize): Finding {
+/** Whether two releases swept different samples of the same input. The sizes of what they found then say nothing. */
+export function areOtherSamples(one: Stats, other: Stats): boolean {
+  if (!one.sweep || !other.sweep || one.sweep.revision === other.sweep.revision) return false;
+  if (hasOwnWorkloads(one)) return hasOwnWorkloads(other);
+  return one.trace.fingerprint === other.trace.fingerprint && (one.sweep.shapes !== other.sweep.shapes || !!one.boot);
+}
+
+export const OTHER_SAMPLE_TEXT =
+  "Another release swept a different sample, so the sizes of known findings were not compared: save those stats again.";
+
+/** The finding, with `grew_from` only if it has grown since `known`. */
+export function withGrowth(
+  { grew_from: _earlier, ...finding }: Finding,
+  known: FindingSize,
+  isOtherSample: boolean,
+): Finding {
+  const before =
+    isOtherSample && finding.found_by !== "replay"
+      ? { ...finding, found_by: known.found_by, kernels: known.kernels }
+      : known;
   if (growthOf(finding, before) === undefined) return finding;
   const { count: times, pages, stranded_bytes, found_by, kernels, other_exits } = before;
   const lists = { ...(kernels && { kernels }), ...(other_exits && { other_exits }) };
@@ -66,10 +84,19 @@ export function withBaseline(stats: Stats, known: Stats): Stats {
   ];
   const findings: Finding[] = [];
   const hidden: Finding[] = [];
+  const isOtherSample = areOtherSamples(stats, known);
   for (const finding of stats.findings) {
     const before = findKnown(finding, accepted);
-    if (before) hidden.push(withGrowth(finding, before.grew_from ?? before));
+    if (before) hidden.push(withGrowth(finding, before.grew_from ?? before, isOtherSample && !before.grew_from));
     else findings.push(finding);
   }
-  return { ...stats, findings, baseline: { hidden: hidden.length, findings: hidden } };
+  return {
+    ...stats,
+    findings,
+    baseline: {
+      hidden: hidden.length,
+      findings: hidden,
+      ...(isOtherSample && hidden.length > 0 && { other_sample: true }),
+    },
+  };
 }

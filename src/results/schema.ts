@@ -268,6 +268,8 @@ const statsSchema = z.object({
     .object({
       /** Whether every fault point of every shape was tried. */
       complete: z.boolean(),
+      /** Which way of picking workloads and faults was used. Without it, the first. */
+      revision: amount.optional(),
       shapes: amount,
       points: amount,
       points_tried: amount,
@@ -345,8 +347,8 @@ const statsSchema = z.object({
         .optional(),
     })
     .optional(),
-  /** With --baseline: the findings that it accepted. */
-  baseline: z.object({ hidden: amount, findings: z.array(finding) }).optional(),
+  /** With --baseline: the findings that it accepted. With `other_sample`, their sizes could not be compared. */
+  baseline: z.object({ hidden: amount, findings: z.array(finding), other_sample: z.boolean().optional() }).optional(),
   /** With --shard: what `merge` needs beyond the figures. */
   shard: z
     .object({

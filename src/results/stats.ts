@@ -6,6 +6,9 @@ import type { parseStats } from "./schema.js";
 export const STATS_FORMAT = "bioreplay-stats";
 export const STATS_VERSION = 1;
 
+/** Raise it whenever a sweep of the same input would pick other workloads or faults. */
+export const SWEEP_REVISION = 2;
+
 /** The values of `verdict`. The first that applies is given. */
 export const STATUSES = ["findings", "disagrees", "incomplete", "clean"] as const;
 

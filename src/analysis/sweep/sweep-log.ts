@@ -7,6 +7,7 @@ import type { Outcome } from "../../engine/outcome.js";
 import { EXIT_PATHS, type Exit } from "../../model/exits.js";
 import { type System, targetKindOf } from "../../model/system.js";
 import type { Sweep } from "../../results/stats.js";
+import { SWEEP_REVISION } from "../../results/stats.js";
 import { singleFault } from "../../workload/faults.js";
 import { type FindingGroup, FindingLog } from "../findings/finding-log.js";
 import type { Combination, FaultPoint } from "./faults.js";
@@ -87,6 +88,7 @@ export class SweepLog {
     const { exits, existing, changedResults } = this;
     return {
       complete,
+      revision: SWEEP_REVISION,
       shapes,
       points,
       points_tried: this.pointsTried,

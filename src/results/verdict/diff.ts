@@ -3,6 +3,7 @@ import { notesOf } from "../../input/summary.js";
 import type { Diff } from "../diff.js";
 import type { FindingChanges } from "../finding-changes.js";
 import type { UnknownGate } from "../gate.js";
+import { areOtherSamples, OTHER_SAMPLE_TEXT } from "../known-findings.js";
 import type { SettingChange } from "../settings.js";
 import { type Finding, hasOwnWorkloads, type Stats } from "../stats.js";
 import { findingTitle } from "../wording.js";
@@ -102,6 +103,7 @@ function diffCaveats({ base, head, findings, different, unknownGates }: Sides): 
       `In the head, ${count(failed + short)} of ${plural(total, "I/O")} failed or came up short, no larger a share than in the base.`,
     ...fewerBytesTexts(base, head),
     fittedText(head),
+    findings.unchanged.length > 0 && areOtherSamples(base, head) && OTHER_SAMPLE_TEXT,
     ...noteCaveats(notesOf(head.trace)),
     ...bootCaveats(head),
     ...systemCaveats(head, [], head.file_events),

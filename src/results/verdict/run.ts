@@ -2,6 +2,7 @@ import { count, meaningOf, plural, present } from "../../base/human.js";
 import { FINDING_KINDS } from "../../check/finding.js";
 import { notesOf } from "../../input/summary.js";
 import { ERROR_RULES } from "../../model/exits.js";
+import { OTHER_SAMPLE_TEXT } from "../known-findings.js";
 import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import { BOOT_KINDS, bootCaveats } from "./boot.js";
@@ -116,6 +117,7 @@ export function runVerdict(stats: Stats, fileNames: readonly string[]): Verdict 
       ...concerns.map(({ reason }) => reason),
       remedyText(stats),
       baseline && baseline.hidden > 0 && `The baseline hid ${plural(baseline.hidden, "known finding")}.`,
+      baseline?.other_sample && OTHER_SAMPLE_TEXT,
       ...caveats,
     ],
   );
