@@ -2,7 +2,7 @@ import type { BatchDetail } from "./analysis/replay/detail.js";
 import { runWhole } from "./analysis/replay/run.js";
 import { planShards } from "./analysis/shards/plan.js";
 import { runShard } from "./analysis/shards/run-shard.js";
-import { runOwnLeaks } from "./analysis/sweep/generated/leaks.js";
+import { runGeneratedLeaks } from "./analysis/sweep/generated/leaks.js";
 import { runLeaks } from "./analysis/sweep/leaks.js";
 import type { Input } from "./input/bytes/source.js";
 import type { LeakOptions, Options } from "./input/config/options.js";
@@ -43,9 +43,9 @@ export async function replay(trace: Input | Input[], options: ReplayOptions = {}
   return (await runShard(inputs, options, plan, { onBatch })).stats;
 }
 
-/** `bioreplay leaks`. With a trace of null, it sweeps workloads of its own. */
+/** `bioreplay leaks`. With a trace of null, it sweeps generated workloads. */
 export async function findLeaks(trace: Input | Input[] | null, options: LeakOptions = {}): Promise<Stats> {
-  return trace === null ? runOwnLeaks(options) : (await runLeaks([trace].flat(), options)).stats;
+  return trace === null ? runGeneratedLeaks(options) : (await runLeaks([trace].flat(), options)).stats;
 }
 
 /** Reads and checks a saved stats file. */

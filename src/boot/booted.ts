@@ -9,15 +9,15 @@ import { checkSystemOptions } from "../engine/load-system.js";
 import type { InputOrSource } from "../input/bytes/source.js";
 import type { LeakOptions } from "../input/config/options.js";
 import type { Stats } from "../results/stats.js";
-import { judged } from "../results/verdict/run.js";
+import { withVerdict } from "../results/verdict/run.js";
 import { GuestRunner } from "./guest-runner.js";
 import { type KernelToBoot, Launcher } from "./host/launcher.js";
 import { Scratch } from "./host/scratch.js";
 import { Session } from "./session.js";
-import { ownDisks } from "./sweep-disks.js";
+import { sweepDisks } from "./sweep-disks.js";
 import { memoryNamed } from "./test-case.js";
 import { traceCases } from "./trace-cases.js";
-import { ownWork, traceWork, type Work } from "./work.js";
+import { generatedWork, traceWork, type Work } from "./work.js";
 
 const MAX_BATCHES_FOR_ONE_GUEST = 300;
 /** For each kernel. The model runs on one thread, and cannot keep more guests busy. */
@@ -43,7 +43,7 @@ async function runWork(
       joined([`${count(done)} of ${plural(total, "batch", "batches")}`, findings > 0 && plural(findings, "finding")]),
     );
   });
-  return judged(session.stats());
+  return withVerdict(session.stats());
 }
 
 /** A callback for each kernel. Only the slowest kernel's progress is shown. */
@@ -75,7 +75,7 @@ export async function runBooted(
   checkWhole("--budget", budget, 0, MAX_BUDGET);
   if (inputs.length === 0) checkOptionsWithoutTrace(options);
   const trace = inputs.length > 0 ? await traceCases(inputs, options, sweeps, hooks) : null;
-  const disks = trace?.disks ?? (await ownDisks(options));
+  const disks = trace?.disks ?? (await sweepDisks(options));
   const batches = (trace?.testCases.length ?? 0) + (trace && !sweeps ? 0 : (budget ?? Number.POSITIVE_INFINITY));
   const guests =
     batches > MAX_BATCHES_FOR_ONE_GUEST ? Math.min(MAX_GUESTS, Math.floor(availableParallelism() / kernels.length)) : 1;
@@ -87,7 +87,7 @@ export async function runBooted(
     // The other guests boot while the model plans the work.
     for (const { pool } of runners) pool.growTo(guests);
     const [first] = runners;
-    const work = trace ? traceWork(first, trace, sweeps, budget) : await ownWork(first, options, sweeps);
+    const work = trace ? traceWork(first, trace, sweeps, budget) : await generatedWork(first, options, sweeps);
     // The work leaves out what the first kernel lacks, so every kernel has those gaps.
     for (const runner of runners.slice(1)) for (const [what, needs] of first.gaps) runner.note({ what, needs });
     const progress = progressOfSlowest(runners.length, hooks);

@@ -20,7 +20,7 @@ const sizeOf = ({ program: { rows }, traits }: Plan): number =>
   rows.reduce((sum, row) => sum + 1000 * (1 + row.iovCount) + row.pageCount(), 1000 * traits.size);
 
 /** Shrinks a finding on the real kernel, to the fewest rows, iovecs and pages and the plainest settings. */
-export class Shrinker {
+export class GuestShrinker {
   private readonly tried = new Set<string>();
   private boots = 0;
   private effortPages = 0;

@@ -110,12 +110,12 @@ function inIssuingOrder(rows: readonly Call[], hasBadPages: boolean): Call[] {
 function filesFor({ rows, files }: TestCase, system: BuiltSystem, names: readonly string[]): ExtentMap[] | null {
   const targets = new Targets({ ...system, files });
   targets.begin(batchOf(rows));
-  const reached = targets.cutOut(rows);
+  const reached = targets.excerpt(rows);
   const reachBytes = rows.reduce((most, row) => Math.max(most, row.offsetBytes + row.lengthBytes), 0);
   const maxBytes = roundDown(reachBytes, PAGE_BYTES) + BAD_AREA.sizeBytes;
-  const cut = (map?: ExtentMap): ExtentMap =>
+  const bounded = (map?: ExtentMap): ExtentMap =>
     new ExtentMap(new ExtentTable([...(map?.extents() ?? [])]), Math.min(map?.sizeBytes ?? 0, maxBytes));
-  return reached && names.map((name) => cut(reached.maps.get(name)));
+  return reached && names.map((name) => bounded(reached.maps.get(name)));
 }
 
 /** The system on which the model does what the program says. `files` are the targets' real extents, once they are known. */

@@ -49,7 +49,7 @@ export function guestDisk(
 }
 
 /** The disks of the sweep with no trace, as far as the options leave them open. */
-export async function ownDisks({
+export async function sweepDisks({
   device,
   limits = {},
   filesystem,

@@ -1,6 +1,6 @@
 import type { GuestRunner, Plan, Run } from "./guest-runner.js";
 import { type Change, changesTo, modelPredicts } from "./matching-patch.js";
-import { Shrinker, symptomLike } from "./shrinker.js";
+import { GuestShrinker, symptomLike } from "./shrinker.js";
 import { isHarmful, type Symptom } from "./symptoms.js";
 import { describeBatch, exitsAmong, hasAll } from "./traits.js";
 
@@ -106,7 +106,7 @@ export class Triage {
         });
       return null;
     }
-    const smallest = confirmation ? await new Shrinker(runner, first).shrink(confirmation) : run;
+    const smallest = confirmation ? await new GuestShrinker(runner, first).shrink(confirmation) : run;
     const symptom = symptomLike(first, smallest) ?? first;
     const site = symptom.site ?? describeBatch(smallest.testCase, smallest.traits);
     const [exit] = exitsAmong(smallest.traits);

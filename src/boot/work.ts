@@ -30,7 +30,7 @@ export interface Work {
   sweep?: Pick<Sweep, "shapes" | "left_out" | "space">;
 }
 
-export async function ownWork(runner: GuestRunner, options: LeakOptions, sweeps: boolean): Promise<Work> {
+export async function generatedWork(runner: GuestRunner, options: LeakOptions, sweeps: boolean): Promise<Work> {
   const generated = new GeneratedCases(runner, options.memory, sweeps);
   const { testCases, needed } = generated.plan(options.budget);
   const disks = [...runner.models.keys()];

@@ -7,7 +7,7 @@ import { renderText } from "../report/render/text.js";
 import { unacceptedIn, withBaseline } from "../results/known-findings.js";
 import { loadStats } from "../results/saved.js";
 import type { Stats } from "../results/stats.js";
-import { judged, runVerdict } from "../results/verdict/run.js";
+import { runVerdict, withVerdict } from "../results/verdict/run.js";
 import { fails, strictly, type Verdict } from "../results/verdict/verdict.js";
 import { EXIT, type Flags } from "./invocation.js";
 import { isStdout, withOutput } from "./output.js";
@@ -71,7 +71,7 @@ export async function emitRun(
     );
   }
   const run = await replay();
-  const stats = baseline ? judged(withBaseline(run.stats, baseline)) : run.stats;
+  const stats = baseline ? withVerdict(withBaseline(run.stats, baseline)) : run.stats;
   if (flags.saveDevice !== undefined)
     await withOutput(flags.saveDevice, (write) => write(renderJson(stats.config.device)));
   for (const warning of warningsOf(stats)) warn(warning);

@@ -124,7 +124,7 @@ export function buildProgram(onCommand: (invocation: Invocation) => void, output
     REPORTS,
   );
   replaying(
-    withBoot(add("leaks [trace...]", "fail every fault point of a trace or, with none, of its own workloads"))
+    withBoot(add("leaks [trace...]", "fail every fault point of a trace or, with none, of generated workloads"))
       .option("--detail <file>", "write one JSON line for each batch of the replay")
       .option(...baseline)
       .option("--sarif-location <file>", "the tracked file at which SARIF shows findings, in place of the trace")

@@ -87,7 +87,7 @@ function otherDiskNote({ otherDisk, files, fileSystem, recordedDisk }: BuiltSyst
 export function configUsing(
   system: LoadedSystem,
   features: Iterable<Feature>,
-  anyStandIn: boolean,
+  anyUnlistedFile: boolean,
   others: readonly BuiltSystem[] = [],
 ): Stats["config"] {
   const config = structuredClone(system.config);
@@ -100,7 +100,7 @@ export function configUsing(
       file_notes: [...system.fileNotes, ...timingNotes, ...others.map(otherDiskNote)],
       not_modelled: present([
         ...new Set([...(config.not_modelled ?? []), ...others.flatMap(notModelledIn)]),
-        anyStandIn && "a file of the trace that --extents does not list",
+        anyUnlistedFile && "a file of the trace that --extents does not list",
       ]),
     }),
   });

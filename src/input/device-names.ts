@@ -1,13 +1,13 @@
 import { InputError, quoted } from "../base/errors.js";
 import { count } from "../base/human.js";
 import { MAX_DEVICES } from "../workload/limits.js";
-import { decode, type Fields, Spelling } from "./tables/fields.js";
+import { BytePattern, decode, type Fields } from "./tables/fields.js";
 
 const MAX_NAME_CHARACTERS = 4096;
 
 /** A device name, as bytes in the file. */
 interface CachedName {
-  readonly spelling: Spelling;
+  readonly spelling: BytePattern;
   readonly device: number;
   /** Whether the name is known to need no trimming or unquoting. */
   isPlain: boolean;
@@ -25,7 +25,7 @@ export class DeviceNames {
   private readonly byName = new Map([["", 0]]);
   /** The name last seen with each hash, so that looking up a known name allocates no string. */
   private readonly byHash = new Map<number, CachedName>();
-  latest: CachedName = { spelling: new Spelling(Buffer.alloc(0)), device: 0, isPlain: false };
+  latest: CachedName = { spelling: new BytePattern(Buffer.alloc(0)), device: 0, isPlain: false };
   private readonly byNormalized = new Map<string, string>();
 
   constructor(private readonly warn: (message: string) => void) {}
@@ -56,7 +56,7 @@ export class DeviceNames {
     const end = ends[last];
     if (!this.latest.spelling.isAt(view, start, end) && this.spelled(bytes, view, start, end) === undefined) {
       const device = this.named(decode(bytes, start, end).trim());
-      this.latest = { spelling: new Spelling(bytes.subarray(start, end)), device, isPlain: false };
+      this.latest = { spelling: new BytePattern(bytes.subarray(start, end)), device, isPlain: false };
       this.byHash.set(hashOf(bytes, start, end), this.latest);
     }
     return this.latest.device;

@@ -141,7 +141,7 @@ export interface Kernel {
   /** What caps a piece of dm-stripe. */
   stripeCap: "chunk-alone" | "chunk-and-max-sectors";
   /** Which side of a chunk edge md RAID 0 sends first. `by-limits`: its queue has chunk_sectors, so bios are split there. */
-  raid0Cut: "front-first" | "back-first" | "by-limits";
+  raid0Split: "front-first" | "back-first" | "by-limits";
   /** Whether an NVMe disk has a virt boundary. */
   nvmeVirtBoundary: "always" | "unless-sgls";
 }

@@ -110,8 +110,8 @@ export function judgeDiff(base: Stats, head: Stats, options: DiffOptions): { dif
   };
   const sides = { base, head, findings, different, unknownGates: limits.filter((limit) => "lacking" in limit) };
   const strictFlag = gate === false ? (strict ? "--strict" : null) : "--gate";
-  const judged = diffVerdict(differences, sides, strictFlag);
-  const verdict = strictFlag ? strictly(judged) : judged;
+  const withVerdict = diffVerdict(differences, sides, strictFlag);
+  const verdict = strictFlag ? strictly(withVerdict) : withVerdict;
   const passed = !fails(verdict);
   return { diff: { format: "bioreplay-diff", version: 1, passed, ...conclusionOf(verdict), ...differences }, verdict };
 }

@@ -1,5 +1,5 @@
 import { bytes, count, plural } from "../base/human.js";
-import { type Finding, findingKey, hasOwnWorkloads, type Stats } from "./stats.js";
+import { type Finding, findingKey, hasGeneratedWorkloads, type Stats } from "./stats.js";
 
 type FindingSize = NonNullable<Finding["grew_from"]>;
 
@@ -44,7 +44,7 @@ export function growthOf(finding: Finding, before: FindingSize): string | undefi
 /** Whether two releases swept different samples of the same input. The sizes of what they found then say nothing. */
 export function areOtherSamples(one: Stats, other: Stats): boolean {
   if (!one.sweep || !other.sweep || one.sweep.revision === other.sweep.revision) return false;
-  if (hasOwnWorkloads(one)) return hasOwnWorkloads(other);
+  if (hasGeneratedWorkloads(one)) return hasGeneratedWorkloads(other);
   return one.trace.fingerprint === other.trace.fingerprint && (one.sweep.shapes !== other.sweep.shapes || !!one.boot);
 }
 

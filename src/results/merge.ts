@@ -21,7 +21,7 @@ import {
   worstFirst,
   worstGroupsFirst,
 } from "./stats.js";
-import { judged } from "./verdict/run.js";
+import { withVerdict } from "./verdict/run.js";
 
 /** The first section with every number replaced by the sum over all. A figure that a section lacks has no sum. */
 function sumNumbers<Section extends object>(sections: readonly Section[]): Section {
@@ -230,7 +230,7 @@ export function mergeShards(
   const requestMismatches = mergeMismatches(parts, (part) => part.request_mismatches);
   const fileEvents = parts.flatMap((part) => (part.file_events ? [part.file_events] : []));
   const disks = parts[0].disks?.map((_, at) => sumNumbers(parts.flatMap((part) => part.disks?.[at] ?? [])));
-  return judged({
+  return withVerdict({
     format,
     version,
     config: inSchemaOrder(mergeConfigs(parts)),

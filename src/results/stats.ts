@@ -65,7 +65,7 @@ export function worstFirst(a: Finding, b: Finding): number {
 }
 
 /** Whether there was no trace. Many generated I/Os are meant to fail, and none has a line. */
-export function hasOwnWorkloads({ trace }: Pick<Stats, "trace">): boolean {
+export function hasGeneratedWorkloads({ trace }: Pick<Stats, "trace">): boolean {
   return trace.format === "none";
 }
 

@@ -1,7 +1,7 @@
 import { bytes, count, joined, meaningOf, type Optional, percent, plural, present } from "../base/human.js";
 import { ERROR_RULES } from "../model/exits.js";
 import type { FindingChanges } from "./finding-changes.js";
-import { hasOwnWorkloads, type Stats } from "./stats.js";
+import { hasGeneratedWorkloads, type Stats } from "./stats.js";
 import { findingTitle, growthText, placeText } from "./wording.js";
 
 // What got worse from base to head, and why: one sentence for each change, however many figures it moves.
@@ -103,7 +103,7 @@ export function moreFailuresText({ ios: base }: Stats, { ios: head, trace }: Sta
   const countsOf = ({ error_rules }: Stats["ios"]): Counts =>
     Object.fromEntries(Object.entries(error_rules).map(([rule, tally]) => [rule, tally.count]));
   const [rule] = risenKeys(countsOf(base), countsOf(head));
-  const place = rule && !hasOwnWorkloads({ trace }) ? ` (first at ${placeText(head.error_rules[rule], [])})` : "";
+  const place = rule && !hasGeneratedWorkloads({ trace }) ? ` (first at ${placeText(head.error_rules[rule], [])})` : "";
   const why = rule ? `: ${meaningOf(ERROR_RULES, rule)}${place}` : "";
   return `More I/Os fail (${Object.keys(head.errors).join(", ")}): ${shares("failed")}${why}.`;
 }

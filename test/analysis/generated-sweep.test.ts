@@ -1,7 +1,7 @@
 // The sweep with no trace, narrowed or on a small budget. test/system has it at full size.
 import { describe, expect, test } from "vitest";
 import { loadSpace } from "../../src/analysis/sweep/generated/space.js";
-import { ownDisks } from "../../src/boot/sweep-disks.js";
+import { sweepDisks } from "../../src/boot/sweep-disks.js";
 import { findLeaks } from "../../src/index.js";
 import { VERSIONS } from "../../src/kernels/versions/index.js";
 import { EXIT_PATHS } from "../../src/model/exits.js";
@@ -30,7 +30,7 @@ test("it reaches every error path and every step, and finds nothing in a patch t
 test("with no option, it has every kernel, and every disk that a booted kernel is given", async () => {
   const { kernels } = await loadSpace({});
   expect(kernels.map(({ kernel }) => kernel.version).sort()).toEqual(VERSIONS.toSorted());
-  const guestDisks = (await ownDisks({})).map(({ name }) => name);
+  const guestDisks = (await sweepDisks({})).map(({ name }) => name);
   expect(guestDisks).toContain("nvme max_sectors=16");
   expect(kernels[0].devices.map(({ label }) => label)).toEqual(expect.arrayContaining(guestDisks));
 });

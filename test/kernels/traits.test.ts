@@ -254,7 +254,7 @@ const TRAITS = {
         .requests.total,
     from: { "4.17": 1, "5.10": 4 },
   },
-  raid0Cut: {
+  raid0Split: {
     // 16 KiB from 2 KiB into chunks of 8: the KiB of each request, as they start.
     shows: async (kernel) =>
       (await stepsOf(kernel, "sync,read,2048,?+16384", { device: over("raid0", 16) }))

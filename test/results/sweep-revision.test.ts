@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { diffStats, findLeaks } from "../../src/index.js";
 import { withBaseline } from "../../src/results/known-findings.js";
-import { judged } from "../../src/results/verdict/run.js";
+import { withVerdict } from "../../src/results/verdict/run.js";
 import { example } from "../support/scratch.js";
 
 const OPTIONS = { kernel: "6.12", patches: ["put-pinned"], budget: 300 };
@@ -23,7 +23,7 @@ test.each([
   ["a trace, another revision and fewer shapes", traced, { revision: undefined, shapes: 1 }, {}, false],
 ])("with %s, growth is reported or said not to be compared", (_, stats, sweep, more, hasGrown) => {
   const known = earlier(stats, sweep, more);
-  const [run, diff] = [judged(withBaseline(stats, known)), diffStats(known, stats)];
+  const [run, diff] = [withVerdict(withBaseline(stats, known)), diffStats(known, stats)];
   for (const { verdict, verdict_reasons } of [run, diff]) {
     expect(verdict === "findings").toBe(hasGrown);
     expect(verdict_reasons.join(" ")).toMatch(hasGrown ? /grew/ : /sizes of known findings were not compared/);

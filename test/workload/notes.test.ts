@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { diffStats, mergeStats, readStats, replay } from "../../src/index.js";
 import * as saved from "../../src/input/saved-notes.js";
-import { judged } from "../../src/results/verdict/run.js";
+import { withVerdict } from "../../src/results/verdict/run.js";
 import { noteSentence } from "../../src/workload/notes.js";
 import { lines } from "../support/read.js";
 import { recording } from "../support/recording.js";
@@ -85,7 +85,7 @@ describe("saved stats", () => {
       assumptions: ["all is well"],
       notes: [{ ...stats.trace.notes[0], text: "fine" }],
     };
-    expect(judged({ ...stats, trace: reworded }).verdict).toBe("incomplete");
+    expect(withVerdict({ ...stats, trace: reworded }).verdict).toBe("incomplete");
   });
 
   test("that have only the sentences give the same verdict, read or handed in", async () => {
@@ -97,7 +97,7 @@ describe("saved stats", () => {
 
   test("with an effect from a later release are not clean", async () => {
     const text = JSON.stringify(await withGap()).replace('"not-seen"', '"newer"');
-    expect(judged(await readStats(input(text))).verdict).toBe("incomplete");
+    expect(withVerdict(await readStats(input(text))).verdict).toBe("incomplete");
   });
 
   test("of shards add up to the notes of the whole", async () => {

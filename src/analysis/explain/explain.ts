@@ -10,10 +10,10 @@ import { noteFeatures } from "../../kernels/evidence.js";
 import type { Feature } from "../../model/kernel.js";
 import type { Differences, Stats } from "../../results/stats.js";
 import { batchOf, type Call } from "../../workload/call.js";
-import { inletFor } from "../evidence/fit/inlet.js";
+import { batchFitterFor } from "../evidence/fit/batch-fitter.js";
 import { TraceEvidence } from "../evidence/trace-evidence.js";
 import { injectorFor } from "../replay/fault-rate.js";
-import { drain, type Hooks, openFeed, surveyTrace } from "../replay/feed.js";
+import { type Hooks, openReader, readAll, surveyTrace } from "../replay/feed.js";
 import { KnownBugWatch } from "../replay/known-bugs.js";
 import type { WorstIos } from "../replay/worst-ios.js";
 import { type Alternative, alternativesFor, type Excerpt } from "../what-if/alternatives.js";
@@ -77,12 +77,12 @@ async function findLine(
   const { line } = options;
   const injector = injectorFor(system);
   const finder = new LineFinder(line, system);
-  const inlet = inletFor(system, (batch) => {
+  const fitter = batchFitterFor(system, (batch) => {
     if (finder.add(injector?.inject(batch) ?? batch)) reader.intake.done = true;
   });
-  const reader = openFeed(inputs, options, inlet.add);
-  await drain(reader, hooks);
-  inlet.finish();
+  const reader = openReader(inputs, options, fitter.add);
+  await readAll(reader, hooks);
+  fitter.finish();
   reader.requireIo();
   const found = finder.finish();
   if (found) return [found, reader.intake];

@@ -89,7 +89,7 @@ export function reproducerOf(witness: Call[][], system: BuiltSystem): Reproducer
   const ios = calls.filter(({ movesData }) => movesData);
   const targets = new Targets(system);
   targets.begin(batchOf(ios));
-  const [trace, reached] = withPlainNames(witness, ios.length > 0 ? targets.cutOut(ios) : null);
+  const [trace, reached] = withPlainNames(witness, ios.length > 0 ? targets.excerpt(ios) : null);
   const files: Record<string, string> = {};
   const words = ["bioreplay", "run", "repro.csv"];
   const kernel = release.bugs.length > 0 ? release.argument : release.kernel.version;

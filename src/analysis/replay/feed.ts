@@ -30,7 +30,7 @@ export interface Hooks {
   /** Whether a trace with no read or write gives stats, and not an error. */
   mayBeEmpty?: boolean;
   /** How many replays run at once, and so share the memory budget. */
-  sideBySide?: number;
+  concurrentReplays?: number;
   /** The share of the work that is done, if known, and a short status text. */
   onProgress?: ((share: number | null, status: string) => void) | undefined;
 }
@@ -48,7 +48,7 @@ export async function surveyTrace(
 }
 
 /** Opens a reader that adds the file's name to errors thrown by `deliver`. */
-export function openFeed(
+export function openReader(
   inputs: readonly InputOrSource[],
   options: Options,
   deliver: (batch: Batch) => void,
@@ -64,7 +64,7 @@ export function openFeed(
 }
 
 /** Reads the trace, or a range of it, and reports progress. */
-export async function drain(reader: TraceReader, { onProgress }: Hooks, range?: ByteRange): Promise<void> {
+export async function readAll(reader: TraceReader, { onProgress }: Hooks, range?: ByteRange): Promise<void> {
   const sizesBytes = reader.inputs.map((input) => statOf(input)?.size ?? 0);
   const totalBytes = range ? range.endBytes - range.startBytes : sizesBytes.reduce((sum, size) => sum + size, 0);
   let doneBytes = 0;

@@ -13,16 +13,16 @@ import type { Feature } from "../../model/kernel.js";
 import { Shaper } from "../../model/shape/shaper.js";
 import { type KnownBugHit, STATS_FORMAT, STATS_VERSION, type Stats } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
-import { type Inlet, inletFor } from "../evidence/fit/inlet.js";
+import { type BatchFitter, batchFitterFor } from "../evidence/fit/batch-fitter.js";
 import { TraceEvidence } from "../evidence/trace-evidence.js";
 import { FindingLog } from "../findings/finding-log.js";
 import { finished } from "../findings/reproducer.js";
 import type { Consumer } from "./consumer.js";
 import { detailWriter } from "./detail.js";
 import { DiskLanes } from "./disk-lanes.js";
+import { EngineMemory } from "./engine-memory.js";
 import { type FaultInjector, injectorFor } from "./fault-rate.js";
 import type { Hooks } from "./feed.js";
-import { Footprint } from "./footprint.js";
 import { Groups } from "./groups.js";
 import { KnownBugWatch } from "./known-bugs.js";
 import { LayoutRange, RangeTotal } from "./layout-range.js";
@@ -40,7 +40,7 @@ export interface Lane {
   range: LayoutRange | null;
   memo: Memo | null;
   engine: Engine;
-  footprint: Footprint;
+  engineMemory: EngineMemory;
 }
 
 /** Sees each batch after the engine has. */
@@ -73,11 +73,11 @@ export class Replayer {
   private readonly consumers: Consumer<Lane>[];
   /** Whether no consumer needs to see a lone, plain row that repeats. */
   private readonly skipsPlainRepeats: boolean;
-  private readonly inlet: Inlet;
+  private readonly fitter: BatchFitter;
   private readonly diskTotals: DiskTotals | null;
   private readonly injector: FaultInjector | null;
   private readonly features = new Set<Feature>();
-  private readonly sideBySide: number;
+  private readonly concurrentReplays: number;
 
   constructor(
     readonly system: LoadedSystem,
@@ -85,13 +85,13 @@ export class Replayer {
     private readonly newEngine = (targets: Targets, on: BuiltSystem): Engine =>
       new ModelEngine(on, { targets, thorough: hooks.thorough || isChanged(on) }),
   ) {
-    this.sideBySide = hooks.sideBySide ?? 1;
+    this.concurrentReplays = hooks.concurrentReplays ?? 1;
     // A patch may keep state or print, so it sees each batch once.
     this.range = hooks.wantsRange && system.isLayoutAssumed && system.patches.length === 0 ? new RangeTotal() : null;
     this.pictures = hooks.wantsPictures ? { timeline: new Timeline(this.totals), worst: new WorstIos() } : null;
     this.diskTotals = system.limits.stack && new DiskTotals(system.limits);
     this.injector = injectorFor(system);
-    this.inlet = inletFor(system, (batch) => this.run(batch));
+    this.fitter = batchFitterFor(system, (batch) => this.run(batch));
     this.consumers = this.consumersFor(hooks);
     const needs = this.consumers.map((consumer) => consumer.needs);
     this.skipsPlainRepeats = needs.every((need) => need === "notable-batches");
@@ -127,14 +127,14 @@ export class Replayer {
       range: this.range?.isGivenUp === false ? new LayoutRange(system) : null,
       memo: null,
       engine: this.newEngine(targets, system),
-      footprint: new Footprint(this.sideBySide),
+      engineMemory: new EngineMemory(this.concurrentReplays),
     };
     if (usesMemo) lane.memo = this.memoFor(lane);
     return lane;
   }
 
   replay(batch: Batch): void {
-    this.inlet.add(batch);
+    this.fitter.add(batch);
   }
 
   private run(given: Batch): void {
@@ -144,10 +144,10 @@ export class Replayer {
   }
 
   private replayOn(lane: Lane, batch: Batch): void {
-    const lone = batch.used === 1 ? lane.memo?.recallLone(batch.items[0]) : undefined;
-    if (lone !== undefined && this.skipsPlainRepeats && batch.items[0].observed === null)
-      this.totals.addRepeat(lone.outcome);
-    else this.replayAndShow(lane, batch, lone ?? lane.memo?.recall(batch));
+    const singleIo = batch.used === 1 ? lane.memo?.lookupSingleIo(batch.items[0]) : undefined;
+    if (singleIo !== undefined && this.skipsPlainRepeats && batch.items[0].observed === null)
+      this.totals.addRepeat(singleIo.outcome);
+    else this.replayAndShow(lane, batch, singleIo ?? lane.memo?.lookup(batch));
   }
 
   private replayAndShow(lane: Lane, batch: Batch, remembered: CacheEntry | undefined): void {
@@ -156,7 +156,7 @@ export class Replayer {
     const outcome = remembered ? remembered.outcomeOf(batch) : this.runInFull(lane, batch);
     if (remembered) totals.addRepeat(outcome);
     for (let index = 0; index < consumers.length; index++) consumers[index].see(batch, outcome, lane, iosBefore);
-    if (!remembered && lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
+    if (!remembered && lane.engineMemory.isOverBudgetAfter(batch, outcome)) this.renewEngine(lane);
   }
 
   private runInFull(lane: Lane, batch: Batch): Outcome {
@@ -165,7 +165,7 @@ export class Replayer {
     this.totals.add(outcome);
     this.addOptionalSums(lane, outcome, shift, 1);
     noteFeatures(batch, outcome.fileEvents, this.features);
-    lane.memo?.learn(outcome, shift);
+    lane.memo?.store(outcome, shift);
     if (lane.range && lane.memo) this.checkRangeCost(outcome.ios.used, shift !== null);
     return outcome;
   }
@@ -190,14 +190,14 @@ export class Replayer {
       this.totals.addCounts(firstOutcome, repeats);
       this.addOptionalSums(lane, firstOutcome, shift, repeats);
     };
-    return new Memo({ declare, period: shaper.period }, onRepeats, MEMO_BYTES / this.sideBySide);
+    return new Memo({ declare, period: shaper.period }, onRepeats, MEMO_BYTES / this.concurrentReplays);
   }
 
   private renewEngine(lane: Lane): void {
     lane.engine = this.newEngine(lane.targets, lane.system);
     lane.knownBugs.dropEngines();
     lane.range?.dropEngine();
-    lane.footprint = new Footprint(this.sideBySide);
+    lane.engineMemory = new EngineMemory(this.concurrentReplays);
   }
 
   /** For a batch that an earlier shard replays. What it makes of its files still holds for those that follow. */
@@ -211,25 +211,25 @@ export class Replayer {
     for (const [lane, batch] of this.lanes.shares(injector?.inject(given) ?? given)) {
       lane.range?.skip(batch);
       const outcome = system.stepCounts.uncounted(() => lane.engine.run(batch));
-      if (lane.footprint.isDueAfter(batch, outcome)) this.renewEngine(lane);
+      if (lane.engineMemory.isOverBudgetAfter(batch, outcome)) this.renewEngine(lane);
     }
   }
 
   /** Ends the replay. The stats have no verdict yet. */
   stats(trace: TraceSummary): Stats {
     const { findings, system } = this;
-    this.inlet.finish();
+    this.fitter.finish();
     const lanes = this.lanes.all;
     for (const { memo } of lanes) memo?.empty();
     // Shrinking a finding's batch takes as much memory again.
     for (const lane of lanes) this.renewEngine(lane);
     const damage = findings.damage.figures();
     const systems = lanes.map((lane) => lane.system);
-    const anyStandIn = lanes.some(({ targets }) => targets.anyStandIn);
+    const anyUnlistedFile = lanes.some(({ targets }) => targets.anyUnlistedFile);
     return {
       format: STATS_FORMAT,
       version: STATS_VERSION,
-      config: configUsing(system, this.features, anyStandIn, systems.slice(1)),
+      config: configUsing(system, this.features, anyUnlistedFile, systems.slice(1)),
       trace,
       ...this.totals.figures(systems.some(({ limits }) => limits.stack)),
       pages: this.totals.pageFigures({

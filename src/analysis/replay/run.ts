@@ -3,9 +3,9 @@ import { canReopen } from "../../input/bytes/reopen.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
 import type { Stats } from "../../results/stats.js";
-import { judged } from "../../results/verdict/run.js";
+import { withVerdict } from "../../results/verdict/run.js";
 import { remedyFor } from "../evidence/remedy.js";
-import { drain, type Hooks, openFeed, surveyTrace } from "./feed.js";
+import { type Hooks, openReader, readAll, surveyTrace } from "./feed.js";
 import type { RangeTotal } from "./layout-range.js";
 import { type Observer, Replayer } from "./replayer.js";
 import type { TimelinePoint } from "./timeline.js";
@@ -35,17 +35,21 @@ async function replayAll(
 ): Promise<[LiveRun, inputs: readonly InputOrSource[]]> {
   const { inputs, ...survey } = await surveyTrace(given, options);
   const replayer = new Replayer(await loadSystem(options, { ...hooks, ...survey }), { ...hooks, observe });
-  const reader = openFeed(inputs, options, (batch) => replayer.replay(batch));
-  await drain(reader, hooks);
+  const reader = openReader(inputs, options, (batch) => replayer.replay(batch));
+  await readAll(reader, hooks);
   if (!hooks.mayBeEmpty) reader.requireIo();
   const { intake } = reader;
   return [liveRunOf(replayer, replayer.stats(intake.summary()), intake.fileNames), inputs];
 }
 
 /** Adds the verdict and, if the model disagrees with a trace that can be read again, the option that removes the difference. */
-export async function concluded(stats: Stats, inputs: readonly InputOrSource[], options: Options): Promise<Stats> {
+export async function withRemedyAndVerdict(
+  stats: Stats,
+  inputs: readonly InputOrSource[],
+  options: Options,
+): Promise<Stats> {
   const again = async (other: Options): Promise<Stats> => (await replayAll(inputs, other))[0].stats;
-  return judged({ ...stats, ...(inputs.every(canReopen) && (await remedyFor(stats, options, again))) });
+  return withVerdict({ ...stats, ...(inputs.every(canReopen) && (await remedyFor(stats, options, again))) });
 }
 
 /** Replays a whole trace. */
@@ -56,5 +60,5 @@ export async function runWhole(
   observe?: Observer,
 ): Promise<LiveRun> {
   const [run, inputs] = await replayAll(given, options, hooks, observe);
-  return { ...run, stats: await concluded(run.stats, inputs, options) };
+  return { ...run, stats: await withRemedyAndVerdict(run.stats, inputs, options) };
 }

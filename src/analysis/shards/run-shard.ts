@@ -1,8 +1,8 @@
 import { loadSystem } from "../../engine/load-system.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
-import { judged } from "../../results/verdict/run.js";
-import { drain, type Hooks, openFeed, surveyTrace } from "../replay/feed.js";
+import { withVerdict } from "../../results/verdict/run.js";
+import { type Hooks, openReader, readAll, surveyTrace } from "../replay/feed.js";
 import { Replayer } from "../replay/replayer.js";
 import { type LiveRun, liveRunOf } from "../replay/run.js";
 import type { ShardPlan } from "./plan.js";
@@ -18,13 +18,13 @@ export async function runShard(
   const replayer = new Replayer(await loadSystem(options, { ...hooks, ...survey }), hooks);
   const { index, count, cut, input, content, start, end } = plan;
   let batches = 0;
-  const reader = openFeed(inputs, options, (batch) => {
+  const reader = openReader(inputs, options, (batch) => {
     if (cut === "bytes" || (batches >= start && batches < end)) replayer.replay(batch);
     else if (batches < start) replayer.skip(batch);
     batches++;
   });
   // Even a part with nothing to replay reads its trace, so that `merge` can tell whether all had the same.
-  await drain(reader, hooks, cut === "bytes" ? { startBytes: start, endBytes: end } : undefined);
+  await readAll(reader, hooks, cut === "bytes" ? { startBytes: start, endBytes: end } : undefined);
   if (cut !== "bytes") reader.requireIo();
   const { intake } = reader;
   const { findings } = replayer;
@@ -40,5 +40,5 @@ export async function runShard(
     leaked: findings.damage.save(),
     findings: findings.sorted().map(({ damage }) => damage.save()),
   };
-  return liveRunOf(replayer, judged({ ...replayer.stats(intake.summary()), shard }), intake.fileNames);
+  return liveRunOf(replayer, withVerdict({ ...replayer.stats(intake.summary()), shard }), intake.fileNames);
 }

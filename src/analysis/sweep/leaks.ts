@@ -4,7 +4,7 @@ import type { InputOrSource } from "../../input/bytes/source.js";
 import type { LeakOptions } from "../../input/config/options.js";
 import { withNotes } from "../../input/summary.js";
 import { worstFirst } from "../../results/stats.js";
-import { judged } from "../../results/verdict/run.js";
+import { withVerdict } from "../../results/verdict/run.js";
 import { notModelled } from "../../workload/notes.js";
 import { finished } from "../findings/reproducer.js";
 import type { Hooks } from "../replay/feed.js";
@@ -38,7 +38,10 @@ export async function runLeaks(
   try {
     const sweep = new TraceSweeper(system, log, knownBugs, hooks, options.budget).sweep(shapes);
     const all = [...run.stats.findings, ...log.findings(findings.groups).map((group) => finished(group))];
-    return { ...run, stats: judged({ ...run.stats, findings: all.sort(worstFirst), ...knownBugs.figures(), sweep }) };
+    return {
+      ...run,
+      stats: withVerdict({ ...run.stats, findings: all.sort(worstFirst), ...knownBugs.figures(), sweep }),
+    };
   } catch (error) {
     throw located(error, { file: run.fileNames.length === 1 ? run.fileNames[0] : undefined });
   }

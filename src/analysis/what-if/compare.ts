@@ -10,9 +10,9 @@ import { RowFingerprint } from "../../input/fingerprint.js";
 import { checkReadOptions } from "../../input/options.js";
 import type { TraceSummary } from "../../input/summary.js";
 import { compareVerdict, UNCHANGED, type Variant } from "../../results/verdict/compare.js";
-import { judged } from "../../results/verdict/run.js";
+import { withVerdict } from "../../results/verdict/run.js";
 import { type Conclusion, conclusionOf } from "../../results/verdict/verdict.js";
-import { drain, type Hooks, openFeed, surveyTrace } from "../replay/feed.js";
+import { type Hooks, openReader, readAll, surveyTrace } from "../replay/feed.js";
 import { Replayer } from "../replay/replayer.js";
 import { type Change, ChangedReplay } from "./change.js";
 import { fixedSizeRebatcher } from "./rebatchers.js";
@@ -80,10 +80,10 @@ function startVariant(
   settings: Variant["settings"],
   system: LoadedSystem,
   deviceNames: readonly string[],
-  sideBySide: number,
+  concurrentReplays: number,
 ): VariantReplay {
   const change = changeTo(system, settings.batch);
-  const replayer = new Replayer(change.system, { sideBySide });
+  const replayer = new Replayer(change.system, { concurrentReplays });
   const fingerprint = new RowFingerprint(deviceNames);
   let batches = 0;
   const replay = new ChangedReplay(change, (batch) => {
@@ -98,7 +98,7 @@ function startVariant(
       batches,
       fingerprint: fingerprint.text,
     };
-    return { settings, stats: judged(replayer.stats({ ...trace, ...rebatched })) };
+    return { settings, stats: withVerdict(replayer.stats({ ...trace, ...rebatched })) };
   };
   return { replay, finish };
 }
@@ -117,7 +117,7 @@ export async function runComparison(
     options,
     all.map(({ device = UNCHANGED }) => (device === UNCHANGED ? options.device : device)),
   );
-  const reader = openFeed(inputs, options, (batch) => {
+  const reader = openReader(inputs, options, (batch) => {
     for (const { replay } of replays) replay.add(batch);
   });
   const sources = { watch: hooks.watch, files: new SettingsFiles(), ...survey };
@@ -125,7 +125,7 @@ export async function runComparison(
     const system = await loadSystem(Object.entries(settings).reduce(withSetting, options), sources);
     replays.push(startVariant(settings, system, reader.intake.devices.names, all.length));
   }
-  await drain(reader, hooks);
+  await readAll(reader, hooks);
   reader.requireIo();
   const trace = reader.intake.summary();
   const variants = replays.map(({ finish }) => finish(trace));

@@ -18,13 +18,13 @@ import {
   zeroCost,
 } from "../../results/cost.js";
 import type { Batch, Call } from "../../workload/call.js";
-import { Footprint } from "../replay/footprint.js";
+import { EngineMemory } from "../replay/engine-memory.js";
 import { ChangedReplay } from "./change.js";
 import type { Suggestion } from "./suggestions.js";
 
 export const SHOWN_LINES = 5;
 /** Roughly how many engines share the memory: one for each suggestion. */
-const SIDE_BY_SIDE = 16;
+const CONCURRENT_REPLAYS = 16;
 /** To make typed arrays for each batch would cost more than its replay. */
 const SPARE_COUNTS = new Pool(noCounts);
 const ALIGNMENT_RULES: readonly (ErrorRule | null)[] = ["offset", "length", "address", "unsplittable"];
@@ -73,7 +73,7 @@ export function unchangedBatch(batch: Batch, outcome: Outcome): UnchangedBatch {
 export class CountingEngine {
   private readonly targets: Targets;
   private engine: ModelEngine | null = null;
-  private footprint = new Footprint(SIDE_BY_SIDE);
+  private engineMemory = new EngineMemory(CONCURRENT_REPLAYS);
 
   constructor(private readonly system: BuiltSystem) {
     this.targets = new Targets(system);
@@ -84,9 +84,9 @@ export class CountingEngine {
     const engine = this.engine ?? new ModelEngine(system, { targets, checks: false });
     const outcome =
       system.patches.length > 0 ? system.stepCounts.uncounted(() => engine.run(batch)) : engine.run(batch);
-    const isTooLarge = this.footprint.isDueAfter(batch, outcome);
+    const isTooLarge = this.engineMemory.isOverBudgetAfter(batch, outcome);
     this.engine = isTooLarge ? null : engine;
-    if (isTooLarge) this.footprint = new Footprint(SIDE_BY_SIDE);
+    if (isTooLarge) this.engineMemory = new EngineMemory(CONCURRENT_REPLAYS);
     return outcome;
   }
 

@@ -65,6 +65,6 @@ export const diffCommand: Command = async (invocation, watch) => {
     json: diff,
     verdict,
     page: () => diffPage({ diff, base, head, names: operands, illustrated: flags.format === "html" }),
-    junit: (judged) => renderJunit("bioreplay.diff", judged, []),
+    junit: (withVerdict) => renderJunit("bioreplay.diff", withVerdict, []),
   });
 };

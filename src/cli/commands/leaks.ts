@@ -1,4 +1,4 @@
-import { runOwnLeaks } from "../../analysis/sweep/generated/leaks.js";
+import { runGeneratedLeaks } from "../../analysis/sweep/generated/leaks.js";
 import { runLeaks } from "../../analysis/sweep/leaks.js";
 import { InputError } from "../../base/errors.js";
 import type { PatchWatch } from "../../kernels/apply.js";
@@ -21,7 +21,11 @@ async function sweep({ operands, flags }: Invocation, watch: PatchWatch | undefi
   if (wantsBoot(flags)) return (await bootedRuns(operands, flags, 1, true, watch))[0];
   if (operands.length > 0)
     return withHooks(flags, watch, async (hooks) => illustrated(await runLeaks(operands, options, hooks)));
-  return { stats: await withHooks(flags, watch, (hooks) => runOwnLeaks(options, hooks)), fileNames: [], timeline: [] };
+  return {
+    stats: await withHooks(flags, watch, (hooks) => runGeneratedLeaks(options, hooks)),
+    fileNames: [],
+    timeline: [],
+  };
 }
 
 export const leaksCommand: Command = (invocation, watch) =>

@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import type { WorstIo } from "../../analysis/explain/explain.js";
 import type { Hooks } from "../../analysis/replay/feed.js";
-import { concluded, runWhole } from "../../analysis/replay/run.js";
+import { runWhole, withRemedyAndVerdict } from "../../analysis/replay/run.js";
 import { joinTimelines } from "../../analysis/replay/timeline.js";
 import { WORST_IOS } from "../../analysis/replay/worst-ios.js";
 import { planShards, type ShardPlan } from "../../analysis/shards/plan.js";
@@ -66,7 +66,7 @@ export async function runJobs(invocation: Invocation, hooks: Hooks): Promise<Rep
     const parts = [await runPart(invocation, plans[0], hooks)];
     for (const part of pending) parts.push(await part);
     const run = joined(parts);
-    return { ...run, stats: await concluded(run.stats, operands, options) };
+    return { ...run, stats: await withRemedyAndVerdict(run.stats, operands, options) };
   } finally {
     stop.abort();
     await settled;

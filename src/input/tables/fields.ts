@@ -27,7 +27,7 @@ export function decode(bytes: Buffer, start: number, end: number): string {
 export class Words<T> {
   readonly keys: string[];
   readonly meanings: T[];
-  private readonly encoded: Spelling[];
+  private readonly encoded: BytePattern[];
 
   constructor(
     readonly what: string,
@@ -35,7 +35,7 @@ export class Words<T> {
   ) {
     this.keys = Object.keys(table);
     this.meanings = Object.values(table);
-    this.encoded = this.keys.map((key) => new Spelling(Buffer.from(key)));
+    this.encoded = this.keys.map((key) => new BytePattern(Buffer.from(key)));
   }
 
   find({ bytes, view }: Fields, start: number, end: number): T | undefined {
@@ -48,7 +48,7 @@ export class Words<T> {
 }
 
 /** Some bytes to look for, four at a time. */
-export class Spelling {
+export class BytePattern {
   readonly length: number;
   private readonly view: DataView;
 

@@ -49,6 +49,6 @@ export const V4_17: Kernel = {
   holeFault: "short",
 
   stripeCap: "chunk-alone",
-  raid0Cut: "front-first",
+  raid0Split: "front-first",
   nvmeVirtBoundary: "always",
 };

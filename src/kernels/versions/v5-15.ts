@@ -19,5 +19,5 @@ export const V5_15: Kernel = {
   nowaitStacks: [...V5_10.nowaitStacks, "striped"],
   holeFault: "EFAULT",
   xfsPartialWrites: "unless-overwrite",
-  raid0Cut: "back-first",
+  raid0Split: "back-first",
 };

@@ -15,5 +15,5 @@ export const V6_18: Kernel = {
   zoneAppend: "checked-when-splitting",
   maxLogicalBlockBytes: 64 * KIB,
   lateRefusal: "retried",
-  raid0Cut: "by-limits",
+  raid0Split: "by-limits",
 };

@@ -41,7 +41,7 @@ export function forEachTailRun(bio: Bio, tailBytes: number, visit: (pfn: number,
   }
 }
 
-function cutTail(io: Kiocb, bio: Bio, tailBytes: number, site: string): void {
+function dropTail(io: Kiocb, bio: Bio, tailBytes: number, site: string): void {
   forEachTailRun(bio, tailBytes, (pfn, pages) => putPages(io, pfn, pages, bio.cleanup, site));
   bio.sizeBytes -= tailBytes;
   const { vecs } = bio;
@@ -56,11 +56,11 @@ function cutTail(io: Kiocb, bio: Bio, tailBytes: number, site: string): void {
 /** bio_iov_iter_align_down, releasing every page that the bio no longer spans. */
 export function alignDown(io: Kiocb, bio: Bio, iter: IovIter, excessBytes: number): void {
   iter.revert(excessBytes);
-  cutTail(io, bio, excessBytes, "bio_iov_iter_align_down");
+  dropTail(io, bio, excessBytes, "bio_iov_iter_align_down");
 }
 
 /** The whole undo that was debated in 2018: pages, slot count, size, last bvec and iterator. */
 export function rollBack(io: Kiocb, bio: Bio, iter: IovIter, start: FillStart): void {
   iter.revert(start.iterCountBytes - iter.countBytes);
-  cutTail(io, bio, bio.sizeBytes - start.sizeBytes, "bio_iov_iter_get_all_pages");
+  dropTail(io, bio, bio.sizeBytes - start.sizeBytes, "bio_iov_iter_get_all_pages");
 }

@@ -12,7 +12,7 @@ function queueLimitsOf({ limits: { device }, map, task }: Layer): QueueLimits {
   return new QueueLimits({
     ...device,
     max_sectors: Math.min(device.max_sectors, chunkSectors),
-    ...(task.kernel.raid0Cut === "by-limits" && { chunk_sectors: chunkSectors }),
+    ...(task.kernel.raid0Split === "by-limits" && { chunk_sectors: chunkSectors }),
   });
 }
 
@@ -24,7 +24,7 @@ export function raid0(layer: Layer): BlockDevice {
   const splitting = new SplittingDevice(queueLimitsOf(layer), task, {
     insert(bio: Bio): void {
       const sendFront = splitOff(layer, bio);
-      if (bio.sizeBytes > 0 && task.kernel.raid0Cut === "front-first") {
+      if (bio.sizeBytes > 0 && task.kernel.raid0Split === "front-first") {
         const rest = task.bios.take();
         bio.cloneInto(rest, bio.sizeBytes);
         resubmitted.push(rest);

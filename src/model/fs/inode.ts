@@ -84,7 +84,7 @@ export class Inode {
   }
 
   /** As much of the file, as it was before this batch, as it takes to do I/O in these spans again. */
-  cutOut(spans: readonly Span[]): ExtentMap {
+  excerpt(spans: readonly Span[]): ExtentMap {
     const { blockBytes } = this;
     const extents: Extent[] = [];
     // The first block of the extent before says where a hole is filled.

@@ -25,7 +25,7 @@ export type FileSystemName = keyof typeof FILE_SYSTEMS;
 /** What the rows of a trace read and write. Files keep what writes have made of them, from batch to batch. */
 export class Targets {
   /** Whether a file was given the extents of one with another name. */
-  anyStandIn = false;
+  anyUnlistedFile = false;
   private files: FileSet | null;
   /** Then `files` are those of the latest batch alone. */
   private areRecorded: boolean;
@@ -76,7 +76,7 @@ export class Targets {
       throw new InputError(problem, "Give the extents the names that the trace has.");
     }
     this.names.set(extents, deviceName);
-    this.anyStandIn ||= files.standsInFor(deviceName);
+    this.anyUnlistedFile ||= files.standsInFor(deviceName);
     const inode = new Inode(extents, fileBlockBytes(system));
     const onChange = (changed: Inode): void => void this.unsettled.add(changed);
     file = new IomapFile(
@@ -128,11 +128,11 @@ export class Targets {
   /** Files on which these rows do what they would have done before the latest batch. */
   filesBefore(calls: readonly Call[]): FileSet | null {
     if (this.areRecorded) return RECORDED_FILES;
-    return this.anySettled ? this.cutOut(calls) : this.files;
+    return this.anySettled ? this.excerpt(calls) : this.files;
   }
 
   /** The same, with only the files and extents that the rows reach. */
-  cutOut(calls: readonly Call[]): FileSet | null {
+  excerpt(calls: readonly Call[]): FileSet | null {
     const { files } = this;
     if (files === null) return null;
     const reached = new Map<string, { inode: Inode; spans: Span[] }>();
@@ -141,6 +141,6 @@ export class Targets {
       entry.spans.push([call.offsetBytes, call.offsetBytes + call.lengthBytes]);
       reached.set(call.deviceName, entry);
     }
-    return new FileSet(new Map([...reached].map(([name, { inode, spans }]) => [name, inode.cutOut(spans)])));
+    return new FileSet(new Map([...reached].map(([name, { inode, spans }]) => [name, inode.excerpt(spans)])));
   }
 }

@@ -5,7 +5,7 @@ import { OWN_BATCHING } from "../../input/summary.js";
 import { EVIDENCE, type Evidence, knownDifferencesIn } from "../../kernels/evidence.js";
 import { KERNELS } from "../../kernels/versions/index.js";
 import { MEMORY_LAYOUTS } from "../../model/mm/layout.js";
-import { hasOwnWorkloads, type Stats } from "../../results/stats.js";
+import { hasGeneratedWorkloads, type Stats } from "../../results/stats.js";
 import { labelled, type Row } from "../document.js";
 import { deviceRows } from "./device.js";
 
@@ -107,7 +107,7 @@ export function warningsOf({ ios, trace, config, pages }: Stats): string[] {
     ios.faults_without_effect > 0 &&
       `${plural(ios.faults_without_effect, "fault")} had no effect: the I/O's path has no such allocation, pin or request`,
     pages.refused_registrations > 0 &&
-      !hasOwnWorkloads({ trace }) &&
+      !hasGeneratedWorkloads({ trace }) &&
       `${plural(pages.refused_registrations, "register row")} refused: DAX memory, a bad page, or a kernel with no io_uring`,
   ];
   return present(warnings);

@@ -2,7 +2,7 @@ import { joined, plural } from "../../base/human.js";
 import type { Diff, MetricChange } from "../../results/diff.js";
 import type { GateResult } from "../../results/gate.js";
 import { isScaled } from "../../results/metrics.js";
-import { type Finding, hasOwnWorkloads } from "../../results/stats.js";
+import { type Finding, hasGeneratedWorkloads } from "../../results/stats.js";
 import { findingTitle } from "../../results/wording.js";
 import { type Block, type Cell, labelled, type Page } from "../document.js";
 import { configRows, isBatchingAssumed } from "./assumptions.js";
@@ -38,7 +38,7 @@ export function gateText({ metric, base, head, base_unknown }: GateResult): stri
 function settingBlocks({ diff, base: { stats: base }, head: { stats: head } }: ReportedDiff): Block[] {
   const heads = configRows(head.config).map(String);
   const shared = [...bootRows(base, "Base"), ...bootRows(head, "Head")];
-  if (base.boot && hasOwnWorkloads(base))
+  if (base.boot && hasGeneratedWorkloads(base))
     shared.push(["Workloads", `those of leaks --boot, from seed ${base.config.seed}`]);
   else {
     shared.push(...configRows(base.config).filter((row) => heads.includes(String(row))));

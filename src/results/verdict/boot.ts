@@ -1,6 +1,6 @@
 import { count, type Optional, plural, present } from "../../base/human.js";
 import type { FindingKind } from "../../check/finding.js";
-import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
+import { allFindings, hasGeneratedWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 
 // The parts of a verdict that are about a booted kernel.
@@ -12,7 +12,7 @@ export function bootDisagreement({ boot, trace }: Stats): [subject: string, reas
   const subject = "the kernel agrees with the model";
   if (!boot?.differing) return [subject, null];
   const { total, batch, what, real, model, behaves_like: option } = boot.differing;
-  const first = hasOwnWorkloads({ trace }) ? batch : `at ${placeText(boot.differing, [])}`;
+  const first = hasGeneratedWorkloads({ trace }) ? batch : `at ${placeText(boot.differing, [])}`;
   const change = option ? ` With ${option}, the model does the same.` : "";
   const differ = `${count(total)} of ${plural(boot.batches, "batch", "batches")} ${total === 1 ? "differs" : "differ"} from the model`;
   return [subject, `${differ}. The first is ${first}, whose ${what} were ${real}, and in the model ${model}.${change}`];
@@ -46,9 +46,9 @@ export function bootCaveats({ boot, trace, sweep }: Stats): string[] {
   const uncompared = boot.batches - boot.compared.in_full;
   return present([
     uncompared > 0 &&
-      !hasOwnWorkloads({ trace }) &&
+      !hasGeneratedWorkloads({ trace }) &&
       `The requests of ${plural(uncompared, "batch", "batches")} were not compared with the model.`,
-    hasOwnWorkloads({ trace }) && !sweep && "No allocation was failed, as leaks --boot would.",
+    hasGeneratedWorkloads({ trace }) && !sweep && "No allocation was failed, as leaks --boot would.",
     sweep && "The guest has one processor and plain disks, and does not see leaks of the kernel's own memory.",
   ]);
 }

@@ -5,7 +5,7 @@ import type { FindingChanges } from "../finding-changes.js";
 import type { UnknownGate } from "../gate.js";
 import { areOtherSamples, OTHER_SAMPLE_TEXT } from "../known-findings.js";
 import type { SettingChange } from "../settings.js";
-import { type Finding, hasOwnWorkloads, type Stats } from "../stats.js";
+import { type Finding, hasGeneratedWorkloads, type Stats } from "../stats.js";
 import { findingTitle } from "../wording.js";
 import { fewerBytesTexts, lostBytesTexts, moreFailuresText } from "../worse.js";
 import { bootCaveats } from "./boot.js";
@@ -98,7 +98,7 @@ function diffCaveats({ base, head, findings, different, unknownGates }: Sides): 
     ),
     uncounted.length > 0 && `Not compared, since both sides were saved without them: ${uncounted.join(", ")}.`,
     failed + short > 0 &&
-      !hasOwnWorkloads(head) &&
+      !hasGeneratedWorkloads(head) &&
       !moreFailuresText(base, head) &&
       `In the head, ${count(failed + short)} of ${plural(total, "I/O")} failed or came up short, no larger a share than in the base.`,
     ...fewerBytesTexts(base, head),

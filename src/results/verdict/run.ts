@@ -3,7 +3,7 @@ import { FINDING_KINDS } from "../../check/finding.js";
 import { notesOf } from "../../input/summary.js";
 import { ERROR_RULES } from "../../model/exits.js";
 import { OTHER_SAMPLE_TEXT } from "../known-findings.js";
-import { allFindings, hasOwnWorkloads, type Stats } from "../stats.js";
+import { allFindings, hasGeneratedWorkloads, type Stats } from "../stats.js";
 import { placeText } from "../wording.js";
 import { BOOT_KINDS, bootCaveats } from "./boot.js";
 import { concernsOf } from "./concerns.js";
@@ -59,7 +59,8 @@ function statementOf(stats: Stats, concerns: readonly Concern[], hasCaveats: boo
     return `Disagrees with the ${stats.boot ? "model" : "trace"}, though it has ${none} ${scopeOf(stats)}.`;
   if (status === "incomplete") return `Incomplete: ${none} in what was tried.`;
   if (baseline?.hidden) return "No new findings.";
-  if (ios.failed > 0 && !hasOwnWorkloads(stats)) return `No pages leaked, and no other findings ${scopeOf(stats)}.`;
+  if (ios.failed > 0 && !hasGeneratedWorkloads(stats))
+    return `No pages leaked, and no other findings ${scopeOf(stats)}.`;
   return `${hasCaveats ? "No findings" : "Clean: no findings"} ${scopeOf(stats)}.`;
 }
 
@@ -80,7 +81,7 @@ function caveatsOf(stats: Stats, fileNames: readonly string[]): string[] {
   const { ios, sweep, trace, config } = stats;
   const changed = sweep?.changed_results;
   const unreached = config.patches.length > 0 ? (sweep?.paths_not_reached ?? []) : [];
-  if (stats.boot && hasOwnWorkloads(stats)) return bootCaveats(stats);
+  if (stats.boot && hasGeneratedWorkloads(stats)) return bootCaveats(stats);
   return present([
     ios.failed > 0 && failedIosText(stats, fileNames),
     ios.short > 0 && `${count(ios.short)} of ${plural(ios.total, "I/O")} came up short.`,
@@ -124,7 +125,7 @@ export function runVerdict(stats: Stats, fileNames: readonly string[]): Verdict 
 }
 
 /** The stats with the verdict that their figures give. */
-export function judged(stats: Stats): Stats {
+export function withVerdict(stats: Stats): Stats {
   const { format, version, verdict: _verdict, verdict_reasons: _reasons, ...figures } = stats;
   return { format, version, ...conclusionOf(runVerdict(stats, [])), ...figures };
 }

@@ -51,7 +51,7 @@ export class Memo {
   private table = new ShapeTable<CacheEntry>();
   private readonly singleIos: SingleIoCache<CacheEntry> | null;
   private keptBytes = 0;
-  /** Whether `shape` belongs to the latest batch, and `learn` should cache it. */
+  /** Whether `shape` belongs to the latest batch, and `store` should cache it. */
   private shouldCache = false;
 
   /** `onRepeats` is called for each entry that had repeats, before the entry is evicted. */
@@ -63,15 +63,15 @@ export class Memo {
     this.singleIos = shaper.period && new SingleIoCache(shaper.period);
   }
 
-  /** A faster `recall` for a batch of one row. It finds only outcomes that took no exit path. */
-  recallLone(call: Call): CacheEntry | undefined {
+  /** A faster `lookup` for a batch of one row. It finds only outcomes that took no exit path. */
+  lookupSingleIo(call: Call): CacheEntry | undefined {
     const entry = this.singleIos?.get(call);
     if (entry !== undefined) entry.repeats++;
     return entry;
   }
 
-  /** Counts the batch as a repeat, if it is one. If not, run it and call `learn`. */
-  recall(batch: Batch): CacheEntry | undefined {
+  /** Counts the batch as a repeat, if it is one. If not, run it and call `store`. */
+  lookup(batch: Batch): CacheEntry | undefined {
     const { shape, backoff } = this;
     this.shouldCache = false;
     if (backoff.shouldSkip(batch.used)) return undefined;
@@ -96,7 +96,7 @@ export class Memo {
     if (used === 1 && entry.outcome.exits.length === 0) this.singleIos?.set(items[0], entry);
   }
 
-  learn(outcome: Outcome, shift: Counts | null): void {
+  store(outcome: Outcome, shift: Counts | null): void {
     if (!this.shouldCache) return;
     const { ios, bios, requests } = outcome;
     // A finding names page frames, so it holds for no other batch.

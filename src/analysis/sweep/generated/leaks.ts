@@ -10,7 +10,7 @@ import { VERSIONS } from "../../../kernels/versions/index.js";
 import { NORMAL_EXIT } from "../../../model/exits.js";
 import type { Kernel } from "../../../model/kernel.js";
 import { type Finding, findingKey, type Stats, type Sweep, worstFirst } from "../../../results/stats.js";
-import { judged } from "../../../results/verdict/run.js";
+import { withVerdict } from "../../../results/verdict/run.js";
 import type { FindingGroup } from "../../findings/finding-log.js";
 import { finished } from "../../findings/reproducer.js";
 import { shows } from "../../findings/shrink.js";
@@ -121,7 +121,7 @@ async function emptyStats(space: Space, sweep: Sweep, { features, knownBugs }: G
 }
 
 /** `leaks` with no trace. */
-export async function runOwnLeaks(options: LeakOptions, hooks: Hooks = {}): Promise<Stats> {
+export async function runGeneratedLeaks(options: LeakOptions, hooks: Hooks = {}): Promise<Stats> {
   checkWhole("--budget", options.budget, 0, Number.MAX_SAFE_INTEGER);
   refuseTraceOptions(options);
   const space = await loadSpace(options, hooks.watch);
@@ -129,5 +129,5 @@ export async function runOwnLeaks(options: LeakOptions, hooks: Hooks = {}): Prom
   const sweep = sweeper.sweep();
   const findings = findingsOf(sweeper.log.findings(), space);
   if (sweeper.patchError && findings.length === 0) throw sweeper.patchError;
-  return judged({ ...(await emptyStats(space, sweep, sweeper)), findings });
+  return withVerdict({ ...(await emptyStats(space, sweep, sweeper)), findings });
 }

@@ -11,7 +11,7 @@ import { withFittedMemory } from "./memory.js";
 const DISK_FAILS = singleFault("device", LAST_PIECE);
 
 /** Sits between the reader and the engine, to add fitted inputs to each batch. */
-export interface Inlet {
+export interface BatchFitter {
   add(batch: Batch): void;
   finish(): void;
 }
@@ -31,7 +31,7 @@ function withFittedInputs(call: Call, fit: Fit, device: Device): Call {
 }
 
 /** Batches pass through unchanged, unless the device was fitted to the capture. */
-export function inletFor({ fit, limits }: BuiltSystem, deliver: (batch: Batch) => void): Inlet {
+export function batchFitterFor({ fit, limits }: BuiltSystem, deliver: (batch: Batch) => void): BatchFitter {
   if (!fit) return { add: deliver, finish: (): void => {} };
   const disk = fit.mergeDeadline && new BusyDisk(fit.mergeDeadline, deliver);
   return {

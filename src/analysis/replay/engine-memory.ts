@@ -16,7 +16,7 @@ const SMALL_BATCH_BYTES = 262144;
  * Estimates an engine's memory use, to tell when to replace the engine. Its pools never shrink: each slot stays as large as
  * the largest item that it ever held.
  */
-export class Footprint {
+export class EngineMemory {
   private keptBytes = 0;
   private readonly slotPages: number[] = [];
   private requests = 0;
@@ -24,10 +24,10 @@ export class Footprint {
   private latestDevice = 0;
   private hasRegistered = false;
 
-  constructor(private readonly sideBySide: number) {}
+  constructor(private readonly concurrentReplays: number) {}
 
   /** Adds the batch to the estimate. Returns whether the engine is over its budget, and should be replaced. */
-  isDueAfter(batch: Batch, outcome: Outcome): boolean {
+  isOverBudgetAfter(batch: Batch, outcome: Outcome): boolean {
     const { ios, requests } = outcome;
     for (let row = 0; row < batch.used; row++) {
       const { op, device } = batch.items[row];
@@ -37,7 +37,8 @@ export class Footprint {
     const batchBytes = ios.used * IO_BYTES + outcome.acquired * HELD_PAGE_BYTES + requests.used * REQUEST_BYTES;
     if (batchBytes > SMALL_BATCH_BYTES) this.addSlots(outcome);
     // A single engine gets more, since the next large batch would only allocate the same again.
-    const allowedBytes = this.sideBySide > 1 ? BUDGET_BYTES / this.sideBySide : 2 * (BUDGET_BYTES + batchBytes);
+    const allowedBytes =
+      this.concurrentReplays > 1 ? BUDGET_BYTES / this.concurrentReplays : 2 * (BUDGET_BYTES + batchBytes);
     // A new engine would lose the registered buffers, which are the only state that outlasts a batch.
     return this.keptBytes > allowedBytes && !this.hasRegistered;
   }
