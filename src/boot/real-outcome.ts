@@ -92,10 +92,12 @@ export function makeReal(outcome: Outcome, observation: Observation): Outcome {
   }
   outcome.bufferViolations = [];
   if (observation.activity) takeActivity(outcome, observation.activity);
+  const [morePins, moreUnpins] = [observation.pinned - outcome.pinned, observation.unpinned - outcome.unpinned];
+  // A guest shows only pins, so every plain reference is taken to be released.
   const references = outcome.acquired - outcome.pinned;
-  outcome.counted[COUNTER.pages.acquired] = references + observation.pinned;
-  outcome.counted[COUNTER.pages.released] = references + observation.unpinned;
-  outcome.counted[COUNTER.internal.pinned] = observation.pinned;
-  outcome.counted[COUNTER.internal.unpinned] = observation.unpinned;
+  outcome.count(COUNTER.pages.released, references + observation.unpinned - outcome.released);
+  outcome.count(COUNTER.pages.acquired, morePins);
+  outcome.count(COUNTER.internal.pinned, morePins);
+  outcome.count(COUNTER.internal.unpinned, moreUnpins);
   return outcome;
 }

@@ -1,6 +1,6 @@
+import { errnoName } from "../base/errno.js";
 import { bytes, plural } from "../base/human.js";
 import { GIB } from "../base/units.js";
-import { linuxErrnoName } from "../input/errno-names.js";
 import { commentText, diskComments, RECORDING_BEGINS, RECORDING_ENDS } from "../input/recording/comments.js";
 import { flagsText, TRACE_COLUMNS } from "../input/trace-csv/cells.js";
 import { noteComment } from "../input/trace-csv/convert.js";
@@ -229,7 +229,7 @@ export class RecordingWriter {
     if (buffer !== "") this.register(buffer);
     const flags = flagsOfRwf(Number(rwFlags), op === "write") | (plugged === "1" ? CALLER_PLUGGED : 0);
     const us = String(this.startUs + Number(timeUs));
-    const real = result.startsWith("-") ? linuxErrnoName(-Number(result)) : result;
+    const real = result.startsWith("-") ? errnoName(Number(result)) : result;
     const call = `${this.batches},${api},${op},${offset},${length},${iov},,${file?.label ?? ""},${us.slice(0, -6)}.${us.slice(-6)}`;
     const disk = movesData ? file?.disk : "";
     this.text += `${call},${flagsText(flags)},${real},${this.threads.get(tid)},${site === "0" ? "" : site},${disk},${size},${extents},${frames}\n`;

@@ -2,6 +2,7 @@ import type { Hooks } from "../analysis/replay/feed.js";
 import { InputError, quoted } from "../base/errors.js";
 import type { Options } from "../input/config/options.js";
 import type { PatchWatch } from "../kernels/apply.js";
+import { raiseInliningBudgets } from "./inlining.js";
 import type { Flags } from "./invocation.js";
 import { withOutput } from "./output.js";
 import { progressLine, warn } from "./terminal.js";
@@ -31,7 +32,12 @@ export async function withHooks<T>(
   watch: PatchWatch | undefined,
   replay: (hooks: Hooks) => Promise<T>,
 ): Promise<T> {
-  const hooks = { watch, wantsPictures: format === "html", onProgress: await progressLine() };
+  const hooks = {
+    watch,
+    wantsPictures: format === "html",
+    onProgress: await progressLine(),
+    onModelBound: raiseInliningBudgets,
+  };
   const settledReplay = async (onBatch?: Hooks["onBatch"]): Promise<T> => {
     const result = await replay({ ...hooks, onBatch });
     await watch?.settled();

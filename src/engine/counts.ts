@@ -46,8 +46,8 @@ export function countRequest(counts: Counts, request: RequestOutcome, times: num
 }
 
 /** Adds all of a batch. A negative `times` takes it away. */
-export function countOutcome(counts: Counts, { counted, ios, bios, requests }: Outcome, times = 1): void {
-  addCounts(counts, counted, times);
+export function countOutcome(counts: Counts, { counted, firstCounted, ios, bios, requests }: Outcome, times = 1): void {
+  addCounts(counts, counted, times, firstCounted);
   for (let index = 0; index < ios.used; index++) countIo(counts, ios.items[index], times);
   for (let index = 0; index < bios.used; index++) countBio(counts, bios.items[index], times);
   for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);

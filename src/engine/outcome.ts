@@ -1,5 +1,6 @@
 import { Pool } from "../base/pool.js";
 import type { Violation } from "../check/finding.js";
+import type { Counts } from "../model/counters.js";
 import { COUNTER, clearCounts, noCounts } from "../model/counters.js";
 import type { StackCause } from "../model/devices/stack-map.js";
 import type { Holder } from "../model/events.js";
@@ -69,7 +70,9 @@ export class Outcome {
   fileEvents: FileEvent[] = [];
 
   /** Counters that events update directly. The others are derived from the lists above: see counts.ts. */
-  readonly counted = noCounts();
+  readonly counted: Counts = noCounts();
+  /** All places before this one have always been 0, and need no clearing or adding. */
+  firstCounted = this.counted.length;
   /** The most pages held at once, beyond those held when the batch began. */
   peakHeld = 0;
 
@@ -84,6 +87,11 @@ export class Outcome {
     readonly frames: Frames,
     readonly targets: Pick<Targets, "filesBefore">,
   ) {}
+
+  count(counter: number, amount: number): void {
+    this.counted[counter] += amount;
+    if (counter < this.firstCounted) this.firstCounted = counter;
+  }
 
   /** Pages, by references and pins alike. */
   get acquired(): number {
@@ -116,6 +124,7 @@ export class Outcome {
     copy.exits = [...this.exits];
     copy.fileEvents = [...this.fileEvents];
     copy.counted.set(this.counted);
+    copy.firstCounted = this.firstCounted;
     copy.peakHeld = this.peakHeld;
     return copy;
   }
@@ -129,7 +138,7 @@ export class Outcome {
     if (this.exits.length > 0) this.exits = [];
     if (this.fileEvents.length > 0) this.fileEvents = [];
     if (this.bufferViolations.length > 0) this.bufferViolations = [];
-    clearCounts(this.counted);
+    clearCounts(this.counted, this.firstCounted);
     this.peakHeld = 0;
   }
 }

@@ -47,12 +47,12 @@ export const COUNTER = sectionsOf(Array.from({ length: COUNTER_COUNT }, (_, plac
 export const noCounts = (): Counts => new Float64Array(COUNTER_COUNT);
 
 /** A loop, since for so few numbers `fill` is slower. */
-export function clearCounts(counts: Counts): void {
-  for (let place = 0; place < counts.length; place++) counts[place] = 0;
+export function clearCounts(counts: Counts, from = 0): void {
+  for (let place = from; place < counts.length; place++) counts[place] = 0;
 }
 
-export function addCounts(sum: Counts, more: Counts, times = 1): void {
-  for (let place = 0; place < sum.length; place++) sum[place] += times * more[place];
+export function addCounts(sum: Counts, more: Counts, times = 1, from = 0): void {
+  for (let place = from; place < sum.length; place++) sum[place] += times * more[place];
 }
 
 export function sumOfCounts(parts: readonly Counts[]): Counts {

@@ -50,8 +50,8 @@ test("stats hold what any engine says happened, and not what the model would do"
   Object.assign(outcome.ios.take(), { call: batch.items[0], result: 1536, splits: 1 });
   for (const sizeBytes of [512, 1024]) Object.assign(outcome.requests.take(), { sizeBytes, segments: 3 });
   Object.assign(outcome, { splits: ["chunk"], peakHeld: 5 });
-  outcome.counted[COUNTER.pages.acquired] = 7;
-  outcome.counted[COUNTER.pages.released] = 7;
+  outcome.count(COUNTER.pages.acquired, 7);
+  outcome.count(COUNTER.pages.released, 7);
   const replayer = new Replayer(await loadSystem({}), {}, () => ({ run: () => outcome }));
   replayer.replay(batch);
   expect(replayer.stats(null)).toMatchObject({

@@ -33,6 +33,8 @@ export interface Hooks {
   concurrentReplays?: number;
   /** The share of the work that is done, if known, and a short status text. */
   onProgress?: ((share: number | null, status: string) => void) | undefined;
+  /** Called early in a run that will spend most of its time in the model, and not in reading or the memo. */
+  onModelBound?: () => void;
 }
 
 /** Reads what is needed to build a trace's system. `devices` are all the devices that the trace will be replayed on. */

@@ -31,6 +31,9 @@ import { Timeline } from "./timeline.js";
 import { DiskTotals, Totals } from "./totals.js";
 import { WorstIos } from "./worst-ios.js";
 
+/** A run is bound by the model once that has replayed this many I/Os, and at least half of all so far. */
+const MODEL_BOUND_IOS = 500;
+
 /** What replays the I/O of one disk. */
 export interface Lane {
   readonly system: BuiltSystem;
@@ -78,6 +81,8 @@ export class Replayer {
   private readonly injector: FaultInjector | null;
   private readonly features = new Set<Feature>();
   private readonly concurrentReplays: number;
+  private onModelBound: Hooks["onModelBound"];
+  private modelIos = 0;
 
   constructor(
     readonly system: LoadedSystem,
@@ -85,6 +90,7 @@ export class Replayer {
     private readonly newEngine = (targets: Targets, on: BuiltSystem): Engine =>
       new ModelEngine(on, { targets, thorough: hooks.thorough || isChanged(on) }),
   ) {
+    this.onModelBound = hooks.onModelBound;
     this.concurrentReplays = hooks.concurrentReplays ?? 1;
     // A patch may keep state or print, so it sees each batch once.
     this.range = hooks.wantsRange && system.isLayoutAssumed && system.patches.length === 0 ? new RangeTotal() : null;
@@ -163,11 +169,19 @@ export class Replayer {
     const outcome = lane.engine.run(batch);
     const shift = lane.range?.shiftOf(batch, outcome) ?? null;
     this.totals.add(outcome);
+    if (this.onModelBound !== undefined) this.checkModelShare(outcome.ios.used);
     this.addOptionalSums(lane, outcome, shift, 1);
     noteFeatures(batch, outcome.fileEvents, this.features);
     lane.memo?.store(outcome, shift);
     if (lane.range && lane.memo) this.checkRangeCost(outcome.ios.used, shift !== null);
     return outcome;
+  }
+
+  private checkModelShare(ios: number): void {
+    this.modelIos += ios;
+    if (this.modelIos < MODEL_BOUND_IOS || 2 * this.modelIos < this.totals.ioCount) return;
+    this.onModelBound?.();
+    this.onModelBound = undefined;
   }
 
   private checkRangeCost(ios: number, wasTwice: boolean): void {

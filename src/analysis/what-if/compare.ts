@@ -80,10 +80,10 @@ function startVariant(
   settings: Variant["settings"],
   system: LoadedSystem,
   deviceNames: readonly string[],
-  concurrentReplays: number,
+  hooks: Pick<Hooks, "concurrentReplays" | "onModelBound">,
 ): VariantReplay {
   const change = changeTo(system, settings.batch);
-  const replayer = new Replayer(change.system, { concurrentReplays });
+  const replayer = new Replayer(change.system, hooks);
   const fingerprint = new RowFingerprint(deviceNames);
   let batches = 0;
   const replay = new ChangedReplay(change, (batch) => {
@@ -123,7 +123,12 @@ export async function runComparison(
   const sources = { watch: hooks.watch, files: new SettingsFiles(), ...survey };
   for (const settings of all) {
     const system = await loadSystem(Object.entries(settings).reduce(withSetting, options), sources);
-    replays.push(startVariant(settings, system, reader.intake.devices.names, all.length));
+    replays.push(
+      startVariant(settings, system, reader.intake.devices.names, {
+        concurrentReplays: all.length,
+        onModelBound: hooks.onModelBound,
+      }),
+    );
   }
   await readAll(reader, hooks);
   reader.requireIo();

@@ -128,6 +128,6 @@ export class OutcomeRecorder implements Listener {
   }
 
   counted(counter: number, amount: number): void {
-    this.outcome.counted[counter] += amount;
+    this.outcome.count(counter, amount);
   }
 }

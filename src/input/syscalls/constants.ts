@@ -1,5 +1,5 @@
+import { errnoName } from "../../base/errno.js";
 import { RWF } from "../../workload/flags.js";
-import { linuxErrnoName } from "../errno-names.js";
 import { leadingNumber, type Syscall } from "./syntax.js";
 
 /** Names for the numbers that -X raw and -e raw= print, and that an old strace prints for what it does not know. */
@@ -31,7 +31,7 @@ export const IOCB_OPCODES: Names = { 0: "pread", 1: "pwrite", 2: "fsync", 3: "fd
 export function errorOf({ result, resultText }: Syscall): string {
   if (result === undefined || result >= 0) return "";
   const [, name, errno] = /^-\d+ (?:(E[A-Z\d]+)|\(errno (\d+)\))/.exec(resultText) ?? [];
-  return name ?? (errno ? linuxErrnoName(Number(errno)) : "ERROR");
+  return name ?? (errno ? errnoName(-Number(errno)) : "ERROR");
 }
 
 /** The names in a flags argument. Whole words only: O_DIRECTORY holds the text O_DIRECT. */

@@ -1,4 +1,4 @@
-import { linuxErrnoName } from "../errno-names.js";
+import { errnoName } from "../../base/errno.js";
 import { constantOf, IOCB_OPCODES } from "./constants.js";
 import { membersOf, signedNumber, structsOf } from "./syntax.js";
 
@@ -63,7 +63,7 @@ export function eventsOf(argument: string | undefined): IoEvent[] {
     return {
       data: dataOf(members.get("data") ?? members.get("0")),
       iocbAddress: signedNumber(members.get("obj") ?? members.get("1")) ?? 0,
-      result: result < 0 ? linuxErrnoName(-result) : result,
+      result: result < 0 ? errnoName(result) : result,
     };
   });
 }
