@@ -20,5 +20,13 @@ export type Api = keyof typeof API_TRAITS;
 
 export const APIS = keysOf(API_TRAITS);
 
-/** A row that names no API gets the traits of `sync`. */
-export const apiTraits = (api: Api | null): ApiTraits => API_TRAITS[api ?? "sync"];
+const latest: { api: Api | null; traits: ApiTraits } = { api: null, traits: API_TRAITS.sync };
+
+/** A row with no API counts as `sync`. A lookup by name is slow, and rows seldom change their API, so the latest is kept. */
+export function apiTraits(api: Api | null): ApiTraits {
+  if (api !== latest.api) {
+    latest.api = api;
+    latest.traits = API_TRAITS[api ?? "sync"];
+  }
+  return latest.traits;
+}
