@@ -24,10 +24,8 @@ export interface Fit {
   trainingRows: ReadonlySet<string>;
   /** null unless requests merged while they waited for the disk. */
   mergeDeadline: MergeDeadline | null;
-  /** Whether the memory is fitted too, since no option gives it. */
-  fitsMemory: boolean;
   /** `given` are the limits that the user set. */
-  notesWith(given: DeviceSettings): Note[];
+  notesWith(given: DeviceSettings, fitsMemory: boolean): Note[];
 }
 
 /** The part of a system that differs between the disks of one recording. */
@@ -40,6 +38,8 @@ export interface DiskChoice extends FileChoice {
   readonly recordedDisk?: RecordedDisk;
   /** Set if the limits were fitted to a capture. */
   readonly fit?: Fit;
+  /** Whether the memory is fitted too, since no option gives it. */
+  readonly fitsMemory?: boolean;
 }
 
 export function deviceNameOf(source: Options["device"]): string {

@@ -164,7 +164,12 @@ export async function loadSystem(options: Options, sources: Sources = {}): Promi
       pagemap,
       seed,
       ...chooseDisk(options, kernel, listed, asked, disk),
-      ...(fit && { fit, deviceName: CAPTURED, deviceNotes: fit.notesWith(limits) }),
+      ...(fit && {
+        fit,
+        fitsMemory: isMemoryUnset,
+        deviceName: CAPTURED,
+        deviceNotes: fit.notesWith(limits, isMemoryUnset),
+      }),
     }),
     ...recordedMemory,
   });

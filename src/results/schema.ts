@@ -230,9 +230,9 @@ const statsSchema = z.object({
   mismatches: mismatches.optional(),
   /**
    * The I/Os whose requests differ from a capture's. `cut` counts those that were split differently; the others merged
-   * differently.
+   * differently. `split_ios` are all that were compared and that the real kernel split.
    */
-  request_mismatches: mismatches.extend({ cut: amount }).optional(),
+  request_mismatches: mismatches.extend({ cut: amount, split_ios: amount.optional() }).optional(),
   /** The options that were tried against a difference, and the one with which the model agrees on the first `ios`. */
   remedy: z
     .object({

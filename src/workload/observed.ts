@@ -85,6 +85,8 @@ export interface CapturedBio extends QueueWait {
   readonly last: CapturedPart;
   /** Whether the capture has completions, so that it would show a failure. */
   readonly showsResult: boolean;
+  /** Whether the capture has split events and no requests. Its parts then show its splits, but not its merges. */
+  readonly showsOnlySplits: boolean;
 }
 
 export function partsOf({ first }: CapturedBio): CapturedPart[] {

@@ -84,6 +84,11 @@ test.each([
     [...split(8, 1400, 200), ...split(9000, 1344, 8), ...split(20000, 2000)],
     { max_segments: 168 },
   ],
+  [
+    "splits of one size that end within a block, and shorter ones at a chunk's edge",
+    [...split(3, 256, 256, 256, 253, 100), ...split(2 ** 13 + 1000, 24, 256, 8)],
+    { max_sectors: 256, chunk_sectors: 1024, physical_block_size: 512 },
+  ],
   ["merges that stop at a size", plugged(0, 64, 3, 3, 1), { max_sectors: 192 }],
   ["merges that stop at a count", [...plugged(0, 8, 20, 20, 2), ...split(9000, 512)], { max_segments: 20 }],
   ["no merges", plugged(0, 8, 1, 1, 1), { nomerges: 2 }],
@@ -130,6 +135,22 @@ describe("only a prediction agrees", () => {
     const { remedy, verdict_reasons } = await run(trace);
     expect(remedy.option).toBe(null);
     expect(verdict_reasons.join(" ")).not.toContain("model agrees");
+  });
+
+  test("bios that are split at random disagree also where only split events show it", async () => {
+    const random = new Random(7);
+    const bios = Array.from({ length: 100 }, (_, at) => [
+      `1 Q W ${at * 8192} + 2048`,
+      `1 X W ${at * 8192} / ${at * 8192 + 1 + random.below(2047)}`,
+    ]);
+    for (const options of [{}, CAPTURED])
+      expect((await run(blkparse(...bios.flat()), options)).verdict).toBe("disagrees");
+  });
+
+  test("many splits of sound bios excuse no others", async () => {
+    const sound = Array.from({ length: 100 }, (_, at) => split(at * 8192, ...Array(32).fill(64)));
+    const odd = Array.from({ length: 5 }, (_, at) => split(2 ** 22 + at * 8192, 3 + 2 * at, 20));
+    expect((await run(blkparse(...[...sound, ...odd].flat()), CAPTURED)).verdict).toBe("disagrees");
   });
 
   test("the first bio sets the limit, and the others are predicted from it", async () => {
@@ -249,6 +270,17 @@ describe("on the command line", () => {
     cli("run t.txt --device captured --save-device disk.json");
     expect(json("run t.txt --device disk.json").splits.total).toBe(2);
     expect(cli("run t.txt --device captured --save-device t.txt").status).toBe(2);
+  });
+
+  test("fitted memory is scattered pages to explain and compare, and no iovecs", () => {
+    const input = blkparse(...split(0, 1344, 704), ...split(8192, 1400, 648), ...split(16384, 2048));
+    const { advice } = json("explain - --device captured", { input });
+    expect(advice).toMatchObject([
+      { change: expect.stringContaining("huge pages"), requests_before: 5, requests_after: 3 },
+    ]);
+    const { variants, verdict_reasons } = json("compare - --device captured --vary memory=trace,thp", { input });
+    expect(variants.map(({ stats }) => stats.requests.total)).toEqual([5, 3]);
+    expect(verdict_reasons.join(" ")).toMatch(/With memory=trace: Fitted.*consistent with max_segments/);
   });
 
   test("compare and explain accept --device captured", () => {

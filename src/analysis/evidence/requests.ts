@@ -43,7 +43,12 @@ function splitText(placesBytes: readonly number[], { lengthBytes }: Call): strin
   return placesBytes.length === 0 ? "not split" : `split into ${sizes.slice(0, MAX_SHOWN_PARTS).join(" + ")}${more}`;
 }
 
-function splitDifference(outcome: Outcome, index: number, bio: CapturedBio, { fit }: BuiltSystem): ExplainedDifference {
+function splitDifference(
+  outcome: Outcome,
+  index: number,
+  bio: CapturedBio,
+  { fitsMemory }: BuiltSystem,
+): ExplainedDifference {
   const { call, pieces, splits } = outcome.ios.items[index];
   const parts = partsOf(bio);
   const real = parts.filter(startsRequest).map(({ placeBytes }) => placeBytes);
@@ -61,8 +66,8 @@ function splitDifference(outcome: Outcome, index: number, bio: CapturedBio, { fi
     };
   const at = [...real, Number.NaN].findIndex((place, index) => place !== model[index]);
   if (real[at] < (model[at] ?? Number.POSITIVE_INFINITY)) {
-    const cause = fit?.fitsMemory
-      ? "no disk limit would split a buffer of whole pages there; partial pages might, but a capture does not show buffers"
+    const cause = fitsMemory
+      ? "a limit that cannot be fitted, such as a chunk that is no power of two, or buffers of partial pages, which a capture does not show"
       : "the real disk takes smaller requests, or the memory was more scattered";
     return { ...texts, cause };
   }
@@ -125,6 +130,7 @@ export class RequestMatcher {
 
   differenceIn({ ios }: Outcome, index: number, bio: CapturedBio): keyof typeof DESCRIBERS | null {
     if (ios.items[index].pieces === 0 || this.splits[index] !== realSplitCount(bio)) return "splits";
+    if (bio.showsOnlySplits) return null;
     return this.startsRequest[index] === (bio.first.leadBytes === 0) && !anyHasUntracedBytes(bio) ? null : "merges";
   }
 

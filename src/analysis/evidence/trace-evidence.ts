@@ -26,6 +26,7 @@ export class TraceEvidence implements Consumer {
   private readonly requests = new Comparison<FirstMismatch>();
   private readonly matcher = new RequestMatcher();
   private splitDifferently = 0;
+  private splitIos = 0;
 
   /** With `injectsFaults`, an I/O may fail because it merged with a faulty one. With `only`, just that row is compared. */
   constructor(private readonly options: { injectsFaults?: boolean; only?: Call } = {}) {}
@@ -63,12 +64,9 @@ export class TraceEvidence implements Consumer {
   private compareRequests(outcome: Outcome, index: number, system: BuiltSystem, ioNumber: number | null): void {
     const { call } = outcome.ios.items[index];
     const { bio, requestsFit } = observedOf(call);
-    if (bio === null || call.faults.alloc || call.faults.page !== null) return;
-    if (!isShown(bio)) {
-      // The bio's splits still count in the totals that are compared, so report them as fitted.
-      if (requestsFit !== null && bio.first !== bio.last) this.requests.addMatch(requestsFit);
+    if (bio === null || !(bio.showsOnlySplits || isShown(bio)) || call.faults.alloc || call.faults.page !== null)
       return;
-    }
+    if (bio.first !== bio.last) this.splitIos++;
     const differsIn = this.matcher.differenceIn(outcome, index, bio);
     if (differsIn === null) {
       this.requests.addMatch(requestsFit);
@@ -89,7 +87,12 @@ export class TraceEvidence implements Consumer {
       evidence: { results: results.matches, requests: requests.matches },
       ...(results.differing > 0 && { mismatches: { total: results.differing, ...results.found[0] } }),
       ...(requests.differing > 0 && {
-        request_mismatches: { total: requests.differing, ...requests.found[0], cut: this.splitDifferently },
+        request_mismatches: {
+          total: requests.differing,
+          ...requests.found[0],
+          cut: this.splitDifferently,
+          split_ios: this.splitIos,
+        },
       }),
     };
   }

@@ -10,6 +10,7 @@ import { type Device, type Limits, MAX_SEGMENTS, QueueLimits } from "../../model
 import { apiTraits } from "../../workload/apis.js";
 import { type Call, OWN_BUFFER } from "../../workload/call.js";
 import { MAX_IO_BYTES } from "../../workload/limits.js";
+import { observedOf } from "../../workload/observed.js";
 import type { Change } from "./change.js";
 import { BATCH_ROWS, ThreadRebatcher } from "./rebatchers.js";
 
@@ -87,11 +88,15 @@ function preallocate(system: BuiltSystem): Proposal | null {
   return { text, system: { ...system, files: plainFiles(system.limits.device.capacity_sectors) } };
 }
 
+/** Its buffers stand for scattered pages, and are no iovecs of the program's. */
+const hasFittedMemory = (call: Call): boolean => observedOf(call).requestsFit === "memory";
+
 function hugePages(system: BuiltSystem): Proposal {
   const memory = syntheticLayout("thp", 0);
   return {
     text: "put the buffers in huge pages, with MADV_HUGEPAGE or hugetlbfs",
     system: { ...system, namedMemory: memory, ownMemory: memory },
+    ...(system.fitsMemory && { row: (call) => (hasFittedMemory(call) ? inOneBuffer(call, call.lengthBytes) : call) }),
   };
 }
 
@@ -174,7 +179,7 @@ const SUGGESTION_KINDS: readonly SuggestionKind[] = [
     id: "join-iovecs",
     propose: () => ({
       text: "join each I/O's iovecs into one page-aligned buffer",
-      row: (call) => (call.iovCount > 1 ? inOneBuffer(call, call.lengthBytes) : call),
+      row: (call) => (call.iovCount > 1 && !hasFittedMemory(call) ? inOneBuffer(call, call.lengthBytes) : call),
     }),
   },
   { id: "whole-blocks", propose: ({ files }) => files && { text: "write whole 4 KiB blocks", row: inWholeBlocks } },

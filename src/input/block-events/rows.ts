@@ -211,6 +211,7 @@ export class EventRows {
     if (captured) {
       this.tracker.close(captured);
       captured.showsResult = this.ios[Action.complete] > 0;
+      captured.showsOnlySplits = !this.showsRequests && this.ios[Action.split] > 0;
       observe(call, captured.error === 0 ? "" : errnoName(captured.error), captured);
       if (this.showsRequests && !intake.done) this.unmatched.addIo(call.line, isShown(captured));
     }

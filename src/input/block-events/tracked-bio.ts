@@ -17,6 +17,7 @@ export class TrackedBio implements CapturedBio {
   /** A negative errno, or 0. */
   error = 0;
   showsResult = false;
+  showsOnlySplits = false;
   /** The bio's row has been emitted, so later events cannot change it. */
   isClosed = false;
 

@@ -3,7 +3,7 @@ import { notesOf } from "../../input/summary.js";
 import { compareCosts, costOfRun } from "../cost.js";
 import type { Stats } from "../stats.js";
 import { concernsOf } from "./concerns.js";
-import { toleratedText } from "./evidence.js";
+import { fittedText, toleratedText } from "./evidence.js";
 import { noteCaveats, systemCaveats } from "./system.js";
 import { type Concern, failures, statusOf, type Verdict, verdictOf } from "./verdict.js";
 
@@ -128,7 +128,7 @@ export function compareVerdict(variants: readonly Variant[]): Verdict {
         ]),
       ),
       ...variants.map((variant) => {
-        const text = toleratedText(variant.stats);
+        const text = joined([toleratedText(variant.stats), fittedText(variant.stats)], " ");
         return text && `With ${labelOf(variant)}: ${text}`;
       }),
       batchingText(winners),

@@ -36,12 +36,14 @@ const lacksEvents = ({ trace }: Stats): boolean => notesWith("not-seen", notesOf
 
 /**
  * Why a difference is tolerated, if it is. A few merges may differ through timing, and any number if events are missing.
- * A different split means a different limit, so splits may differ only if the limits were fitted, and then only a few.
+ * A different split means a different limit, so only a few of the split I/Os may differ, and only if the limits were fitted
+ * or the capture has no requests to show where it was cut off.
  */
-function toleranceReason({ total, cut }: RequestMismatches, stats: Stats): Optional {
+function toleranceReason({ total, cut, split_ios }: RequestMismatches, stats: Stats): Optional {
   const { requests, ios_with_requests: ios } = stats.trace.captured;
-  const areSplitsAlike = cut === 0 || (stats.config.device_name === CAPTURED && isTolerated(cut, stats.splits.total));
-  if (areSplitsAlike && isTolerated(total, requests ?? ios))
+  const maySplitsDiffer = stats.config.device_name === CAPTURED || ios === undefined;
+  const areSplitsAlike = cut === 0 || (maySplitsDiffer && isTolerated(cut, split_ios ?? stats.splits.total));
+  if (areSplitsAlike && isTolerated(total, requests ?? ios ?? stats.ios.total))
     return `Within the ${percent(TOLERATED_SHARE)} that is allowed`;
   return cut === 0 && lacksEvents(stats) && "Perhaps because events are missing";
 }

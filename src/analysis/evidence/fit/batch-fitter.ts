@@ -1,6 +1,5 @@
 import type { Fit } from "../../../engine/load-disk.js";
 import type { BuiltSystem } from "../../../engine/load-system.js";
-import type { Device } from "../../../model/queue/limits.js";
 import { type Batch, batchOf, type Call } from "../../../workload/call.js";
 import { LAST_PIECE, singleFault } from "../../../workload/faults.js";
 import { markFitted, observedOf } from "../../../workload/observed.js";
@@ -17,9 +16,9 @@ export interface BatchFitter {
 }
 
 /** A copy of the row, with what the model takes from the capture. Each such input is marked. */
-function withFittedInputs(call: Call, fit: Fit, device: Device): Call {
+function withFittedInputs(call: Call, fit: Fit, { fitsMemory, limits }: BuiltSystem): Call {
   const { bio, result } = observedOf(call);
-  const scattered = fit.fitsMemory && bio !== null ? withFittedMemory(call, bio, device) : null;
+  const scattered = fitsMemory && bio !== null ? withFittedMemory(call, bio, limits.device) : null;
   const row = scattered ?? call.copy();
   if (scattered) markFitted(row, { requestsFit: "memory" });
   else if (fit.trainingRows.has(rowKey(call))) markFitted(row, { requestsFit: "limits" });
@@ -31,12 +30,13 @@ function withFittedInputs(call: Call, fit: Fit, device: Device): Call {
 }
 
 /** Batches pass through unchanged, unless the device was fitted to the capture. */
-export function batchFitterFor({ fit, limits }: BuiltSystem, deliver: (batch: Batch) => void): BatchFitter {
+export function batchFitterFor(system: BuiltSystem, deliver: (batch: Batch) => void): BatchFitter {
+  const { fit } = system;
   if (!fit) return { add: deliver, finish: (): void => {} };
   const disk = fit.mergeDeadline && new BusyDisk(fit.mergeDeadline, deliver);
   return {
     add({ items, used }): void {
-      const rows = items.slice(0, used).map((call) => withFittedInputs(call, fit, limits.device));
+      const rows = items.slice(0, used).map((call) => withFittedInputs(call, fit, system));
       if (disk) disk.add(rows);
       else deliver(batchOf(rows));
     },

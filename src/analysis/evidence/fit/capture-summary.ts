@@ -82,6 +82,7 @@ export class CaptureSummary {
       const startBytes = offsetBytes + placeBytes;
       this.raise("largestPartBytes", lengthBytes);
       if (part !== bio.last) this.addSplit(lengthBytes, startBytes + lengthBytes);
+      if (bio.showsOnlySplits) this.addSpan(startBytes, lengthBytes);
       if (request === null) continue;
       this.raise("largestRequestBytes", request.sizeBytes);
       this.raise("maxBios", request.bios);

@@ -58,12 +58,10 @@ export async function readFit(inputs: readonly InputOrSource[], options: Options
   reader.requireIo();
   if (reader.intake.stage === null) throw noCapture(`this ${reader.intake.format} trace has none`);
   const limits = limitsFor(capture);
-  const fitsMemory = options.memory === undefined && options.pagemap === undefined;
   return {
     settings: Object.fromEntries(limits.map(([key, value]) => [key, value])),
     trainingRows,
     mergeDeadline: capture.merges.mergeDeadline,
-    fitsMemory,
-    notesWith: (given): Note[] => fitNotes(limits, capture, fitsMemory, given),
+    notesWith: (given, fitsMemory): Note[] => fitNotes(limits, capture, fitsMemory, given),
   };
 }

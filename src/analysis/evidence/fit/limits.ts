@@ -29,9 +29,11 @@ function chunkBytesOf(splits: readonly SplitGroup[], { uncrossedBoundaryBytes }:
 function causesOf(capture: CaptureSummary, largestBytes: number): Record<"size" | "chunk" | "memory", SplitGroup[]> {
   const all = [...capture.splits.values()];
   if (all.length > 1 && chunkBytesOf(all, capture) > 0) return { size: [], chunk: all, memory: [] };
-  // A split at max_sectors is rounded down to a physical block.
+  // A split at max_sectors is rounded down to a physical block, unless one at the full size shows that none is.
+  const mayBeRounded = (capture.splits.get(largestBytes)?.alignmentBytes ?? PAGE_BYTES) >= PAGE_BYTES;
   const isFull = ({ frontBytes, alignmentBytes }: SplitGroup): boolean =>
-    frontBytes === largestBytes || (largestBytes - frontBytes < PAGE_BYTES && alignmentBytes >= PAGE_BYTES);
+    frontBytes === largestBytes ||
+    (mayBeRounded && largestBytes - frontBytes < PAGE_BYTES && alignmentBytes >= PAGE_BYTES);
   const size = largestBytes >= PAGE_BYTES ? all.filter(isFull) : [];
   const rest = all.filter((split) => !size.includes(split));
   return chunkBytesOf(rest, capture) > 0 ? { size, chunk: rest, memory: [] } : { size, chunk: [], memory: rest };
