@@ -5,7 +5,7 @@ import { bioreplay } from "./support/cli.js";
 import { PAGES, testExamples } from "./support/docs.js";
 import { ROOT } from "./support/scratch.js";
 
-testExamples(false);
+testExamples("unit");
 
 test.each(PAGES)("$name links only to files that exist", ({ name, text }) => {
   const targets = [...text.matchAll(/\]\((?!https:)([^)#]+)/g)].map(([, target]) => target);

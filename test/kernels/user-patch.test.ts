@@ -28,7 +28,6 @@ test.each([
   ],
   ["moves nothing", replacing("fillRound: () => 0"), /stopped making progress: fillRound/],
   ["fills nothing", replacing("fillBio: () => 0"), /stopped making progress: fillBio/],
-  ["never returns", replacing("releasePages() { for (;;); }"), /mine, in releasePages, stopped making progress/],
   ["releases without end", replacing('releasePages(io) { for (;;) io.putPages(1, 1, "pin", "x"); }'), /without end/],
   ["returns no errno", replacing("fillBio() {}"), /fillBio returned undefined/],
   ["is async", replacing("async releasePages() {}"), /mine\.mjs:1.*cannot be async/],

@@ -25,16 +25,25 @@ function patternOf(output: string) {
   return new RegExp(`^${escaped.replace(/^\\\.\\\.\\\.\n/gm, "(?:.*\n)*?")}$`);
 }
 
+/** A sweep with no trace, which takes seconds. No later example may need a file that it writes. */
+const isSlow = ({ command }) => /bioreplay leaks( -|$)/m.test(command);
+
+/** The unit tests run the quick examples of each page that needs only Node. The system tests run any other page whole. */
+function examplesFor(project: "unit" | "system", text: string) {
+  const commands = [...text.matchAll(/^```console\n([\s\S]*?)^```$/gm)].flatMap(([, block]) => commandsOf(block));
+  const needsMore = text.includes("<!-- needs:");
+  if (project === "unit") return needsMore ? [] : commands.filter((command) => !isSlow(command));
+  return needsMore || commands.some(isSlow) ? commands : [];
+}
+
 /** Runs each page's console blocks in order, in one folder. A page that needs more than Node says so in a comment. */
-export function testExamples(needingMore: boolean) {
-  describe.each(
-    PAGES.filter(({ text }) => text.includes("```console") && text.includes("<!-- needs:") === needingMore),
-  )("$name", ({ text }) => {
+export function testExamples(project: "unit" | "system") {
+  const pages = PAGES.map(({ name, text }) => ({ name, commands: examplesFor(project, text) }));
+  describe.each(pages.filter(({ commands }) => commands.length > 0))("$name", ({ commands }) => {
     const { folder, path } = scratch();
     symlinkSync(example(""), path("traces"));
     mkdirSync(path("node_modules"));
     symlinkSync(ROOT, path("node_modules/bioreplay"));
-    const commands = [...text.matchAll(/^```console\n([\s\S]*?)^```$/gm)].flatMap(([, block]) => commandsOf(block));
     test.each(commands)("$command", ({ command, output }) => {
       const { status, stdout } = shell(`exec 2>&1\n${command}`, folder);
       expect(stdout).toMatch(patternOf(output));

@@ -1,3 +1,3 @@
 import { testExamples } from "../support/docs.js";
 
-testExamples(true);
+testExamples("system");
