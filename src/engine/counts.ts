@@ -9,7 +9,7 @@ const { ios: IOS, bios: BIOS, splits: SPLITS, merges: MERGES, requests: REQUESTS
 
 function countIo(counts: Counts, { call, result, splits, failedByDevice }: IoOutcome, times: number): void {
   const { lengthBytes, flags } = call;
-  const transferredBytes = Math.min(Math.max(0, result), lengthBytes);
+  const transferredBytes = result < 0 ? 0 : result < lengthBytes ? result : lengthBytes;
   counts[IOS.total] += times;
   if (call.op === "read") {
     counts[IOS.reads] += times;
@@ -23,7 +23,7 @@ function countIo(counts: Counts, { call, result, splits, failedByDevice }: IoOut
     if (flags & REQ_PREFLUSH) counts[IOS.preflush] += times;
   }
   counts[result < 0 ? IOS.failed : result < lengthBytes ? IOS.short : IOS.completed] += times;
-  counts[SPLITS.total] += times * splits;
+  if (splits > 0) counts[SPLITS.total] += times * splits;
   if (!failsAnything(call.faults)) return;
   counts[IOS.faults] += times;
   if (result >= lengthBytes && !failedByDevice) counts[IOS.faults_without_effect] += times;
@@ -32,15 +32,15 @@ function countIo(counts: Counts, { call, result, splits, failedByDevice }: IoOut
 function countBio(counts: Counts, bio: BioOutcome, times: number): void {
   counts[BIOS.total] += times;
   counts[BIOS.bvecs] += times * bio.vecs;
-  counts[BIOS.page_merges] += times * bio.pageMerges;
-  counts[BIOS.same_page_merges] += times * bio.samePageMerges;
+  if (bio.pageMerges > 0) counts[BIOS.page_merges] += times * bio.pageMerges;
+  if (bio.samePageMerges > 0) counts[BIOS.same_page_merges] += times * bio.samePageMerges;
 }
 
 export function countRequest(counts: Counts, request: RequestOutcome, times: number): void {
   counts[REQUESTS.total] += times;
   counts[REQUESTS.segments] += times * request.segments;
   if (!request.plugged) counts[REQUESTS.unplugged] += times;
-  counts[MERGES.total] += times * request.merges;
+  if (request.merges > 0) counts[MERGES.total] += times * request.merges;
   counts[INTERNAL.request_bytes] += times * request.sizeBytes;
   if (request.isSplitOff) counts[INTERNAL.split_off_requests] += times;
 }

@@ -49,7 +49,7 @@ export class Call {
   /** What really happened, if the trace shows it. The type is opaque so that the model cannot read it: see observed.ts. */
   observed: object | null = null;
   /** Fitted to a read that really came up short: where its file ends, if the file is given no size. */
-  fileEndBytes = Number.POSITIVE_INFINITY;
+  fileEndBytes: number | null = null;
   /** Copied from a capture of a busy disk. */
   wait: QueueWait | null = null;
   /** An index into the trace's files. */
@@ -70,7 +70,7 @@ export class Call {
     this.site = "";
     this.recorded = null;
     this.observed = null;
-    this.fileEndBytes = Number.POSITIVE_INFINITY;
+    this.fileEndBytes = null;
   }
 
   get movesData(): boolean {
@@ -113,7 +113,7 @@ export class Call {
   bare(changes: Partial<Call> = {}): Call {
     return this.copy({
       observed: null,
-      fileEndBytes: Number.POSITIVE_INFINITY,
+      fileEndBytes: null,
       wait: null,
       flags: this.flags & ~NEW_CALL,
       ...changes,

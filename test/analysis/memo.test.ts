@@ -141,7 +141,7 @@ describe("those cases detect a wrong memo", () => {
     ["offsetBytes", 0],
     ["iovCount", 0],
     ["faults", NO_FAULTS],
-    ["fileEndBytes", Number.POSITIVE_INFINITY],
+    ["fileEndBytes", null],
   ])("whose single-I/O cache ignores a row's %s", async (field, value) => {
     const { get } = SingleIoCache.prototype;
     vi.spyOn(SingleIoCache.prototype, "get").mockImplementation(function (call) {

@@ -14,6 +14,9 @@ import type { Call } from "../../workload/call.js";
 import { REQ_NOMERGE } from "../../workload/flags.js";
 import type { Outcome } from "../outcome.js";
 
+const { acquired: ACQUIRED, released: RELEASED, dirtied: DIRTIED } = COUNTER.pages;
+const { pinned: PINNED, unpinned: UNPINNED } = COUNTER.internal;
+
 function addViolation(violations: Violation[], found: Violation): void {
   const same = violations.find((other) => isSameViolation(other, found));
   if (same === undefined) {
@@ -65,22 +68,22 @@ export class OutcomeRecorder implements Listener {
 
   taken(holder: Holder, { totalPages }: PageList, hold: Hold): void {
     const { outcome } = this;
-    this.counted(COUNTER.pages.acquired, totalPages);
-    if (hold === "pin") this.counted(COUNTER.internal.pinned, totalPages);
+    outcome.count(ACQUIRED, totalPages);
+    if (hold === "pin") outcome.count(PINNED, totalPages);
     if (holder < 0) outcome.registeredPages += totalPages;
-    const heldPages = outcome.acquired - outcome.released;
+    const heldPages = outcome.counted[ACQUIRED] - outcome.counted[RELEASED];
     if (heldPages > outcome.peakHeld) outcome.peakHeld = heldPages;
   }
 
   released(holder: Holder, { totalPages }: PageList, hold: Hold): void {
     const { outcome } = this;
-    this.counted(COUNTER.pages.released, totalPages);
-    if (hold === "pin") this.counted(COUNTER.internal.unpinned, totalPages);
+    outcome.count(RELEASED, totalPages);
+    if (hold === "pin") outcome.count(UNPINNED, totalPages);
     if (holder < 0) outcome.registeredPages -= totalPages;
   }
 
   dirtied(_io: Seen<Kiocb>, { totalPages }: PageList): void {
-    this.counted(COUNTER.pages.dirtied, totalPages);
+    this.outcome.count(DIRTIED, totalPages);
   }
 
   exitTaken(_io: Seen<Kiocb>, exit: Exit): void {

@@ -8,13 +8,13 @@ import { fileBlockBytes } from "./targets.js";
 const ENDLESS_BYTES = 2 ** 52;
 
 export function declareShortRead(shape: Shape, call: Call): void {
-  if (call.fileEndBytes < call.offsetBytes + call.lengthBytes) shape.refuse("short-read");
+  if (call.fileEndBytes !== null) shape.refuse("short-read");
 }
 
 /** Submits an I/O. If its target has no size, the file ends where the row says. */
 export function submitToTarget(io: Kiocb): void {
   const { call, target, iter } = io;
-  const roomBytes = call.fileEndBytes - call.offsetBytes;
+  const roomBytes = call.fileEndBytes === null ? call.lengthBytes : call.fileEndBytes - call.offsetBytes;
   if (roomBytes >= call.lengthBytes || target.sizeBytes < ENDLESS_BYTES) {
     target.submit(io);
     return;

@@ -16,7 +16,7 @@ interface Entry<Value> {
 
 /** Whether the row has no address, fault or fitted input, as in most traces. */
 function isPlain({ iovCount, faults, fileEndBytes, wait }: Call): boolean {
-  return iovCount === 0 && faults === NO_FAULTS && fileEndBytes === Number.POSITIVE_INFINITY && wait === null;
+  return iovCount === 0 && faults === NO_FAULTS && fileEndBytes === null && wait === null;
 }
 
 /** The memo's fast path, for batches of one plain row. It needs a system whose shapes repeat with a fixed period of the offset. */
