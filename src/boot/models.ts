@@ -4,7 +4,7 @@ import { RAW_DEVICE } from "../engine/load-files.js";
 import { type BuiltSystem, buildSystem, type Parts } from "../engine/load-system.js";
 import { LIMIT_KEYS, limitText, withSettings } from "../input/config/device-keys.js";
 import { PRESETS } from "../input/config/presets.js";
-import { MAX_TAGS_THAT_MATTER, schedulerChosen } from "../input/config/sysfs/queue.js";
+import { activeScheduler, MAX_LIMITING_TAGS } from "../input/config/sysfs/queue.js";
 import { ExtentMap, ExtentTable } from "../model/fs/extents.js";
 import { FileSet } from "../model/fs/file-set.js";
 import { type Device, QueueLimits } from "../model/queue/limits.js";
@@ -24,8 +24,8 @@ function realDevice(disk: GuestDisk, queue: Readonly<Record<string, string>>, ba
   const blockSectors = asked.logical_block_size / SECTOR_BYTES;
   return withSettings(asked, {
     ...limits,
-    scheduler: schedulerChosen(scheduler),
-    nr_requests: Number(tags) <= MAX_TAGS_THAT_MATTER ? tags : null,
+    scheduler: activeScheduler(scheduler),
+    nr_requests: Number(tags) <= MAX_LIMITING_TAGS ? tags : null,
     capacity_sectors: sizeBytes / SECTOR_BYTES,
     bad_sectors: badSectorsOf(disk, badAreaBytes).map((sector) => [sector, sector + blockSectors - 1]),
   });

@@ -1,6 +1,6 @@
 import { isSameResult, resultName } from "../analysis/evidence/comparison.js";
 import type { Outcome } from "../engine/outcome.js";
-import { COUNTER } from "../model/counters.js";
+import { ACQUIRED, PINNED, RELEASED, UNPINNED } from "../engine/outcome.js";
 import type { BlockRange } from "../workload/observed.js";
 import type { Observation } from "./host/observation.js";
 
@@ -95,9 +95,9 @@ export function makeReal(outcome: Outcome, observation: Observation): Outcome {
   const [morePins, moreUnpins] = [observation.pinned - outcome.pinned, observation.unpinned - outcome.unpinned];
   // A guest shows only pins, so every plain reference is taken to be released.
   const references = outcome.acquired - outcome.pinned;
-  outcome.count(COUNTER.pages.released, references + observation.unpinned - outcome.released);
-  outcome.count(COUNTER.pages.acquired, morePins);
-  outcome.count(COUNTER.internal.pinned, morePins);
-  outcome.count(COUNTER.internal.unpinned, moreUnpins);
+  outcome.count(RELEASED, references + observation.unpinned - outcome.released);
+  outcome.count(ACQUIRED, morePins);
+  outcome.count(PINNED, morePins);
+  outcome.count(UNPINNED, moreUnpins);
   return outcome;
 }

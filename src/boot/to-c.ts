@@ -1,7 +1,7 @@
 import { InputError } from "../base/errors.js";
 import type { InputOrSource } from "../input/bytes/source.js";
 import type { Options } from "../input/config/options.js";
-import { UNREAD } from "../input/intake.js";
+import { UNREAD_REASONS } from "../input/intake.js";
 import type { TraceSummary } from "../input/summary.js";
 import { notesOf, withNotes } from "../input/summary.js";
 import { caveat, noteSentence, notesWith } from "../workload/notes.js";
@@ -31,7 +31,7 @@ export async function traceToC(
   if (batches.length === 0)
     throw new InputError("no system call issues any of this trace", "Give one with reads or writes.");
   const omissions = new Set(stagings.flatMap((staging) => staging.omissions));
-  const isUnread = UNREAD.some((reason) => summary.skipped[reason] > 0);
+  const isUnread = UNREAD_REASONS.some((reason) => summary.skipped[reason] > 0);
   if (isUnread || notesWith("not-seen", notesOf(summary)).length > 0) omissions.add("I/O that the trace does not show");
   const omitted = Array.from(omissions, (what) => caveat("not-in-program", `left out: ${what}`));
   const source = cSourceOf(batches, {

@@ -12,6 +12,12 @@ import type { MergeRefusal } from "../model/queue/request.js";
 import type { SplitCause } from "../model/queue/split.js";
 import { Call } from "../workload/call.js";
 
+// The places of the counters that every pin and unpin touches.
+export const ACQUIRED = COUNTER.pages.acquired;
+export const RELEASED = COUNTER.pages.released;
+export const PINNED = COUNTER.internal.pinned;
+export const UNPINNED = COUNTER.internal.unpinned;
+
 /** What became of one read, write or append. */
 export class IoOutcome {
   call = new Call();
@@ -95,19 +101,19 @@ export class Outcome {
 
   /** Pages, by references and pins alike. */
   get acquired(): number {
-    return this.counted[COUNTER.pages.acquired];
+    return this.counted[ACQUIRED];
   }
 
   get released(): number {
-    return this.counted[COUNTER.pages.released];
+    return this.counted[RELEASED];
   }
 
   get pinned(): number {
-    return this.counted[COUNTER.internal.pinned];
+    return this.counted[PINNED];
   }
 
   get unpinned(): number {
-    return this.counted[COUNTER.internal.unpinned];
+    return this.counted[UNPINNED];
   }
 
   get merges(): number {

@@ -45,6 +45,6 @@ export class RowFingerprint {
 }
 
 /** The fingerprint of a whole trace, from the fingerprints of its shards. */
-export function addedFingerprints(parts: readonly string[]): string {
+export function sumFingerprints(parts: readonly string[]): string {
   return toHex(parts.reduce((sum, part) => sum + Number.parseInt(part, 16), 0));
 }

@@ -21,7 +21,7 @@ import { durationOf, noteFigures, type TimeSpan, type TraceSummary } from "./sum
 export const MALFORMED = "malformed lines";
 export const QUOTED_ROWS = "rows inside a quoted cell";
 /** The skip reasons that may hide I/O. */
-export const UNREAD = [MALFORMED, QUOTED_ROWS];
+export const UNREAD_REASONS = [MALFORMED, QUOTED_ROWS];
 
 /** Receives the records of every reader. Each is replayed, or skipped with a reason. */
 export class Intake implements Cursor {
@@ -141,7 +141,7 @@ export class Intake implements Cursor {
   }
 
   /** Skips an I/O that the kernel never ran, and returns whether it did. */
-  skipsUnrun(call: Call): boolean {
+  skipIfNeverRan(call: Call): boolean {
     const { result } = observedOf(call);
     const neverRan = result === "ECANCELED" || (result === "EAGAIN" && (call.flags & CALLER_NOWAIT) !== 0);
     if (neverRan) this.skip("I/Os that were cancelled, or would have had to wait");

@@ -2,7 +2,7 @@ import { increment, sortedCounts } from "../base/counts.js";
 import { Histogram } from "../base/histogram.js";
 import { present } from "../base/human.js";
 import { SECTOR_BYTES } from "../base/units.js";
-import { addedFingerprints } from "../input/fingerprint.js";
+import { sumFingerprints } from "../input/fingerprint.js";
 import { durationOf, noteFigures, notesOf, nothingToReplay, type TraceSummary } from "../input/summary.js";
 import type { Note } from "../workload/notes.js";
 import { Damage } from "./page-set.js";
@@ -94,7 +94,7 @@ function mergeTraces(parts: readonly Part[]): TraceSummary {
     devices: new Set(parts.flatMap(({ shard }) => shard.devices)).size,
     duration_seconds: durationOf(spans.length > 0 ? whole : null),
     time_steps_back: sum.time_steps_back + stepsBetweenShards,
-    ...(sum.fingerprint && { fingerprint: addedFingerprints(present(traces.map(({ fingerprint }) => fingerprint))) }),
+    ...(sum.fingerprint && { fingerprint: sumFingerprints(present(traces.map(({ fingerprint }) => fingerprint))) }),
   };
 }
 

@@ -5,7 +5,7 @@ import { type BuiltSystem, type LoadedSystem, loadSystem, systemOfRow } from "..
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { InputOrSource } from "../../input/bytes/source.js";
 import type { Options } from "../../input/config/options.js";
-import { type Intake, UNREAD } from "../../input/intake.js";
+import { type Intake, UNREAD_REASONS } from "../../input/intake.js";
 import { noteFeatures } from "../../kernels/evidence.js";
 import type { Feature } from "../../model/kernel.js";
 import type { Differences, Stats } from "../../results/stats.js";
@@ -157,7 +157,7 @@ export async function explain(
     patched_steps: patchedSteps,
     ...knownBugs.figures(),
     ...mismatchesOf(atBatch, [...registrations, ...batch], call),
-    malformed_lines: UNREAD.reduce((sum, reason) => sum + (skipped[reason] ?? 0), 0),
+    malformed_lines: UNREAD_REASONS.reduce((sum, reason) => sum + (skipped[reason] ?? 0), 0),
     alternatives: alternativesFor(excerptAround(call, found, systemAt(found.beforeNeighbours)), description.causes),
   };
 }

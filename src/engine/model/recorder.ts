@@ -13,9 +13,7 @@ import type { SplitCause } from "../../model/queue/split.js";
 import type { Call } from "../../workload/call.js";
 import { REQ_NOMERGE } from "../../workload/flags.js";
 import type { Outcome } from "../outcome.js";
-
-const { acquired: ACQUIRED, released: RELEASED, dirtied: DIRTIED } = COUNTER.pages;
-const { pinned: PINNED, unpinned: UNPINNED } = COUNTER.internal;
+import { ACQUIRED, PINNED, RELEASED, UNPINNED } from "../outcome.js";
 
 function addViolation(violations: Violation[], found: Violation): void {
   const same = violations.find((other) => isSameViolation(other, found));
@@ -71,7 +69,7 @@ export class OutcomeRecorder implements Listener {
     outcome.count(ACQUIRED, totalPages);
     if (hold === "pin") outcome.count(PINNED, totalPages);
     if (holder < 0) outcome.registeredPages += totalPages;
-    const heldPages = outcome.counted[ACQUIRED] - outcome.counted[RELEASED];
+    const heldPages = outcome.acquired - outcome.released;
     if (heldPages > outcome.peakHeld) outcome.peakHeld = heldPages;
   }
 
@@ -83,7 +81,7 @@ export class OutcomeRecorder implements Listener {
   }
 
   dirtied(_io: Seen<Kiocb>, { totalPages }: PageList): void {
-    this.outcome.count(DIRTIED, totalPages);
+    this.outcome.count(COUNTER.pages.dirtied, totalPages);
   }
 
   exitTaken(_io: Seen<Kiocb>, exit: Exit): void {

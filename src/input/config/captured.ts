@@ -9,7 +9,7 @@ export function isCaptured(device: unknown): boolean {
   return device === CAPTURED && !statOf(CAPTURED)?.isFile() && queueIn(CAPTURED) === undefined;
 }
 
-export function noCapture(what: string): InputError {
+export function noCaptureError(what: string): InputError {
   return new InputError(
     `--device captured fits limits to the requests in a block-level capture, and ${what}`,
     "Capture with blktrace or the block tracepoints, or give the disk: a preset, its /dev name or a paste of its sysfs queue.",

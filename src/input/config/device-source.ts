@@ -7,7 +7,7 @@ import { assumed, type Note } from "../../workload/notes.js";
 import type { RecordedDisk } from "../../workload/recorded-context.js";
 import { keysIn, lineAt, readJsonObject } from "../bytes/json-file.js";
 import { readText } from "../bytes/source.js";
-import { isCaptured, noCapture } from "./captured.js";
+import { isCaptured, noCaptureError } from "./captured.js";
 import { checkDevice } from "./device-check.js";
 import { type DeviceDescription, type DeviceSettings, withoutUnit } from "./device-keys.js";
 import { deviceFrom, withKeyPath, withLimits } from "./device-stack.js";
@@ -101,7 +101,7 @@ export async function loadDevice(
   kernel: Kernel,
   warn: Warn,
 ): Promise<LoadedDevice> {
-  if (isCaptured(source)) throw noCapture("none is given");
+  if (isCaptured(source)) throw noCaptureError("none is given");
   let lineOf: ReadDevice["lineOf"];
   const addLocation = (error: unknown): unknown => {
     if (typeof source !== "string" || isPreset(source) || !(error instanceof InputError)) return error;

@@ -47,7 +47,7 @@ export class HeldRows {
   private accept({ call, startsBatch }: HeldRow): void {
     const { intake } = this;
     if (startsBatch) this.isBatchOpen = false;
-    if (call === null || intake.skipsUnrun(call)) return;
+    if (call === null || intake.skipIfNeverRan(call)) return;
     // Keep a flush's result only if it failed.
     if (call.op === "flush" && !observedOf(call).result.startsWith("E")) observe(call, "");
     intake.accept(call, this.isBatchOpen ? "same-call" : "alone");

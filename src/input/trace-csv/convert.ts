@@ -1,7 +1,7 @@
 import { printable } from "../../base/printable.js";
 import { caveat, type Note, noteSentence, notSeen } from "../../workload/notes.js";
 import type { InputOrSource } from "../bytes/source.js";
-import { UNREAD } from "../intake.js";
+import { UNREAD_REASONS } from "../intake.js";
 import type { ReadOptions } from "../options.js";
 import { TraceReader } from "../reader.js";
 import { notesOf, type TraceSummary } from "../summary.js";
@@ -21,7 +21,7 @@ function notesToKeep(summary: TraceSummary): Note[] {
   const { skipped, stage, captured } = summary;
   const notes = [
     ...notesOf(summary).filter(({ effect }) => effect !== "assumed"),
-    ...UNREAD.filter((reason) => skipped[reason] > 0).map((reason) => notSeen("unread-lines", reason)),
+    ...UNREAD_REASONS.filter((reason) => skipped[reason] > 0).map((reason) => notSeen("unread-lines", reason)),
   ];
   if (stage !== null && captured.requests > 0)
     notes.push(

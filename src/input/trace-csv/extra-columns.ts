@@ -57,7 +57,7 @@ export class ExtraColumns {
     const result = textIn(fields, at.real_result).toUpperCase();
     if (result !== "")
       observe(call, /^E[A-Z\d]+$/.test(result) ? result : String(fields.integer(at.real_result, "real_result")));
-    if (intake.skipsUnrun(call)) return false;
+    if (intake.skipIfNeverRan(call)) return false;
     call.thread = textIn(fields, at.thread);
     const site = textIn(fields, at.site);
     call.site = machine.sites.get(site) ?? site;

@@ -1,7 +1,7 @@
 import { count, plural, present } from "../../../base/human.js";
 import type { Fit } from "../../../engine/load-disk.js";
 import type { InputOrSource } from "../../../input/bytes/source.js";
-import { noCapture } from "../../../input/config/captured.js";
+import { noCaptureError } from "../../../input/config/captured.js";
 import type { DeviceSettings } from "../../../input/config/device-keys.js";
 import type { Options } from "../../../input/config/options.js";
 import { TraceReader } from "../../../input/reader.js";
@@ -56,7 +56,7 @@ export async function readFit(inputs: readonly InputOrSource[], options: Options
   });
   await reader.read();
   reader.requireIo();
-  if (reader.intake.stage === null) throw noCapture(`this ${reader.intake.format} trace has none`);
+  if (reader.intake.stage === null) throw noCaptureError(`this ${reader.intake.format} trace has none`);
   const limits = limitsFor(capture);
   return {
     settings: Object.fromEntries(limits.map(([key, value]) => [key, value])),

@@ -5,7 +5,7 @@ import { Paste } from "../../paste/paste.js";
 import type { DeviceDescription } from "../device-keys.js";
 import { QUEUE_FILES, type SysfsReader } from "./queue.js";
 import { filesShownIn, type SysfsFile } from "./session.js";
-import { unseenStack } from "./stack.js";
+import { stackFromName } from "./stack.js";
 
 export interface PastedDevice {
   description: DeviceDescription;
@@ -79,7 +79,7 @@ export function readPastedDevice(bytes: Buffer, path: string, sysfs: SysfsReader
     if (isWritten) sysfs.note(assumed("key-written", `${name} is taken to be ${value}, as line ${line} sets it`));
   const shown = Object.fromEntries([...latest].map(([name, { value }]) => [name, value]));
   const settings = sysfs.settingsFrom(shown, disk, path);
-  const stack = unseenStack(disk);
+  const stack = stackFromName(disk);
   return {
     description: stack ? { ...settings, nr_requests: null, stack } : settings,
     lines: new Map([...latest].map(([name, { line }]) => [name, line])),

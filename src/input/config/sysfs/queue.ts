@@ -10,7 +10,7 @@ import { DEVICE_KEYS, LIMIT_KEYS, withoutUnit } from "../device-keys.js";
 import { KERNEL_DEFAULTS, PRESETS } from "../presets.js";
 
 /** No plug holds more requests than this, so a queue with more tags never runs out. */
-export const MAX_TAGS_THAT_MATTER = 64;
+export const MAX_LIMITING_TAGS = 64;
 
 /** Keys that affect results, but that sysfs may not show: old kernels lack the first two, and all lack the last. */
 const HIDDEN_KEYS = ["virt_boundary_mask", "dma_alignment", "seg_boundary_mask"] as const;
@@ -35,7 +35,7 @@ export function notesWithout(notes: readonly Note[], keys: readonly string[]): N
 }
 
 /** The active scheduler, which sysfs puts in brackets. */
-export const schedulerChosen = (choices: string): string => /\[(.*)\]/.exec(choices)?.[1] ?? choices;
+export const activeScheduler = (choices: string): string => /\[(.*)\]/.exec(choices)?.[1] ?? choices;
 
 /** Reads sysfs, or a copy of it, and keeps track of what it read and what it had to assume. */
 export class SysfsReader {
@@ -78,7 +78,7 @@ export class SysfsReader {
     const settings: Record<string, string | number> = blockBytes ? { logical_block_size: blockBytes, ...rest } : rest;
     const known = [...Object.keys(settings), ...HIDDEN_KEYS, ...UNREPORTED_KEYS].map(withoutUnit);
     const tags = Number(settings.nr_requests);
-    if (tags === 0 || tags > MAX_TAGS_THAT_MATTER) delete settings.nr_requests;
+    if (tags === 0 || tags > MAX_LIMITING_TAGS) delete settings.nr_requests;
     const typical = disk.startsWith("nvme") ? PRESETS.nvme.device : KERNEL_DEFAULTS;
     for (const key of HIDDEN_KEYS.filter((hidden) => !(hidden in settings))) {
       settings[key] = typical[key];
@@ -98,7 +98,7 @@ export class SysfsReader {
   }
 
   private schedulerIn(choices: string, place: string): string {
-    const scheduler = schedulerChosen(choices);
+    const scheduler = activeScheduler(choices);
     if (SCHEDULERS.some((known) => known === scheduler)) return scheduler;
     const note = otherScheduler(scheduler);
     this.warn(`${place}: ${note.text}`);

@@ -25,7 +25,7 @@ const unmodelledStack = (kind: string): Layout => ({
 });
 
 /** The layout of a stacked or virtual device of which only the name is known. null for a disk. */
-export function unseenStack(name: string): Layout | null {
+export function stackFromName(name: string): Layout | null {
   if (/^dm-\d/.test(name)) return unmodelledStack("device-mapper with an unknown table");
   if (/^md\d/.test(name)) return unmodelledStack("md whose members are not shown");
   const virtual = VIRTUAL.exec(name)?.[1];
