@@ -1,5 +1,6 @@
 import { readdirSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { KERNELS } from "../../src/kernels/versions/index.js";
 import { bioreplay } from "../support/cli.js";
 import { lines } from "../support/read.js";
 import { run } from "../support/replay.js";
@@ -99,6 +100,11 @@ test.each(["database", "log-writer", "backup-stream", "vectored", "faulty"])(
 
 test("list says which kernels are checked against a real one", () => {
   const { kernels } = JSON.parse(bioreplay(["list", "--format", "json"]).stdout);
-  expect(kernels.filter(({ evidence }) => evidence === "source").map(({ name }) => name)).toEqual(["4.17", "4.19"]);
+  expect(kernels).toMatchObject(
+    KERNELS.map(({ version, recorded }) => ({
+      name: version,
+      evidence: recorded.length > 0 ? "recordings" : "source",
+    })),
+  );
   expect(bioreplay(["list"]).stdout).toMatch(/^4\.19 +modelled from source, not checked/m);
 });
