@@ -18,7 +18,7 @@ export function userPatchesOf(flags: Flags): string[] {
 }
 
 /** The operands that name traces or stats. */
-export function inputOperandsOf({ command, operands }: Invocation): string[] {
+function inputOperandsOf({ command, operands }: Invocation): string[] {
   return ["record", "generate", "list"].includes(command) ? [] : operands;
 }
 
