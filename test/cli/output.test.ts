@@ -32,7 +32,8 @@ describe("a closed pipe", () => {
     (command) => {
       const { sh, read } = newFolder();
       const { stderr } = intoHead(sh, `${command} t.csv --on-fault keep --detail - --format json -o out.json`);
-      expect([stderr, JSON.parse(read("out.json")).ios.total]).toEqual(["1\n", 20_001]);
+      expect(stderr).toBe("1\n");
+      expect(JSON.parse(read("out.json")).ios.total).toBe(20_001);
     },
   );
 
@@ -75,19 +76,19 @@ describe("a full disk", () => {
 
   test("leaves the old file whole, as does a limit on its size", () => {
     const { status, stderr } = sh("ulimit -f 100; bioreplay convert t.csv --skip-bad-lines -o old.txt");
-    expect([status, stderr]).toEqual([
-      2,
-      expect.stringMatching(/^bioreplay: old\.txt: cannot write it: .*limit on its size/),
-    ]);
+    expect({ status, stderr }).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/^bioreplay: old\.txt: cannot write it: .*limit on its size/),
+    });
     expect(contents()).toEqual(FILES);
   });
 
   test("or a missing TMPDIR is named before record runs its program", () => {
     const { status, stderr } = sh("TMPDIR=/nowhere bioreplay record --recorder strace -o old.txt -- touch ran");
-    expect([status, stderr]).toEqual([
-      2,
-      expect.stringMatching(/^bioreplay: TMPDIR \(\/nowhere\): cannot write it: no such/),
-    ]);
+    expect({ status, stderr }).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/^bioreplay: TMPDIR \(\/nowhere\): cannot write it: no such/),
+    });
     expect(contents()).toEqual(FILES);
   });
 });

@@ -48,7 +48,7 @@ describe("bad usage or input is exit 2 and one clear message, and changes no fil
     const { status, stdout, stderr } = bioreplay(command.split(" "), { cwd: folder });
     expect(stderr).toMatch(message);
     expect(stderr).not.toMatch(/^\s*(bioreplay:\s*)?at /m);
-    expect([status, stdout]).toEqual([2, ""]);
+    expect({ status, stdout }).toMatchObject({ status: 2, stdout: "" });
     expect(Object.fromEntries(readdirSync(folder).map((name) => [name, read(name)]))).toEqual(FILES);
   });
 });
@@ -64,7 +64,9 @@ test("record says when strace is missing", () => {
     cwd: folder,
     env: { PATH: folder },
   });
-  expect([status, stderr, readdirSync(folder)]).toEqual([2, expect.stringContaining("strace is not installed"), []]);
+  expect(status).toBe(2);
+  expect(stderr).toContain("strace is not installed");
+  expect(readdirSync(folder)).toEqual([]);
 });
 
 test.each([
@@ -94,7 +96,9 @@ test.each(["database", "log-writer", "backup-stream", "vectored", "faulty"])(
     );
     expect([again === first, other === first]).toEqual([true, false]);
     const { ios, findings } = await run(first);
-    expect([ios.total, ios.failed > 0, findings]).toEqual([200, workload === "faulty", []]);
+    expect(ios.total).toBe(200);
+    expect(ios.failed > 0).toEqual(workload === "faulty");
+    expect(findings).toEqual([]);
   },
 );
 

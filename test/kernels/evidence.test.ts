@@ -22,7 +22,8 @@ test.each([
   ["sync,read,0,?+65536,alloc", { limits: { nomerges: 2 } }, ["allocation-faults", "nomerges"]],
 ])("%s with %j leaves %j unchecked", async (row, options, unchecked) => {
   const { config } = await run(rows("sync,read,0,?+512", row), options);
-  expect([config.kernel_evidence, config.unchecked_features]).toEqual([unchecked ? "source" : "recordings", unchecked]);
+  expect(config.kernel_evidence).toEqual(unchecked ? "source" : "recordings");
+  expect(config.unchecked_features).toEqual(unchecked);
 });
 
 test("a report that used an unchecked feature claims no check against the real kernel", () => {

@@ -158,7 +158,7 @@ describe.each(CASES)("$patch on $row", ({ patch, row, options, findings, pages, 
 
   test("is clean without the patch", async () => {
     const stats = await run(rows(row), options);
-    expect([stats.findings, stats.pages.released]).toEqual([[], stats.pages.acquired]);
+    expect(stats).toMatchObject({ findings: [], pages: { released: stats.pages.acquired } });
   });
 });
 

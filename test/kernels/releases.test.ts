@@ -87,12 +87,10 @@ describe("a bio that is trimmed by two adjacent pages", () => {
 
   test("leaks on 6.18.9, with a reproducer that needs no patch", async () => {
     const stats = await run(trace(), { ...options, kernel: "6.18.9" });
-    expect([stats.verdict, stats.pages.leaked, stats.config.patches, stats.steps]).toEqual([
-      "findings",
-      1,
-      [],
-      undefined,
-    ]);
+    expect(stats.verdict).toBe("findings");
+    expect(stats.pages.leaked).toBe(1);
+    expect(stats.config.patches).toEqual([]);
+    expect(stats.steps).toBeUndefined();
     const flags = ["--kernel", "6.18.9", "--limit", "logical_block_size=4096", "--memory", "contiguous"];
     expect(rerun(bioreplay(["run", "-", ...flags], { input: trace() }).stdout)).toMatchObject([{ status: 1 }]);
   });

@@ -57,7 +57,8 @@ test.each([
 ])("a patch that %s gets a clear message, and leaves no file", (_, source, message) => {
   const { status, stderr, folder } = withPatch(source, "--output", "out.txt", "--detail", "detail.jsonl");
   expect(stderr).toMatch(message);
-  expect([status, stderr.trim().split("\n").length]).toEqual([2, 1]);
+  expect(status).toBe(2);
+  expect(stderr.trim().split("\n").length).toBe(1);
   expect(readdirSync(folder).sort()).toEqual(["mine.mjs", "t.csv"]);
 });
 
@@ -68,5 +69,6 @@ test("console.log shows in full, and keeps out of a report that programs read", 
   const numbers = `${Array.from({ length: 9000 }, (_, at) => at + 1).join("\n")}\n`;
   expect(withPatch(chatty).stdout.slice(0, numbers.length + 6)).toBe(`${numbers}Kernel`);
   const { stdout, stderr } = withPatch(chatty, "--format", "json");
-  expect([JSON.parse(stdout).verdict, stderr]).toEqual(["clean", numbers]);
+  expect(JSON.parse(stdout).verdict).toBe("clean");
+  expect(stderr).toEqual(numbers);
 });

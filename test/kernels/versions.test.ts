@@ -72,7 +72,7 @@ describe("4 KiB blocks, with DMA alignment of 512", () => {
       device: DEVICE,
       ...onlyFirstPage,
     });
-    expect([results, pages.acquired, pages.released]).toEqual([[EFAULT], 1, 1]);
+    expect({ results, pages }).toMatchObject({ results: [EFAULT], pages: { acquired: 1, released: 1 } });
   });
 
   test.each([...BLOCK_ALIGNED, ...DMA_ALIGNED])("%s and two iovecs of half a block", async (kernel) => {

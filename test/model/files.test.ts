@@ -20,7 +20,7 @@ const biosOf = ({ batches }) => batches.map(({ bios }) => bios.map(([sector, byt
 describe.each(["xfs", "ext4"])("on %s", (filesystem) => {
   test("holes and unwritten extents are read with no bio and no check of alignment", async () => {
     const stats = await run(rows("sync,read,65537,0x10001+100", "sync,read,130000,?+5000"), on(filesystem));
-    expect([stats.results, stats.bios.total, stats.pages.acquired]).toEqual([[100, 5000], 0, 0]);
+    expect(stats).toMatchObject({ results: [100, 5000], bios: { total: 0 }, pages: { acquired: 0 } });
   });
 
   test("a write makes its blocks written, and joins them to the extent that they continue", async () => {
@@ -46,7 +46,7 @@ describe.each(["xfs", "ext4"])("on %s", (filesystem) => {
       ],
       [[2180, 512]],
     ]);
-    expect([stats.results, stats.file_events.zeroed]).toEqual([[512, 512], 2]);
+    expect(stats).toMatchObject({ results: [512, 512], file_events: { zeroed: 2 } });
   });
 
   test("a write to a hole is placed after the extent before, and the verdict says that this is assumed", async () => {
@@ -100,7 +100,8 @@ describe("several files", () => {
 
   test("each have their own extents, on one disk", async () => {
     const stats = await run(reads("/srv/data/a", "b", "./c"), { extents, device: roomy() });
-    expect([stats.batches[0].requests, stats.verdict]).toEqual([[[0, 8192, 2]], "clean"]);
+    expect(stats.batches[0].requests).toEqual([[0, 8192, 2]]);
+    expect(stats.verdict).toBe("clean");
   });
 
   test.each([
@@ -167,8 +168,10 @@ describe("extents that are not those of the traced file", () => {
     ["", "fallocate(3, 0, 0, 8192) = 0", "incomplete"],
   ])("opened with %j and then %j are %s, also once converted", async (flags, call, verdict) => {
     const strace = `openat(AT_FDCWD, "f", O_RDWR|O_DIRECT${flags}) = 3\n${call}\npwrite64(3, ""..., 4096, 0) = 4096\n`;
-    for (const trace of [strace, bioreplay(["convert", "-"], { input: strace }).stdout])
-      expect([(await run(trace, { extents: SPARSE })).verdict, (await run(trace)).verdict]).toEqual([verdict, "clean"]);
+    for (const trace of [strace, bioreplay(["convert", "-"], { input: strace }).stdout]) {
+      expect((await run(trace, { extents: SPARSE })).verdict).toEqual(verdict);
+      expect((await run(trace)).verdict).toBe("clean");
+    }
   });
 });
 
@@ -195,7 +198,8 @@ describe("what earlier writes made of a file", () => {
             ? Number(/sector ([\d,]+)/.exec(step.text)[1].replaceAll(",", ""))
             : [],
         );
-        expect([story.result, sectors.sort((a, b) => a - b)]).toEqual([results[0], requests.map(([sector]) => sector)]);
+        expect(story.result).toEqual(results[0]);
+        expect(sectors.sort((a, b) => a - b)).toEqual(requests.map(([sector]) => sector));
       },
     );
     await fc.assert(property, seeded(150));
@@ -221,7 +225,8 @@ describe("what earlier writes made of a file", () => {
     const flags = `t.csv --extents ${SPARSE} --kernel 5.10.3 --device d.json --limit nr_requests=9 --format json`;
     const script = `for n in 1 2; do bioreplay run ${flags} --shard $n/2 -o $n.json; done; bioreplay merge 1.json 2.json --format json`;
     const whole = shell(`bioreplay run ${flags}`, folder).stdout;
-    expect([shell(script, folder).stdout, whole.includes("unchecked_features")]).toEqual([whole, true]);
+    expect(shell(script, folder).stdout).toEqual(whole);
+    expect(whole).toContain("unchecked_features");
   });
 
   test.each([[["--extents", SPARSE]], [[]]])("is in the reproducer, as is a file that was assumed: %#", (extents) => {
@@ -242,7 +247,9 @@ test("a set of ranges has what was added, and an edge wherever that changes", ()
     const has = (at) => added.some(([start, length]) => at >= start && at < start + length);
     for (let at = 0; at < 40; at++) {
       const edge = set.edgeAfter(at * UNIT, 41 * UNIT) / UNIT;
-      expect([set.has(at * UNIT), recent.has(at * UNIT), edge > at]).toEqual([has(at), false, true]);
+      expect(set.has(at * UNIT)).toEqual(has(at));
+      expect(recent.has(at * UNIT)).toBe(false);
+      expect(edge).toBeGreaterThan(at);
       for (let within = at; within < edge; within++) expect(has(within)).toBe(has(at));
     }
   });

@@ -17,7 +17,9 @@ describe("folio counts", () => {
     const [pinned, referenced] = [new FolioCounts(1), new FolioCounts(1)];
     pinned.add("pin", 1);
     referenced.add("ref", 1022);
-    expect([pinned.refcount, pinned.maybeDmaPinned(), referenced.maybeDmaPinned()]).toEqual([1025, true, false]);
+    expect(pinned.refcount).toBe(1025);
+    expect(pinned.maybeDmaPinned()).toBe(true);
+    expect(referenced.maybeDmaPinned()).toBe(false);
     referenced.add("ref", 1);
     expect(referenced.maybeDmaPinned()).toBe(true);
   });
@@ -27,7 +29,9 @@ describe("folio counts", () => {
     folio.add("ref", 2000);
     expect(folio.maybeDmaPinned()).toBe(false);
     folio.add("pin", 1);
-    expect([folio.refcount, folio.pincount, folio.maybeDmaPinned()]).toEqual([2002, 1, true]);
+    expect(folio.refcount).toBe(2002);
+    expect(folio.pincount).toBe(1);
+    expect(folio.maybeDmaPinned()).toBe(true);
   });
 });
 
@@ -62,7 +66,10 @@ describe("a later round fails: two good pages, then a bad iovec", () => {
     ["keep", EFAULT, 0],
   ])("%s", async (onFault, result, released) => {
     const { results, pages } = await run(rows("sync,write,0,0x10000000+8192 0x20000000+4096,page:2"), { onFault });
-    expect([results, pages.acquired, pages.released, pages.leaked]).toEqual([[result], 2, released, 2 - released]);
+    expect({ results, pages }).toMatchObject({
+      results: [result],
+      pages: { acquired: 2, released, leaked: 2 - released },
+    });
   });
 
   test("under keep, the multi-bio path completes the bio, but iomap frees it", async () => {
@@ -77,16 +84,20 @@ describe("a later round fails: two good pages, then a bad iovec", () => {
     const trace = rows("sync,write,0,0x10000000+1114112 0x20000000+8192 0x30000000+8192,page:274");
     const extents = saved("offset,length,device_offset\n0,4194304,0\n");
     const { results, pages } = await run(trace, { onFault: "rollback", extents });
-    expect([results, pages.acquired, pages.leaked]).toEqual([[EFAULT], 256 + 2 * 18, 0]);
+    expect({ results, pages }).toMatchObject({ results: [EFAULT], pages: { acquired: 256 + 2 * 18, leaked: 0 } });
   });
 });
 
 test("a device fault fails every I/O of the request, and an allocation fault takes no page", async () => {
   const merged = await run(batch("aio,write,0,?+4096", "aio,write,4096,?+4096,device", "aio,write,1048576,?+4096"));
-  expect([merged.results, merged.pages.released]).toEqual([[EIO, EIO, 4096], 3]);
+  expect(merged).toMatchObject({ results: [EIO, EIO, 4096], pages: { released: 3 } });
   // Four slots are on the stack, so only the second I/O allocates.
   const starved = await run(rows("sync,read,0,?+16384,alloc", "sync,read,0,?+20480,alloc"));
-  expect([starved.results, starved.pages.acquired, starved.ios.faults_without_effect]).toEqual([[16384, ENOMEM], 4, 1]);
+  expect(starved).toMatchObject({
+    results: [16384, ENOMEM],
+    pages: { acquired: 4 },
+    ios: { faults_without_effect: 1 },
+  });
 });
 
 test("--fault-rate fails about that share, and the seed decides which", async () => {
@@ -110,16 +121,19 @@ describe("registered buffers", () => {
 
   test("their pins are held, not leaked, until they are unregistered", async () => {
     const held = await run(rows(REGISTER, USE));
-    expect([held.findings, held.pages.acquired, held.pages.registered]).toEqual([[], 4, 4]);
+    expect(held).toMatchObject({ findings: [], pages: { acquired: 4, registered: 4 } });
     const dropped = await run(rows(REGISTER, USE, ",unregister,,0x10000000+16384", USE));
-    expect([dropped.results, dropped.pages.released, dropped.pages.registered]).toEqual([[8192, EFAULT], 4, 0]);
+    expect(dropped).toMatchObject({ results: [8192, EFAULT], pages: { released: 4, registered: 0 } });
   });
 
   test("DAX memory cannot be registered, but can be pinned for one I/O", async () => {
     const { pages, results } = await run(rows(REGISTER, USE, "sync,read,0,0x10000000+4096"), {
       pagemap: pagemap("0x10000000,4,100,1,rw,dax"),
     });
-    expect([pages.refused_registrations, pages.registered, results]).toEqual([1, 0, [EFAULT, 4096]]);
+    expect({ pages, results }).toMatchObject({
+      pages: { refused_registrations: 1, registered: 0 },
+      results: [EFAULT, 4096],
+    });
   });
 });
 
@@ -155,7 +169,11 @@ describe("zone append", () => {
     "stops at %o, is never split, and gives the rest back",
     async (limits) => {
       const { results, splits, pages } = await run(APPEND, { device: roomy(limits) });
-      expect([results, splits.total, pages.acquired, pages.released]).toEqual([[8192], 0, 4, 4]);
+      expect({ results, splits, pages }).toMatchObject({
+        results: [8192],
+        splits: { total: 0 },
+        pages: { acquired: 4, released: 4 },
+      });
     },
   );
 

@@ -167,7 +167,7 @@ test("advance then revert restores the iterator", () => {
 
 test("the walks by bvec, segment and folio cover the bytes that were added, in a bio and in its clone", () => {
   fc.assert(
-    fc.property(pieces(1), fc.constantFrom(1, 4, 512), fc.nat(), (list, folioPages, cut) => {
+    fc.property(pieces(1), fc.constantFrom(1, 4, 512), fc.nat(), (list, folioPages, splitAt) => {
       const bio = new Bio();
       bio.init({}, "write", 256);
       for (const piece of list) bio.addPage(...piece);
@@ -190,7 +190,7 @@ test("the walks by bvec, segment and folio cover the bytes that were added, in a
         expect(head % folioPages).toBe(0);
         expect(offsetBytes + lengthBytes).toBeLessThanOrEqual(folioPages * 4096);
       });
-      const frontBytes = 1 + (cut % bio.sizeBytes);
+      const frontBytes = 1 + (splitAt % bio.sizeBytes);
       const clone = new Bio();
       bio.splitInto(clone, frontBytes);
       expect(walksOf(clone)).toEqual(Array(3).fill(added(frontBytes)));
@@ -239,7 +239,7 @@ test("a table's page counts and totals follow from its entries, whatever is done
       ]);
       const sum = (values) => values.reduce((total, value) => total + value, 0);
       expect(pages).toEqual(lengths.map((length, at) => Math.ceil((offsets[at] + length) / 4096)));
-      expect([table.totalBytes, table.totalPages]).toEqual([sum(lengths), sum(pages)]);
+      expect(table).toMatchObject({ totalBytes: sum(lengths), totalPages: sum(pages) });
     }),
     seeded(300),
   );

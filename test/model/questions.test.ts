@@ -20,7 +20,7 @@ test("EINVAL names the rule that was broken: length, offset or address", async (
     offset: { first_line: 3 },
     address: { first_line: 4 },
   });
-  expect([pages.acquired, pages.released]).toEqual([2, 2]);
+  expect(pages).toMatchObject({ acquired: 2, released: 2 });
 });
 
 test.each([
@@ -55,8 +55,8 @@ test("of four writes from a huge page, only the last leaks under the faulty rule
   const trace = rows(
     ...["000+12288", "000+10240", "800+10240", "800+12288"].map((piece) => `sync,write,0,0x10000${piece}`),
   );
-  const sound = await run(trace, { memory: "thp" });
-  expect(sound.batches.map(({ pinned, unpinned }) => [pinned, unpinned]).join(" ")).toBe("3,3 3,3 3,3 4,4");
+  const unpatched = await run(trace, { memory: "thp" });
+  expect(unpatched.batches.map(({ pinned, unpinned }) => [pinned, unpinned]).join(" ")).toBe("3,3 3,3 3,3 4,4");
   const faulty = await run(trace, { memory: "thp", patches: ["folio-release-leak"] });
   expect(faulty.batches.map(({ unpinned }) => unpinned)).toEqual([3, 3, 3, 3]);
   expect(faulty.pages).toMatchObject({ leaked: 1, stranded_bytes: 2048 * KIB });

@@ -35,8 +35,10 @@ test("explain names each layer that splits", async () => {
     [over("raid0", 128, [partition(8), roomy({ max_sectors: 32 })], { max_sectors: 128 }), roomy()],
   );
   const { steps, drawing } = await explain([input(READ)], { device, line: 2 });
-  const cuts = steps.flatMap(({ text }) => /^(.*?): .* is split after (\d+) KiB/.exec(text)?.slice(1).join(" ") ?? []);
-  expect(cuts).toEqual(["dm-linear 96", "md RAID 0 64", "disk 1 16"]);
+  const splits = steps.flatMap(
+    ({ text }) => /^(.*?): .* is split after (\d+) KiB/.exec(text)?.slice(1).join(" ") ?? [],
+  );
+  expect(splits).toEqual(["dm-linear 96", "md RAID 0 64", "disk 1 16"]);
   const { spans } = drawing.lanes.find(({ name }) => name === "requests");
   expect(spans.map((span) => span.map((bytes) => bytes / 1024))).toEqual([
     [0, 64],
@@ -63,7 +65,10 @@ test("partitions of one disk share its queue", async () => {
 test("--limit reaches every layer, and the top's limits follow from the disks", async () => {
   const device = linear([[0, 0, 2048]], ["nvme-4k"]);
   const { requests, config } = await run(READ, { device, limits: { max_segments: 8 } });
-  expect([requests.total, config.device.logical_block_size, config.device.capacity_sectors]).toEqual([4, 4096, 2048]);
+  expect({ requests, config }).toMatchObject({
+    requests: { total: 4 },
+    config: { device: { logical_block_size: 4096, capacity_sectors: 2048 } },
+  });
 });
 
 test("a bad sector of one disk fails the I/O that reaches it, and its reproducer has the stack", () => {
@@ -128,7 +133,7 @@ test.each(["crypt", "raid1", "raid5", "raid10", "thin"])(
   async (kind) => {
     const device = partition(0, { stack: { kind } });
     const stats = await run(READ, { device });
-    expect([stats.verdict, stats.config.not_modelled]).toEqual(["incomplete", [kind]]);
+    expect(stats).toMatchObject({ verdict: "incomplete", config: { not_modelled: [kind] } });
     const path = saved(JSON.stringify(device), "d.json");
     for (const command of [
       ["leaks", "-"],
@@ -137,7 +142,8 @@ test.each(["crypt", "raid1", "raid5", "raid10", "thin"])(
       ["compare", "-", "--vary", "kernel=6.1,6.12"],
     ]) {
       const { status, stdout } = bioreplay([...command, "--device", path, "--strict"], { input: READ });
-      expect([status, stdout.replace(/\s+/g, " ")]).toEqual([1, expect.stringContaining(`Not modelled: ${kind}.`)]);
+      expect(status).toBe(1);
+      expect(stdout.replace(/\s+/g, " ")).toContain(`Not modelled: ${kind}.`);
     }
   },
 );
@@ -193,5 +199,6 @@ test.each([
 
 test("a scheduler takes the place of a disk's own tags", async () => {
   const tagsOf = async (limits) => (await run(READ, { device: "sata", limits })).config.device.nr_requests;
-  expect([await tagsOf({}), await tagsOf({ scheduler: "mq-deadline" })]).toEqual([32, undefined]);
+  expect(await tagsOf({})).toBe(32);
+  expect(await tagsOf({ scheduler: "mq-deadline" })).toBeUndefined();
 });

@@ -93,10 +93,8 @@ describe.each(Object.entries(JOBS))("%s", (_, runJob) => {
     ["a workload that fails at its end", writing("bs=64k count=4 oflag=direct; exit 1"), false, /^$/],
   ])("on %s", (_name, build, passes, text) => {
     const { passed, report } = runJob(project(build));
-    expect([passed, existsSync(report) ? readFileSync(report, "utf8") : ""]).toEqual([
-      passes,
-      expect.stringMatching(text),
-    ]);
+    expect(passed).toEqual(passes);
+    expect(existsSync(report) ? readFileSync(report, "utf8") : "").toMatch(text);
   });
 });
 
@@ -142,9 +140,7 @@ describe("SARIF puts a finding at a file that git tracks", () => {
     );
     const [{ locations, message }] = JSON.parse(stdout).runs[0].results;
     expect(locations[0].physicalLocation).toMatchObject({ artifactLocation: { uri }, region: { startLine } });
-    expect([/First at .*, line 2/.test(message.text), stderr.includes("--sarif-location")]).toEqual([
-      startLine === 1,
-      uri === "recorded.csv",
-    ]);
+    expect(/First at .*, line 2/.test(message.text)).toEqual(startLine === 1);
+    expect(stderr.includes("--sarif-location")).toEqual(uri === "recorded.csv");
   });
 });

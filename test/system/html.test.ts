@@ -87,7 +87,8 @@ describe.each(REPORTS)("$command", ({ command, verdict, text, charts }) => {
       dark: Number(/\d+/.exec(getComputedStyle(document.body).backgroundColor)) < 128,
       foreign: document.querySelectorAll("img, script").length,
     }));
-    expect([layout, trouble]).toEqual([{ overflows: false, dark: colorScheme === "dark", foreign: 0 }, []]);
+    expect(layout).toEqual({ overflows: false, dark: colorScheme === "dark", foreign: 0 });
+    expect(trouble).toEqual([]);
     await page.close();
   });
 });

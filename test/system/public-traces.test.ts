@@ -54,7 +54,8 @@ test("a per-CPU set is the same as a folder, a base name and a list", () => {
   const list = shell("ls blktrace/sda-2cpu/*", FOLDER).stdout.trim().split("\n");
   const whole = statsOf("blktrace/sda-2cpu");
   expect(whole.ios.writes).toBe(113);
-  expect([statsOf(list[0].replace(/\.blktrace.*/, "")), statsOf(...list)]).toEqual([whole, whole]);
+  expect(statsOf(list[0].replace(/\.blktrace.*/, ""))).toEqual(whole);
+  expect(statsOf(...list)).toEqual(whole);
 });
 
 test("ten copies of a large capture, as text on a pipe, replay in a 64 MB heap", () => {
@@ -75,5 +76,6 @@ test.each([
 ])("%s: a fitted device is within 1%% of the kernel's %d requests, and the preset %s", (file, issued, verdict) => {
   const fitted = statsOf(file, "--device", "captured");
   expect(Math.abs(fitted.requests.total - issued)).toBeLessThan(issued / 100);
-  expect([fitted.verdict, statsOf(file).verdict]).toEqual(["clean", verdict]);
+  expect(fitted.verdict).toBe("clean");
+  expect(statsOf(file).verdict).toEqual(verdict);
 });

@@ -10,8 +10,8 @@ import { withSubject } from "../support/subject.js";
 
 const { run, read, path, statsOf, iosOf } = withSubject();
 
-function record(scene: string, options = "") {
-  const result = run(`bioreplay record ${options} -o ${scene}.csv -- ./subject ${scene} data`);
+function record(scenario: string, options = "") {
+  const result = run(`bioreplay record ${options} -o ${scenario}.csv -- ./subject ${scenario} data`);
   expect(result.status, result.stderr).toBe(0);
   return result;
 }
@@ -25,11 +25,11 @@ const asPrinted = (call) =>
   ].join(" ");
 
 test.each(["edges", "resized", "descriptors", "aio", "uring"])(
-  "in the scene %s, each row is what the program did and got, and the model agrees",
-  async (scene) => {
-    const { stdout } = record(scene);
-    expect((await iosOf(`${scene}.csv`)).map(asPrinted)).toEqual(stdout.trim().split("\n"));
-    expect(statsOf(`${scene}.csv`).verdict).toBe("clean");
+  "in the scenario %s, each row is what the program did and got, and the model agrees",
+  async (scenario) => {
+    const { stdout } = record(scenario);
+    expect((await iosOf(`${scenario}.csv`)).map(asPrinted)).toEqual(stdout.trim().split("\n"));
+    expect(statsOf(`${scenario}.csv`).verdict).toBe("clean");
   },
 );
 
@@ -42,7 +42,7 @@ test("no I/O is made up in a hole or past the end, and the machine is the one th
   expect(trace.captured.failed).toBe(2);
   const queue = `/sys/dev/block/$(findmnt -no MAJ:MIN -T . | tr -d ' ')`;
   const segments = run(`cat ${queue}/queue/max_segments || cat ${queue}/../queue/max_segments`).stdout;
-  expect([config.kernel_release, config.device.max_segments]).toEqual([release(), Number(segments)]);
+  expect(config).toMatchObject({ kernel_release: release(), device: { max_segments: Number(segments) } });
 });
 
 test("buffered calls are counted, and flushes, forks and fcntl are there", () => {
@@ -76,10 +76,8 @@ test("a read of what is still dirty in the page cache reaches the disk, though i
 test("--steady does not wait for a write that is linked behind a pipe", () => {
   record("behind-pipe", "--steady");
   const { verdict_reasons, trace } = statsOf("behind-pipe.csv");
-  expect([verdict_reasons.join(" "), trace.captured.sync_returned_bytes]).toEqual([
-    expect.stringContaining("linked behind"),
-    4096,
-  ]);
+  expect(verdict_reasons.join(" ")).toContain("linked behind");
+  expect(trace.captured.sync_returned_bytes).toBe(4096);
 });
 
 test("linked requests go one by one, so they do not merge", () => {
@@ -93,10 +91,11 @@ test.each([
   ["ring-opens", "incomplete", /only an io_uring ring has open/],
   ["idle-ring", "clean", /no findings/i],
   ["unmapped", "disagrees", /EFAULT.*not writable/],
-])("the scene %s is %s", (scene, verdict, reason) => {
-  record(scene);
-  const stats = statsOf(`${scene}.csv`);
-  expect([stats.verdict, stats.verdict_reasons.join(" ")]).toEqual([verdict, expect.stringMatching(reason)]);
+])("the scenario %s is %s", (scenario, verdict, reason) => {
+  record(scenario);
+  const stats = statsOf(`${scenario}.csv`);
+  expect(stats.verdict).toEqual(verdict);
+  expect(stats.verdict_reasons.join(" ")).toMatch(reason);
 });
 
 test.each(["", "--steady"])("huge pages are seen, as smaps has them, with %j", async (options) => {
@@ -153,7 +152,7 @@ describe("fio", () => {
     run(`bioreplay record -o fio.csv -- ${JOB} --rw=randrw --bsrange=4k-64k --ioengine=${engine}`);
     const { ios, verdict, trace } = statsOf("fio.csv");
     expect(ios).toMatchObject(countsOfFio());
-    expect([verdict, trace.captured.sync_calls]).toEqual(["clean", ios.total]);
+    expect({ verdict, trace }).toMatchObject({ verdict: "clean", trace: { captured: { sync_calls: ios.total } } });
     expect([...new Set((await iosOf("fio.csv")).map((call) => call.api))]).toEqual([api]);
   });
 
@@ -185,7 +184,8 @@ describe("fio", () => {
       const blocks = (await iosOf("pid.csv")).map(({ offsetBytes }) => offsetBytes / 4096);
       expect(blocks.length).toBeGreaterThan(10);
       expect(blocks).toEqual(blocks.map((_, at) => blocks[0] + at));
-      expect([statsOf("pid.csv").verdict, countsOfFio().reads]).toEqual(["clean", 1024]);
+      expect(statsOf("pid.csv").verdict).toBe("clean");
+      expect(countsOfFio().reads).toBe(1024);
     },
   );
 });
@@ -193,10 +193,11 @@ describe("fio", () => {
 test.each([
   ["edges", "buffer addresses of vectored calls"],
   ["uring", "I/O through io_uring"],
-])("with strace, the verdict on %s says that it could not see: %s", (scene, what) => {
-  record(scene, "--recorder strace");
-  const { verdict, verdict_reasons } = statsOf(`${scene}.csv`);
-  expect([verdict === "clean", verdict_reasons.join(" ")]).toEqual([false, expect.stringContaining(what)]);
+])("with strace, the verdict on %s says that it could not see: %s", (scenario, what) => {
+  record(scenario, "--recorder strace");
+  const { verdict, verdict_reasons } = statsOf(`${scenario}.csv`);
+  expect(verdict).not.toBe("clean");
+  expect(verdict_reasons.join(" ")).toContain(what);
 });
 
 test("with strace, the I/O of an io_submit has the results that the program got", async () => {

@@ -42,7 +42,8 @@ describe.each(["own", "strace"])("with --recorder %s", (recorder) => {
   test("it has the descriptors that it would have had", () => {
     const list = "sh -c 'echo three >&3; ls /proc/self/fd' 3> three 7< /dev/null";
     const alone = run(list).stdout;
-    expect([run(`${record} -o other.csv -- ${list}`).stdout, read("three")]).toEqual([alone, "three\n"]);
+    expect(run(`${record} -o other.csv -- ${list}`).stdout).toEqual(alone);
+    expect(read("three")).toBe("three\n");
   });
 
   test.each([
@@ -59,7 +60,9 @@ describe.each(["own", "strace"])("with --recorder %s", (recorder) => {
   test("a file that the program itself writes is not replaced by the trace", async () => {
     const { status, stderr } = run(`rm -f theirs; ${record} -o theirs -- sh -c './single theirs'`);
     const [, kept] = /the trace is in (\S+\.csv)/.exec(stderr);
-    expect([status, read("theirs").length, (await iosOf(kept)).length]).toEqual([2, 65536, 16]);
+    expect(status).toBe(2);
+    expect(read("theirs").length).toBe(65536);
+    expect((await iosOf(kept)).length).toBe(16);
   });
 
   test("a write that really failed fails the gate, though the model would have done it", () => {
@@ -67,7 +70,8 @@ describe.each(["own", "strace"])("with --recorder %s", (recorder) => {
     run(`${record} -o fine.csv -- ${dd}`);
     run(`${record} -o refused.csv -- sh -c "trap '' XFSZ; ulimit -f 0; ${dd}; true"`);
     const { status, stdout } = run("bioreplay diff fine.csv refused.csv --gate");
-    expect([status, stdout.replace(/\s+/g, " ")]).toEqual([1, expect.stringMatching(/EFBIG.*ulimit -f/)]);
+    expect(status).toBe(1);
+    expect(stdout.replace(/\s+/g, " ")).toMatch(/EFBIG.*ulimit -f/);
   });
 });
 
@@ -111,13 +115,19 @@ test.each([
   process.kill(whom === "group" ? -pid : pid, signal);
   const [status, writes, signals] = await ended;
   const { ios, verdict } = statsOf("server.csv");
-  expect([status, signals, ios.total, verdict]).toEqual([7, 1, writes, "clean"]);
+  expect({ status, signals, ios, verdict }).toMatchObject({
+    status: 7,
+    signals: 1,
+    ios: { total: writes },
+    verdict: "clean",
+  });
 });
 
 test("SIGTERM also ends what a shell left running", () => {
   const script =
     "bioreplay record -o left.csv -- sh -c 'sleep 300 & ./single data; touch ready; wait' & until [ -e ready ]; do sleep 0.1; done; kill $!; wait $!";
-  expect([run(script).status, statsOf("left.csv").ios.total]).toEqual([143, 16]);
+  expect(run(script).status).toBe(143);
+  expect(statsOf("left.csv").ios.total).toBe(16);
 });
 
 test("a recording is whole even if Ctrl-C has ended the program before it is passed on", () => {
@@ -185,7 +195,8 @@ test.each([
   const program = `sh -c 'for turn in $(seq 60); do ${path("single")} data; done; rm data' > /dev/null`;
   const result = shell(`ulimit -f 128; TMPDIR=. bioreplay record --recorder ${recorder} -o old.csv -- ${program}`, own);
   expect(result).toMatchObject({ status: 2, stderr: expect.stringMatching(message) });
-  expect([readdirSync(own), readOwn("old.csv")]).toEqual([["old.csv"], "earlier"]);
+  expect(readdirSync(own)).toEqual(["old.csv"]);
+  expect(readOwn("old.csv")).toBe("earlier");
 });
 
 describe("in a package that was built with no C compiler", () => {
@@ -199,11 +210,11 @@ describe("in a package that was built with no C compiler", () => {
 
   test("the recorder is built once", () => {
     const { status, stdout, stderr } = recordThere("RECORD && CC=false RECORD && cat r.csv");
-    expect([status, stdout, stderr]).toEqual([
-      0,
-      expect.stringContaining("# bioreplay recording"),
-      expect.not.stringContaining("strace"),
-    ]);
+    expect({ status, stdout, stderr }).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining("# bioreplay recording"),
+      stderr: expect.not.stringContaining("strace"),
+    });
   });
 
   test.each([

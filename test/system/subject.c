@@ -1,5 +1,5 @@
-/* A program to record. `subject SCENE FILE` does one scene, and prints each direct I/O as "op offset address+length...
- * result". */
+/* A program to record. `subject SCENARIO FILE` runs one scenario, and prints each direct I/O as
+ * "op offset address+length... result". */
 #define _GNU_SOURCE
 #include <errno.h>
 #include <fcntl.h>
@@ -273,27 +273,27 @@ static void server(void) {
 int main(int count, char **words) {
   static const struct {
     const char *name;
-    void (*play)(void);
-  } SCENES[] = {{"edges", edges},
-                {"behind-pipe", behind_pipe},
-                {"waits", waits},
-                {"resized", resized},
-                {"descriptors", descriptors},
-                {"appenders", appenders},
-                {"aio", aio},
-                {"uring", uring},
-                {"linked", linked},
-                {"polled", polled},
-                {"spliced", spliced},
-                {"idle-ring", idle_ring},
-                {"ring-opens", ring_opens},
-                {"unmapped", unmapped},
-                {"huge", huge},
-                {"server", server}};
+    void (*run)(void);
+  } SCENARIOS[] = {{"edges", edges},
+                    {"behind-pipe", behind_pipe},
+                    {"waits", waits},
+                    {"resized", resized},
+                    {"descriptors", descriptors},
+                    {"appenders", appenders},
+                    {"aio", aio},
+                    {"uring", uring},
+                    {"linked", linked},
+                    {"polled", polled},
+                    {"spliced", spliced},
+                    {"idle-ring", idle_ring},
+                    {"ring-opens", ring_opens},
+                    {"unmapped", unmapped},
+                    {"huge", huge},
+                    {"server", server}};
   if (count != 3) return 2;
   memory = memset(mmap(NULL, 16 * K4, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), 'x', 16 * K4);
   file = must(open(path = words[2], O_CREAT | O_TRUNC | O_RDWR | O_DIRECT, 0600));
-  for (size_t at = 0; at < sizeof SCENES / sizeof *SCENES; at++)
-    if (!strcmp(words[1], SCENES[at].name)) return SCENES[at].play(), 0;
+  for (size_t at = 0; at < sizeof SCENARIOS / sizeof *SCENARIOS; at++)
+    if (!strcmp(words[1], SCENARIOS[at].name)) return SCENARIOS[at].run(), 0;
   return 2;
 }
