@@ -275,21 +275,21 @@ int main(int count, char **words) {
     const char *name;
     void (*run)(void);
   } SCENARIOS[] = {{"edges", edges},
-                    {"behind-pipe", behind_pipe},
-                    {"waits", waits},
-                    {"resized", resized},
-                    {"descriptors", descriptors},
-                    {"appenders", appenders},
-                    {"aio", aio},
-                    {"uring", uring},
-                    {"linked", linked},
-                    {"polled", polled},
-                    {"spliced", spliced},
-                    {"idle-ring", idle_ring},
-                    {"ring-opens", ring_opens},
-                    {"unmapped", unmapped},
-                    {"huge", huge},
-                    {"server", server}};
+                   {"behind-pipe", behind_pipe},
+                   {"waits", waits},
+                   {"resized", resized},
+                   {"descriptors", descriptors},
+                   {"appenders", appenders},
+                   {"aio", aio},
+                   {"uring", uring},
+                   {"linked", linked},
+                   {"polled", polled},
+                   {"spliced", spliced},
+                   {"idle-ring", idle_ring},
+                   {"ring-opens", ring_opens},
+                   {"unmapped", unmapped},
+                   {"huge", huge},
+                   {"server", server}};
   if (count != 3) return 2;
   memory = memset(mmap(NULL, 16 * K4, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), 'x', 16 * K4);
   file = must(open(path = words[2], O_CREAT | O_TRUNC | O_RDWR | O_DIRECT, 0600));
