@@ -15,6 +15,9 @@ const project = (name, test) => ({
   },
 });
 
+/** These need only Node, but would be an eighth of npm test, so they run with the system tests. */
+const SLOW = ["test/analysis/memo.test.ts"];
+
 export default defineConfig({
   test: {
     globalSetup: "test/support/global-setup.mjs",
@@ -23,9 +26,9 @@ export default defineConfig({
     maxWorkers: "100%",
     projects: [
       // Needs nothing but Node.
-      project("unit", { include: ["test/**/*.test.ts"], exclude: ["test/system/**"] }),
+      project("unit", { include: ["test/**/*.test.ts"], exclude: ["test/system/**", ...SLOW] }),
       // Needs Chromium, strace, a C compiler with a static libc, fio, GNU parallel, git, QEMU, a kernel and the public traces: see .ci/run.
-      project("system", { include: ["test/system/*.test.ts"] }),
+      project("system", { include: ["test/system/*.test.ts", ...SLOW] }),
     ],
   },
 });
