@@ -200,7 +200,9 @@ async function triaged(trace, options, leaks, balance = "H 2 1 0") {
   const { testCase, plan, model } = await staged(trace, options);
   const gaps = [];
   const runner = {
-    ...{ models: new Map([[testCase.disk, model]]), plan, note: (gap) => gaps.push(gap) },
+    models: new Map([[testCase.disk, model]]),
+    plan,
+    note: (gap) => gaps.push(gap),
     async run(planned) {
       const results = planned.program.rows.filter(({ movesData }) => movesData).map(() => -14);
       const observation = observationIn([
