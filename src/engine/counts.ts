@@ -1,7 +1,7 @@
 import { addCounts, COUNTER, type Counts } from "../model/counters.js";
 import { failsAnything } from "../workload/faults.js";
 import { REQ_FUA, REQ_PREFLUSH } from "../workload/flags.js";
-import type { BioOutcome, IoOutcome, Outcome, RequestOutcome } from "./outcome.js";
+import type { IoOutcome, Outcome, RequestOutcome } from "./outcome.js";
 
 // What each I/O, bio and request of an outcome adds to the counters.
 
@@ -29,11 +29,20 @@ function countIo(counts: Counts, { call, result, splits, failedByDevice }: IoOut
   if (result >= lengthBytes && !failedByDevice) counts[IOS.faults_without_effect] += times;
 }
 
-function countBio(counts: Counts, bio: BioOutcome, times: number): void {
-  counts[BIOS.total] += times;
-  counts[BIOS.bvecs] += times * bio.vecs;
-  if (bio.pageMerges > 0) counts[BIOS.page_merges] += times * bio.pageMerges;
-  if (bio.samePageMerges > 0) counts[BIOS.same_page_merges] += times * bio.samePageMerges;
+function countBios(counts: Counts, { bios }: Outcome, times: number): void {
+  let bvecs = 0;
+  let pageMerges = 0;
+  let samePageMerges = 0;
+  for (let index = 0; index < bios.used; index++) {
+    const bio = bios.items[index];
+    bvecs += bio.vecs;
+    pageMerges += bio.pageMerges;
+    samePageMerges += bio.samePageMerges;
+  }
+  counts[BIOS.total] += times * bios.used;
+  counts[BIOS.bvecs] += times * bvecs;
+  if (pageMerges > 0) counts[BIOS.page_merges] += times * pageMerges;
+  if (samePageMerges > 0) counts[BIOS.same_page_merges] += times * samePageMerges;
 }
 
 export function countRequest(counts: Counts, request: RequestOutcome, times: number): void {
@@ -45,11 +54,23 @@ export function countRequest(counts: Counts, request: RequestOutcome, times: num
   if (request.isSplitOff) counts[INTERNAL.split_off_requests] += times;
 }
 
-/** Adds all of a batch. A negative `times` takes it away. */
-export function countOutcome(counts: Counts, { counted, firstCounted, ios, bios, requests }: Outcome, times = 1): void {
-  addCounts(counts, counted, times, firstCounted);
+/** Adds all of a batch. */
+export function countOutcome(counts: Counts, outcome: Outcome, times: number): void {
+  const { ios, requests } = outcome;
+  addCounts(counts, outcome.counted, times, outcome.firstCounted);
   for (let index = 0; index < ios.used; index++) countIo(counts, ios.items[index], times);
-  for (let index = 0; index < bios.used; index++) countBio(counts, bios.items[index], times);
+  countBios(counts, outcome, times);
+  for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);
+}
+
+/** No counter before this place depends on the memory's layout. */
+export const FIRST_LAYOUT_COUNTER = BIOS.total;
+
+/** Adds only a batch's bios, splits and requests. A negative `times` takes them away. */
+export function countLayout(counts: Counts, outcome: Outcome, times: number): void {
+  const { requests, splits } = outcome;
+  counts[SPLITS.total] += times * splits.length;
+  countBios(counts, outcome, times);
   for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);
 }
 

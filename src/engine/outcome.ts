@@ -38,7 +38,7 @@ export class IoOutcome {
 }
 
 /** A bio as it was submitted. */
-export class BioOutcome {
+class BioOutcome {
   startBytes = 0;
   sizeBytes = 0;
   vecs = 0;

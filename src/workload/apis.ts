@@ -20,13 +20,14 @@ export type Api = keyof typeof API_TRAITS;
 
 export const APIS = keysOf(API_TRAITS);
 
-const latest: { api: Api | null; traits: ApiTraits } = { api: null, traits: API_TRAITS.sync };
+const latest: { api: Api; traits: ApiTraits } = { api: "sync", traits: API_TRAITS.sync };
 
 /** A row with no API counts as `sync`. A lookup by name is slow, and rows seldom change their API, so the latest is kept. */
 export function apiTraits(api: Api | null): ApiTraits {
+  if (api === null) return API_TRAITS.sync;
   if (api !== latest.api) {
     latest.api = api;
-    latest.traits = API_TRAITS[api ?? "sync"];
+    latest.traits = API_TRAITS[api];
   }
   return latest.traits;
 }

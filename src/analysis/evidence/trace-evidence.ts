@@ -1,10 +1,9 @@
 import type { BuiltSystem } from "../../engine/load-system.js";
 import type { IoOutcome, Outcome } from "../../engine/outcome.js";
 import type { Differences, Mismatches } from "../../results/stats.js";
-import type { Batch, Call } from "../../workload/call.js";
+import type { Call } from "../../workload/call.js";
 import { failsAnything } from "../../workload/faults.js";
 import { isShown, observedOf } from "../../workload/observed.js";
-import type { Consumer } from "../replay/consumer.js";
 import { Comparison, isSameResult, resultName } from "./comparison.js";
 import { RequestMatcher } from "./requests.js";
 import { likelyCause } from "./results.js";
@@ -20,8 +19,7 @@ function placeOf(
 }
 
 /** Compares the model with the results and requests that a trace shows, I/O by I/O. */
-export class TraceEvidence implements Consumer {
-  readonly needs = "notable-batches";
+export class TraceEvidence {
   private readonly results = new Comparison<FirstMismatch>();
   private readonly requests = new Comparison<FirstMismatch>();
   private readonly matcher = new RequestMatcher();
@@ -31,7 +29,7 @@ export class TraceEvidence implements Consumer {
   /** With `injectsFaults`, an I/O may fail because it merged with a faulty one. With `only`, just that row is compared. */
   constructor(private readonly options: { injectsFaults?: boolean; only?: Call } = {}) {}
 
-  see(_batch: Batch, outcome: Outcome, { system }: { system: BuiltSystem }, iosBefore: number): void {
+  see(outcome: Outcome, system: BuiltSystem, iosBefore: number): void {
     const { ios } = outcome;
     const { only } = this.options;
     let isMatched = false;

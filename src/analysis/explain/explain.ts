@@ -110,8 +110,7 @@ function excerptAround(call: Call, { batches, beforeNeighbours }: FoundLine, sys
 function mismatchesOf(system: BuiltSystem, calls: readonly Call[], call: Call): Differences {
   if (call.observed === null) return {};
   const evidence = new TraceEvidence({ only: call });
-  const batch = batchOf(calls);
-  evidence.see(batch, new ModelEngine(system, { checks: false }).run(batch), { system }, 0);
+  evidence.see(new ModelEngine(system, { checks: false }).run(batchOf(calls)), system, 0);
   return evidence.figures();
 }
 

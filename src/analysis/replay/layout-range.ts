@@ -1,5 +1,5 @@
 import { PAGE_BYTES, remainder } from "../../base/units.js";
-import { countOutcome } from "../../engine/counts.js";
+import { countLayout, FIRST_LAYOUT_COUNTER } from "../../engine/counts.js";
 import type { Engine } from "../../engine/engine.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
@@ -49,9 +49,9 @@ export class LayoutRange {
   /** What contiguous memory would add to this batch's counts, or null for nothing. Valid until the next call. */
   shiftOf(batch: Batch, scattered: Outcome): Counts | null {
     if (!dependsOnLayout(batch) && !this.targets.mayChange(batch)) return null;
-    clearCounts(this.shift);
-    countOutcome(this.shift, this.replay(batch));
-    countOutcome(this.shift, scattered, -1);
+    clearCounts(this.shift, FIRST_LAYOUT_COUNTER);
+    countLayout(this.shift, this.replay(batch), 1);
+    countLayout(this.shift, scattered, -1);
     return this.shift;
   }
 

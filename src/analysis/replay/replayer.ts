@@ -1,5 +1,6 @@
 import { sortedCounts } from "../../base/counts.js";
 import { configUsing } from "../../engine/config.js";
+import { FIRST_LAYOUT_COUNTER } from "../../engine/counts.js";
 import type { Engine } from "../../engine/engine.js";
 import { allowsMemo, type BuiltSystem, isChanged, type LoadedSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
@@ -11,6 +12,7 @@ import { addCounts } from "../../model/counters.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
 import { Shaper } from "../../model/shape/shaper.js";
+import type { Differences } from "../../results/stats.js";
 import { type KnownBugHit, STATS_FORMAT, STATS_VERSION, type Stats } from "../../results/stats.js";
 import type { Batch } from "../../workload/call.js";
 import { type BatchFitter, batchFitterFor } from "../evidence/fit/batch-fitter.js";
@@ -49,20 +51,37 @@ export interface Lane {
 /** Sees each batch after the engine has. */
 export type Observer = (batch: Batch, outcome: Outcome, lane: Lane) => void;
 
-/** Logs each violation. The memo keeps no outcome that has one. */
-function findingLogger(findings: FindingLog): Consumer {
-  return {
-    needs: "notable-batches",
-    see(batch, outcome, { system }): void {
-      const { ios, bufferViolations } = outcome;
-      for (let index = 0; index < ios.used; index++) {
-        const { call, violations } = ios.items[index];
-        if (violations.length > 0) findings.add(call, violations, { system, batch, outcome });
-      }
-      for (let index = 0; index < bufferViolations.length; index++)
-        findings.add(bufferViolations[index].call, bufferViolations[index].violations, { system, batch, outcome });
-    },
-  };
+/**
+ * What every replay looks at: violations, the trace's evidence and known bugs. They are one consumer since V8 inlines
+ * direct calls, and not those of a loop over several.
+ */
+class Checks implements Consumer<Lane> {
+  readonly needs = "notable-batches";
+
+  constructor(
+    private readonly findings: FindingLog,
+    private readonly evidence: TraceEvidence,
+  ) {}
+
+  see(batch: Batch, outcome: Outcome, lane: Lane, iosBefore: number): void {
+    const { ios, bufferViolations } = outcome;
+    let isAnyObserved = false;
+    for (let index = 0; index < ios.used; index++) {
+      const { call, violations } = ios.items[index];
+      if (call.observed !== null) isAnyObserved = true;
+      if (violations.length > 0) this.findings.add(call, violations, { system: lane.system, batch, outcome });
+    }
+    for (let index = 0; index < bufferViolations.length; index++) {
+      const { call, violations } = bufferViolations[index];
+      this.findings.add(call, violations, { system: lane.system, batch, outcome });
+    }
+    if (isAnyObserved) this.evidence.see(outcome, lane.system, iosBefore);
+    lane.knownBugs.see(batch, outcome);
+  }
+
+  figures(): Differences {
+    return this.evidence.figures();
+  }
 }
 
 /** Runs batches through an engine, adds up their outcomes, and shows them to each consumer. */
@@ -109,14 +128,8 @@ export class Replayer {
   /** In the order of their figures in the stats. */
   private consumersFor({ groupsBy, onBatch, observe }: Hooks & { observe?: Observer | undefined }): Consumer<Lane>[] {
     const consumers: Consumer<Lane>[] = [
-      findingLogger(this.findings),
-      new TraceEvidence({ injectsFaults: this.injector !== null }),
+      new Checks(this.findings, new TraceEvidence({ injectsFaults: this.injector !== null })),
       ...(groupsBy ? [new Groups(groupsBy)] : []),
-      {
-        needs: "notable-batches",
-        see: (batch, outcome, { knownBugs }): void => knownBugs.see(batch, outcome),
-        figures: () => this.lanes.first.knownBugs.figures(),
-      },
       ...Object.values(this.pictures ?? {}),
     ];
     if (onBatch) consumers.push(detailWriter(onBatch));
@@ -191,7 +204,7 @@ export class Replayer {
 
   private addOptionalSums(lane: Lane, outcome: Outcome, shift: Counts | null, times: number): void {
     if (lane === this.lanes.first) this.diskTotals?.add(outcome, times);
-    if (shift && this.range) addCounts(this.range.shift, shift, times);
+    if (shift && this.range) addCounts(this.range.shift, shift, times, FIRST_LAYOUT_COUNTER);
   }
 
   private memoFor(lane: Lane): Memo {
@@ -257,6 +270,7 @@ export class Replayer {
       ...(this.diskTotals && { disks: this.diskTotals.disks }),
       ...(systems.some(({ files }) => files) && { file_events: sortedCounts(this.totals.fileEvents) }),
       ...Object.assign({}, ...this.consumers.map((consumer) => consumer.figures?.())),
+      ...this.lanes.first.knownBugs.figures(),
       ...(system.patches.length > 0 && { steps: system.stepCounts.byStep() }),
     };
   }
