@@ -125,7 +125,6 @@ export async function runGeneratedLeaks(options: LeakOptions, hooks: Hooks = {})
   checkWhole("--budget", options.budget, 0, Number.MAX_SAFE_INTEGER);
   refuseTraceOptions(options);
   const space = await loadSpace(options, hooks.watch);
-  hooks.onModelBound?.();
   const sweeper = new GeneratedSweeper(space, hooks, options.budget);
   const sweep = sweeper.sweep();
   const findings = findingsOf(sweeper.log.findings(), space);
