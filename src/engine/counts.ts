@@ -63,15 +63,19 @@ export function countOutcome(counts: Counts, outcome: Outcome, times: number): v
   for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);
 }
 
-/** No counter before this place depends on the memory's layout. */
-export const FIRST_LAYOUT_COUNTER = BIOS.total;
-
 /** Adds only a batch's bios, splits and requests. A negative `times` takes them away. */
-export function countLayout(counts: Counts, outcome: Outcome, times: number): void {
+function countLayout(counts: Counts, outcome: Outcome, times: number): void {
   const { requests, splits } = outcome;
   counts[SPLITS.total] += times * splits.length;
   countBios(counts, outcome, times);
   for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);
+}
+
+/** Adds what contiguous memory changes of a batch, and returns `counts`. */
+export function countShift(counts: Counts, scattered: Outcome, contiguous: Outcome): Counts {
+  countLayout(counts, contiguous, 1);
+  countLayout(counts, scattered, -1);
+  return counts;
 }
 
 /** Adds each I/O, and the requests that start with it, to the counts that `countsOf` picks for it. */

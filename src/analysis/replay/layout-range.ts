@@ -1,10 +1,9 @@
 import { PAGE_BYTES, remainder } from "../../base/units.js";
-import { countLayout, FIRST_LAYOUT_COUNTER } from "../../engine/counts.js";
 import type { Engine } from "../../engine/engine.js";
 import type { BuiltSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
-import { type Counts, clearCounts, noCounts } from "../../model/counters.js";
+import { type Counts, noCounts } from "../../model/counters.js";
 import { Targets } from "../../model/fs/targets.js";
 import { syntheticLayout } from "../../model/mm/layout.js";
 import { RecordedLayout } from "../../model/mm/recorded-layout.js";
@@ -33,7 +32,6 @@ export class LayoutRange {
   private readonly system: BuiltSystem;
   private readonly targets: Targets;
   private readonly shaper: Shaper;
-  private readonly shift = noCounts();
   private engine: Engine | null = null;
 
   constructor(scattered: BuiltSystem) {
@@ -46,13 +44,9 @@ export class LayoutRange {
     this.shaper = new Shaper(this.system, this.targets);
   }
 
-  /** What contiguous memory would add to this batch's counts, or null for nothing. Valid until the next call. */
-  shiftOf(batch: Batch, scattered: Outcome): Counts | null {
-    if (!dependsOnLayout(batch) && !this.targets.mayChange(batch)) return null;
-    clearCounts(this.shift, FIRST_LAYOUT_COUNTER);
-    countLayout(this.shift, this.replay(batch), 1);
-    countLayout(this.shift, scattered, -1);
-    return this.shift;
+  /** The batch's outcome in contiguous memory, or null if that makes no difference. It is valid until the next call. */
+  contiguousOutcomeOf(batch: Batch): Outcome | null {
+    return dependsOnLayout(batch) || this.targets.mayChange(batch) ? this.replay(batch) : null;
   }
 
   /** For another shard's batch, of which only the writes to files matter. */

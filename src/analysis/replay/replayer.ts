@@ -1,13 +1,12 @@
 import { sortedCounts } from "../../base/counts.js";
 import { configUsing } from "../../engine/config.js";
-import { FIRST_LAYOUT_COUNTER } from "../../engine/counts.js";
+import { countShift } from "../../engine/counts.js";
 import type { Engine } from "../../engine/engine.js";
 import { allowsMemo, type BuiltSystem, isChanged, type LoadedSystem } from "../../engine/load-system.js";
 import { ModelEngine } from "../../engine/model/model-engine.js";
 import type { Outcome } from "../../engine/outcome.js";
 import type { TraceSummary } from "../../input/summary.js";
 import { noteFeatures } from "../../kernels/evidence.js";
-import type { Counts } from "../../model/counters.js";
 import { addCounts } from "../../model/counters.js";
 import { Targets } from "../../model/fs/targets.js";
 import type { Feature } from "../../model/kernel.js";
@@ -180,13 +179,14 @@ export class Replayer {
 
   private runInFull(lane: Lane, batch: Batch): Outcome {
     const outcome = lane.engine.run(batch);
-    const shift = lane.range?.shiftOf(batch, outcome) ?? null;
+    const contiguous = lane.range?.contiguousOutcomeOf(batch) ?? null;
     this.totals.add(outcome);
     if (this.onModelBound !== undefined) this.checkModelShare(outcome.ios.used);
-    this.addOptionalSums(lane, outcome, shift, 1);
+    if (lane === this.lanes.first) this.diskTotals?.add(outcome, 1);
+    if (contiguous && this.range) countShift(this.range.shift, outcome, contiguous);
     noteFeatures(batch, outcome.fileEvents, this.features);
-    lane.memo?.store(outcome, shift);
-    if (lane.range && lane.memo) this.checkRangeCost(outcome.ios.used, shift !== null);
+    lane.memo?.store(outcome, contiguous);
+    if (lane.range && lane.memo) this.checkRangeCost(outcome.ios.used, contiguous !== null);
     return outcome;
   }
 
@@ -202,11 +202,6 @@ export class Replayer {
     if (this.range?.isGivenUp) for (const lane of this.lanes.all) lane.range = null;
   }
 
-  private addOptionalSums(lane: Lane, outcome: Outcome, shift: Counts | null, times: number): void {
-    if (lane === this.lanes.first) this.diskTotals?.add(outcome, times);
-    if (shift && this.range) addCounts(this.range.shift, shift, times, FIRST_LAYOUT_COUNTER);
-  }
-
   private memoFor(lane: Lane): Memo {
     const shaper = new Shaper(lane.system, lane.targets);
     const declare: Shaper["declare"] = (shape, batch) => {
@@ -215,7 +210,8 @@ export class Replayer {
     };
     const onRepeats = ({ firstOutcome, shift, repeats }: CacheEntry): void => {
       this.totals.addCounts(firstOutcome, repeats);
-      this.addOptionalSums(lane, firstOutcome, shift, repeats);
+      if (lane === this.lanes.first) this.diskTotals?.add(firstOutcome, repeats);
+      if (shift && this.range) addCounts(this.range.shift, shift, repeats);
     };
     return new Memo({ declare, period: shaper.period }, onRepeats, MEMO_BYTES / this.concurrentReplays);
   }

@@ -1,6 +1,8 @@
 import { MIB } from "../../../base/units.js";
+import { countShift } from "../../../engine/counts.js";
 import type { Outcome } from "../../../engine/outcome.js";
 import type { Counts } from "../../../model/counters.js";
+import { noCounts } from "../../../model/counters.js";
 import { Shape } from "../../../model/shape/shape.js";
 import type { Shaper } from "../../../model/shape/shaper.js";
 import type { Batch, Call } from "../../../workload/call.js";
@@ -96,7 +98,7 @@ export class Memo {
     if (used === 1 && entry.outcome.exits.length === 0) this.singleIos?.set(items[0], entry);
   }
 
-  store(outcome: Outcome, shift: Counts | null): void {
+  store(outcome: Outcome, contiguous: Outcome | null): void {
     if (!this.shouldCache) return;
     const { ios, bios, requests } = outcome;
     // A finding names page frames, so it holds for no other batch.
@@ -106,7 +108,10 @@ export class Memo {
     if (sizeBytes > this.maxBytes) return;
     if (this.keptBytes + sizeBytes > this.maxBytes) this.empty();
     this.keptBytes += sizeBytes;
-    this.table.add(this.shape, new CacheEntry(outcome.copyForCache(), shift?.slice() ?? null));
+    this.table.add(
+      this.shape,
+      new CacheEntry(outcome.copyForCache(), contiguous && countShift(noCounts(), outcome, contiguous)),
+    );
   }
 
   empty(): void {
