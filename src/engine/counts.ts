@@ -54,27 +54,26 @@ export function countRequest(counts: Counts, request: RequestOutcome, times: num
   if (request.isSplitOff) counts[INTERNAL.split_off_requests] += times;
 }
 
+/** A negative `times` takes them away. */
+function countBiosAndRequests(counts: Counts, outcome: Outcome, times: number): void {
+  const { requests } = outcome;
+  countBios(counts, outcome, times);
+  for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);
+}
+
 /** Adds all of a batch. */
 export function countOutcome(counts: Counts, outcome: Outcome, times: number): void {
-  const { ios, requests } = outcome;
+  const { ios } = outcome;
   addCounts(counts, outcome.counted, times, outcome.firstCounted);
   for (let index = 0; index < ios.used; index++) countIo(counts, ios.items[index], times);
-  countBios(counts, outcome, times);
-  for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);
+  countBiosAndRequests(counts, outcome, times);
 }
 
-/** Adds only a batch's bios, splits and requests. A negative `times` takes them away. */
-function countLayout(counts: Counts, outcome: Outcome, times: number): void {
-  const { requests, splits } = outcome;
-  counts[SPLITS.total] += times * splits.length;
-  countBios(counts, outcome, times);
-  for (let index = 0; index < requests.used; index++) countRequest(counts, requests.items[index], times);
-}
-
-/** Adds what contiguous memory changes of a batch, and returns `counts`. */
+/** Adds what contiguous memory changes of a batch's bios, splits and requests, and returns `counts`. */
 export function countShift(counts: Counts, scattered: Outcome, contiguous: Outcome): Counts {
-  countLayout(counts, contiguous, 1);
-  countLayout(counts, scattered, -1);
+  counts[SPLITS.total] += contiguous.splits.length - scattered.splits.length;
+  countBiosAndRequests(counts, contiguous, 1);
+  countBiosAndRequests(counts, scattered, -1);
   return counts;
 }
 
