@@ -48,6 +48,9 @@ const WRITE_FLAGS = maskOf(ALL.filter(({ isForWrites }) => isForWrites));
 /** The RWF_ flags that are known, with their values. */
 export const RWF: Readonly<Record<string, number>> = Object.assign({}, ...ALL.map(({ rwf }) => rwf));
 
+/** Each RWF_ value, with the bit that it sets in a row. */
+const RWF_BITS = ALL.flatMap(({ bit, rwf = {} }) => Object.values(rwf).map((value) => ({ value, bit })));
+
 export const flagNamed = (name: string): number => IO_FLAGS[name].bit;
 
 export function flagNames(flags: number): string[] {
@@ -56,8 +59,8 @@ export function flagNames(flags: number): string[] {
 
 /** The flags of a row whose call had these RWF_ bits. */
 export function flagsOfRwf(rwfBits: number, isWrite: boolean): number {
-  if (rwfBits === 0) return 0;
-  const flags = maskOf(ALL.filter(({ rwf = {} }) => Object.values(rwf).some((value) => rwfBits & value)));
+  let flags = 0;
+  for (const { value, bit } of RWF_BITS) if (rwfBits & value) flags |= bit;
   return isWrite ? flags : flags & ~WRITE_FLAGS;
 }
 
